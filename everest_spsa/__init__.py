@@ -1,0 +1,1 @@
+"""Infill well placement for Everest, by SPSA with blocking."""

@@ -1,0 +1,1 @@
+"""The search algorithms: ask/tell on NumPy arrays, minimizing."""

@@ -1,0 +1,90 @@
+"""What a search is told about its variables."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Variables that belong together.
+
+    Attributes:
+        indices: Their positions in a point.
+        kind: A `site` is two whole coordinates on a map. `fractions` are reals
+            that switch something from off (lower bound) to fully on (upper
+            bound). Of `plain` variables nothing is known.
+        group: Blocks of one group describe one thing: a site and its fractions.
+        choices: For a site, the coordinates it may take, a row each. None
+            means all inside the bounds. `Rules` may forbid more.
+        promise: For each of `choices`, a prior guess from 0 (poor) to 1 (good).
+    """
+
+    indices: tuple[int, ...]
+    kind: Literal["site", "fractions", "plain"] = "plain"
+    group: int = 0
+    choices: Array | None = None
+    promise: Array | None = None
+
+
+class Rules(Protocol):
+    """Constraints that can be tested without evaluating the objective."""
+
+    def feasible(self, points: Array) -> Mask:
+        """Tell for each row whether it keeps all the rules."""
+
+    def repair(self, point: Array, anchor: Array) -> Array:
+        """Return a feasible point near `point`; at worst the feasible `anchor`."""
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A box of whole and real variables, each with `lower < upper`.
+
+    `start` is feasible. `blocks` is empty, or holds each variable once.
+    """
+
+    lower: Array
+    upper: Array
+    integer: Mask
+    start: Array
+    blocks: tuple[Block, ...] = ()
+    rules: Rules | None = None
+
+    def to_unit(self, points: Array) -> Array:
+        """Eq. 15: scale the box to [-1, 1]."""
+        return (2 * points - (self.upper + self.lower)) / (self.upper - self.lower)
+
+    def from_unit(self, units: Array) -> Array:
+        """The inverse of Eq. 15."""
+        return (units * (self.upper - self.lower) + (self.upper + self.lower)) / 2
+
+    def snap(self, points: Array) -> Array:
+        """Apply the bounding and the rounding operator."""
+        rounded = np.where(self.integer, np.rint(points), points)
+        return np.clip(rounded, self.lower, self.upper) + 0.0  # no -0.0
+
+    def feasible(self, points: Array) -> Mask:
+        """Tell for each snapped row whether it may be evaluated."""
+        if self.rules is None:
+            return np.ones(len(points), dtype=bool)
+        return self.rules.feasible(points)
+
+    def legal(self, points: Array, anchor: Array) -> Array:
+        """Snap each row and move it, if need be, to a feasible point nearby."""
+        snapped = self.snap(points)
+        if self.rules is not None:
+            for row in np.flatnonzero(~self.rules.feasible(snapped)):
+                snapped[row] = self.rules.repair(snapped[row], anchor)
+        return snapped
+
+    def key(self, point: Array) -> bytes:
+        """Identify a point, so that rounding noise does not make it a new one."""
+        return np.rint(self.to_unit(point) * 2.0**32).astype(np.int64).tobytes()

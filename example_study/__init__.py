@@ -1,0 +1,1 @@
+"""Example studies, one folder each."""

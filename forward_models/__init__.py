@@ -1,0 +1,1 @@
+"""What runs in a run path: the wells, the simulator and the NPV."""
