@@ -69,7 +69,7 @@ class Problem:
     def snap(self, points: Array) -> Array:
         """Apply the bounding and the rounding operator."""
         rounded = np.where(self.integer, np.rint(points), points)
-        return np.clip(rounded, self.lower, self.upper) + 0.0  # no -0.0
+        return np.asarray(np.clip(rounded, self.lower, self.upper) + 0.0)  # no -0.0
 
     def feasible(self, points: Array) -> Mask:
         """Tell for each snapped row whether it may be evaluated."""
@@ -88,3 +88,8 @@ class Problem:
     def key(self, point: Array) -> bytes:
         """Identify a point, so that rounding noise does not make it a new one."""
         return np.rint(self.to_unit(point) * 2.0**32).astype(np.int64).tobytes()
+
+    def keys(self, points: Array) -> list[bytes]:
+        """Return the `key` of each row."""
+        rows = np.rint(self.to_unit(points) * 2.0**32).astype(np.int64)
+        return [row.tobytes() for row in rows]

@@ -1,0 +1,101 @@
+"""The coordinates in which the default search measures and moves."""
+
+from __future__ import annotations
+
+import itertools
+import math
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from everest_spsa.search.problem import Array, Block, Problem
+
+KNEE = 0.1  # fractions are spaced evenly under this and logarithmically above
+SNAP = 0.05  # a fraction's position this near to either end is that end
+MAX_LISTED = 200_000
+
+
+class Space:
+    """Maps points to positions in the unit cube, and positions to points.
+
+    Attributes:
+        blocks: The problem's; without any, its integers and its reals.
+        groups: The blocks of each group.
+    """
+
+    def __init__(self, problem: Problem, log_fractions: bool = True) -> None:
+        self.problem = problem
+        self.span = problem.upper - problem.lower
+        self.blocks = problem.blocks or tuple(
+            Block(tuple(np.flatnonzero(mask).tolist()))
+            for mask in (problem.integer, ~problem.integer)
+            if mask.any()
+        )
+        self.groups = [
+            [block for block in self.blocks if block.group == group]
+            for group in sorted({block.group for block in self.blocks})
+        ]
+        self.fractions = np.zeros(problem.start.size, dtype=bool)
+        for block in self.blocks:
+            self.fractions[list(block.indices)] = block.kind == "fractions"
+        self._warped = self.fractions & log_fractions
+        self._trees = {
+            b: KDTree(b.choices) for b in self.blocks if b.choices is not None
+        }
+
+    def positions(self, points: Array) -> Array:
+        """Scale to 0..1, with more room for small fractions, which matter more."""
+        shares = (points - self.problem.lower) / self.span
+        small = np.maximum(shares[..., self._warped], 0)
+        shares[..., self._warped] = np.log1p(small / KNEE) / math.log1p(1 / KNEE)
+        return shares
+
+    def points(self, positions: Array, anchor: Array) -> Array:
+        """Return the nearest points; what has not moved is exactly `anchor`'s."""
+        problem = self.problem
+        shares = np.clip(positions, 0, 1)
+        shut, full = (self.fractions & (shares < SNAP)), shares > 1 - 1e-12
+        full |= self.fractions & (shares > 1 - SNAP)
+        warped = shares[:, self._warped]
+        shares[:, self._warped] = KNEE * np.expm1(warped * math.log1p(1 / KNEE))
+        points = np.where(shut, problem.lower, problem.lower + shares * self.span)
+        points = problem.snap(np.where(full, problem.upper, points))
+        unmoved = np.abs(positions - self.positions(anchor)) < 1e-12
+        return self.on_choices(np.where(unmoved, anchor, points), anchor)
+
+    def on_choices(self, points: Array, anchor: Array) -> Array:
+        """Put each site that differs from `anchor`'s on the nearest choice."""
+        for block, tree in self._trees.items():
+            columns = list(block.indices)
+            moved = np.flatnonzero((points[:, columns] != anchor[columns]).any(axis=1))
+            cells = np.ix_(moved, np.array(columns))
+            points[cells] = tree.data[tree.query(points[cells])[1]]
+        return points
+
+    def promise(self, points: Array) -> Array:
+        """Return the summed promise of each point's sites."""
+        total = np.zeros(len(points))
+        for block, tree in self._trees.items():
+            if block.promise is not None:
+                total += block.promise[tree.query(points[:, list(block.indices)])[1]]
+        return total
+
+    def listing(self) -> Array | None:
+        """Return every point, if they are whole and few enough."""
+        problem = self.problem
+        listed = [(list(b.indices), tree.data) for b, tree in self._trees.items()]
+        taken = [index for columns, _ in listed for index in columns]
+        rest = [index for index in range(problem.start.size) if index not in taken]
+        counts = [len(rows) for _, rows in listed] + [
+            int(self.span[i]) + 1 for i in rest
+        ]
+        if not problem.integer.all() or math.prod(counts) > MAX_LISTED:
+            return None
+        for index in rest:
+            values = np.arange(problem.lower[index], problem.upper[index] + 1)
+            listed.append(([index], values[:, None]))
+        picks = np.array(list(itertools.product(*map(range, counts))))
+        points = np.empty((len(picks), problem.start.size))
+        for (columns, rows), pick in zip(listed, picks.T, strict=True):
+            points[:, columns] = rows[pick]
+        return points
