@@ -1,0 +1,171 @@
+"""The optimizers to beat. Each imports its package only when it is run."""
+
+from __future__ import annotations
+
+import multiprocessing
+import os
+import tempfile
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from benchmarks.trial import Trial
+from everest_spsa.search.paper import PaperSPSA
+from everest_spsa.search.problem import Array
+
+
+def paper(trial: Trial) -> None:
+    trial.drive(PaperSPSA(replace(trial.problem, start=trial.best), trial.seed()))
+
+
+def random_search(trial: Trial) -> None:
+    problem = trial.problem
+    margin = problem.integer / 2
+    shape = (trial.budget, problem.start.size)
+    trial.evaluate(
+        trial.rng.uniform(problem.lower - margin, problem.upper + margin, shape)
+    )
+
+
+def cma(trial: Trial) -> None:
+    """CMA-ES with margin. Each variable's first deviation is 0.3 of its range."""
+    from cmaes import CMAwM
+
+    problem = trial.problem
+    optimizer = CMAwM(
+        mean=trial.best.copy(),
+        sigma=0.3,
+        bounds=np.column_stack([problem.lower, problem.upper]),
+        steps=problem.integer * 1.0,
+        cov=np.diag((problem.upper - problem.lower) ** 2),
+        seed=trial.seed(),
+    )
+    while not optimizer.should_stop():
+        rounded, raw = zip(
+            *(optimizer.ask() for _ in range(optimizer.population_size)), strict=True
+        )
+        optimizer.tell(list(zip(raw, trial.evaluate(np.array(rounded)), strict=True)))
+
+
+def tpe(trial: Trial) -> None:
+    """Optuna's TPE with its defaults, told of the start."""
+    import optuna
+
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    problem, kinds = trial.problem, optuna.distributions
+    space = {
+        f"x{n}": kinds.IntDistribution(int(low), int(high))
+        if problem.integer[n]
+        else kinds.FloatDistribution(low, high)
+        for n, (low, high) in enumerate(zip(problem.lower, problem.upper, strict=True))
+    }
+    study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=trial.seed()))
+    study.enqueue_trial(dict(zip(space, trial.best.tolist(), strict=True)))
+    while True:
+        asked = study.ask(space)
+        point = np.array([[asked.params[name] for name in space]], dtype=float)
+        study.tell(asked, trial.evaluate(point)[0])
+
+
+def genetic(trial: Trial) -> None:
+    """pymoo's mixed-variable GA. Its default population, 50, is too large here."""
+    from pymoo.core.mixed import MixedVariableGA
+    from pymoo.core.problem import Problem
+    from pymoo.core.variable import Integer, Real
+
+    problem = trial.problem
+    space = {
+        f"x{n}": Integer(bounds=(int(low), int(high)))
+        if problem.integer[n]
+        else Real(bounds=(low, high))
+        for n, (low, high) in enumerate(zip(problem.lower, problem.upper, strict=True))
+    }
+    algorithm = MixedVariableGA(pop_size=max(10, len(space)))
+    algorithm.setup(Problem(vars=space, n_obj=1), seed=trial.seed())
+    while (population := algorithm.ask()) is not None and algorithm.has_next():
+        points = [[member.X[name] for name in space] for member in population]
+        population.set("F", trial.evaluate(np.array(points, dtype=float))[:, None])
+        algorithm.tell(infills=population)
+
+
+def nomad(trial: Trial) -> None:
+    """NOMAD's MADS with its defaults, through ropt-nomad."""
+    problem = trial.problem
+    variables = {"types": np.where(problem.integer, 2, 1)}  # ropt's VariableType
+    options = [f"SEED {trial.seed()}", "DISPLAY_DEGREE 0"]
+    backend = {"method": "nomad/mads", "options": options}
+    _ropt(trial, variables, backend, np.ones(problem.start.size))
+
+
+def gradient(trial: Trial) -> None:
+    """Everest's default method, on controls that are all real and scaled to 0..1."""
+    variables = {"perturbation_magnitudes": 0.1, "seed": trial.seed()}
+    backend = {"method": "dakota/optpp_q_newton"}
+    _ropt(trial, variables, backend, trial.problem.upper)
+
+
+def _ropt(
+    trial: Trial, variables: dict[str, Any], backend: dict[str, Any], scale: Array
+) -> None:
+    from ropt.evaluator import EvaluatorResult
+    from ropt.workflow import BasicOptimizer, find_backend_plugin
+
+    find_backend_plugin(backend["method"])  # import the plugins once, not in each child
+    bounds = {
+        "variable_count": scale.size,
+        "lower_bounds": trial.problem.lower / scale,
+        "upper_bounds": trial.problem.upper / scale,
+    }
+
+    def optimize(evaluate: Callable[[Array], Array]) -> None:
+        def evaluator(points: Array, _: object) -> Any:
+            return EvaluatorResult(objectives=evaluate(points * scale)[:, None])
+
+        config = {"variables": bounds | variables, "backend": backend}
+        BasicOptimizer(config, evaluator).run(trial.best / scale)
+
+    _isolated(trial, optimize)
+
+
+def _isolated(
+    trial: Trial, optimize: Callable[[Callable[[Array], Array]], None]
+) -> None:
+    """Run an optimizer in a child process: NOMAD can crash the one it is in."""
+    context = multiprocessing.get_context("fork")
+    ours, theirs = context.Pipe()
+
+    def evaluate(points: Array) -> Array:
+        theirs.send(points)
+        return np.asarray(theirs.recv())
+
+    def child() -> None:
+        os.chdir(folder)
+        optimize(evaluate)
+
+    with tempfile.TemporaryDirectory() as folder:
+        process = context.Process(target=child)
+        process.start()
+        theirs.close()
+        try:
+            with suppress(EOFError):
+                while True:
+                    ours.send(trial.evaluate(ours.recv()))
+        finally:
+            process.kill()
+            process.join()
+    if process.exitcode == 1:
+        raise RuntimeError("the optimizer raised the exception printed above")
+
+
+PEERS: dict[str, Callable[[Trial], None]] = {
+    "spsa/paper": paper,
+    "NOMAD": nomad,
+    "CMA-ES": cma,
+    "TPE": tpe,
+    "GA": genetic,
+    "gradient": gradient,
+    "random": random_search,
+}

@@ -1,0 +1,83 @@
+"""Write the NPV tables: `python -m benchmarks.tabulate [NAME ...]`.
+
+Needs OPM's `flow` on the path. A table of one well is indexed
+[i, j, level of layer 1, ...]; a table of two wells is [i1, j1, i2, j2].
+It holds NaN where no well may stand.
+"""
+
+from __future__ import annotations
+
+import argparse
+import itertools
+import os
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks import deck
+from benchmarks.reservoirs import RESERVOIRS, Reservoir, Well
+from everest_spsa.search.problem import Array
+
+TABLES = Path(__file__).parent / "tables"
+CELLS_A_DECK = 5000
+
+Index = tuple[int, ...]
+
+
+def plans(reservoir: Reservoir) -> dict[Index, list[Well]]:
+    """Return the wells of each entry that symmetry does not give."""
+    layers, rate = len(reservoir.permeability), reservoir.rate
+    sites = [(int(i), int(j)) for i, j in np.argwhere(reservoir.free.T)]
+    if reservoir.infill == 2:
+        return {
+            (*a, *b): [Well(*site, rate, (1.0,) * layers) for site in (a, b)]
+            for a, b in itertools.combinations(sites, 2)
+        }
+    if reservoir.symmetric:
+        sites = [(i, j) for i, j in sites if i <= j <= len(reservoir.free) // 2]
+    levels = reservoir.levels
+    return {
+        (*site, *picks): [Well(*site, rate, tuple(levels[n] for n in picks))]
+        for site in sites
+        for picks in itertools.product(range(len(levels)), repeat=layers)
+    }
+
+
+def mirrored(reservoir: Reservoir, table: Array) -> Array:
+    """Fill in the entries that `plans` left out."""
+    if reservoir.infill == 2:
+        return np.fmax(table, table.transpose(2, 3, 0, 1))
+    if reservoir.symmetric:
+        table = np.fmax(table, table.swapaxes(0, 1))
+        table = np.fmax(table, table[::-1])
+        table = np.fmax(table, table[:, ::-1])
+    return table
+
+
+def tabulate(reservoir: Reservoir) -> Array:
+    """Simulate every plan."""
+    layers, size = len(reservoir.permeability), reservoir.free.T.shape
+    rest = size if reservoir.infill == 2 else (len(reservoir.levels),) * layers
+    table = np.full((*size, *rest), np.nan)
+    water, wells = deck.initial_water(reservoir), plans(reservoir)
+    indices, copies = list(wells), CELLS_A_DECK // reservoir.permeability.size
+    for first in range(0, len(indices), copies):
+        chunk = indices[first : first + copies]
+        values = deck.npv(reservoir, [wells[index] for index in chunk], water)
+        table[tuple(np.transpose(chunk))] = values
+    return mirrored(reservoir, table)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", default=list(RESERVOIRS))
+    for name in parser.parse_args().names:
+        reservoir, before = RESERVOIRS[name](), os.times().children_user
+        table = tabulate(reservoir).astype(np.float32)
+        np.savez_compressed(TABLES / name, npv=table, levels=reservoir.levels)
+        seconds = os.times().children_user - before
+        print(f"{name}: {len(plans(reservoir))} plans, {seconds:.0f} s", flush=True)
+
+
+if __name__ == "__main__":
+    main()
