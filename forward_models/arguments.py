@@ -1,0 +1,95 @@
+"""The command lines of the three steps, shared by the commands and by lint.
+
+An empty value means "not given": that is how ERT passes an unset argument.
+"""
+
+from __future__ import annotations
+
+import argparse
+import math
+from pathlib import Path
+from typing import NoReturn
+
+from forward_models.errors import InputError
+
+PLAN_FILE = "infill_plan.json"
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See {self.prog} --help.")
+
+
+def _path(text: str) -> Path | None:
+    return Path(text) if text else None
+
+
+def positive(text: str) -> float:
+    if not 0 < float(text) < math.inf:
+        raise argparse.ArgumentTypeError(f"{text} is not above 0")
+    return float(text)
+
+
+def _seconds(text: str) -> float | None:
+    return positive(text) if text else None
+
+
+def _threads(text: str) -> int:
+    positive(text)
+    return int(text)
+
+
+def wells_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="infill-wells",
+        description="Write the infill wells as a schedule include.",
+        allow_abbrev=False,
+    )
+    add = parser.add_argument
+    add("--wells", type=Path, default="wells.yml", help="default: wells.yml")
+    add("--output", type=Path, default="infill.sch", help="default: infill.sch")
+    add("--plan", type=_path, help="a best.json to use in place of Everest's controls")
+    add("--field", type=_path, help="this realization's field.npz")
+    return parser
+
+
+def flow_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="infill-flow", description="Run a deck with OPM Flow.", allow_abbrev=False
+    )
+    add = parser.add_argument
+    add("--case", type=Path, required=True, help="the deck, with or without .DATA")
+    add("--simulator", help="a program, or 'wheel'; default: flow, else the wheel")
+    add("--threads", type=_threads, default=1, help="default: 1")
+    add("--timeout", type=_seconds, help="seconds after which the simulator is stopped")
+    add("options", nargs="*", help="after --, options for the simulator")
+    return parser
+
+
+def npv_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="infill-npv",
+        description="Compute the net present value of a simulation.",
+        allow_abbrev=False,
+    )
+    add = parser.add_argument
+    add("--case", type=Path, required=True, help="the simulation, without extension")
+    add("--prices", type=Path, default="prices.yml", help="default: prices.yml")
+    add("--output", type=Path, default="npv", help="default: npv")
+    add("--base", type=_path, help="the case with no infill wells, to subtract")
+    add(
+        "--discounting",
+        choices=["steps", "daily"],
+        default="steps",
+        help="steps: the paper's Eq. 8 (default); daily: as everest-models",
+    )
+    add("--profiles", type=_path, help="a folder that keeps profiles for the report")
+    add("--realization", default="0", help="the label that they are kept under")
+    return parser
+
+
+PARSERS = {
+    "infill_wells": wells_parser,
+    "infill_flow": flow_parser,
+    "infill_npv": npv_parser,
+}

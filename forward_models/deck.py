@@ -1,0 +1,219 @@
+"""Splits an Eclipse deck, includes and all, at the keywords that we act on.
+
+OPM's parser tells what a deck means but not where each keyword stands, and it
+is too heavy for a run path. Here everything else stays text, byte for byte.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Generator, Iterator
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+from pathlib import Path
+
+from forward_models.errors import InputError
+
+MAX_INCLUDE_DEPTH = 20
+MAX_INCLUDES = 20_000
+MAX_FILE_BYTES = 2 * 10**9
+
+SECTIONS = "RUNSPEC GRID EDIT PROPS REGIONS SOLUTION SUMMARY SCHEDULE"
+MONTHS = "JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC"
+
+# By section ("" is any): the keywords we know, by the shape of their data.
+_FLAGS = {
+    "": f"{SECTIONS} END ENDINC NOSIM SKIPREST",
+    "RUNSPEC": "OIL WATER GAS LAB UNIFIN UNIFOUT FMTIN FMTOUT MULTIN MULTOUT",
+    "GRID": "INIT NOGGF",
+}
+_ONE_RECORD = {
+    "": "INCLUDE IMPORT RPTRST RPTSOL RPTSCHED",
+    "RUNSPEC": "START WELLDIMS",
+    "GRID": "GDFILE GRIDFILE",
+    "SOLUTION": "RESTART",
+    "SCHEDULE": "TSTEP TIME",
+}
+_MANY_RECORDS = {"": "PATHS", "SCHEDULE": "DATES"}
+_TABLES = {"SOLUTION": "EQUIL RSVD RVVD PBVD PDVD"}
+
+_WORD = re.compile(r"^[ \t]*([A-Za-z][\w+]*)[^\n]*\n?", re.MULTILINE | re.ASCII)
+_ITEM = re.compile(
+    r"--[^\n]*|'[^'\n]*'|\"[^\"\n]*\"|/[^\n]*\n?|(?:(?!--)[^\s/,'\"])+", re.ASCII
+)
+_BARE_PATH = re.compile(r"(?:\s|--[^\n]*\n)*+([^\s'\"]+/[^\s/]+)", re.ASCII)
+
+
+@dataclass
+class Piece:
+    """A known keyword with its records, or (no `name`) the text between two."""
+
+    name: str
+    section: str
+    path: Path
+    text: str
+    records: list[list[str]] = field(default_factory=list)
+    target: Path | None = None  # the file that INCLUDE, IMPORT or the like names
+
+
+Swap = Callable[[Path], Path | None]
+"""Puts another file in the place of one that the deck names; None skips it."""
+
+
+def scan(deck: Path, swap: Swap = Path) -> Iterator[Piece]:
+    """Yield the deck's pieces up to END; an INCLUDE is followed by its content."""
+    yield from _Scanner(deck, swap).file(deck, ())
+
+
+class _Scanner:
+    def __init__(self, deck: Path, swap: Swap) -> None:
+        self.root = deck.parent
+        self.swap = swap
+        self.section = "RUNSPEC"
+        self.aliases: dict[str, str] = {}
+        self.includes = 0
+
+    def file(
+        self, path: Path, parents: tuple[Path, ...]
+    ) -> Generator[Piece, None, bool]:
+        """Yield one file's pieces, and return whether the deck ended in it."""
+        text = self._read(path, parents)
+        done = position = 0
+        while word := _WORD.search(text, position):
+            name, position = word[1].upper(), word.end()
+            if name == "TITLE":
+                position = text.find("\n", position) + 1 or len(text)
+            elif name in ("SKIP", "SKIP100"):
+                ends = (w for w in _WORD.finditer(text, position) if w[1] == "ENDSKIP")
+                position = next((w.end() for w in ends), len(text))
+            elif data := self._data(name, text, word, path):
+                records, position = data
+                if word.start() > done:
+                    yield Piece("", self.section, path, text[done : word.start()])
+                done = position
+                if name in ("END", "ENDINC"):
+                    return name == "END"
+                piece = self._piece(name, path, text[word.start() : done], records)
+                yield piece
+                if name == "INCLUDE" and piece.target:
+                    inside = (*parents, path.resolve())
+                    if (yield from self.file(piece.target, inside)):
+                        return True
+        yield Piece("", self.section, path, text[done:])
+        return False
+
+    def _read(self, path: Path, parents: tuple[Path, ...]) -> str:
+        origin = f"{parents[-1]}: INCLUDE " if parents else ""
+        self.includes += 1
+        if not path.is_file():
+            fault = "no such file. Check the path."
+        elif path.resolve() in parents:
+            fault = "the file includes itself. Remove the circle."
+        elif len(parents) > MAX_INCLUDE_DEPTH or self.includes > MAX_INCLUDES:
+            fault = (
+                f"includes may nest {MAX_INCLUDE_DEPTH} deep and number "
+                f"{MAX_INCLUDES}. Join some of the files."
+            )
+        elif path.stat().st_size > MAX_FILE_BYTES:
+            fault = f"larger than {MAX_FILE_BYTES // 10**9} GB. Split it or use IMPORT."
+        else:
+            return path.read_bytes().removeprefix(b"\xef\xbb\xbf").decode("latin-1")
+        raise InputError(f"{origin}{path}: {fault}")
+
+    def _data(
+        self, name: str, text: str, word: re.Match[str], path: Path
+    ) -> tuple[list[list[str]], int] | None:
+        """Read a known keyword's records and find its end."""
+
+        def among(table: dict[str, str]) -> bool:
+            return name in f"{table.get('', '')} {table.get(self.section, '')}".split()
+
+        position = word.end()
+        if among(_FLAGS):
+            return [], position
+        if among(_TABLES):
+            following = _WORD.search(text, position)
+            return [], following.start() if following else len(text)
+        if not among(_ONE_RECORD) and not among(_MANY_RECORDS):
+            return None
+        records: list[list[str]] = [[]]
+        if name == "INCLUDE" and (bare := _BARE_PATH.match(text, position)):
+            records, position = [[bare[1]]], bare.end()
+        for item in _ITEM.finditer(text, position):
+            if item[0].startswith("/"):
+                if among(_ONE_RECORD) or not records[-1]:
+                    return (records if among(_ONE_RECORD) else records[:-1]), item.end()
+                records.append([])
+            elif not item[0].startswith("--"):
+                records[-1].append(item[0].strip("'\"").strip())
+        line = text.count("\n", 0, word.start()) + 1
+        raise InputError(f"{path}, line {line}: {name} is not closed. Add a /.")
+
+    def _piece(
+        self, name: str, path: Path, text: str, records: list[list[str]]
+    ) -> Piece:
+        if name in SECTIONS.split():
+            self.section = name
+        piece = Piece(name, self.section, path, text, records)
+        if name == "PATHS":
+            self.aliases |= {record[0]: record[-1] for record in records}
+        elif name in ("INCLUDE", "IMPORT", "GDFILE", "RESTART"):
+            if not records[0]:
+                raise InputError(f"{path}: {name} names no file. Add one.")
+            named = re.sub(
+                r"\$([\w-]+)", lambda m: self.aliases.get(m[1], m[0]), records[0][0]
+            )
+            named = named.encode("latin-1").decode(errors="surrogateescape")
+            piece.target = self.swap(self.root / named.replace("\\", "/"))
+        return piece
+
+
+def expand(record: list[str]) -> list[str]:
+    """Write out repeat counts: `2*5` is two fives, and `1*` a default (empty)."""
+    items: list[str] = []
+    for item in record:
+        repeat = re.fullmatch(r"(\d{0,6})\*(.*)", item)
+        items += [repeat[2]] * int(repeat[1] or 1) if repeat else [item]
+    return items
+
+
+def report_times(pieces: list[Piece]) -> list[datetime]:
+    """Give the deck's start, then the end of each of its report steps."""
+    times = [datetime(1983, 1, 1)]
+    unit = timedelta(hours=1 if any(p.name == "LAB" for p in pieces) else 24)
+    for piece in pieces:
+        try:
+            if piece.name == "START":
+                times[0] = _date(piece.records[0])
+            elif piece.name == "DATES":
+                times += map(_date, piece.records)
+            elif piece.name in ("TSTEP", "TIME"):
+                for item in expand(piece.records[0]):
+                    since = times[-1 if piece.name == "TSTEP" else 0]
+                    times.append(since + unit * float(item.upper().replace("D", "E")))
+        except (ValueError, IndexError, OverflowError):
+            raise InputError(
+                f"{piece.path}: {piece.name} holds something that is no date or "
+                f"time: {' '.join(piece.text.split()):.80}"
+            ) from None
+    return times
+
+
+def _date(record: list[str]) -> datetime:
+    day, month, year, *rest = expand(record)
+    month = month.upper()[:3]
+    month = {"JLY": "JUL", "MAI": "MAY", "OKT": "OCT", "DES": "DEC"}.get(month, month)
+    number = int(month) if month.isdigit() else MONTHS.split().index(month) + 1
+    clock = rest[0].split(":") if rest and rest[0] else []
+    seconds = sum(float(n) * s for n, s in zip(clock, (3600, 60, 1), strict=False))
+    return datetime(int(year), number, int(day)) + timedelta(seconds=seconds)
+
+
+def phases(deck: Path, swap: Swap = Path) -> set[str]:
+    """Give the phases in RUNSPEC, without reading the rest of the deck."""
+    found = set()
+    for piece in scan(deck, swap):
+        if piece.section != "RUNSPEC":
+            break
+        found.add(piece.name)
+    return found & {"OIL", "WATER", "GAS"}

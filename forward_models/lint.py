@@ -1,0 +1,25 @@
+"""What `ert lint` can tell of a step's files before there is a run path."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from pathlib import Path
+
+from forward_models.npv.prices import load_prices
+from forward_models.wells.controls import from_plan, placements
+from forward_models.wells.spec import load_wells
+
+
+def _fixed(path: Path | None) -> bool:
+    """Tell whether the path names one file, whatever the run path."""
+    return path is not None and path.is_absolute() and "<" not in str(path)
+
+
+def check_step_files(step: str, args: Namespace) -> None:
+    if step == "infill_npv" and _fixed(args.prices):
+        load_prices(args.prices)
+    if step == "infill_wells":
+        spec = load_wells(args.wells) if _fixed(args.wells) else None
+        plan = from_plan(args.plan) if _fixed(args.plan) else None
+        if spec and plan:
+            placements(spec, plan)

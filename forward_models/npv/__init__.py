@@ -1,0 +1,1 @@
+"""infill_npv: from a summary and a prices file to a net present value."""

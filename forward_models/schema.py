@@ -1,0 +1,131 @@
+"""From a YAML file to a validated model, with messages that name the field."""
+
+from __future__ import annotations
+
+import difflib
+import re
+from collections.abc import Iterator
+from itertools import count
+from pathlib import Path
+from typing import Any, TypeVar, get_args
+
+import yaml
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+
+from forward_models.errors import InputError
+from forward_models.files import read_text
+
+MAX_NODES = 200_000
+MAX_DEPTH = 30
+
+
+class Model(BaseModel):
+    """A part of a user's file: an unknown field is an error."""
+
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        str_strip_whitespace=True,
+        defer_build=True,
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _empty_sections(cls, data: Any) -> Any:
+        """Take a list or section with nothing under it, such as `costs:`, as absent."""
+        if not isinstance(data, dict):
+            return data
+        sections = {k for k, field in cls.model_fields.items() if field.default_factory}
+        return {k: v for k, v in data.items() if v is not None or k not in sections}
+
+
+M = TypeVar("M", bound=BaseModel)
+
+
+def read_yaml(path: Path) -> Any:
+    """Read YAML with every scalar as text, leaving the types to the model.
+
+    YAML 1.1 would take `5e6` for text, `010` for 8 and a well named `NO` for false.
+    """
+    text = re.sub(r"(?m)(?<=\S)[ \t]+$", "", read_text(path))
+    try:
+        return _plain(yaml.compose(text, yaml.SafeLoader), path, 0, count())
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line + 1 if error.problem_mark else 1
+        tab = " Use spaces, not tabs." if r"\t" in str(error.problem) else ""
+        raise InputError(
+            f"{path}, line {line}: not valid YAML: {error.problem}.{tab}"
+        ) from None
+    except yaml.YAMLError:
+        raise InputError(f"{path}: not a text file. Save it as UTF-8.") from None
+    except RecursionError:
+        raise InputError(f"{path}: nested more than {MAX_DEPTH} deep.") from None
+
+
+def _plain(node: yaml.Node | None, path: Path, depth: int, seen: Iterator[int]) -> Any:
+    if next(seen) > MAX_NODES or depth > MAX_DEPTH:
+        raise InputError(
+            f"{path}: expands to more than {MAX_NODES} values or {MAX_DEPTH} levels. "
+            "Use fewer aliases (*name)."
+        )
+    if isinstance(node, yaml.SequenceNode):
+        return [_plain(item, path, depth + 1, seen) for item in node.value]
+    if not isinstance(node, yaml.MappingNode):
+        return None if node is None or node.tag.endswith(":null") else node.value
+    merged: dict[str, Any] = {}
+    own: dict[str, Any] = {}
+    for key, item in node.value:
+        value = _plain(item, path, depth + 1, seen)
+        place = f"{path}, line {key.start_mark.line + 1}"
+        if not isinstance(key, yaml.ScalarNode):
+            raise InputError(f"{place}: a field's name must be plain text.")
+        if key.value in own:
+            raise InputError(f"{place}: {key.value} is given twice. Keep one.")
+        if key.value == "<<":
+            for part in value if isinstance(value, list) else [value]:
+                if not isinstance(part, dict):
+                    raise InputError(f"{place}: << must refer to a set of fields.")
+                merged = part | merged
+        else:
+            own[key.value] = value
+    return merged | own
+
+
+def validate(model: type[M], data: Any, source: object) -> M:
+    """Build `model`, or raise one error that lists every wrong field."""
+    if not isinstance(data, dict):
+        fields = ", ".join(list(model.model_fields)[:3])
+        raise InputError(f"{source}: expected fields such as {fields}.")
+    try:
+        return model.model_validate(data)
+    except ValidationError as error:
+        lines = [f"{source}: {_describe(model, e)}" for e in error.errors()[:10]]
+        raise InputError("\n".join(lines)) from None
+
+
+def _describe(model: type[BaseModel], error: Any) -> str:
+    place = "".join(
+        f"[{part + 1}]" if isinstance(part, int) else f".{part}"
+        for part in error["loc"]
+    ).lstrip(".")
+    if error["type"] == "extra_forbidden":
+        names = sorted(_field_names(model))
+        close = difflib.get_close_matches(str(error["loc"][-1]).lower(), names, 1)
+        if str(error["loc"][-1]).isdigit():
+            return f"{place}: unknown field. Write numbers without commas."
+        fix = f"Did you mean {close[0]}?" if close else f"Known: {', '.join(names)}."
+        return f"{place}: unknown field. {fix}"
+    if error["type"] == "missing":
+        return f"{place}: missing. Add it."
+    message = error["msg"].removeprefix("Value error, ")
+    if isinstance(error["input"], str | int | float):
+        message += f" (found {error['input']!r:.40})"
+    return f"{place}: {message}" if place else str(message)
+
+
+def _field_names(kind: Any) -> set[str]:
+    if isinstance(kind, type) and issubclass(kind, BaseModel):
+        inner = [field.annotation for field in kind.model_fields.values()]
+        return set(kind.model_fields).union(*map(_field_names, inner))
+    return set().union(*map(_field_names, get_args(kind)))

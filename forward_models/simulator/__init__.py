@@ -1,0 +1,1 @@
+"""infill_flow: runs a deck with OPM Flow."""

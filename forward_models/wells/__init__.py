@@ -1,0 +1,1 @@
+"""infill_wells: from controls to the schedule keywords of new wells."""

@@ -1,0 +1,81 @@
+"""field.npz: what is known of the reservoir at the infill date.
+
+docs/files.md describes the format. Arrays are indexed [i, j] or [i, j, k] from 0.
+"""
+
+from __future__ import annotations
+
+import io
+import json
+import zipfile
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from forward_models.errors import InputError
+from forward_models.files import write_atomic
+
+FORMAT = 1
+LENGTH_UNIT = {"METRIC": "m", "FIELD": "ft", "LAB": "cm", "PVT-M": "m"}
+VOLUME_UNIT = {"METRIC": "Sm3", "FIELD": "STB", "LAB": "scc", "PVT-M": "Sm3"}
+METRES = {"m": 1.0, "ft": 0.3048, "cm": 0.01}
+
+
+@dataclass(frozen=True)
+class ExistingWell:
+    name: str
+    type: str
+    cells: list[tuple[int, int]]  # its columns, counted from 1, the head first
+
+
+class Field:
+    """A field file. An array is read only when it is asked for."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        try:
+            meta = json.loads(str(self["meta"]))
+        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+            raise InputError(
+                f"{path}: missing or not a field file. Point `field` in wells.yml "
+                "at the field.npz that `everest-spsa init` wrote."
+            ) from None
+        if meta["format"] > FORMAT:
+            raise InputError(f"{path}: written by a newer release. Upgrade.")
+        self.shape: tuple[int, int, int] = tuple(meta["shape"])
+        self.units: str = meta["units"]
+        self.room: int = meta["room"]
+        self.regions: list[str] = meta["regions"]
+        self.wells = [ExistingWell(**well) for well in meta["wells"]]
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        with self.path.open("rb") as stream, np.load(stream) as arrays:
+            return np.asarray(arrays[name])
+
+    def arrays(self) -> dict[str, NDArray[Any]]:
+        with np.load(self.path) as arrays:
+            return {name: arrays[name] for name in arrays if name != "meta"}
+
+
+def write_field(
+    path: Path,
+    units: str,
+    room: int,
+    wells: list[ExistingWell],
+    arrays: dict[str, Any],
+) -> None:
+    """Store `arrays`; those with upper-case names are region numbers."""
+    meta = {
+        "format": FORMAT,
+        "shape": arrays["drillable"].shape,
+        "units": units,
+        "room": room,
+        "regions": sorted(name for name in arrays if name.isupper()),
+        "wells": [asdict(well) for well in wells],
+    }
+    buffer = io.BytesIO()
+    np.savez_compressed(buffer, meta=json.dumps(meta), **arrays)
+    write_atomic(path, buffer.getvalue())
