@@ -1,0 +1,174 @@
+"""Runs a study's optimizer and steps under plain ropt.
+
+Everest adds a second or more to each simulation, which would swamp the
+benchmarks' short ones. The config, the backend, the steps and the simulator
+are the real ones.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import io
+import json
+import shutil
+import tempfile
+from collections.abc import Sequence
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+from ropt.transforms import ObjectiveTransform
+from ropt.workflow import BasicOptimizer
+
+from everest_spsa.plugin.journal import History, read_journal
+from everest_spsa.search.problem import Array, Mask
+from everest_spsa.study.config import Config
+from forward_models.npv.command import main as infill_npv
+from forward_models.simulator.command import main as infill_flow
+from forward_models.wells.command import main as infill_wells
+from forward_models.wells.controls import Controls
+
+EXAMPLES = Path(__file__).parents[1] / "example_study"
+STEPS = {
+    "infill_wells": infill_wells,
+    "infill_flow": infill_flow,
+    "infill_npv": infill_npv,
+}
+
+
+class Negated(ObjectiveTransform):
+    """Makes ropt maximize, as Everest's own transform does."""
+
+    def __init__(self) -> None:
+        pass
+
+    def init(self, mask: Mask) -> None:
+        pass
+
+    def to_optimizer(self, objectives: Array) -> Array:
+        return -objectives
+
+    def from_optimizer(self, objectives: Array) -> Array:
+        return -objectives
+
+
+def copy_example(name: str, folder: Path) -> Config:
+    """Copy an example out, unless an earlier run has, and read its config."""
+    if not folder.exists():
+        shutil.copytree(EXAMPLES / name, folder)
+    return Config(folder / "config.yml")
+
+
+def lay_out(config: Config, controls: Controls, realization: int, folder: Path) -> None:
+    """Fill a run path as Everest does."""
+    for item in config.data["install_data"]:
+        source = config.source(Path(item["target"]), realization)
+        assert source
+        if item.get("link"):
+            (folder / item["target"]).symlink_to(source)
+        else:
+            shutil.copy(source, folder / item["target"])
+    groups: dict[str, dict[str, float]] = {}
+    for name, value in controls.items():
+        group, _, variable = name.partition(".")
+        groups.setdefault(group, {})[variable] = value
+    for group, values in groups.items():
+        (folder / f"{group}.json").write_text(json.dumps(values))
+
+
+def npv(config: Config, controls: Controls, realization: int = 0) -> float:
+    """Run the config's steps on one plan; NaN if one fails."""
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        contextlib.chdir(folder),
+        contextlib.redirect_stdout(io.StringIO()),
+    ):
+        lay_out(config, controls, realization, Path(folder))
+        try:
+            for step, *words in config.jobs:
+                STEPS[step](
+                    [w.replace("<REALIZATION_ID>", str(realization)) for w in words]
+                )
+        except SystemExit as stop:
+            if not isinstance(stop.code, str):
+                raise
+            return float("nan")
+        return float(Path("npv").read_text())
+
+
+def npvs(
+    config: Config, cases: Sequence[tuple[Controls, int]], workers: int = 2
+) -> list[float]:
+    """Run several (plan, realization) pairs side by side."""
+    with ProcessPoolExecutor(workers) as pool:
+        return list(pool.map(npv, [config] * len(cases), *zip(*cases, strict=True)))
+
+
+def optimize(
+    config: Config,
+    journal: Path,
+    algorithm: str = "spsa/default",
+    budget: int | None = None,
+    seed: int = 1,
+    workers: int = 2,
+    **options: Any,
+) -> History:
+    """Optimize the config's controls; a second call resumes from the journal."""
+    names = [control.name for control in config.controls]
+
+    def evaluate(rows: Array, context: Any) -> Any:
+        cases = [
+            (dict(zip(names, row.tolist(), strict=True)), config.realizations[r])
+            for row, r in zip(rows, context.realizations, strict=True)
+        ]
+        return result(np.array(npvs(config, cases, workers))[:, None])
+
+    own = config.options
+    settings: dict[str, Any] = {
+        "variables": {
+            "variable_count": len(names),
+            "lower_bounds": [control.min for control in config.controls],
+            "upper_bounds": [control.max for control in config.controls],
+            "types": [1 + control.integer for control in config.controls],
+            "seed": seed,
+        },
+        "realizations": {
+            "weights": [1] * len(config.realizations),
+            "realization_min_success": 0,
+        },
+        "backend": {
+            "method": algorithm,
+            "parallel": True,
+            "options": {"journal": journal, "wells": own and own.wells, **options},
+        },
+        "optimizer": {"max_functions": budget},
+        "names": {"variable": names, "objective": ["npv"]},
+        "objectives": {"transforms": [0]},
+        "objective_transforms": [Negated()],
+    }
+    if cvar := config.optimization.get("cvar"):
+        worst = {"method": "cvar-objective", "options": {"sort": [0], **cvar}}
+        settings["realization_filters"] = [worst]
+        settings["objectives"]["realization_filters"] = [0]
+    BasicOptimizer(settings, evaluate).run(list(config.start.values()))
+    return read_journal(journal)[0]
+
+
+def result(objectives: Array) -> Any:
+    """An evaluator's answer. Its class has another name in each ropt release."""
+    return SimpleNamespace(
+        objectives=objectives,
+        constraints=None,
+        batch_id=0,
+        evaluation_info={},
+        metadata={},
+    )
+
+
+def best_plan(config: Config, history: History) -> tuple[Controls, float]:
+    """Give the best controls and their objective."""
+    best = history.best()
+    assert best.value is not None
+    return dict(zip(config.start, best.controls, strict=True)), -best.value

@@ -1,0 +1,1 @@
+"""The ropt backend through which Everest runs the searches."""

@@ -1,0 +1,83 @@
+"""The settings under `optimization.options`. docs/options.md describes each."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
+
+from everest_spsa.search.base import Search
+from everest_spsa.search.default import DefaultSettings, DefaultSPSA
+from everest_spsa.search.paper import PaperSettings, PaperSPSA, Strategy
+from everest_spsa.search.problem import Problem
+from forward_models.errors import InputError
+from forward_models.schema import Model, validate
+
+
+class CommonOptions(Model):
+    journal: Path | None = None
+    model_files: list[Path] = Field(default_factory=list)
+    wells: Path | None = None
+    target_tolerance: NonNegativeFloat = 1e-6
+
+    def own(self) -> dict[str, Any]:
+        """Give the settings that belong to the algorithm."""
+        return self.model_dump(exclude=set(CommonOptions.model_fields))
+
+    def under(self, folder: Path) -> Options:
+        """Give a copy whose relative paths count from `folder`."""
+        update = {
+            "journal": self.journal and folder / self.journal,
+            "wells": self.wells and folder / self.wells,
+            "model_files": [folder / path for path in self.model_files],
+        }
+        copy = self.model_copy(update=update)
+        assert isinstance(copy, DefaultOptions | PaperOptions)
+        return copy
+
+
+class DefaultOptions(CommonOptions):
+    batch_size: Annotated[int, Field(gt=0, le=1000)] = DefaultSettings.batch_size
+    max_blocked: PositiveInt | None = DefaultSettings.max_blocked
+
+    def search(
+        self, problem: Problem, seed: Sequence[int], limit: int | None
+    ) -> Search:
+        return DefaultSPSA(problem, seed, limit, DefaultSettings(**self.own()))
+
+
+class PaperOptions(CommonOptions):
+    strategy: Strategy = PaperSettings.strategy
+    gradients: Annotated[int, Field(gt=0, le=1000)] = PaperSettings.gradients
+    step_size: PositiveFloat = PaperSettings.step_size
+    step_rule: Literal["first_step", "as_printed"] = PaperSettings.step_rule
+    step_decay: NonNegativeFloat = PaperSettings.step_decay
+    stability: NonNegativeFloat = PaperSettings.stability
+    min_perturbation: PositiveFloat = PaperSettings.min_perturbation
+    perturbation_decay: NonNegativeFloat = PaperSettings.perturbation_decay
+    line_search_steps: NonNegativeInt = PaperSettings.line_search_steps
+    line_search_factor: Annotated[float, Field(gt=0, lt=1)] = (
+        PaperSettings.line_search_factor
+    )
+    max_blocked: PositiveInt = PaperSettings.max_blocked
+    planned_iterations: PositiveInt = PaperSettings.planned_iterations
+
+    def search(
+        self, problem: Problem, seed: Sequence[int], limit: int | None
+    ) -> Search:
+        return PaperSPSA(problem, seed, limit, PaperSettings(**self.own()))
+
+
+Options = DefaultOptions | PaperOptions
+METHODS: dict[str, type[Options]] = {"default": DefaultOptions, "paper": PaperOptions}
+
+
+def parse_options(method: str, options: dict[str, Any] | list[str] | None) -> Options:
+    name = method.rpartition("/")[2].lower()
+    source = f"optimization.options of spsa/{name}"
+    if options and not isinstance(options, dict):
+        raise InputError(f"{source}: write them as `name: value`, not as a list.")
+    parsed: Options = validate(METHODS[name], options or {}, source)
+    return parsed

@@ -1,0 +1,126 @@
+import numpy as np
+import pytest
+from ropt.enums import ExitCode
+
+from everest_spsa.plugin import host
+from everest_spsa.plugin.journal import read_journal
+from forward_models.errors import SimulationError
+from tests.helpers import bowl, optimize, write
+
+both = pytest.mark.parametrize("method", ["default", "paper"])
+THREE = {"weights": [1, 1, 1]}
+CVAR = {
+    "objectives": {"realization_filters": [0]},
+    "realization_filters": [
+        {"method": "cvar-objective", "options": {"sort": [0], "percentile": 0.5}}
+    ],
+}
+
+
+@both
+def test_failed_points_are_rejected_and_the_run_goes_on(method, capsys):
+    calls = iter(range(1, 1000))
+    run = optimize(lambda x: bowl(x) if next(calls) % 5 else np.nan, method, budget=100)
+    assert run.value < 20
+    assert capsys.readouterr().out.count("rejected a point") == len(run.points) // 5
+
+
+def crashes_its_worst(x, realization):
+    if realization == 2:
+        return np.nan if x[0] > 10 else bowl(x) + 1000
+    return bowl(x)
+
+
+@both
+def test_a_candidate_cannot_win_by_crashing_its_worst_realization(method):
+    run = optimize(crashes_its_worst, method, budget=80, realizations=THREE)
+    assert run.points[:, 0].max() > 10
+    assert 8 <= run.best[0] <= 10
+
+
+@pytest.mark.parametrize(
+    "parts",
+    [
+        CVAR | {"realizations": THREE},
+        {"realizations": THREE | {"realization_min_success": 2}},
+    ],
+)
+def test_nor_where_ropt_takes_the_mean_of_the_survivors(parts, tmp_path):
+    path = tmp_path / "journal"
+    optimize(crashes_its_worst, options={"journal": path}, **parts)
+    history, _ = read_journal(path)
+    assert history.best().controls[0] <= 10
+    assert ["realization 2"] in [e.failures for e in history.evaluations]
+
+
+def test_with_cvar_a_point_may_fail_in_every_realization():
+    run = optimize(
+        lambda x, _: np.nan if x[1] > 12 else bowl(x), realizations=THREE, **CVAR
+    )
+    assert run.points[:, 1].max() > 12
+    assert (run.code, run.value < 10) == (ExitCode.MAX_FUNCTIONS_REACHED, True)
+
+
+def test_a_failure_that_ends_the_run_by_the_users_setting_names_the_fix(capsys):
+    run = optimize(
+        lambda x: np.nan if x[0] != 4 else 1,
+        realizations={"realization_min_success": 1},
+    )
+    assert run.code == ExitCode.TOO_FEW_REALIZATIONS
+    assert "min_realizations_success is 1. Set it to 0" in capsys.readouterr().out
+
+
+@both
+def test_a_failed_start_stops_at_once(method):
+    batches = []
+    with pytest.raises(SimulationError, match=r"the start failed \(realization 0\)"):
+        optimize(lambda x: np.nan, method, batches=batches)
+    assert len(batches) == 1
+
+
+@both
+@pytest.mark.parametrize("budget", [8, 500])
+def test_when_everything_else_fails_it_stops_early(method, budget):
+    batches = []
+    with pytest.raises(SimulationError, match="evaluations all failed"):
+        optimize(
+            lambda x: 1 if x.tolist() == [4, 4, 1, 1] else np.nan,
+            method,
+            budget=budget,
+            batches=batches,
+        )
+    assert sum(map(len, batches)) <= 21
+
+
+def test_a_long_spell_of_bad_candidates_is_no_outage():
+    seen = []
+
+    def fails_on_new_points_for_a_while(x):
+        if x.tolist() not in seen:
+            seen.append(x.tolist())
+        return np.nan if 5 < seen.index(x.tolist()) < 25 else bowl(x)
+
+    run = optimize(fails_on_new_points_for_a_while, budget=50)
+    assert (len(run.points), len(seen)) == (50, 49)
+    assert run.value < 10
+
+
+def test_what_an_outage_failed_is_tried_again(tmp_path):
+    options, batches = {"journal": tmp_path / "journal"}, []
+    with pytest.raises(SimulationError, match="all failed"):
+        optimize(
+            lambda x: bowl(x) if len(batches) < 5 else np.nan,
+            options=options,
+            batches=batches,
+        )
+    optimize(options=options)
+    journal = [e.controls for e in read_journal(options["journal"])[0].evaluations]
+    assert journal == optimize().points.tolist()
+
+
+def test_run_paths_and_causes_are_read_as_ert_writes_them(tmp_path):
+    path = tmp_path / "a b" / "evaluation_0"
+    write(tmp_path / ".res_runpath_list", f"000  {path}  ECLBASE0  003\n")
+    write(path / "ERROR", "<reason>code 1</reason><stderr>\na &lt; b\n</stderr>")
+    assert host.run_paths(tmp_path) == [path]
+    assert host.cause(path) == "a < b"

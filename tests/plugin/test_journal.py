@@ -1,0 +1,187 @@
+import errno
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from everest_spsa.plugin.journal import locked, read_journal
+from forward_models.errors import InputError
+from tests.helpers import bowl, optimize, write
+
+BUDGET = 24
+
+
+class Killed(BaseException):
+    pass
+
+
+def flaky(x):
+    return float("nan") if x[0] % 7 == 0 else bowl(x)
+
+
+def run(path, method="default", function=flaky, budget=BUDGET, options=None, **parts):
+    options = {"journal": path, **(options or {})}
+    return optimize(function, method, budget=budget, options=options, **parts)
+
+
+@pytest.fixture(scope="module", params=["default", "paper"])
+def unbroken(request, tmp_path_factory):
+    path = tmp_path_factory.mktemp("unbroken") / "journal"
+    return request.param, run(path, request.param), path.read_bytes()
+
+
+def test_killed_in_any_batch_it_carries_on_along_the_same_path(unbroken, tmp_path):
+    method, whole, content = unbroken
+    for fatal in range(1, len(whole.batches) + 1):
+        path, batches = tmp_path / str(fatal), []
+
+        def dies(x, batches=batches, fatal=fatal):
+            if len(batches) == fatal:
+                raise Killed
+            return flaky(x)
+
+        with pytest.raises(Killed):
+            run(path, method, dies, batches=batches)
+        again = run(path, method, variables={"seed": 99})  # as with no random_seed
+        assert path.read_bytes() == content
+        kept = sum(map(len, batches[:-1]))
+        assert len(again.points) <= BUDGET - kept + 2
+        assert again.value == whole.value
+
+
+@given(st.data())
+@settings(max_examples=30)
+def test_a_journal_cut_at_any_byte_ends_the_same(unbroken, tmp_path_factory, data):
+    method, _, content = unbroken
+    path = tmp_path_factory.mktemp("cut") / "journal"
+    path.write_bytes(content[: data.draw(st.integers(0, len(content)))])
+    run(path, method)
+    assert path.read_bytes() == content
+
+
+def test_every_cut_reads_as_its_whole_records(unbroken, tmp_path):
+    content, path = unbroken[2], tmp_path / "journal"
+    path.write_bytes(content)
+    for size in range(len(content), -1, -1):
+        os.truncate(path, size)
+        assert read_journal(path)[1] == content.rfind(b"\n", 0, size) + 1
+
+
+def test_a_larger_budget_goes_on_from_a_batch_cut_short(unbroken, tmp_path):
+    method, whole, _ = unbroken
+    for budget in (4, 10, BUDGET):
+        last = run(tmp_path / "journal", method, budget=budget)
+    history, _ = read_journal(tmp_path / "journal")
+    assert [e.controls for e in history.evaluations] == whole.points.tolist()
+    assert len(last.points) == BUDGET - 10 + 2
+
+
+def test_other_settings_keep_all_that_is_known_and_resume_in_turn(tmp_path):
+    one, two = tmp_path / "one", tmp_path / "two"
+    first = run(one, "paper")
+    shutil.copy(one, two)
+    later = run(one, budget=60)
+    assert len(later.points) == 60 - BUDGET + 2
+    assert later.value < first.value
+    run(two, budget=40)
+    run(two, budget=60)
+    assert read_journal(two)[0].evaluations == read_journal(one)[0].evaluations
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"variables": {"upper_bounds": [30, 25, 1, 1]}}, "W1 had max 25.0, now 30.0"),
+        ({"start": (5, 4, 1, 1)}, "had initial_guess 4.0, now 5.0"),
+        ({"names": {"variable": list("abcd")}}, "well_i.W1 is gone"),
+        ({"realizations": {"weights": [1, 1]}}, "realizations: 1 is new"),
+        ({"function": lambda x: flaky(x) * 1.001}, "the prices or the model differ"),
+        ({"function": lambda x: flaky(x) + (x[0] != 4)}, "the best point gave"),
+    ],
+)
+def test_a_journal_of_another_study_is_refused_and_kept(tmp_path, change, message):
+    run(path := tmp_path / "journal")
+    before = path.read_bytes()
+    with pytest.raises(InputError, match=f"{message}.*To start afresh, move journal"):
+        run(path, **change)
+    assert path.read_bytes() == before
+
+
+def test_changed_model_files_are_refused_but_changed_comments_are_not(tmp_path):
+    prices = write(tmp_path / "prices.yml", "oil: 70\n")
+    deck = write(tmp_path / "model" / "deep" / "perm.inc", "1")
+    options = {"model_files": [prices, tmp_path / "model"]}
+    run(tmp_path / "journal", options=options)
+    write(prices, "# dollars\noil: 70\n")
+    run(tmp_path / "journal", options=options)
+    write(prices, "oil: 71\n")
+    write(deck, "22")
+    with pytest.raises(InputError, match=r"prices.yml has changed.*model has changed"):
+        run(tmp_path / "journal", options=options)
+
+
+def test_a_model_that_changes_during_the_run_stops_it(tmp_path):
+    prices, batches = write(tmp_path / "prices.yml", "oil: 70\n"), []
+
+    def meddles(x):
+        if len(batches) == 3:
+            write(prices, "oil: 100\n")
+        return bowl(x)
+
+    options = {"model_files": [prices]}
+    with pytest.raises(InputError, match="changed during the run"):
+        run(tmp_path / "journal", function=meddles, options=options, batches=batches)
+    assert len(read_journal(tmp_path / "journal")[0].batches) == 2
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("my notes", "not a journal"),
+        ('{"journal":"everest-spsa","format":2}\n', "newer release"),
+        (
+            '{"journal":"everest-spsa","format":1}\n???\n{"stop":""}\n',
+            "line 2: damaged",
+        ),
+    ],
+)
+def test_a_file_that_cannot_be_used_is_left_alone(tmp_path, content, message):
+    path = write(tmp_path / "journal", content)
+    with pytest.raises(InputError, match=message):
+        run(path)
+    assert path.read_text() == content
+
+
+def test_a_second_run_on_a_live_journal_is_refused(tmp_path):
+    with locked(tmp_path / "journal"), pytest.raises(InputError, match="another run"):
+        run(tmp_path / "journal")
+
+
+def test_a_full_disk_stops_the_run_and_loses_one_batch(unbroken, tmp_path, monkeypatch):
+    method, _, content = unbroken
+    path = tmp_path / "journal"
+
+    def disk_of_2000_bytes(descriptor):
+        if os.fstat(descriptor).st_size > 2000:
+            os.ftruncate(descriptor, 2000)
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "fsync", disk_of_2000_bytes)
+        with pytest.raises(InputError, match=r"No space left.*What it holds is safe"):
+            run(path, method)
+    assert read_journal(path)[0].batches
+    run(path, method)
+    assert path.read_bytes() == content
+
+
+def test_a_journal_in_format_1_opens_whole(tmp_path):
+    path = shutil.copy(Path(__file__).with_name("journal_format_1.jsonl"), tmp_path)
+    stored = read_journal(Path(path))[0].evaluations
+    assert len(stored) == 12
+    run(path, budget=20)
+    resumed = read_journal(Path(path))[0].evaluations
+    assert (resumed[:12], len(resumed)) == (stored, 20)
