@@ -1,0 +1,82 @@
+"""`everest-spsa demo`: the five-spot example, through the real `everest run`."""
+
+from __future__ import annotations
+
+import os
+import shutil
+import subprocess
+import sysconfig
+import time
+from contextlib import suppress
+from importlib.resources import files
+from pathlib import Path
+
+from everest_spsa.plugin.journal import read_journal
+from everest_spsa.report.write import report
+from forward_models.errors import InputError, SimulationError
+
+EXAMPLE = Path(str(files("example_study"))) / "five_spot"
+
+
+def demo(folder: Path) -> None:
+    _copy_example(folder)
+    config, log = folder / "config.yml", folder / "everest.log"
+    print(
+        f"Running `everest run {config}`; it takes half a minute to start.", flush=True
+    )
+    # Everest starts its own helpers by name, and no venv need be activated.
+    path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ.get("PATH", "")])
+    with (
+        log.open("wb") as stream,
+        subprocess.Popen(
+            ["everest", "run", str(config), "--skip-prompt"],
+            env={**os.environ, "PATH": path},
+            stdin=subprocess.DEVNULL,
+            stdout=stream,
+            stderr=subprocess.STDOUT,
+        ) as everest,
+    ):
+        try:
+            _show_progress(everest, folder / "journal.jsonl")
+        except KeyboardInterrupt:
+            print("Stopping. The same command carries on from here.", flush=True)
+            everest.wait()
+            raise
+    if everest.returncode:
+        ending = "\n".join(log.read_text(errors="replace").splitlines()[-15:])
+        raise SimulationError(f"everest run failed. The end of {log}:\n{ending}")
+    print(report(config))
+
+
+def _copy_example(folder: Path) -> None:
+    """Copy the example out. An earlier demo's folder is kept, and so resumes."""
+    deck = Path("model", "CASE.DATA")
+    if not folder.exists() or (folder.is_dir() and not any(folder.iterdir())):
+        shutil.copytree(
+            EXAMPLE, folder, copy_function=shutil.copyfile, dirs_exist_ok=True
+        )
+    elif not (folder / deck).is_file() or (
+        (folder / deck).read_bytes() != (EXAMPLE / deck).read_bytes()
+    ):
+        raise InputError(
+            f"{folder}: exists, and is left as it is. Give a new --output."
+        )
+
+
+def _show_progress(everest: subprocess.Popen[bytes], journal: Path) -> None:
+    began, shown = time.monotonic(), 0
+    while everest.returncode is None:
+        with suppress(subprocess.TimeoutExpired):
+            everest.wait(1)
+        history, _ = read_journal(journal)
+        if shown != (shown := len(history.evaluations)) and history.header:
+            best = history.best()
+            minutes, seconds = divmod(int(time.monotonic() - began), 60)
+            cell = ", ".join(f"{value:.0f}" for value in best.controls[:2])
+            layers = " ".join(f"{value:.2f}" for value in best.controls[2:])
+            print(
+                f"{minutes:2}:{seconds:02}  {shown:3} simulations  best NPV "
+                f"{(best.objective or 0) / 1e6:.2f} million USD  "
+                f"at ({cell})  layers {layers}",
+                flush=True,
+            )

@@ -1,0 +1,114 @@
+"""Draws a field seen from above, for `init` and for the report."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
+from matplotlib.ticker import MaxNLocator
+
+from forward_models.wells.field import LENGTH_UNIT, Field
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+BLUE, ORANGE, GREEN, VERMILION, GREY = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#D55E00",
+    "#707070",
+)
+HALO = [withStroke(linewidth=2.5, foreground="white")]
+MAX_NAMED_WELLS = 30
+
+
+def label(axes: Axes, text: str, i: float, j: float, **style: Any) -> None:
+    """Write a name beside a well. It is the user's text, so never mathematics."""
+    left = i > 0.85 * axes.get_xlim()[1]
+    low = j < 0.08 * axes.get_ylim()[0] + 0.5
+    axes.annotate(
+        text,
+        (i, j),
+        xytext=(-7 if left else 7, -12 if low else 6),
+        textcoords="offset points",
+        ha="right" if left else "left",
+        path_effects=HALO,
+        parse_math=False,
+        zorder=6,
+        **style,
+    )
+
+
+def draw_map(axes: Axes, field: Field, name: str) -> None:
+    """Draw `oil` or `quality` by cell number, with the existing wells."""
+    title = {
+        "oil": f"Mobile oil column ({LENGTH_UNIT[field.units]})",
+        "quality": "Quality (share of the best)",
+    }[name]
+    nx, ny, _ = field.shape
+    values = np.where(field["drillable"].any(axis=2), field[name], np.nan)
+    xy = field["xy"]
+    steps = [np.linalg.norm(np.diff(xy, axis=a), axis=2) for a in (0, 1)]
+    dx, dy = (float(np.median(step)) if step.size else 0.0 for step in steps)
+    image = axes.imshow(
+        values.T,
+        cmap="YlGnBu",
+        vmin=0,
+        extent=(0.5, nx + 0.5, ny + 0.5, 0.5),
+        aspect=float(np.clip(dy / dx, 0.25, 4)) if dx and dy else "auto",
+        interpolation="nearest",
+    )
+    axes.set(xlabel="i (cell)", ylabel="j (cell)", facecolor="#d0d0d0")
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(MaxNLocator(integer=True))
+    axes.figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.03, 1)), label=title)
+    for kind, marker, fill in (("producer", "o", "black"), ("injector", "v", "white")):
+        wells = [well for well in field.wells if well.type == kind]
+        if wells:
+            i, j = np.transpose([well.cells[0] for well in wells])
+            edge = "white" if fill == "black" else "black"
+            axes.scatter(
+                i, j, 42, fill, marker=marker, edgecolors=edge, zorder=3,
+                label=f"Existing {kind}", clip_on=False,
+            )  # fmt: skip
+        for well in wells:
+            axes.plot(
+                *np.transpose(well.cells),
+                color="black",
+                linewidth=1,
+                scalex=False,
+                scaley=False,
+            )
+            if len(field.wells) <= MAX_NAMED_WELLS:
+                label(axes, well.name, *well.cells[0], fontsize=8)
+
+
+def mark_new(axes: Axes, wells: Sequence[dict[str, Any]], legend: str) -> None:
+    i, j = np.transpose([(well["i"], well["j"]) for well in wells])
+    axes.scatter(
+        i, j, 260, VERMILION, marker="*", edgecolors="white", zorder=5,
+        label=legend, clip_on=False,
+    )  # fmt: skip
+    for well in wells:
+        label(axes, well["name"], well["i"], well["j"], fontweight="bold")
+
+
+def map_figure(field: Field) -> tuple[Figure, Axes]:
+    nx, ny, _ = field.shape
+    figure = Figure(
+        (8, float(np.clip(6.4 * ny / nx + 1.2, 3.5, 6.6))), layout="constrained"
+    )
+    return figure, figure.subplots()
+
+
+def quality_picture(field: Field, wells: Sequence[dict[str, Any]], path: Path) -> None:
+    figure, axes = map_figure(field)
+    draw_map(axes, field, "quality")
+    mark_new(axes, wells, "Start of a new well")
+    axes.set_title("Remaining mobile oil and permeability-thickness")
+    figure.legend(loc="outside lower center", ncols=3, frameon=False)
+    figure.savefig(path, dpi=110)

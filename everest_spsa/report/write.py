@@ -1,0 +1,60 @@
+"""`everest-spsa report`: writes a study's answer into result/."""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+
+from everest_spsa.report.money import Money
+from everest_spsa.report.page import layer_text, page
+from everest_spsa.report.perforations import as_csv, perforations
+from everest_spsa.report.results import Results
+from everest_spsa.study.config import Config
+from forward_models.files import write_atomic
+from forward_models.wells.connections import layer_multipliers
+from forward_models.wells.controls import PLAN_FORMAT
+from forward_models.wells.schedule import schedule
+
+
+def report(path: Path) -> str:
+    """Write the files, and give the answer in a few lines."""
+    results = Results(Config.load(path))
+    wells, folder = results.wells(results.best), path.parent / "result"
+    plan = {
+        "format": PLAN_FORMAT,
+        "npv": results.npv(results.best),
+        "wells": [
+            {
+                "name": well.spec.name,
+                "i": well.placement.i,
+                "j": well.placement.j,
+                "wpimult": [
+                    *layer_multipliers(
+                        well.spec, well.placement, results.field
+                    ).values()
+                ],
+            }
+            for well in wells
+        ],
+    }
+    table = perforations(wells, results.field)
+    write_atomic(folder / "best.json", json.dumps(plan, indent=2) + "\n")
+    write_atomic(folder / "infill.sch", schedule(wells))
+    write_atomic(folder / "perforations.csv", as_csv(table))
+    write_atomic(folder / "report.html", page(results, table))
+    return f"{_summary(results)}\nSee {folder / 'report.html'}"
+
+
+def _summary(results: Results) -> str:
+    money, lines = Money.of(results), []
+    what = "NPV increment" if results.increment else "NPV"
+    for label, evaluation in (("Start", results.start), ("Best", results.best)):
+        lines.append(f"{label}: {what} {money(results.npv(evaluation))} {money.unit}")
+        for well in results.wells(evaluation):
+            opened, shut = layer_text(results, well)
+            place = f"({well.placement.i}, {well.placement.j})"
+            lines.append(
+                f"  {well.spec.name} at {place}; open layers: {opened}; shut: {shut}"
+            )
+    ending = results.history.stop_reason or "the run has not finished"
+    return "\n".join([*lines, f"{results.simulations} simulations; {ending}."])

@@ -1,0 +1,1 @@
+"""From a deck to a study, and whether a study is sound."""

@@ -1,0 +1,83 @@
+"""The forecast: its dates, and the controls that existing wells go on with."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+
+import numpy as np
+from dateutil.relativedelta import relativedelta
+
+from everest_spsa.study.meaning import DeckWell
+from forward_models.deck import MONTHS
+from forward_models.npv.summary import Summary
+from forward_models.wells.schedule import injector_record, keyword, producer_record
+
+WELL_VECTORS = ("WOPR", "WWPR", "WGPR", "WWIR", "WGIR", "WBHP")
+
+
+@dataclass(frozen=True)
+class Flowing:
+    """A well that flows when the forecast begins."""
+
+    well: DeckWell
+    phase: str
+    rate: float
+    limit: float  # the lowest (an injector's highest) pressure that it has flowed at
+
+
+def vector_names(wells: list[DeckWell]) -> list[str]:
+    return [f"{v}:{well.name[:8].upper()}" for well in wells for v in WELL_VECTORS]
+
+
+def flowing_wells(wells: list[DeckWell], history: Summary, row: int) -> list[Flowing]:
+    """Read each well's state in the summary's `row`, the first after history."""
+    found = []
+    for well in wells:
+        none = np.zeros(row + 1)
+        oil, water, gas, water_in, gas_in, pressure = (
+            history.vectors.get(key, none)[: row + 1] for key in vector_names([well])
+        )
+        if well.injector:
+            phase, rates = (
+                ("gas", gas_in) if well.mode == "GAS" else ("water", water_in)
+            )
+        elif well.mode == "GRAT" or oil[-1] + water[-1] == 0:
+            phase, rates = "gas", gas
+        else:
+            phase, rates = "liquid", oil + water
+        if rates[-1] > 0:
+            limit = (np.max if well.injector else np.min)(pressure[rates > 0])
+            found.append(
+                Flowing(well, phase, float(f"{rates[-1]:.6g}"), float(f"{limit:.6g}"))
+            )
+    return found
+
+
+def report_dates(history_end: datetime, years: float) -> list[date]:
+    """Give monthly dates up to the end of the forecast."""
+    first = history_end.date()
+    end = first + relativedelta(years=int(years)) + timedelta(round(years % 1 * 365))
+    end = max(end, first + timedelta(1))
+    months = (first + relativedelta(months=n) for n in range(1, int(years * 12) + 1))
+    return [*(day for day in months if day < end - timedelta(5)), end]
+
+
+def forecast(flowing: list[Flowing], dates: list[date]) -> str:
+    """Write the schedule that follows history and the infill wells."""
+    converted = [entry for entry in flowing if entry.well.in_history_mode]
+    text = "-- Existing wells keep their last control.\n"
+    if converted:
+        text += (
+            "-- Those in history mode go on at their last simulated rate, within the\n"
+            "-- lowest (injectors: highest) bottom-hole pressure they have flowed at.\n"
+        )
+    for name, record in ("WCONPROD", producer_record), ("WCONINJE", injector_record):
+        own = [e for e in converted if e.well.injector == (name == "WCONINJE")]
+        text += keyword(
+            name, (record(e.well.name, e.phase, e.rate, e.limit) for e in own)
+        )
+    months = MONTHS.split()
+    return text + keyword(
+        "DATES", (f"{d.day} {months[d.month - 1]} {d.year}" for d in dates)
+    )

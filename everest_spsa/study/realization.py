@@ -1,0 +1,179 @@
+"""Prepares one realization: its deck, its history, its restart and its base case."""
+
+from __future__ import annotations
+
+import shutil
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import date, datetime
+from pathlib import Path
+
+import numpy as np
+
+from everest_spsa.study import manifest
+from everest_spsa.study.forecast import (
+    WELL_VECTORS,
+    Flowing,
+    flowing_wells,
+    forecast,
+    report_dates,
+    vector_names,
+)
+from everest_spsa.study.meaning import Meaning, read_meaning
+from everest_spsa.study.quality import quality_map
+from everest_spsa.study.rewrite import Model
+from everest_spsa.study.state import read_state
+from forward_models.deck import Swap
+from forward_models.errors import InputError, SimulationError
+from forward_models.npv.summary import DAY, Summary, read_summary
+from forward_models.simulator.run import command_for, simulate
+from forward_models.wells.field import write_field
+
+TOTALS = ("FOPT", "FWPT", "FWIT", "FGPT", "FGIT")
+RESTART_WITHIN = 0.01
+
+# History runs these few steps too far, to have something to test the restart on.
+_TRIAL_STEPS = 5
+_TRIAL = f"TSTEP\n {_TRIAL_STEPS}*1 /\n"
+_FORECAST = "INCLUDE\n 'infill.sch' /\nINCLUDE\n 'model/forecast.inc' /\n"
+
+
+@dataclass(frozen=True)
+class Request:
+    years: float
+    room: int  # how many new wells WELLDIMS must allow
+    restart: bool
+    simulator: str | None
+    say: Callable[[str], None]
+
+
+@dataclass(frozen=True)
+class Prepared:
+    folder: Path
+    meaning: Meaning
+    flowing: list[Flowing]
+    pressure: float
+    start: date
+    end: date
+    seconds: float  # that the base case took
+
+
+def prepare(deck: Path, swap: Swap, folder: Path, request: Request) -> Prepared:
+    """Fill `folder` with all that a candidate of this realization needs."""
+    model = Model(deck, swap, folder)
+    command_for(deck, request.simulator, swap)
+    bench = _Bench(folder, request.simulator)
+    try:
+        bench.write("HISTORY", model.history_deck("", "", ""))
+        meaning = read_meaning(bench.folder / "HISTORY.DATA")
+    except InputError as error:
+        raise InputError(f"{deck}: {error}") from None
+    if "OIL" not in meaning.phases:
+        raise InputError(f"{deck}: RUNSPEC has no OIL; only oil fields are supported.")
+    runspec = _well_dimensions(model.well_dimensions(), meaning, request.room)
+    totals = "".join(f"{key}\n" for key in TOTALS)
+    vectors = totals + "FPR\n" + "".join(f"{key}\n/\n" for key in WELL_VECTORS)
+
+    request.say(f"simulating the history of {deck.name}")
+    bench.run("HISTORY", model.history_deck(runspec, vectors, _TRIAL))
+    arrays, dump = read_state(bench.folder / "HISTORY", meaning)
+    keys = vector_names(meaning.wells)
+    history = read_summary(bench.folder / "HISTORY", [*TOTALS, "FPR"], keys)
+    last_day = history.reports[-1 - _TRIAL_STEPS]
+    row = int(np.searchsorted(history.days, last_day, side="right"))
+    flowing = flowing_wells(meaning.wells, history, row)
+    infill = _exact(history.date(last_day), model.times[-1])
+    dates = report_dates(infill, request.years)
+    model.write("forecast", forecast(flowing, dates))
+
+    step = dump if request.restart else None
+    if step is not None:
+        bench.keep("HISTORY", "UNRST", "SMSPEC", "UNSMRY")
+        trial = model.forecast_deck(runspec, totals, _TRIAL, step)
+        if fault := _restart_fault(bench, trial, history):
+            request.say(f"{fault}, so every candidate will simulate history too")
+            step = None
+            for path in folder.glob("HISTORY.*"):
+                path.unlink()
+    request.say(f"simulating {deck.name} to {dates[-1]} with no infill wells")
+    candidate = model.forecast_deck(runspec, totals, _FORECAST, step)
+    seconds = bench.run("BASE", candidate)
+    base = read_summary(bench.folder / "BASE", TOTALS)
+    if base.date(base.days[-1] + 0.01).date() < dates[-1]:
+        raise SimulationError(f"{deck}: the base case stopped before {dates[-1]}.")
+    bench.keep("BASE", "SMSPEC", "UNSMRY")
+    (folder / "CASE.DATA").write_text(candidate, "latin-1")
+    arrays["quality"] = quality_map(arrays["oil"], arrays["kh"])
+    existing = [well.existing() for well in meaning.wells]
+    write_field(folder / "field.npz", meaning.units, request.room, existing, arrays)
+    manifest.write(folder, model.sources)
+    shutil.rmtree(bench.folder)
+    pressure = float(history.vectors["FPR"][row])
+    return Prepared(
+        folder, meaning, flowing, pressure, infill.date(), dates[-1], seconds
+    )
+
+
+class _Bench:
+    """A folder beside the model's that is laid out as a run path is."""
+
+    def __init__(self, model: Path, simulator: str | None) -> None:
+        self.folder = model.with_name(f"{model.name}-runs")
+        self._model = model
+        self._simulator = simulator
+        self.folder.mkdir()
+        (self.folder / "model").symlink_to(Path("..", model.name))
+        (self.folder / "infill.sch").write_text("-- No infill wells.\n")
+
+    def write(self, name: str, deck: str) -> None:
+        (self.folder / f"{name}.DATA").write_text(deck, "latin-1")
+
+    def run(self, name: str, deck: str) -> float:
+        self.write(name, deck)
+        began = time.monotonic()
+        simulate(self.folder / name, self._simulator)
+        return time.monotonic() - began
+
+    def keep(self, name: str, *endings: str) -> None:
+        for file in (f"{name}.{ending}" for ending in endings):
+            (self.folder / file).rename(self._model / file)
+
+
+def _well_dimensions(given: list[str], meaning: Meaning, room: int) -> str:
+    items = given + [""] * (4 - len(given))
+    wells, connections, groups, members = (int(item or 0) for item in items[:4])
+    groups = max(groups, len({well.group for well in meaning.wells}))
+    needed = [
+        max(wells, len(meaning.wells)) + room,
+        max(connections, meaning.shape[2]),
+        groups + room,
+        max(members, groups, len(meaning.wells)) + room,
+    ]
+    written = [*map(str, needed), *(item or "1*" for item in items[4:])]
+    return f"WELLDIMS\n {' '.join(written)} /\n"
+
+
+def _exact(simulated: datetime, planned: datetime) -> datetime:
+    """Prefer the deck's time to the summary's, which is in single precision."""
+    return planned if abs(simulated - planned) < DAY / 100 else simulated
+
+
+def _restart_fault(bench: _Bench, trial: str, history: Summary) -> str | None:
+    """Restart for the trial steps, and compare the volumes with the unbroken run's."""
+    try:
+        bench.run("TRIAL", trial)
+        restarted = read_summary(bench.folder / "TRIAL", TOTALS)
+    except SimulationError:
+        return "the simulator cannot restart this deck"
+    days = history.reports[[-1 - _TRIAL_STEPS, -1]]
+    if abs(restarted.days[-1] - days[1]) > 0.01:
+        return "a restart of this deck ends on another date"
+    volumes = {key: float(np.diff(history.at(key, days))[0]) for key in TOTALS}
+    for key, volume in volumes.items():
+        alike = max(v for k, v in volumes.items() if (k[1] == "G") == (key[1] == "G"))
+        total = history.vectors[key][-1]
+        allowed = RESTART_WITHIN * max(volume, alike / 10) + 2e-7 * total + 1e-6
+        if abs(restarted.vectors[key][-1] - total) > allowed:
+            return f"a restart of this deck gives another {key} than the unbroken run"
+    return None

@@ -1,0 +1,6 @@
+wells:
+  - name: W1
+    type: injector
+    rate: 2000     # STB/day of water
+    bhp: 4500      # psi, at most
+    diameter: 0.5  # ft

@@ -1,0 +1,36 @@
+import shutil
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from everest_spsa.study.init import init
+from tests.helpers import small_deck, write
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def here(tmp_path, monkeypatch):
+    """An empty run path, as the current folder."""
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.fixture(scope="session")
+def pristine_study(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("pristine")
+    init([write(folder / "SMALL.DATA", small_deck())], folder / "study", years=2)
+    return folder / "study"
+
+
+@pytest.fixture
+def study(pristine_study, tmp_path):
+    """What `init` makes of the small deck, in a folder with an awkward name."""
+    return shutil.copytree(pristine_study, tmp_path / "brønn på felt 7")

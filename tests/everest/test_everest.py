@@ -1,0 +1,168 @@
+"""The real `everest` and `ert` commands, with real Flow. Each run takes a minute."""
+
+import json
+import shutil
+import sys
+import time
+from contextlib import suppress
+
+import psutil
+import pytest
+
+from everest_spsa.plugin.journal import read_journal
+from tests.helpers import EXAMPLES, command, edit, isolation, launch, write
+
+pytestmark = pytest.mark.slow
+RUN = ("everest", "run", "config.yml", "--skip-prompt", "--disable-monitoring")
+
+
+def wait_for(condition, process):
+    while not condition():
+        assert process.poll() is None, process.stdout.read()
+        time.sleep(0.05)
+
+
+def working_in(folder):
+    """The processes of one study: they all run in its folder or below."""
+    found = []
+    for process in psutil.process_iter():
+        with suppress(psutil.Error):
+            if process.cwd().startswith(str(folder)) and process != psutil.Process():
+                found.append(process)
+    return found
+
+
+def kill_all(folder):
+    while processes := working_in(folder):
+        for process in processes:
+            with suppress(psutil.Error):
+                process.kill()
+
+
+@pytest.fixture
+def study(study):
+    edit(
+        study / "config.yml",
+        "max_function_evaluations: 50",
+        "max_function_evaluations: 10",
+    )
+    yield study
+    kill_all(study)
+
+
+def fake_simulator(study, body):
+    script = write(study.parent / "simulator", f"#!/bin/sh\n{body}\n")
+    script.chmod(0o755)
+    edit(study / "config.yml", "--timeout", f"--simulator {script} --timeout")
+
+
+def test_a_run_improves_npv_and_ends_the_same_after_sigkill(study):
+    """With auto_scale, scaled_range, a disabled control and no random_seed."""
+    config = study / "config.yml"
+    edit(config, "environment:\n  random_seed: 1\n", "")
+    edit(config, "  options:", "  auto_scale: true\n  options:")
+    edit(config, "    max: 1\n", "    max: 1\n    scaled_range: [-3, 5]\n")
+    edit(config, "    max: 5\n", "    max: 5\n    enabled: false\n")
+    broken = shutil.copytree(study, study.with_name("broken"))
+
+    code, output = command(*RUN, cwd=study)
+    assert code == 0, output
+    whole, _ = read_journal(study / "journal.jsonl")
+    start = whole.evaluations[0]
+    assert len(whole.evaluations) == 10
+    assert whole.best().objective > start.objective
+    assert {e.controls[1] for e in whole.evaluations} == {start.controls[1]}
+    assert all(0 <= m <= 1 for e in whole.evaluations for m in e.controls[2:])
+    log = (study / "everest_output/optimization_output/optimizer.stdout").read_text()
+    assert "stopped: the budget of 10 evaluations is spent" in log
+
+    # The header alone hands on the seed that Everest drew.
+    header = (study / "journal.jsonl").read_text().splitlines(keepends=True)[0]
+    journal = write(broken / "journal.jsonl", header)
+    process = launch(*RUN, cwd=broken)
+    try:
+        wait_for(
+            lambda: any(broken.glob("everest_output/*/batch_3/*/*/infill.sch")), process
+        )
+    finally:
+        kill_all(broken)
+        process.communicate()
+    assert 1 < len(read_journal(journal)[0].evaluations) < 10
+    code, output = command(*RUN, cwd=broken)
+    assert code == 0, output
+    assert read_journal(journal)[0].evaluations == whole.evaluations
+
+    code, output = command("everest-spsa", "report", "config.yml", cwd=broken)
+    assert code == 0, output
+    best = json.loads((broken / "result" / "best.json").read_text())
+    assert best["npv"] == pytest.approx(whole.best().objective)
+    assert (broken / "result" / "report.html").read_text().count("<img") == 4
+
+
+def test_a_simulator_that_always_fails_stops_the_run_and_is_quoted(study):
+    fake_simulator(study, "echo 'Error: no licence left'; exit 3")
+    code, output = command(*RUN, cwd=study)
+    assert code != 0
+    assert "the start failed (realization 0 in " in output
+    assert "no licence left" in output
+    assert "Traceback" not in output
+
+
+def test_a_live_run_refuses_a_second_and_kill_leaves_no_simulator(study):
+    fake_simulator(study, "touch hanging; sleep 601")
+    process = launch(*RUN, cwd=study)
+    wait_for(lambda: any(study.glob("everest_output/*/batch_0/*/*/hanging")), process)
+    beside = ["nsenter", "-n", "-t", str(process.pid)] if isolation() else []
+    code, output = command(*RUN, cwd=study, prefix=beside)
+    assert code != 0
+    assert "another run is using this journal" in output
+    assert len(list(study.glob("everest_output*"))) == 1
+
+    command("everest", "kill", "config.yml", cwd=study, prefix=beside)
+    process.communicate(timeout=120)
+    _, alive = psutil.wait_procs(working_in(study / "everest_output"), timeout=30)
+    assert [p for p in alive if p.status() != psutil.STATUS_ZOMBIE] == []
+    assert read_journal(study / "journal.jsonl")[0].batches == []
+
+
+def test_everest_lint_names_a_wrong_option(study):
+    edit(study / "config.yml", "batch_size", "batch_sise")
+    code, output = command("everest", "lint", "config.yml", cwd=study)
+    assert code != 0
+    assert "batch_sise: unknown field. Did you mean batch_size?" in output
+
+
+READ_NPV = """
+from ert.storage import open_storage
+with open_storage("storage") as storage:
+    print(next(iter(storage.ensembles)).load_responses("NPV", (0, 1, 2, 3))["values"].to_list())
+"""
+
+
+def test_the_ert_example_loads_npv_as_a_response(tmp_path):
+    folder = shutil.copytree(EXAMPLES / "ert_workflow", tmp_path / "ert")
+    edit(folder / "plan.ert", "-- GEN_KW WELL", "GEN_KW WELL")
+    code, output = command(
+        "ert", "ensemble_experiment", "plan.ert", "--disable-monitoring", cwd=folder
+    )
+    assert code == 0, output
+    paths = sorted(folder.glob("simulations/realization-*/iter-0"))
+    written = [float((path / "npv").read_text()) for path in paths]
+    loaded = command(sys.executable, "-c", READ_NPV, cwd=folder)[1]
+    assert json.loads(loaded.splitlines()[-1]) == pytest.approx(written)
+    assert len(set(written)) == 4
+    plans = [
+        json.loads((path / "infill_plan.json").read_text())["wells"][0]
+        for path in paths
+    ]
+    assert all(plan["wpimult"][0] == 0.5 and plan["wpimult"][1] > 0 for plan in plans)
+
+
+def test_ert_lint_names_wrong_arguments_and_files(tmp_path):
+    folder = shutil.copytree(EXAMPLES / "ert_workflow", tmp_path / "ert")
+    edit(folder / "plan.ert", "<TIMEOUT>=600", "<TIMOUT>=600")
+    edit(folder / "prices.yml", "well_costs", "wellcosts")
+    code, output = command("ert", "lint", "plan.ert", cwd=folder)
+    assert code != 0
+    assert "unknown argument <TIMOUT>" in output
+    assert "Did you mean well_costs" in output

@@ -1,0 +1,146 @@
+import csv
+import json
+import shutil
+
+import numpy as np
+import pytest
+
+from benchmarks import harness
+from everest_spsa.cli import main
+from everest_spsa.plugin.journal import read_journal
+from everest_spsa.report.page import percentiles
+from everest_spsa.study.config import Config
+from forward_models.npv.command import main as infill_npv
+from forward_models.simulator.run import simulate
+from forward_models.wells.field import Field, write_field
+from tests.helpers import EXAMPLES, edit, optimize
+
+
+def run(config, function, budget=8, **parts):
+    """Fill a study's journal as Everest would, from `function(controls, realization)`."""
+    controls, many = config.controls, len(config.realizations) > 1
+
+    def values(x, realization=0):
+        return function(dict(zip(config.start, x.tolist(), strict=True)), realization)
+
+    optimize(
+        values,
+        start=list(config.start.values()),
+        budget=budget,
+        options=config.optimization["options"],
+        names={"variable": list(config.start), "objective": ["npv"]},
+        variables={
+            "lower_bounds": [control.min for control in controls],
+            "upper_bounds": [control.max for control in controls],
+            "types": [1 + control.integer for control in controls],
+        },
+        realizations={"weights": [1] * len(config.realizations)} if many else {},
+        objectives={"transforms": [0]},
+        objective_transforms=[harness.Negated()],
+        **parts,
+    )
+
+
+def report(config):
+    main(["report", str(config.path)])
+    folder = config.folder / "result"
+    return json.loads((folder / "best.json").read_text()), (
+        folder / "report.html"
+    ).read_text()
+
+
+def test_the_include_gives_the_npv_that_the_report_states(study, monkeypatch):
+    config = Config(study / "config.yml")
+    run(config, lambda controls, _: harness.npv(config, controls))
+    best, page = report(config)
+    assert list(best) == ["format", "npv", "wells"]
+    assert list(best["wells"][0]) == ["name", "i", "j", "wpimult"]
+    assert f"{best['npv'] / 1e6:+.2f}" in page
+    assert page.count('src="data:image/png') == page.count("src=") == 4
+    assert "the budget of 8 evaluations is spent" in page
+
+    monkeypatch.chdir(study)
+    shutil.copy("model/CASE.DATA", ".")
+    shutil.copy("result/infill.sch", ".")
+    simulate(study / "CASE")
+    infill_npv(["--case", "CASE", "--base", "model/BASE"])
+    assert float((study / "npv").read_text()) == pytest.approx(best["npv"], rel=1e-9)
+
+
+def test_the_perforation_table_has_depths_from_eta(study):
+    edit(study / "config.yml", "[1.0, 1.0, 1.0]", "[0.4, 0.0, 1.0]")
+    config = Config(study / "config.yml")
+    run(config, lambda *_: 5.0, budget=1)
+    (well,) = report(config)[0]["wells"]
+    with (study / "result" / "perforations.csv").open() as stream:
+        rows = list(csv.DictReader(stream))
+    assert [(r["layer"], r["top"], r["bottom"], r["depth_unit"]) for r in rows] == [
+        ("1", "2001.5", "2003.5", "m"),
+        ("3", "2010.0", "2015.0", "m"),
+    ]
+    assert float(rows[0]["x"]) == 100 * well["i"] - 50
+
+
+def test_an_unfinished_ensemble_with_failures(tmp_path):
+    config = Config(shutil.copytree(EXAMPLES / "robust", tmp_path / "r") / "config.yml")
+    calls = iter(range(1000))
+
+    def npv(controls, realization):
+        return np.nan if next(calls) == 17 else 1e6 * (realization - 2.5)
+
+    run(config, npv)
+    lines = config.journal.read_text().splitlines(keepends=True)
+    config.journal.write_text("".join(lines[:-1]) + '{"batch":[{"contr')
+    best, page = report(config)
+    assert best["npv"] == pytest.approx(2e6)
+    assert "The run has not finished" in page
+    assert "Chance of a loss<b>30%" in page
+    assert "<li>realization 7</li>" in page
+
+
+def test_percentiles_follow_the_oil_industry():
+    marks = percentiles(np.arange(100.0, 0, -1), np.ones(100))
+    assert marks == pytest.approx({"P90": 10.5, "P50": 50.5, "P10": 90.5})
+
+
+def test_the_answer_keeps_the_output_constraints(study):
+    config = Config(study / "config.yml")
+
+    def deeper_is_better(controls, _):
+        return [controls["well_i.NEWP1"]] * 2
+
+    def limit(upper):
+        return {
+            "nonlinear_constraints": {"lower_bounds": -np.inf, "upper_bounds": upper}
+        }
+
+    run(config, deeper_is_better, budget=30, **limit(3))
+    assert max(e.objective for e in read_journal(config.journal)[0].evaluations) > 3
+    assert report(config)[0]["wells"][0]["i"] == 3
+    config.journal.unlink()
+    run(config, deeper_is_better, **limit(0))
+    with pytest.raises(SystemExit, match="no plan so far keeps them"):
+        report(config)
+
+
+def test_names_from_the_users_files_stay_text(study):
+    study = study.rename(study.with_name("<script>a&b"))
+    field = Field(study / "model" / "field.npz")
+    wells = [type(w)(r"$\nope{$<i>", w.type, w.cells) for w in field.wells]
+    write_field(field.path, field.units, field.room, wells, field.arrays())
+    edit(study / "prices.yml", "USD", '"<U>"')
+    config = Config(study / "config.yml")
+    run(config, lambda *_: 5.0, budget=3)
+    page = report(config)[1]
+    assert "&lt;script&gt;a&amp;b" in page
+    assert not any(tag in page for tag in ("<script", "<U>", "<i>"))
+
+
+def test_no_report_before_a_run_or_after_the_wells_have_changed(study):
+    config = Config(study / "config.yml")
+    with pytest.raises(SystemExit, match="no results yet"):
+        report(config)
+    run(config, lambda *_: 5.0, budget=1)
+    edit(study / "wells.yml", "diameter: 0.2", "diameter: 0.3")
+    with pytest.raises(SystemExit, match=r"wells.yml has changed"):
+        report(config)

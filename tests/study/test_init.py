@@ -1,0 +1,228 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+import resfo
+
+from benchmarks import harness
+from everest_spsa.cli import main
+from everest_spsa.study import realization, rewrite
+from everest_spsa.study.check import CHEAP, THOROUGH, findings
+from everest_spsa.study.config import Config
+from everest_spsa.study.quality import choose_starts
+from forward_models.npv.prices import load_prices
+from forward_models.npv.summary import read_summary
+from forward_models.simulator.run import simulate
+from forward_models.wells.field import ExistingWell, Field
+from forward_models.wells.spec import load_wells
+from tests.helpers import (
+    DECKS,
+    HISTORY,
+    ROCK,
+    needs_decks,
+    needs_flow,
+    small_deck,
+    write,
+)
+
+
+def init(*words, output="study", years="2"):
+    """Write a study, which must pass `check`."""
+    main(["init", *map(str, words), "--output", str(output), "--years", years])
+    config = Config(Path(output, "config.yml"))
+    assert findings(config, CHEAP + THOROUGH) == []
+    return config
+
+
+def start_npv(config, realization=0):
+    return harness.npv(config, config.start, realization)
+
+
+@pytest.fixture(scope="module")
+def plain_npv(pristine_study):
+    value = start_npv(Config(pristine_study / "config.yml"))
+    assert abs(value) > 1e6
+    return value
+
+
+def test_the_field_is_as_the_deck_has_it(study):
+    field = Field(study / "model" / "field.npz")
+    assert (field.shape, field.units) == ((7, 5, 3), "METRIC")
+    assert np.argwhere(~field["drillable"]).tolist() == [
+        [3, 0, 0],
+        [3, 0, 1],
+        [3, 0, 2],
+        [3, 2, 1],
+    ]
+    assert field["xy"][1, 4].tolist() == [150, 450]
+    assert (field["top"][0, 0, 1], field["bottom"][0, 0, 1]) == (2005, 2010)
+    # Unswept: 15 m of rock, porosity 0.2, oil from 0.8 down to 0.25.
+    assert field["oil"][6, 0] == pytest.approx(15 * 0.2 * 0.55, rel=0.02)
+    assert field["oil"][0, 0] < 0.7 * field["oil"][6, 0]
+    assert [(w.name, w.type, w.cells) for w in field.wells] == [
+        ("OLDP", "producer", [[7, 5]]),
+        ("OLDI", "injector", [[1, 1]]),
+    ]
+
+
+def test_history_mode_wells_go_on_at_their_last_rates(study):
+    forecast = (study / "model" / "forecast.inc").read_text()
+    assert "'OLDP' OPEN LRAT 1* 1* 1* 120 1*" in forecast
+    assert "'OLDI' WATER OPEN RATE 125 1*" in forecast
+    dates = load_prices(study / "prices.yml").dates
+    assert (str(dates.start_date), str(dates.end_date)) == ("2021-01-01", "2023-01-01")
+
+
+def test_a_well_that_is_not_drilled_is_worth_exactly_nothing(study):
+    config = Config(study / "config.yml")
+    closed = {name: 0 if "wpimult" in name else v for name, v in config.start.items()}
+    assert harness.npv(config, closed) == 0
+
+
+def test_a_restarted_candidate_is_within_half_a_percent_of_the_full_run(
+    here, study, plain_npv
+):
+    full = init(write(here / "A.DATA", small_deck()), "--no-restart")
+    assert "RESTART" in (study / "model" / "CASE.DATA").read_text()
+    assert "RESTART" not in (full.folder / "model" / "CASE.DATA").read_text()
+    assert start_npv(full) == pytest.approx(plain_npv, rel=0.005)
+
+
+def test_a_restart_that_differs_is_not_used(here, monkeypatch, capsys):
+    monkeypatch.setattr(realization, "RESTART_WITHIN", -1)
+    config = init(write(here / "A.DATA", small_deck()))
+    assert "every candidate will simulate history too" in capsys.readouterr().out
+    assert "RESTART" not in (config.folder / "model" / "CASE.DATA").read_text()
+
+
+def test_an_awkward_deck_gives_the_same_npv_and_is_left_unchanged(
+    here, plain_npv, monkeypatch
+):
+    monkeypatch.setattr(rewrite, "LINK_ABOVE_BYTES", 50)
+    folder = here / "mitt felt å"
+    write(
+        folder / "inc" / "outer.inc",
+        "IMPORT\n '$INC/poro.bin' /\nINCLUDE\n '$INC/k å.inc' /",
+    )
+    write(folder / "inc" / "k å.inc", ROCK.removeprefix("PORO\n 105*0.2 /\n"))
+    resfo.write(folder / "inc" / "poro.bin", [("PORO    ", np.full(105, 0.2))])
+    text = small_deck(
+        rock="INCLUDE\n '$INC/outer.inc' /\n/\n",
+        runspec="FMTOUT\nNOSIM\nPATHS\n 'INC' '../inc' /\n/",
+        history="RPTRST\n BASIC=2 /\n"
+        + HISTORY[: HISTORY.index("DATES")]
+        + "TSTEP\n 182 184 /",
+    )
+    text = text.replace("SUMMARY\nFOPT\nFWPT\nFWIT\n", "-- blåbær\n") + "junk after END"
+    deck = write(folder / "model" / "felt.data", "")
+    deck.write_bytes(text.replace("\n", "\r\n").encode("latin-1"))
+    before = {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+    config = init(deck, output=here / "ny studie ø")
+    assert start_npv(config) == pytest.approx(plain_npv, rel=1e-4)
+    assert {p: p.read_bytes() for p in folder.rglob("*") if p.is_file()} == before
+    links = (config.folder / "model" / "include").iterdir()
+    assert {link.resolve().name for link in links} == {"poro.bin", "k å.inc"}
+
+
+@pytest.mark.parametrize(("units", "oil_price"), [("FIELD", 70), ("LAB", 4.4e-4)])
+def test_other_units(here, units, oil_price):
+    history = "WCONPROD\n OLDP OPEN LRAT 3* 0.1 1* 50 /\n/\nTSTEP\n 12 18.5 /"
+    deck = write(here / "A.DATA", small_deck(units=units, history=history))
+    config = init(deck, "--injectors", 1, years="0.1")
+    assert (
+        load_prices(config.folder / "prices.yml").prices["FOPT"][0].value == oil_price
+    )
+    assert [w.name for w in load_wells(config.folder / "wells.yml").wells] == ["NEWI1"]
+    assert start_npv(config) < 0  # the producer cannot give more
+
+
+def test_a_deck_that_is_itself_a_restart(here, plain_npv):
+    first = small_deck(history="RPTRST\n BASIC=2 /\n" + HISTORY)
+    simulate(write(here / "FIRST.DATA", first))
+    equil = "EQUIL\n 2000 200 2100 0 1900 0 0 0 0 /"
+    second = first.replace(equil, "RESTART\n FIRST 1 /").replace(
+        "SCHEDULE", "SCHEDULE\nSKIPREST"
+    )
+    config = init(write(here / "SECOND.DATA", second))
+    assert start_npv(config) == pytest.approx(plain_npv, rel=0.005)
+
+
+def test_the_wheel_alone_will_do(here, plain_npv):
+    config = init(write(here / "A.DATA", small_deck()), "--simulator", "wheel")
+    assert "RESTART" in (config.folder / "model" / "CASE.DATA").read_text()
+    assert start_npv(config) == pytest.approx(plain_npv, rel=0.02)
+
+
+@needs_flow
+def test_an_oil_water_ensemble_from_the_includes_that_differ(here):
+    deck = write(
+        here / "A.DATA", small_deck(gas=False, rock="INCLUDE\n 'rock.inc' /\n/")
+    )
+    write(here / "r0" / "rock.inc", ROCK)
+    write(here / "r1" / "rock.inc", ROCK.replace("105*0.2", "13*0.3 0 91*0.3"))
+    config = init(deck, "--realizations", "r0", "r1", "--producers", 2)
+    models = [
+        config.folder / "model" / name
+        for name in ("realization-0", "realization-1", "")
+    ]
+    fields = [Field(model / "field.npz") for model in models]
+    assert [bool(field["common"][6, 1, 0]) for field in fields] == [True, False, False]
+    assert fields[2]["drillable"][6, 1, 0]
+    bases = [
+        read_summary(model / "BASE", ["FOPT"]).vectors["FOPT"][-1]
+        for model in models[:2]
+    ]
+    assert bases[0] != bases[1]
+    assert np.isfinite([start_npv(config, r) for r in config.realizations]).all()
+
+
+def test_realizations_must_share_their_history(here):
+    one = write(here / "A.DATA", small_deck())
+    other = write(here / "B.DATA", small_deck().replace("1 JAN 2021", "1 FEB 2021"))
+    with pytest.raises(
+        SystemExit, match=r"B.DATA: realization 1 has history to 2021-02"
+    ):
+        init(one, other)
+
+
+@pytest.mark.parametrize(
+    ("text", "words", "message"),
+    [
+        ("hello", [], "no GRID section"),
+        (small_deck(history=""), [], "no DATES or TSTEP"),
+        (small_deck(), ["--producers", "0"], "at least one well"),
+        (small_deck(), ["--producers", "40"], "no room for 40 more wells"),
+        (small_deck(), ["--realizations", "."], "holds no file that A.DATA includes"),
+        (small_deck(gas=False), ["--simulator", "wheel"], "Install Flow"),
+    ],
+    ids=range(6),
+)
+def test_a_refusal_leaves_nothing_behind(here, text, words, message):
+    with pytest.raises(SystemExit, match=message):
+        init(write(here / "A.DATA", text), *words)
+    assert [path.name for path in here.iterdir()] == ["A.DATA"]
+
+
+def test_a_study_is_never_overwritten(here):
+    config = write(here / "study" / "config.yml", "mine")
+    with pytest.raises(SystemExit, match="study: exists"):
+        init(write(here / "A.DATA", small_deck()))
+    assert config.read_text() == "mine"
+
+
+def test_starts_take_the_best_places_well_apart():
+    xy = 100.0 * np.moveaxis(np.indices((20, 20)), 0, 2)
+    quality = 1 / (1 + np.linalg.norm(xy - [500, 500], axis=2))
+    old = [ExistingWell("P", "producer", [(20, 20)])]
+    cells, spacing = choose_starts(quality, xy, np.ones((20, 20), bool), old, 3)
+    assert (cells[0], spacing) == ((6, 6), 150)
+    assert min(np.hypot(*np.subtract(cells[0], other)) for other in cells[1:]) >= 5
+
+
+@needs_decks
+@needs_flow
+@pytest.mark.parametrize("name", ["SPE1CASE2", "SPE1CASE2_2P", "SPE1CASE2_ACTNUM"])
+def test_public_decks(here, name):
+    config = init(DECKS / "spe1" / f"{name}.DATA")
+    history = harness.optimize(config, here / "journal", budget=3)
+    assert not any(evaluation.score.failed for evaluation in history.evaluations)
