@@ -15,17 +15,17 @@ from everest_spsa.search.problem import Array
 from everest_spsa.search.space import Space
 
 MAX_MODELLED = 500  # evaluations; these two bound the time of a batch
-MAX_FITTED = 150
+MAX_FITTED = 200
 REFIT_GROWTH = 1.25
-RISK_NOISE = 0.3
-DARING = 1.0
-TAIL = 1.0
-PROMISE = 0.5
+RISK_NOISES = (0.01, 0.2, 10.0)  # from failures with a cause to failures by chance
+CAUTION = 4  # the power of the chance that a point counts
+TAIL = 2.0  # heights above this grow only logarithmically
+PROMISE = 0.5  # added to the merit of a move from the worst promise to the best
 
 
 def heights(values: Array) -> Array:
     """Rescale so that the least is 0, and draw in the far-off poor values."""
-    above: Array = values - values.min()
+    above: Array = values - values.min(initial=np.inf)
     if not above.any():
         return above
     above /= np.quantile(above[above > 0], 0.75)
@@ -35,103 +35,118 @@ def heights(values: Array) -> Array:
 
 
 class Rated(NamedTuple):
-    """Candidates with their forecasts; a larger `merit` is better."""
+    """Candidates with their forecasts.
+
+    `merit` is the logarithm of the expected improvement, plus a `bonus` for
+    promise and against risk.
+    """
 
     points: Array
     mean: Array
     variance: Array
     explained: Array
-    safety: Array
+    bonus: Array
     merit: Array
-
-    def take(self, rows: Sequence[int] | np.typing.NDArray[np.intp]) -> Rated:
-        return Rated(*(field[rows] for field in self))
 
     def join(self, other: Rated) -> Rated:
         return Rated(*map(np.concatenate, zip(self, other, strict=True)))
 
 
 class Advisor:
-    """Keeps one model of the objective and one of the risk of a wasted run."""
+    """Keeps one model of the objective and some of the risk of a wasted run."""
 
-    def __init__(self, space: Space, additive: bool = True) -> None:
+    def __init__(self, space: Space, additive: bool = True, fit: bool = True) -> None:
         self._space = space
+        self._fit = fit
         self._kernel = Kernel(space, additive)
-        self._model, self._risk = self._blank_models()
+        self._model, self._risks = self._blank_models()
         self._kept = np.empty(0, dtype=np.intp)
         self._seen = 0
         self._anchor = np.empty(0)
         self._target = 0.0
-        self._trend = 0.0
+        self._range = 0.0
+        self._daring = 1.0
 
-    def _blank_models(self) -> tuple[Model, Model]:
-        kernel, size = self._kernel, self._space.span.size
-        risk_noise = RISK_NOISE * kernel.variance
-        return Model(kernel, size, kernel.noise), Model(kernel, size, risk_noise)
+    def _blank_models(self) -> tuple[Model, list[Model]]:
+        kernel, size = self._kernel, self._space.width
+        risks = [Model(kernel, size, n * kernel.variance) for n in RISK_NOISES]
+        noise = kernel.noise + 1e-8 * kernel.variance
+        return Model(kernel, size, noise), risks
 
     def learn(
-        self, points: Sequence[Array], scores: Sequence[Score], best: int
+        self, points: Sequence[Array], scores: Sequence[Score], best: int, daring: float
     ) -> None:
-        """Take in the whole history."""
+        """Take in the whole history. `daring` multiplies the model's uncertainty."""
+        self._daring = daring
         due = min(REFIT_GROWTH * self._seen, self._seen + MAX_MODELLED // 4)
         if refit := len(points) >= due:
             self._seen = len(points)
             self._kept = _choose(scores, MAX_MODELLED)
         rows = np.append(self._kept, np.arange(self._seen, len(points))).tolist()
         known = np.array([points[row] for row in rows])
-        positions = self._space.positions(known)
+        features = self._space.features(known)
         violation, value = np.array([scores[row] for row in rows]).T
-        self._anchor = self._space.positions(points[best])
+        self._anchor = self._space.features(points[best][None])[0]
         ran = np.isfinite(value)
         # Until some point keeps the constraints, head for less violation.
         allowed = scores[best].violation == 0
         wasted = violation > 0 if allowed else ~ran
-        level = (
-            heights((value if allowed else violation)[ran]) if ran.any() else value[ran]
-        )
+        level = heights((value if allowed else violation)[ran])
         if refit:
-            if len(level) > 3 and level.any():
-                self._kernel.fit(positions[ran][-MAX_FITTED:], level[-MAX_FITTED:])
-            self._model, self._risk = self._blank_models()
+            recent = level[-MAX_FITTED:]
+            if self._fit and len(recent) > 3 and np.ptp(recent) > 1e-4:
+                self._kernel.fit(features[ran][-MAX_FITTED:], recent)
+            self._model, self._risks = self._blank_models()
         if ran.any():
             self._target = level[~wasted[ran]].min()
-            self._model.update(positions[ran], level, self._anchor)
+            self._range = level.max()
+            self._model.update(features[ran], level, self._anchor)
         if wasted.any():
-            self._risk.update(positions, wasted * 1.0, self._anchor)
+            for risk in self._risks:
+                risk.update(features, wasted * 1.0, self._anchor)
 
     def mean(self, positions: Array) -> Array:
         """Return the expected heights."""
-        return self._model.mean(positions, self._anchor)
+        features = np.tile(self._anchor, (len(positions), 1))
+        features[:, : positions.shape[1]] = positions
+        return self._model.mean(features, self._anchor)
 
     def rate(self, points: Array) -> Rated:
         """Rate points by their expected improvement and their chance to count."""
-        positions = self._space.positions(points)
-        mean, variance, explained = self._model.forecast(positions, self._anchor)
-        safety = np.zeros(len(points))
-        if len(self._risk.positions):
-            risk = self._risk.mean(positions, self._anchor)
-            safety = 4 * np.log(np.clip(1 - risk, 0.01, 1))
-        merit = self._merit(self._target - mean, variance) + safety
-        return Rated(points, mean, variance, explained, safety, merit)
+        features = self._space.features(points)
+        mean, variance, explained = self._model.forecast(features, self._anchor)
+        bonus = PROMISE * (features - self._anchor)[:, points.shape[1] :].sum(axis=1)
+        if len(self._risks[0].positions):
+            likeliest = max(self._risks, key=lambda model: model.evidence)
+            risk = likeliest.mean(features, self._anchor)
+            bonus += CAUTION * np.log(np.clip(1 - risk, 0.01, 1))
+        merit = self._merit(self._target - mean, variance) + bonus
+        return Rated(points, mean, variance, explained, bonus, merit)
+
+    def hope(self, rated: Rated) -> float:
+        """Return the largest expected improvement, as a share of the heights' range."""
+        return math.exp(rated.merit.max()) / self._daring / (self._range or 1)
 
     def _merit(self, gap: Array, variance: Array) -> Array:
-        deviation = DARING * self._model.scale * np.sqrt(np.maximum(variance, 1e-12))
+        deviation = (
+            self._daring * self._model.scale * np.sqrt(np.maximum(variance, 1e-12))
+        )
         return log_improvement(gap, deviation)
 
     def pick(self, rated: Rated, count: int) -> Array:
         """Choose a batch, each point as if the earlier ones had met their forecast."""
-        positions = self._space.positions(rated.points)
+        features = self._space.features(rated.points)
         variance, explained, merit = rated.variance, rated.explained, rated.merit
         target, picks = self._target, [int(np.argmax(merit))]
         while len(picks) < min(count, len(merit)):
             last = picks[-1]
-            prior = self._kernel(positions, positions[[last]], self._anchor)[:, 0]
+            prior = self._kernel(features, features[[last]], self._anchor)[:, 0]
             shared = prior - explained @ explained[last]
             shared /= math.sqrt(max(variance[last], 0) + self._kernel.noise)
             variance = variance - shared**2
             explained = np.column_stack([explained, shared])
             target = min(target, rated.mean[last])
-            merit = self._merit(target - rated.mean, variance) + rated.safety
+            merit = self._merit(target - rated.mean, variance) + rated.bonus
             merit[picks] = -np.inf
             picks.append(int(np.argmax(merit)))
         return rated.points[picks]

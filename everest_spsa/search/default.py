@@ -17,9 +17,11 @@ from everest_spsa.search.moves import Moves
 from everest_spsa.search.problem import Array, Problem
 from everest_spsa.search.space import Space
 
-PROBES = 150
-ROUNDS = 1
+REFININGS = 2  # rounds of candidates drawn around the leading ones
 LEADERS = 6
+REPAIRS = 8  # infeasible candidates that are repaired in each round
+DARING = (1.0, 2.0, 3.0)  # in turn while blocked, so that the probes reach further
+HOPELESS = 0.01  # an expected improvement so small that the model is put to the test
 MIN_EVALUATIONS = 20  # a variable, before the search may end by itself
 PATIENCE = 10  # evaluations a variable without a gain, before it does
 NEGLIGIBLE = 1e-3  # of the gain so far
@@ -53,16 +55,20 @@ class DefaultSPSA(Search):
     ) -> None:
         super().__init__(problem, seed, max_iterations)
         self.settings = settings or DefaultSettings()
-        self._space = Space(problem, "log_fractions" not in self._without)
-        self._moves = Moves(self._space, self._rng)
-        self._advisor = Advisor(self._space, "additive" not in self._without)
+        without = self._without
+        self._space = Space(problem, "log_fractions" not in without)
+        self._moves = Moves(self._space, self._rng, "jumps" not in without)
+        self._advisor = Advisor(
+            self._space, "additive" not in without, "fit" not in without
+        )
 
     def _run(self) -> Steps[str]:
         yield from self._evaluate(self.problem.start[None])
         accepted = blocked = 0
         while accepted != self.max_iterations:
             x, score = self.best
-            self._advisor.learn(self.points, self.scores, self._best)
+            daring = DARING[blocked % len(DARING)]
+            self._advisor.learn(self.points, self.scores, self._best, daring)
             batch = self._propose(x)
             if not len(batch):
                 return "no feasible point is left to try"
@@ -83,27 +89,57 @@ class DefaultSPSA(Search):
         """Draw many candidates, and return those that the model expects most of."""
         space, moves, advisor = self._space, self._moves, self._advisor
         size = self.settings.batch_size
-        count = PROBES + 10 * size
+        count = int(np.clip(5 * x.size, 80, 300)) + 10 * size
         origin = space.positions(x)
         drawn = moves.probes(np.tile(origin, (count, 1)))
         if "gradient" not in self._without:
             drawn = np.vstack([drawn, moves.steps(origin, advisor.mean)])
         seen: set[bytes] = set()
-        points = self._admit(space.points(drawn, x), seen)
+        points = self._candidates(drawn, x, seen)
         if len(points) < size:
-            points = np.vstack([points, self._scour(x, drawn, seen)])
+            points = np.vstack([points, self._scour(drawn, x, seen)])
         if not len(points):
             return points
         rated = advisor.rate(points)
-        for _ in range(ROUNDS):
+        for _ in range(0 if "refining" in self._without else REFININGS):
             leaders = space.positions(rated.points[np.argsort(-rated.merit)[:LEADERS]])
             drawn = moves.probes(leaders[np.arange(count) % len(leaders)])
-            rated = rated.join(advisor.rate(self._admit(space.points(drawn, x), seen)))
-        return advisor.pick(rated, size)
+            rated = rated.join(advisor.rate(self._candidates(drawn, x, seen)))
+        batch = advisor.pick(rated, size)
+        if advisor.hope(rated) < HOPELESS and "blind" not in self._without:
+            return self._with_blind_probe(batch, x)
+        return batch
+
+    def _with_blind_probe(self, batch: Array, x: Array) -> Array:
+        """Give the last place to a probe that the model has no say in.
+
+        A model that has wrongly written off a fraction would never try it again.
+        """
+        if len(batch) == 1 and len(self.iterations) % 2:
+            return batch
+        corners = self._moves.corners(self._space.positions(x), 8)
+        blind = self._admit(
+            self._space.points(corners, x), set(self.problem.keys(batch))
+        )
+        return np.vstack([batch[:-1], blind[0]]) if len(blind) else batch
+
+    def _candidates(self, drawn: Array, x: Array, seen: set[bytes]) -> Array:
+        """Turn positions into new feasible points.
+
+        Some are repaired, since no random one keeps an equality constraint.
+        """
+        points = self._space.points(drawn, x)
+        rows = self._rng.permutation(np.flatnonzero(~self.problem.feasible(points)))
+        if len(rows := rows[:REPAIRS]):
+            points[rows] = self._space.on_choices(
+                self.problem.legal(points[rows], x), x
+            )
+        return self._admit(points, seen)
 
     def _admit(self, points: Array, seen: set[bytes]) -> Array:
         """Keep the feasible points that are neither evaluated nor in `seen`."""
-        points = points[self.problem.feasible(points)]
+        if len(points):
+            points = points[self.problem.feasible(points)]
         rows = []
         for row, key in enumerate(self.problem.keys(points)):
             if key not in seen and key not in self._index:
@@ -111,19 +147,17 @@ class DefaultSPSA(Search):
                 rows.append(row)
         return points[rows]
 
-    def _scour(self, x: Array, drawn: Array, seen: set[bytes]) -> Array:
+    def _scour(self, drawn: Array, x: Array, seen: set[bytes]) -> Array:
         """Find candidates when hardly any probe is both feasible and new."""
-        space, wanted = self._space, 20 + 2 * self.settings.batch_size
-        if (listing := space.listing()) is not None:
-            return self._rng.permutation(self._admit(listing, seen))[: 10 * wanted]
+        size = self.settings.batch_size
+        if (listing := self._space.listing()) is not None:
+            return self._rng.permutation(self._admit(listing, seen))[: 200 + size]
         found = np.empty((0, x.size))
-        for _ in range(20):
-            tries = space.points(self._rng.permutation(drawn)[:wanted], x)
-            repaired = space.on_choices(self.problem.legal(tries, x), x)
-            found = np.vstack([found, self._admit(repaired, seen)])
-            if len(found) >= wanted // 2:
+        for _ in range(30 + size):
+            drawn = self._moves.probes(np.clip(drawn, 0, 1))  # a random walk, outwards
+            found = np.vstack([found, self._candidates(drawn, x, seen)])
+            if len(found) >= size:
                 break
-            drawn = self._moves.probes(np.clip(drawn, 0, 1))
         return found
 
     def _stalled(self) -> int:

@@ -12,11 +12,13 @@ from scipy.spatial.distance import cdist
 from everest_spsa.search.problem import Array
 from everest_spsa.search.space import Space
 
-LENGTHS = {"site": 0.35, "fractions": 1.0, "plain": 0.6}
-LENGTH_DOUBT = 0.6  # standard deviations of the priors, in logarithms
-WEIGHT_DOUBT = 1.0
-NOISE, NOISE_DOUBT = 1e-4, 2.0
-BLOCK_WEIGHT, JOINT_WEIGHT = 0.5, 0.2
+# Prior guesses, by kind of variable and kind of term.
+LENGTHS = {"site": 0.35, "promise": 1.5, "fractions": 1.8, "plain": 0.6}
+WEIGHTS = {"site": 0.5, "fractions": 0.5, "plain": 0.5, "group": 1.0, "whole": 0.2}
+NOISE = 1e-4
+# How far off each may be: standard deviations of the logarithms.
+LENGTH_DOUBT, WEIGHT_DOUBT, NOISE_DOUBT = 0.55, 0.7, 2.0
+KIND_DOUBT = 0.5  # shared by all of one kind, so that they learn from each other
 FIT_STEPS = 8
 
 
@@ -33,31 +35,38 @@ class Kernel:
     """One term for each block, one for each group and one for the whole point.
 
     What is learnt about one group thus stays of use when another has moved.
-    The parameters are the logarithms of a length for each variable, a weight
+    The parameters are the logarithms of a length for each feature, a weight
     for each term, and the noise.
     """
 
     def __init__(self, space: Space, additive: bool = True) -> None:
-        self._size = size = space.span.size
-        lengths = np.empty(size)
-        weights: dict[tuple[int, ...], float] = {}
-        share = 1 / len(space.groups)
+        self._size = size = space.width
+        kinds = ["promise"] * size
+        terms: dict[tuple[int, ...], str] = {}
         for group in space.groups:
+            columns = [i for block in group for i in space.columns(block)]
+            terms[tuple(sorted(columns))] = "group"
             for block in group:
-                columns = list(block.indices)
-                lengths[columns] = LENGTHS[block.kind]
-                if block.kind == "plain":
-                    lengths[columns] *= math.sqrt(max(1, size / 4))
-                weights[tuple(sorted(columns))] = BLOCK_WEIGHT * share
-            weights[tuple(sorted(i for block in group for i in block.indices))] = share
-        weights.setdefault(tuple(range(size)), JOINT_WEIGHT)
+                terms[tuple(sorted(space.columns(block)))] = block.kind
+                for index in block.indices:
+                    kinds[index] = block.kind
+        terms.setdefault(tuple(range(size)), "whole")
         if not additive:
-            weights = {tuple(range(size)): 1.0}
-        self._terms = [list(columns) for columns in weights]
-        self._prior = np.log([*lengths, *weights.values(), NOISE])
-        self._doubt = np.repeat(
-            [LENGTH_DOUBT, WEIGHT_DOUBT, NOISE_DOUBT], [size, len(weights), 1]
-        )
+            terms = {tuple(range(size)): "whole"}
+        self._terms = [list(columns) for columns in terms]
+        # Distances grow with the root of the number of variables.
+        stretch = math.sqrt(max(1, kinds.count("plain") / 4))
+        lengths = [LENGTHS[k] * (stretch if k == "plain" else 1) for k in kinds]
+        weights = [
+            WEIGHTS[kind] / (1 if kind == "whole" else len(space.groups))
+            for kind in terms.values()
+        ]
+        self._prior = np.log([*lengths, *weights, NOISE])
+        doubts = [LENGTH_DOUBT] * size + [WEIGHT_DOUBT] * len(terms) + [NOISE_DOUBT]
+        labels = np.array([*kinds, *(f"{kind} term" for kind in terms.values()), ""])
+        shared = labels[:, None] == np.unique(labels[:-1])
+        self._doubt = np.hstack([np.diag(doubts), KIND_DOUBT * shared])
+        self._steps = np.zeros(self._doubt.shape[1])
         self._parameters = self._prior
 
     def _unpack(self, parameters: Array) -> tuple[Array, Array, float]:
@@ -91,19 +100,19 @@ class Kernel:
         """Move the parameters towards their most probable values."""
 
         def cost(steps: Array) -> tuple[float, Array]:
-            parameters = self._prior + steps * self._doubt
+            parameters = self._prior + self._doubt @ steps
             misfit, slope = self._misfit(parameters, positions, heights)
-            return misfit + float(steps @ steps) / 2, slope * self._doubt + steps
+            return misfit + float(steps @ steps) / 2, slope @ self._doubt + steps
 
-        steps = minimize(
+        self._steps = minimize(
             cost,
-            (self._parameters - self._prior) / self._doubt,
+            self._steps,
             jac=True,
             method="L-BFGS-B",
-            bounds=[(-4, 4)] * self._prior.size,
+            bounds=[(-4, 4)] * self._steps.size,
             options={"maxfun": FIT_STEPS, "maxiter": FIT_STEPS},
         ).x
-        self._parameters = self._prior + steps * self._doubt
+        self._parameters = self._prior + self._doubt @ self._steps
 
     def _misfit(
         self, parameters: Array, positions: Array, heights: Array

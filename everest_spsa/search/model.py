@@ -61,6 +61,11 @@ class Model:
         self._pull = white @ self._whiten
         self.scale = math.sqrt(white @ white / len(white)) + 1e-9
 
+    @property
+    def evidence(self) -> float:
+        """The log likelihood of the heights, but for a constant."""
+        return float(np.log(np.diag(self._whiten) / self.scale).sum())
+
     def mean(self, positions: Array, anchor: Array) -> Array:
         return self._level + self.kernel(positions, self.positions, anchor) @ self._pull
 

@@ -16,12 +16,15 @@ LINE_SEARCH = 0.5 ** np.arange(1, 9)
 class Moves:
     """Draws candidates as positions in the unit cube."""
 
-    def __init__(self, space: Space, rng: np.random.Generator) -> None:
+    def __init__(
+        self, space: Space, rng: np.random.Generator, jumps: bool = True
+    ) -> None:
+        self._jumps = jumps
         self._space = space
         self._rng = rng
         self._unit = np.where(space.problem.integer, 1 / space.span, 0)
 
-    def probes(self, origins: Array, jumps: bool = True) -> Array:
+    def probes(self, origins: Array) -> Array:
         """Perturb one block of each row, or all the blocks of one group."""
         rng, groups = self._rng, self._space.groups
         probes = origins.copy()
@@ -33,7 +36,7 @@ class Moves:
                 mine = rows[(turn == place) | (turn == len(group))]
                 cells = np.ix_(mine, block.indices)
                 probes[cells] += self._offsets(block, len(mine))
-                if jumps and block.kind == "site":
+                if self._jumps and block.kind == "site":
                     far = mine[: len(mine) // 2]
                     probes[np.ix_(far, block.indices)] = self._sites(block, len(far))
         return probes
@@ -46,10 +49,8 @@ class Moves:
         radius = smallest ** rng.random((count, 1)) * rng.uniform(
             0.5, 1.5, (count, size)
         )
-        chosen = (
-            rng.random((count, size))
-            < float(size) ** -rng.random((count, 1)) - 0.5 / size
-        )
+        density = float(size) ** -rng.random((count, 1)) - 0.5 / size
+        chosen = rng.random((count, size)) < density
         chosen[np.arange(count), rng.integers(size, size=count)] = True
         signs = 2.0 * rng.integers(2, size=(count, size)) - 1
         return np.asarray(signs * chosen * np.maximum(radius, unit))
@@ -61,6 +62,15 @@ class Moves:
         columns = list(block.indices)
         sites = block.choices[self._rng.integers(len(block.choices), size=count)]
         return (sites - self._space.problem.lower[columns]) / self._space.span[columns]
+
+    def corners(self, origin: Array, count: int) -> Array:
+        """Perturb one block of fractions at full radius: each goes fully on or off."""
+        blocks = [b for b in self._space.blocks if b.kind == "fractions"]
+        corners = np.tile(origin, (count if blocks else 0, 1))
+        for corner in corners:
+            columns = list(blocks[self._rng.integers(len(blocks))].indices)
+            corner[columns] = self._rng.integers(2, size=len(columns))
+        return corners
 
     def steps(self, origin: Array, surface: Callable[[Array], Array]) -> Array:
         """Step down the gradient of `surface`: a halving line search, side by side."""

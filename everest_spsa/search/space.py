@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 
 import numpy as np
@@ -10,7 +9,7 @@ from scipy.spatial import KDTree
 
 from everest_spsa.search.problem import Array, Block, Problem
 
-KNEE = 0.1  # fractions are spaced evenly under this and logarithmically above
+KNEE = 0.2  # fractions are spaced evenly under this and logarithmically above
 SNAP = 0.05  # a fraction's position this near to either end is that end
 MAX_LISTED = 200_000
 
@@ -21,6 +20,7 @@ class Space:
     Attributes:
         blocks: The problem's; without any, its integers and its reals.
         groups: The blocks of each group.
+        width: The number of `features`.
     """
 
     def __init__(self, problem: Problem, log_fractions: bool = True) -> None:
@@ -42,6 +42,8 @@ class Space:
         self._trees = {
             b: KDTree(b.choices) for b in self.blocks if b.choices is not None
         }
+        self._promise = {b: b.promise for b in self._trees if b.promise is not None}
+        self.width = self.span.size + len(self._promise)
 
     def positions(self, points: Array) -> Array:
         """Scale to 0..1, with more room for small fractions, which matter more."""
@@ -72,13 +74,18 @@ class Space:
             points[cells] = tree.data[tree.query(points[cells])[1]]
         return points
 
-    def promise(self, points: Array) -> Array:
-        """Return the summed promise of each point's sites."""
-        total = np.zeros(len(points))
-        for block, tree in self._trees.items():
-            if block.promise is not None:
-                total += block.promise[tree.query(points[:, list(block.indices)])[1]]
-        return total
+    def features(self, points: Array) -> Array:
+        """Return the positions, followed by the promise of each site that has one."""
+        extra = [
+            promise[self._trees[block].query(points[:, list(block.indices)])[1]]
+            for block, promise in self._promise.items()
+        ]
+        return np.column_stack([self.positions(points), *extra])
+
+    def columns(self, block: Block) -> list[int]:
+        """Return where `features` holds the block."""
+        extra = enumerate(self._promise, self.span.size)
+        return [*block.indices, *(column for column, b in extra if b is block)]
 
     def listing(self) -> Array | None:
         """Return every point, if they are whole and few enough."""
@@ -94,8 +101,8 @@ class Space:
         for index in rest:
             values = np.arange(problem.lower[index], problem.upper[index] + 1)
             listed.append(([index], values[:, None]))
-        picks = np.array(list(itertools.product(*map(range, counts))))
-        points = np.empty((len(picks), problem.start.size))
-        for (columns, rows), pick in zip(listed, picks.T, strict=True):
+        picks = np.indices(counts).reshape(len(counts), -1)
+        points = np.empty((picks.shape[1], problem.start.size))
+        for (columns, rows), pick in zip(listed, picks, strict=True):
             points[:, columns] = rows[pick]
         return points
