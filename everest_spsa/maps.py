@@ -28,7 +28,7 @@ MAX_NAMED_WELLS = 30
 
 def label(axes: Axes, text: str, i: float, j: float, **style: Any) -> None:
     """Write a name beside a well. It is the user's text, so never mathematics."""
-    left = i > 0.85 * axes.get_xlim()[1]
+    left = i > 0.9 * axes.get_xlim()[1]
     low = j < 0.08 * axes.get_ylim()[0] + 0.5
     axes.annotate(
         text,

@@ -6,8 +6,8 @@ with the words of the job line. Every start of ert imports this module.
 
 from __future__ import annotations
 
-import re
 import shutil
+import sys
 import sysconfig
 
 import ert
@@ -17,33 +17,31 @@ from ert import (
     ForwardModelStepPlugin,
     ForwardModelStepValidationError,
 )
+from ert.config import ErtConfig
 
 from forward_models.arguments import PARSERS
 from forward_models.errors import InputError
 
-# Each step's keys with their defaults; None marks a key that must be given.
+# Each step's keys with their defaults. None marks a key that must have a value;
+# ECLBASE has one from the config's own keyword.
 KEYS: dict[str, dict[str, str | None]] = {
-    "infill_wells": {
-        "WELLS": None,
-        "PLAN": "",
-        "FIELD": "",
-        "OUTPUT": "infill.sch",
-    },
+    "infill_wells": {"WELLS": None, "PLAN": "", "FIELD": "", "OUTPUT": "infill.sch"},
     "infill_flow": {
-        "CASE": "<ECLBASE>",
+        "ECLBASE": None,
         "SIMULATOR": "",
         "THREADS": "1",
         "TIMEOUT": "",
         "OPTIONS": "",
     },
     "infill_npv": {
-        "CASE": "<ECLBASE>",
+        "ECLBASE": None,
         "PRICES": None,
         "OUTPUT": "npv",
         "BASE": "",
         "DISCOUNTING": "steps",
     },
 }
+_FLAGS = {"ECLBASE": "--case", "OPTIONS": "--"}
 
 
 class _Step(ForwardModelStepPlugin):
@@ -51,34 +49,22 @@ class _Step(ForwardModelStepPlugin):
         program = name.replace("_", "-")
         command = [shutil.which(program, path=sysconfig.get_path("scripts")) or program]
         for key in KEYS[name]:
-            command += ["--" if key == "OPTIONS" else f"--{key.lower()}", f"<{key}>"]
-        keys = {f"<{key}>": default for key, default in KEYS[name].items()}
-        super().__init__(
-            name=name,
-            command=command,
-            default_mapping={k: v for k, v in keys.items() if v is not None},
-            required_keywords=[k for k, v in keys.items() if v is None],
-        )
+            command += [_FLAGS.get(key, f"--{key.lower()}"), f"<{key}>"]
+        defaults = {f"<{k}>": v for k, v in KEYS[name].items() if v is not None}
+        super().__init__(name=name, command=command, default_mapping=defaults)
 
     def validate_pre_experiment(self, fm_step_json: ForwardModelStepJSON) -> None:
         from forward_models.lint import check_step_files
 
-        known = [f"<{key}>" for key in KEYS[self.name]]
-        if unknown := [key for key in self.private_args if key not in known]:
-            raise ForwardModelStepValidationError(
-                f"{self.name}: unknown argument {unknown[0]}. Known: {', '.join(known)}"
-            )
-        # What differs from one realization to the next cannot be judged yet.
-        words = fm_step_json["argList"]
-        pairs = zip(words[::2], words[1::2], strict=True)
-        pairs_known = [
-            (flag, "CASE" if flag == "--case" else value)
-            for flag, value in pairs
-            if flag in ("--case", "--wells") or not re.search("<.*>", value)
-        ]
+        known, words = [f"<{key}>" for key in KEYS[self.name]], fm_step_json["argList"]
         try:
-            flat = [word for pair in pairs_known for word in pair]
-            check_step_files(self.name, PARSERS[self.name]().parse_args(flat))
+            if unknown := [key for key in self.private_args if key not in known]:
+                raise InputError(
+                    f"unknown argument {unknown[0]}. Known: {', '.join(known)}"
+                )
+            if missing := [key for key in known if key in words]:
+                raise InputError(f"{missing[0]} has no value. Give it one.")
+            check_step_files(self.name, PARSERS[self.name]().parse_args(words))
         except InputError as error:
             raise ForwardModelStepValidationError(f"{self.name}: {error}") from None
 
@@ -124,4 +110,9 @@ class InfillNpv(_Step):
 
 @ert.plugin(name="everest_spsa")
 def installable_forward_model_steps() -> list[type[ForwardModelStepPlugin]]:
+    if sys.argv[1:2] == ["lint"] and not ErtConfig.PREINSTALLED_FORWARD_MODEL_STEPS:
+        # `ert lint` (23 and 26) reads the config with no plugin's steps, not even
+        # ERT's own, and would call ours unknown in place of checking them.
+        steps = (InfillWells(), InfillFlow(), InfillNpv())
+        ErtConfig.PREINSTALLED_FORWARD_MODEL_STEPS = {step.name: step for step in steps}
     return [InfillWells, InfillFlow, InfillNpv]

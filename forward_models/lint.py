@@ -11,8 +11,8 @@ from forward_models.wells.spec import load_wells
 
 
 def _fixed(path: Path | None) -> bool:
-    """Tell whether the path names one file, whatever the run path."""
-    return path is not None and path.is_absolute() and "<" not in str(path)
+    """Tell whether the path names a file outside the run path, so there by now."""
+    return path is not None and path.is_absolute() and path.parent.is_dir()
 
 
 def check_step_files(step: str, args: Namespace) -> None:

@@ -16,7 +16,6 @@ from everest_spsa import maps
 from everest_spsa.maps import BLUE, GREEN, GREY, ORANGE, VERMILION
 from everest_spsa.report.money import Money
 from everest_spsa.report.results import Profile, Results
-from everest_spsa.search.problem import Array
 from forward_models.wells.connections import layer_multipliers
 from forward_models.wells.field import VOLUME_UNIT, Field
 

@@ -32,8 +32,8 @@ def choose_starts(
 ) -> tuple[list[tuple[int, int]], float]:
     """Give the best cells that lie well apart, from 1, and a min_spacing they keep.
 
-    "Well apart" is half the spacing that an even pattern of all wells would have,
-    or less where that leaves no room.
+    "Well apart" is the spacing that an even pattern of all wells would have, and half
+    of it to an existing well; or less where that leaves no room.
     """
     width = cell_width(xy, usable)
     spacing = float(f"{1.5 * width:.2g}")
@@ -48,7 +48,7 @@ def choose_starts(
         ):
             i, j = np.unravel_index(np.where(free, quality, -1).argmax(), free.shape)
             cells.append((int(i) + 1, int(j) + 1))
-            distance = np.minimum(distance, np.linalg.norm(xy - xy[i, j], axis=2))
+            distance = np.minimum(distance, np.linalg.norm(xy - xy[i, j], axis=2) / 2)
         if len(cells) == count:
             return cells, spacing if spacing <= apart else float(f"{apart / 2:.2g}")
         apart = spacing if 0.8 * apart < spacing < apart else 0.8 * apart

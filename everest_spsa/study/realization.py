@@ -88,7 +88,10 @@ def prepare(deck: Path, swap: Swap, folder: Path, request: Request) -> Prepared:
     model.write("forecast", forecast(flowing, dates))
 
     step = dump if request.restart else None
+    capillary = arrays.pop("pcw", None)
     if step is not None:
+        if capillary is not None:
+            model.restate_capillary_pressure(capillary.ravel(order="F"))
         bench.keep("HISTORY", "UNRST", "SMSPEC", "UNSMRY")
         trial = model.forecast_deck(runspec, totals, _TRIAL, step)
         if fault := _restart_fault(bench, trial, history):

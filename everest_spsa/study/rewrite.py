@@ -21,7 +21,7 @@ _LEFT_OUT = {
     *_INPUT_FORM,
     *("INCLUDE", "PATHS", "WELLDIMS", "NOSIM", "SKIPREST", "RESTART"),
     *("UNIFOUT", "FMTOUT", "MULTOUT", "INIT", "NOGGF", "GRIDFILE"),
-    *("RPTRST", "RPTSOL", "RPTSCHED"),
+    *("RPTRST", "RPTSOL", "RPTSCHED", "SAVE"),
 }
 _EQUILIBRATION = ("EQUIL", "RSVD", "RVVD", "PBVD", "PDVD")
 _TIME_STEPS = ("DATES", "TSTEP", "TIME")
@@ -71,6 +71,15 @@ class Model:
     def write(self, name: str, text: str) -> None:
         (self.folder / f"{name}.inc").write_bytes(text.encode("latin-1"))
 
+    def restate_capillary_pressure(self, maxima: Iterable[float]) -> None:
+        """Give restarts each cell's PCW, which SWATINIT set in the first run.
+
+        The restart file has it too, but Flow 2022.10 does not apply it from there.
+        """
+        values = "".join(f"{value:.7g}\n" for value in maxima)
+        self._texts["capillary"] = [f"ENDBOX\nPCW\n{values}/\n"]
+        self.write("capillary", self._texts["capillary"][0])
+
     def well_dimensions(self) -> list[str]:
         given = [p.records[0] for p in self.known if p.name == "WELLDIMS"]
         return expand(given[-1]) if given else []
@@ -106,8 +115,11 @@ class Model:
         else:
             form, skip = "UNIFIN\n", "SKIPREST\n"
             start = f"RESTART\n 'model/HISTORY' {step} /\n"
+            if "capillary" in self._texts and not self.has("ENDSCALE"):
+                runspec += "ENDSCALE\n /\n"  # SWATINIT implies it, but PCW does not
+        extra = {"props": self._includes(["capillary"] if step is not None else [])}
         middle = "".join(
-            f"\n{name.upper()}\n{_include(name)}"
+            f"\n{name.upper()}\n{_include(name)}{extra.get(name, '')}"
             for name in ("edit", "props", "regions")
             if name in self._texts
         )

@@ -22,7 +22,10 @@ _MAP_METRES = {"METRES": 1.0, "FEET": 0.3048, "CM": 0.01}
 
 
 def read_state(case: Path, meaning: Meaning) -> tuple[Arrays, int]:
-    """Give the arrays of a field file, and the report step of the restart dump."""
+    """Give the arrays of a field file, and the report step of the restart dump.
+
+    Where SWATINIT has scaled the capillary pressure, `pcw` is among them.
+    """
     paths = [case_file(case, ending) for ending in ("EGRID", "INIT", "UNRST")]
     if missing := [path.name for path in paths if not path.exists()]:
         raise SimulationError(
@@ -66,6 +69,8 @@ def read_state(case: Path, meaning: Meaning) -> tuple[Arrays, int]:
         "kh": (permeability * net * (mobile > 0.01)).sum(axis=2),
         **{name: cells(init, name) for name in regions},
     }
+    if "PPCW" in restart:
+        arrays["pcw"] = cells(restart, "PPCW", -1)
     return arrays, int(restart["SEQNUM"][-1][0])
 
 
@@ -84,7 +89,7 @@ def _column_centres(centres: NDArray[Any], drillable: NDArray[Any]) -> NDArray[A
 def _on_map(xy: NDArray[Any], egrid: ResdataFile, units: str) -> NDArray[Any]:
     if "MAPAXES" not in egrid:
         return xy
-    on_y, origin, on_x = egrid["MAPAXES"][0].numpy_copy().astype(float).reshape(3, 2)
+    on_y, origin, on_x = egrid["MAPAXES"][0].numpy_view().astype(float).reshape(3, 2)
     axes = np.array([on_x - origin, on_y - origin])
     lengths = np.linalg.norm(axes, axis=1, keepdims=True)
     if not lengths.all():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import sys
 from argparse import Namespace
 from collections.abc import Sequence
@@ -15,11 +16,11 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 from forward_models.arguments import PLAN_FILE, npv_parser
 from forward_models.deck import report_times, scan
 from forward_models.errors import InputError, SimulationError, reported
-from forward_models.files import case_file, read_json, write_atomic
+from forward_models.files import case_file, read_json, read_text, write_atomic
 from forward_models.npv import profiles
 from forward_models.npv.prices import Prices, load_prices
 from forward_models.npv.summary import Summary, read_summary
-from forward_models.npv.value import Valuation, midnight
+from forward_models.npv.value import Drilled, Valuation, midnight
 
 
 def planned_end(deck: Path, prices: Prices, base: Summary | None) -> datetime | None:
@@ -32,6 +33,14 @@ def planned_end(deck: Path, prices: Prices, base: Summary | None) -> datetime | 
         return None
     times = report_times([piece for piece in scan(deck) if piece.name])
     return times[-1] if len(times) > 1 else None
+
+
+def _included(include: Path, prices: Prices) -> Drilled | None:
+    """For an include that was copied in by hand, give the priced wells that it has."""
+    if not include.exists():
+        return None
+    words = re.findall(r"[\w+-]+", re.sub("--.*", "", read_text(include)))
+    return dict.fromkeys(cost.well for cost in prices.well_costs if cost.well in words)
 
 
 def run(args: Namespace) -> float:
@@ -59,7 +68,10 @@ def run(args: Namespace) -> float:
     plan = read_json(plan_file) if plan_file.exists() else None
     if plan is not None and "drilled_km" not in plan:
         raise InputError(f"{plan_file}: not written by infill-wells. Run that first.")
-    npv = valuation.npv(case, base, plan["drilled_km"] if plan else None)
+    drilled = (
+        plan["drilled_km"] if plan else _included(deck.with_name("infill.sch"), prices)
+    )
+    npv = valuation.npv(case, base, drilled)
     if args.profiles and plan:
         record = profiles.profile(case, valuation.first, valuation.last)
         try:

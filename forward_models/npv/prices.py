@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime as dt
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Self
 
@@ -16,6 +17,8 @@ def _date(value: object) -> dt.date:
     pattern = r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)(?:[T ]00:00(?::00)?Z?)?"
     if match := re.fullmatch(pattern, str(value).strip()):
         return dt.date(*map(int, match.groups()))
+    with suppress(ValueError):  # as in a deck
+        return dt.datetime.strptime(str(value).strip(), "%d %b %Y").date()
     raise ValueError("write the date as YYYY-MM-DD")
 
 

@@ -6,6 +6,7 @@ import csv
 import math
 import re
 from pathlib import Path
+from unicodedata import normalize
 
 import shapely
 
@@ -13,6 +14,7 @@ from forward_models.errors import InputError
 from forward_models.files import read_text
 
 _SEPARATOR = 999.0  # a row of these ends one polygon, in the IRAP format
+_COMMENT = re.compile(r"--|#(?![A-Z/0]+[!?]|N/A|#*[,;])")  # but not Excel's #REF!
 _HEADINGS = {
     "x": r"(map_?|utm_?)?x(?![a-z]).*|east.*|utm_?e",
     "y": r"(map_?|utm_?)?y(?![a-z]).*|north.*|utm_?n",
@@ -25,15 +27,14 @@ def read_polygon(path: Path) -> shapely.Geometry:
     rings: dict[tuple[int, str], list[tuple[float, float]]] = {}
     columns: dict[str, int] = {}
     part = width = 0
-    for number, line in enumerate(read_text(path).splitlines(), 1):
+    for number, line in enumerate(normalize("NFKC", read_text(path)).splitlines(), 1):
         place = f"{path}, line {number}"
-        cells = _cells(re.split("#|--|!", line)[0], place)
+        cells = _cells(_COMMENT.split(line)[0], place)
         if not any(cells):
             continue
-        if not rings and sum(_number(cell) is not None for cell in cells) < 2:
-            columns = _columns(cells) or columns
-            if not re.match(r"[-+.]?\d[\d.,]*\w?$", cells[0]):
-                continue  # a title or a heading
+        if not rings and _is_heading(cells, bool(columns)):
+            columns = columns or _columns(cells)
+            continue
         width = width or len(cells)
         if not columns and width > 3:
             raise InputError(
@@ -71,7 +72,23 @@ def _cells(line: str, place: str) -> list[str]:
     return cells if marks == [","] or marks == [";"] else [c for c in cells if c]
 
 
+def _is_heading(cells: list[str], named: bool) -> bool:
+    """Tell a title such as `Lease 7` from a first corner with a faulty cell."""
+    figures = [cell for cell in cells if re.match(r"[-+.]?\d", cell)]
+    if named:  # only a row of units may follow the columns' names
+        return not figures
+    small = all(re.fullmatch(r"\d{1,4}|\d+-\d+-\d+", cell) for cell in figures)
+    return not figures or (small and cells[0][:1].isalpha() and len(figures) == 1)
+
+
 def _number(cell: str) -> float | None:
+    # Thousands separators, where they cannot be a decimal mark.
+    if re.fullmatch(r"[-+]?\d{1,3}( \d{3})+([.,]\d+)?", cell):
+        cell = cell.replace(" ", "")
+    elif grouped := re.fullmatch(
+        r"[-+]?\d{1,3}([.,])\d{3}(\1\d{3})*(?!\1)[.,]\d+", cell
+    ):
+        cell = cell.replace(grouped[1], "")
     try:
         value = float(cell.replace(",", "."))
     except ValueError:

@@ -64,6 +64,12 @@ def test_polygon_forms(tmp_path, text):
     assert (area.bounds, area.area) == ((0, 0, 10.5, 4), 21)
 
 
+@pytest.mark.parametrize("x", ["455,000.5", "455.000,5", "455 000,5"])
+def test_thousands_separators_that_leave_no_doubt(tmp_path, x):
+    area = read_polygon(write(tmp_path / "p.txt", f"x;y\n{x};0\n0;0\n0;1\n"))
+    assert area.bounds[2] == 455000.5
+
+
 def test_several_polygons_add_up(tmp_path):
     text = "0 0 0\n2 0 0\n2 2 0\n999.0 999.0 999.0\n5 5 0\n7 5 0\n7 7 0\n"
     assert read_polygon(write(tmp_path / "p.txt", text)).area == 4
@@ -76,6 +82,8 @@ def test_several_polygons_add_up(tmp_path):
         ("0 0\n1 1\n1 0\n0 1\n", "not a simple outline"),
         ("0 0\n1 x\n1 1\n", "line 2: expected x and y"),
         ("1O 0\n0 0\n1 0\n1 1\n", "line 1: expected x and y"),
+        ("x,y\nn/a,0\n0,0\n1,0\n1,1\n", "line 2: expected x and y"),
+        ("#REF!,6780000.5\n0,0\n1,0\n1,1\n", "line 1: expected x and y"),
         ("0;0\n1,500;0\n1;1\n", "line 2: 1,500 can be read in two ways"),
         ("0,5,0,5\n1,5,0,5\n1,5,1,5\n", "line 1: 4 columns"),
     ],

@@ -60,7 +60,7 @@ def test_flow_reports_the_connection_factors_times_the_multipliers(run_path, sim
         controls(run_path, wpimult=wpimult)
         main([])
         simulate(run_path / "CASE", simulator)
-        header = dict(resfo.read("CASE.SMSPEC"))
+        header = {name.strip(): values for name, values in resfo.read("CASE.SMSPEC")}
         last = resfo.read("CASE.UNSMRY")[-1][1]
         columns = zip(
             header["KEYWORDS"], header["WGNAMES"], header["NUMS"], last, strict=True

@@ -18,27 +18,13 @@ from tests.helpers import EXAMPLES, edit, optimize
 
 def run(config, function, budget=8, **parts):
     """Fill a study's journal as Everest would, from `function(controls, realization)`."""
-    controls, many = config.controls, len(config.realizations) > 1
 
     def values(x, realization=0):
         return function(dict(zip(config.start, x.tolist(), strict=True)), realization)
 
-    optimize(
-        values,
-        start=list(config.start.values()),
-        budget=budget,
-        options=config.optimization["options"],
-        names={"variable": list(config.start), "objective": ["npv"]},
-        variables={
-            "lower_bounds": [control.min for control in controls],
-            "upper_bounds": [control.max for control in controls],
-            "types": [1 + control.integer for control in controls],
-        },
-        realizations={"weights": [1] * len(config.realizations)} if many else {},
-        objectives={"transforms": [0]},
-        objective_transforms=[harness.Negated()],
-        **parts,
-    )
+    start, options = list(config.start.values()), config.optimization["options"]
+    settings = harness.ropt_config(config, 1) | parts
+    optimize(values, start=start, budget=budget, options=options, **settings)
 
 
 def report(config):
@@ -49,15 +35,17 @@ def report(config):
     ).read_text()
 
 
-def test_the_include_gives_the_npv_that_the_report_states(study, monkeypatch):
+@pytest.mark.parametrize(("budget", "shares"), [(1, "[0, 0, 0]"), (3, "[0.37, 0, 1]")])
+def test_the_include_gives_the_stated_npv(study, monkeypatch, budget, shares):
+    edit(study / "config.yml", "[1.0, 1.0, 1.0]", shares)
     config = Config(study / "config.yml")
-    run(config, lambda controls, _: harness.npv(config, controls))
+    run(config, lambda controls, _: harness.npv(config, controls), budget)
     best, page = report(config)
     assert list(best) == ["format", "npv", "wells"]
     assert list(best["wells"][0]) == ["name", "i", "j", "wpimult"]
     assert f"{best['npv'] / 1e6:+.2f}" in page
     assert page.count('src="data:image/png') == page.count("src=") == 4
-    assert "the budget of 8 evaluations is spent" in page
+    assert f"the budget of {budget} evaluations is spent" in page
 
     monkeypatch.chdir(study)
     shutil.copy("model/CASE.DATA", ".")

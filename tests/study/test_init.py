@@ -147,10 +147,11 @@ def test_a_deck_that_is_itself_a_restart(here, plain_npv):
     assert start_npv(config) == pytest.approx(plain_npv, rel=0.005)
 
 
-def test_the_wheel_alone_will_do(here, plain_npv):
+def test_the_wheel_alone_will_do(here):
     config = init(write(here / "A.DATA", small_deck()), "--simulator", "wheel")
     assert "RESTART" in (config.folder / "model" / "CASE.DATA").read_text()
-    assert start_npv(config) == pytest.approx(plain_npv, rel=0.02)
+    full = init("A.DATA", "--simulator", "wheel", "--no-restart", output="full")
+    assert start_npv(config) == pytest.approx(start_npv(full), rel=0.005)
 
 
 @needs_flow
@@ -216,7 +217,7 @@ def test_starts_take_the_best_places_well_apart():
     old = [ExistingWell("P", "producer", [(20, 20)])]
     cells, spacing = choose_starts(quality, xy, np.ones((20, 20), bool), old, 3)
     assert (cells[0], spacing) == ((6, 6), 150)
-    assert min(np.hypot(*np.subtract(cells[0], other)) for other in cells[1:]) >= 5
+    assert min(np.hypot(*np.subtract(cells[0], other)) for other in cells[1:]) >= 10
 
 
 @needs_decks
@@ -226,3 +227,16 @@ def test_public_decks(here, name):
     config = init(DECKS / "spe1" / f"{name}.DATA")
     history = harness.optimize(config, here / "journal", budget=3)
     assert not any(evaluation.score.failed for evaluation in history.evaluations)
+
+
+def test_capillary_pressure_scaled_by_swatinit_survives_the_restart(here):
+    text = small_deck().replace(
+        " 0.2 0 1 0\n 0.5 0.1 0.2 0", " 0.2 0 1 3\n 0.5 0.1 0.2 1"
+    )
+    text = text.replace(" 0.75 0.4 0 0", " 0.75 0.4 0 0.5")
+    deck = write(
+        here / "A.DATA", text.replace("PVDO", "SWATINIT\n 50*0.3 55*0.45 /\nPVDO")
+    )
+    restarted, full = init(deck), init(deck, "--no-restart", output="full")
+    assert "RESTART" in (restarted.folder / "model" / "CASE.DATA").read_text()
+    assert start_npv(restarted) == pytest.approx(start_npv(full), rel=0.005)

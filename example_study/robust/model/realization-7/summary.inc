@@ -1,0 +1,4 @@
+-- From FLOOD.DATA
+FOPR
+FWCT
+FOIP

@@ -1,0 +1,55 @@
+import json
+import shutil
+import sys
+import zipfile
+
+import pytest
+
+from everest_spsa.cli import main
+from tests.helpers import EXAMPLES, ROOT, command, edit, write
+
+
+@pytest.mark.slow
+def test_the_demo_shows_progress_and_writes_the_answer(tmp_path):
+    # A folder from an earlier demo is used as it is; this one has a small budget.
+    folder = shutil.copytree(EXAMPLES / "five_spot", tmp_path / "demo")
+    edit(
+        folder / "config.yml",
+        "max_function_evaluations: 67",
+        "max_function_evaluations: 3",
+    )
+    code, output = command("everest-spsa", "demo", cwd=tmp_path)
+    assert code == 0, output
+    assert "3 simulations  best NPV" in output
+    assert "W1 at (5, 5); open layers: 1, 2, 3, 4" in output
+    (well,) = json.loads((folder / "result" / "best.json").read_text())["wells"]
+    assert (
+        f"'W1' 'INFILL' {well['i']} {well['j']}"
+        in (folder / "result/infill.sch").read_text()
+    )
+
+
+def test_the_demo_leaves_another_folder_alone(tmp_path):
+    write(tmp_path / "config.yml", "mine")
+    with pytest.raises(SystemExit, match="exists, and is left as it is"):
+        main(["demo", "--output", str(tmp_path)])
+    assert [path.name for path in tmp_path.iterdir()] == ["config.yml"]
+
+
+def test_the_wheel_holds_the_examples_and_templates(tmp_path):
+    packages = ("everest_spsa", "forward_models", "example_study")
+    for name in packages:
+        ignore = shutil.ignore_patterns("__pycache__")
+        shutil.copytree(ROOT / name, tmp_path / name, ignore=ignore)
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / name, tmp_path)
+    files = {
+        p.relative_to(tmp_path).as_posix()
+        for p in tmp_path.glob("*/**/*")
+        if p.is_file()
+    }
+    build = "from setuptools.build_meta import build_wheel; build_wheel('dist')"
+    code, output = command(sys.executable, "-c", build, cwd=tmp_path)
+    assert code == 0, output
+    with zipfile.ZipFile(next(tmp_path.glob("dist/*.whl"))) as wheel:
+        assert files - set(wheel.namelist()) == set()
