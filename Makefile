@@ -1,0 +1,26 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint test-slurm
+
+demo: $(VENV)/.installed
+	$(BIN)/everest-spsa demo
+
+test: $(VENV)/.installed
+	$(BIN)/pytest $(TESTS)
+
+lint: $(VENV)/.installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# Needs root on Debian: it installs Slurm, and runs it in a private network.
+test-slurm: $(VENV)/.installed
+	PATH="$(abspath $(BIN)):$$PATH" tests/slurm/run
+
+# Bytecode matters: without it, every start of ert takes 20 s longer.
+$(VENV)/.installed: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --compile --editable '.[test]'
+	touch $@
