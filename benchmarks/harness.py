@@ -106,6 +106,31 @@ def npvs(
         return list(pool.map(npv, [config] * len(cases), *zip(*cases, strict=True)))
 
 
+def ropt_config(config: Config, seed: int) -> dict[str, Any]:
+    """Give the part of ropt's settings that Everest derives from the config."""
+    settings: dict[str, Any] = {
+        "variables": {
+            "variable_count": len(config.controls),
+            "lower_bounds": [control.min for control in config.controls],
+            "upper_bounds": [control.max for control in config.controls],
+            "types": [1 + control.integer for control in config.controls],
+            "seed": seed,
+        },
+        "realizations": {
+            "weights": [1] * len(config.realizations),
+            "realization_min_success": 0,
+        },
+        "names": {"variable": list(config.start), "objective": ["npv"]},
+        "objectives": {"transforms": [0]},
+        "objective_transforms": [Negated()],
+    }
+    if cvar := config.optimization.get("cvar"):
+        worst = {"method": "cvar-objective", "options": {"sort": [0], **cvar}}
+        settings["realization_filters"] = [worst]
+        settings["objectives"]["realization_filters"] = [0]
+    return settings
+
+
 def optimize(
     config: Config,
     journal: Path,
@@ -116,42 +141,20 @@ def optimize(
     **options: Any,
 ) -> History:
     """Optimize the config's controls; a second call resumes from the journal."""
-    names = [control.name for control in config.controls]
 
     def evaluate(rows: Array, context: Any) -> Any:
         cases = [
-            (dict(zip(names, row.tolist(), strict=True)), config.realizations[r])
+            (dict(zip(config.start, row.tolist(), strict=True)), config.realizations[r])
             for row, r in zip(rows, context.realizations, strict=True)
         ]
         return result(np.array(npvs(config, cases, workers))[:, None])
 
     own = config.options
-    settings: dict[str, Any] = {
-        "variables": {
-            "variable_count": len(names),
-            "lower_bounds": [control.min for control in config.controls],
-            "upper_bounds": [control.max for control in config.controls],
-            "types": [1 + control.integer for control in config.controls],
-            "seed": seed,
-        },
-        "realizations": {
-            "weights": [1] * len(config.realizations),
-            "realization_min_success": 0,
-        },
-        "backend": {
-            "method": algorithm,
-            "parallel": True,
-            "options": {"journal": journal, "wells": own and own.wells, **options},
-        },
+    options = {"journal": journal, "wells": own and own.wells, **options}
+    settings = ropt_config(config, seed) | {
+        "backend": {"method": algorithm, "parallel": True, "options": options},
         "optimizer": {"max_functions": budget},
-        "names": {"variable": names, "objective": ["npv"]},
-        "objectives": {"transforms": [0]},
-        "objective_transforms": [Negated()],
     }
-    if cvar := config.optimization.get("cvar"):
-        worst = {"method": "cvar-objective", "options": {"sort": [0], **cvar}}
-        settings["realization_filters"] = [worst]
-        settings["objectives"]["realization_filters"] = [0]
     BasicOptimizer(settings, evaluate).run(list(config.start.values()))
     return read_journal(journal)[0]
 

@@ -1,0 +1,34 @@
+"""Restarted candidates beside full runs: python -m benchmarks.restart DECK [INIT OPTIONS]"""
+
+from __future__ import annotations
+
+import os
+import sys
+import tempfile
+from pathlib import Path
+
+from benchmarks import harness
+from everest_spsa.cli import main as everest_spsa
+from everest_spsa.study.config import Config
+
+
+def main() -> None:
+    figures = []
+    with tempfile.TemporaryDirectory() as folder:
+        for name, words in (("full", ["--no-restart"]), ("restarted", [])):
+            everest_spsa(
+                ["init", *sys.argv[1:], "--output", f"{folder}/{name}", *words]
+            )
+            config = Config(Path(folder, name, "config.yml"))
+            before = sum(os.times()[2:4])
+            value = harness.npv(config, config.start)
+            figures.append((value, sum(os.times()[2:4]) - before))
+    (full, slow), (restarted, fast) = figures
+    print(
+        f"NPV increment {full:.6g} in full, {restarted:.6g} restarted "
+        f"({restarted / full - 1:+.2%}); simulator {slow:.1f} s against {fast:.1f} s"
+    )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,81 @@
+"""Time and memory of infill-wells and infill-npv: python -m benchmarks.steps"""
+
+from __future__ import annotations
+
+import os
+import statistics
+import subprocess
+import sysconfig
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import resfo
+
+from benchmarks import harness
+from everest_spsa.study.config import Config
+
+VECTORS, STEPS = 50_000, 2_000
+REPEATS = 7
+
+
+def measured(*words: str | Path, folder: Path) -> tuple[float, float]:
+    """Run an installed command, and give its CPU seconds and peak megabytes."""
+    program = Path(sysconfig.get_path("scripts"), words[0])
+    # A child starts with our own peak as its ru_maxrss; GNU time's child does not.
+    done = subprocess.run(
+        ["time", "--format=%U %S %M", program, *words[1:]],
+        cwd=folder,
+        check=True,
+        capture_output=True,
+        text=True,
+        env={k: v for k, v in os.environ.items() if k != "PYTHONDONTWRITEBYTECODE"},
+    )
+    user, system, kilobytes = map(float, done.stderr.splitlines()[-1].split())
+    return user + system, kilobytes / 1000
+
+
+def write_large_summary(case: Path) -> None:
+    keys = ["TIME", "FOPT", "FWPT", "FWIT", "FGPT", "FGIT"]
+    keys += ["WOPT"] * (VECTORS - len(keys))
+    header = {
+        "DIMENS  ": np.int32([VECTORS, 1, 1, 1, 0, 0]),
+        "KEYWORDS": np.array([f"{key:8}" for key in keys], "S8"),
+        "WGNAMES ": np.array([f"W{n:<7}" for n in range(VECTORS)], "S8"),
+        "UNITS   ": np.array(["DAYS    "] * VECTORS, "S8"),
+        "STARTDAT": np.int32([1, 1, 2025]),
+    }
+    resfo.write(f"{case}.SMSPEC", list(header.items()))
+
+    def records() -> Iterator[tuple[str, Any]]:
+        for step in range(STEPS):
+            yield "SEQHDR  ", np.int32([step])
+            yield "MINISTEP", np.int32([step])
+            yield "PARAMS  ", np.full(VECTORS, 2 * (step + 1), np.float32)
+
+    resfo.write(f"{case}.UNSMRY", records())
+
+
+def main() -> None:
+    config = Config(harness.EXAMPLES / "mature_field" / "config.yml")
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        harness.lay_out(config, config.start, 0, folder)
+        commands = {
+            "infill-wells, 40 controls": ["infill-wells", *config.jobs[0][1:]],
+            f"infill-npv, case and base of {VECTORS} vectors x {STEPS} steps each": [
+                *("infill-npv", "--case", "BIG", "--base", "BIG"),
+                *("--prices", "study/prices.yml", "--profiles", "profiles"),
+            ],
+        }
+        for label, words in commands.items():
+            runs = [measured(*words, folder=folder) for _ in range(REPEATS)]
+            seconds, megabytes = map(statistics.median, zip(*runs, strict=True))
+            print(f"{label}: {seconds:.2f} s, {megabytes:.0f} MB")
+            write_large_summary(folder / "BIG")
+
+
+if __name__ == "__main__":
+    main()
