@@ -30,9 +30,8 @@ def main() -> None:
         ).best()
         i, j, *layers = best.controls
         shares = ", ".join(f"{share:.2g}" for share in layers)
-        rows.append(
-            f"| {seed} | ({i:.0f}, {j:.0f}) | {shares} | {(best.objective or 0) / 1e6:.2f} |"
-        )
+        value = (best.objective or 0) / 1e6
+        rows.append(f"| {seed} | ({i:.0f}, {j:.0f}) | {shares} | {value:.2f} |")
     print("\n".join(rows))
 
 

@@ -1,4 +1,7 @@
-"""Restarted candidates beside full runs: python -m benchmarks.restart DECK [INIT OPTIONS]"""
+"""A restarted candidate beside the full run.
+
+python -m benchmarks.restart DECK [OPTIONS OF INIT]
+"""
 
 from __future__ import annotations
 

@@ -51,9 +51,7 @@ def compare_plans(own: Config, other: Config, args: argparse.Namespace) -> None:
         plans["one realization"].append(
             plan(single, f"single{realization}", args.seeds[0])
         )
-    lines = [
-        "| chosen by | plans | own: mean | own: worst three | others: mean | others: worst three |"
-    ]
+    lines = ["| chosen by | plans | own: mean | worst 3 | others: mean | worst 3 |"]
     lines.append("| --- " * 6 + "|")
     for name, chosen in plans.items():
         table = np.array(

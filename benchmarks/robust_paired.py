@@ -40,7 +40,7 @@ class Bernoulli(Sampler):
 
 
 class PairedSPSA(Backend):
-    """Algorithm 1 with ropt's merged gradient. `trail` has (simulations, best point)."""
+    """Algorithm 1 on ropt's merged gradient; `trail` has (simulations, best point)."""
 
     def __init__(
         self, config: Config, simulations: dict[bytes, float], budget: int
@@ -119,7 +119,7 @@ def optimize(
         return harness.result(np.array(npvs(rows, context.realizations))[:, None])
 
     count, backend = len(config.realizations), PairedSPSA(config, simulations, budget)
-    settings = harness.ropt_config(config, seed) | {
+    settings: dict[str, Any] = harness.ropt_config(config, seed) | {
         "backend": backend,
         "samplers": [Bernoulli((count, len(config.controls)), seed)],
         "gradient": {"number_of_perturbations": 1, "merge_realizations": True},

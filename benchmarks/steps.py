@@ -40,19 +40,19 @@ def measured(*words: str | Path, folder: Path) -> tuple[float, float]:
 def write_large_summary(case: Path) -> None:
     keys = ["TIME", "FOPT", "FWPT", "FWIT", "FGPT", "FGIT"]
     keys += ["WOPT"] * (VECTORS - len(keys))
-    header = {
-        "DIMENS  ": np.int32([VECTORS, 1, 1, 1, 0, 0]),
+    header: dict[str, Any] = {
+        "DIMENS  ": np.array([VECTORS, 1, 1, 1, 0, 0], np.int32),
         "KEYWORDS": np.array([f"{key:8}" for key in keys], "S8"),
         "WGNAMES ": np.array([f"W{n:<7}" for n in range(VECTORS)], "S8"),
         "UNITS   ": np.array(["DAYS    "] * VECTORS, "S8"),
-        "STARTDAT": np.int32([1, 1, 2025]),
+        "STARTDAT": np.array([1, 1, 2025], np.int32),
     }
     resfo.write(f"{case}.SMSPEC", list(header.items()))
 
     def records() -> Iterator[tuple[str, Any]]:
         for step in range(STEPS):
-            yield "SEQHDR  ", np.int32([step])
-            yield "MINISTEP", np.int32([step])
+            yield "SEQHDR  ", np.array([step], np.int32)
+            yield "MINISTEP", np.array([step], np.int32)
             yield "PARAMS  ", np.full(VECTORS, 2 * (step + 1), np.float32)
 
     resfo.write(f"{case}.UNSMRY", records())

@@ -130,6 +130,8 @@ class _Scanner:
             return name in f"{table.get('', '')} {table.get(self.section, '')}".split()
 
         position = word.end()
+        if name == "TIME" and re.match(r"\s*[<>=!.]", text[word.end(1) : position]):
+            return None  # a condition of ACTIONX
         if among(_FLAGS):
             return [], position
         if among(_TABLES):

@@ -10,6 +10,7 @@ import psutil
 import pytest
 
 from everest_spsa.plugin.journal import read_journal
+from everest_spsa.study.config import Config
 from tests.helpers import EXAMPLES, command, edit, isolation, launch, write
 
 pytestmark = pytest.mark.slow
@@ -57,9 +58,12 @@ def fake_simulator(study, body):
 
 
 def test_a_run_improves_npv_and_ends_the_same_after_sigkill(study):
-    """With auto_scale, scaled_range, a disabled control and no random_seed."""
+    """With failures, auto_scale, scaled_range, a disabled control, no random_seed."""
     config = study / "config.yml"
-    edit(config, "environment:\n  random_seed: 1\n", "")
+    first = int(Config(config).start["well_i.NEWP1"])
+    flow = shutil.which("flow") or f"{sys.executable} -m forward_models.simulator.wheel"
+    good = "[1357]" if first % 2 else "[246]"  # in every other column it fails
+    fake_simulator(study, f"grep -q ': {good}' well_i.json && exec {flow} $1")
     edit(config, "  options:", "  auto_scale: true\n  options:")
     edit(config, "    max: 1\n", "    max: 1\n    scaled_range: [-3, 5]\n")
     edit(config, "    max: 5\n", "    max: 5\n    enabled: false\n")
@@ -76,9 +80,9 @@ def test_a_run_improves_npv_and_ends_the_same_after_sigkill(study):
     log = (study / "everest_output/optimization_output/optimizer.stdout").read_text()
     assert "stopped: the budget of 10 evaluations is spent" in log
 
-    # The header alone hands on the seed that Everest drew.
-    header = (study / "journal.jsonl").read_text().splitlines(keepends=True)[0]
-    journal = write(broken / "journal.jsonl", header)
+    assert "rejected a point that failed: realization 0 in " in log
+
+    journal = broken / "journal.jsonl"
     process = launch(*RUN, cwd=broken)
     try:
         wait_for(
@@ -88,9 +92,14 @@ def test_a_run_improves_npv_and_ends_the_same_after_sigkill(study):
         kill_all(broken)
         process.communicate()
     assert 1 < len(read_journal(journal)[0].evaluations) < 10
+    edit(broken / "config.yml", "environment:\n  random_seed: 1\n", "")
     code, output = command(*RUN, cwd=broken)
     assert code == 0, output
-    assert read_journal(journal)[0].evaluations == whole.evaluations
+    resumed = read_journal(journal)[0].evaluations
+    assert [(e.controls, e.value) for e in resumed] == [
+        (e.controls, e.value) for e in whole.evaluations
+    ]
+    assert command("everest", "monitor", "config.yml", cwd=broken)[0] == 0
 
     code, output = command("everest-spsa", "report", "config.yml", cwd=broken)
     assert code == 0, output
@@ -135,7 +144,8 @@ def test_everest_lint_names_a_wrong_option(study):
 READ_NPV = """
 from ert.storage import open_storage
 with open_storage("storage") as storage:
-    print(next(iter(storage.ensembles)).load_responses("NPV", (0, 1, 2, 3))["values"].to_list())
+    (ensemble,) = storage.ensembles
+    print(ensemble.load_responses("NPV", (0, 1, 2, 3))["values"].to_list())
 """
 
 

@@ -105,7 +105,8 @@ def test_a_deck_is_followed_through_paths_includes_skip_and_end(tmp_path):
     main = write(
         tmp_path / "A.DATA",
         "RUNSPEC\nTITLE\nGAS\nOIL\nSTART\n 1 'JAN' 2020/\nPATHS\n 'I' 'inc' /\n/\n"
-        "SUMMARY\nTIME\nSCHEDULE ====\nSKIP\nTSTEP\n 5 /\nENDSKIP\n"
+        "SUMMARY\nTIME\nSCHEDULE ====\nACTIONX\n A /\n TIME > 9 /\n/\nENDACTIO\n"
+        "SKIP\nTSTEP\n 5 /\nENDSKIP\n"
         "INCLUDE\n-- which\n '$I\\a.sch' /\nEND\nINCLUDE\n 'absent' /\n",
     )
     assert deck.phases(main) == {"OIL"}

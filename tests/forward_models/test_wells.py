@@ -41,7 +41,8 @@ def test_the_keywords_skip_closed_and_inactive_layers(run_path):
     main([])
     assert (run_path / "infill.sch").read_text().split("\n\n")[1:-1] == [
         "WELSPECS\n 'W1' 'INFILL' 4 3 1* OIL /\n 'W2' 'INFILL' 2 4 1* WATER /\n/",
-        "COMPDAT\n 'W1' 4 3 1 1 OPEN 2* 0.2 1* 0 /\n 'W2' 2 4 2 2 OPEN 2* 0.2 1* 1 /\n/",
+        "COMPDAT\n 'W1' 4 3 1 1 OPEN 2* 0.2 1* 0 /\n"
+        " 'W2' 2 4 2 2 OPEN 2* 0.2 1* 1 /\n/",
         "WPIMULT\n 'W1' 0.25 4 3 1 /\n 'W2' 0.5 2 4 2 /\n/",
         "WCONPROD\n 'W1' OPEN LRAT 1* 1* 1* 50 1* 100 /\n/",
         "WCONINJE\n 'W2' WATER OPEN RATE 60 1* 300 /\n/",
@@ -144,8 +145,8 @@ def test_parameters_in_groups_are_found_too(run_path):
 
 
 def test_wells_yml_alone_can_fix_a_well_on_chosen_layers(here):
-    well = "{name: NO, type: Producer, bhp: 90, diameter: .2, i: 010, j: 3, layers: [2, 5]}"
-    write(here / "wells.yml", f"wells: [{well}]")
+    well = "name: NO, type: Producer, bhp: 90, diameter: .2, i: 010, j: 3"
+    write(here / "wells.yml", f"wells: [{{{well}, layers: [2, 5]}}]")
     main([])
     text = (here / "infill.sch").read_text()
     assert "'NO' 1 10 3 2 /\n 'NO' 1 10 3 5 /" in text

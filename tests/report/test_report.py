@@ -17,7 +17,7 @@ from tests.helpers import EXAMPLES, edit, optimize
 
 
 def run(config, function, budget=8, **parts):
-    """Fill a study's journal as Everest would, from `function(controls, realization)`."""
+    """Fill a study's journal from `function(controls, realization)`."""
 
     def values(x, realization=0):
         return function(dict(zip(config.start, x.tolist(), strict=True)), realization)

@@ -240,3 +240,30 @@ def test_capillary_pressure_scaled_by_swatinit_survives_the_restart(here):
     restarted, full = init(deck), init(deck, "--no-restart", output="full")
     assert "RESTART" in (restarted.folder / "model" / "CASE.DATA").read_text()
     assert start_npv(restarted) == pytest.approx(start_npv(full), rel=0.005)
+
+
+SEGMENTS = """WELSEGS
+ OLDP 1990 0 1* ABS HF- /
+ 2 2 1 1 12.5 2002.5 0.15 1E-5 /
+ 3 3 1 2 17.5 2007.5 0.15 1E-5 /
+ 4 4 1 3 22.5 2012.5 0.15 1E-5 /
+/
+COMPSEGS
+ OLDP /
+ 7 5 1 1 10 15 /
+ 7 5 2 1 15 20 /
+ 7 5 3 1 20 25 /
+/
+"""
+
+
+@pytest.mark.parametrize("simulator", ["wheel", pytest.param("flow", marks=needs_flow)])
+def test_multisegment_wells_stray_slashes_and_keywords_after_history(here, simulator):
+    history = f"{SEGMENTS}/\n{HISTORY}/\nWELOPEN\n OLDI SHUT /\n/\n"
+    text = small_deck(history=history, runspec="WSEGDIMS\n 1 5 1 /\n/")
+    deck = write(here / "A.DATA", text.replace("PVDO", "/\nPVDO"))
+    restarted = init(deck, "--simulator", simulator)
+    full = init(deck, "--simulator", simulator, "--no-restart", output="full")
+    forecast = (restarted.folder / "model" / "forecast.inc").read_text()
+    assert ("OLDP" in forecast, "OLDI" in forecast) == (True, False)
+    assert start_npv(restarted) == pytest.approx(start_npv(full), rel=0.005)
