@@ -18,9 +18,9 @@ from forward_models.npv import profiles
 from forward_models.npv.prices import Prices, load_prices
 from forward_models.npv.summary import read_summary
 from forward_models.npv.value import Valuation
-from forward_models.wells.command import build, describe
 from forward_models.wells.connections import Well
 from forward_models.wells.controls import Placement, placements
+from forward_models.wells.plan import build, describe
 from forward_models.wells.spec import WellsFile
 
 Profile = dict[str, Any]

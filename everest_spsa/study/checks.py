@@ -16,9 +16,9 @@ from everest_spsa.study import manifest
 from everest_spsa.study.config import Config
 from forward_models.errors import InputError
 from forward_models.npv.prices import load_prices
-from forward_models.wells.command import build, open_field
 from forward_models.wells.controls import parse_name
 from forward_models.wells.field import Field
+from forward_models.wells.plan import build, open_field
 from forward_models.wells.spec import WellsFile, load_wells
 
 

@@ -1,0 +1,9 @@
+"""A step runs once a simulation, and most of its time goes into imports."""
+
+import os
+
+
+def start_lean() -> None:
+    """Call before NumPy loads and before the first model is validated."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # no thread for each core
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")  # no scan of all packages
