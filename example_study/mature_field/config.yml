@@ -1,0 +1,81 @@
+# Written by `everest-spsa init` from MATURE.DATA.
+#   everest-spsa check config.yml
+#   everest run config.yml          (the same command resumes)
+#   everest-spsa report config.yml
+
+controls:
+  - name: well_i
+    control_type: integer  # on the group: Everest ignores it on a variable
+    min: 1
+    max: 85
+    perturbation_magnitude: 1  # Everest asks for it; SPSA sets its own
+    variables:
+      - {name: NEWP1, initial_guess: 84}
+      - {name: NEWP2, initial_guess: 79}
+      - {name: NEWP3, initial_guess: 20}
+      - {name: NEWP4, initial_guess: 84}
+  - name: well_j
+    control_type: integer
+    min: 1
+    max: 40
+    perturbation_magnitude: 1
+    variables:
+      - {name: NEWP1, initial_guess: 14}
+      - {name: NEWP2, initial_guess: 3}
+      - {name: NEWP3, initial_guess: 23}
+      - {name: NEWP4, initial_guess: 37}
+  - name: wpimult  # the open share of each layer; 0 closes it
+    min: 0
+    max: 1
+    perturbation_magnitude: 0.1
+    variables:
+      - name: NEWP1
+        initial_guess: [1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0]
+      - name: NEWP2
+        initial_guess: [1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0]
+      - name: NEWP3
+        initial_guess: [1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0]
+      - name: NEWP4
+        initial_guess: [1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0]
+
+objective_functions:
+  - name: npv  # the increment over no infill wells
+
+optimization:
+  algorithm: spsa/default
+  max_function_evaluations: 400  # raise it and run again to go on
+  min_realizations_success: 0  # a failed simulation rejects its candidate only
+  options:
+    batch_size: 2  # plans at a time; raise it with max_running
+    wells: r{{configpath}}/wells.yml
+    journal: r{{configpath}}/journal.jsonl
+    model_files:  # the journal is refused if these change
+      - r{{configpath}}/prices.yml
+      - r{{configpath}}/model
+
+model:
+  realizations: [0]
+
+environment:
+  random_seed: 1
+
+simulator:
+  queue_system: {name: local, max_running: 2}
+  delete_run_path: true  # failed ones are kept
+
+install_data:
+  - source: .
+    target: study
+    link: true
+  - source: model
+    target: model
+    link: true
+  - source: model/CASE.DATA
+    target: CASE.DATA
+
+forward_model:
+  - infill_wells --wells study/wells.yml --field model/field.npz
+  - infill_flow --case CASE --timeout 4800
+  - >-
+    infill_npv --case CASE --base model/BASE --prices study/prices.yml
+    --profiles study/profiles --realization r{{realization}}

@@ -1,0 +1,4 @@
+-- From MATURE.DATA
+FOPR
+FWCT
+FOIP
