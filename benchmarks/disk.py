@@ -24,7 +24,16 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         deck, (geology,) = field_decks.uncertain_field(Path(name), [0], gas=False)
         study = Path(name, "study")
-        words = ["--producers", "8", "--years", "1", "--realizations", str(geology)]
+        words = [
+            "--producers",
+            "8",
+            "--years",
+            "1",
+            "--step-months",
+            "6",
+            "--realizations",
+            str(geology),
+        ]
         everest_spsa(["init", str(deck), "--output", str(study), *words])
         config = study / "config.yml"
         examples.edit(config, r"evaluations: \d+", f"evaluations: {budget}")

@@ -54,7 +54,17 @@ def five_spot(study: Path) -> None:
 def mature_field(study: Path, coarse: bool = False) -> None:
     with tempfile.TemporaryDirectory() as folder:
         deck = field_decks.mature_field(Path(folder), coarse)
-        everest_spsa(["init", str(deck), "--output", str(study), "--producers", "4"])
+        everest_spsa(
+            [
+                "init",
+                str(deck),
+                "--output",
+                str(study),
+                "--producers",
+                "4",
+                *["--step-months", "12"] * coarse,
+            ]
+        )
     edit(study / "wells.yml", r"rate: \d+", "rate: 95")
     edit(study / "wells.yml", r"bhp: \d+", "bhp: 14.7")
     manifest.write(study / "model", ())
@@ -67,6 +77,8 @@ def robust(study: Path, seeds: range = range(10), gas: bool = True) -> None:
             "--output",
             str(study),
             "--years",
+            "3",
+            "--step-months",
             "3",
             "--realizations",
             *map(str, variants),

@@ -46,6 +46,13 @@ def parser() -> argparse.ArgumentParser:
     add("--injectors", type=_count, default=0, metavar="N", help="default: 0")
     add("--years", type=years, default=10, metavar="N", help="of forecast; default: 10")
     add(
+        "--step-months",
+        type=int,
+        choices=[1, 2, 3, 4, 6, 12],
+        default=1,
+        help="between the forecast's report steps; default: 1",
+    )
+    add(
         "--realizations",
         type=Path,
         nargs="+",
@@ -89,6 +96,7 @@ def main(argv: Sequence[str] | None = None) -> None:
                 producers=producers,
                 injectors=args.injectors,
                 years=args.years,
+                step_months=args.step_months,
                 variants=args.realizations,
                 restart=not args.no_restart,
                 simulator=args.simulator,

@@ -7,7 +7,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
@@ -24,6 +27,12 @@ BLUE, ORANGE, GREEN, VERMILION, GREY = (
 )
 HALO = [withStroke(linewidth=2.5, foreground="white")]
 MAX_NAMED_WELLS = 30
+_PALE_BLUES = ListedColormap(colormaps["Blues"](np.linspace(0.02, 0.78, 64)))
+_WELL_COLOURS = (VERMILION, "#F0E442", "#CC79A7", GREEN, ORANGE, "#000000")
+
+
+def well_colour(number: int) -> str:
+    return _WELL_COLOURS[number % len(_WELL_COLOURS)]
 
 
 def label(axes: Axes, text: str, i: float, j: float, **style: Any) -> None:
@@ -56,7 +65,7 @@ def draw_map(axes: Axes, field: Field, name: str) -> None:
     dx, dy = (float(np.median(step)) if step.size else 0.0 for step in steps)
     image = axes.imshow(
         values.T,
-        cmap="YlGnBu",
+        cmap=_PALE_BLUES,
         vmin=0,
         extent=(0.5, nx + 0.5, ny + 0.5, 0.5),
         aspect=float(np.clip(dy / dx, 0.25, 4)) if dx and dy else "auto",
@@ -87,14 +96,23 @@ def draw_map(axes: Axes, field: Field, name: str) -> None:
                 label(axes, well.name, *well.cells[0], fontsize=8)
 
 
-def mark_new(axes: Axes, wells: Sequence[dict[str, Any]], legend: str) -> None:
-    i, j = np.transpose([(well["i"], well["j"]) for well in wells])
+def mark_new(axes: Axes, name: str, i: int, j: int, colour: str, role: str) -> None:
     axes.scatter(
-        i, j, 260, VERMILION, marker="*", edgecolors="white", zorder=5,
-        label=legend, clip_on=False,
+        i, j, 280, colour, marker="*", edgecolors="black", zorder=5,
+        label=role, clip_on=False,
     )  # fmt: skip
-    for well in wells:
-        label(axes, well["name"], well["i"], well["j"], fontweight="bold")
+    label(axes, name, i, j, fontweight="bold")
+
+
+def legend(figure: Figure) -> None:
+    """Put one legend under the figure, with the first entry of each label."""
+    entries: dict[str, Artist] = {}
+    for axes in figure.axes:
+        for handle, text in zip(*axes.get_legend_handles_labels(), strict=True):
+            entries.setdefault(text, handle)
+    figure.legend(
+        entries.values(), entries, loc="outside lower center", ncols=5, frameon=False
+    )
 
 
 def map_figure(field: Field) -> tuple[Figure, Axes]:
@@ -108,7 +126,10 @@ def map_figure(field: Field) -> tuple[Figure, Axes]:
 def quality_picture(field: Field, wells: Sequence[dict[str, Any]], path: Path) -> None:
     figure, axes = map_figure(field)
     draw_map(axes, field, "quality")
-    mark_new(axes, wells, "Start of a new well")
+    for well in wells:
+        mark_new(
+            axes, well["name"], well["i"], well["j"], VERMILION, "Start of a new well"
+        )
     axes.set_title("Remaining mobile oil and permeability-thickness")
-    figure.legend(loc="outside lower center", ncols=3, frameon=False)
+    legend(figure)
     figure.savefig(path, dpi=110)

@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import asdict
 from datetime import datetime, timedelta
 
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -22,20 +20,6 @@ from forward_models.wells.field import VOLUME_UNIT, Field
 
 def _figure(height: float) -> Figure:
     return Figure((8, height), layout="constrained")
-
-
-def _legend(figure: Figure, columns: int = 5) -> None:
-    entries: dict[str, Artist] = {}
-    for axes in figure.axes:
-        handles, labels = axes.get_legend_handles_labels()
-        entries |= dict(zip(labels, handles, strict=True))
-    figure.legend(
-        entries.values(),
-        entries,
-        loc="outside lower center",
-        ncols=columns,
-        frameon=False,
-    )
 
 
 def progress(results: Results, money: Money) -> Figure:
@@ -76,7 +60,7 @@ def progress(results: Results, money: Money) -> Figure:
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.ticklabel_format(useOffset=False)
     axes.grid(alpha=0.25)
-    _legend(figure)
+    maps.legend(figure)
     return figure
 
 
@@ -91,20 +75,19 @@ def well_paths(results: Results, field: Field) -> Figure:
     figure, axes = maps.map_figure(field)
     maps.draw_map(axes, field, "oil")
     plans = [results.placements(evaluation) for evaluation in results.improvements()]
-    for stops in zip(*plans, strict=True):
-        i, j = np.transpose([(stop.i, stop.j) for stop in stops])
-        axes.plot(
-            i, j, ".-", color=VERMILION, path_effects=maps.HALO, label="Path", zorder=4
-        )
+    for number, well in enumerate(results.wells(results.best)):
+        i, j = np.transpose([(plan[number].i, plan[number].j) for plan in plans])
+        colour, name = maps.well_colour(number), well.spec.name
+        axes.plot(i, j, ".-", color=colour, linewidth=1.5, label="Path", zorder=4)
         axes.scatter(
-            i[0], j[0], 70, "white", marker="s", edgecolors=VERMILION, linewidths=2,
+            i[0], j[0], 70, colour, marker="s", edgecolors="black",
             label="Start", zorder=4, clip_on=False,
         )  # fmt: skip
-    if drilled := [
-        asdict(w.placement) for w in results.wells(results.best) if w.connections
-    ]:
-        maps.mark_new(axes, drilled, "Best")
-    _legend(figure)
+        if len(plans[0]) > 1 and max(abs(i[0] - i[-1]), abs(j[0] - j[-1])) > 1:
+            maps.label(axes, name, i[0], j[0], fontsize=8, fontstyle="italic")
+        name += "" if well.connections else " (not drilled)"
+        maps.mark_new(axes, name, i[-1], j[-1], colour, "Best")
+    maps.legend(figure)
     return figure
 
 
@@ -153,7 +136,7 @@ def production(results: Results, best: Sequence[Profile]) -> Figure:
                 axes.plot(np.array(middles), rates, label=label, **style)
         axes.set(xlabel="Date", ylabel=f"{name} rate ({unit}/day)")
         if axes.lines:
-            axes.set_ylim(0, axes.get_ylim()[1] * 1.05)
+            axes.set_ylim(0, max(axes.get_ylim()[1] * 1.05, 0.001))
             axes.xaxis.set_major_locator(
                 locator := AutoDateLocator(minticks=3, maxticks=7)
             )
@@ -190,5 +173,5 @@ def realizations(results: Results, money: Money, marks: dict[str, float]) -> Fig
     )
     name = "NPV increment" if results.increment else "NPV"
     axes.set(xlabel="Realization, from worst to best", ylabel=f"{name} ({money.unit})")
-    _legend(figure)
+    maps.legend(figure)
     return figure

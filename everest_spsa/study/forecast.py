@@ -54,12 +54,14 @@ def flowing_wells(wells: list[DeckWell], history: Summary, row: int) -> list[Flo
     return found
 
 
-def report_dates(history_end: datetime, years: float) -> list[date]:
-    """Give monthly dates up to the end of the forecast."""
+def report_dates(history_end: datetime, years: float, step: int) -> list[date]:
+    """Give dates `step` months apart, up to the end of the forecast."""
     first = history_end.date()
     end = first + relativedelta(years=int(years)) + timedelta(round(years % 1 * 365))
     end = max(end, first + timedelta(1))
-    months = (first + relativedelta(months=n) for n in range(1, int(years * 12) + 1))
+    months = (
+        first + relativedelta(months=n) for n in range(step, int(years * 12) + 1, step)
+    )
     return [*(day for day in months if day < end - timedelta(5)), end]
 
 

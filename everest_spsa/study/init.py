@@ -37,6 +37,7 @@ def init(
     producers: int = 1,
     injectors: int = 0,
     years: float = 10,
+    step_months: int = 1,
     variants: Sequence[Path] = (),
     restart: bool = True,
     simulator: str | None = None,
@@ -60,7 +61,7 @@ def init(
     )
     work = scratch / "study"
     request = Request(
-        years, producers + injectors + SPARE_WELLS, restart, simulator, say
+        years, step_months, producers + injectors + SPARE_WELLS, restart, simulator, say
     )
     try:
         models = _prepare_all(cases, work / "model", request)

@@ -42,6 +42,7 @@ _FORECAST = "INCLUDE\n 'infill.sch' /\nINCLUDE\n 'model/forecast.inc' /\n"
 @dataclass(frozen=True)
 class Request:
     years: float
+    step_months: int
     room: int  # how many new wells WELLDIMS must allow
     restart: bool
     simulator: str | None
@@ -84,7 +85,7 @@ def prepare(deck: Path, swap: Swap, folder: Path, request: Request) -> Prepared:
     row = int(np.searchsorted(history.days, last_day, side="right"))
     flowing = flowing_wells(meaning.wells, history, row)
     infill = _exact(history.date(last_day), model.times[-1])
-    dates = report_dates(infill, request.years)
+    dates = report_dates(infill, request.years, request.step_months)
     model.write("forecast", forecast(flowing, dates))
 
     step = dump if request.restart else None

@@ -24,11 +24,12 @@ def wait_for(condition, process):
 
 
 def working_in(folder):
-    """The processes of one study: they all run in its folder or below."""
+    """The processes of one study: each runs in its folder or names it."""
     found = []
     for process in psutil.process_iter():
         with suppress(psutil.Error):
-            if process.cwd().startswith(str(folder)) and process != psutil.Process():
+            places = (process.cwd(), *process.cmdline())
+            if any(place.startswith(str(folder)) for place in places):
                 found.append(process)
     return found
 

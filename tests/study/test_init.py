@@ -1,3 +1,4 @@
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ from everest_spsa.cli import main
 from everest_spsa.study import realization, rewrite
 from everest_spsa.study.check import CHEAP, THOROUGH, findings
 from everest_spsa.study.config import Config
+from everest_spsa.study.forecast import report_dates
 from everest_spsa.study.quality import choose_starts
 from forward_models.npv.prices import load_prices
 from forward_models.npv.summary import read_summary
@@ -71,6 +73,11 @@ def test_history_mode_wells_go_on_at_their_last_rates(study):
     assert "'OLDI' WATER OPEN RATE 125 1*" in forecast
     dates = load_prices(study / "prices.yml").dates
     assert (str(dates.start_date), str(dates.end_date)) == ("2021-01-01", "2023-01-01")
+
+
+def test_the_forecast_has_the_steps_asked_for():
+    dates = report_dates(datetime(2020, 8, 31, 12), 1.25, 6)
+    assert list(map(str, dates)) == ["2021-02-28", "2021-08-31", "2021-11-30"]
 
 
 def test_a_well_that_is_not_drilled_is_worth_exactly_nothing(study):

@@ -1,40 +1,16 @@
 -- Existing wells keep their last control.
 DATES
- 1 FEB 2025 /
- 1 MAR 2025 /
  1 APR 2025 /
- 1 MAY 2025 /
- 1 JUN 2025 /
  1 JUL 2025 /
- 1 AUG 2025 /
- 1 SEP 2025 /
  1 OCT 2025 /
- 1 NOV 2025 /
- 1 DEC 2025 /
  1 JAN 2026 /
- 1 FEB 2026 /
- 1 MAR 2026 /
  1 APR 2026 /
- 1 MAY 2026 /
- 1 JUN 2026 /
  1 JUL 2026 /
- 1 AUG 2026 /
- 1 SEP 2026 /
  1 OCT 2026 /
- 1 NOV 2026 /
- 1 DEC 2026 /
  1 JAN 2027 /
- 1 FEB 2027 /
- 1 MAR 2027 /
  1 APR 2027 /
- 1 MAY 2027 /
- 1 JUN 2027 /
  1 JUL 2027 /
- 1 AUG 2027 /
- 1 SEP 2027 /
  1 OCT 2027 /
- 1 NOV 2027 /
- 1 DEC 2027 /
  1 JAN 2028 /
 /
 
