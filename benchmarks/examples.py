@@ -52,18 +52,12 @@ def five_spot(study: Path) -> None:
 
 
 def mature_field(study: Path, coarse: bool = False) -> None:
+    # The examples use the wheel, which every installation has.
+    words = ["--step-months", "12"] if coarse else ["--simulator", "wheel"]
     with tempfile.TemporaryDirectory() as folder:
         deck = field_decks.mature_field(Path(folder), coarse)
         everest_spsa(
-            [
-                "init",
-                str(deck),
-                "--output",
-                str(study),
-                "--producers",
-                "4",
-                *["--step-months", "12"] * coarse,
-            ]
+            ["init", str(deck), "--output", str(study), "--producers", "4", *words]
         )
     edit(study / "wells.yml", r"rate: \d+", "rate: 95")
     edit(study / "wells.yml", r"bhp: \d+", "bhp: 14.7")
@@ -83,7 +77,7 @@ def robust(study: Path, seeds: range = range(10), gas: bool = True) -> None:
             "--realizations",
             *map(str, variants),
         ]
-        everest_spsa(["init", str(deck), *words])
+        everest_spsa(["init", str(deck), *words, *["--simulator", "wheel"] * gas])
     for realization in (study / "model").glob("realization-*"):
         manifest.write(realization, ())
     risk = study / "config_cvar.yml"

@@ -113,7 +113,9 @@ class Run:
         }
         for fault, aspect in aspects.items():
             old, new, top = (np.array(aspect(e), float) for e in (then, now, best))
-            if np.abs(new - old).max() > SAME_WITHIN * np.abs([old, top]).max():
+            if np.nanmax(np.abs(new - old)) > SAME_WITHIN * np.nanmax(
+                np.abs([old, top])
+            ):
                 identity.refuse(self._journal.path, [fault])
 
     def _optimize(self) -> tuple[str, ExitCode | None]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import base64
 import io
 from collections.abc import Sequence
+from itertools import groupby
 from typing import Any
 
 import jinja2
@@ -32,12 +33,22 @@ def percentiles(values: Array, weights: Array) -> dict[str, float]:
 def layer_text(results: Results, well: Well) -> tuple[str, str]:
     """Say which layers are open, and how far, and which are shut."""
     asked = layer_multipliers(well.spec, well.placement, results.field)
-    opened = [
-        f"{k}" if share == 1 else f"{k} ({100 * share:.2g}%)".replace("1e+02", "100")
-        for _, _, k, share in well.connections
-    ]
-    shut = [str(k) for k, share in asked.items() if not share]
-    return ", ".join(opened) or "none: not drilled", ", ".join(shut) or "none"
+    opened = _ranges({c.k: c.multiplier for c in well.connections})
+    shut = _ranges({k: 1 for k, share in asked.items() if not share})
+    return opened or "none: not drilled", shut or "none"
+
+
+def _ranges(shares: dict[int, float]) -> str:
+    """Write `1-4, 6 (30%), 7, 8`: three or more whole layers in a row are a range."""
+    parts = []
+    runs = groupby(enumerate(shares), lambda pair: (pair[1] - pair[0], shares[pair[1]]))
+    for (_, share), run in runs:
+        layers = [str(k) for _, k in run]
+        if share < 1:
+            parts += [f"{k} ({float(f'{100 * share:.2g}'):g}%)" for k in layers]
+        else:
+            parts += [f"{layers[0]}-{layers[-1]}"] if len(layers) > 2 else layers
+    return ", ".join(parts)
 
 
 def _image(figure: Figure) -> str:

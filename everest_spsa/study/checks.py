@@ -73,6 +73,8 @@ def control_types(study: Study) -> Iterator[str]:
 
 
 def bounds(study: Study) -> Iterator[str]:
+    if not study.config.step("infill_wells"):
+        return
     try:
         field = study.field()
     except InputError:

@@ -75,7 +75,7 @@ def init(
         for well, (i, j) in zip(wells, cells, strict=True):
             well |= {"i": i, "j": j}
             say(f"{well['type']} {well['name']} starts at ({i}, {j})")
-        write_study(work, decks[0].name, models, wells, spacing, simulator)
+        write_study(work, decks[0].name, models, wells, spacing)
         quality_picture(field, wells, work / "quality.png")
         work.replace(output)
     except SimulationError as error:

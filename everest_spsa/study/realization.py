@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import shutil
+import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -58,13 +59,15 @@ class Prepared:
     start: date
     end: date
     seconds: float  # that the base case took
+    simulator: str  # candidates must use the same, or their increments are biased
 
 
 def prepare(deck: Path, swap: Swap, folder: Path, request: Request) -> Prepared:
     """Fill `folder` with all that a candidate of this realization needs."""
     model = Model(deck, swap, folder)
-    command_for(deck, request.simulator, swap)
-    bench = _Bench(folder, request.simulator)
+    on_wheel = command_for(deck, request.simulator, swap)[0] == sys.executable
+    simulator = request.simulator or ("wheel" if on_wheel else "flow")
+    bench = _Bench(deck, folder, simulator)
     try:
         bench.write("HISTORY", model.history_deck("", "", ""))
         meaning = read_meaning(bench.folder / "HISTORY.DATA")
@@ -115,14 +118,15 @@ def prepare(deck: Path, swap: Swap, folder: Path, request: Request) -> Prepared:
     shutil.rmtree(bench.folder)
     pressure = float(history.vectors["FPR"][row])
     return Prepared(
-        folder, meaning, flowing, pressure, infill.date(), dates[-1], seconds
+        folder, meaning, flowing, pressure, infill.date(), dates[-1], seconds, simulator
     )
 
 
 class _Bench:
     """A folder beside the model's that is laid out as a run path is."""
 
-    def __init__(self, model: Path, simulator: str | None) -> None:
+    def __init__(self, deck: Path, model: Path, simulator: str) -> None:
+        self._deck = deck
         self.folder = model.with_name(f"{model.name}-runs")
         self._model = model
         self._simulator = simulator
@@ -136,7 +140,10 @@ class _Bench:
     def run(self, name: str, deck: str) -> float:
         self.write(name, deck)
         began = time.monotonic()
-        simulate(self.folder / name, self._simulator)
+        try:
+            simulate(self.folder / name, self._simulator)
+        except SimulationError as error:
+            raise SimulationError(f"{self._deck}, run as {error}") from None
         return time.monotonic() - began
 
     def keep(self, name: str, *endings: str) -> None:

@@ -86,7 +86,6 @@ def write_study(
     models: Sequence[Prepared],
     wells: list[dict[str, Any]],
     spacing: float,
-    simulator: str | None,
 ) -> None:
     first = models[0]
     meaning, cores = first.meaning, os.cpu_count() or 1
@@ -113,7 +112,7 @@ def write_study(
         "realizations": len(models),
         "model": "model" if len(models) == 1 else "model/realization-r{{realization}}",
         "timeout": 600 * math.ceil(max(model.seconds for model in models) / 30),
-        "simulator": simulator,
+        "simulator": first.simulator,
     }
     # Everest's own templates, r{{...}}, must pass through untouched.
     templates = jinja2.Environment(

@@ -75,7 +75,8 @@ install_data:
 
 forward_model:
   - infill_wells --wells study/wells.yml --field model/field.npz
-  - infill_flow --case CASE --timeout 4800
+  # Keep the simulator that ran the base case.
+  - infill_flow --case CASE --timeout 4200 --simulator wheel
   - >-
     infill_npv --case CASE --base model/BASE --prices study/prices.yml
     --profiles study/profiles --realization r{{realization}}

@@ -63,7 +63,8 @@ install_data:
 
 forward_model:
   - infill_wells --wells study/wells.yml --field model/field.npz
-  - infill_flow --case CASE --timeout 600
+  # Keep the simulator that ran the base case.
+  - infill_flow --case CASE --timeout 600 --simulator wheel
   - >-
     infill_npv --case CASE --base model/BASE --prices study/prices.yml
     --profiles study/profiles --realization r{{realization}}

@@ -39,8 +39,7 @@ def command_for(deck: Path, simulator: str | None, swap: Swap = Path) -> list[st
             return [str(Path(program).absolute())]
         if simulator:
             raise InputError(
-                f"--simulator {simulator}: no such program. Give a name on PATH, "
-                "a path, or 'wheel'."
+                f"--simulator {simulator}: no such program to run {deck}. {_INSTALL}"
             )
     if not (importlib.util.find_spec("opm") and _has_wheel()):
         raise InputError(f"{deck}: there is no simulator to run it. {_INSTALL}")

@@ -9,6 +9,7 @@ from contextlib import suppress
 import psutil
 import pytest
 
+from benchmarks import examples
 from everest_spsa.plugin.journal import read_journal
 from everest_spsa.study.config import Config
 from tests.helpers import EXAMPLES, command, edit, isolation, launch, write
@@ -55,7 +56,7 @@ def study(study):
 def fake_simulator(study, body):
     script = write(study.parent / "simulator", f"#!/bin/sh\n{body}\n")
     script.chmod(0o755)
-    edit(study / "config.yml", "--timeout", f"--simulator {script} --timeout")
+    examples.edit(study / "config.yml", r"--simulator \w+", f"--simulator {script}")
 
 
 def test_a_run_improves_npv_and_ends_the_same_after_sigkill(study):

@@ -4,6 +4,7 @@ import sys
 
 import pytest
 
+from benchmarks import examples
 from everest_spsa.cli import main
 from everest_spsa.plugin.journal import locked
 from everest_spsa.study.lint import check_forward_model_arguments
@@ -122,6 +123,8 @@ def test_a_base_case_from_elsewhere_is_judged_by_its_age(study, check):
 def test_an_oil_water_deck_with_only_the_wheel_is_found(study, check, monkeypatch):
     edit(study / "model" / "runspec.inc", "GAS\n", "")
     monkeypatch.setenv("PATH", "")
+    assert "Install Flow" in check(study / "config.yml")[1]
+    examples.edit(study / "config.yml", r" --simulator \w+", "")
     assert "this deck is oil-water. Install Flow" in check(study / "config.yml")[1]
 
 
