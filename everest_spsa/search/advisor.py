@@ -20,7 +20,6 @@ REFIT_GROWTH = 1.25
 RISK_NOISES = (0.01, 0.2, 10.0)  # from failures with a cause to failures by chance
 CAUTION = 4  # the power of the chance that a point counts
 TAIL = 2.0  # heights above this grow only logarithmically
-PROMISE = 0.5  # added to the merit of a move from the worst promise to the best
 
 
 def heights(values: Array) -> Array:
@@ -37,15 +36,15 @@ def heights(values: Array) -> Array:
 class Rated(NamedTuple):
     """Candidates with their forecasts.
 
-    `merit` is the logarithm of the expected improvement, plus a `bonus` for
-    promise and against risk.
+    `merit` is the logarithm of the expected improvement, plus `safety`, which
+    is negative where a run may be wasted.
     """
 
     points: Array
     mean: Array
     variance: Array
     explained: Array
-    bonus: Array
+    safety: Array
     merit: Array
 
     def join(self, other: Rated) -> Rated:
@@ -68,7 +67,7 @@ class Advisor:
         self._daring = 1.0
 
     def _blank_models(self) -> tuple[Model, list[Model]]:
-        kernel, size = self._kernel, self._space.width
+        kernel, size = self._kernel, self._space.span.size
         risks = [Model(kernel, size, n * kernel.variance) for n in RISK_NOISES]
         noise = kernel.noise + 1e-8 * kernel.variance
         return Model(kernel, size, noise), risks
@@ -84,9 +83,9 @@ class Advisor:
             self._kept = _choose(scores, MAX_MODELLED)
         rows = np.append(self._kept, np.arange(self._seen, len(points))).tolist()
         known = np.array([points[row] for row in rows])
-        features = self._space.features(known)
+        positions = self._space.positions(known)
         violation, value = np.array([scores[row] for row in rows]).T
-        self._anchor = self._space.features(points[best][None])[0]
+        self._anchor = self._space.positions(points[best])
         ran = np.isfinite(value)
         # Until some point keeps the constraints, head for less violation.
         allowed = scores[best].violation == 0
@@ -95,33 +94,31 @@ class Advisor:
         if refit:
             recent = level[-MAX_FITTED:]
             if self._fit and len(recent) > 3 and np.ptp(recent) > 1e-4:
-                self._kernel.fit(features[ran][-MAX_FITTED:], recent)
+                self._kernel.fit(positions[ran][-MAX_FITTED:], recent)
             self._model, self._risks = self._blank_models()
         if ran.any():
             self._target = level[~wasted[ran]].min()
             self._range = level.max()
-            self._model.update(features[ran], level, self._anchor)
+            self._model.update(positions[ran], level, self._anchor)
         if wasted.any():
             for risk in self._risks:
-                risk.update(features, wasted * 1.0, self._anchor)
+                risk.update(positions, wasted * 1.0, self._anchor)
 
     def mean(self, positions: Array) -> Array:
         """Return the expected heights."""
-        features = np.tile(self._anchor, (len(positions), 1))
-        features[:, : positions.shape[1]] = positions
-        return self._model.mean(features, self._anchor)
+        return self._model.mean(positions, self._anchor)
 
     def rate(self, points: Array) -> Rated:
         """Rate points by their expected improvement and their chance to count."""
-        features = self._space.features(points)
-        mean, variance, explained = self._model.forecast(features, self._anchor)
-        bonus = PROMISE * (features - self._anchor)[:, points.shape[1] :].sum(axis=1)
+        positions = self._space.positions(points)
+        mean, variance, explained = self._model.forecast(positions, self._anchor)
+        safety = np.zeros(len(points))
         if len(self._risks[0].positions):
             likeliest = max(self._risks, key=lambda model: model.evidence)
-            risk = likeliest.mean(features, self._anchor)
-            bonus += CAUTION * np.log(np.clip(1 - risk, 0.01, 1))
-        merit = self._merit(self._target - mean, variance) + bonus
-        return Rated(points, mean, variance, explained, bonus, merit)
+            risk = likeliest.mean(positions, self._anchor)
+            safety = CAUTION * np.log(np.clip(1 - risk, 0.01, 1))
+        merit = self._merit(self._target - mean, variance) + safety
+        return Rated(points, mean, variance, explained, safety, merit)
 
     def hope(self, rated: Rated) -> float:
         """Return the largest expected improvement, as a share of the heights' range."""
@@ -135,18 +132,18 @@ class Advisor:
 
     def pick(self, rated: Rated, count: int) -> Array:
         """Choose a batch, each point as if the earlier ones had met their forecast."""
-        features = self._space.features(rated.points)
+        positions = self._space.positions(rated.points)
         variance, explained, merit = rated.variance, rated.explained, rated.merit
         target, picks = self._target, [int(np.argmax(merit))]
         while len(picks) < min(count, len(merit)):
             last = picks[-1]
-            prior = self._kernel(features, features[[last]], self._anchor)[:, 0]
+            prior = self._kernel(positions, positions[[last]], self._anchor)[:, 0]
             shared = prior - explained @ explained[last]
             shared /= math.sqrt(max(variance[last], 0) + self._kernel.noise)
             variance = variance - shared**2
             explained = np.column_stack([explained, shared])
             target = min(target, rated.mean[last])
-            merit = self._merit(target - rated.mean, variance) + rated.bonus
+            merit = self._merit(target - rated.mean, variance) + rated.safety
             merit[picks] = -np.inf
             picks.append(int(np.argmax(merit)))
         return rated.points[picks]

@@ -13,7 +13,7 @@ from everest_spsa.search.problem import Array
 from everest_spsa.search.space import Space
 
 # Prior guesses, by kind of variable and kind of term.
-LENGTHS = {"site": 0.35, "promise": 1.5, "fractions": 1.8, "plain": 0.6}
+LENGTHS = {"site": 0.35, "fractions": 1.8, "plain": 0.6}
 WEIGHTS = {"site": 0.5, "fractions": 0.5, "plain": 0.5, "group": 1.0, "whole": 0.2}
 NOISE = 1e-4
 # How far off each may be: standard deviations of the logarithms.
@@ -35,19 +35,19 @@ class Kernel:
     """One term for each block, one for each group and one for the whole point.
 
     What is learnt about one group thus stays of use when another has moved.
-    The parameters are the logarithms of a length for each feature, a weight
+    The parameters are the logarithms of a length for each variable, a weight
     for each term, and the noise.
     """
 
     def __init__(self, space: Space, additive: bool = True) -> None:
-        self._size = size = space.width
-        kinds = ["promise"] * size
+        self._size = size = space.span.size
+        kinds = [""] * size
         terms: dict[tuple[int, ...], str] = {}
         for group in space.groups:
-            columns = [i for block in group for i in space.columns(block)]
+            columns = [i for block in group for i in block.indices]
             terms[tuple(sorted(columns))] = "group"
             for block in group:
-                terms[tuple(sorted(space.columns(block)))] = block.kind
+                terms[tuple(sorted(block.indices))] = block.kind
                 for index in block.indices:
                     kinds[index] = block.kind
         terms.setdefault(tuple(range(size)), "whole")

@@ -20,7 +20,6 @@ class Space:
     Attributes:
         blocks: The problem's; without any, its integers and its reals.
         groups: The blocks of each group.
-        width: The number of `features`.
     """
 
     def __init__(self, problem: Problem, log_fractions: bool = True) -> None:
@@ -42,8 +41,6 @@ class Space:
         self._trees = {
             b: KDTree(b.choices) for b in self.blocks if b.choices is not None
         }
-        self._promise = {b: b.promise for b in self._trees if b.promise is not None}
-        self.width = self.span.size + len(self._promise)
 
     def positions(self, points: Array) -> Array:
         """Scale to 0..1, with more room for small fractions, which matter more."""
@@ -73,19 +70,6 @@ class Space:
             cells = np.ix_(moved, np.array(columns))
             points[cells] = tree.data[tree.query(points[cells])[1]]
         return points
-
-    def features(self, points: Array) -> Array:
-        """Return the positions, followed by the promise of each site that has one."""
-        extra = [
-            promise[self._trees[block].query(points[:, list(block.indices)])[1]]
-            for block, promise in self._promise.items()
-        ]
-        return np.column_stack([self.positions(points), *extra])
-
-    def columns(self, block: Block) -> list[int]:
-        """Return where `features` holds the block."""
-        extra = enumerate(self._promise, self.span.size)
-        return [*block.indices, *(column for column, b in extra if b is block)]
 
     def listing(self) -> Array | None:
         """Return every point, if they are whole and few enough."""

@@ -137,7 +137,7 @@ def test_goes_on_from_adopted_points():
 
 def test_asks_only_for_snapped_feasible_choices():
     cells = np.array([(i, j) for i in range(1, 26, 2) for j in range(1, 26, 2)], float)
-    site = replace(SITE, choices=cells, promise=cells[:, 0] / 25)
+    site = replace(SITE, choices=cells)
     rules = Forbid(lambda points: points[:, 0] > 15)
     problem = replace(WELL, blocks=(site, WELL.blocks[1]), rules=rules)
     search = solve(problem, well, 70)
@@ -148,13 +148,11 @@ def test_asks_only_for_snapped_feasible_choices():
     assert search.best[0][:2].tolist() == [15, 9]
 
 
-def test_a_true_promise_finds_the_best_of_a_rough_map():
+def test_finds_the_best_of_ninety_thousand_choices():
     cells = np.argwhere(np.ones((300, 300))).astype(float)
-    quality = np.random.default_rng(0).random(len(cells))
-    site = replace(SITE, choices=cells, promise=quality)
-    problem = box([0, 0], [299, 299], [1, 1], [0, 0], (site,))
-    search = solve(problem, lambda x: -quality[int(300 * x[0] + x[1])], 21)
-    assert np.median([score.value for score in search.scores]) < -0.9
+    problem = box([0, 0], [299, 299], [1, 1], [0, 0], (replace(SITE, choices=cells),))
+    search = solve(problem, lambda x: bowl(x - [210, 70]), 40)
+    assert search.best[0] == pytest.approx([211, 71], abs=2)
 
 
 @pytest.mark.parametrize("free", [0, 1])
