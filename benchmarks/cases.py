@@ -22,7 +22,7 @@ TUNED = {
     "faults": ["faults"],
     "field": ["meander", "pair", "thief", "channels", "faults"],
 }
-HELD_OUT = {"mature": ["mature"], "mature x4": ["mature"] * 4}
+HELD_OUT = {"mature": ["mature"], "mature x2": ["mature"] * 2}
 CASES = TUNED | HELD_OUT
 
 
@@ -37,17 +37,14 @@ class Table:
         self.layers = self.npv.ndim - 2 if len(self.levels) > 1 else 0
         self.size = 2 * self.wells + self.layers
         self.sites = np.argwhere(self.free).astype(float)
-        flow_capacity = reservoir.permeability.sum(axis=0).T[self.free]
-        self.promise = flow_capacity / flow_capacity.max()
 
     def value(self, point: Array) -> float:
         """Interpolate linearly between the levels of each multiplier."""
         values = self.npv[tuple(point[: 2 * self.wells].astype(int))]
         for multiplier in point[2 * self.wells :]:
-            shares = [
-                np.interp(multiplier, self.levels, e) for e in np.eye(len(values))
-            ]
-            values = np.tensordot(shares, values, axes=1)
+            place = float(np.interp(multiplier, self.levels, np.arange(len(values))))
+            low = min(int(place), len(values) - 2)
+            values = (low + 1 - place) * values[low] + (place - low) * values[low + 1]
         return float(values.item())
 
     def feasible(self, points: Array) -> Mask:
@@ -94,7 +91,7 @@ class Case:
             [table.repair(point[part]) for table, part in self._parts]
         )
 
-    def problem(self, seed: int, promise: bool = False) -> Problem:
+    def problem(self, seed: int) -> Problem:
         """Start each well in a random free cell, with all layers open."""
         rng = np.random.default_rng([seed, self.size])
         start: list[float] = []
@@ -103,8 +100,7 @@ class Case:
         for table in self.tables:
             for site in rng.choice(table.sites, table.wells, replace=False):
                 indices, group = (len(start), len(start) + 1), len(start)
-                guess = table.promise if promise else None
-                blocks.append(Block(indices, "site", group, table.sites, guess))
+                blocks.append(Block(indices, "site", group, table.sites))
                 start += site.tolist()
                 upper += [side - 1 for side in table.free.shape]
             if table.layers:
@@ -113,7 +109,7 @@ class Case:
                 start += [1.0] * table.layers
                 upper += [1.0] * table.layers
         if self.value(np.array(start)) <= self.optimum:
-            return self.problem(seed + 1000, promise)  # there would be nothing to gain
+            return self.problem(seed + 1000)  # there would be nothing to gain
         bounds = np.zeros(self.size), np.array(upper, dtype=float)
         return Problem(*bounds, bounds[1] > 1, np.array(start), tuple(blocks), self)
 

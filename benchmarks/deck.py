@@ -84,8 +84,8 @@ def _deck(
     ny = (ny + 1) * copies
     cells, wells = nx * ny * nz, copies * (len(reservoir.wells) + reservoir.infill)
     barriers = 1.0 if reservoir.barriers is None else reservoir.barriers
-    grid = {
-        "ACTNUM": (rock > 0) * 1.0,
+    grid: dict[str, Array] = {
+        "ACTNUM": (rock > 0).astype(float),
         "PERMX": rock,
         "PERMY": rock,
         "PERMZ": rock / 100,

@@ -56,7 +56,7 @@ def tpe(trial: Trial) -> None:
 
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     problem, kinds = trial.problem, optuna.distributions
-    space = {
+    space: dict[str, Any] = {
         f"x{n}": kinds.IntDistribution(int(low), int(high))
         if problem.integer[n]
         else kinds.FloatDistribution(low, high)
@@ -96,6 +96,9 @@ def nomad(trial: Trial) -> None:
     problem = trial.problem
     variables = {"types": np.where(problem.integer, 2, 1)}  # ropt's VariableType
     options = [f"SEED {trial.seed()}", "DISPLAY_DEGREE 0"]
+    if problem.integer.all():
+        # It would circle among points that it knows; it is restarted instead.
+        options.append(f"MAX_EVAL {2 * trial.budget}")
     backend = {"method": "nomad/mads", "options": options}
     _ropt(trial, variables, backend, np.ones(problem.start.size))
 

@@ -10,15 +10,14 @@ from __future__ import annotations
 import argparse
 import itertools
 import os
-from pathlib import Path
 
 import numpy as np
 
 from benchmarks import deck
+from benchmarks.cases import TABLES
 from benchmarks.reservoirs import RESERVOIRS, Reservoir, Well
 from everest_spsa.search.problem import Array
 
-TABLES = Path(__file__).parent / "tables"
 CELLS_A_DECK = 5000
 
 Index = tuple[int, ...]

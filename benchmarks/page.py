@@ -1,0 +1,38 @@
+"""Put tables and pictures into docs/benchmarks.md and docs/img/."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+DOCS = Path(__file__).parents[1] / "docs"
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+COLOURS = ["#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000"]
+
+
+def table(head: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    lines = [head, ["---"] * len(head), *rows]
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
+def _section(name: str) -> re.Pattern[str]:
+    return re.compile(rf"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", re.DOTALL)
+
+
+def publish(name: str, text: str) -> None:
+    """Print the text, and let it replace what stands under the comment `name`."""
+    print(text, end="\n\n")
+    page = DOCS / "benchmarks.md"
+    content = page.read_text(encoding="utf-8")
+    content, found = _section(name).subn(lambda _: f"\n{text}\n\n", content, count=1)
+    if not found:
+        raise ValueError(f"{page} has no <!-- {name} --> before an <!-- end -->")
+    page.write_text(content, encoding="utf-8")
+
+
+def save(figure: Figure, name: str) -> None:
+    (DOCS / "img").mkdir(exist_ok=True)
+    figure.savefig(DOCS / "img" / name, dpi=110)

@@ -1,0 +1,106 @@
+"""Run each method from every start, and keep the curves in `results/`."""
+
+from __future__ import annotations
+
+import re
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from benchmarks.cases import case
+from benchmarks.peers import PEERS
+from benchmarks.trial import Trial
+from everest_spsa.search.default import DefaultSettings, DefaultSPSA
+from everest_spsa.search.problem import Array
+
+RESULTS = Path(__file__).parent / "results"
+STARTS = 20
+GOAL = 0.95  # the share at which batches are counted
+DEFAULT = "spsa/default"
+ABLATIONS = {
+    "no sum over wells": "additive",
+    "no fitted kernel": "fit",
+    "no refining": "refining",
+    "no jumps": "jumps",
+    "no blind probes": "blind",
+    "no gradient steps": "gradient",
+    "even multipliers": "log_fractions",
+}
+
+
+@dataclass(frozen=True)
+class Method:
+    """An optimizer and the terms on which it runs; `budget` is a multiple."""
+
+    optimizer: Callable[[Trial], None]
+    budget: float = 1.0
+    failures: float = 0.0
+    goal: float = 1.0
+
+
+class Curves(NamedTuple):
+    """A row for each start and a column for each evaluation."""
+
+    shares: Array
+    batches: Array
+
+
+def default(
+    batch_size: int = DefaultSettings.batch_size, without: str = "", plain: bool = False
+) -> Callable[[Trial], None]:
+    class Variant(DefaultSPSA):
+        _without = frozenset([without])
+
+    def optimizer(trial: Trial) -> None:
+        problem = replace(trial.problem, blocks=()) if plain else trial.problem
+        settings = DefaultSettings(batch_size, max_blocked=trial.budget)
+        trial.drive(Variant(problem, trial.seed(), settings=settings))
+
+    return optimizer
+
+
+METHODS = {
+    DEFAULT: Method(default()),
+    **{name: Method(peer) for name, peer in PEERS.items()},
+    "plain controls": Method(default(plain=True)),
+    "failures": Method(default(), failures=0.1),
+    "batch 1": Method(default(1), goal=GOAL),
+    "batch 10": Method(default(10), budget=2, goal=GOAL),
+    **{
+        name: Method(default(without=part), budget=0.5)
+        for name, part in ABLATIONS.items()
+    },
+}
+
+
+def run(method: Method, name: str, starts: int = STARTS) -> Curves:
+    """Run one method on one case. All methods get the same starts."""
+    task, rows = case(name), []
+    for seed in range(starts):
+        problem = task.problem(seed)
+        budget = int(task.budget * method.budget)
+        trial = Trial(task, problem, seed, budget, method.failures, method.goal)
+        rows.append(trial.run(method.optimizer))
+    return Curves(*np.swapaxes(rows, 0, 1))
+
+
+def path(method: str) -> Path:
+    return RESULTS / (re.sub(r"\W", "_", method.lower()) + ".npz")
+
+
+def curves(method: str, name: str) -> Curves:
+    """Return the stored curves; run the method first if there are none."""
+    stored = {}
+    if path(method).exists():
+        with np.load(path(method)) as file:
+            stored = dict(file)
+    if name not in stored:
+        print(f"Running {method} on {name}", file=sys.stderr, flush=True)
+        stored[name] = np.array(run(METHODS[method], name), dtype=np.float32)
+        RESULTS.mkdir(exist_ok=True)
+        np.savez_compressed(path(method), **stored)
+    return Curves(*stored[name].astype(float))

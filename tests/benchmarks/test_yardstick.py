@@ -1,0 +1,105 @@
+"""The benchmark's tables, rules and peers."""
+
+from __future__ import annotations
+
+import os
+import shutil
+
+import numpy as np
+import pytest
+
+from benchmarks import compare, deck, overhead, page, peers, results, tabulate
+from benchmarks.cases import CASES, Table, case
+from benchmarks.reservoirs import RESERVOIRS
+from benchmarks.trial import Over, Trial
+
+PACKAGES = {
+    "NOMAD": "ropt_nomad",
+    "CMA-ES": "cmaes",
+    "TPE": "optuna",
+    "GA": "pymoo",
+    "gradient": "ropt_dakota",
+}
+
+
+def trial(name="thief", budget=30, **terms) -> Trial:
+    return Trial(case(name), case(name).problem(0), 0, budget, **terms)
+
+
+@pytest.mark.skipif(not shutil.which("flow"), reason="needs OPM's flow on the path")
+@pytest.mark.parametrize("name", RESERVOIRS)
+def test_a_table_holds_what_flow_gives_for_a_plan_alone(name):
+    reservoir = RESERVOIRS[name]()
+    plans = list(tabulate.plans(reservoir).items())
+    index, wells = plans[len(plans) * 2 // 3 - 1]
+    (alone,) = deck.npv(reservoir, [wells], deck.initial_water(reservoir))
+    assert Table(name).npv[index] == pytest.approx(alone, rel=5e-3)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_every_repaired_point_has_a_value_no_better_than_the_optimum(name):
+    task, problem = case(name), case(name).problem(0)
+    draws = np.random.default_rng(0).uniform(0, problem.upper, (200, task.size))
+    points = problem.legal(draws, problem.start)
+    assert problem.feasible(points).all()
+    assert all(task.value(point) >= task.optimum for point in points)
+
+
+def test_multipliers_are_interpolated_between_the_levels():
+    table = Table("thief")
+    expected = table.npv[3, 4, 3, 1:3, 0].mean()
+    assert table.value(np.array([3, 4, 1, 0.25, 0])) == pytest.approx(expected)
+
+
+def test_a_repeated_point_is_free_and_the_optimum_scores_one():
+    run, table = trial(), Table("thief")
+    run.evaluate(np.array([[1, 2, 1, 1, 1], [1.2, 1.9, 1, 1, 1], run.problem.start]))
+    assert run.batches == [1, 2]
+    i, j, *levels = np.unravel_index(np.nanargmax(table.npv), table.npv.shape)
+    with pytest.raises(Over):
+        run.evaluate(np.array([[i, j, *table.levels[levels]]]))
+    assert run.shares[-1] == 1
+
+
+def test_a_failed_simulation_costs_budget_and_gains_nothing():
+    run = trial(failures=1.0)
+    run.run(peers.random_search)
+    assert run.shares == [0] * 30
+
+
+@pytest.mark.parametrize("name", peers.PEERS)
+def test_each_peer_spends_its_budget_and_gains(name):
+    if name in PACKAGES:
+        pytest.importorskip(PACKAGES[name], reason="needs the benchmarks extra")
+    run = trial()
+    run.run(peers.PEERS[name])
+    assert len(run.shares) == 30
+    assert 0 < run.shares[-1] < 1
+
+
+def test_a_peer_that_kills_its_process_is_started_again():
+    def crashing(run):
+        def optimize(evaluate):
+            evaluate(np.array([[len(run.shares), 3, 1, 1, 0.5]]))
+            os._exit(139)
+
+        peers._isolated(run, optimize)
+
+    assert trial(budget=4).run(crashing)[1].tolist() == [1, 2, 3, 4]
+
+
+@pytest.mark.parametrize("name", ["thief", "channels", "faults"])
+def test_the_default_search_has_most_of_the_gain_at_half_the_budget(name):
+    shares = results.run(results.Method(results.default(), 0.5), name, starts=5).shares
+    assert np.median(shares[:, -1]) > 0.95
+
+
+def test_the_tables_in_the_docs_are_those_of_the_stored_curves():
+    text = (page.DOCS / "benchmarks.md").read_text(encoding="utf-8")
+    assert all(results.path(method).exists() for method in results.METHODS)
+    for section in compare.SECTIONS:
+        assert section() in text
+
+
+def test_overhead_measures_as_many_batches_as_asked():
+    assert overhead.batch_seconds(2, 30, 3, 2).shape == (3,)
