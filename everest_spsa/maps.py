@@ -37,14 +37,16 @@ def well_colour(number: int) -> str:
 
 def label(axes: Axes, text: str, i: float, j: float, **style: Any) -> None:
     """Write a name beside a well. It is the user's text, so never mathematics."""
-    left = i > 0.9 * axes.get_xlim()[1]
-    low = j < 0.08 * axes.get_ylim()[0] + 0.5
+    across, down = (
+        (i - 0.5) / (axes.get_xlim()[1] - 0.5),
+        (j - 0.5) / axes.get_ylim()[0],
+    )
     axes.annotate(
         text,
         (i, j),
-        xytext=(-7 if left else 7, -12 if low else 6),
+        xytext=(0, -17 if down < 0.08 else 9),
         textcoords="offset points",
-        ha="right" if left else "left",
+        ha="left" if across < 0.05 else "right" if across > 0.93 else "center",
         path_effects=HALO,
         parse_math=False,
         zorder=6,

@@ -139,7 +139,6 @@ def make_field(path, drillable, wells=(), cell=100.0, **more):
         "map_xy": xy,
         "top": top,
         "bottom": top + 5,
-        "quality": np.ones(drillable.shape[:2]),
         **more,
     }
     existing = [ExistingWell(f"OLD{n}", "producer", [c]) for n, c in enumerate(wells)]

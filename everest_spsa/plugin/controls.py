@@ -117,8 +117,8 @@ class Controls:
         for group, (well, own) in enumerate(wells.items()):
             if len(own.get("well_i", [])) == len(own.get("well_j", [])) == 1:
                 cell = (*own["well_i"], *own["well_j"])
-                maps = self._sites.choices(well) if self._sites else ()
-                blocks.append(Block(cell, "site", group, *maps))
+                choices = self._sites.choices(well) if self._sites else None
+                blocks.append(Block(cell, "site", group, choices))
             if "wpimult" in own:
                 blocks.append(Block(tuple(own["wpimult"]), "fractions", group))
         rest = set(range(len(names))).difference(*(block.indices for block in blocks))

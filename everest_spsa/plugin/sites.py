@@ -53,7 +53,6 @@ class Sites:
         self._spacing = spec.min_spacing
         self._xy = np.pad(field["xy"], ((1, 1), (1, 1), (0, 0)))
         self._sites: list[_Site] = []
-        self._promise: dict[str, Array] = {}
         starts = placements(spec, dict(zip(names, start, strict=True)))
         for well, first in zip(spec.wells, starts, strict=True):
             controls = (f"well_i.{well.name}", f"well_j.{well.name}")
@@ -67,14 +66,11 @@ class Sites:
                 high = fixed if column is None else upper[column]
                 allowed &= (low <= axis) & (axis <= high)
             self._sites.append(_Site(well.name, columns, cell, maps, allowed))
-            if well.type == "producer":
-                self._promise[well.name] = np.pad(field["quality"], 1)
 
-    def choices(self, well: str) -> tuple[Array, Array | None]:
-        """Give a well's allowed cells and, for a producer, their quality."""
+    def choices(self, well: str) -> Array:
+        """Give a well's allowed cells, a row each."""
         allowed = next(site.allowed for site in self._sites if site.name == well)
-        promise = self._promise[well][allowed] if well in self._promise else None
-        return np.argwhere(allowed).astype(float), promise
+        return np.argwhere(allowed).astype(float)
 
     def feasible(self, points: Array) -> Mask:
         cells = [site.cells(points) for site in self._sites]

@@ -80,7 +80,9 @@ class PaperSPSA(Search):
 
     def _run(self) -> Steps[str]:
         yield from self._evaluate(self.problem.start[None])
-        x = self.best[0]
+        x, score = self.best
+        if score.failed:
+            return "the start failed"
         fractions = self._fractions()
         if self.settings.strategy == "simultaneous":
             stages = [np.ones_like(fractions)]
@@ -89,7 +91,9 @@ class PaperSPSA(Search):
         else:
             stages = [~fractions, fractions]
             opened = np.where(fractions, self.problem.upper, x)
-            x = self.problem.legal(opened[None], x)[0]
+            opened = self.problem.legal(opened[None], x)
+            (score,) = yield from self._evaluate(opened)
+            x = x if score.failed else opened[0]
         reason = "no variable is free under this strategy"
         for free in filter(np.any, stages):
             x, reason = yield from self._algorithm_1(x, free)

@@ -24,14 +24,12 @@ class Block:
         group: Blocks of one group describe one thing: a site and its fractions.
         choices: For a site, the coordinates it may take, a row each. None
             means all inside the bounds. `Rules` may forbid more.
-        promise: For each of `choices`, a prior guess from 0 (poor) to 1 (good).
     """
 
     indices: tuple[int, ...]
     kind: Literal["site", "fractions", "plain"] = "plain"
     group: int = 0
     choices: Array | None = None
-    promise: Array | None = None
 
 
 class Rules(Protocol):

@@ -37,7 +37,8 @@ def choose_starts(
     """
     width = cell_width(xy, usable)
     spacing = float(f"{1.5 * width:.2g}")
-    apart = max(spacing, width * np.sqrt(usable.sum() / (len(wells) + count)) / 2)
+    columns = (usable & (quality > 0)).sum() or usable.sum()  # the aquifer aside
+    apart = max(spacing, width * np.sqrt(columns / (len(wells) + count)) / 2)
     taken = [xy[i - 1, j - 1] for well in wells for i, j in well.cells]
     to_existing = KDTree(taken).query(xy)[0] if taken else np.full(usable.shape, np.inf)
     while apart > width / 4:

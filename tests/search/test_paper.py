@@ -147,3 +147,16 @@ def test_a_failed_probe_leaves_a_one_sided_difference():
     search, _ = run(lambda x: np.nan if x[0] > 0 else x[0], problem, gradients=1)
     assert FAILED in search.scores
     assert search.best[0] == -1
+
+
+def test_a_failed_start_ends_the_search():
+    search, batches = run(lambda x: np.nan)
+    assert (len(batches), search.stop_reason) == (1, "the start failed")
+
+
+def test_sequential_keeps_the_starts_layers_if_opening_them_all_fails():
+    def fails_when_open(x):
+        return np.nan if x[2] == 1 else bowl(x)
+
+    search, _ = run(fails_when_open, five_spot((5, 5, 0.4, 0.4)), strategy="sequential")
+    assert search.best[0][:2].tolist() == [13, 13]
