@@ -42,10 +42,9 @@ def main() -> None:
             "everest",
             "run",
             str(config),
-            "--skip-prompt",
             "--disable-monitoring",
         ]
-        subprocess.run(command, check=True)
+        subprocess.run(command, input=b"\n", check=True)
         evaluations = read_journal(study / "journal.jsonl")[0].evaluations
         failed = sum(evaluation.score.failed for evaluation in evaluations)
         print(f"{len(evaluations)} evaluations of 40 controls, {failed} failed")

@@ -29,13 +29,16 @@ def demo(folder: Path) -> None:
     with (
         log.open("wb") as stream,
         subprocess.Popen(
-            ["everest", "run", str(config), "--skip-prompt"],
+            ["everest", "run", str(config)],
             env={**os.environ, "PATH": path},
-            stdin=subprocess.DEVNULL,
+            stdin=subprocess.PIPE,
+            bufsize=0,
             stdout=stream,
             stderr=subprocess.STDOUT,
         ) as everest,
     ):
+        assert everest.stdin
+        everest.stdin.write(b"\n")  # ert 23 waits for Enter; 26 lacks --skip-prompt
         try:
             _show_progress(everest, folder / "journal.jsonl")
         except KeyboardInterrupt:

@@ -239,15 +239,18 @@ def isolation():
 
 def launch(*words, cwd, prefix=None):
     path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
-    return subprocess.Popen(
+    process = subprocess.Popen(
         [*(isolation() if prefix is None else prefix), *map(str, words)],
         cwd=cwd,
         env={**os.environ, "PATH": path},
-        stdin=subprocess.DEVNULL,
+        stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,
     )
+    process.stdin.write("\n")  # the `everest run` of ert 23 waits for Enter
+    process.stdin.flush()
+    return process
 
 
 def command(*words, cwd, prefix=None):

@@ -15,7 +15,7 @@ from everest_spsa.study.config import Config
 from tests.helpers import EXAMPLES, command, edit, isolation, launch, write
 
 pytestmark = pytest.mark.slow
-RUN = ("everest", "run", "config.yml", "--skip-prompt", "--disable-monitoring")
+RUN = ("everest", "run", "config.yml", "--disable-monitoring")
 
 
 def wait_for(condition, process):
