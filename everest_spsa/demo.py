@@ -13,6 +13,7 @@ from pathlib import Path
 
 from everest_spsa.plugin.journal import read_journal
 from everest_spsa.report.write import report
+from everest_spsa.study.run_paths import avoid_spaces
 from forward_models.errors import InputError, SimulationError
 
 EXAMPLE = Path(str(files("example_study"))) / "five_spot"
@@ -58,6 +59,7 @@ def _copy_example(folder: Path) -> None:
         shutil.copytree(
             EXAMPLE, folder, copy_function=shutil.copyfile, dirs_exist_ok=True
         )
+        avoid_spaces(folder / "config.yml")
     elif not (folder / deck).is_file() or (
         (folder / deck).read_bytes() != (EXAMPLE / deck).read_bytes()
     ):

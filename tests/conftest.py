@@ -4,6 +4,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from everest_spsa.study.init import init
+from everest_spsa.study.run_paths import avoid_spaces
 from tests.helpers import small_deck, write
 
 settings.register_profile(
@@ -33,4 +34,6 @@ def pristine_study(tmp_path_factory):
 @pytest.fixture
 def study(pristine_study, tmp_path):
     """What `init` makes of the small deck, in a folder with an awkward name."""
-    return shutil.copytree(pristine_study, tmp_path / "brønn på felt 7")
+    folder = shutil.copytree(pristine_study, tmp_path / "brønn på felt 7")
+    avoid_spaces(folder / "config.yml")
+    return folder

@@ -19,6 +19,7 @@ CHEAP: tuple[Check, ...] = (
     checks.allowed_start,
     checks.prices_file,
     checks.base_is_current,
+    checks.run_paths,
 )
 THOROUGH: tuple[Check, ...] = (
     checks.linear_start,

@@ -133,6 +133,21 @@ def base_is_current(study: Study) -> Iterator[str]:
                 )
 
 
+def run_paths(study: Study) -> Iterator[str]:
+    """Where ERT refuses the run path, `everest run` does nothing and exits with 0."""
+    from ert.config import ModelConfig
+
+    folder = study.config.run_paths
+    if any(map(str.isspace, str(folder))):
+        try:
+            ModelConfig(runpath_format_string=f"{folder}/<IENS>/<ITER>")
+        except ValueError:
+            yield (
+                f"{study.name}: environment.simulation_folder: this ERT allows no "
+                f"spaces in {folder}. Set it to a full path that has none."
+            )
+
+
 def linear_start(study: Study) -> Iterator[str]:
     start = study.config.start
     for number, rule in enumerate(study.config.data.get("input_constraints", []), 1):

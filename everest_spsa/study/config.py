@@ -72,6 +72,13 @@ class Config:
         return self.folder / str(environment.get("output_folder", "everest_output"))
 
     @property
+    def run_paths(self) -> Path:
+        environment = self.data.get("environment", {})
+        return self.output / str(
+            environment.get("simulation_folder", "simulation_folder")
+        )
+
+    @property
     def start(self) -> Controls:
         return {control.name: control.guess for control in self.controls}
 

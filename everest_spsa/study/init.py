@@ -15,6 +15,7 @@ import numpy as np
 from everest_spsa.maps import quality_picture
 from everest_spsa.study.quality import choose_starts, quality_map
 from everest_spsa.study.realization import Prepared, Request, prepare
+from everest_spsa.study.run_paths import avoid_spaces
 from everest_spsa.study.state import Ensemble
 from everest_spsa.study.writing import new_wells, write_study
 from forward_models.deck import Swap, scan
@@ -86,6 +87,7 @@ def init(
         shutil.rmtree(scratch)
         raise
     scratch.rmdir()
+    avoid_spaces(output / "config.yml")
 
 
 def _cases(decks: Sequence[Path], variants: Sequence[Path]) -> list[tuple[Path, Swap]]:

@@ -5,6 +5,7 @@ import shutil
 import sys
 import time
 from contextlib import suppress
+from importlib.metadata import version
 
 import psutil
 import pytest
@@ -85,16 +86,17 @@ def test_a_run_improves_npv_and_ends_the_same_after_sigkill(study):
     assert "rejected a point that failed: realization 0 in " in log
 
     journal = broken / "journal.jsonl"
+    run_paths = Config(broken / "config.yml").run_paths
+    shutil.rmtree(run_paths, ignore_errors=True)  # under ert 26 the two share it
     process = launch(*RUN, cwd=broken)
     try:
-        wait_for(
-            lambda: any(broken.glob("everest_output/*/batch_3/*/*/infill.sch")), process
-        )
+        wait_for(lambda: any(run_paths.glob("batch_3/*/*/infill.sch")), process)
     finally:
         kill_all(broken)
+        kill_all(run_paths)
         process.communicate()
     assert 1 < len(read_journal(journal)[0].evaluations) < 10
-    edit(broken / "config.yml", "environment:\n  random_seed: 1\n", "")
+    edit(broken / "config.yml", "random_seed: 1", "log_level: info")
     code, output = command(*RUN, cwd=broken)
     assert code == 0, output
     resumed = read_journal(journal)[0].evaluations
@@ -121,8 +123,9 @@ def test_a_simulator_that_always_fails_stops_the_run_and_is_quoted(study):
 
 def test_a_live_run_refuses_a_second_and_kill_leaves_no_simulator(study):
     fake_simulator(study, "touch hanging; sleep 601")
+    run_paths = Config(study / "config.yml").run_paths
     process = launch(*RUN, cwd=study)
-    wait_for(lambda: any(study.glob("everest_output/*/batch_0/*/*/hanging")), process)
+    wait_for(lambda: any(run_paths.glob("batch_0/*/*/hanging")), process)
     beside = ["nsenter", "-n", "-t", str(process.pid)] if isolation() else []
     code, output = command(*RUN, cwd=study, prefix=beside)
     assert code != 0
@@ -131,9 +134,15 @@ def test_a_live_run_refuses_a_second_and_kill_leaves_no_simulator(study):
 
     command("everest", "kill", "config.yml", cwd=study, prefix=beside)
     process.wait(timeout=120)
-    _, alive = psutil.wait_procs(working_in(study / "everest_output"), timeout=30)
+    _, alive = psutil.wait_procs(working_in(run_paths), timeout=30)
     assert [p for p in alive if p.status() != psutil.STATUS_ZOMBIE] == []
     assert read_journal(study / "journal.jsonl")[0].batches == []
+
+
+def test_lint_refuses_spaces_in_run_paths_only_if_ert_does(pristine_study, tmp_path):
+    study = shutil.copytree(pristine_study, tmp_path / "a b")
+    _, output = command("everest", "lint", "config.yml", cwd=study)
+    assert ("allows no spaces" in output) == (not version("ert").startswith("23."))
 
 
 def test_everest_lint_names_a_wrong_option(study):
