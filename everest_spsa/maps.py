@@ -27,7 +27,7 @@ BLUE, ORANGE, GREEN, VERMILION, GREY = (
 )
 HALO = [withStroke(linewidth=2.5, foreground="white")]
 MAX_NAMED_WELLS = 30
-_PALE_BLUES = ListedColormap(colormaps["Blues"](np.linspace(0.02, 0.78, 64)))
+_PALE_BLUES = ListedColormap(colormaps["Blues"](np.linspace(0.02, 0.68, 64)))
 _WELL_COLOURS = (VERMILION, "#F0E442", "#CC79A7", GREEN, ORANGE, "#000000")
 
 

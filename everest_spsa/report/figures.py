@@ -83,10 +83,11 @@ def well_paths(results: Results, field: Field) -> Figure:
             i[0], j[0], 70, colour, marker="s", edgecolors="black",
             label="Start", zorder=4, clip_on=False,
         )  # fmt: skip
-        if len(plans[0]) > 1 and max(abs(i[0] - i[-1]), abs(j[0] - j[-1])) > 1:
-            maps.label(axes, name, i[0], j[0], fontsize=8, fontstyle="italic")
-        name += "" if well.connections else " (not drilled)"
-        maps.mark_new(axes, name, i[-1], j[-1], colour, "Best")
+        # Names would run into each other, so the map has numbers and the legend names.
+        mark = str(number + 1) if len(plans[0]) > 1 else name
+        role = f"{mark}: {name}" if len(plans[0]) > 1 else "Best"
+        role += "" if well.connections else " (not drilled)"
+        maps.mark_new(axes, mark, i[-1], j[-1], colour, role)
     maps.legend(figure)
     return figure
 

@@ -234,7 +234,7 @@ def test_report_steps_are_told_from_time_steps(npv, here):
 
 def test_the_steps_import_neither_ert_nor_the_optimizer():
     code = (
-        "import sys, forward_models.wells.command, forward_models.npv.job,"
+        "import sys, forward_models.wells.job, forward_models.npv.job,"
         "forward_models.simulator.command;"
         "print({'ert', 'everest_spsa', 'scipy', 'resdata'} & set(sys.modules))"
     )
