@@ -43,7 +43,8 @@ def test_the_include_gives_the_stated_npv(study, monkeypatch, budget, shares):
     best, page = report(config)
     assert list(best) == ["format", "npv", "wells"]
     assert list(best["wells"][0]) == ["name", "i", "j", "wpimult"]
-    assert f"{best['npv'] / 1e6:+.2f}" in page
+    scale = 1e6 if "million USD" in page else 1e3
+    assert f"over no infill<b>{best['npv'] / scale:+,.2f}</b>" in page
     assert page.count('src="data:image/png') == page.count("src=") == 4
     assert f"the budget of {budget} evaluations is spent" in page
 
