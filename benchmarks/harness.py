@@ -14,8 +14,8 @@ import shutil
 import tempfile
 from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
+from importlib import import_module
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -161,13 +161,11 @@ def optimize(
 
 def result(objectives: Array) -> Any:
     """An evaluator's answer. Its class has another name in each ropt release."""
-    return SimpleNamespace(
-        objectives=objectives,
-        constraints=None,
-        batch_id=0,
-        evaluation_info={},
-        metadata={},
-    )
+    try:
+        answer = import_module("ropt.evaluation").EvaluationBatchResult
+    except ModuleNotFoundError:
+        answer = import_module("ropt.evaluator").EvaluatorResult
+    return answer(objectives=objectives)
 
 
 def best_plan(config: Config, history: History) -> tuple[Controls, float]:
