@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date, datetime
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -94,11 +95,17 @@ def prepare(deck: Path, swap: Swap, folder: Path, request: Request) -> Prepared:
     step = dump if request.restart else None
     capillary = arrays.pop("pcw", None)
     if step is not None:
+        bench.keep("HISTORY", "UNRST", "SMSPEC", "UNSMRY")
+        trial = partial(model.forecast_deck, runspec, totals, _TRIAL, step)
         if capillary is not None:
             model.restate_capillary_pressure(capillary.ravel(order="F"))
-        bench.keep("HISTORY", "UNRST", "SMSPEC", "UNSMRY")
-        trial = model.forecast_deck(runspec, totals, _TRIAL, step)
-        if fault := _restart_fault(bench, trial, history):
+        fault = _restart_fault(bench, trial(), history)
+        # A newer Flow restarts rightly only without it. The order matters: an older
+        # one can pass the short trial without it, and drift later.
+        if fault and capillary is not None:
+            model.forget_capillary_pressure()
+            fault = _restart_fault(bench, trial(), history)
+        if fault:
             request.say(f"{fault}, so every candidate will simulate history too")
             step = None
             for path in folder.glob("HISTORY.*"):

@@ -80,6 +80,10 @@ class Model:
         self._texts["capillary"] = [f"ENDBOX\nPCW\n{values}/\n"]
         self.write("capillary", self._texts["capillary"][0])
 
+    def forget_capillary_pressure(self) -> None:
+        del self._texts["capillary"]
+        (self.folder / "capillary.inc").unlink()
+
     def well_dimensions(self) -> list[str]:
         given = [p.records[0] for p in self.known if p.name == "WELLDIMS"]
         return expand(given[-1]) if given else []

@@ -236,7 +236,8 @@ def test_public_decks(here, name):
     assert not any(evaluation.score.failed for evaluation in history.evaluations)
 
 
-def test_capillary_pressure_scaled_by_swatinit_survives_the_restart(here):
+@pytest.mark.parametrize("simulator", ["wheel", pytest.param("flow", marks=needs_flow)])
+def test_capillary_pressure_scaled_by_swatinit_survives_the_restart(here, simulator):
     text = small_deck().replace(
         " 0.2 0 1 0\n 0.5 0.1 0.2 0", " 0.2 0 1 3\n 0.5 0.1 0.2 1"
     )
@@ -244,7 +245,10 @@ def test_capillary_pressure_scaled_by_swatinit_survives_the_restart(here):
     deck = write(
         here / "A.DATA", text.replace("PVDO", "SWATINIT\n 50*0.3 55*0.45 /\nPVDO")
     )
-    restarted, full = init(deck), init(deck, "--no-restart", output="full")
+    restarted, full = (
+        init(deck, "--simulator", simulator),
+        init(deck, "--simulator", simulator, "--no-restart", output="full"),
+    )
     assert "RESTART" in (restarted.folder / "model" / "CASE.DATA").read_text()
     assert start_npv(restarted) == pytest.approx(start_npv(full), rel=0.005)
 
