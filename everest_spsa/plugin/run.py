@@ -80,7 +80,7 @@ class Run:
             identity.refuse(self._journal.path, found)
         if not self._history.batches:
             # Alone in its batch, since auto_scale takes its scale from the first.
-            self._record([self._start()])
+            self._record([self._start()], self._problem.start[None])
             return
         earlier = self._history.evaluations
         say(f"resuming after {len(earlier)} evaluations, with the journal's seed")
@@ -121,13 +121,13 @@ class Run:
     def _optimize(self) -> tuple[str, ExitCode | None]:
         if not self._problem.start.size:
             return "no control is free to change", None
-        search, attempts = self._search(), 0
+        search = self._search()
         # One thread keeps the sums, and so the path, the same on every machine size.
         blas = ThreadpoolController()
         while True:
             with blas.limit(limits=1):
                 points = search.ask()
-            attempts = self._note_iterations(search, attempts)
+            self._note_iterations(search)
             if not len(points):
                 return str(search.stop_reason), None
             keys = [self._problem.key(point) for point in points]
@@ -137,7 +137,7 @@ class Run:
             ):
                 say("the settings have changed; going on from all that is known")
                 self._journal.add({"new_search": True})
-                search, attempts = self._search(), 0
+                search = self._search()
             elif limit := self._spend(new):
                 return limit
             else:
@@ -175,7 +175,7 @@ class Run:
         room = (limits.max_functions or sys.maxsize) - len(self._known) - rechecks
         return room, (reason, ExitCode.MAX_FUNCTIONS_REACHED)
 
-    def _record(self, batch: list[Evaluation], points: Array | None = None) -> None:
+    def _record(self, batch: list[Evaluation], points: Array) -> None:
         assert self._history.header
         files = {"files": identity.file_digests(self._options)}
         if found := identity.differences(self._history.header, files):
@@ -184,16 +184,15 @@ class Run:
                 "is not kept. Undo the change and run again to carry on."
             )
         self._journal.add({"batch": [asdict(evaluation) for evaluation in batch]})
-        points = self._problem.start[None] if points is None else points
         for point, evaluation in zip(points, batch, strict=True):
             self._known[self._problem.key(point)] = evaluation
             if evaluation.score.failed:
                 say(f"rejected a point that failed: {', '.join(evaluation.failures)}")
 
-    def _note_iterations(self, search: Search, noted: int) -> int:
+    def _note_iterations(self, search: Search) -> None:
         """Log and record the search's new iterations; a replay's are there already."""
         recorded = len(self._history.iterations) - self._history.inherited[1]
-        for number, step, best, blocked in search.iterations[max(noted, recorded) :]:
+        for number, step, best, blocked in search.iterations[recorded:]:
             count = len(search.points)
             value = self._evaluator.in_user_units(best.value)
             say(
@@ -206,7 +205,6 @@ class Run:
                 "evaluations": count,
             }
             self._journal.add({"iteration": int(number), **record})
-        return len(search.iterations)
 
     def _failed_batches(self) -> list[list[Evaluation]]:
         def lost(batch: list[Evaluation]) -> bool:
