@@ -48,7 +48,7 @@ class SPSABackend(Backend):
     def start(self, initial_values: Array) -> None:
         from everest_spsa.plugin import host
         from everest_spsa.plugin.controls import Controls
-        from everest_spsa.plugin.evaluate import Evaluator
+        from everest_spsa.plugin.evaluate import Abort, Evaluator
         from everest_spsa.plugin.journal import locked
         from everest_spsa.plugin.run import Run, say
         from forward_models.errors import InputError, SimulationError
@@ -68,9 +68,14 @@ class SPSABackend(Backend):
             evaluator = Evaluator(context, callback, controls, options.target_tolerance)
             with locked(options.journal) if options.journal else nullcontext():
                 Run(context, self._config, options, controls, evaluator).execute()
-        except (InputError, SimulationError) as error:
-            say(f"error: {error}")
+        except Abort:
+            raise
+        except Exception as error:
+            if foreseen := isinstance(error, InputError | SimulationError):
+                say(f"error: {error}")
             if output:
+                host.mark_failed(str(error) if foreseen else repr(error))
+            if output and foreseen:
                 # Everest's server ends here, and would bury the message in its stack.
                 sys.tracebacklimit = 0
             raise

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import html
+import inspect
 import re
+from contextlib import suppress
 from pathlib import Path
 
 from ropt.context import EnOptContext
@@ -36,3 +38,24 @@ def cause(run_path: Path) -> str:
     parts = (re.search(f"<{t}>(.*?)</{t}>", text, re.S) for t in ("stderr", "reason"))
     said = (html.unescape(part[1]).strip() for part in parts if part)
     return next((s for s in said if not s.startswith("Empty stderr")), "")[:1500]
+
+
+def mark_failed(message: str) -> None:
+    """Store in Everest's experiment that the run has failed, before raising.
+
+    `everest run` takes its exit code from that status. After an exception, the server
+    stores it only once it has let the command go, and on a busy machine the command
+    reads it first and exits with 0. Nothing public leads a backend to the experiment.
+    """
+    from ert.storage import ExperimentState, ExperimentStatus, LocalExperiment
+
+    for caller in inspect.stack(context=0):
+        experiment = getattr(caller.frame.f_locals.get("self"), "_experiment", None)
+        if isinstance(experiment, LocalExperiment):
+            status = experiment.status
+            if status and status.status == ExperimentState.running:  # not stopped
+                with suppress(OSError):  # a full disk must not hide the message
+                    experiment.status = ExperimentStatus(
+                        message=message, status=ExperimentState.failed
+                    )
+            return

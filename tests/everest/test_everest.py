@@ -1,6 +1,7 @@
 """The real `everest` and `ert` commands, with real Flow. Each run takes a minute."""
 
 import json
+import os
 import shutil
 import sys
 import time
@@ -112,10 +113,20 @@ def test_a_run_improves_npv_and_ends_the_same_after_sigkill(study):
     assert (broken / "result" / "report.html").read_text().count("<img") == 4
 
 
-def test_a_simulator_that_always_fails_stops_the_run_and_is_quoted(study):
+# Everest's server calls this between letting the command go and storing a failure.
+BUSY_SERVER = """
+import time, traceback
+format_exc = traceback.format_exc
+traceback.format_exc = lambda *a, **k: time.sleep(3) or format_exc(*a, **k)
+"""
+
+
+def test_a_simulator_that_always_fails_stops_the_run_and_is_quoted(study, monkeypatch):
+    hook = write(study.parent / "busy" / "sitecustomize.py", BUSY_SERVER)
+    monkeypatch.setenv("PYTHONPATH", str(hook.parent), prepend=os.pathsep)
     fake_simulator(study, "echo 'Error: no licence left'; exit 3")
     code, output = command(*RUN, cwd=study)
-    assert code != 0
+    assert code != 0, output
     assert "the start failed (realization 0 in " in output
     assert "no licence left" in output
     assert "Traceback" not in output
@@ -128,7 +139,7 @@ def test_a_live_run_refuses_a_second_and_kill_leaves_no_simulator(study):
     wait_for(lambda: any(run_paths.glob("batch_0/*/*/hanging")), process)
     beside = ["nsenter", "-n", "-t", str(process.pid)] if isolation() else []
     code, output = command(*RUN, cwd=study, prefix=beside)
-    assert code != 0
+    assert code != 0, output
     assert "another run is using this journal" in output
     assert len(list(study.glob("everest_output*"))) == 1
 
@@ -148,7 +159,7 @@ def test_lint_refuses_spaces_in_run_paths_only_if_ert_does(pristine_study, tmp_p
 def test_everest_lint_names_a_wrong_option(study):
     edit(study / "config.yml", "batch_size", "batch_sise")
     code, output = command("everest", "lint", "config.yml", cwd=study)
-    assert code != 0
+    assert code != 0, output
     assert "batch_sise: unknown field. Did you mean batch_size?" in output
 
 
