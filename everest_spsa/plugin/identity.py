@@ -14,11 +14,13 @@ import numpy as np
 from ropt.context import EnOptContext
 
 from everest_spsa.plugin.controls import Controls
-from everest_spsa.plugin.journal import Record, afresh
+from everest_spsa.plugin.journal import Evaluation, Record, afresh
 from everest_spsa.plugin.options import Options
 from forward_models.errors import InputError
 from forward_models.schema import read_yaml
 from forward_models.wells.spec import load_wells
+
+SAME_WITHIN = 1e-5
 
 
 def describe(context: EnOptContext, controls: Controls, options: Options) -> Record:
@@ -136,6 +138,24 @@ def _changed_names(then: Sequence[str], now: Sequence[str]) -> str:
     changes = [f"{name} is gone" for name in then if name not in now]
     changes += [f"{name} is new" for name in now if name not in then]
     return ", ".join(changes[:4]) or "their order has changed"
+
+
+def drift(what: str, then: Evaluation, now: Evaluation, best: Evaluation) -> list[str]:
+    """Say how a point that was simulated again differs from its record."""
+
+    def moved(*values: object) -> bool:
+        old, new, top = (np.array(value, float) for value in values)
+        scale = np.nanmax(np.abs([old, top]))
+        return bool(np.nanmax(np.abs(new - old)) > SAME_WITHIN * scale)
+
+    if moved(then.realizations, now.realizations, best.realizations):
+        return [
+            f"{what} gave {then.objective:.8g} then and {now.objective:.8g} now, so "
+            "the prices or the model differ"
+        ]
+    if moved(then.score, now.score, best.score):
+        return ["the scales, cvar or the constrained outputs differ"]
+    return []
 
 
 def refuse(path: Path, found: Sequence[str]) -> None:

@@ -7,6 +7,7 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -60,6 +61,15 @@ class History:
 
     def best(self) -> Evaluation:
         return min(self.evaluations, key=lambda evaluation: evaluation.score)
+
+    def lost_batches(self) -> list[list[Evaluation]]:
+        """Give the batches since anything last ran, the latest first."""
+
+        def lost(batch: list[Evaluation]) -> bool:
+            return all(evaluation.score.failed for evaluation in batch)
+
+        since = max(self.rechecks, default=0)
+        return list(takewhile(lost, reversed(self.batches[since:])))
 
     def apply(self, record: Record) -> None:
         if self.header is None:

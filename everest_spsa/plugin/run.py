@@ -4,9 +4,7 @@ from __future__ import annotations
 
 import logging
 import sys
-from collections.abc import Callable
 from dataclasses import asdict
-from itertools import takewhile
 
 import numpy as np
 from ropt.config import BackendConfig
@@ -24,7 +22,6 @@ from everest_spsa.search.problem import Array
 from forward_models.errors import InputError, SimulationError
 
 MAX_FAILURES_IN_A_ROW = 15
-SAME_WITHIN = 1e-5
 
 _logger = logging.getLogger("everest_spsa")
 
@@ -105,18 +102,8 @@ class Run:
             say(f"{what} failed this time ({', '.join(now.failures)}); value kept")
             return
         assert self._journal.path
-        best = self._history.best()
-        aspects: dict[str, Callable[[Evaluation], object]] = {
-            f"{what} gave {then.objective:.8g} then and {now.objective:.8g} now, so "
-            "the prices or the model differ": lambda e: e.realizations,
-            "the scales, cvar or the constrained outputs differ": lambda e: e.score,
-        }
-        for fault, aspect in aspects.items():
-            old, new, top = (np.array(aspect(e), float) for e in (then, now, best))
-            if np.nanmax(np.abs(new - old)) > SAME_WITHIN * np.nanmax(
-                np.abs([old, top])
-            ):
-                identity.refuse(self._journal.path, [fault])
+        found = identity.drift(what, then, now, self._history.best())
+        identity.refuse(self._journal.path, found)
 
     def _optimize(self) -> tuple[str, ExitCode | None]:
         if not self._problem.start.size:
@@ -132,9 +119,8 @@ class Run:
                 return str(search.stop_reason), None
             keys = [self._problem.key(point) for point in points]
             new = points[[key not in self._known for key in keys]]
-            if len(new) and len(search.points) + len(points) - len(new) < len(
-                self._known
-            ):
+            replayed = len(search.points) + len(points) - len(new)
+            if len(new) and replayed < len(self._known):
                 say("the settings have changed; going on from all that is known")
                 self._journal.add({"new_search": True})
                 search = self._search()
@@ -206,15 +192,8 @@ class Run:
             }
             self._journal.add({"iteration": int(number), **record})
 
-    def _failed_batches(self) -> list[list[Evaluation]]:
-        def lost(batch: list[Evaluation]) -> bool:
-            return all(evaluation.score.failed for evaluation in batch)
-
-        since = max(self._history.rechecks, default=0)
-        return list(takewhile(lost, reversed(self._history.batches[since:])))
-
     def _failed_in_a_row(self) -> int:
-        return sum(map(len, self._failed_batches()))
+        return sum(map(len, self._history.lost_batches()))
 
     def _only_the_start_ran(self) -> bool:
         return len(self._known) - 1 == self._failed_in_a_row() > 0
@@ -231,7 +210,7 @@ class Run:
 
     def _give_up(self) -> None:
         """Stop on what looks like an outage, so that the next run tries these again."""
-        lost = self._failed_batches()
+        lost = self._history.lost_batches()
         reason = (
             f"the last {self._failed_in_a_row()} evaluations all failed (the latest: "
             f"{', '.join(lost[0][-1].failures[:1]) or 'no value'})"
