@@ -20,9 +20,10 @@ TUNED = {
     "thief": ["thief"],
     "channels": ["channels"],
     "faults": ["faults"],
+    "throttle": ["throttle"],
     "field": ["meander", "pair", "thief", "channels", "faults"],
 }
-HELD_OUT = {"mature": ["mature"], "mature x2": ["mature"] * 2}
+HELD_OUT = {"mature": ["mature"], "mature x2": ["mature"] * 2, "choke": ["choke"]}
 CASES = TUNED | HELD_OUT
 
 

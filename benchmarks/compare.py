@@ -11,10 +11,21 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from benchmarks import page
-from benchmarks.cases import CASES, EVALUATIONS, HELD_OUT, TUNED, case
+from benchmarks.cases import CASES, EVALUATIONS, HELD_OUT, case
 from benchmarks.peers import PEERS
-from benchmarks.results import ABLATIONS, DEFAULT, GOAL, METHODS, STARTS, curves, path
+from benchmarks.results import (
+    ABLATIONS,
+    DEFAULT,
+    GOAL,
+    METHODS,
+    STARTS,
+    WHOLE,
+    curves,
+    path,
+)
 from everest_spsa.search.problem import Array
+
+SMALLEST_GAP = 0.003
 
 
 def shares(method: str, name: str, part: float = 1.0) -> Array:
@@ -103,26 +114,38 @@ def failures() -> str:
 
 
 def ablation() -> str:
-    def change(method: str, names: list[str], part: float) -> str:
-        changes = [shares(method, n, part) - shares(DEFAULT, n, part) for n in names]
-        return _mean(np.concatenate(changes))
+    def share(method: str, name: str) -> Array:
+        return shares(method, name, 0.25)
 
-    small = [name for name in TUNED if name != "field"]
-    columns = [(names, part) for names in (small, ["field"]) for part in (0.25, 0.5)]
+    def gap(method: str, name: str) -> Array:
+        """Give the mean logarithm of the share still missing, in the second quarter."""
+        missing = 1 - curves(method, name).shares[:, case(name).budget // 4 - 1 :]
+        return np.asarray(np.log(np.maximum(missing, SMALLEST_GAP)).mean(axis=1))
+
+    groups = {
+        "cells only": ["meander", "pair"],
+        "cell and layers": ["thief", "channels", "faults", "throttle"],
+        "field": ["field"],
+    }
     rows = [
-        [method, *(change(method, *column) for column in columns)]
+        [method]
+        + [
+            _mean(np.concatenate([score(method, n) - score(WHOLE, n) for n in names]))
+            for names in groups.values()
+            for score in (share, gap)
+        ]
         for method in ABLATIONS
     ]
-    head = ["variant", "small cases, quarter", "half", "field, quarter", "half"]
-    return page.table(head, rows)
+    head = [title for group in groups for title in (f"{group}: share", "gap")]
+    return page.table(["variant", *head], rows)
 
 
 SECTIONS = (headline, everyone, losses, batches, failures, ablation)
 
 
 def picture() -> Figure:
-    figure = Figure(figsize=(12, 6.4), layout="constrained")
-    grid = figure.subplots(2, 4, sharex=True, sharey=True)
+    figure = Figure(figsize=(14, 6.4), layout="constrained")
+    grid = figure.subplots(2, 5, sharex=True, sharey=True)
     colours = [*page.COLOURS, "grey"]
     lines = ["-", "--", "-", "-.", "--", "-.", ":", ":"]
     for axes, name in zip(grid.flat, CASES, strict=True):

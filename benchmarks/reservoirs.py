@@ -13,6 +13,9 @@ from scipy.ndimage import gaussian_filter
 
 from everest_spsa.search.problem import Array, Mask
 
+UNLIMITED = 20_000.0  # m3/day; the pressure limit binds first
+PARTLY = (0.0, 0.12, 0.3, 0.55, 1.0)
+
 
 class Well(NamedTuple):
     """A vertical well. A positive rate (m3/day) injects water."""
@@ -132,4 +135,21 @@ def pair() -> Reservoir:
     return Reservoir(rock, wells, -100, infill=2, thickness=15)
 
 
-RESERVOIRS = {f.__name__: f for f in (thief, channels, faults, mature, meander, pair)}
+def throttle() -> Reservoir:
+    """A five-spot on pressure control, where open layers take more water than pays."""
+    rock = np.ones((4, 9, 9)) * np.array([30.0, 140, 45, 70])[:, None, None]
+    corners = _wells(4, *[(i, j, -UNLIMITED) for i in (0, 8) for j in (0, 8)])
+    return Reservoir(rock, corners, UNLIMITED, PARTLY, cell=45, symmetric=True)
+
+
+def choke() -> Reservoir:
+    """A producer on pressure control, whose open layers draw in injected water."""
+    rock = _rock(6, (7, 8), [60, 130, 40], 0.5)
+    wells = _wells(3, (0, 0, UNLIMITED), (7, 5, UNLIMITED), (1, 6, -100))
+    return Reservoir(rock, wells, -UNLIMITED, PARTLY, cell=55)
+
+
+RESERVOIRS = {
+    f.__name__: f
+    for f in (thief, channels, faults, mature, meander, pair, throttle, choke)
+}

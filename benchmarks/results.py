@@ -19,14 +19,17 @@ from everest_spsa.search.problem import Array
 
 RESULTS = Path(__file__).parent / "results"
 STARTS = 20
+ABLATION_STARTS = 60  # its effects are smaller
 GOAL = 0.95  # the share at which batches are counted
 DEFAULT = "spsa/default"
+WHOLE = "all parts"
 ABLATIONS = {
     "no sum over wells": "additive",
     "no fitted kernel": "fit",
+    "no openings": "openings",
+    "no logarithm of results": "log_heights",
     "no refining": "refining",
     "no jumps": "jumps",
-    "no blind probes": "blind",
     "no gradient steps": "gradient",
     "even multipliers": "log_fractions",
 }
@@ -40,6 +43,7 @@ class Method:
     budget: float = 1.0
     failures: float = 0.0
     goal: float = 1.0
+    starts: int = STARTS
 
 
 class Curves(NamedTuple):
@@ -71,16 +75,16 @@ METHODS = {
     "batch 1": Method(default(1), goal=GOAL),
     "batch 10": Method(default(10), budget=2, goal=GOAL),
     **{
-        name: Method(default(without=part), budget=0.5)
-        for name, part in ABLATIONS.items()
+        name: Method(default(without=part), budget=0.5, starts=ABLATION_STARTS)
+        for name, part in {WHOLE: "", **ABLATIONS}.items()
     },
 }
 
 
-def run(method: Method, name: str, starts: int = STARTS) -> Curves:
+def run(method: Method, name: str) -> Curves:
     """Run one method on one case. All methods get the same starts."""
     task, rows = case(name), []
-    for seed in range(starts):
+    for seed in range(method.starts):
         problem = task.problem(seed)
         budget = int(task.budget * method.budget)
         trial = Trial(task, problem, seed, budget, method.failures, method.goal)

@@ -18,19 +18,17 @@ MAX_MODELLED = 500  # evaluations; these two bound the time of a batch
 MAX_FITTED = 200
 REFIT_GROWTH = 1.25
 RISK_NOISES = (0.01, 0.2, 10.0)  # from failures with a cause to failures by chance
-CAUTION = 4  # the power of the chance that a point counts
-TAIL = 2.0  # heights above this grow only logarithmically
+CAUTION = 8  # the power of the chance that a point counts
 
 
-def heights(values: Array) -> Array:
-    """Rescale so that the least is 0, and draw in the far-off poor values."""
+def heights(values: Array, log: bool = True) -> Array:
+    """Rescale so that the least is 0; the logarithm gives the good values more room."""
     above: Array = values - values.min(initial=np.inf)
     if not above.any():
         return above
     above /= np.quantile(above[above > 0], 0.75)
-    excess = np.maximum(above - TAIL, 0)
     # Rounding keeps the path the same whatever the values' unit and offset.
-    return np.asarray(np.round(above - excess + np.log1p(excess), 6))
+    return np.asarray(np.round(np.log1p(above) if log else above, 6))
 
 
 class Rated(NamedTuple):
@@ -54,16 +52,17 @@ class Rated(NamedTuple):
 class Advisor:
     """Keeps one model of the objective and some of the risk of a wasted run."""
 
-    def __init__(self, space: Space, additive: bool = True, fit: bool = True) -> None:
+    def __init__(self, space: Space, without: frozenset[str] = frozenset()) -> None:
         self._space = space
-        self._fit = fit
-        self._kernel = Kernel(space, additive)
+        self._fit, self._log = "fit" not in without, "log_heights" not in without
+        self._kernel = Kernel(
+            space, "additive" not in without, "openings" not in without
+        )
         self._model, self._risks = self._blank_models()
         self._kept = np.empty(0, dtype=np.intp)
         self._seen = 0
         self._anchor = np.empty(0)
         self._target = 0.0
-        self._range = 0.0
         self._daring = 1.0
 
     def _blank_models(self) -> tuple[Model, list[Model]]:
@@ -90,7 +89,7 @@ class Advisor:
         # Until some point keeps the constraints, head for less violation.
         allowed = scores[best].violation == 0
         wasted = violation > 0 if allowed else ~ran
-        level = heights((value if allowed else violation)[ran])
+        level = heights((value if allowed else violation)[ran], self._log)
         if refit:
             recent = level[-MAX_FITTED:]
             if self._fit and len(recent) > 3 and np.ptp(recent) > 1e-4:
@@ -98,7 +97,6 @@ class Advisor:
             self._model, self._risks = self._blank_models()
         if ran.any():
             self._target = level[~wasted[ran]].min()
-            self._range = level.max()
             self._model.update(positions[ran], level, self._anchor)
         if wasted.any():
             for risk in self._risks:
@@ -119,10 +117,6 @@ class Advisor:
             safety = CAUTION * np.log(np.clip(1 - risk, 0.01, 1))
         merit = self._merit(self._target - mean, variance) + safety
         return Rated(points, mean, variance, explained, safety, merit)
-
-    def hope(self, rated: Rated) -> float:
-        """Return the largest expected improvement, as a share of the heights' range."""
-        return math.exp(rated.merit.max()) / self._daring / (self._range or 1)
 
     def _merit(self, gap: Array, variance: Array) -> Array:
         deviation = (

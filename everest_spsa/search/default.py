@@ -20,8 +20,7 @@ from everest_spsa.search.space import Space
 REFININGS = 2  # rounds of candidates drawn around the leading ones
 LEADERS = 6
 REPAIRS = 8  # infeasible candidates that are repaired in each round
-DARING = (1.0, 2.0, 3.0)  # in turn while blocked, so that the probes reach further
-HOPELESS = 0.01  # an expected improvement so small that the model is put to the test
+DARING = (2.0, 3.0, 1.0)  # in turn while blocked: far probes, further ones, near ones
 MIN_EVALUATIONS = 20  # a variable, before the search may end by itself
 PATIENCE = 10  # evaluations a variable without a gain, before it does
 NEGLIGIBLE = 1e-3  # of the gain so far
@@ -58,9 +57,7 @@ class DefaultSPSA(Search):
         without = self._without
         self._space = Space(problem, "log_fractions" not in without)
         self._moves = Moves(self._space, self._rng, "jumps" not in without)
-        self._advisor = Advisor(
-            self._space, "additive" not in without, "fit" not in without
-        )
+        self._advisor = Advisor(self._space, without)
 
     def _run(self) -> Steps[str]:
         yield from self._evaluate(self.problem.start[None])
@@ -105,23 +102,7 @@ class DefaultSPSA(Search):
             leaders = space.positions(rated.points[np.argsort(-rated.merit)[:LEADERS]])
             drawn = moves.probes(leaders[np.arange(count) % len(leaders)])
             rated = rated.join(advisor.rate(self._candidates(drawn, x, seen)))
-        batch = advisor.pick(rated, size)
-        if advisor.hope(rated) < HOPELESS and "blind" not in self._without:
-            return self._with_blind_probe(batch, x)
-        return batch
-
-    def _with_blind_probe(self, batch: Array, x: Array) -> Array:
-        """Give the last place to a probe that the model has no say in.
-
-        A model that has wrongly written off a fraction would never try it again.
-        """
-        if len(batch) == 1 and len(self.iterations) % 2:
-            return batch
-        corners = self._moves.corners(self._space.positions(x), 8)
-        blind = self._admit(
-            self._space.points(corners, x), set(self.problem.keys(batch))
-        )
-        return np.vstack([batch[:-1], blind[0]]) if len(blind) else batch
+        return advisor.pick(rated, size)
 
     def _candidates(self, drawn: Array, x: Array, seen: set[bytes]) -> Array:
         """Turn positions into new feasible points.

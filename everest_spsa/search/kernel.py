@@ -9,12 +9,13 @@ from scipy.linalg import cho_factor, cho_solve
 from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 
-from everest_spsa.search.problem import Array
+from everest_spsa.search.problem import Array, Block
 from everest_spsa.search.space import Space
 
 # Prior guesses, by kind of variable and kind of term.
-LENGTHS = {"site": 0.35, "fractions": 1.8, "plain": 0.6}
-WEIGHTS = {"site": 0.5, "fractions": 0.5, "plain": 0.5, "group": 1.0, "whole": 0.2}
+LENGTHS = {"site": 0.35, "fractions": 1.8, "plain": 0.6, "opening": 0.6}
+WEIGHTS = {"site": 0.5, "fractions": 0.5, "plain": 0.5, "opening": 0.3}
+WEIGHTS |= {"group": 1.0, "whole": 0.2}
 NOISE = 1e-4
 # How far off each may be: standard deviations of the logarithms.
 LENGTH_DOUBT, WEIGHT_DOUBT, NOISE_DOUBT = 0.55, 0.7, 2.0
@@ -35,21 +36,34 @@ class Kernel:
     """One term for each block, one for each group and one for the whole point.
 
     What is learnt about one group thus stays of use when another has moved.
-    The parameters are the logarithms of a length for each variable, a weight
+    A block of fractions has one more coordinate and term, its opening: on pressure
+    control, how far a well is open in all matters more than which layers are.
+
+    The parameters are the logarithms of a length for each coordinate, a weight
     for each term, and the noise.
     """
 
-    def __init__(self, space: Space, additive: bool = True) -> None:
-        self._size = size = space.span.size
-        kinds = [""] * size
+    def __init__(
+        self, space: Space, additive: bool = True, openings: bool = True
+    ) -> None:
+        self._space = space
+        self._opened: list[Block] = []
+        kinds = [""] * space.span.size
         terms: dict[tuple[int, ...], str] = {}
         for group in space.groups:
-            columns = [i for block in group for i in block.indices]
-            terms[tuple(sorted(columns))] = "group"
+            own: dict[tuple[int, ...], str] = {}
             for block in group:
-                terms[tuple(sorted(block.indices))] = block.kind
-                for index in block.indices:
+                columns = sorted(block.indices)
+                for index in columns:
                     kinds[index] = block.kind
+                if openings and block.kind == "fractions" and len(columns) > 1:
+                    self._opened.append(block)
+                    columns.append(len(kinds))
+                    own[(len(kinds),)] = "opening"
+                    kinds.append("opening")
+                own[tuple(columns)] = block.kind
+            terms |= {tuple(sorted(set().union(*own))): "group"} | own
+        self._size = size = len(kinds)
         terms.setdefault(tuple(range(size)), "whole")
         if not additive:
             terms = {tuple(range(size)): "whole"}
@@ -69,6 +83,10 @@ class Kernel:
         self._steps = np.zeros(self._doubt.shape[1])
         self._parameters = self._prior
 
+    def _coordinates(self, positions: Array) -> Array:
+        openings = [self._space.opening(positions, block) for block in self._opened]
+        return np.column_stack([positions, *openings])
+
     def _unpack(self, parameters: Array) -> tuple[Array, Array, float]:
         values = np.exp(parameters)
         rates = math.sqrt(3) / values[: self._size]
@@ -85,8 +103,9 @@ class Kernel:
     def __call__(self, a: Array, b: Array, anchor: Array) -> Array:
         """Return the covariances; fastest when `a` mostly equals `anchor`."""
         rates, weights, _ = self._unpack(self._parameters)
-        moved = a != anchor
-        a, b = np.vstack([a, anchor]) * rates, b * rates
+        a, b = self._coordinates(np.vstack([a, anchor])), self._coordinates(b)
+        moved = a[:-1] != a[-1]
+        a, b = a * rates, b * rates
         total, common = np.zeros((len(moved), len(b))), np.zeros(len(b))
         for columns, weight in zip(self._terms, weights, strict=True):
             rows = np.flatnonzero(moved[:, columns].any(axis=1))
@@ -119,7 +138,7 @@ class Kernel:
     ) -> tuple[float, Array]:
         """Minus the log likelihood at the best level and scale, and its gradient."""
         rates, weights, noise = self._unpack(parameters)
-        count, scaled = len(heights), positions * rates
+        count, scaled = len(heights), self._coordinates(positions) * rates
         terms = [_matern(scaled[:, c], scaled[:, c]) for c in self._terms]
         covariance = noise * np.eye(count)
         for weight, (term, _) in zip(weights, terms, strict=True):

@@ -10,7 +10,7 @@ from everest_spsa.search.problem import Array, Block
 from everest_spsa.search.space import Space
 
 SMALLEST = {"site": 0.03, "fractions": 0.12, "plain": 0.01}  # radii; the widest is 1
-LINE_SEARCH = 0.5 ** np.arange(1, 9)
+LINE_SEARCH = 0.5 ** np.arange(1, 6)
 
 
 class Moves:
@@ -62,15 +62,6 @@ class Moves:
         columns = list(block.indices)
         sites = block.choices[self._rng.integers(len(block.choices), size=count)]
         return (sites - self._space.problem.lower[columns]) / self._space.span[columns]
-
-    def corners(self, origin: Array, count: int) -> Array:
-        """Perturb one block of fractions at full radius: each goes fully on or off."""
-        blocks = [b for b in self._space.blocks if b.kind == "fractions"]
-        corners = np.tile(origin, (count if blocks else 0, 1))
-        for corner in corners:
-            columns = list(blocks[self._rng.integers(len(blocks))].indices)
-            corner[columns] = self._rng.integers(2, size=len(columns))
-        return corners
 
     def steps(self, origin: Array, surface: Callable[[Array], Array]) -> Array:
         """Step down the gradient of `surface`: a halving line search, side by side."""

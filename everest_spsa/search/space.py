@@ -11,7 +11,16 @@ from everest_spsa.search.problem import Array, Block, Problem
 
 KNEE = 0.2  # fractions are spaced evenly under this and logarithmically above
 SNAP = 0.05  # a fraction's position this near to either end is that end
+DECIMALS = 2  # of a fraction; a finer change is not worth a simulation
 MAX_LISTED = 200_000
+
+
+def _warp(shares: Array) -> Array:
+    return np.asarray(np.log1p(np.maximum(shares, 0) / KNEE) / math.log1p(1 / KNEE))
+
+
+def _unwarp(positions: Array) -> Array:
+    return np.asarray(KNEE * np.expm1(positions * math.log1p(1 / KNEE)))
 
 
 class Space:
@@ -45,9 +54,15 @@ class Space:
     def positions(self, points: Array) -> Array:
         """Scale to 0..1, with more room for small fractions, which matter more."""
         shares = (points - self.problem.lower) / self.span
-        small = np.maximum(shares[..., self._warped], 0)
-        shares[..., self._warped] = np.log1p(small / KNEE) / math.log1p(1 / KNEE)
+        shares[..., self._warped] = _warp(shares[..., self._warped])
         return shares
+
+    def opening(self, positions: Array, block: Block) -> Array:
+        """Give the mean of a block's fractions, spaced as one fraction is."""
+        shares = positions[:, block.indices]
+        if not self._warped.any():
+            return np.asarray(shares.mean(axis=1))
+        return _warp(_unwarp(shares).mean(axis=1))
 
     def points(self, positions: Array, anchor: Array) -> Array:
         """Return the nearest points; what has not moved is exactly `anchor`'s."""
@@ -55,8 +70,8 @@ class Space:
         shares = np.clip(positions, 0, 1)
         shut, full = (self.fractions & (shares < SNAP)), shares > 1 - 1e-12
         full |= self.fractions & (shares > 1 - SNAP)
-        warped = shares[:, self._warped]
-        shares[:, self._warped] = KNEE * np.expm1(warped * math.log1p(1 / KNEE))
+        shares[:, self._warped] = _unwarp(shares[:, self._warped])
+        shares[:, self.fractions] = shares[:, self.fractions].round(DECIMALS)
         points = np.where(shut, problem.lower, problem.lower + shares * self.span)
         points = problem.snap(np.where(full, problem.upper, points))
         unmoved = np.abs(positions - self.positions(anchor)) < 1e-12

@@ -88,9 +88,9 @@ def test_a_peer_that_kills_its_process_is_started_again():
     assert trial(budget=4).run(crashing)[1].tolist() == [1, 2, 3, 4]
 
 
-@pytest.mark.parametrize("name", ["thief", "channels", "faults"])
+@pytest.mark.parametrize("name", ["thief", "channels", "faults", "throttle"])
 def test_the_default_search_has_most_of_the_gain_at_half_the_budget(name):
-    shares = results.run(results.Method(results.default(), 0.5), name, starts=5).shares
+    shares = results.run(results.Method(results.default(), 0.5, starts=5), name).shares
     assert np.median(shares[:, -1]) > 0.95
 
 

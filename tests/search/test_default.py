@@ -88,6 +88,12 @@ def test_finds_the_site_and_shuts_and_opens_exactly(seed):
     assert x[4] == pytest.approx(0.3, abs=0.1)
 
 
+def test_fractions_move_in_hundredths():
+    hundredths = 100 * np.array(solve(WELL, well, 65).points)[:, 2:]
+    assert hundredths == pytest.approx(hundredths.round())
+    assert len(np.unique(hundredths)) > 10
+
+
 @pytest.mark.parametrize("integer", [[0, 0, 0], [1, 1, 1], [1, 0, 0]])
 def test_solves_a_problem_without_blocks(integer):
     problem = box([-9] * 3, [9] * 3, integer, [8, -7, 5])

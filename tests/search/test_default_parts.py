@@ -91,3 +91,18 @@ def test_heights_keep_the_order_and_tame_an_outlier():
     assert np.argsort(tamed).tolist() == [1, 2, 0, 3, 4, 5, 6]
     assert tamed[1] == 0
     assert tamed.max() < 25
+
+
+def test_plans_that_are_equally_open_in_all_are_more_alike():
+    plans = np.tile(UPPER, (3, 1))
+    plans[:, 2:4] = [[0.1, 0.5], [0.5, 0.1], [0.1, 1]]
+    positions = SPACE.positions(plans)
+    assert SPACE.opening(positions, BLOCKS[1]) == pytest.approx(
+        SPACE.positions(np.outer([0.3, 0.3, 0.55], np.ones(8)))[:, 2]
+    )
+    (plain,), (opened,) = (
+        Kernel(SPACE, openings=on)(positions[:1], positions[1:], positions[0])
+        for on in (False, True)
+    )
+    assert plain[0] < plain[1]
+    assert opened[0] > opened[1]
