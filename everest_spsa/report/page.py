@@ -39,15 +39,17 @@ def layer_text(results: Results, well: Well) -> tuple[str, str]:
 
 
 def _ranges(shares: dict[int, float]) -> str:
-    """Write `1-4, 6 (30%), 7, 8`: three or more whole layers in a row are a range."""
+    """Write `1-4, 7, 8`, or with every share if some layer is only partly open."""
     parts = []
+    partly = any(share < 1 for share in shares.values())
     runs = groupby(enumerate(shares), lambda pair: (pair[1] - pair[0], shares[pair[1]]))
     for (_, share), run in runs:
         layers = [str(k) for _, k in run]
-        if share < 1:
-            parts += [f"{k} ({float(f'{100 * share:.2g}'):g}%)" for k in layers]
+        span = "-".join(dict.fromkeys([layers[0], layers[-1]]))
+        if partly:
+            parts.append(f"{span} ({float(f'{100 * share:.2g}'):g}%)")
         else:
-            parts += [f"{layers[0]}-{layers[-1]}"] if len(layers) > 2 else layers
+            parts += [span] if len(layers) > 2 else layers
     return ", ".join(parts)
 
 
@@ -89,9 +91,7 @@ def page(results: Results, table: Sequence[Perforation]) -> str:
         name=results.config.folder.name,
         npv=npv,
         over_start=npv - results.npv(results.start),
-        over_nothing=None
-        if gains is None
-        else float(np.average(gains, weights=weights)),
+        over_nothing=results.mean_gain(),
         wells=[
             (well, start, *layer_text(results, well))
             for well, start in zip(results.wells(results.best), starts, strict=True)

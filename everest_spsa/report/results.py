@@ -91,10 +91,15 @@ class Results:
         return float(np.average(self.npvs(evaluation), weights=self.weights))
 
     def gains(self, evaluation: Evaluation) -> Array | None:
-        """Give each realization's gain over drilling nothing, if that is known."""
+        """Give each realization's gain over drilling nothing, if known."""
         if self.increment:
             return self.npvs(evaluation)
         return self.npvs(evaluation) - self.no_infill.npv if self.no_infill else None
+
+    def mean_gain(self) -> float | None:
+        """Give the best plan's expected gain over drilling nothing, if known."""
+        gains = self.gains(self.best)
+        return None if gains is None else float(np.average(gains, weights=self.weights))
 
     def improvements(self) -> list[Evaluation]:
         """Give the start, and each point that was the best when it was evaluated."""

@@ -56,5 +56,7 @@ def _summary(results: Results) -> str:
             lines.append(
                 f"  {well.spec.name} at {place}; open layers: {opened}; shut: {shut}"
             )
+    if (gain := results.mean_gain()) is not None and gain <= 0:
+        lines.append("No plan so far is worth more than drilling nothing.")
     ending = results.history.stop_reason or "the run has not finished"
     return "\n".join([*lines, f"{results.simulations} simulations; {ending}."])

@@ -70,6 +70,17 @@ def test_the_perforation_table_has_depths_from_eta(study):
     assert float(rows[0]["x"]) == 100 * well["i"] - 50
 
 
+@pytest.mark.parametrize("gain", [-5.0, 5.0])
+def test_the_printed_answer_gives_each_share_and_warns_of_a_loss(study, capsys, gain):
+    edit(study / "config.yml", "[1.0, 1.0, 1.0]", "[1.0, 1.0, 0.21]")
+    config = Config(study / "config.yml")
+    run(config, lambda *_: gain, budget=1)
+    page, printed = report(config)[1], capsys.readouterr().out
+    assert "open layers: 1-2 (100%), 3 (21%); shut: none" in printed
+    for text in (page, printed):
+        assert ("worth more than drilling nothing" in text) == (gain < 0)
+
+
 def test_an_unfinished_ensemble_with_failures(tmp_path):
     config = Config(shutil.copytree(EXAMPLES / "robust", tmp_path / "r") / "config.yml")
     calls = iter(range(1000))
