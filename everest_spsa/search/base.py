@@ -112,10 +112,6 @@ class Search(ABC):
                 if score < self.scores[self._best]:
                     self._best = len(self.scores) - 1
 
-    def known(self, point: Array) -> bool:
-        """Tell whether the point has been evaluated."""
-        return self.problem.key(point) in self._index
-
     def _evaluate(self, points: Array) -> Steps[list[Score]]:
         """Score legal points, asking in one batch for those that are new."""
         keys = [self.problem.key(point) for point in points]

@@ -14,6 +14,7 @@ from everest_spsa.plugin.journal import read_journal
 from everest_spsa.plugin.sites import Sites
 from everest_spsa.study import manifest
 from everest_spsa.study.config import Config
+from everest_spsa.study.run_paths import spaces_refused
 from forward_models.errors import InputError
 from forward_models.npv.prices import load_prices
 from forward_models.wells.controls import parse_name
@@ -135,17 +136,11 @@ def base_is_current(study: Study) -> Iterator[str]:
 
 def run_paths(study: Study) -> Iterator[str]:
     """Where ERT refuses the run path, `everest run` does nothing and exits with 0."""
-    from ert.config import ModelConfig
-
-    folder = study.config.run_paths
-    if any(map(str.isspace, str(folder))):
-        try:
-            ModelConfig(runpath_format_string=f"{folder}/<IENS>/<ITER>")
-        except ValueError:
-            yield (
-                f"{study.name}: environment.simulation_folder: this ERT allows no "
-                f"spaces in {folder}. Set it to a full path that has none."
-            )
+    if spaces_refused(folder := study.config.run_paths):
+        yield (
+            f"{study.name}: environment.simulation_folder: this ERT allows no "
+            f"spaces in {folder}. Set it to a full path that has none."
+        )
 
 
 def linear_start(study: Study) -> Iterator[str]:

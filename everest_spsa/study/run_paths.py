@@ -3,20 +3,28 @@
 from __future__ import annotations
 
 import json
-import re
 import tempfile
-from importlib.metadata import version
 from pathlib import Path
 
 from forward_models.files import write_atomic
 
 
+def spaces_refused(folder: Path) -> bool:
+    """Tell whether the folder has spaces that this ERT allows in no run path."""
+    if not any(map(str.isspace, str(folder))):
+        return False
+    from ert.config import ModelConfig
+
+    try:
+        ModelConfig(runpath_format_string=f"{folder}/<IENS>/<ITER>")
+    except ValueError:
+        return True
+    return False
+
+
 def avoid_spaces(config: Path) -> None:
     """Point the run paths of a config of ours at a temporary folder, if need be."""
-    if (
-        re.search(r"\s", str(config.resolve()))
-        and int(version("ert").split(".")[0]) > 23
-    ):
+    if spaces_refused(config.resolve().parent):
         folder = json.dumps(tempfile.mkdtemp(prefix="everest-spsa-runs-"))
         setting = (
             "  # ERT allows no spaces in run paths. On a cluster, use a shared one.\n"
