@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 
@@ -14,6 +15,9 @@ from forward_models.npv.summary import Summary
 from forward_models.wells.schedule import injector_record, keyword, producer_record
 
 WELL_VECTORS = ("WOPR", "WWPR", "WGPR", "WWIR", "WGIR", "WBHP")
+# Flow gives a trickle from a well that is held at 0. It is under these shares of the
+# well's own highest rate, or of any well's.
+TRICKLE_OF_OWN, TRICKLE_OF_ANY = 1e-2, 1e-8
 
 
 @dataclass(frozen=True)
@@ -26,17 +30,28 @@ class Flowing:
     limit: float  # the lowest (an injector's highest) pressure that it has flowed at
 
 
-def vector_names(wells: list[DeckWell]) -> list[str]:
-    return [f"{v}:{well.name[:8].upper()}" for well in wells for v in WELL_VECTORS]
+def well_keys(wells: list[DeckWell]) -> dict[str, list[str]]:
+    """Give each well's keys in a summary, in the order of WELL_VECTORS.
+
+    Flow sorts the wells by their full names, and then cuts those short.
+    """
+    keys = {}
+    seen: Counter[str] = Counter()
+    for name in sorted(well.name for well in wells):
+        short = name[:8].strip().upper()
+        seen[short] += 1
+        label = short if seen[short] == 1 else f"{short}#{seen[short]}"
+        keys[name] = [f"{vector}:{label}" for vector in WELL_VECTORS]
+    return keys
 
 
 def flowing_wells(wells: list[DeckWell], history: Summary, row: int) -> list[Flowing]:
     """Read each well's state in the summary's `row`, the first after history."""
-    found = []
+    keys, none = well_keys(wells), np.zeros(row + 1)
+    states = []
     for well in wells:
-        none = np.zeros(row + 1)
         oil, water, gas, water_in, gas_in, pressure = (
-            history.vectors.get(key, none)[: row + 1] for key in vector_names([well])
+            history.vectors.get(key, none)[: row + 1] for key in keys[well.name]
         )
         if well.injector:
             phase, rates = (
@@ -46,8 +61,13 @@ def flowing_wells(wells: list[DeckWell], history: Summary, row: int) -> list[Flo
             phase, rates = "gas", gas
         else:
             phase, rates = "liquid", oil + water
-        if rates[-1] > 0:
-            limit = (np.max if well.injector else np.min)(pressure[rates > 0])
+        states.append((well, phase, rates, pressure))
+    found = []
+    highest = max((rates.max() for _, _, rates, _ in states), default=0)
+    for well, phase, rates, pressure in states:
+        flows = rates > max(TRICKLE_OF_OWN * rates.max(), TRICKLE_OF_ANY * highest)
+        if flows[-1]:
+            limit = (np.max if well.injector else np.min)(pressure[flows])
             found.append(
                 Flowing(well, phase, float(f"{rates[-1]:.6g}"), float(f"{limit:.6g}"))
             )

@@ -43,7 +43,9 @@ class Meaning:
     units: str
     phases: frozenset[str]
     wells: list[DeckWell]
+    groups: frozenset[str]
     residual_oil: list[float]  # to water, for each saturation table
+    irreversible_rock: bool
 
 
 def read_meaning(deck: Path) -> Meaning:
@@ -69,7 +71,10 @@ def read_meaning(deck: Path) -> Meaning:
         units=next((u for u in ("FIELD", "LAB", "PVT-M") if u in parsed), "METRIC"),
         phases=frozenset(p for p in ("OIL", "WATER", "GAS") if p in parsed),
         wells=wells,
+        groups=_groups(parsed),
         residual_oil=_residual_oil(parsed),
+        irreversible_rock="ROCKCOMP" in parsed
+        and _text(parsed["ROCKCOMP"][0][0]).upper() not in ("", "REVERS"),
     )
 
 
@@ -117,6 +122,16 @@ def _wells(deck: Any) -> list[DeckWell]:
                     well.control = name
                     well.mode = _text(record[1 if well.injector else 2]).upper()
     return list(wells.values())
+
+
+def _groups(deck: Any) -> frozenset[str]:
+    items = {"WELSPECS": (1,), "GRUPTREE": (0, 1)}
+    return frozenset(
+        _text(record[item])
+        for keyword in deck
+        for item in items.get(keyword.name, ())
+        for record in keyword
+    )
 
 
 def _change_list(

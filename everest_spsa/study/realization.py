@@ -13,14 +13,14 @@ from pathlib import Path
 
 import numpy as np
 
-from everest_spsa.study import manifest
+from everest_spsa.study import manifest, restart
 from everest_spsa.study.forecast import (
     WELL_VECTORS,
     Flowing,
     flowing_wells,
     forecast,
     report_dates,
-    vector_names,
+    well_keys,
 )
 from everest_spsa.study.meaning import Meaning, read_meaning
 from everest_spsa.study.quality import quality_map
@@ -33,11 +33,7 @@ from forward_models.simulator.run import command_for, simulate
 from forward_models.wells.field import write_field
 
 TOTALS = ("FOPT", "FWPT", "FWIT", "FGPT", "FGIT")
-RESTART_WITHIN = 0.01
 
-# History runs these few steps too far, to have something to test the restart on.
-_TRIAL_STEPS = 5
-_TRIAL = f"TSTEP\n {_TRIAL_STEPS}*1 /\n"
 _FORECAST = "INCLUDE\n 'infill.sch' /\nINCLUDE\n 'model/forecast.inc' /\n"
 
 
@@ -81,11 +77,12 @@ def prepare(deck: Path, swap: Swap, folder: Path, request: Request) -> Prepared:
     vectors = totals + "FPR\n" + "".join(f"{key}\n/\n" for key in WELL_VECTORS)
 
     request.say(f"simulating the history of {deck.name}")
-    bench.run("HISTORY", model.history_deck(runspec, vectors, _TRIAL))
+    bench.run("HISTORY", model.history_deck(runspec, vectors, restart.TRIAL))
     arrays, dump = read_state(bench.folder / "HISTORY", meaning)
-    keys = vector_names(meaning.wells)
-    history = read_summary(bench.folder / "HISTORY", [*TOTALS, "FPR"], keys)
-    last_day = history.reports[-1 - _TRIAL_STEPS]
+    keys = well_keys(meaning.wells)
+    of_wells = [key for own in keys.values() for key in own]
+    history = read_summary(bench.folder / "HISTORY", [*TOTALS, "FPR"], of_wells)
+    last_day = history.reports[-1 - restart.TRIAL_STEPS]
     row = int(np.searchsorted(history.days, last_day, side="right"))
     flowing = flowing_wells(meaning.wells, history, row)
     infill = _exact(history.date(last_day), model.times[-1])
@@ -96,15 +93,17 @@ def prepare(deck: Path, swap: Swap, folder: Path, request: Request) -> Prepared:
     capillary = arrays.pop("pcw", None)
     if step is not None:
         bench.keep("HISTORY", "UNRST", "SMSPEC", "UNSMRY")
-        trial = partial(model.forecast_deck, runspec, totals, _TRIAL, step)
+        trial = partial(model.forecast_deck, runspec, vectors, restart.TRIAL, step)
+        pressures = ["FPR", *(keys[entry.well.name][-1] for entry in flowing)]
         if capillary is not None:
             model.restate_capillary_pressure(capillary.ravel(order="F"))
-        fault = _restart_fault(bench, trial(), history)
+        obstacle = restart.obstacle(meaning)
+        fault = obstacle or _restart_fault(bench, trial(), history, pressures)
         # A newer Flow restarts rightly only without it. The order matters: an older
         # one can pass the short trial without it, and drift later.
         if fault and capillary is not None:
             model.forget_capillary_pressure()
-            fault = _restart_fault(bench, trial(), history)
+            fault = obstacle or _restart_fault(bench, trial(), history, pressures)
         if fault:
             request.say(f"{fault}, so every candidate will simulate history too")
             step = None
@@ -161,7 +160,7 @@ class _Bench:
 def _well_dimensions(given: list[str], meaning: Meaning, room: int) -> str:
     items = given + [""] * (4 - len(given))
     wells, connections, groups, members = (int(item or 0) for item in items[:4])
-    groups = max(groups, len({well.group for well in meaning.wells}))
+    groups = max(groups, len(meaning.groups - {"FIELD"}))
     needed = [
         max(wells, len(meaning.wells)) + room,
         max(connections, meaning.shape[2]),
@@ -177,21 +176,13 @@ def _exact(simulated: datetime, planned: datetime) -> datetime:
     return planned if abs(simulated - planned) < DAY / 100 else simulated
 
 
-def _restart_fault(bench: _Bench, trial: str, history: Summary) -> str | None:
-    """Restart for the trial steps, and compare the volumes with the unbroken run's."""
+def _restart_fault(
+    bench: _Bench, trial: str, history: Summary, pressures: list[str]
+) -> str | None:
+    """Restart for the trial steps, and compare the result with the unbroken run's."""
     try:
         bench.run("TRIAL", trial)
-        restarted = read_summary(bench.folder / "TRIAL", TOTALS)
+        restarted = read_summary(bench.folder / "TRIAL", [*TOTALS, *pressures])
     except SimulationError:
         return "the simulator cannot restart this deck"
-    days = history.reports[[-1 - _TRIAL_STEPS, -1]]
-    if abs(restarted.days[-1] - days[1]) > 0.01:
-        return "a restart of this deck ends on another date"
-    volumes = {key: float(np.diff(history.at(key, days))[0]) for key in TOTALS}
-    for key, volume in volumes.items():
-        alike = max(v for k, v in volumes.items() if (k[1] == "G") == (key[1] == "G"))
-        total = history.vectors[key][-1]
-        allowed = RESTART_WITHIN * max(volume, alike / 10) + 2e-7 * total + 1e-6
-        if abs(restarted.vectors[key][-1] - total) > allowed:
-            return f"a restart of this deck gives another {key} than the unbroken run"
-    return None
+    return restart.difference(history, restarted, TOTALS, pressures)

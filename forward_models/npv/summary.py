@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import re
 import struct
+from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -139,11 +140,15 @@ def _data_files(header: Path) -> list[Path]:
 def _columns(
     path: Path, header: dict[str, Any], keys: Collection[str], optional: Collection[str]
 ) -> tuple[dict[str, int], bool]:
-    """Find the column of TIME and of each key, and whether TIME is in hours."""
+    """Find the column of TIME and of each key, and whether TIME is in hours.
+
+    Names are cut to eight characters, so a key may repeat: the second is `KEY#2`.
+    """
     keywords = np.char.strip(np.asarray(header["KEYWORDS"]).astype("S8"))
     names = header.get("WGNAMES", header.get("NAMES", []))
     columns = {"TIME": int(np.flatnonzero(keywords == b"TIME")[0])}
     wanted = {*keys, *optional}
+    seen: Counter[str] = Counter()
     for keyword in sorted({key.partition(":")[0] for key in wanted}):
         for column in np.flatnonzero(keywords == keyword.encode()):
             key = keyword
@@ -151,6 +156,9 @@ def _columns(
                 key += f":{header['NUMS'][column]}"
             elif keyword[0] != "F":
                 key += f":{_text(names[column]).strip().upper()}"
+            seen[key] += 1
+            if seen[key] > 1:
+                key += f"#{seen[key]}"
             if key in wanted:
                 columns[key] = int(column)
     if missing := [key for key in keys if key not in columns]:

@@ -7,7 +7,7 @@ import resfo
 
 from benchmarks import harness
 from everest_spsa.cli import main
-from everest_spsa.study import realization, rewrite
+from everest_spsa.study import restart, rewrite
 from everest_spsa.study.check import CHEAP, THOROUGH, findings
 from everest_spsa.study.config import Config
 from everest_spsa.study.forecast import report_dates
@@ -96,10 +96,53 @@ def test_a_restarted_candidate_is_within_half_a_percent_of_the_full_run(
 
 
 def test_a_restart_that_differs_is_not_used(here, monkeypatch, capsys):
-    monkeypatch.setattr(realization, "RESTART_WITHIN", -1)
+    monkeypatch.setattr(restart, "VOLUMES_WITHIN", -1)
     config = init(write(here / "A.DATA", small_deck()))
     assert "every candidate will simulate history too" in capsys.readouterr().out
     assert "RESTART" not in (config.folder / "model" / "CASE.DATA").read_text()
+
+
+def rates(injected, date):
+    return (
+        "WCONPROD\n OLDP OPEN LRAT 3* 120 1* 50 /\n/\n"
+        f"WCONINJE\n OLDI WATER OPEN RATE {injected} 1* 400 /\n/\nDATES\n {date} /\n/\n"
+    )
+
+
+@pytest.mark.parametrize(("foreseen", "reason"), [(True, "ROCKCOMP"), (False, "WBHP")])
+def test_a_restart_that_keeps_the_volumes_but_loses_the_state_is_not_used(
+    here, monkeypatch, capsys, foreseen, reason
+):
+    """Restarted, this deck's NPV is a third too high."""
+    if not foreseen:
+        monkeypatch.setattr(restart, "obstacle", lambda _: None)
+    text = small_deck(
+        runspec="ROCKCOMP\n IRREVERS 1 /",
+        history=rates(60, "1 JUL 2020") + rates(190, "1 JAN 2021"),
+    ).replace("ROCK\n 200 5E-5", "ROCKTAB\n 50 0.95 0.5\n 200 1 1\n 600 1.02 1.1")
+    config = init(write(here / "A.DATA", text), "--simulator", "wheel")
+    assert reason in capsys.readouterr().out
+    assert start_npv(config) == pytest.approx(13.01e6, rel=0.005)
+
+
+@pytest.mark.parametrize("simulator", ["wheel", pytest.param("flow", marks=needs_flow)])
+@pytest.mark.parametrize("injector", ["INJECTOR1", "LONGNAME_A", "LONGNAME_Z"])
+def test_well_names_over_eight_characters(here, plain_npv, simulator, injector):
+    text = small_deck().replace("OLDP", "LONGNAME_P").replace("OLDI", injector)
+    config = init(write(here / "A.DATA", text), "--simulator", simulator)
+    forecast = (config.folder / "model" / "forecast.inc").read_text()
+    assert "'LONGNAME_P' OPEN LRAT 1* 1* 1* 120 1* 160." in forecast
+    assert f"'{injector}' WATER OPEN RATE 125 1* 22" in forecast
+    assert start_npv(config) == pytest.approx(plain_npv, rel=0.05)
+
+
+@pytest.mark.parametrize("simulator", ["wheel", pytest.param("flow", marks=needs_flow)])
+def test_a_well_held_at_zero_is_not_flowing_and_no_model_for_new_ones(here, simulator):
+    idle = "WCONHIST\n OLDP OPEN LRAT 0 0 0 /\n/\nDATES\n 1 MAR 2021 /\n/\n"
+    deck = write(here / "A.DATA", small_deck(history=HISTORY + idle))
+    config = init(deck, "--simulator", simulator)
+    assert "OLDP" not in (config.folder / "model" / "forecast.inc").read_text()
+    assert load_wells(config.folder / "wells.yml").wells[0].rate == 160
 
 
 def test_an_awkward_deck_gives_the_same_npv_and_is_left_unchanged(
