@@ -125,9 +125,15 @@ def _kill_tree(process: subprocess.Popen[bytes]) -> None:
 
 
 def _error_lines(log: Path, most: int = 15) -> str:
-    """Give the log from its first error on, or else its end."""
+    """Give the log from its first error on, and its last error; or else its end.
+
+    Flow recovers from some errors, so the first need not be what ended the run.
+    """
     text = log.read_text(errors="replace")
     lines = [line for line in text.splitlines() if line.strip()]
     error = re.compile(r"\W*(error|fatal|program threw|simulation aborted)\b", re.I)
-    first = next((n for n, line in enumerate(lines) if error.match(line)), -most)
-    return "\n".join(f"  {line:.300}" for line in lines[first:][:most]) or "  (empty)"
+    errors = [n for n, line in enumerate(lines) if error.match(line)] or [-most]
+    shown = lines[errors[0] :][:most]
+    if errors[-1] >= errors[0] + most:
+        shown = [*shown[:-5], "...", *lines[errors[-1] :][:4]]
+    return "\n".join(f"  {line:.300}" for line in shown) or "  (empty)"

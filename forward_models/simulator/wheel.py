@@ -10,7 +10,8 @@ from opm.simulators import BlackOilSimulator
 if __name__ == "__main__":
     # run() would ignore the options; the stepping interface honours them.
     simulator = BlackOilSimulator(sys.argv[1], args=sys.argv[2:])
-    simulator.step_init()
+    if code := simulator.step_init():
+        sys.exit(code)
     while not simulator.check_simulation_finished():
         simulator.step()
     sys.exit(simulator.step_cleanup())

@@ -60,6 +60,13 @@ def test_a_failure_shows_the_simulators_own_lines(deck, simulator):
     write(deck, small_deck().replace("105*0.2", "104*0.2"))
     with pytest.raises(SystemExit, match=r"(?s)exit code.*PORO"):
         main(["--case", "CASE", "--simulator", simulator])
+    assert "Traceback" not in deck.with_suffix(".LOG").read_text()
+
+
+def test_a_failure_shows_the_first_error_and_the_last(here):
+    fake = script(here / "fake", "echo Error: one; seq 40; echo Error: two; exit 1")
+    with pytest.raises(SystemExit, match=r"(?s)Error: one.*\.\.\.\n  Error: two$"):
+        main(["--case", "CASE", "--simulator", fake])
 
 
 def test_one_thread_is_the_default_and_options_pass_through(here):
