@@ -66,6 +66,12 @@ def parser() -> argparse.ArgumentParser:
         help="have every candidate simulate history",
     )
     add("--simulator", help="a program, or 'wheel'; default: flow, else the wheel")
+    add(
+        "--simulator-options",
+        default="",
+        metavar="TEXT",
+        help="for every simulation, as in --simulator-options='--a=1 --b=2'",
+    )
 
     for name, text in (
         ("check", "find what would fail or mislead in a study"),
@@ -100,6 +106,7 @@ def main(argv: Sequence[str] | None = None) -> None:
                 variants=args.realizations,
                 restart=not args.no_restart,
                 simulator=args.simulator,
+                options=args.simulator_options.split(),
             )
             print(
                 f"Wrote {args.output}. Put your figures in prices.yml and wells.yml, "

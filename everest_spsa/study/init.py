@@ -23,6 +23,10 @@ from forward_models.errors import InputError, SimulationError
 from forward_models.wells.field import ExistingWell, Field, write_field
 
 SPARE_WELLS = 10
+_LENIENT = (
+    "If the model holds without them, a recent Flow or the wheel can ignore them: "
+    "add --simulator-options=--parsing-strictness=low.\n"
+)
 
 
 def require_unused(folder: Path) -> None:
@@ -42,6 +46,7 @@ def init(
     variants: Sequence[Path] = (),
     restart: bool = True,
     simulator: str | None = None,
+    options: Sequence[str] = (),
     say: Callable[[str], None] = print,
 ) -> None:
     """Write the study. It is built beside `output` and appears there only if whole."""
@@ -61,9 +66,8 @@ def init(
         tempfile.mkdtemp(prefix=f"{output.name}-unfinished-", dir=output.parent)
     )
     work = scratch / "study"
-    request = Request(
-        years, step_months, producers + injectors + SPARE_WELLS, restart, simulator, say
-    )
+    room = producers + injectors + SPARE_WELLS
+    request = Request(years, step_months, room, restart, simulator, options, say)
     try:
         models = _prepare_all(cases, work / "model", request)
         field = _shared_field(models, work / "model" / "field.npz")
@@ -76,12 +80,13 @@ def init(
         for well, (i, j) in zip(wells, cells, strict=True):
             well |= {"i": i, "j": j}
             say(f"{well['type']} {well['name']} starts at ({i}, {j})")
-        write_study(work, decks[0].name, models, wells, spacing)
+        write_study(work, decks[0].name, models, wells, spacing, options)
         quality_picture(field, wells, work / "quality.png")
         work.replace(output)
     except SimulationError as error:
+        advice = _LENIENT if "Unsupported keywords" in str(error) else ""
         raise SimulationError(
-            f"{error}\nThe deck as it was simulated is kept in {scratch}."
+            f"{error}\n{advice}The deck as it was simulated is kept in {scratch}."
         ) from None
     except BaseException:
         shutil.rmtree(scratch)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import shutil
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from functools import partial
@@ -44,6 +44,7 @@ class Request:
     room: int  # how many new wells WELLDIMS must allow
     restart: bool
     simulator: str | None
+    options: Sequence[str]  # for the simulator
     say: Callable[[str], None]
 
 
@@ -64,7 +65,7 @@ def prepare(deck: Path, swap: Swap, folder: Path, request: Request) -> Prepared:
     model = Model(deck, swap, folder)
     on_wheel = command_for(deck, request.simulator, swap)[0] == sys.executable
     simulator = request.simulator or ("wheel" if on_wheel else "flow")
-    bench = _Bench(deck, folder, simulator)
+    bench = _Bench(deck, folder, simulator, request.options)
     try:
         bench.write("HISTORY", model.history_deck("", "", ""))
         meaning = read_meaning(bench.folder / "HISTORY.DATA")
@@ -131,11 +132,13 @@ def prepare(deck: Path, swap: Swap, folder: Path, request: Request) -> Prepared:
 class _Bench:
     """A folder beside the model's that is laid out as a run path is."""
 
-    def __init__(self, deck: Path, model: Path, simulator: str) -> None:
+    def __init__(
+        self, deck: Path, model: Path, simulator: str, options: Sequence[str]
+    ) -> None:
         self._deck = deck
         self.folder = model.with_name(f"{model.name}-runs")
         self._model = model
-        self._simulator = simulator
+        self._simulate = partial(simulate, simulator=simulator, options=options)
         self.folder.mkdir()
         (self.folder / "model").symlink_to(Path("..", model.name))
         (self.folder / "infill.sch").write_text("-- No infill wells.\n")
@@ -147,7 +150,7 @@ class _Bench:
         self.write(name, deck)
         began = time.monotonic()
         try:
-            simulate(self.folder / name, self._simulator)
+            self._simulate(self.folder / name)
         except SimulationError as error:
             raise SimulationError(f"{self._deck}, run as {error}") from None
         return time.monotonic() - began

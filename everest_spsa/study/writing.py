@@ -86,6 +86,7 @@ def write_study(
     models: Sequence[Prepared],
     wells: list[dict[str, Any]],
     spacing: float,
+    options: Sequence[str],
 ) -> None:
     first = models[0]
     meaning, cores = first.meaning, os.cpu_count() or 1
@@ -113,6 +114,7 @@ def write_study(
         "model": "model" if len(models) == 1 else "model/realization-r{{realization}}",
         "timeout": 600 * math.ceil(max(model.seconds for model in models) / 30),
         "simulator": first.simulator,
+        "options": " ".join(options),
     }
     # Everest's own templates, r{{...}}, must pass through untouched.
     templates = jinja2.Environment(

@@ -204,6 +204,15 @@ def test_the_wheel_alone_will_do(here):
     assert start_npv(config) == pytest.approx(start_npv(full), rel=0.005)
 
 
+def test_simulator_options_reach_history_base_case_and_candidates(here, plain_npv):
+    deck = write(here / "A.DATA", small_deck(runspec="EQLOPTS\n QUIESC /"))
+    lenient = "--simulator-options=--parsing-strictness=low"
+    with pytest.raises(SystemExit, match=f"(?s)QUIESC.*add {lenient}"):
+        init(deck, "--simulator", "wheel")
+    config = init(deck, "--simulator", "wheel", lenient)
+    assert start_npv(config) == pytest.approx(plain_npv, rel=0.05)
+
+
 @needs_flow
 def test_an_oil_water_ensemble_from_the_includes_that_differ(here):
     deck = write(
