@@ -35,7 +35,7 @@ _ONE_RECORD = {
     "SOLUTION": "RESTART",
     "SCHEDULE": "TSTEP TIME",
 }
-_MANY_RECORDS = {"": "PATHS", "SCHEDULE": "DATES"}
+_MANY_RECORDS = {"": "PATHS", "SCHEDULE": "DATES GRUPTREE"}
 _TABLES = {"SOLUTION": "EQUIL RSVD RVVD PBVD PDVD"}
 
 _WORD = re.compile(r"^[ \t]*([A-Za-z][\w+]*)[^\n]*\n?", re.MULTILINE | re.ASCII)

@@ -26,6 +26,7 @@ THOROUGH: tuple[Check, ...] = (
     checks.settings,
     checks.journal,
     deck_checks.simulator,
+    deck_checks.groups,
     deck_checks.deck_and_prices,
     deck_checks.base_case,
 )

@@ -11,7 +11,7 @@ import numpy as np
 
 from everest_spsa.study import manifest
 from everest_spsa.study.checks import Study
-from forward_models.deck import Piece, Swap, report_times, scan
+from forward_models.deck import Piece, Swap, expand, report_times, scan
 from forward_models.errors import InputError, SimulationError
 from forward_models.files import case_file
 from forward_models.npv.prices import load_prices
@@ -76,6 +76,25 @@ def simulator(study: Study) -> Iterator[str]:
     if flow and deck.path:
         command_for(deck.path, flow.simulator, deck.swap)
     yield from ()
+
+
+def groups(study: Study) -> Iterator[str]:
+    deck = _Deck(study)
+    if not (deck.path and study.spec):
+        return
+    parents = {
+        record[0]: [*expand(record), ""][1] or "FIELD"
+        for piece in deck.pieces()
+        if piece.name == "GRUPTREE"
+        for record in piece.records
+    }
+    for well in study.spec.wells:
+        if below := [name for name in parents if parents[name] == well.group]:
+            yield (
+                f"{study.file('infill_wells', 'wells')}: group of {well.name}: "
+                f"{well.group} holds groups, so it cannot hold wells. Name a new "
+                f"group, or one that holds wells (under it: {', '.join(below)})."
+            )
 
 
 def deck_and_prices(study: Study) -> Iterator[str]:

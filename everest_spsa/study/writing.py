@@ -12,8 +12,10 @@ from typing import Any
 
 import jinja2
 
+from everest_spsa.study.meaning import Meaning
 from everest_spsa.study.realization import Prepared
 from forward_models.wells.field import LENGTH_UNIT, VOLUME_UNIT
+from forward_models.wells.spec import DEFAULT_GROUP
 
 EVALUATIONS_A_VARIABLE = 10
 
@@ -80,6 +82,17 @@ def new_wells(
             yield {"name": name, "type": kind, "phase": phase, **guesses}
 
 
+def _group(meaning: Meaning) -> str:
+    """Name a group for the new wells, or nothing if the default will do."""
+    # Flow refuses a group that has both wells and groups as its members.
+    if any(well.group == "FIELD" for well in meaning.wells):
+        return "FIELD"
+    if DEFAULT_GROUP not in meaning.groups:
+        return ""
+    names = (f"{DEFAULT_GROUP}{n}" for n in count(2))
+    return next(name for name in names if name not in meaning.groups)
+
+
 def write_study(
     folder: Path,
     deck: str,
@@ -96,8 +109,7 @@ def write_study(
         "shape": meaning.shape,
         "wells": wells,
         "spacing": spacing,
-        # Flow refuses a group that has both wells and groups as its members.
-        "group": "FIELD" * any(well.group == "FIELD" for well in meaning.wells),
+        "group": _group(meaning),
         "length": LENGTH_UNIT[meaning.units],
         "liquid": VOLUME_UNIT[meaning.units],
         "start": first.start,

@@ -10,6 +10,8 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from forward_models.schema import Model, read_yaml, validate
 
+DEFAULT_GROUP = "INFILL"
+
 
 def _name(text: str) -> str:
     # A dot would split Everest's control names.
@@ -45,7 +47,7 @@ class WellSpec(Model):
     diameter: Positive
     phase: Annotated[Literal["liquid", "oil", "water", "gas"], Word] | None = None
     skin: float = 0.0
-    group: Name = "INFILL"
+    group: Name = DEFAULT_GROUP
     layers: Annotated[list[Cell], Field(min_length=1)] | None = None
     i: Cell | None = None
     j: Cell | None = None

@@ -21,6 +21,7 @@ from tests.helpers import (
     DECKS,
     HISTORY,
     ROCK,
+    edit,
     needs_decks,
     needs_flow,
     small_deck,
@@ -202,6 +203,15 @@ def test_the_wheel_alone_will_do(here):
     assert "RESTART" in (config.folder / "model" / "CASE.DATA").read_text()
     full = init("A.DATA", "--simulator", "wheel", "--no-restart", output="full")
     assert start_npv(config) == pytest.approx(start_npv(full), rel=0.005)
+
+
+def test_new_wells_keep_out_of_a_group_that_holds_groups(here, plain_npv):
+    text = small_deck(history=f"GRUPTREE\n G INFILL /\n INFILL /\n/\n{HISTORY}")
+    config = init(write(here / "A.DATA", text))
+    assert start_npv(config) == pytest.approx(plain_npv, rel=1e-4)
+    edit(config.folder / "wells.yml", "group: INFILL2", "group: INFILL")
+    (found,) = findings(Config(config.path), THOROUGH)
+    assert "group of NEWP1: INFILL holds groups" in found
 
 
 def test_simulator_options_reach_history_base_case_and_candidates(here, plain_npv):
