@@ -44,7 +44,8 @@ def difference(
     volumes = {key: float(np.diff(history.at(key, days))[0]) for key in totals}
     allowed = {}
     for key, volume in volumes.items():
-        alike = max(v for k, v in volumes.items() if (k[1] == "G") == (key[1] == "G"))
+        # A trace of one phase is judged by the others; gas is no yardstick for liquid.
+        alike = max(v for k, v in volumes.items() if k[1] != "G" or key[1] == "G")
         rounding = 2e-7 * history.vectors[key][-1] + 1e-6
         allowed[key] = VOLUMES_WITHIN * max(volume, alike / 10) + rounding
     for key in pressures:

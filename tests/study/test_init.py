@@ -103,6 +103,16 @@ def test_a_restart_that_differs_is_not_used(here, monkeypatch, capsys):
     assert "RESTART" not in (config.folder / "model" / "CASE.DATA").read_text()
 
 
+def test_a_trace_of_gas_does_not_rule_out_the_restart(here):
+    observer = (
+        "WELSPECS\n OBS G 1 5 1* OIL /\n/\nCOMPDAT\n OBS 2* 1 3 OPEN 2* 0.2 /\n/\n"
+        "WCONHIST\n OBS STOP ORAT 0 0 0 /\n/\n"
+    )
+    deck = write(here / "A.DATA", small_deck(history=observer + HISTORY))
+    config = init(deck, "--simulator", "wheel")
+    assert "RESTART" in (config.folder / "model" / "CASE.DATA").read_text()
+
+
 def rates(injected, date):
     return (
         "WCONPROD\n OLDP OPEN LRAT 3* 120 1* 50 /\n/\n"
