@@ -65,7 +65,9 @@ def flowing_wells(wells: list[DeckWell], history: Summary, row: int) -> list[Flo
     found = []
     highest = max((rates.max() for _, _, rates, _ in states), default=0)
     for well, phase, rates, pressure in states:
-        flows = rates > max(TRICKLE_OF_OWN * rates.max(), TRICKLE_OF_ANY * highest)
+        # A well on pressure control may truly decline that far.
+        own = rates.max() if well.in_history_mode else 0
+        flows = rates > max(TRICKLE_OF_OWN * own, TRICKLE_OF_ANY * highest)
         if flows[-1]:
             limit = (np.max if well.injector else np.min)(pressure[flows])
             found.append(

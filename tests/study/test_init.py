@@ -156,6 +156,13 @@ def test_a_well_held_at_zero_is_not_flowing_and_no_model_for_new_ones(here, simu
     assert load_wells(config.folder / "wells.yml").wells[0].rate == 160
 
 
+def test_a_well_that_has_declined_far_is_still_the_model_for_new_ones(here):
+    history = rates(0.5, "1 JAN 2023").replace("120 1* 50", "900 1* 180")
+    config = init(write(here / "A.DATA", small_deck(history=history)))
+    (well,) = load_wells(config.folder / "wells.yml").wells
+    assert (well.rate, well.bhp) == (pytest.approx(0.5, abs=0.1), 180)
+
+
 def test_an_awkward_deck_gives_the_same_npv_and_is_left_unchanged(
     here, plain_npv, monkeypatch
 ):
