@@ -28,7 +28,7 @@ from everest_spsa.study.rewrite import Model
 from everest_spsa.study.state import read_state
 from forward_models.deck import Swap
 from forward_models.errors import InputError, SimulationError
-from forward_models.npv.summary import DAY, Summary, read_summary
+from forward_models.npv.summary import DAY, Array, Summary, read_summary
 from forward_models.simulator.run import command_for, simulate
 from forward_models.wells.field import write_field
 
@@ -93,18 +93,11 @@ def prepare(deck: Path, swap: Swap, folder: Path, request: Request) -> Prepared:
     step = dump if request.restart else None
     capillary = arrays.pop("pcw", None)
     if step is not None:
-        bench.keep("HISTORY", "UNRST", "SMSPEC", "UNSMRY")
         trial = partial(model.forecast_deck, runspec, vectors, restart.TRIAL, step)
         pressures = ["FPR", *(keys[entry.well.name][-1] for entry in flowing)]
-        if capillary is not None:
-            model.restate_capillary_pressure(capillary.ravel(order="F"))
-        obstacle = restart.obstacle(meaning)
-        fault = obstacle or _restart_fault(bench, trial(), history, pressures)
-        # A newer Flow restarts rightly only without it. The order matters: an older
-        # one can pass the short trial without it, and drift later.
-        if fault and capillary is not None:
-            model.forget_capillary_pressure()
-            fault = obstacle or _restart_fault(bench, trial(), history, pressures)
+        fault = restart.obstacle(meaning) or _try_restart(
+            bench, model, trial, capillary, history, pressures
+        )
         if fault:
             request.say(f"{fault}, so every candidate will simulate history too")
             step = None
@@ -177,6 +170,26 @@ def _well_dimensions(given: list[str], meaning: Meaning, room: int) -> str:
 def _exact(simulated: datetime, planned: datetime) -> datetime:
     """Prefer the deck's time to the summary's, which is in single precision."""
     return planned if abs(simulated - planned) < DAY / 100 else simulated
+
+
+def _try_restart(
+    bench: _Bench,
+    model: Model,
+    trial: Callable[[], str],
+    capillary: Array | None,
+    history: Summary,
+    pressures: list[str],
+) -> str | None:
+    """Put the restart's files in the model, and name what is wrong with it."""
+    bench.keep("HISTORY", "UNRST", "SMSPEC", "UNSMRY")
+    if capillary is not None:
+        model.restate_capillary_pressure(capillary.ravel(order="F"))
+        if not _restart_fault(bench, trial(), history, pressures):
+            return None
+        # A newer Flow restarts rightly only without it. The order matters: an older
+        # one can pass the short trial without it, and drift later.
+        model.forget_capillary_pressure()
+    return _restart_fault(bench, trial(), history, pressures)
 
 
 def _restart_fault(
