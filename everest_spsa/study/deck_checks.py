@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Iterator
+from functools import cached_property, lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -63,6 +64,7 @@ class _Deck:
 
         return trace
 
+    @cached_property
     def pieces(self) -> list[Piece]:
         assert self.path
         kept = (
@@ -71,20 +73,26 @@ class _Deck:
         return list(kept)
 
 
+@lru_cache(maxsize=1)
+def _deck(study: Study) -> _Deck:
+    """Let the checks of one study share one scan of its deck."""
+    return _Deck(study)
+
+
 def simulator(study: Study) -> Iterator[str]:
-    flow, deck = study.config.step("infill_flow"), _Deck(study)
+    flow, deck = study.config.step("infill_flow"), _deck(study)
     if flow and deck.path:
         command_for(deck.path, flow.simulator, deck.swap)
     yield from ()
 
 
 def groups(study: Study) -> Iterator[str]:
-    deck = _Deck(study)
+    deck = _deck(study)
     if not (deck.path and study.spec):
         return
     parents = {
         record[0]: [*expand(record), ""][1] or "FIELD"
-        for piece in deck.pieces()
+        for piece in deck.pieces
         if piece.name == "GRUPTREE"
         for record in piece.records
     }
@@ -98,10 +106,10 @@ def groups(study: Study) -> Iterator[str]:
 
 
 def deck_and_prices(study: Study) -> Iterator[str]:
-    deck = _Deck(study)
+    deck = _deck(study)
     if not deck.path:
         return
-    pieces = deck.pieces()
+    pieces = deck.pieces
     wells, npv = study.config.step("infill_wells"), study.config.step("infill_npv")
     if wells and deck.complete and not deck.includes_wells:
         yield (
@@ -144,7 +152,7 @@ def deck_and_prices(study: Study) -> Iterator[str]:
 
 def base_case(study: Study) -> Iterator[str]:
     """A base case must be there, and one that `init` did not make must be newer."""
-    deck = _Deck(study)
+    deck = _deck(study)
     for realization in study.config.realizations:
         if base := study.file("infill_npv", "base", realization):
             summary = read_summary(base, ())
