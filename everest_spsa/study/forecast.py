@@ -11,7 +11,7 @@ from dateutil.relativedelta import relativedelta
 
 from everest_spsa.study.meaning import DeckWell
 from forward_models.deck import MONTHS
-from forward_models.npv.summary import Summary
+from forward_models.npv.summary import Summary, count_key
 from forward_models.wells.schedule import injector_record, keyword, producer_record
 
 WELL_VECTORS = ("WOPR", "WWPR", "WGPR", "WWIR", "WGIR", "WBHP")
@@ -38,9 +38,7 @@ def well_keys(wells: list[DeckWell]) -> dict[str, list[str]]:
     keys = {}
     seen: Counter[str] = Counter()
     for name in sorted(well.name for well in wells):
-        short = name[:8].strip().upper()
-        seen[short] += 1
-        label = short if seen[short] == 1 else f"{short}#{seen[short]}"
+        label = count_key(name[:8].strip().upper(), seen)
         keys[name] = [f"{vector}:{label}" for vector in WELL_VECTORS]
     return keys
 

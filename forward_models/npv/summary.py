@@ -137,13 +137,16 @@ def _data_files(header: Path) -> list[Path]:
     return files
 
 
+def count_key(key: str, seen: Counter[str]) -> str:
+    """Count a key. Names are cut to eight characters, so a second is `KEY#2`."""
+    seen[key] += 1
+    return key if seen[key] == 1 else f"{key}#{seen[key]}"
+
+
 def _columns(
     path: Path, header: dict[str, Any], keys: Collection[str], optional: Collection[str]
 ) -> tuple[dict[str, int], bool]:
-    """Find the column of TIME and of each key, and whether TIME is in hours.
-
-    Names are cut to eight characters, so a key may repeat: the second is `KEY#2`.
-    """
+    """Find the column of TIME and of each key, and whether TIME is in hours."""
     keywords = np.char.strip(np.asarray(header["KEYWORDS"]).astype("S8"))
     names = header.get("WGNAMES", header.get("NAMES", []))
     columns = {"TIME": int(np.flatnonzero(keywords == b"TIME")[0])}
@@ -156,10 +159,7 @@ def _columns(
                 key += f":{header['NUMS'][column]}"
             elif keyword[0] != "F":
                 key += f":{_text(names[column]).strip().upper()}"
-            seen[key] += 1
-            if seen[key] > 1:
-                key += f"#{seen[key]}"
-            if key in wanted:
+            if (key := count_key(key, seen)) in wanted:
                 columns[key] = int(column)
     if missing := [key for key in keys if key not in columns]:
         raise InputError(
