@@ -11,12 +11,12 @@ from pathlib import Path
 from benchmarks import field_decks
 from benchmarks.harness import EXAMPLES
 from everest_spsa.cli import main as everest_spsa
-from everest_spsa.study import manifest
-from everest_spsa.study.meaning import read_meaning
-from everest_spsa.study.quality import quality_map
-from everest_spsa.study.state import read_state
+from everest_spsa.init.deck_facts import read_meaning
+from everest_spsa.init.quality import quality_map
+from everest_spsa.init.reservoir_state import read_state
+from everest_spsa.study import provenance
+from forward_models.reservoir.field import write_field
 from forward_models.simulator.run import simulate
-from forward_models.wells.field import write_field
 
 
 def edit(path: Path, pattern: str, text: str) -> None:
@@ -61,7 +61,7 @@ def mature_field(study: Path, coarse: bool = False) -> None:
         )
     edit(study / "wells.yml", r"rate: \d+", "rate: 95")
     edit(study / "wells.yml", r"bhp: \d+", "bhp: 14.7")
-    manifest.write(study / "model", ())
+    provenance.write(study / "model", ())
 
 
 def robust(study: Path, seeds: range = range(10), gas: bool = True) -> None:
@@ -79,7 +79,7 @@ def robust(study: Path, seeds: range = range(10), gas: bool = True) -> None:
         ]
         everest_spsa(["init", str(deck), *words, *["--simulator", "wheel"] * gas])
     for realization in (study / "model").glob("realization-*"):
-        manifest.write(realization, ())
+        provenance.write(realization, ())
     risk = study / "config_cvar.yml"
     shutil.copy(study / "config.yml", risk)
     edit(

@@ -14,7 +14,7 @@ from scipy.optimize import least_squares
 from scipy.stats import norm, rankdata
 
 from everest_spsa.search.problem import Array
-from forward_models.wells.schedule import injector_record, keyword, producer_record
+from forward_models.plan.schedule import injector_record, keyword, producer_record
 
 # Table 4: each layer's least, greatest, mean and median permeability in mD, and
 # its coefficient of variation.

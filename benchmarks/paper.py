@@ -13,7 +13,7 @@ from pathlib import Path
 
 from benchmarks import harness
 from everest_spsa.study.config import Config
-from forward_models.wells.controls import Controls
+from forward_models.plan.controls import Controls
 
 # Table 3 of Li et al. (2022) and its start: cell, multipliers, NPV in 1e7 USD.
 TABLE_3 = {

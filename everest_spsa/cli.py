@@ -91,7 +91,7 @@ def main(argv: Sequence[str] | None = None) -> None:
 
             demo(args.output)
         elif args.command == "init":
-            from everest_spsa.study.init import init
+            from everest_spsa.init.command import init
 
             producers = (
                 int(not args.injectors) if args.producers is None else args.producers
@@ -113,7 +113,7 @@ def main(argv: Sequence[str] | None = None) -> None:
                 f"then run: everest-spsa check {args.output / 'config.yml'}"
             )
         elif args.command == "check":
-            from everest_spsa.study.check import check
+            from everest_spsa.check.command import check
 
             if not check(args.config):
                 sys.exit(1)

@@ -6,8 +6,8 @@ from argparse import Namespace
 from pathlib import Path
 
 from forward_models.npv.prices import load_prices
-from forward_models.wells.controls import from_plan, placements
-from forward_models.wells.spec import load_wells
+from forward_models.plan.controls import from_plan, placements
+from forward_models.plan.spec import load_wells
 
 
 def _fixed(path: Path | None) -> bool:

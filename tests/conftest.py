@@ -3,7 +3,7 @@ import shutil
 import pytest
 from hypothesis import HealthCheck, settings
 
-from everest_spsa.study.init import init
+from everest_spsa.init.command import init
 from everest_spsa.study.run_paths import avoid_spaces
 from tests.helpers import small_deck, write
 

@@ -14,7 +14,7 @@ import resfo
 from ropt.workflow import BasicOptimizer
 
 from benchmarks.harness import result
-from forward_models.wells.field import ExistingWell, write_field
+from forward_models.reservoir.field import ExistingWell, write_field
 
 ROOT = Path(__file__).parents[1]
 EXAMPLES = ROOT / "example_study"

@@ -10,7 +10,7 @@ from everest_spsa import cli
 from everest_spsa.plugin.options import CommonOptions, DefaultOptions, PaperOptions
 from forward_models import arguments, ert_steps
 from forward_models.npv import prices
-from forward_models.wells import spec
+from forward_models.plan import spec
 from tests.helpers import ROOT
 
 

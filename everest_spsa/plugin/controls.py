@@ -12,7 +12,7 @@ from everest_spsa.plugin.linear import Linear
 from everest_spsa.plugin.sites import Sites
 from everest_spsa.search.problem import Array, Block, Mask, Problem
 from forward_models.errors import InputError
-from forward_models.wells.controls import parse_name
+from forward_models.plan.controls import parse_name
 
 
 def integer_advice(name: str) -> str:

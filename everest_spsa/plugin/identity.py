@@ -17,8 +17,8 @@ from everest_spsa.plugin.controls import Controls
 from everest_spsa.plugin.journal import Evaluation, Record, afresh
 from everest_spsa.plugin.options import Options
 from forward_models.errors import InputError
+from forward_models.plan.spec import load_wells
 from forward_models.schema import read_yaml
-from forward_models.wells.spec import load_wells
 
 SAME_WITHIN = 1e-5
 

@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 
 from everest_spsa.search.problem import Array, Mask
 from forward_models.errors import InputError
-from forward_models.wells.area import conditions, too_near
-from forward_models.wells.controls import placements
-from forward_models.wells.field import Field
-from forward_models.wells.spec import load_wells
+from forward_models.plan.area import conditions, too_near
+from forward_models.plan.controls import placements
+from forward_models.plan.spec import load_wells
+from forward_models.reservoir.field import Field
 
 Cells = NDArray[np.intp]
 

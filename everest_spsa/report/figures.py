@@ -14,8 +14,8 @@ from everest_spsa import maps
 from everest_spsa.maps import BLUE, GREEN, GREY, ORANGE, VERMILION
 from everest_spsa.report.money import Money
 from everest_spsa.report.results import Profile, Results
-from forward_models.wells.connections import layer_multipliers
-from forward_models.wells.field import VOLUME_UNIT, Field
+from forward_models.plan.connections import layer_multipliers
+from forward_models.reservoir.field import VOLUME_UNIT, Field
 
 
 def _figure(height: float) -> Figure:

@@ -17,7 +17,7 @@ from everest_spsa.report.money import Money
 from everest_spsa.report.perforations import Perforation
 from everest_spsa.report.results import Results
 from everest_spsa.search.problem import Array
-from forward_models.wells.connections import Well, layer_multipliers
+from forward_models.plan.connections import Well, layer_multipliers
 
 
 def percentiles(values: Array, weights: Array) -> dict[str, float]:

@@ -7,8 +7,8 @@ import io
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from forward_models.wells.connections import Well
-from forward_models.wells.field import LENGTH_UNIT, Field
+from forward_models.plan.connections import Well
+from forward_models.reservoir.field import LENGTH_UNIT, Field
 
 
 class Perforation(NamedTuple):

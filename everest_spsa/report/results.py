@@ -10,18 +10,18 @@ import numpy as np
 from everest_spsa.plugin import identity
 from everest_spsa.plugin.journal import Evaluation, History, read_journal
 from everest_spsa.search.problem import Array
-from everest_spsa.study.checks import Study
 from everest_spsa.study.config import Config
+from everest_spsa.study.files import Study
 from forward_models.errors import InputError
 from forward_models.files import case_file
 from forward_models.npv import profiles
 from forward_models.npv.prices import Prices, load_prices
-from forward_models.npv.summary import read_summary
 from forward_models.npv.value import Valuation
-from forward_models.wells.connections import Well
-from forward_models.wells.controls import Placement, placements
-from forward_models.wells.plan import build, describe
-from forward_models.wells.spec import WellsFile
+from forward_models.plan.connections import Well
+from forward_models.plan.controls import Placement, placements
+from forward_models.plan.plan import build, describe
+from forward_models.plan.spec import WellsFile
+from forward_models.reservoir.summary import read_summary
 
 Profile = dict[str, Any]
 

@@ -11,9 +11,9 @@ from everest_spsa.report.perforations import as_csv, perforations
 from everest_spsa.report.results import Results
 from everest_spsa.study.config import Config
 from forward_models.files import write_atomic
-from forward_models.wells.connections import layer_multipliers
-from forward_models.wells.controls import PLAN_FORMAT
-from forward_models.wells.schedule import schedule
+from forward_models.plan.connections import layer_multipliers
+from forward_models.plan.controls import PLAN_FORMAT
+from forward_models.plan.schedule import schedule
 
 
 def report(path: Path) -> str:

@@ -1,1 +1,1 @@
-"""From a deck to a study, and whether a study is sound."""
+"""A study on disk: its config, its files and where they came from."""

@@ -9,13 +9,13 @@ from datetime import datetime
 from pathlib import Path
 
 from forward_models.arguments import PLAN_FILE
-from forward_models.deck import report_times, scan
 from forward_models.errors import InputError, SimulationError
 from forward_models.files import case_file, read_json, read_text, write_atomic
 from forward_models.npv import profiles
 from forward_models.npv.prices import Prices, load_prices
-from forward_models.npv.summary import Summary, read_summary
 from forward_models.npv.value import Drilled, Valuation, midnight
+from forward_models.reservoir.deck import report_times, scan
+from forward_models.reservoir.summary import Summary, read_summary
 
 
 def planned_end(deck: Path, prices: Prices, base: Summary | None) -> datetime | None:

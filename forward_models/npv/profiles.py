@@ -11,7 +11,7 @@ import numpy as np
 
 from forward_models.errors import InputError
 from forward_models.files import read_json, write_atomic
-from forward_models.npv.summary import Summary
+from forward_models.reservoir.summary import Summary
 
 FORMAT = 1
 KEYS = ("FOPT", "FWPT")

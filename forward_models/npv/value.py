@@ -10,7 +10,7 @@ import numpy as np
 
 from forward_models.errors import InputError, SimulationError
 from forward_models.npv.prices import Dated, Prices
-from forward_models.npv.summary import DAY, Array, Summary
+from forward_models.reservoir.summary import DAY, Array, Summary
 
 Drilled = Mapping[str, float | None]
 """The wells to pay for, each with its length in km where that is known."""

@@ -14,9 +14,9 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from forward_models.deck import Swap, phases
 from forward_models.errors import InputError, SimulationError
 from forward_models.files import case_file
+from forward_models.reservoir.deck import Swap, phases
 
 _INSTALL = (
     "Install Flow (Debian and Ubuntu: apt install libopm-simulators-bin; elsewhere "

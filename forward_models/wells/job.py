@@ -8,10 +8,10 @@ from pathlib import Path
 
 from forward_models.arguments import PLAN_FILE
 from forward_models.files import write_atomic
-from forward_models.wells import controls
-from forward_models.wells.plan import build, describe, open_field
-from forward_models.wells.schedule import schedule
-from forward_models.wells.spec import load_wells
+from forward_models.plan import controls
+from forward_models.plan.plan import build, describe, open_field
+from forward_models.plan.schedule import schedule
+from forward_models.plan.spec import load_wells
 
 
 def run(args: Namespace) -> None:

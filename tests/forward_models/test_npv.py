@@ -9,7 +9,7 @@ import pytest
 from resdata.summary import Summary
 
 from forward_models.npv.command import main
-from forward_models.npv.summary import read_summary
+from forward_models.reservoir.summary import read_summary
 from forward_models.simulator.run import simulate
 from tests.helpers import edit, small_deck, write, write_summary
 

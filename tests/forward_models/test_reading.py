@@ -4,10 +4,10 @@ from datetime import datetime
 
 import pytest
 
-from forward_models import deck
 from forward_models.errors import InputError
+from forward_models.reservoir import deck
+from forward_models.reservoir.polygon import read_polygon
 from forward_models.schema import read_yaml
-from forward_models.wells.polygon import read_polygon
 from tests.helpers import write
 
 

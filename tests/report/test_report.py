@@ -11,8 +11,8 @@ from everest_spsa.plugin.journal import read_journal
 from everest_spsa.report.page import percentiles
 from everest_spsa.study.config import Config
 from forward_models.npv.command import main as infill_npv
+from forward_models.reservoir.field import Field, write_field
 from forward_models.simulator.run import simulate
-from forward_models.wells.field import Field, write_field
 from tests.helpers import EXAMPLES, edit, optimize
 
 

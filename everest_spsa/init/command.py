@@ -12,15 +12,15 @@ from pathlib import Path
 
 import numpy as np
 
+from everest_spsa.init.quality import choose_starts, quality_map
+from everest_spsa.init.realization import Prepared, Request, prepare
+from everest_spsa.init.reservoir_state import Ensemble
+from everest_spsa.init.study_files import new_wells, write_study
 from everest_spsa.maps import quality_picture
-from everest_spsa.study.quality import choose_starts, quality_map
-from everest_spsa.study.realization import Prepared, Request, prepare
 from everest_spsa.study.run_paths import avoid_spaces
-from everest_spsa.study.state import Ensemble
-from everest_spsa.study.writing import new_wells, write_study
-from forward_models.deck import Swap, scan
 from forward_models.errors import InputError, SimulationError
-from forward_models.wells.field import ExistingWell, Field, write_field
+from forward_models.reservoir.deck import Swap, scan
+from forward_models.reservoir.field import ExistingWell, Field, write_field
 
 SPARE_WELLS = 10
 _LENIENT = (

@@ -10,14 +10,14 @@ from pathlib import Path
 
 import numpy as np
 
-from everest_spsa.study import manifest
-from everest_spsa.study.checks import Study
-from forward_models.deck import Piece, Swap, expand, report_times, scan
+from everest_spsa.study import provenance
+from everest_spsa.study.files import Study
 from forward_models.errors import InputError, SimulationError
 from forward_models.files import case_file
 from forward_models.npv.prices import load_prices
-from forward_models.npv.summary import DAY, Summary, read_summary
 from forward_models.npv.value import Valuation
+from forward_models.reservoir.deck import Piece, Swap, expand, report_times, scan
+from forward_models.reservoir.summary import DAY, Summary, read_summary
 from forward_models.simulator.run import command_for
 
 _IN_ALL = re.compile(r"[FGW][OWGV][PI]T")
@@ -156,7 +156,7 @@ def base_case(study: Study) -> Iterator[str]:
     for realization in study.config.realizations:
         if base := study.file("infill_npv", "base", realization):
             summary = read_summary(base, ())
-            if deck.path and not (base.parent / manifest.NAME).exists():
+            if deck.path and not (base.parent / provenance.NAME).exists():
                 files = {piece.path for piece in scan(deck.path, deck.swap)}
                 if newer := [f for f in files if f.stat().st_mtime > summary.written]:
                     yield (

@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 from resdata.grid import Grid
 from resdata.resfile import ResdataFile
 
-from everest_spsa.study.meaning import Meaning
+from everest_spsa.init.deck_facts import Meaning
 from forward_models.errors import SimulationError
 from forward_models.files import case_file
-from forward_models.wells.field import LENGTH_UNIT, METRES
+from forward_models.reservoir.field import LENGTH_UNIT, METRES
 
 Arrays = dict[str, NDArray[Any]]
 _REGIONS = ("FIPNUM", "EQLNUM", "SATNUM", "PVTNUM", "FLUXNUM")

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 from forward_models.errors import InputError
-from forward_models.wells.controls import Placement
-from forward_models.wells.spec import WellSpec
+from forward_models.plan.controls import Placement
+from forward_models.plan.spec import WellSpec
 
 if TYPE_CHECKING:
-    from forward_models.wells.field import Field
+    from forward_models.reservoir.field import Field
 
 
 class Connection(NamedTuple):

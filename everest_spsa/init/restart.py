@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from everest_spsa.study.meaning import Meaning
-from forward_models.npv.summary import Summary
+from everest_spsa.init.deck_facts import Meaning
+from forward_models.reservoir.summary import Summary
 
 VOLUMES_WITHIN = 0.01
 PRESSURES_WITHIN = 0.001  # of the field's

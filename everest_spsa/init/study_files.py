@@ -12,10 +12,10 @@ from typing import Any
 
 import jinja2
 
-from everest_spsa.study.meaning import Meaning
-from everest_spsa.study.realization import Prepared
-from forward_models.wells.field import LENGTH_UNIT, VOLUME_UNIT
-from forward_models.wells.spec import DEFAULT_GROUP
+from everest_spsa.init.deck_facts import Meaning
+from everest_spsa.init.realization import Prepared
+from forward_models.plan.spec import DEFAULT_GROUP
+from forward_models.reservoir.field import LENGTH_UNIT, VOLUME_UNIT
 
 EVALUATIONS_A_VARIABLE = 10
 

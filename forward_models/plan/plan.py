@@ -8,18 +8,18 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from forward_models.errors import InputError
-from forward_models.wells import controls
-from forward_models.wells.connections import Well, connect
-from forward_models.wells.spec import WellsFile
+from forward_models.plan import controls
+from forward_models.plan.connections import Well, connect
+from forward_models.plan.spec import WellsFile
 
 if TYPE_CHECKING:
-    from forward_models.wells.field import Field
+    from forward_models.reservoir.field import Field
 
 
 def open_field(path: Path | None) -> Field | None:
     if path is None:
         return None
-    from forward_models.wells.field import Field  # NumPy loads only if needed
+    from forward_models.reservoir.field import Field  # NumPy loads only if needed
 
     return Field(path)
 
@@ -52,7 +52,7 @@ def describe(wells: Sequence[Well], field: Field | None) -> dict[str, Any]:
 def _depth_km(well: Well, field: Field | None) -> float | None:
     if field is None:
         return None
-    from forward_models.wells.field import LENGTH_UNIT, METRES
+    from forward_models.reservoir.field import LENGTH_UNIT, METRES
 
     cell = tuple(n - 1 for n in well.connections[-1][:3])
     return float(field["bottom"][cell]) * METRES[LENGTH_UNIT[field.units]] / 1000

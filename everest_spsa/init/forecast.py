@@ -9,10 +9,10 @@ from datetime import date, datetime, timedelta
 import numpy as np
 from dateutil.relativedelta import relativedelta
 
-from everest_spsa.study.meaning import DeckWell
-from forward_models.deck import MONTHS
-from forward_models.npv.summary import Summary, count_key
-from forward_models.wells.schedule import injector_record, keyword, producer_record
+from everest_spsa.init.deck_facts import DeckWell
+from forward_models.plan.schedule import injector_record, keyword, producer_record
+from forward_models.reservoir.deck import MONTHS
+from forward_models.reservoir.summary import Summary, count_key
 
 WELL_VECTORS = ("WOPR", "WWPR", "WGPR", "WWIR", "WGIR", "WBHP")
 # Flow gives a trickle from a well that is held at 0. It is under these shares of the

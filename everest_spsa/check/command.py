@@ -6,29 +6,31 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
+from everest_spsa.check import config as settings
+from everest_spsa.check import deck
+from everest_spsa.check.config import Advice, Check
 from everest_spsa.plugin.journal import read_journal
-from everest_spsa.study import checks, deck_checks
-from everest_spsa.study.checks import Advice, Check, Study
 from everest_spsa.study.config import Config
+from everest_spsa.study.files import Study
 from forward_models.errors import InputError, SimulationError
 
 CHEAP: tuple[Check, ...] = (
-    checks.control_types,
-    checks.bounds,
-    checks.wells_at_start,
-    checks.allowed_start,
-    checks.prices_file,
-    checks.base_is_current,
-    checks.run_paths,
+    settings.control_types,
+    settings.bounds,
+    settings.wells_at_start,
+    settings.allowed_start,
+    settings.prices_file,
+    settings.base_is_current,
+    settings.run_paths,
 )
 THOROUGH: tuple[Check, ...] = (
-    checks.linear_start,
-    checks.settings,
-    checks.journal,
-    deck_checks.simulator,
-    deck_checks.groups,
-    deck_checks.deck_and_prices,
-    deck_checks.base_case,
+    settings.linear_start,
+    settings.settings,
+    settings.journal,
+    deck.simulator,
+    deck.groups,
+    deck.deck_and_prices,
+    deck.base_case,
 )
 
 

@@ -14,7 +14,7 @@ from typing import Any
 
 from forward_models.errors import InputError
 from forward_models.files import read_json
-from forward_models.wells.spec import WellsFile, WellSpec
+from forward_models.plan.spec import WellsFile, WellSpec
 
 GROUPS = ("well_i", "well_j", "wpimult")
 PLAN_FORMAT = 1

@@ -30,9 +30,9 @@ def check_forward_model_arguments(forward_model_steps: list[str]) -> None:
 def _check_config(path: Path, starting: bool) -> None:
     if not any(word in path.read_bytes() for word in (b"spsa", b"infill_")):
         return
+    from everest_spsa.check.command import CHEAP, findings
+    from everest_spsa.check.config import Advice
     from everest_spsa.plugin.journal import locked
-    from everest_spsa.study.check import CHEAP, findings
-    from everest_spsa.study.checks import Advice
     from everest_spsa.study.config import Config
 
     config = Config(path)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from forward_models.errors import InputError
-from forward_models.wells.field import ExistingWell
+from forward_models.reservoir.field import ExistingWell
 
 _CONTROLS = ("WCONHIST", "WCONINJH", "WCONPROD", "WCONINJE")
 

@@ -5,9 +5,9 @@ import sys
 import pytest
 
 from benchmarks import examples
+from everest_spsa.check.lint import check_forward_model_arguments
 from everest_spsa.cli import main
 from everest_spsa.plugin.journal import locked
-from everest_spsa.study.lint import check_forward_model_arguments
 from tests.helpers import EXAMPLES, edit, write
 
 

@@ -13,8 +13,10 @@ from pathlib import Path
 
 import numpy as np
 
-from everest_spsa.study import manifest, restart
-from everest_spsa.study.forecast import (
+from everest_spsa.init import restart
+from everest_spsa.init.deck_copy import Model
+from everest_spsa.init.deck_facts import Meaning, read_meaning
+from everest_spsa.init.forecast import (
     WELL_VECTORS,
     Flowing,
     flowing_wells,
@@ -22,15 +24,14 @@ from everest_spsa.study.forecast import (
     report_dates,
     well_keys,
 )
-from everest_spsa.study.meaning import Meaning, read_meaning
-from everest_spsa.study.quality import quality_map
-from everest_spsa.study.rewrite import Model
-from everest_spsa.study.state import read_state
-from forward_models.deck import Swap
+from everest_spsa.init.quality import quality_map
+from everest_spsa.init.reservoir_state import read_state
+from everest_spsa.study import provenance
 from forward_models.errors import InputError, SimulationError
-from forward_models.npv.summary import DAY, Array, Summary, read_summary
+from forward_models.reservoir.deck import Swap
+from forward_models.reservoir.field import write_field
+from forward_models.reservoir.summary import DAY, Array, Summary, read_summary
 from forward_models.simulator.run import command_for, simulate
-from forward_models.wells.field import write_field
 
 TOTALS = ("FOPT", "FWPT", "FWIT", "FGPT", "FGIT")
 
@@ -114,7 +115,7 @@ def prepare(deck: Path, swap: Swap, folder: Path, request: Request) -> Prepared:
     arrays["quality"] = quality_map(arrays["oil"], arrays["kh"])
     existing = [well.existing() for well in meaning.wells]
     write_field(folder / "field.npz", meaning.units, request.room, existing, arrays)
-    manifest.write(folder, model.sources)
+    provenance.write(folder, model.sources)
     shutil.rmtree(bench.folder)
     pressure = float(history.vectors["FPR"][row])
     return Prepared(

@@ -6,17 +6,17 @@ import pytest
 import resfo
 
 from benchmarks import harness
+from everest_spsa.check.command import CHEAP, THOROUGH, findings
 from everest_spsa.cli import main
-from everest_spsa.study import restart, rewrite
-from everest_spsa.study.check import CHEAP, THOROUGH, findings
+from everest_spsa.init import deck_copy, restart
+from everest_spsa.init.forecast import report_dates
+from everest_spsa.init.quality import choose_starts
 from everest_spsa.study.config import Config
-from everest_spsa.study.forecast import report_dates
-from everest_spsa.study.quality import choose_starts
 from forward_models.npv.prices import load_prices
-from forward_models.npv.summary import read_summary
+from forward_models.plan.spec import load_wells
+from forward_models.reservoir.field import ExistingWell, Field
+from forward_models.reservoir.summary import read_summary
 from forward_models.simulator.run import simulate
-from forward_models.wells.field import ExistingWell, Field
-from forward_models.wells.spec import load_wells
 from tests.helpers import (
     DECKS,
     HISTORY,
@@ -166,7 +166,7 @@ def test_a_well_that_has_declined_far_is_still_the_model_for_new_ones(here):
 def test_an_awkward_deck_gives_the_same_npv_and_is_left_unchanged(
     here, plain_npv, monkeypatch
 ):
-    monkeypatch.setattr(rewrite, "LINK_ABOVE_BYTES", 50)
+    monkeypatch.setattr(deck_copy, "LINK_ABOVE_BYTES", 50)
     folder = here / "mitt felt å"
     write(
         folder / "inc" / "outer.inc",

@@ -10,8 +10,8 @@ from scipy.spatial import KDTree
 
 from everest_spsa.search.problem import Array, Mask
 from forward_models.errors import InputError
-from forward_models.wells.area import too_near
-from forward_models.wells.field import ExistingWell
+from forward_models.plan.area import too_near
+from forward_models.reservoir.field import ExistingWell
 
 
 def quality_map(oil: Array, kh: Array) -> Array:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 
-from forward_models.wells.connections import Well
-from forward_models.wells.spec import WellSpec
+from forward_models.plan.connections import Well
+from forward_models.plan.spec import WellSpec
 
 # In the order of WCONPROD's items 4 to 7.
 _RATE_MODES = {"oil": "ORAT", "water": "WRAT", "gas": "GRAT", "liquid": "LRAT"}

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from forward_models.errors import InputError
-from forward_models.wells.field import Field
-from forward_models.wells.polygon import read_polygon
-from forward_models.wells.spec import Region, WellsFile, WellSpec
+from forward_models.plan.spec import Region, WellsFile, WellSpec
+from forward_models.reservoir.field import Field
+from forward_models.reservoir.polygon import read_polygon
 
 Map = NDArray[np.bool_]
 

@@ -10,8 +10,15 @@ import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from forward_models.deck import SECTIONS, Piece, Swap, expand, report_times, scan
 from forward_models.errors import InputError
+from forward_models.reservoir.deck import (
+    SECTIONS,
+    Piece,
+    Swap,
+    expand,
+    report_times,
+    scan,
+)
 
 LINK_ABOVE_BYTES = 1_000_000
 

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from functools import cached_property
-from pathlib import Path
 
 import numpy as np
 
@@ -12,50 +10,17 @@ from everest_spsa.plugin import identity
 from everest_spsa.plugin.controls import integer_advice
 from everest_spsa.plugin.journal import read_journal
 from everest_spsa.plugin.sites import Sites
-from everest_spsa.study import manifest
-from everest_spsa.study.config import Config
+from everest_spsa.study import provenance
+from everest_spsa.study.files import Study
 from everest_spsa.study.run_paths import spaces_refused
 from forward_models.errors import InputError
 from forward_models.npv.prices import load_prices
-from forward_models.wells.controls import parse_name
-from forward_models.wells.field import Field
-from forward_models.wells.plan import build, open_field
-from forward_models.wells.spec import WellsFile, load_wells
+from forward_models.plan.controls import parse_name
+from forward_models.plan.plan import build
 
 
 class Advice(str):
     """A finding that does not stop a run."""
-
-
-class Study:
-    """A config with the files that its steps will see in a run path."""
-
-    def __init__(self, config: Config) -> None:
-        self.config = config
-        self.name = config.path.name
-
-    def file(
-        self, step: str, argument: str, realization: int | None = None
-    ) -> Path | None:
-        """Trace a step's argument to the study; None if unset or made in the run."""
-        target = getattr(self.config.step(step), argument, None)
-        realization = (
-            self.config.realizations[0] if realization is None else realization
-        )
-        return target and self.config.source(target, realization)
-
-    @cached_property
-    def spec(self) -> WellsFile | None:
-        path = self.file("infill_wells", "wells")
-        return load_wells(path) if path else None
-
-    def field(
-        self, realization: int | None = None, shared: bool = False
-    ) -> Field | None:
-        """Give a realization's own field, or the one that wells.yml names."""
-        own = self.file("infill_wells", "field", realization)
-        named = self.spec.field if self.spec else None
-        return open_field((named or own) if shared else (own or named))
 
 
 Check = Callable[[Study], Iterator[str]]
@@ -125,8 +90,8 @@ def prices_file(study: Study) -> Iterator[str]:
 def base_is_current(study: Study) -> Iterator[str]:
     for realization in study.config.realizations:
         base = study.file("infill_npv", "base", realization)
-        if base and (base.parent / manifest.NAME).exists():
-            for path in manifest.changed(base.parent)[:3]:
+        if base and (base.parent / provenance.NAME).exists():
+            for path in provenance.changed(base.parent)[:3]:
                 yield (
                     f"{path}: changed or gone since the base case was simulated, so "
                     "the base case is older than its deck. Undo that, or run "

@@ -1,0 +1,1 @@
+"""`everest-spsa check` and the lint hook, with one module a subject."""

@@ -1,0 +1,1 @@
+"""`everest-spsa init`: from the user's deck to a study."""

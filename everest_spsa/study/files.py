@@ -1,0 +1,42 @@
+"""The files of a study, traced from the arguments of its steps."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from pathlib import Path
+
+from everest_spsa.study.config import Config
+from forward_models.plan.plan import open_field
+from forward_models.plan.spec import WellsFile, load_wells
+from forward_models.reservoir.field import Field
+
+
+class Study:
+    """A config with the files that its steps will see in a run path."""
+
+    def __init__(self, config: Config) -> None:
+        self.config = config
+        self.name = config.path.name
+
+    def file(
+        self, step: str, argument: str, realization: int | None = None
+    ) -> Path | None:
+        """Trace a step's argument to the study; None if unset or made in the run."""
+        target = getattr(self.config.step(step), argument, None)
+        realization = (
+            self.config.realizations[0] if realization is None else realization
+        )
+        return target and self.config.source(target, realization)
+
+    @cached_property
+    def spec(self) -> WellsFile | None:
+        path = self.file("infill_wells", "wells")
+        return load_wells(path) if path else None
+
+    def field(
+        self, realization: int | None = None, shared: bool = False
+    ) -> Field | None:
+        """Give a realization's own field, or the one that wells.yml names."""
+        own = self.file("infill_wells", "field", realization)
+        named = self.spec.field if self.spec else None
+        return open_field((named or own) if shared else (own or named))

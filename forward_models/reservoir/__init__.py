@@ -1,0 +1,1 @@
+"""Readers of what describes a reservoir: decks, grids, summaries and polygons."""
