@@ -8,7 +8,9 @@ from __future__ import annotations
 import io
 import json
 import zipfile
-from dataclasses import asdict, dataclass
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, field
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +20,7 @@ from numpy.typing import NDArray
 from forward_models.errors import InputError
 from forward_models.files import write_atomic
 
-FORMAT = 1
+FORMAT = 2
 LENGTH_UNIT = {"METRIC": "m", "FIELD": "ft", "LAB": "cm", "PVT-M": "m"}
 VOLUME_UNIT = {"METRIC": "Sm3", "FIELD": "STB", "LAB": "scc", "PVT-M": "Sm3"}
 METRES = {"m": 1.0, "ft": 0.3048, "cm": 0.01}
@@ -29,13 +31,24 @@ class ExistingWell:
     name: str
     type: str
     cells: list[tuple[int, int]]  # its columns, counted from 1, the head first
+    group: str = ""
+    # Its connected cells, counted from 1. Format 1 has none.
+    connections: list[tuple[int, int, int]] = field(default_factory=list)
 
 
 class Field:
-    """A field file. An array is read only when it is asked for."""
+    """A field file. An array is read only when it is asked for, and only once.
+
+    Attributes:
+        room: How many new wells the deck's WELLDIMS allows.
+        report_dates: The first day of the forecast, then the day on which each of
+            its report steps ends. Format 1 has none.
+        limited_groups: For each group under a limit, the groups at or below it.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path
+        self._arrays: dict[str, NDArray[Any]] = {}
         try:
             meta = json.loads(str(self["meta"]))
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
@@ -50,10 +63,20 @@ class Field:
         self.room: int = meta["room"]
         self.regions: list[str] = meta["regions"]
         self.wells = [ExistingWell(**well) for well in meta["wells"]]
+        self.format: int = meta["format"]
+        self.report_dates = list(map(date.fromisoformat, meta.get("report_dates", [])))
+        self.limited_groups: dict[str, list[str]] = meta.get("limited_groups", {})
 
     def __getitem__(self, name: str) -> NDArray[Any]:
-        with self.path.open("rb") as stream, np.load(stream) as arrays:
-            return np.asarray(arrays[name])
+        if name not in self._arrays:
+            with self.path.open("rb") as stream, np.load(stream) as arrays:
+                self._arrays[name] = np.asarray(arrays[name])
+            self._arrays[name].flags.writeable = False
+        return self._arrays[name]
+
+    def __contains__(self, name: str) -> bool:
+        with zipfile.ZipFile(self.path) as archive:
+            return f"{name}.npy" in archive.namelist()
 
     def arrays(self) -> dict[str, NDArray[Any]]:
         with np.load(self.path) as arrays:
@@ -66,6 +89,8 @@ def write_field(
     room: int,
     wells: list[ExistingWell],
     arrays: dict[str, Any],
+    report_dates: Iterable[date] = (),
+    limited_groups: dict[str, list[str]] | None = None,
 ) -> None:
     """Store `arrays`; those with upper-case names are region numbers."""
     meta = {
@@ -75,6 +100,8 @@ def write_field(
         "room": room,
         "regions": sorted(name for name in arrays if name.isupper()),
         "wells": [asdict(well) for well in wells],
+        "report_dates": sorted({f"{day:%Y-%m-%d}" for day in report_dates}),
+        "limited_groups": limited_groups or {},
     }
     buffer = io.BytesIO()
     np.savez_compressed(buffer, meta=json.dumps(meta), **arrays)
