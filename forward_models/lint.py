@@ -6,7 +6,9 @@ from argparse import Namespace
 from pathlib import Path
 
 from forward_models.npv.prices import load_prices
-from forward_models.plan.controls import from_plan, placements
+from forward_models.plan.completion import open_field
+from forward_models.plan.decode import decode
+from forward_models.plan.record import read_plan
 from forward_models.plan.spec import load_wells
 
 
@@ -20,6 +22,9 @@ def check_step_files(step: str, args: Namespace) -> None:
         load_prices(args.prices)
     if step == "infill_wells":
         spec = load_wells(args.wells) if _fixed(args.wells) else None
-        plan = from_plan(args.plan) if _fixed(args.plan) else None
+        plan = read_plan(args.plan) if _fixed(args.plan) else None
         if spec and plan:
-            placements(spec, plan)
+            field = args.field or spec.field
+            # A field that only the run path will have may hold the forecast's dates.
+            if field is None or (_fixed(field) and field.exists()):
+                decode(spec, {}, open_field(field), plan)

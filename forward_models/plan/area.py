@@ -7,14 +7,20 @@ from typing import Any
 import numpy as np
 import shapely
 from numpy.typing import NDArray
+from scipy.ndimage import label
 from scipy.spatial import KDTree
 
 from forward_models.errors import InputError
-from forward_models.plan.spec import Region, WellsFile, WellSpec
+from forward_models.plan.spec import Region, WellsFile, WellSpec, WellType
 from forward_models.reservoir.field import Field
 from forward_models.reservoir.polygon import read_polygon
 
 Map = NDArray[np.bool_]
+
+# A column counts as holding oil from this share of a rich one's (the 90th percentile).
+# It is low, since it should rule out the aquifer and swept rock, not rank the rest.
+OIL_SHARE = 0.05
+MIN_REACH = 3  # cells from the oil within which an injector is always searched
 
 
 def too_near(distance: NDArray[np.float64], spacing: float) -> Map:
@@ -24,8 +30,8 @@ def too_near(distance: NDArray[np.float64], spacing: float) -> Map:
 
 def conditions(spec: WellsFile, well: WellSpec, field: Field) -> dict[str, Map]:
     """Map the columns that pass each rule, keyed by what is wrong with the rest."""
-    layers = [k - 1 for k in well.layers or () if k <= field.shape[2]]
-    chosen = layers if well.layers else slice(None)
+    layers = [k - 1 for k in well.open_to or () if k <= field.shape[2]]
+    chosen = layers if well.open_to else slice(None)
     cells = field["common"][:, :, chosen]
     maps: dict[str, Any] = {"has no active cell": cells.any(axis=2)}
     if polygon := well.polygon or spec.polygon:
@@ -42,7 +48,7 @@ def conditions(spec: WellsFile, well: WellSpec, field: Field) -> dict[str, Map]:
         member = _members(region, field)[:, :, chosen]
         maps["is outside the region"] = (member & cells).any(axis=2)
     taken = [(i - 1, j - 1) for other in field.wells for i, j in other.cells]
-    if taken and spec.min_spacing:
+    if taken and spec.min_spacing and not well.has_path:  # paths are measured in 3D
         xy = field["xy"]
         distance, _ = KDTree(xy[tuple(np.transpose(taken))]).query(xy)
         clear = ~too_near(np.asarray(distance), spec.min_spacing)
@@ -53,6 +59,25 @@ def conditions(spec: WellsFile, well: WellSpec, field: Field) -> dict[str, Map]:
 def allowed(spec: WellsFile, well: WellSpec, field: Field) -> Map:
     """Map the columns that the well may take, other new wells aside."""
     return np.asarray(np.all(list(conditions(spec, well, field).values()), axis=0))
+
+
+def search_area(field: Field, well_type: WellType) -> Map:
+    """Map where `search_area: oil` lets the search put a well of this type.
+
+    A producer needs mobile oil. An injector must be joined to that oil by active
+    columns, and within the spacing of an even pattern of the field's wells from it.
+    """
+    active, oil = field["drillable"].any(axis=2), field["oil"]
+    if not (oil > 0).any():
+        return np.asarray(active)
+    oily = active & (oil >= OIL_SHARE * np.percentile(oil[oil > 0], 90))
+    if well_type == "producer":
+        return np.asarray(oily)
+    blocks, _ = label(active)
+    cells = np.moveaxis(np.indices(oily.shape), 0, 2)
+    distance, _ = KDTree(cells[oily]).query(cells)
+    reach = max(MIN_REACH, np.sqrt(oily.sum() / (len(field.wells) + 1)))
+    return np.asarray(np.isin(blocks, blocks[oily]) & (distance <= reach))
 
 
 def _members(region: Region, field: Field) -> Map:

@@ -1,11 +1,21 @@
-"""Writes wells as Eclipse schedule keywords."""
+"""Writes a plan as Eclipse schedule keywords."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Iterable
+from datetime import date
+from typing import TYPE_CHECKING
 
-from forward_models.plan.connections import Well
-from forward_models.plan.spec import WellSpec
+from forward_models.errors import InputError
+from forward_models.plan.model import Connection, Plan, Target, Well
+
+if TYPE_CHECKING:
+    from forward_models.reservoir.field import Field
+
+FORECAST_FILE = "forecast.inc"
+# In the order in which they are written on a date.
+_KEYWORDS = "WELSPECS COMPDAT WPIMULT WCONPROD WCONINJE WEFAC WECON WELTARG"
 
 # In the order of WCONPROD's items 4 to 7.
 _RATE_MODES = {"oil": "ORAT", "water": "WRAT", "gas": "GRAT", "liquid": "LRAT"}
@@ -30,35 +40,106 @@ def injector_record(name: str, phase: str, rate: float | None, bhp: float) -> st
     return f"'{name}' {phase.upper()} OPEN {target} 1* {bhp:.10g}"
 
 
-def schedule(wells: Sequence[Well]) -> str:
-    heads, cells, factors, producers, injectors = [], [], [], [], []
-    notes = "-- Infill wells, written by everest-spsa.\n"
-    for well in wells:
-        spec, name = well.spec, well.spec.name
-        if not well.connections:
-            notes += f"-- {name} has every layer closed and is not drilled.\n"
-            continue
-        phase, head = _phase(spec), well.connections[0]
-        preferred = "OIL" if phase == "liquid" else phase.upper()
-        heads.append(f"'{name}' '{spec.group}' {head.i} {head.j} 1* {preferred}")
-        for i, j, k, multiplier in well.connections:
-            bore = f"{spec.diameter:.10g} 1* {spec.skin:.10g}"
-            cells.append(f"'{name}' {i} {j} {k} {k} OPEN 2* {bore}")
-            # By cell, since completion numbers skip the layers that are left out.
-            factors.append(f"'{name}' {multiplier:.10g} {i} {j} {k}")
-        if spec.type == "producer":
-            producers.append(producer_record(name, phase, spec.rate, spec.bhp))
-        else:
-            injectors.append(injector_record(name, phase, spec.rate, spec.bhp))
-    return (
-        f"{notes}\n"
-        + keyword("WELSPECS", heads)
-        + keyword("COMPDAT", cells)
-        + keyword("WPIMULT", factors)
-        + keyword("WCONPROD", producers)
-        + keyword("WCONINJE", injectors)
+def schedule(plan: Plan, field: Field | None = None) -> str:
+    """Write the include of a completed plan, for the first day of the forecast.
+
+    What happens on later days has to go between the forecast's time steps. The
+    include then holds the whole forecast, and its END stands in for the deck's.
+    """
+    first_day = field.report_dates[0] if field and field.report_dates else None
+    by_date = keywords_by_date(plan, first_day)
+    text = by_date.pop(None)
+    if not by_date:
+        return text
+    from forward_models.reservoir.deck import scan
+    from forward_models.reservoir.timeline import split
+
+    assert field, "decode() gives no later date without a field"
+    forecast = field.path.with_name(FORECAST_FILE)
+    if not forecast.is_file():
+        raise InputError(
+            f"{forecast}: no such file, and later dates have to be written into it. "
+            "Give --field the field.npz in the realization's own folder."
+        )
+    pieces = list(scan(forecast, lambda _: None, section="SCHEDULE"))
+    *parts, rest = split(pieces, list(by_date), first_day, field.units == "LAB")
+    text += "-- The forecast follows, with the later dates in it.\n"
+    for part, keywords in zip(parts, by_date.values(), strict=True):
+        text += part + keywords
+    return f"{text}{rest}\n-- The deck's own copy of the forecast is not read.\nEND\n"
+
+
+def keywords_by_date(
+    plan: Plan, first_day: date | None = None
+) -> dict[date | None, str]:
+    """Give the keywords of each date in rising order; None is the first day."""
+    records: dict[date | None, dict[str, list[str]]] = defaultdict(
+        lambda: {name: [] for name in _KEYWORDS.split()}
     )
+    notes = "-- Infill wells, written by everest-spsa.\n"
+    for well in plan.wells:
+        if not well.connections:
+            why = "has every layer closed and " * well.wanted
+            notes += f"-- {well.name} {why}is not drilled.\n"
+            continue
+        first, *later = well.targets_in_force(first_day)
+        start = None if well.date == first_day else well.date
+        for name, record in _opening(well, first):
+            records[start][name].append(record)
+        for target in later:
+            records[target.date]["WELTARG"] += _changes(well, target)
+    days = [None, *sorted(filter(None, records))]
+    texts = {
+        day: "".join(keyword(name, own) for name, own in records[day].items())
+        for day in days
+    }
+    return texts | {None: f"{notes}\n{texts[None]}"}
 
 
-def _phase(spec: WellSpec) -> str:
-    return spec.phase or ("liquid" if spec.type == "producer" else "water")
+def _opening(well: Well, target: Target) -> Iterable[tuple[str, str]]:
+    """Give each keyword that the well needs on its first day, with a record of it."""
+    spec, name, phase = well.spec, f"'{well.name}'", _phase(well)
+    head = well.connections[0]
+    preferred = "OIL" if phase == "liquid" else phase.upper()
+    place = f"{head.i} {head.j} {_item(well.datum)}"
+    yield "WELSPECS", f"{name} '{spec.group}' {place} {preferred}"
+    for connection in well.connections:
+        i, j, k, multiplier = connection[:4]
+        yield "COMPDAT", f"{name} {i} {j} {k} {k} OPEN {_bore(well, connection)}"
+        # By cell, since completion numbers skip the layers that are left out.
+        yield "WPIMULT", f"{name} {multiplier:.10g} {i} {j} {k}"
+    lift = f" {_item(spec.thp)} {spec.lift_table}" if spec.lift_table else ""
+    control = (well.name, phase, target.rate, target.bhp)
+    if well.type == "producer":
+        lift += "" if spec.alq is None else f" {_item(spec.alq)}"
+        yield "WCONPROD", producer_record(*control) + lift
+    else:
+        yield "WCONINJE", injector_record(*control) + lift
+    if spec.uptime:
+        yield "WEFAC", f"{name} {_item(spec.uptime)}"
+    if spec.economic_limits:
+        *limits, workover = dict(spec.economic_limits).values()
+        yield "WECON", f"{name} {' '.join(map(_item, limits))} '{workover.upper()}'"
+
+
+def _bore(well: Well, connection: Connection) -> str:
+    """Give items 7 and on of COMPDAT."""
+    diameter, skin = _item(well.spec.diameter), _item(well.spec.skin)
+    if connection.factor is None:
+        return f"2* {diameter} 1* {skin}"
+    factor, kh = _item(connection.factor), _item(connection.kh)
+    return f"1* {factor} {diameter} {kh} {skin} 1* {connection.direction}"
+
+
+def _changes(well: Well, target: Target) -> list[str]:
+    """Give WELTARG records. Unlike WCONPROD, they reopen no well that was shut."""
+    rate = [f"{_RATE_MODES[_phase(well)]} {target.rate:.10g}"] if target.rate else []
+    return [f"'{well.name}' {limit}" for limit in (*rate, f"BHP {target.bhp:.10g}")]
+
+
+def _item(value: float | None) -> str:
+    return "1*" if value is None else f"{value:.10g}"
+
+
+def _phase(well: Well) -> str:
+    return well.spec.phase or ("liquid" if well.type == "producer" else "water")

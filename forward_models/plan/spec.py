@@ -2,84 +2,188 @@
 
 from __future__ import annotations
 
-import re
+import datetime as dt
+from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    model_validator,
+)
 
+from forward_models.npv.prices import Date
+from forward_models.plan.paths.spec import PathFields, PathFileFields
+from forward_models.plan.values import (
+    Cell,
+    Datum,
+    Fraction,
+    GroupName,
+    Name,
+    NotNegative,
+    Positive,
+    RigCount,
+    Word,
+    Zone,
+    as_list,
+)
 from forward_models.schema import Model, read_yaml, validate
 
 DEFAULT_GROUP = "INFILL"
-
-
-def _name(text: str) -> str:
-    # A dot would split Everest's control names.
-    if not re.fullmatch(r"\w[\w+-]{0,7}", text, re.ASCII) or "--" in text:
-        raise ValueError(
-            "use 1 to 8 letters, digits, _, + or -; "
-            "no quotes, slashes, dots, spaces or wildcards"
-        )
-    return text
-
-
-def _listed(value: object) -> object:
-    return value if isinstance(value, list | tuple) else [value]
-
-
-Name = Annotated[str, AfterValidator(_name)]
-Word = BeforeValidator(lambda text: str(text).strip().lower())
-Cell = Annotated[int, Field(ge=1)]
-Positive = Annotated[float, Field(gt=0)]
-Fraction = Annotated[float, Field(ge=0, le=1)]
+WellType = Literal["producer", "injector"]
+TYPES: tuple[WellType, ...] = ("producer", "injector")
 
 
 class Region(Model):
     keyword: str = "FIPNUM"
-    values: Annotated[list[int], BeforeValidator(_listed), Field(min_length=1)]
+    values: Annotated[list[int], BeforeValidator(as_list), Field(min_length=1)]
 
 
-class WellSpec(Model):
-    name: Name
-    type: Annotated[Literal["producer", "injector"], Word]
+class EconomicLimits(Model):
+    """A producer's WECON."""
+
+    min_oil_rate: NotNegative | None = None
+    min_gas_rate: NotNegative | None = None
+    max_water_cut: Fraction | None = None
+    max_gas_oil_ratio: NotNegative | None = None
+    max_water_gas_ratio: NotNegative | None = None
+    workover: Annotated[Literal["none", "con", "+con", "well", "plug"], Word] = "well"
+
+
+class Duty(Model):
+    """What a well does as one type, and under which limits."""
+
+    type: Annotated[WellType, Word]
     rate: Positive | None = None
     bhp: Positive
-    diameter: Positive
     phase: Annotated[Literal["liquid", "oil", "water", "gas"], Word] | None = None
+    group: GroupName = DEFAULT_GROUP
+    uptime: Annotated[float, Field(gt=0, le=1)] | None = None
+    economic_limits: EconomicLimits | None = None
+    lift_table: Cell | None = None
+    thp: Positive | None = None
+    alq: NotNegative | None = None
+
+    @model_validator(mode="after")
+    def _suits_the_type(self) -> Self:
+        if self.type == "injector" and self.phase in ("liquid", "oil"):
+            raise ValueError("an injector's phase is water or gas")
+        if self.type == "injector" and (self.economic_limits or self.alq):
+            raise ValueError("economic_limits and alq are for producers. Remove them.")
+        if (self.thp or self.alq) and not self.lift_table:
+            raise ValueError("thp and alq need a lift_table. Add its number.")
+        return self
+
+
+class WellSpec(Duty, PathFields):
+    name: Name
+    diameter: Positive
     skin: float = 0.0
-    group: Name = DEFAULT_GROUP
+    datum: Datum | None = None
     layers: Annotated[list[Cell], Field(min_length=1)] | None = None
+    zones: Annotated[list[Zone], Field(min_length=1)] | None = None
     i: Cell | None = None
     j: Cell | None = None
     wpimult: list[Fraction] | None = None
     polygon: Path | None = None
     region: Region | None = None
+    date: Date | None = None
+    drill_time: Annotated[int, Field(ge=0, le=36_500)] = 0
+    alternative: Duty | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.type == "injector" and self.phase in ("liquid", "oil"):
-            raise ValueError("an injector's phase is water or gas")
-        if self.layers and self.layers != sorted(set(self.layers)):
-            raise ValueError("list the layers from the top down, each once")
+        if self.layers and self.zones:
+            raise ValueError("give layers or zones, not both")
+        ranges = self.zones or [(k, k) for k in self.layers or ()]
+        if any(above[1] >= below[0] for above, below in pairwise(ranges)):
+            word = "zones" if self.zones else "layers"
+            raise ValueError(f"list the {word} from the top down, each layer once")
+        if self.alternative and self.alternative.type == self.type:
+            raise ValueError(f"alternative: its type must not be {self.type} too")
+        return self
+
+    @property
+    def open_to(self) -> list[int] | None:
+        """The layers that may be opened; None means all."""
+        zoned = [k for first, last in self.zones or () for k in range(first, last + 1)]
+        return zoned or self.layers
+
+    def converted(self) -> WellSpec:
+        """Return the well as its alternative type."""
+        assert self.alternative
+        present = Duty.model_construct(
+            **{k: getattr(self, k) for k in Duty.model_fields}
+        )
+        return self.model_copy(
+            update={**dict(self.alternative), "alternative": present}
+        )
+
+
+class Absence(Model):
+    """Days on which a rig cannot drill, both ends included."""
+
+    start: Date
+    stop: Date
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.start > self.stop:
+            raise ValueError("start must not come after stop")
         return self
 
 
-class WellsFile(Model):
+class Rig(Model):
+    """A rig, under the names of everest-models' drill planner."""
+
+    name: str
+    wells: list[str] | None = None
+    unavailability: list[Absence] = Field(default_factory=list)
+
+    def can_drill(self, well: str, spud: dt.date, ready: dt.date) -> bool:
+        away = any(a.start < ready and spud <= a.stop for a in self.unavailability)
+        return not away and (self.wells is None or well in self.wells)
+
+
+class WellsFile(PathFileFields):
     wells: Annotated[list[WellSpec], Field(min_length=1)]
     field: Path | None = None
-    min_spacing: Annotated[float, Field(ge=0)] = 0.0
+    min_spacing: NotNegative = 0.0
     polygon: Path | None = None
     region: Region | None = None
+    search_area: Annotated[Literal["oil", "anywhere"], Word] = "anywhere"
+    min_interval: NotNegative = 0.0
+    rigs: Annotated[list[Rig], RigCount] = Field(default_factory=list)
+    periods: Annotated[list[Date], BeforeValidator(as_list)] = Field(
+        default_factory=list
+    )
+    prices: Path | None = None
+    max_capital: NotNegative | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        names = [well.name.upper() for well in self.wells]
-        if twice := sorted({name for name in names if names.count(name) > 1}):
-            raise ValueError(f"wells: {twice[0]} is named twice. Rename one.")
-        if self.field is None and self.restricts_sites:
+        for part, names in (
+            ("wells", [well.name.upper() for well in self.wells]),
+            ("rigs", [rig.name for rig in self.rigs]),
+        ):
+            if twice := sorted({name for name in names if names.count(name) > 1}):
+                raise ValueError(f"{part}: {twice[0]} is named twice. Rename one.")
+        served = {name for rig in self.rigs for name in rig.wells or ()}
+        if unknown := served - {well.name for well in self.wells}:
             raise ValueError(
-                "field: missing; min_spacing, polygon and region need the "
-                "field.npz that `everest-spsa init` writes."
+                f"rigs: there is no well {min(unknown)}. Correct the name."
+            )
+        if self.periods != sorted(set(self.periods)):
+            raise ValueError("periods: list the dates in rising order, each once.")
+        if self.max_capital is not None and self.prices is None:
+            raise ValueError("prices: missing; max_capital needs the wells' costs.")
+        topped = any(well.datum == "top" for well in self.wells)
+        if self.field is None and (self.has_rules or topped):
+            raise ValueError(
+                "field: missing; the drilling rules (min_spacing, polygon, region and "
+                "the like) and `datum: top` need the field.npz that `everest-spsa "
+                "init` writes."
             )
         return self
 
@@ -88,12 +192,18 @@ class WellsFile(Model):
         own = any(well.polygon or well.region for well in self.wells)
         return bool(own or self.min_spacing or self.polygon or self.region)
 
+    @property
+    def has_rules(self) -> bool:
+        """Tell whether the optimizer must be given this file to keep its rules."""
+        others = self.min_interval or self.rigs or self.max_capital is not None
+        return bool(self.restricts_sites or others or self.search_area == "oil")
+
 
 def load_wells(path: Path) -> WellsFile:
     """Read wells.yml. The files that it names count from its real folder."""
     data = read_yaml(path)
     validate(WellsFile, data, path)
     for part in (data, *data["wells"]):
-        for key in filter(part.get, ("field", "polygon")):
+        for key in filter(part.get, ("field", "polygon", "prices")):
             part[key] = path.resolve().parent / part[key].strip().replace("\\", "/")
     return validate(WellsFile, data, path)

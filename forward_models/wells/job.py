@@ -8,10 +8,12 @@ from pathlib import Path
 
 from forward_models.arguments import PLAN_FILE
 from forward_models.files import write_atomic
-from forward_models.plan import controls
-from forward_models.plan.plan import build, describe, open_field
+from forward_models.plan.completion import open_field
+from forward_models.plan.decode import build
+from forward_models.plan.record import read_plan, run_record
 from forward_models.plan.schedule import schedule
 from forward_models.plan.spec import load_wells
+from forward_models.wells.inputs import from_everest, from_parameters
 
 
 def run(args: Namespace) -> None:
@@ -19,13 +21,11 @@ def run(args: Namespace) -> None:
         if old != args.plan:
             old.unlink(missing_ok=True)
     spec = load_wells(args.wells)
-    if args.plan:
-        values = controls.from_plan(args.plan)
-    else:
-        values = controls.from_everest(Path())
+    saved = read_plan(args.plan) if args.plan else None
+    controls = {} if saved else from_everest(Path())
     if (parameters := Path("parameters.json")).exists():
-        values |= controls.from_parameters(parameters, spec)
+        controls |= from_parameters(parameters, spec)
     field = open_field(args.field or spec.field)
-    wells = build(spec, values, field)
-    write_atomic(args.output, schedule(wells))
-    write_atomic(Path(PLAN_FILE), json.dumps(describe(wells, field)))
+    plan = build(spec, controls, field, saved)
+    write_atomic(args.output, schedule(plan, field).encode("latin-1"))
+    write_atomic(Path(PLAN_FILE), json.dumps(run_record(plan)))

@@ -1,0 +1,126 @@
+"""Lays a plan into one realization's grid: from its wells to their connections."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from forward_models.errors import InputError
+from forward_models.plan.model import Connection, Plan, Well
+
+if TYPE_CHECKING:
+    from forward_models.reservoir.field import Field
+
+
+def open_field(path: Path | None) -> Field | None:
+    if path is None:
+        return None
+    from forward_models.reservoir.field import Field  # NumPy loads only if needed
+
+    return Field(path)
+
+
+def complete(plan: Plan, field: Field | None) -> Plan:
+    """Give each well its connections, refusing what cannot be drilled.
+
+    A well that is left with no connection is not drilled.
+    """
+    if field and len(plan.wells) > field.room:
+        raise InputError(
+            f"wells.yml: wells: the deck's WELLDIMS has room for {field.room} new "
+            "wells. Remove some, or run `everest-spsa init` with more."
+        )
+    taken = {well.name.upper()[:8] for well in field.wells} if field else set()
+    wells = []
+    for well in plan.wells:
+        if well.name.upper() in taken:
+            raise InputError(
+                f"wells.yml: name {well.name}: the deck has a well of that name. "
+                "Choose another."
+            )
+        depth = None if well.spec.datum == "top" else well.spec.datum
+        well = replace(well, completed=False, connections=(), bores=(), datum=depth)
+        if well.vertical:
+            well = complete_vertical(well, field)
+        elif well.drilled:
+            from forward_models.plan.paths.completion import complete_path
+
+            well = complete_path(well, plan.spec, field)
+        wells.append(replace(well, completed=True))
+    return replace(plan, wells=tuple(wells))
+
+
+def zones(well: Well, field: Field | None) -> list[Sequence[int]]:
+    """Give the layers that each of a vertical well's multipliers belongs to.
+
+    A well with `zones` also takes one multiplier for each layer of the grid, which
+    is what best.json holds.
+    """
+    spec, given = well.spec, len(well.wpimult)
+    count = field.shape[2] if field else given
+    found: list[Sequence[int]] = [[k] for k in spec.layers or range(1, count + 1)]
+    if spec.zones and (given in (0, len(spec.zones)) or given != count):
+        found = [range(first, last + 1) for first, last in spec.zones]
+    word = "zones" if spec.zones else "layers"
+    if not found:
+        raise InputError(
+            f"well {well.name}: nothing gives its layers. Give it multipliers, or "
+            "`layers:` in wells.yml."
+        )
+    if given not in (0, len(found)):
+        raise InputError(
+            f"the multipliers of {well.name}: {given} values for {len(found)} {word}. "
+            f"Give one for each, or change the well's `{word}:` in wells.yml."
+        )
+    if field and found[-1][-1] > count:
+        raise InputError(
+            f"wells.yml: {word} of {well.name}: the grid has only {count} layers."
+        )
+    return found
+
+
+def complete_vertical(well: Well, field: Field | None) -> Well:
+    """Open the layers that have a multiplier and, by `field`, can flow."""
+    parts = zones(well, field)
+    pairs = zip(parts, well.wpimult or [1.0] * len(parts), strict=True)
+    shares = {k: share for layers, share in pairs for k in layers}
+    count = field.shape[2] if field else max(shares)
+    layers = shares
+    if well.spec.zones:
+        layers = {k: shares.get(k, 0.0) for k in range(1, count + 1)}
+    well = replace(well, layers=tuple(layers.items()))
+    if not well.wanted:
+        return well
+    active = _active(well, list(shares), field) if field else list(shares)
+    opened = [Connection(well.i, well.j, k, shares[k]) for k in active if shares[k] > 0]
+    well = replace(well, connections=tuple(opened))
+    if not (field and opened):
+        return well
+    from forward_models.reservoir.field import LENGTH_UNIT, METRES
+
+    column = (well.i - 1, well.j - 1)
+    if well.spec.datum == "top":
+        # The centre of the cell, as the simulator takes it when that cell is open.
+        k = next((k for k in active if k in (well.spec.open_to or [k])), active[0])
+        ends = (float(field[side][column][k - 1]) for side in ("top", "bottom"))
+        well = replace(well, datum=round(sum(ends) / 2, 3))
+    depth = float(field["bottom"][column][opened[-1].k - 1])
+    return replace(well, length_km=depth * METRES[LENGTH_UNIT[field.units]] / 1000)
+
+
+def _active(well: Well, layers: list[int], field: Field) -> list[int]:
+    place = f"well {well.name}: ({well.i}, {well.j})"
+    if well.i > field.shape[0] or well.j > field.shape[1]:
+        raise InputError(
+            f"{place} is outside the {field.shape[0]} x {field.shape[1]} grid. Lower "
+            "the `max` of its controls."
+        )
+    column = field["drillable"][well.i - 1, well.j - 1]
+    if active := [k for k in layers if column[k - 1]]:
+        return active
+    raise InputError(
+        f"{place} has no active cell in its layers. Move it; the optimizer option "
+        "`wells` keeps it off such columns."
+    )

@@ -1,0 +1,44 @@
+"""What a plan's wells cost before discounting, for the limit on capital."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from forward_models.npv.prices import load_prices
+from forward_models.plan.completion import complete_vertical
+from forward_models.plan.model import Well
+from forward_models.reservoir.field import Field
+
+if TYPE_CHECKING:
+    from forward_models.plan.paths.rules import PathRules
+
+
+class Costs:
+    def __init__(self, path: Path, field: Field, paths: PathRules | None) -> None:
+        self._prices = load_prices(path)
+        self._field = field
+        self._paths = paths
+
+    def of(self, well: Well) -> float:
+        if well.vertical:
+            well = complete_vertical(well, self._field)
+            if not well.connections:
+                return 0.0
+            km, junctions = well.length_km or 0.0, 0
+        else:
+            assert self._paths
+            km, junctions = self._paths.drilled_length(well)
+        own = [e for e in self._prices.well_costs if e.well == well.name]
+        return (
+            sum((e.value or 0) + (e.value_per_km or 0) * km for e in own)
+            + 0 * junctions
+        )
+
+    def terms(self, well: Well) -> Hashable:
+        """Give a key that is equal for wells that the prices file values alike."""
+        if any(key.partition(":")[2] == well.name.upper() for key in self._prices.keys):
+            return well.name
+        own = (entry for entry in self._prices.well_costs if entry.well == well.name)
+        return tuple(entry.model_dump_json(exclude={"well"}) for entry in own)

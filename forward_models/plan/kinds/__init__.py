@@ -1,0 +1,22 @@
+"""The kinds of control, one module each. docs/architecture.md says how to add one."""
+
+from forward_models.plan.kinds.base import Group, Kind
+from forward_models.plan.kinds.cell import Cell
+from forward_models.plan.kinds.count import Count
+from forward_models.plan.kinds.date import Date
+from forward_models.plan.kinds.multiplier import Multiplier
+from forward_models.plan.kinds.shape import PathShape
+from forward_models.plan.kinds.target import Targets
+from forward_models.plan.kinds.well_type import Type
+
+# In the order in which they enter a well: its targets depend on its type and date.
+KINDS: tuple[Kind, ...] = (
+    Count(),
+    Type(),
+    Cell(),
+    Multiplier(),
+    PathShape(),
+    Date(),
+    Targets(),
+)
+GROUPS: dict[str, Group] = {g.name: g for kind in KINDS for g in kind.groups}

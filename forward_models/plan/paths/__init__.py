@@ -1,0 +1,1 @@
+"""Wells that are not vertical: their shapes, connections and drilling rules."""

@@ -1,0 +1,66 @@
+"""A plan on disk: result/best.json, and the infill_plan.json of a run path."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from forward_models.errors import InputError
+from forward_models.files import read_json
+from forward_models.plan.decode import SavedPlan
+from forward_models.plan.kinds import KINDS
+from forward_models.plan.kinds.base import Entry
+from forward_models.plan.model import Plan, Well
+
+PLAN_FORMAT = 2
+# A plan that needs no more than these is written as format 1, which any release reads.
+_FORMAT_1 = {"name", "i", "j", "wpimult"}
+
+
+def _entry(well: Well) -> Entry:
+    entry: Entry = {"name": well.name}
+    for kind in KINDS:
+        entry |= kind.record(well)
+    return entry
+
+
+def plan_record(plan: Plan, **more: Any) -> dict[str, Any]:
+    """Give the content of a best.json; `more` comes before the wells."""
+    entries = [_entry(well) for well in plan.wells]
+    simple = all(entry.keys() == _FORMAT_1 for entry in entries)
+    return {"format": 1 if simple else PLAN_FORMAT, **more, "wells": entries}
+
+
+def run_record(plan: Plan) -> dict[str, Any]:
+    """Give a completed plan with what infill_npv needs to charge for it.
+
+    Its `wells` hold the decisions alone, so they are the same in every realization.
+    """
+    decided = tuple(replace(well, layers=(), bores=()) for well in plan.wells)
+    record = plan_record(replace(plan, wells=decided))
+    record["drilled_km"] = {well.name: well.length_km for well in plan.drilled}
+    typed = plan.spec.prices or any(well.spec.alternative for well in plan.wells)
+    more = {
+        "started": {w.name: w.date.isoformat() for w in plan.drilled if w.date},
+        "types": {w.name: w.type for w in plan.drilled if typed},
+        "junctions": {w.name: w.junctions for w in plan.drilled if w.junctions},
+    }
+    return record | {key: value for key, value in more.items() if value}
+
+
+def read_plan(path: Path) -> SavedPlan:
+    """Read a best.json of any format up to the present one."""
+    plan = read_json(path)
+    try:
+        if plan["format"] not in range(1, PLAN_FORMAT + 1):
+            raise InputError(
+                f"{path}: format is {plan['format']}, and this release reads up to "
+                f"{PLAN_FORMAT}. Upgrade everest-spsa."
+            )
+        return SavedPlan(path, {well["name"]: well for well in plan["wells"]})
+    except (KeyError, TypeError):
+        raise InputError(
+            f"{path}: not a plan. It needs format and wells, and each well needs "
+            "name, i, j and wpimult."
+        ) from None

@@ -1,0 +1,108 @@
+"""The drilling rules of wells.yml, tested on a plan before anything is simulated."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import combinations
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from forward_models.plan import area, rigs
+from forward_models.plan.cost import Costs
+from forward_models.plan.intervals import lengthened, too_short
+from forward_models.plan.model import Plan, Well
+from forward_models.plan.spec import WellsFile
+from forward_models.reservoir.field import LENGTH_UNIT, Field
+
+if TYPE_CHECKING:
+    from forward_models.plan.paths.rules import PathRules
+
+
+class Rules:
+    """The rules of one wells.yml in one field. Plans need only be decoded."""
+
+    def __init__(self, spec: WellsFile, field: Field) -> None:
+        self.spec = spec
+        self.field = field
+        self.conditions = {
+            well.name: area.conditions(spec, well, field)
+            for well in spec.wells
+            if well.needs_cell
+        }
+        self.paths: PathRules | None = None
+        if any(well.has_path for well in spec.wells):
+            from forward_models.plan.paths import rules
+
+            self.paths = rules.PathRules(spec, field)
+
+    @cached_property
+    def costs(self) -> Costs | None:
+        """The wells' costs, if wells.yml names the prices file."""
+        prices = self.spec.prices
+        return Costs(prices, self.field, self.paths) if prices else None
+
+    @property
+    def beyond_sites(self) -> bool:
+        """Tell whether `other_faults` can find anything."""
+        spec = self.spec
+        timed = any(well.drill_time for well in spec.wells)
+        capped = spec.max_capital is not None
+        return bool(self.paths or spec.min_interval or timed or capped)
+
+    def faults(self, plan: Plan) -> list[str]:
+        """Say in words which rules the plan breaks."""
+        return list(self.site_faults(plan)) or list(self.other_faults(plan))
+
+    def site_faults(self, plan: Plan) -> Iterator[str]:
+        nx, ny, _ = self.field.shape
+        placed = []
+        for well in (well for well in plan.wells if well.wanted and well.i):
+            inside = well.i <= nx and well.j <= ny
+            for fault, allowed in self.conditions[well.name].items():
+                if not (inside and allowed[well.i - 1, well.j - 1]):
+                    yield f"{well.name} at ({well.i}, {well.j}) {fault}"
+                    break
+            if inside and well.vertical:
+                placed.append((well.name, self.field["xy"][well.i - 1, well.j - 1]))
+        for (one, here), (other, there) in combinations(placed, 2):
+            if area.too_near(np.hypot(*(here - there)), self.spec.min_spacing):
+                yield f"{one} is nearer than min_spacing to {other}"
+
+    def other_faults(self, plan: Plan) -> Iterator[str]:
+        """Test the rest, on a plan whose wells stand on the grid."""
+        spec, unit = self.spec, LENGTH_UNIT[self.field.units]
+        for well in self._perforated(plan):
+            for short in too_short(well, self.field, spec.min_interval):
+                layers = "-".join(map(str, dict.fromkeys(short.layers)))
+                yield (
+                    f"{well.name} opens {short.length:.3g} {unit} in layer {layers}, "
+                    f"less than the min_interval of {spec.min_interval:g}"
+                )
+        if self.field.report_dates:
+            yield from rigs.faults(plan, self.field.report_dates[0])
+        if (excess := self.over_budget(plan)) > 0:
+            yield f"the wells cost {excess:,.0f} more than max_capital"
+        if self.paths:
+            yield from self.paths.faults(plan)
+
+    def over_budget(self, plan: Plan) -> float:
+        if self.spec.max_capital is None or self.costs is None:
+            return 0.0
+        # Rounded, so that costs which add up to the limit exactly are within it.
+        return round(sum(map(self.costs.of, plan.drilled)) - self.spec.max_capital, 4)
+
+    def lengthen_intervals(self, plan: Plan) -> Plan:
+        for well in self._perforated(plan):
+            plan = plan.with_well(lengthened(well, self.field, self.spec.min_interval))
+        return plan
+
+    def _perforated(self, plan: Plan) -> list[Well]:
+        """Give the wells whose intervals are ours to test; paths test their own."""
+        return [w for w in plan.drilled if w.vertical and self.spec.min_interval]
+
+
+def faults(plan: Plan, field: Field | None) -> list[str]:
+    """Say which rules one plan breaks. For many plans, keep a `Rules`."""
+    return Rules(plan.spec, field).faults(plan) if field else []

@@ -1,0 +1,71 @@
+"""The types of single values in wells.yml, each with its message for a wrong one."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Field, WrapValidator
+
+
+def _name(text: str) -> str:
+    # A dot would split Everest's control names.
+    if not re.fullmatch(r"\w[\w+-]{0,7}", text, re.ASCII) or "--" in text:
+        raise ValueError(
+            "use 1 to 8 letters, digits, _, + or -; "
+            "no quotes, slashes, dots, spaces or wildcards"
+        )
+    return text
+
+
+def as_list(value: object) -> object:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _group_name(text: str) -> str:
+    """Any name that a deck can have given a group: it is not ours to choose."""
+    if not re.fullmatch(r"[ -~]+", text) or re.search(r"""['"*?]|--""", text):
+        raise ValueError(
+            "use the group's name in the deck, with no quotes or wildcards"
+        )
+    return text
+
+
+def _zone(value: object) -> tuple[int, int]:
+    """Read `[1, 4]`, `1-4` or `3`."""
+    text = "-".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+    match = re.fullmatch(r"\s*(\d{1,5})\s*(?:-\s*(\d{1,5})\s*)?", text)
+    if not match or not 1 <= int(match[1]) <= int(match[2] or match[1]):
+        raise ValueError("write a zone as [first layer, last layer], counted from 1")
+    return int(match[1]), int(match[2] or match[1])
+
+
+def _datum(value: object, handler: Callable[[object], object]) -> object:
+    try:
+        return handler(value.strip().lower() if isinstance(value, str) else value)
+    except ValueError:
+        raise ValueError("give a depth, or the word top") from None
+
+
+def _rigs(value: object) -> object:
+    """Take a count for that many rigs that can drill any well at any time."""
+    if isinstance(value, list):
+        return value
+    if not re.fullmatch(r"[1-9]\d?", str(value).strip()):
+        raise ValueError("give the number of rigs, from 1 to 99, or a list of them")
+    return [{"name": str(n + 1)} for n in range(int(str(value)))]
+
+
+Name = Annotated[str, AfterValidator(_name)]
+GroupName = Annotated[str, AfterValidator(_group_name)]
+Zone = Annotated[tuple[int, int], BeforeValidator(_zone)]
+NotNegative = Annotated[float, Field(ge=0)]
+Word = BeforeValidator(lambda text: str(text).strip().lower())
+Cell = Annotated[int, Field(ge=1)]
+Positive = Annotated[float, Field(gt=0)]
+Fraction = Annotated[float, Field(ge=0, le=1)]
+
+
+Datum = Annotated[float | Literal["top"], WrapValidator(_datum)]
+RigCount = BeforeValidator(_rigs)
