@@ -129,7 +129,7 @@ def edit(path, old, new):
     path.write_text(text.replace(old, new))
 
 
-def make_field(path, drillable, wells=(), cell=100.0, **more):
+def make_field(path, drillable, wells=(), cell=100.0, dates=(), **more):
     xy = (np.moveaxis(np.indices(drillable.shape[:2]), 0, 2) + 0.5) * cell
     top = 2000 + 5.0 * np.indices(drillable.shape)[2]
     arrays = {
@@ -142,7 +142,7 @@ def make_field(path, drillable, wells=(), cell=100.0, **more):
         **more,
     }
     existing = [ExistingWell(f"OLD{n}", "producer", [c]) for n, c in enumerate(wells)]
-    write_field(path, "METRIC", 5, existing, arrays)
+    write_field(path, "METRIC", 5, existing, arrays, dates)
     return path
 
 

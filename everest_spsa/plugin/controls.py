@@ -2,23 +2,25 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from pathlib import Path
 
 import numpy as np
 from ropt.context import EnOptContext
 from ropt.enums import VariableType
 
+from everest_spsa.plugin.blocks import blocks, canonical
+from everest_spsa.plugin.drilling import Drilling
 from everest_spsa.plugin.linear import Linear
-from everest_spsa.plugin.sites import Sites
-from everest_spsa.search.problem import Array, Block, Mask, Problem
+from everest_spsa.search.problem import Array, Mask, Problem
 from forward_models.errors import InputError
-from forward_models.plan.controls import parse_name
+from forward_models.plan.decode import control_name
 
 
 def integer_advice(name: str) -> str:
     group = name.partition(".")[0]
     return (
-        f"control {name} is real, but a cell number must be whole. Put "
+        f"control {name} is real, but must be a whole number. Put "
         f"`control_type: integer` on the group {group}; Everest ignores it on a "
         "single variable."
     )
@@ -53,17 +55,28 @@ class Controls:
             limits = (linear.coefficients, linear.lower_bounds, linear.upper_bounds)
             self._linear = Linear(*limits, self.lower, self.upper, self.integer)
             self.start = self._linear.project(self.start)
-        self._sites = None
+        self._drilling: Drilling | None = None
         if wells:
             box = map(self.to_user, (self.start, self.lower, self.upper))
-            self._sites = Sites(wells, self.names, *box)
+            self._drilling = Drilling(wells, self.names, *box)
+            rounded = self._drilling.start(self.to_user(self.start))
+            self.start = self._to_optimizer(self.start, rounded)
+        # Another output than the NPV may belong to one well by its name.
+        self._swappable = (
+            context.nonlinear_constraints is None
+            and context.objectives.weights.size == 1
+        )
         self._require_feasible_start()
 
     def problem(self) -> Problem:
         box = (self.lower, self.upper, self.integer, self.start)
         lower, upper, integer, start = (values[self.free] for values in box)
-        rules = self if self._linear or self._sites else None
-        return Problem(lower, upper, integer.astype(bool), start, self._blocks(), rules)
+        rules = self if self._linear or self._drilling else None
+        names = [name for name, free in zip(self.names, self.free, strict=True) if free]
+        whole = integer.astype(bool)
+        grouped = blocks(names, whole, self._drilling)
+        reset = canonical(self.names, self.start, self.free)
+        return Problem(lower, upper, whole, start, grouped, rules, reset)
 
     def complete(self, points: Array) -> Array:
         """Add the fixed variables to rows of free ones."""
@@ -86,50 +99,45 @@ class Controls:
         good = np.ones(len(points), dtype=bool)
         if self._linear:
             good &= self._linear.feasible(full)
-        if self._sites:
-            good &= self._sites.feasible(self.to_user(full))
+        if self._drilling:
+            good &= self._drilling.feasible(self.to_user(full))
         return good
 
     def repair(self, point: Array, anchor: Array) -> Array:
-        """Mend the point; where one rule's cure breaks another, try a shorter move."""
+        """Return the nearest feasible point.
+
+        If fixing one constraint breaks another, retry with a shorter step.
+        """
         wanted, safe = self.complete(np.stack([point, anchor]))
         for share in (1, 0.5, 0.25):
             full = wanted if share == 1 else safe + share * (wanted - safe)
             full = np.where(self.integer & self.free, np.rint(full), full)
             if self._linear:
                 full = self._linear.project(full)
-            if self._sites:
-                moved = self._sites.repair(self.to_user(full), self.to_user(safe))
-                full = np.where(self.integer, moved, full)
+            if self._drilling:
+                moved = self._drilling.repair(self.to_user(full), self.to_user(safe))
+                full = self._to_optimizer(full, moved)
             if self.feasible(full[None, self.free])[0]:
                 return np.asarray(full[self.free])
         return anchor.copy()
 
-    def _blocks(self) -> tuple[Block, ...]:
-        """Group the free variables by well: its cell, and its multipliers."""
-        wells: dict[str, dict[str, list[int]]] = {}
-        names = [name for name, free in zip(self.names, self.free, strict=True) if free]
-        for index, name in enumerate(names):
-            parts = parse_name(name)
-            if parts and not (parts[0] == "wpimult" and self.integer[self.free][index]):
-                wells.setdefault(parts[1], {}).setdefault(parts[0], []).append(index)
-        blocks = []
-        for group, (well, own) in enumerate(wells.items()):
-            if len(own.get("well_i", [])) == len(own.get("well_j", [])) == 1:
-                cell = (*own["well_i"], *own["well_j"])
-                choices = self._sites.choices(well) if self._sites else None
-                blocks.append(Block(cell, "site", group, choices))
-            if "wpimult" in own:
-                blocks.append(Block(tuple(own["wpimult"]), "fractions", group))
-        rest = set(range(len(names))).difference(*(block.indices for block in blocks))
-        if blocks and rest:
-            blocks.append(Block(tuple(sorted(rest)), "plain", len(wells)))
-        return tuple(blocks)
+    def plan_key(self, point: Array) -> Hashable:
+        """Give a key that is equal for points that are one simulation."""
+        full = self.to_user(self.complete(point[None])[0])
+        if self._drilling is None:
+            return tuple(full)
+        return self._drilling.key(full, self._swappable)
+
+    def _to_optimizer(self, full: Array, wanted: Array) -> Array:
+        """Take over the changes in `wanted` (user units); the rest stays exact."""
+        changed = ~self.integer & (wanted != self.to_user(full))
+        scaled = np.clip(self.from_user(wanted), self.lower, self.upper)
+        return np.where(self.integer, wanted, np.where(changed, scaled, full))
 
     def _require_usable(self) -> None:
         for n in np.flatnonzero(self.enabled):
-            name, parts = self.names[n], parse_name(self.names[n])
-            if parts and parts[0] != "wpimult" and not self.integer[n]:
+            name, parts = self.names[n], control_name(self.names[n])
+            if parts and parts.group.integer and not self.integer[n]:
                 raise InputError(integer_advice(name))
             if not np.isfinite([self.lower[n], self.upper[n]]).all():
                 raise InputError(f"control {name}: give it a finite min and max.")
@@ -144,9 +152,10 @@ class Controls:
                 "input_constraints: no point inside the bounds keeps them all. "
                 "Loosen them, or widen min and max."
             )
-        if self._sites and (faults := self._sites.faults(self.to_user(self.start))):
+        if self._drilling and (
+            faults := self._drilling.faults(self.to_user(self.start))
+        ):
             raise InputError(
-                f"the start is not allowed: {'; '.join(faults)}. Change initial_guess "
-                "of well_i and well_j. "
-                + self._sites.suggestion(self.to_user(self.start))
+                f"the start is not allowed: {'; '.join(faults)}. Change initial_guess. "
+                + self._drilling.suggestion(self.to_user(self.start))
             )

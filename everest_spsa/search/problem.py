@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal, Protocol
 
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
+Kind = Literal["site", "fractions", "plain", "switch", "choice", "date", "angle"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,16 +22,22 @@ class Block:
         indices: Their positions in a point.
         kind: A `site` is two whole coordinates on a map. `fractions` are reals
             that switch something from off (lower bound) to fully on (upper
-            bound). Of `plain` variables nothing is known.
+            bound). Of `plain` variables nothing is known. The other kinds are one
+            variable each: a `switch` leaves its whole group out at 0, a `choice`
+            is among options that have no order, a `date` says when its group
+            starts, and an `angle` is a direction.
         group: Blocks of one group describe one thing: a site and its fractions.
         choices: For a site, the coordinates it may take, a row each. None
             means all inside the bounds. `Rules` may forbid more.
+        prior: For each of `choices`, how promising it looks before any
+            evaluation; higher is better.
     """
 
     indices: tuple[int, ...]
-    kind: Literal["site", "fractions", "plain"] = "plain"
+    kind: Kind = "plain"
     group: int = 0
     choices: Array | None = None
+    prior: Array | None = None
 
 
 class Rules(Protocol):
@@ -47,6 +55,8 @@ class Problem:
     """A box of whole and real variables, each with `lower < upper`.
 
     `start` is feasible. `blocks` is empty, or holds each variable once.
+    `canonical` takes rows and resets the variables that have no effect in each,
+    such as those of a group that is switched off.
     """
 
     lower: Array
@@ -55,6 +65,7 @@ class Problem:
     start: Array
     blocks: tuple[Block, ...] = ()
     rules: Rules | None = None
+    canonical: Callable[[Array], Array] | None = None
 
     def to_unit(self, points: Array) -> Array:
         """Eq. 15: scale the box to [-1, 1]."""

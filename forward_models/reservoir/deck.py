@@ -61,16 +61,19 @@ Swap = Callable[[Path], Path | None]
 """Puts another file in the place of one that the deck names; None skips it."""
 
 
-def scan(deck: Path, swap: Swap = Path) -> Iterator[Piece]:
-    """Yield the deck's pieces up to END; an INCLUDE is followed by its content."""
-    yield from _Scanner(deck, swap).file(deck, ())
+def scan(deck: Path, swap: Swap = Path, section: str = "RUNSPEC") -> Iterator[Piece]:
+    """Yield the deck's pieces up to END; an INCLUDE is followed by its content.
+
+    To scan a part of a deck, name the `section` in which it begins.
+    """
+    yield from _Scanner(deck, swap, section).file(deck, ())
 
 
 class _Scanner:
-    def __init__(self, deck: Path, swap: Swap) -> None:
+    def __init__(self, deck: Path, swap: Swap, section: str) -> None:
         self.root = deck.parent
         self.swap = swap
-        self.section = "RUNSPEC"
+        self.section = section
         self.aliases: dict[str, str] = {}
         self.includes = 0
 
