@@ -8,15 +8,14 @@ import numpy as np
 
 from everest_spsa.plugin import identity
 from everest_spsa.plugin.controls import integer_advice
+from everest_spsa.plugin.drilling import Drilling
 from everest_spsa.plugin.journal import read_journal
-from everest_spsa.plugin.sites import Sites
 from everest_spsa.study import provenance
 from everest_spsa.study.files import Study
 from everest_spsa.study.run_paths import spaces_refused
 from forward_models.errors import InputError
 from forward_models.npv.prices import load_prices
-from forward_models.plan.controls import parse_name
-from forward_models.plan.plan import build
+from forward_models.plan.decode import build, control_name
 
 
 class Advice(str):
@@ -28,8 +27,8 @@ Check = Callable[[Study], Iterator[str]]
 
 def control_types(study: Study) -> Iterator[str]:
     for control in study.config.controls:
-        parts = parse_name(control.name)
-        if parts and parts[0] != "wpimult" and control.enabled and not control.integer:
+        parts = control_name(control.name)
+        if parts and parts.group.integer and control.enabled and not control.integer:
             yield f"{study.name}: {integer_advice(control.name)}"
         elif control.own_type and (control.own_type == "integer") != control.integer:
             yield (
@@ -45,14 +44,12 @@ def bounds(study: Study) -> Iterator[str]:
         field = study.field()
     except InputError:
         field = None  # reported with the wells
-    nx, ny = field.shape[:2] if field else (np.inf, np.inf)
-    limits = {"well_i": (1, nx), "well_j": (1, ny), "wpimult": (0, 1)}
     for control in study.config.controls:
-        if (parts := parse_name(control.name)) and control.enabled:
-            low, high = limits[parts[0]]
+        if (parts := control_name(control.name)) and control.enabled:
+            low, high = parts.group.limits(field)
             if control.min < low or control.max > high:
                 yield (
-                    f"{study.name}: controls {parts[0]}: min {control.min:g} and max "
+                    f"{study.name}: controls {parts.group.name}: min {control.min:g} and max "
                     f"{control.max:g} reach outside {low} to {high:g}. Narrow them."
                 )
 
@@ -70,8 +67,8 @@ def allowed_start(study: Study) -> Iterator[str]:
     if options and options.wells:
         start, lower, upper = np.transpose([(c.guess, c.min, c.max) for c in controls])
         names = [control.name for control in controls]
-        sites = Sites(options.wells, names, start, lower, upper)
-        for fault in sites.faults(start):
+        sites = Drilling(options.wells, names, start, lower, upper)
+        for fault in sites.faults(sites.start(start)):
             yield f"{study.name}: initial_guess: {fault}. {sites.suggestion(start)}"
     elif options and study.spec and study.spec.field:
         yield (str if study.spec.restricts_sites else Advice)(

@@ -12,7 +12,7 @@ from everest_spsa.plugin.host import DEFAULT_JOURNAL
 from everest_spsa.plugin.options import Options, parse_options
 from forward_models.arguments import PARSERS
 from forward_models.errors import InputError
-from forward_models.plan.controls import Controls
+from forward_models.plan.decode import Controls
 from forward_models.schema import read_yaml
 
 

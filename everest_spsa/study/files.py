@@ -6,7 +6,7 @@ from functools import cached_property
 from pathlib import Path
 
 from everest_spsa.study.config import Config
-from forward_models.plan.plan import open_field
+from forward_models.plan.completion import open_field
 from forward_models.plan.spec import WellsFile, load_wells
 from forward_models.reservoir.field import Field
 
