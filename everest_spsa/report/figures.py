@@ -14,7 +14,6 @@ from everest_spsa import maps
 from everest_spsa.maps import BLUE, GREEN, GREY, ORANGE, VERMILION
 from everest_spsa.report.money import Money
 from everest_spsa.report.results import Profile, Results
-from forward_models.plan.connections import layer_multipliers
 from forward_models.reservoir.field import VOLUME_UNIT, Field
 
 
@@ -74,8 +73,8 @@ def objective_name(results: Results) -> str:
 def well_paths(results: Results, field: Field) -> Figure:
     figure, axes = maps.map_figure(field)
     maps.draw_map(axes, field, "oil")
-    plans = [results.placements(evaluation) for evaluation in results.improvements()]
-    for number, well in enumerate(results.wells(results.best)):
+    plans = [results.plan(evaluation).wells for evaluation in results.improvements()]
+    for number, well in enumerate(results.plan(results.best).wells):
         i, j = np.transpose([(plan[number].i, plan[number].j) for plan in plans])
         colour, name = maps.well_colour(number), well.spec.name
         axes.plot(i, j, ".-", color=colour, linewidth=1.5, label="Path", zorder=4)
@@ -93,8 +92,8 @@ def well_paths(results: Results, field: Field) -> Figure:
 
 
 def multipliers(results: Results) -> Figure:
-    wells = results.wells(results.best)
-    layers = [layer_multipliers(w.spec, w.placement, results.field) for w in wells]
+    wells = results.plan(results.best).wells
+    layers = [dict(w.layers) for w in wells]
     columns = min(len(wells), 4)
     rows = -(-len(wells) // columns)
     figure = _figure(rows * min(1.1 + 0.28 * max(map(len, layers)), 9))
@@ -110,7 +109,7 @@ def multipliers(results: Results) -> Figure:
             texts = [f"{opened[k]:.2g}" if k in opened else idle[k] for k in asked]
             axes.bar_label(bars, texts, padding=3, fontsize=9)
             axes.set_yticks(list(asked))
-        axes.set_title(f"{well.spec.name} at ({well.placement.i}, {well.placement.j})")
+        axes.set_title(f"{well.spec.name} at ({well.i}, {well.j})")
         axes.set(
             xlim=(0, 1.2), xticks=[0, 0.5, 1], ylim=(max(asked) + 0.6, min(asked) - 0.6)
         )

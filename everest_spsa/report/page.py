@@ -17,7 +17,7 @@ from everest_spsa.report.money import Money
 from everest_spsa.report.perforations import Perforation
 from everest_spsa.report.results import Results
 from everest_spsa.search.problem import Array
-from forward_models.plan.connections import Well, layer_multipliers
+from forward_models.plan.model import Well
 
 
 def percentiles(values: Array, weights: Array) -> dict[str, float]:
@@ -30,9 +30,9 @@ def percentiles(values: Array, weights: Array) -> dict[str, float]:
     }
 
 
-def layer_text(results: Results, well: Well) -> tuple[str, str]:
+def layer_text(well: Well) -> tuple[str, str]:
     """Say which layers are open, and how far, and which are shut."""
-    asked = layer_multipliers(well.spec, well.placement, results.field)
+    asked = dict(well.layers)
     opened = _ranges({c.k: c.multiplier for c in well.connections})
     shut = _ranges({k: 1 for k, share in asked.items() if not share})
     return opened or "none: not drilled", shut or "none"
@@ -81,7 +81,7 @@ def page(results: Results, table: Sequence[Perforation]) -> str:
             results.npvs(results.best),
         )
         spread = {"marks": marks, "loss": loss, "rows": list(zip(*rows, strict=True))}
-    starts = results.placements(results.start)
+    starts = results.plan(results.start).wells
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__), autoescape=True, trim_blocks=True
     )
@@ -93,8 +93,8 @@ def page(results: Results, table: Sequence[Perforation]) -> str:
         over_start=npv - results.npv(results.start),
         over_nothing=results.mean_gain(),
         wells=[
-            (well, start, *layer_text(results, well))
-            for well, start in zip(results.wells(results.best), starts, strict=True)
+            (well, start, *layer_text(well))
+            for well, start in zip(results.plan(results.best).wells, starts, strict=True)
         ],
         table=table,
         spread=spread,

@@ -7,7 +7,7 @@ import io
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from forward_models.plan.connections import Well
+from forward_models.plan.model import Well
 from forward_models.reservoir.field import LENGTH_UNIT, Field
 
 
@@ -29,7 +29,7 @@ class Perforation(NamedTuple):
 
 
 def perforations(wells: Sequence[Well], field: Field | None) -> list[Perforation]:
-    rows = [Perforation(w.spec.name, *c) for w in wells for c in w.connections]
+    rows = [Perforation(w.name, *c[:4]) for w in wells for c in w.connections]
     if field is None:
         return rows
     tops, bottoms, map_xy = field["top"], field["bottom"], field["map_xy"]

@@ -17,9 +17,9 @@ from forward_models.files import case_file
 from forward_models.npv import profiles
 from forward_models.npv.prices import Prices, load_prices
 from forward_models.npv.value import Valuation
-from forward_models.plan.connections import Well
-from forward_models.plan.controls import Placement, placements
-from forward_models.plan.plan import build, describe
+from forward_models.plan.decode import build
+from forward_models.plan.model import Plan
+from forward_models.plan.record import run_record
 from forward_models.plan.spec import WellsFile
 from forward_models.reservoir.summary import read_summary
 
@@ -39,7 +39,7 @@ class Results:
 
     def __init__(self, config: Config) -> None:
         self.config = config
-        self._study = Study(config)
+        self.study = Study(config)
         self.history = _history(config)
         assert self.history.header
         header = self.history.header
@@ -60,14 +60,14 @@ class Results:
                 f"{config.path}: output_constraints: no plan so far keeps them, so "
                 "there is no answer. Loosen them, or run on with a larger budget."
             )
-        if self._study.spec is None:
+        if self.study.spec is None:
             raise InputError(
                 f"{config.path}: forward_model: no infill_wells step whose --wells "
                 "file is in install_data, so there are no wells to report on."
             )
-        self.spec: WellsFile = self._study.spec
-        self.field = self._study.field(shared=True)
-        path = self._study.file("infill_npv", "prices")
+        self.spec: WellsFile = self.study.spec
+        self.field = self.study.field(shared=True)
+        path = self.study.file("infill_npv", "prices")
         self.prices: Prices | None = load_prices(path) if path else None
         self.increment = bool(getattr(config.step("infill_npv"), "base", None))
         self.no_infill = self._no_infill()
@@ -77,11 +77,8 @@ class Results:
         count = len(self.history.evaluations) + len(self.history.rechecks)
         return count * len(self.realizations)
 
-    def wells(self, evaluation: Evaluation) -> list[Well]:
+    def plan(self, evaluation: Evaluation) -> Plan:
         return build(self.spec, self._controls(evaluation), self.field)
-
-    def placements(self, evaluation: Evaluation) -> list[Placement]:
-        return placements(self.spec, self._controls(evaluation))
 
     def npvs(self, evaluation: Evaluation) -> Array:
         """Give each realization's NPV, NaN where it failed."""
@@ -120,10 +117,10 @@ class Results:
     def best_profiles(self) -> list[Profile]:
         """Give each realization's profile for the best plan; none if any is missing."""
         step = self.config.step("infill_npv")
-        folder = self._study.file("infill_npv", "profiles")
+        folder = self.study.file("infill_npv", "profiles")
         if not (step and folder):
             return []
-        plan = describe(self.wells(self.best), None)["wells"]
+        plan = run_record(self.plan(self.best))["wells"]
         labels = (
             step.realization.replace("<REALIZATION_ID>", str(r))
             for r in self.realizations
@@ -141,8 +138,8 @@ class Results:
             return None
         values, series = [], []
         for realization in self.realizations:
-            case = self._study.file("infill_npv", "base", realization)
-            if not case and (field := self._study.field(realization)):
+            case = self.study.file("infill_npv", "base", realization)
+            if not case and (field := self.study.field(realization)):
                 case = field.path.parent / "BASE"
             if not (case and case_file(case, "SMSPEC").exists()):
                 return None

@@ -11,35 +11,18 @@ from everest_spsa.report.perforations import as_csv, perforations
 from everest_spsa.report.results import Results
 from everest_spsa.study.config import Config
 from forward_models.files import write_atomic
-from forward_models.plan.connections import layer_multipliers
-from forward_models.plan.controls import PLAN_FORMAT
+from forward_models.plan.record import plan_record
 from forward_models.plan.schedule import schedule
 
 
 def report(path: Path) -> str:
     """Write the files, and give the answer in a few lines."""
     results = Results(Config.load(path))
-    wells, folder = results.wells(results.best), path.parent / "result"
-    plan = {
-        "format": PLAN_FORMAT,
-        "npv": results.npv(results.best),
-        "wells": [
-            {
-                "name": well.spec.name,
-                "i": well.placement.i,
-                "j": well.placement.j,
-                "wpimult": [
-                    *layer_multipliers(
-                        well.spec, well.placement, results.field
-                    ).values()
-                ],
-            }
-            for well in wells
-        ],
-    }
-    table = perforations(wells, results.field)
-    write_atomic(folder / "best.json", json.dumps(plan, indent=2) + "\n")
-    write_atomic(folder / "infill.sch", schedule(wells))
+    plan, folder = results.plan(results.best), path.parent / "result"
+    record = plan_record(plan, npv=results.npv(results.best))
+    table = perforations(plan.wells, results.field)
+    write_atomic(folder / "best.json", json.dumps(record, indent=2) + "\n")
+    write_atomic(folder / "infill.sch", schedule(plan, results.study.field()))
     write_atomic(folder / "perforations.csv", as_csv(table))
     write_atomic(folder / "report.html", page(results, table))
     return f"{_summary(results)}\nSee {folder / 'report.html'}"
@@ -50,9 +33,9 @@ def _summary(results: Results) -> str:
     what = "NPV increment" if results.increment else "NPV"
     for label, evaluation in (("Start", results.start), ("Best", results.best)):
         lines.append(f"{label}: {what} {money(results.npv(evaluation))} {money.unit}")
-        for well in results.wells(evaluation):
-            opened, shut = layer_text(results, well)
-            place = f"({well.placement.i}, {well.placement.j})"
+        for well in results.plan(evaluation).wells:
+            opened, shut = layer_text(well)
+            place = f"({well.i}, {well.j})"
             lines.append(
                 f"  {well.spec.name} at {place}; open layers: {opened}; shut: {shut}"
             )
