@@ -1,0 +1,40 @@
+"""The names of a deck's units, and round first guesses expressed in them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+
+@dataclass(frozen=True)
+class Units:
+    """One unit system.
+
+    Attributes:
+        barrels, mscf: How many barrels, or thousands of cubic feet, make one unit.
+        diameter: An ordinary wellbore.
+        interval: The length of a short perforating gun.
+        well_cost: A round cost of a vertical well, in USD.
+    """
+
+    gas: str
+    pressure: str
+    time: str
+    barrels: float
+    mscf: float
+    diameter: float
+    interval: float
+    well_cost: float
+
+
+_METRIC = Units("Sm3", "bar", "day", 6.2898, 0.035315, 0.2, 1.5, 800_000)
+UNITS = {
+    "METRIC": _METRIC,
+    "PVT-M": replace(_METRIC, pressure="atm"),
+    "FIELD": Units("Mscf", "psi", "day", 1, 1, 0.5, 5, 800_000),
+    "LAB": Units("scc", "atm", "hour", 6.2898e-6, 3.5315e-8, 0.2, 1, 0),
+}
+
+
+def rounded(value: float, digits: int = 2) -> float:
+    """Round to significant digits, since a first guess should look like one."""
+    return float(f"{value:.{digits}g}")

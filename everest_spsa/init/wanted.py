@@ -1,0 +1,61 @@
+"""The kind of study that the user asks `init` for."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from forward_models.errors import InputError
+
+ALGORITHMS = ("spsa/default", "spsa/paper")
+SHAPES = ("vertical", "deviated", "horizontal")
+DECISIONS = ("rate", "date", "type", "count")
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """The flags that shape the study. A wrong one is refused before any simulation.
+
+    Attributes:
+        optimize: The decisions that are searched beside place and completion.
+        per_layer: Give each layer its own multiplier, however many there are.
+    """
+
+    producers: int = 1
+    injectors: int = 0
+    algorithm: str = ALGORITHMS[0]
+    shape: str = SHAPES[0]
+    laterals: int = 0
+    optimize: Collection[str] = ()
+    per_layer: bool = False
+
+    def __post_init__(self) -> None:
+        if min(self.producers, self.injectors) < 0 or not self.count:
+            raise InputError("--producers and --injectors: ask for at least one well.")
+        if self.algorithm in ("default", "paper"):
+            object.__setattr__(self, "algorithm", f"spsa/{self.algorithm}")
+        for flag, given, known in (
+            ("--algorithm", [self.algorithm], ALGORITHMS),
+            ("--shape", [self.shape], SHAPES),
+            ("--optimize", self.optimize, DECISIONS),
+        ):
+            if unknown := [word for word in given if word not in known]:
+                raise InputError(
+                    f"{flag}: {unknown[0]!r} is not known. Choose from "
+                    f"{', '.join(known)}."
+                )
+        if self.laterals < 0:
+            raise InputError("--laterals: give 0 or more.")
+        if self.laterals and self.shape == "vertical":
+            raise InputError(
+                "--laterals: a vertical well has none. Add --shape horizontal."
+            )
+        if self.per_layer and self.shape != "vertical":
+            raise InputError(
+                f"--per-layer: a {self.shape} well has its multipliers along its "
+                "path, not by layer. Leave the flag out."
+            )
+
+    @property
+    def count(self) -> int:
+        return self.producers + self.injectors
