@@ -26,7 +26,7 @@ from everest_spsa.plugin.journal import History, read_journal
 from everest_spsa.search.problem import Array, Mask
 from everest_spsa.study.config import Config
 from forward_models.npv.command import main as infill_npv
-from forward_models.plan.controls import Controls
+from forward_models.plan.decode import Controls
 from forward_models.simulator.command import main as infill_flow
 from forward_models.wells.command import main as infill_wells
 

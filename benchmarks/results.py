@@ -27,7 +27,7 @@ ABLATIONS = {
     "no sum over wells": "additive",
     "no fitted kernel": "fit",
     "no openings": "openings",
-    "no logarithm of results": "log_heights",
+    "no logarithm of results": "log_values",
     "no refining": "refining",
     "no jumps": "jumps",
     "no gradient steps": "gradient",

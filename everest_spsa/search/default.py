@@ -1,4 +1,4 @@
-"""SPSA with blocking, in which a model of all evaluations chooses the probes.
+"""Bayesian optimization with SPSA's perturbations as candidates, and its blocking.
 
 docs/default-search.md describes it; docs/benchmarks.md shows what each part is worth.
 """
@@ -11,19 +11,25 @@ from typing import ClassVar
 
 import numpy as np
 
-from everest_spsa.search.advisor import Advisor
 from everest_spsa.search.base import Iteration, Search, Steps
+from everest_spsa.search.candidates import REFININGS, Candidates
 from everest_spsa.search.moves import Moves
 from everest_spsa.search.problem import Array, Problem
 from everest_spsa.search.space import Space
+from everest_spsa.search.surrogate.model import Surrogate
 
-REFININGS = 2  # rounds of candidates drawn around the leading ones
-LEADERS = 6
-REPAIRS = 8  # infeasible candidates that are repaired in each round
-DARING = (2.0, 3.0, 1.0)  # in turn while blocked: far probes, further ones, near ones
-MIN_EVALUATIONS = 20  # a variable, before the search may end by itself
-PATIENCE = 10  # evaluations a variable without a gain, before it does
-NEGLIGIBLE = 1e-3  # of the gain so far
+Advisor = Surrogate  # the name under which it was released
+
+# The exploration weight multiplies the posterior standard deviation. While steps are
+# blocked these take turns, so that far probes, further ones and near ones alternate.
+EXPLORATION_WEIGHTS = (2.0, 3.0, 1.0)
+# The search ends when its recent evaluations add less than NEGLIGIBLE of the gain. On
+# the benchmarks it has converged by MIN_EVALUATIONS, and no gain comes after a pause
+# of PATIENCE. Small problems and large batches need the two floors.
+NEGLIGIBLE = 1e-3
+MIN_EVALUATIONS = 20  # for each variable
+PATIENCE = 10  # the evaluations that count as recent, for each variable
+MIN_RECENT_EVALUATIONS, MIN_RECENT_BATCHES = 20, 5
 
 
 @dataclass(frozen=True)
@@ -55,17 +61,19 @@ class DefaultSPSA(Search):
         super().__init__(problem, seed, max_iterations)
         self.settings = settings or DefaultSettings()
         without = self._without
-        self._space = Space(problem, "log_fractions" not in without)
-        self._moves = Moves(self._space, self._rng, "jumps" not in without)
-        self._advisor = Advisor(self._space, without)
+        space = Space(problem, "log_fractions" not in without)
+        moves = Moves(space, self._rng, "jumps" not in without)
+        refinings = 0 if "refining" in without else REFININGS
+        self._candidates = Candidates(space, moves, self._rng, self._index, refinings)
+        self._surrogate = Surrogate(space, without)
 
     def _run(self) -> Steps[str]:
         yield from self._evaluate(self.problem.start[None])
         accepted = blocked = 0
         while accepted != self.max_iterations:
             x, score = self.best
-            daring = DARING[blocked % len(DARING)]
-            self._advisor.learn(self.points, self.scores, self._best, daring)
+            weight = EXPLORATION_WEIGHTS[blocked % len(EXPLORATION_WEIGHTS)]
+            self._surrogate.learn(self.points, self.scores, self._best, weight)
             batch = self._propose(x)
             if not len(batch):
                 return "no feasible point is left to try"
@@ -84,67 +92,16 @@ class DefaultSPSA(Search):
 
     def _propose(self, x: Array) -> Array:
         """Draw many candidates, and return those that the model expects most of."""
-        space, moves, advisor = self._space, self._moves, self._advisor
-        size = self.settings.batch_size
-        count = int(np.clip(5 * x.size, 80, 300)) + 10 * size
-        origin = space.positions(x)
-        drawn = moves.probes(np.tile(origin, (count, 1)))
-        if "gradient" not in self._without:
-            drawn = np.vstack([drawn, moves.steps(origin, advisor.mean)])
-        seen: set[bytes] = set()
-        points = self._candidates(drawn, x, seen)
-        if len(points) < size:
-            points = np.vstack([points, self._scour(drawn, x, seen)])
-        if not len(points):
-            return points
-        rated = advisor.rate(points)
-        for _ in range(0 if "refining" in self._without else REFININGS):
-            leaders = space.positions(rated.points[np.argsort(-rated.merit)[:LEADERS]])
-            drawn = moves.probes(leaders[np.arange(count) % len(leaders)])
-            rated = rated.join(advisor.rate(self._candidates(drawn, x, seen)))
-        return advisor.pick(rated, size)
-
-    def _candidates(self, drawn: Array, x: Array, seen: set[bytes]) -> Array:
-        """Turn positions into new feasible points.
-
-        Some are repaired, since no random one keeps an equality constraint.
-        """
-        points = self._space.points(drawn, x)
-        rows = self._rng.permutation(np.flatnonzero(~self.problem.feasible(points)))
-        if len(rows := rows[:REPAIRS]):
-            points[rows] = self._space.on_choices(
-                self.problem.legal(points[rows], x), x
-            )
-        return self._admit(points, seen)
-
-    def _admit(self, points: Array, seen: set[bytes]) -> Array:
-        """Keep the feasible points that are neither evaluated nor in `seen`."""
-        if len(points):
-            points = points[self.problem.feasible(points)]
-        rows = []
-        for row, key in enumerate(self.problem.keys(points)):
-            if key not in seen and key not in self._index:
-                seen.add(key)
-                rows.append(row)
-        return points[rows]
-
-    def _scour(self, drawn: Array, x: Array, seen: set[bytes]) -> Array:
-        """Find candidates when hardly any probe is both feasible and new."""
-        size = self.settings.batch_size
-        if (listing := self._space.listing()) is not None:
-            return self._rng.permutation(self._admit(listing, seen))[: 200 + size]
-        found = np.empty((0, x.size))
-        for _ in range(30 + size):
-            drawn = self._moves.probes(np.clip(drawn, 0, 1))  # a random walk, outwards
-            found = np.vstack([found, self._candidates(drawn, x, seen)])
-            if len(found) >= size:
-                break
-        return found
+        surrogate, size = self._surrogate, self.settings.batch_size
+        mean = None if "gradient" in self._without else surrogate.mean
+        rated = self._candidates.draw(x, size, surrogate.rate, mean)
+        return surrogate.pick(rated, size) if rated else np.empty((0, x.size))
 
     def _stalled(self) -> int:
         """Return the length of the last stretch if it gained next to nothing, or 0."""
         size = self.problem.start.size
-        count = max(PATIENCE * size, 5 * self.settings.batch_size, 20)
+        batches = MIN_RECENT_BATCHES * self.settings.batch_size
+        count = max(PATIENCE * size, batches, MIN_RECENT_EVALUATIONS)
         if len(self.scores) < max(MIN_EVALUATIONS * size, count + 1):
             return 0
         now, then = self.best[1], min(self.scores[:-count])

@@ -9,10 +9,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pytest
 
-from everest_spsa.search import advisor
 from everest_spsa.search.base import FAILED, Score
 from everest_spsa.search.default import DefaultSettings, DefaultSPSA
 from everest_spsa.search.problem import Array, Block, Mask, Problem
+from everest_spsa.search.surrogate import model
 
 Objective = Callable[[Array], float | Score]
 
@@ -236,5 +236,5 @@ def test_max_iterations_counts_accepted_moves():
 
 
 def test_still_converges_when_the_history_outgrows_the_model(monkeypatch):
-    monkeypatch.setattr(advisor, "MAX_MODELLED", 24)
+    monkeypatch.setattr(model, "MAX_MODELLED", 24)
     assert solve(REALS, bowl, 90).best[1].value < 0.01

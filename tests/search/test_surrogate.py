@@ -8,12 +8,13 @@ from scipy.integrate import quad
 from scipy.optimize import approx_fprime
 from scipy.stats import norm
 
-from everest_spsa.search.advisor import heights
-from everest_spsa.search.kernel import Kernel
-from everest_spsa.search.model import Model, log_improvement
 from everest_spsa.search.moves import Moves
 from everest_spsa.search.problem import Block, Problem
 from everest_spsa.search.space import Space
+from everest_spsa.search.surrogate.acquisition import log_expected_improvement
+from everest_spsa.search.surrogate.gaussian_process import GaussianProcess
+from everest_spsa.search.surrogate.kernel import Kernel
+from everest_spsa.search.surrogate.model import rescale
 
 UPPER = np.array([20.0, 10, 1, 1] * 2)
 BLOCKS = tuple(
@@ -23,7 +24,7 @@ BLOCKS = tuple(
 )
 SPACE = Space(Problem(np.zeros(8), UPPER, UPPER > 1, UPPER, BLOCKS))
 POSITIONS = np.random.default_rng(0).random((30, 8))
-HEIGHTS = np.sin(5 * POSITIONS[:, 0]) + POSITIONS[:, 6]
+VALUES = np.sin(5 * POSITIONS[:, 0]) + POSITIONS[:, 6]
 
 
 def test_positions_map_back_to_their_points():
@@ -59,7 +60,7 @@ def test_the_gradient_of_the_likelihood_matches_differences():
     kernel = Kernel(SPACE)
 
     def misfit(parameters):
-        return kernel._misfit(parameters, POSITIONS, HEIGHTS)
+        return kernel._negative_log_likelihood(parameters, POSITIONS, VALUES)
 
     differences = approx_fprime(kernel._prior, lambda p: misfit(p)[0], 1e-6)
     assert misfit(kernel._prior)[1] == pytest.approx(differences, abs=1e-4)
@@ -67,27 +68,27 @@ def test_the_gradient_of_the_likelihood_matches_differences():
 
 def test_a_model_grown_in_pieces_is_ordinary_kriging():
     kernel, anchor, new = Kernel(SPACE), POSITIONS[0], POSITIONS[25:]
-    model = Model(kernel, 8, 1e-3)
+    model = GaussianProcess(kernel, 8, 1e-3)
     for count in (1, 2, 10, 25):
-        model.update(POSITIONS[:count], HEIGHTS[:count], anchor)
-    known, values = POSITIONS[:25], HEIGHTS[:25]
+        model.update(POSITIONS[:count], VALUES[:count], anchor)
+    known, values = POSITIONS[:25], VALUES[:25]
     inverse = np.linalg.inv(kernel(known, known, anchor) + 1e-3 * np.eye(25))
     level, cross = (inverse @ values).sum() / inverse.sum(), kernel(new, known, anchor)
-    forecast = model.forecast(new, anchor)
-    assert forecast.mean == pytest.approx(level + cross @ inverse @ (values - level))
+    posterior = model.posterior(new, anchor)
+    assert posterior.mean == pytest.approx(level + cross @ inverse @ (values - level))
     explained = np.diag(cross @ inverse @ cross.T)
-    assert forecast.variance == pytest.approx(kernel.variance - explained)
+    assert posterior.variance == pytest.approx(kernel.variance - explained)
 
 
 @pytest.mark.parametrize("gap", [-12.0, -1.0, 0.0, 3.0])
 def test_expected_improvement_matches_its_integral(gap):
     integral = quad(lambda y: y * norm.pdf(y, gap, 2), 0, 40, epsabs=0)[0]
-    found = log_improvement(np.array([gap]), np.array([2.0]))
+    found = log_expected_improvement(np.array([gap]), np.array([2.0]))
     assert found == pytest.approx(np.log(integral))
 
 
-def test_heights_keep_the_order_and_tame_an_outlier():
-    tamed = heights(np.array([3.0, 1, 2, 4, 5, 6, 1e9]))
+def test_rescaling_keeps_the_order_and_tames_an_outlier():
+    tamed = rescale(np.array([3.0, 1, 2, 4, 5, 6, 1e9]))
     assert np.argsort(tamed).tolist() == [1, 2, 0, 3, 4, 5, 6]
     assert tamed[1] == 0
     assert tamed.max() < 25

@@ -18,8 +18,8 @@ WEIGHTS = {"site": 0.5, "fractions": 0.5, "plain": 0.5, "opening": 0.3}
 WEIGHTS |= {"group": 1.0, "whole": 0.2}
 NOISE = 1e-4
 # How far off each may be: standard deviations of the logarithms.
-LENGTH_DOUBT, WEIGHT_DOUBT, NOISE_DOUBT = 0.55, 0.7, 2.0
-KIND_DOUBT = 0.5  # shared by all of one kind, so that they learn from each other
+LENGTH_SD, WEIGHT_SD, NOISE_SD = 0.55, 0.7, 2.0
+KIND_SD = 0.5  # shared by all of one kind, so that they learn from each other
 FIT_STEPS = 8
 
 
@@ -76,11 +76,11 @@ class Kernel:
             for kind in terms.values()
         ]
         self._prior = np.log([*lengths, *weights, NOISE])
-        doubts = [LENGTH_DOUBT] * size + [WEIGHT_DOUBT] * len(terms) + [NOISE_DOUBT]
+        deviations = [LENGTH_SD] * size + [WEIGHT_SD] * len(terms) + [NOISE_SD]
         labels = np.array([*kinds, *(f"{kind} term" for kind in terms.values()), ""])
         shared = labels[:, None] == np.unique(labels[:-1])
-        self._doubt = np.hstack([np.diag(doubts), KIND_DOUBT * shared])
-        self._steps = np.zeros(self._doubt.shape[1])
+        self._prior_root = np.hstack([np.diag(deviations), KIND_SD * shared])
+        self._steps = np.zeros(self._prior_root.shape[1])
         self._parameters = self._prior
 
     def _coordinates(self, positions: Array) -> Array:
@@ -95,6 +95,10 @@ class Kernel:
     @property
     def variance(self) -> float:
         return float(self._unpack(self._parameters)[1].sum())
+
+    def diagonal(self, positions: Array) -> Array:
+        """Return the prior variance at each position."""
+        return np.full(len(positions), self.variance)
 
     @property
     def noise(self) -> float:
@@ -115,13 +119,17 @@ class Kernel:
             total[rows] += term[:-1] - term[-1]
         return total + common
 
-    def fit(self, positions: Array, heights: Array) -> None:
+    def fit(self, positions: Array, values: Array) -> None:
         """Move the parameters towards their most probable values."""
 
         def cost(steps: Array) -> tuple[float, Array]:
-            parameters = self._prior + self._doubt @ steps
-            misfit, slope = self._misfit(parameters, positions, heights)
-            return misfit + float(steps @ steps) / 2, slope @ self._doubt + steps
+            parameters = self._prior + self._prior_root @ steps
+            misfit, gradient = self._negative_log_likelihood(
+                parameters, positions, values
+            )
+            return misfit + float(
+                steps @ steps
+            ) / 2, gradient @ self._prior_root + steps
 
         self._steps = minimize(
             cost,
@@ -131,14 +139,14 @@ class Kernel:
             bounds=[(-4, 4)] * self._steps.size,
             options={"maxfun": FIT_STEPS, "maxiter": FIT_STEPS},
         ).x
-        self._parameters = self._prior + self._doubt @ self._steps
+        self._parameters = self._prior + self._prior_root @ self._steps
 
-    def _misfit(
-        self, parameters: Array, positions: Array, heights: Array
+    def _negative_log_likelihood(
+        self, parameters: Array, positions: Array, values: Array
     ) -> tuple[float, Array]:
         """Minus the log likelihood at the best level and scale, and its gradient."""
         rates, weights, noise = self._unpack(parameters)
-        count, scaled = len(heights), self._coordinates(positions) * rates
+        count, scaled = len(values), self._coordinates(positions) * rates
         terms = [_matern(scaled[:, c], scaled[:, c]) for c in self._terms]
         covariance = noise * np.eye(count)
         for weight, (term, _) in zip(weights, terms, strict=True):
@@ -147,19 +155,19 @@ class Kernel:
         inverse = cho_solve(factor, np.eye(count), check_finite=False)
         sums = inverse.sum(axis=0)
         inverse -= np.outer(sums, sums / sums.sum())
-        pull = inverse @ heights
-        scale = pull @ heights / (count - 1)
+        alpha = inverse @ values
+        scale = alpha @ values / (count - 1)
         misfit = ((count - 1) * math.log(scale) + math.log(sums.sum())) / 2
         misfit += np.log(np.diag(factor[0])).sum()
-        inverse -= np.outer(pull, pull / scale)
-        slope = np.zeros_like(parameters)
+        inverse -= np.outer(alpha, alpha / scale)
+        gradient = np.zeros_like(parameters)
         for n, (columns, (term, decay)) in enumerate(
             zip(self._terms, terms, strict=True)
         ):
-            slope[self._size + n] = weights[n] * np.vdot(inverse, term) / 2
+            gradient[self._size + n] = weights[n] * np.vdot(inverse, term) / 2
             decay *= inverse
             part = scaled[:, columns]
             spread = decay.sum(axis=0) @ part**2 - (part * (decay @ part)).sum(axis=0)
-            slope[columns] += weights[n] * spread
-        slope[-1] = noise * np.trace(inverse) / 2
-        return float(misfit), slope
+            gradient[columns] += weights[n] * spread
+        gradient[-1] = noise * np.trace(inverse) / 2
+        return float(misfit), gradient

@@ -1,0 +1,1 @@
+"""The Gaussian process of the default search, and its acquisition function."""
