@@ -1,0 +1,131 @@
+"""One realization's corner-point grid and rock, read from grid.npz.
+
+Points are (east, north, depth), all three in the deck's unit of length and counted
+from the origin of the map axes. So distances and angles are true, also where the
+map has another unit than the deck. Cells are counted from 0.
+"""
+
+from __future__ import annotations
+
+import json
+import zipfile
+import zlib
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from forward_models.errors import InputError
+from forward_models.reservoir.field import LENGTH_UNIT, METRES, Field
+from forward_models.reservoir.grid_file import FORMAT, GRID_FILE
+
+Array = NDArray[np.float64]
+Cells = NDArray[np.intp]
+
+
+class Grid:
+    """A grid file.
+
+    Attributes:
+        pillars: The two ends of each pillar, as [i, j, end, coordinate].
+        depths: The depths of the corners, as [i, j, k, k side, j side, i side].
+        active: The cells that the simulator keeps.
+        unit: The deck's unit of length, and `metres` its size.
+        scale: The size of the map's unit, in the deck's.
+    """
+
+    def __init__(self, path: Path, units: str) -> None:
+        self.path = path
+        self.unit = LENGTH_UNIT[units]
+        self.metres = METRES[self.unit]
+        meta = json.loads(str(self._array("meta")))
+        if meta["format"] > FORMAT:
+            raise InputError(f"{path}: written by a newer release. Upgrade.")
+        matrix = np.array(meta["matrix"])
+        self._origin = np.array([*meta["origin"], 0.0])
+        self.scale = 1 / float(np.linalg.norm(matrix[0]))
+        self.pillars: Array = self._array("pillars")
+        self.pillars[..., :2] = self.pillars[..., :2] @ (matrix * self.scale)
+        self.depths: NDArray[np.float32] = self._array("depths")
+        self.active: NDArray[np.bool_] = self._array("active")
+
+    def _array(self, name: str) -> NDArray[Any]:
+        try:
+            with self.path.open("rb") as stream, np.load(stream) as arrays:
+                return np.asarray(arrays[name])
+        except (ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error):
+            raise InputError(
+                f"{self.path}: damaged, or not a grid file. Run `everest-spsa init` "
+                "again."
+            ) from None
+
+    @cached_property
+    def permeability(self) -> NDArray[np.float32]:
+        """In millidarcy, as [i, j, k, axis]."""
+        return self._array("permeability")
+
+    @cached_property
+    def ntg(self) -> NDArray[np.float32]:
+        return self._array("ntg")
+
+    def from_map(self, points: ArrayLike) -> Array:
+        return np.asarray((points - self._origin) * [self.scale, self.scale, 1])
+
+    def to_map(self, points: Array) -> Array:
+        return np.asarray(points / [self.scale, self.scale, 1] + self._origin)
+
+    def corners(self, cells: Cells) -> Array:
+        """Give the corners of cells, as [cell, k side, j side, i side, coordinate]."""
+        i, j, k = cells.T
+        return self.on_pillars(i, j, self.depths[i, j, k].astype(float))
+
+    def on_pillars(self, i: Cells, j: Cells, depths: Array) -> Array:
+        """Place depths, as [column, any, j side, i side], on the columns' pillars."""
+        side = np.arange(2)
+        ends = self.pillars[i[:, None, None] + side, j[:, None, None] + side[:, None]]
+        top, along = ends[:, None, ..., 0, :], np.diff(ends, axis=3)[:, None, ..., 0, :]
+        # A pillar of no height is taken as vertical, as the simulators take it.
+        lean = along / np.where(along[..., 2:] == 0, np.inf, along[..., 2:])
+        points = top + lean * (depths - top[..., 2])[..., None]
+        points[..., 2] = depths
+        return np.asarray(points)
+
+    @cached_property
+    def boxes(self) -> tuple[Cells, Array, Array]:
+        """The columns with an active cell, and a box around the active cells of each.
+
+        A box is given by its least and its greatest point.
+        """
+        i, j = np.nonzero(self.active.any(axis=2))
+        active = self.active[i, j]
+        first = active.argmax(axis=1)
+        last = active.shape[1] - 1 - active[:, ::-1].argmax(axis=1)
+        ends = np.stack([self.depths[i, j, first, 0], self.depths[i, j, last, 1]], 1)
+        points = self.on_pillars(i, j, ends.astype(float)).reshape(-1, 8, 3)
+        return np.column_stack([i, j]), points.min(axis=1), points.max(axis=1)
+
+
+_GRIDS: WeakKeyDictionary[Field, Grid] = WeakKeyDictionary()
+
+
+def grid_of(field: Field | None) -> Grid:
+    """Give the grid that lies beside a field file. It is read once for each field."""
+    if field is None:
+        raise InputError(
+            "wells.yml: field: missing; a well with a path or a shape needs the "
+            "field.npz that `everest-spsa init` writes."
+        )
+    if field not in _GRIDS:
+        path = field.path.with_name(GRID_FILE)
+        if not path.is_file():
+            raise InputError(
+                f"{path}: no such file, and a well with a path or a shape needs it. "
+                "Studies of earlier releases have none: run `everest-spsa init` "
+                "again, into a new folder. It writes none for a radial or "
+                "dual-porosity grid."
+            )
+        _GRIDS[field] = Grid(path, field.units)
+    return _GRIDS[field]
