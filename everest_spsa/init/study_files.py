@@ -136,5 +136,5 @@ def write_study(
         keep_trailing_newline=True,
     )  # fmt: skip
     for name in ("config.yml", "wells.yml", "prices.yml"):
-        text = templates.get_template(f"{name}.j2").render(values)
+        text = templates.get_template(f"old_{name}.j2").render(values)
         (folder / name).write_text(text, "utf-8")
