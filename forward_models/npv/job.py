@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
-import re
 import sys
 from argparse import Namespace
+from collections.abc import Mapping
 from datetime import datetime
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from forward_models.arguments import PLAN_FILE
 from forward_models.errors import InputError, SimulationError
-from forward_models.files import case_file, read_json, read_text, write_atomic
-from forward_models.npv import profiles
+from forward_models.files import case_file, read_json, write_atomic
+from forward_models.npv import drilled, profiles
+from forward_models.npv.cash_flow import CashFlow
 from forward_models.npv.prices import Prices, load_prices
-from forward_models.npv.value import Drilled, Valuation, midnight
+from forward_models.npv.value import Valuation, midnight
 from forward_models.reservoir.deck import report_times, scan
 from forward_models.reservoir.summary import Summary, read_summary
+from forward_models.simulator import run_info
 
 
 def planned_end(deck: Path, prices: Prices, base: Summary | None) -> datetime | None:
@@ -30,50 +35,78 @@ def planned_end(deck: Path, prices: Prices, base: Summary | None) -> datetime | 
     return times[-1] if len(times) > 1 else None
 
 
-def _included(include: Path, prices: Prices) -> Drilled | None:
-    """For an include that was copied in by hand, give the priced wells that it has."""
-    if not include.exists():
-        return None
-    words = re.findall(r"[\w+-]+", re.sub("--.*", "", read_text(include)))
-    return dict.fromkeys(cost.well for cost in prices.well_costs if cost.well in words)
-
-
-def run(args: Namespace) -> float:
-    args.output.unlink(missing_ok=True)
-    prices = load_prices(args.prices)
-    deck, plan_file = case_file(args.case, "DATA"), Path(PLAN_FILE)
-    case = read_summary(args.case, prices.keys, profiles.KEYS)
-    for source in (deck, plan_file):
-        if source.exists() and source.stat().st_mtime > case.written:
-            raise SimulationError(
-                f"{case.path}: the summary is stale, older than {source}. "
-                "Simulate the case again."
-            )
-    base = read_summary(args.base, prices.keys) if args.base else None
-    end = planned_end(deck, prices, base)
+def _read(
+    case: Path, base: Path | None, prices: Prices, source: Path, daily: bool
+) -> tuple[Valuation, Summary, Summary | None]:
+    """Read a case and its base, and make sure that they can be compared."""
+    deck = case_file(case, "DATA")
+    summary = read_summary(case, prices.keys, profiles.KEYS)
+    _require_fresh(summary, deck)
+    run_info.require_deck_options(deck)
+    reference = None
+    if base:
+        reference = read_summary(base, prices.keys)
+        run_info.require_same_simulator(case, base)
+    end = planned_end(deck, prices, reference)
     if end is None:
-        end = case.date(case.days[-1])
+        end = summary.date(summary.days[-1])
         print(
             f"infill-npv: with no schedule in {deck} and no dates.end_date, "
             f"the summary's last day, {end:%Y-%m-%d}, is taken as the end.",
             file=sys.stderr,
         )
-    daily = args.discounting == "daily"
-    valuation = Valuation.of(prices, str(args.prices), case.start, end, daily)
-    plan = read_json(plan_file) if plan_file.exists() else None
-    if plan is not None and "drilled_km" not in plan:
-        raise InputError(f"{plan_file}: not written by infill-wells. Run that first.")
-    drilled = (
-        plan["drilled_km"] if plan else _included(deck.with_name("infill.sch"), prices)
+    valuation = Valuation.of(prices, str(source), summary.start, end, daily)
+    return valuation, summary, reference
+
+
+def _require_fresh(summary: Summary, source: Path) -> None:
+    if source.exists() and source.stat().st_mtime > summary.written:
+        raise SimulationError(
+            f"{summary.path}: the summary is stale, older than {source}. "
+            "Simulate the case again."
+        )
+
+
+def value_case(
+    case: Path,
+    base: Path | None,
+    prices: Path,
+    record: Mapping[str, Any],
+    daily: bool = False,
+) -> CashFlow:
+    """Value a simulated plan as the step does. `record` is its infill_plan.json."""
+    valuation, summary, reference = _read(
+        case, base, load_prices(prices), prices, daily
     )
-    npv = valuation.npv(case, base, drilled)
+    return valuation.cash_flows(summary, reference, drilled.from_record(record))
+
+
+def _read_plan(path: Path) -> dict[str, Any] | None:
+    if not path.exists():
+        return None
+    plan = read_json(path)
+    if not isinstance(plan, dict) or "drilled_km" not in plan:
+        raise InputError(f"{path}: not written by infill-wells. Run that first.")
+    return plan
+
+
+def run(args: Namespace) -> float:
+    args.output.unlink(missing_ok=True)
+    prices, daily = load_prices(args.prices), args.discounting == "daily"
+    valuation, case, base = _read(args.case, args.base, prices, args.prices, daily)
+    _require_fresh(case, Path(PLAN_FILE))
+    wells = None
+    if plan := _read_plan(Path(PLAN_FILE)):
+        wells = drilled.from_record(plan)
+    elif (include := args.case.with_name("infill.sch")).exists():  # copied in by hand
+        wells = drilled.from_include(include, {c.well for c in prices.well_costs})
+    cash = valuation.cash_flows(case, base, wells)
     if args.profiles and plan:
         record = profiles.profile(case, valuation.first, valuation.last)
+        record |= {"npv": cash.npv, "cash": cash.at(np.array(record["days"])).record()}
         try:
-            profiles.save(
-                args.profiles, plan["wells"], args.realization, record | {"npv": npv}
-            )
+            profiles.save(args.profiles, plan["wells"], args.realization, record)
         except OSError as error:  # a picture is not worth a simulation
             print(f"infill-npv: the profile was not kept: {error}", file=sys.stderr)
-    write_atomic(args.output, f"{npv!r}\n")
-    return npv
+    write_atomic(args.output, f"{cash.npv!r}\n")
+    return cash.npv

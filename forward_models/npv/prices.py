@@ -6,7 +6,7 @@ import datetime as dt
 import re
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
@@ -35,6 +35,10 @@ def _cumulative(key: str) -> str:
     return key
 
 
+def _lower(value: object) -> object:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
 Date = Annotated[dt.date, BeforeValidator(_date)]
 Code = Annotated[str, AfterValidator(str.upper)]
 Key = Annotated[Code, AfterValidator(_cumulative)]
@@ -57,16 +61,28 @@ Series = Annotated[list[Dated], AfterValidator(_in_order)]
 
 
 class WellCost(Model):
+    """A part of a well's cost. With `type`, it counts only for a well of that type."""
+
     well: str
+    type: Annotated[Literal["producer", "injector"] | None, BeforeValidator(_lower)] = (
+        None
+    )
     value: float | None = None
     value_per_km: float | None = None
+    value_per_junction: float | None = None
     currency: Code | None = None
 
     @model_validator(mode="after")
-    def _one_value(self) -> Self:
-        if (self.value is None) == (self.value_per_km is None):
-            raise ValueError("give either value or value_per_km")
+    def _has_a_value(self) -> Self:
+        if {self.value, self.value_per_km, self.value_per_junction} == {None}:
+            raise ValueError("give value, value_per_km or value_per_junction")
         return self
+
+    def amount(self, km: float, junctions: int) -> float:
+        """Give the cost in the entry's own currency."""
+        drilling = (self.value_per_km or 0.0) * km
+        branching = (self.value_per_junction or 0.0) * junctions
+        return (self.value or 0.0) + drilling + branching
 
 
 class Dates(Model):
@@ -105,6 +121,32 @@ class Prices(Model):
     def keys(self) -> list[str]:
         """The summary keys that count."""
         return list(dict.fromkeys(self.summary_keys or self.prices))
+
+    def costs_of(self, name: str, type: str | None = None) -> list[WellCost]:
+        """List a well's entries: all of them, or those that count for its `type`."""
+        own = [entry for entry in self.well_costs if entry.well == name]
+        return [entry for entry in own if not type or entry.type in (None, type)]
+
+    def well_cost(
+        self,
+        name: str,
+        type: str | None,
+        km: float,
+        junctions: int,
+        day: dt.date | None = None,
+    ) -> float:
+        """Give what a well costs, before discounting and before `multiplier`.
+
+        Exchange rates are those of `day`; by default of `start_date`, or the latest.
+        """
+        day = day or self.dates.start_date or dt.date.max
+        total = 0.0
+        for entry in self.costs_of(name, type):
+            rates = self.exchange_rates.get(entry.currency or "", [])
+            past = [rate.value for rate in rates if rate.date <= day]
+            rate = past[-1] if past else self.default_exchange_rate
+            total += entry.amount(km, junctions) * rate
+        return total
 
 
 def load_prices(path: Path) -> Prices:

@@ -1,4 +1,4 @@
-"""Keeps a simulation's field totals for the report, after its run path is gone."""
+"""Keeps a simulation's field totals and cash flow for the report, after its run path is gone."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from forward_models.errors import InputError
 from forward_models.files import read_json, write_atomic
 from forward_models.reservoir.summary import Summary
 
-FORMAT = 1
+FORMAT = 2  # format 1 has no `cash`
 KEYS = ("FOPT", "FWPT")
 MAX_POINTS = 60
 
@@ -31,11 +31,23 @@ def profile(summary: Summary, first: float, last: float) -> dict[str, Any]:
     }
 
 
+def _rounded(value: Any) -> Any:
+    """Round numbers, which differ in their last digits between journal and run path."""
+    if isinstance(value, dict):
+        return {key: _rounded(value[key]) for key in sorted(value)}
+    if isinstance(value, list | tuple):
+        return [_rounded(item) for item in value]
+    return f"{value:.6f}" if type(value) in (int, float) else value
+
+
+def _identity(well: dict[str, Any]) -> Any:
+    if well.keys() == {"name", "i", "j", "wpimult"}:  # named as in format 1
+        return well["name"], well["i"], well["j"], _rounded(well["wpimult"])
+    return _rounded(well)
+
+
 def _path(folder: Path, wells: list[dict[str, Any]], realization: str) -> Path:
-    plan = [
-        (well["name"], well["i"], well["j"], [f"{m:.6f}" for m in well["wpimult"]])
-        for well in wells
-    ]
+    plan = [_identity(well) for well in wells]
     digest = hashlib.sha256(json.dumps(plan).encode()).hexdigest()[:16]
     return folder / f"realization-{realization}" / f"{digest}.json"
 

@@ -6,7 +6,8 @@ import os
 import re
 import struct
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -18,6 +19,7 @@ from numpy.typing import NDArray
 
 from forward_models.errors import InputError, SimulationError
 from forward_models.files import case_file
+from forward_models.reservoir.deck import scan
 
 Array = NDArray[np.float64]
 DAY = timedelta(days=1)
@@ -77,15 +79,29 @@ def read_summary(
     vectors = dict(zip(list(columns)[1:], table.T[1:], strict=True))
     own = Summary(path, start, days, days[ends], vectors, files[-1].stat().st_mtime)
     root = "".join(_text(part) for part in header.get("RESTART", [])).strip()
-    if not root:
+    step = int(np.asarray(header["DIMENS"])[5])  # the report step that it restarts from
+    if not root and step <= 0:
         return _joined(own, np.zeros(1), np.zeros(0), {k: np.zeros(1) for k in vectors})
-    return _with_history(own, Path(root), int(np.asarray(header["DIMENS"])[5]), depth)
+    places = _restart_places(case, path.parent, root)
+    parent = next((place for place in places if _header_file(place)), None)
+    return _with_history(own, parent, step, depth)
 
 
-def _with_history(own: Summary, root: Path, step: int, depth: int) -> Summary:
-    """Put the restarted case's history, up to report `step`, before its own."""
-    places = (own.path.parent / root, own.path.parent / root.name)
-    parent = next((case for case in places if _header_file(case)), None)
+def _restart_places(case: Path, folder: Path, root: str) -> Iterator[Path]:
+    """Yield where the case that this one restarts from may be.
+
+    Flow leaves a name of over 72 characters blank in the summary. The deck has it.
+    """
+    if root:
+        yield from (folder / root, folder / Path(root).name)
+    with suppress(InputError):  # no deck beside the summary, or not all of it
+        for piece in scan(case_file(case, "DATA")):
+            if piece.name == "RESTART" and piece.target:
+                yield piece.target
+
+
+def _with_history(own: Summary, parent: Path | None, step: int, depth: int) -> Summary:
+    """Put the history of `parent`, up to report `step`, before the case's own steps."""
     if parent is None or depth > _MAX_RESTARTS:
         return own
     history = read_summary(parent, (), own.vectors, depth + 1)

@@ -1,58 +1,29 @@
-"""Choosing a simulator, running it and making sure that it does not outlive us."""
+"""Runs a deck, watches the simulator, and makes sure that it does not outlive us."""
 
 from __future__ import annotations
 
 import ctypes
-import importlib.util
-import os
-import re
-import shutil
 import signal
 import subprocess
 import sys
-from collections.abc import Sequence
+import time
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 from forward_models.errors import InputError, SimulationError
 from forward_models.files import case_file
-from forward_models.reservoir.deck import Swap, phases
+from forward_models.simulator import logs, run_info
+from forward_models.simulator.options import deck_options, merged
+from forward_models.simulator.programs import WHEEL, command_for, environment
 
-_INSTALL = (
-    "Install Flow (Debian and Ubuntu: apt install libopm-simulators-bin; elsewhere "
-    "see opm-project.org), or name a simulator with --simulator."
-)
-# Open MPI otherwise spends a small deck's whole run time looking for a network.
-_SINGLE_PROCESS = {
-    "OMPI_MCA_ess_singleton_isolated": "1",
-    "OMPI_MCA_btl": "self",
-    "OMPI_MCA_pml": "ob1",
-}
-_RESULTS = re.compile(r"\.(F?SMSPEC|F?UNSMRY|ESMRY|[SA]\d{4})", re.IGNORECASE)
-_PR_SET_PDEATHSIG = 1
+__all__ = ["command_for", "simulate"]
 
-
-def command_for(deck: Path, simulator: str | None, swap: Swap = Path) -> list[str]:
-    """Give the program for this deck: the one named, else `flow`, else the wheel."""
-    if simulator != "wheel":
-        if program := shutil.which(simulator or "flow"):
-            return [str(Path(program).absolute())]
-        if simulator:
-            raise InputError(
-                f"--simulator {simulator}: no such program to run {deck}. {_INSTALL}"
-            )
-    if not (importlib.util.find_spec("opm") and _has_wheel()):
-        raise InputError(f"{deck}: there is no simulator to run it. {_INSTALL}")
-    if len(found := phases(deck, swap)) < 3:
-        raise InputError(
-            f"{deck}: the opm-simulators wheel needs oil, water and gas, and this "
-            f"deck is {'-'.join(sorted(found)).lower() or 'none of them'}. {_INSTALL}"
-        )
-    return [sys.executable, "-m", "forward_models.simulator.wheel"]
-
-
-def _has_wheel() -> bool:
-    return importlib.util.find_spec("opm.simulators") is not None
+_PR_SET_PDEATHSIG = 1  # from <linux/prctl.h>
+_POLL_SECONDS = 0.2  # a runaway log grows by tens of megabytes in this time
+_EXIT_NOTICE = "EXIT was triggered"  # Flow's words; it then ends as if all were well
+_LENIENT = "--parsing-strictness=low"
 
 
 def simulate(
@@ -61,54 +32,82 @@ def simulate(
     threads: int = 1,
     timeout: float | None = None,
     options: Sequence[str] = (),
+    tick: Callable[[], None] = lambda: None,
 ) -> None:
-    """Run `case` in its own folder; the simulator's output goes to `CASE.LOG`."""
+    """Run `case` in its own folder; the simulator's output goes to `CASE.LOG`.
+
+    `tick` is called several times a second. If it raises, the simulator is killed.
+    """
     deck = case_file(case, "DATA")
     if not deck.is_file():
         raise InputError(f"{deck}: no such deck. Check --case and install_data.")
-    for old in _results(deck):
+    for old in logs.case_files(deck, logs.SUMMARIES) + logs.case_files(deck, logs.LOGS):
         old.unlink()
+    case_file(deck, run_info.ENDING).unlink(missing_ok=True)
     program = command_for(deck, simulator)
-    log = case_file(case, "LOG")
-    environment = _SINGLE_PROCESS | dict(os.environ) | {"OMP_NUM_THREADS": str(threads)}
-    if threads > 1:
-        options = [f"--threads-per-process={threads}", *options]
-    with log.open("wb") as stream:
-        process = subprocess.Popen(
-            [*program, deck.name, *options],
-            cwd=deck.parent,
-            env=environment,
-            stdin=subprocess.DEVNULL,
-            stdout=stream,
-            stderr=subprocess.STDOUT,
-            preexec_fn=_die_with_parent if sys.platform == "linux" else None,
+    parallel = [f"--threads-per-process={threads}"] if threads > 1 else []
+    options = merged([*deck_options(deck), *parallel], options)
+    log = case_file(deck, "LOG")
+    process = _start([*program, deck.name, *options], log, threads)
+    fault = _watch(process, deck, timeout, tick)
+    text = logs.read_ends(log)
+    if _EXIT_NOTICE in text:
+        raise SimulationError(
+            f"{deck.name}: the deck stopped its own run, with EXIT in an ACTIONX, "
+            "before the end of its schedule. Remove the EXIT, or let the action shut "
+            "wells instead."
         )
-    try:
-        code = process.wait(timeout)
-        fault = f"ended with exit code {code}" if code else ""
-    except subprocess.TimeoutExpired:
-        fault = f"was stopped at the time limit of {timeout:g} s (--timeout)"
-    finally:
-        _kill_tree(process)
-    if not fault and not _results(deck):
+    if not fault and not logs.case_files(deck, logs.SUMMARIES):
         fault = "wrote no summary; the deck needs a SUMMARY section, and no NOSIM"
     if fault:
         raise SimulationError(
             f"{deck.name}: the simulator {fault}. From {log.absolute()}:\n"
-            + _error_lines(log)
+            + logs.error_lines(text)
+            + _advice(text, program, options)
+        )
+    run_info.write(deck, text)
+
+
+def _start(words: list[str], log: Path, threads: int) -> subprocess.Popen[bytes]:
+    die_with_parent = None
+    if sys.platform == "linux":
+        # Looked up here: loading a library after fork() can deadlock under threads.
+        prctl = ctypes.CDLL(None).prctl
+        die_with_parent = partial(prctl, _PR_SET_PDEATHSIG, signal.SIGKILL)
+    with log.open("wb") as stream:
+        return subprocess.Popen(
+            words,
+            cwd=log.parent,
+            env=environment(threads),
+            stdin=subprocess.DEVNULL,
+            stdout=stream,
+            stderr=subprocess.STDOUT,
+            preexec_fn=die_with_parent,
         )
 
 
-def _results(deck: Path) -> list[Path]:
-    return [
-        path
-        for path in deck.parent.iterdir()
-        if path.stem.upper() == deck.stem.upper() and _RESULTS.fullmatch(path.suffix)
-    ]
-
-
-def _die_with_parent() -> None:
-    ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+def _watch(
+    process: subprocess.Popen[bytes],
+    deck: Path,
+    timeout: float | None,
+    tick: Callable[[], None],
+) -> str | None:
+    """Wait for the simulator to end or stop it, and say what went wrong."""
+    guard, began = logs.LogGuard(deck), time.monotonic()
+    try:
+        while True:
+            with suppress(subprocess.TimeoutExpired):
+                code = process.wait(_POLL_SECONDS)
+                return f"ended with exit code {code}" if code else None
+            tick()
+            if timeout and time.monotonic() - began > timeout:
+                return f"was stopped at the time limit of {timeout:g} s (--timeout)"
+            if reason := guard.fault():
+                _kill_tree(process)
+                guard.shorten()
+                return f"was stopped, because {reason}"
+    finally:
+        _kill_tree(process)
 
 
 def _kill_tree(process: subprocess.Popen[bytes]) -> None:
@@ -124,16 +123,12 @@ def _kill_tree(process: subprocess.Popen[bytes]) -> None:
         process.wait()
 
 
-def _error_lines(log: Path, most: int = 15) -> str:
-    """Give the log from its first error on, and its last error; or else its end.
-
-    Flow recovers from some errors, so the first need not be what ended the run.
-    """
-    text = log.read_text(errors="replace")
-    lines = [line for line in text.splitlines() if line.strip()]
-    error = re.compile(r"\W*(error|fatal|program threw|simulation aborted)\b", re.I)
-    errors = [n for n, line in enumerate(lines) if error.match(line)] or [-most]
-    shown = lines[errors[0] :][:most]
-    if errors[-1] >= errors[0] + most:
-        shown = [*shown[:-5], "...", *lines[errors[-1] :][:4]]
-    return "\n".join(f"  {line:.300}" for line in shown) or "  (empty)"
+def _advice(log: str, program: list[str], options: Sequence[str]) -> str:
+    """Name the option that lets a recent Flow pass over what it does not support."""
+    recent = program == WHEEL or "parsing-strictness" in log
+    if recent and "Unsupported keywords" in log and _LENIENT not in options:
+        return (
+            f"\nIf the results do not depend on these, the simulator option {_LENIENT} "
+            f"ignores them (for `init`: --simulator-options={_LENIENT})."
+        )
+    return ""

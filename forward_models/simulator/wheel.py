@@ -7,11 +7,19 @@ import sys
 
 from opm.simulators import BlackOilSimulator
 
-if __name__ == "__main__":
+
+def main(deck: str, options: list[str]) -> int:
     # run() would ignore the options; the stepping interface honours them.
-    simulator = BlackOilSimulator(sys.argv[1], args=sys.argv[2:])
+    simulator = BlackOilSimulator(deck, args=options)
     if code := simulator.step_init():
-        sys.exit(code)
+        return int(code)
     while not simulator.check_simulation_finished():
+        before = simulator.current_step()
         simulator.step()
-    sys.exit(simulator.step_cleanup())
+        if simulator.current_step() == before:  # as after EXIT; it would never finish
+            return 1
+    return int(simulator.step_cleanup())
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1], sys.argv[2:]))

@@ -1,0 +1,101 @@
+"""Reads a simulator's log files, and keeps them from filling the disk."""
+
+from __future__ import annotations
+
+import re
+import shutil
+from contextlib import suppress
+from datetime import date
+from pathlib import Path
+
+from forward_models.reservoir.deck import MONTHS, scan
+
+# A healthy simulator writes kilobytes of log for each time step.
+MAX_BYTES_WITHOUT_A_STEP = 100 * 10**6
+LOGS = re.compile(r"\.(LOG|PRT|DBG|MSG|OUT|ERR|INFOSTEP|INFOITER)", re.IGNORECASE)
+SUMMARIES = re.compile(r"\.(F?SMSPEC|F?UNSMRY|ESMRY|[SA]\d{4})", re.IGNORECASE)
+
+_END_BYTES = 500_000  # of each end of a log; the banner and the errors stand there
+_ERROR = re.compile(r"\W*(error|fatal|program threw|simulation aborted)\b", re.I)
+_DATE = re.compile(rf"date = (\d\d)-({MONTHS.replace(' ', '|')})-(\d{{4}})", re.I)
+
+
+def case_files(deck: Path, endings: re.Pattern[str]) -> list[Path]:
+    """List the case's files. Flow names them in upper case, whatever the deck is."""
+    return [
+        path
+        for path in deck.parent.iterdir()
+        if path.stem.upper() == deck.stem.upper() and endings.fullmatch(path.suffix)
+    ]
+
+
+def read_ends(log: Path) -> str:
+    """Give a log's text. Of a long one, give the beginning and the end."""
+    with log.open("rb") as stream:
+        raw = stream.read(_END_BYTES)
+        if (tail := log.stat().st_size - _END_BYTES) > _END_BYTES:
+            stream.seek(tail)
+            raw += b"\n[...]\n"
+        return (raw + stream.read(_END_BYTES)).decode(errors="replace")
+
+
+def error_lines(text: str, most: int = 15) -> str:
+    """Quote a log from its first error on, and its last error; or else its end.
+
+    Flow recovers from some errors, so the first need not be what ended the run.
+    """
+    lines = [line for line in text.splitlines() if line.strip()]
+    errors = [n for n, line in enumerate(lines) if _ERROR.match(line)] or [-most]
+    shown = lines[errors[0] :][:most]
+    if errors[-1] >= errors[0] + most:
+        shown = [*shown[:-5], "...", *lines[errors[-1] :][:4]]
+    return "\n".join(f"  {line:.300}" for line in shown) or "  (empty)"
+
+
+def simulated_date(log: Path) -> date | None:
+    """Tell how far Flow has come; None before its first step, or for another program."""
+    with suppress(OSError):
+        if found := _DATE.findall(read_ends(log)):
+            day, month, year = found[-1]
+            return date(int(year), MONTHS.split().index(month.upper()) + 1, int(day))
+    return None
+
+
+class LogGuard:
+    """Notices logs that grow while the simulation stands still, or that fill the disk.
+
+    A fixed limit would not do: a long run of a large model writes gigabytes.
+    """
+
+    def __init__(self, deck: Path) -> None:
+        self._deck = deck
+        self._summary_bytes = self._bytes_at_last_step = 0
+        self._deck_bytes: int | None = None
+
+    def fault(self) -> str | None:
+        size, summary = self._size(LOGS), self._size(SUMMARIES)
+        if summary != self._summary_bytes:
+            self._summary_bytes, self._bytes_at_last_step = summary, size
+        if size < MAX_BYTES_WITHOUT_A_STEP:
+            return None
+        if size > shutil.disk_usage(self._deck.parent).free:
+            return f"its {size // 10**6} MB of log files were filling the disk"
+        if self._deck_bytes is None:
+            self._deck_bytes = sum(len(piece.text) for piece in scan(self._deck))
+        grown = size - self._bytes_at_last_step
+        # Eclipse echoes the whole deck to two of its logs.
+        if grown > MAX_BYTES_WITHOUT_A_STEP + 2 * self._deck_bytes:
+            return f"it wrote {grown // 10**6} MB of log without finishing a time step"
+        return None
+
+    def shorten(self) -> None:
+        """Give the disk space back, keeping both ends of each log."""
+        for log in case_files(self._deck, LOGS):
+            log.write_text(read_ends(log))
+
+    def _size(self, endings: re.Pattern[str]) -> int:
+        total = 0
+        for path in case_files(self._deck, endings):
+            with suppress(FileNotFoundError):  # Flow replaces some files as it runs
+                total += path.stat().st_size
+        return total

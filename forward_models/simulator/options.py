@@ -1,0 +1,33 @@
+"""Simulator options that a deck needs, carried in a comment line of the deck itself.
+
+They then hold however the deck is run: by Everest, by ERT or by hand.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+_PREFIX = "-- infill_flow options:"
+
+
+def options_line(options: Sequence[str]) -> str:
+    """Write the line, which may stand anywhere in the deck's main file."""
+    return f"{_PREFIX} {' '.join(options)}\n" if options else ""
+
+
+def deck_options(deck: Path) -> list[str]:
+    lines = re.findall(f"(?m)^{_PREFIX}(.*)", deck.read_text("latin-1"))
+    return " ".join(lines).split()
+
+
+def option_name(option: str) -> str:
+    return option.partition("=")[0]
+
+
+def merged(defaults: Sequence[str], given: Sequence[str]) -> list[str]:
+    """Let `given` override `defaults`, since Flow refuses an option that is repeated."""
+    names = set(map(option_name, given))
+    kept = {option_name(option): option for option in defaults}
+    return [*(option for name, option in kept.items() if name not in names), *given]

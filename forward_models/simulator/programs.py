@@ -1,0 +1,91 @@
+"""Finds the simulator to run: a named program, `flow`, or the opm-simulators wheel."""
+
+from __future__ import annotations
+
+import importlib.util
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+from forward_models.errors import InputError
+from forward_models.reservoir.deck import Swap, phases
+
+INSTALL = (
+    "Install Flow (Debian and Ubuntu: apt install libopm-simulators-bin; elsewhere "
+    "see opm-project.org), or name a simulator with --simulator."
+)
+WHEEL = [sys.executable, "-m", "forward_models.simulator.wheel"]
+UNKNOWN_VERSION = "unknown"
+
+# Open MPI otherwise spends a small deck's whole run time looking for a network.
+_SINGLE_PROCESS = {
+    "OMPI_MCA_ess_singleton_isolated": "1",
+    "OMPI_MCA_btl": "self",
+    "OMPI_MCA_pml": "ob1",
+}
+_VERSION_SECONDS = 60  # enough for a cold start from a network disk
+
+
+def has_wheel() -> bool:
+    find = importlib.util.find_spec
+    return bool(find("opm") and find("opm.simulators"))
+
+
+def default_simulator() -> str:
+    """Name the simulator that runs a deck when the user names none."""
+    return "flow" if shutil.which("flow") else "wheel"
+
+
+def command_for(deck: Path, simulator: str | None, swap: Swap = Path) -> list[str]:
+    """Give the program for this deck: the one named, else `flow`, else the wheel."""
+    simulator = simulator or default_simulator()
+    if simulator != "wheel":
+        if program := shutil.which(simulator):
+            return [str(Path(program).absolute())]
+        raise InputError(
+            f"--simulator {simulator}: no such program to run {deck}. {INSTALL}"
+        )
+    if not has_wheel():
+        raise InputError(f"{deck}: there is no simulator to run it. {INSTALL}")
+    if len(found := phases(deck, swap)) < 3:
+        raise InputError(
+            f"{deck}: the opm-simulators wheel needs oil, water and gas, and this "
+            f"deck is {'-'.join(sorted(found)).lower() or 'none of them'}. {INSTALL}"
+        )
+    return WHEEL
+
+
+def environment(threads: int = 1) -> dict[str, str]:
+    return _SINGLE_PROCESS | dict(os.environ) | {"OMP_NUM_THREADS": str(threads)}
+
+
+def simulator_version(simulator: str | None) -> str:
+    """Ask the simulator for its release, such as "flow 2022.10", or else "unknown"."""
+    from importlib.metadata import version
+    from tempfile import TemporaryDirectory
+
+    simulator = simulator or default_simulator()
+    if simulator == "wheel" and has_wheel():
+        year, month, *_ = version("opm-simulators").split(".")
+        return f"flow {year}.{month:0>2}"
+    if not (program := shutil.which(simulator)):
+        return UNKNOWN_VERSION
+    try:
+        # A wrapper script may take the flag for a deck and write files.
+        with TemporaryDirectory() as folder:
+            answer = subprocess.run(
+                [Path(program).absolute(), "--version"],
+                cwd=folder,
+                env=environment(),
+                stdin=subprocess.DEVNULL,
+                capture_output=True,
+                timeout=_VERSION_SECONDS,
+                check=True,
+            ).stdout.decode(errors="replace")
+    except (OSError, subprocess.SubprocessError):
+        return UNKNOWN_VERSION
+    release = re.search(r"(?m)^[A-Za-z][\w ]{0,30} \d{4}\.\d+\S*", answer)
+    return release[0] if release else UNKNOWN_VERSION
