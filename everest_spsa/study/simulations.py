@@ -70,11 +70,27 @@ class Runner:
         self._last_line = time.monotonic()
         self._running: dict[int, Job] = {}  # by thread
 
-    def run(self, jobs: Sequence[Job]) -> list[Outcome]:
-        """Give each job's outcome. A failed simulation does not stop the others."""
+    def run(
+        self,
+        jobs: Sequence[Job],
+        on_done: Callable[[Job, Outcome], None] | None = None,
+    ) -> list[Outcome]:
+        """Give each job's outcome. A failed simulation does not stop the others.
+
+        `on_done` is called as each job ends, from another thread but one at a time.
+        """
+        turn = threading.Lock()
+
+        def finish(job: Job) -> Outcome:
+            outcome = self._one(job)
+            if on_done:
+                with turn:
+                    on_done(job, outcome)
+            return outcome
+
         with ThreadPoolExecutor(self.width) as pool:
             try:
-                return list(pool.map(self._one, jobs))
+                return list(pool.map(finish, jobs))
             except KeyboardInterrupt:
                 self.cancel()
                 raise

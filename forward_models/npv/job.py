@@ -5,6 +5,7 @@ from __future__ import annotations
 import sys
 from argparse import Namespace
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -73,11 +74,19 @@ def value_case(
     prices: Path,
     record: Mapping[str, Any],
     daily: bool = False,
+    steps_of: Path | None = None,
 ) -> CashFlow:
-    """Value a simulated plan as the step does. `record` is its infill_plan.json."""
+    """Value a simulated plan as the step does. `record` is its infill_plan.json.
+
+    With `steps_of`, cash is discounted over the report steps of that other case.
+    """
     valuation, summary, reference = _read(
         case, base, load_prices(prices), prices, daily
     )
+    if steps_of:
+        reports = read_summary(steps_of, ()).reports
+        summary = replace(summary, reports=reports)
+        reference = reference and replace(reference, reports=reports)
     return valuation.cash_flows(summary, reference, drilled.from_record(record))
 
 

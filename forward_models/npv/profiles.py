@@ -1,4 +1,4 @@
-"""Keeps a simulation's field totals and cash flow for the report, after its run path is gone."""
+"""Keeps a simulation's totals and cash flow for the report; run paths are deleted."""
 
 from __future__ import annotations
 

@@ -131,7 +131,7 @@ class Valuation:
     def _intervals(
         self, case: Summary, base: Summary | None
     ) -> tuple[Array, Array, Array]:
-        """Give the intervals' edges, and the day on which each is priced and is paid."""
+        """Give the intervals' edges, and the days on which each is priced and paid."""
         for summary in filter(None, (case, base)):
             self._require_period(summary)
         if self.daily:

@@ -53,7 +53,7 @@ def error_lines(text: str, most: int = 15) -> str:
 
 
 def simulated_date(log: Path) -> date | None:
-    """Tell how far Flow has come; None before its first step, or for another program."""
+    """Tell how far Flow has come. Other simulators' logs give None."""
     with suppress(OSError):
         if found := _DATE.findall(read_ends(log)):
             day, month, year = found[-1]

@@ -27,7 +27,7 @@ def option_name(option: str) -> str:
 
 
 def merged(defaults: Sequence[str], given: Sequence[str]) -> list[str]:
-    """Let `given` override `defaults`, since Flow refuses an option that is repeated."""
+    """Let `given` override `defaults`, since Flow refuses a repeated option."""
     names = set(map(option_name, given))
     kept = {option_name(option): option for option in defaults}
     return [*(option for name, option in kept.items() if name not in names), *given]
