@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cache
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
@@ -23,12 +24,17 @@ TUNED = {
     "throttle": ["throttle"],
     "field": ["meander", "pair", "thief", "channels", "faults"],
 }
-HELD_OUT = {"mature": ["mature"], "mature x2": ["mature"] * 2, "choke": ["choke"]}
+HELD_OUT = {
+    "mature": ["mature"],
+    "mature x2": ["mature"] * 2,
+    "choke": ["choke"],
+    "trio": ["trio"],
+}
 CASES = TUNED | HELD_OUT
 
 
 class Table:
-    """The NPV of one well and its multipliers, or of two wells. Cells count from 0."""
+    """The NPV of one well and its multipliers, or of several wells. Cells count from 0."""
 
     def __init__(self, name: str) -> None:
         with np.load(TABLES / f"{name}.npz") as stored:
@@ -51,8 +57,8 @@ class Table:
     def feasible(self, points: Array) -> Mask:
         cells = points[:, : 2 * self.wells].astype(int)
         kept = self.free[cells[:, 0::2], cells[:, 1::2]].all(axis=1)
-        if self.wells == 2:
-            kept &= (cells[:, :2] != cells[:, 2:]).any(axis=1)
+        for one, other in combinations(np.split(cells, self.wells, axis=1), 2):
+            kept &= (one != other).any(axis=1)
         return np.asarray(kept)
 
     def repair(self, point: Array) -> Array:
@@ -98,10 +104,12 @@ class Case:
         start: list[float] = []
         upper: list[float] = []
         blocks: list[Block] = []
-        for table in self.tables:
+        for number, table in enumerate(self.tables):
+            # Only wells on one map are alike; a compartment says nothing of another.
+            family = str(number) if table.wells > 1 else None
             for site in rng.choice(table.sites, table.wells, replace=False):
                 indices, group = (len(start), len(start) + 1), len(start)
-                blocks.append(Block(indices, "site", group, table.sites))
+                blocks.append(Block(indices, "site", group, table.sites, family=family))
                 start += site.tolist()
                 upper += [side - 1 for side in table.free.shape]
             if table.layers:

@@ -1,11 +1,15 @@
-"""The optimizers to beat. Each imports its package only when it is run."""
+"""The optimizers to beat. Each imports its package only when it is run.
+
+Any problem and function will do: `Trial(function, problem, seed, budget).run(peer)`.
+"""
 
 from __future__ import annotations
 
 import multiprocessing
 import os
 import tempfile
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -22,12 +26,14 @@ def paper(trial: Trial) -> None:
 
 
 def random_search(trial: Trial) -> None:
+    trial.evaluate(_uniform(trial, trial.budget))
+
+
+def _uniform(trial: Trial, count: int) -> Array:
     problem = trial.problem
-    margin = problem.integer / 2
-    shape = (trial.budget, problem.start.size)
-    trial.evaluate(
-        trial.rng.uniform(problem.lower - margin, problem.upper + margin, shape)
-    )
+    margin = problem.integer / 2  # so that the bounds are as likely as other integers
+    shape = (count, problem.start.size)
+    return trial.rng.uniform(problem.lower - margin, problem.upper + margin, shape)
 
 
 def cma(trial: Trial) -> None:
@@ -51,23 +57,58 @@ def cma(trial: Trial) -> None:
 
 
 def tpe(trial: Trial) -> None:
-    """Optuna's TPE with its defaults, told of the start."""
+    """Optuna's TPE with its defaults."""
+    for _ in _optuna(trial, "TPESampler"):
+        pass
+
+
+def gaussian_process(trial: Trial) -> None:
+    """Optuna's GPSampler, told that the function has no noise.
+
+    It can ask for one point for ever, so a random point follows each repeated one.
+    """
+    spent = 0
+    for enqueue in _optuna(trial, "GPSampler", deterministic_objective=True):
+        if spent == (spent := len(trial.curve)):
+            enqueue(_uniform(trial, 1)[0])
+
+
+def _optuna(
+    trial: Trial, sampler: str, **options: bool
+) -> Iterator[Callable[[Array], None]]:
+    """Run a sampler from the best point. After each trial, yield a way to set the next.
+
+    It is told which variables are whole, and which of those have no order.
+    """
     import optuna
 
     optuna.logging.set_verbosity(optuna.logging.ERROR)
+    warnings.simplefilter("ignore", optuna.exceptions.ExperimentalWarning)
     problem, kinds = trial.problem, optuna.distributions
-    space: dict[str, Any] = {
-        f"x{n}": kinds.IntDistribution(int(low), int(high))
-        if problem.integer[n]
-        else kinds.FloatDistribution(low, high)
-        for n, (low, high) in enumerate(zip(problem.lower, problem.upper, strict=True))
-    }
-    study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=trial.seed()))
-    study.enqueue_trial(dict(zip(space, trial.best.tolist(), strict=True)))
+    unordered = [b.indices[0] for b in problem.blocks if b.kind in ("switch", "choice")]
+    space: dict[str, Any] = {}
+    for n, (low, high) in enumerate(zip(problem.lower, problem.upper, strict=True)):
+        if n in unordered:
+            space[f"x{n}"] = kinds.CategoricalDistribution(
+                range(int(low), int(high) + 1)
+            )
+        elif problem.integer[n]:
+            space[f"x{n}"] = kinds.IntDistribution(int(low), int(high))
+        else:
+            space[f"x{n}"] = kinds.FloatDistribution(low, high)
+    study = optuna.create_study(
+        sampler=getattr(optuna.samplers, sampler)(seed=trial.seed(), **options)
+    )
+
+    def enqueue(point: Array) -> None:
+        study.enqueue_trial(dict(zip(space, problem.snap(point).tolist(), strict=True)))
+
+    enqueue(trial.best)
     while True:
         asked = study.ask(space)
         point = np.array([[asked.params[name] for name in space]], dtype=float)
         study.tell(asked, trial.evaluate(point)[0])
+        yield enqueue
 
 
 def genetic(trial: Trial) -> None:
@@ -104,10 +145,10 @@ def nomad(trial: Trial) -> None:
 
 
 def gradient(trial: Trial) -> None:
-    """Everest's default method, on controls that are all real and scaled to 0..1."""
+    """Everest's default method, on controls that are all real, with a range of 1."""
     variables = {"perturbation_magnitudes": 0.1, "seed": trial.seed()}
     backend = {"method": "dakota/optpp_q_newton"}
-    _ropt(trial, variables, backend, trial.problem.upper)
+    _ropt(trial, variables, backend, trial.problem.upper - trial.problem.lower)
 
 
 def _ropt(
@@ -165,6 +206,7 @@ def _isolated(
 
 PEERS: dict[str, Callable[[Trial], None]] = {
     "spsa/paper": paper,
+    "GP": gaussian_process,
     "NOMAD": nomad,
     "CMA-ES": cma,
     "TPE": tpe,

@@ -135,6 +135,14 @@ def pair() -> Reservoir:
     return Reservoir(rock, wells, -100, infill=2, thickness=15)
 
 
+def trio() -> Reservoir:
+    """Three producers that compete for the oil which two injectors push."""
+    rock = _rock(7, (5, 7), [130], 1.1)
+    rock[0, 4, :2] = rock[0, 0, 6] = 0
+    wells = _wells(1, (1, 1, 130), (4, 3, 130))
+    return Reservoir(rock, wells, -85, infill=3, cell=55, thickness=15)
+
+
 def throttle() -> Reservoir:
     """A five-spot on pressure control, where open layers take more water than pays."""
     rock = np.ones((4, 9, 9)) * np.array([30.0, 140, 45, 70])[:, None, None]
@@ -151,5 +159,5 @@ def choke() -> Reservoir:
 
 RESERVOIRS = {
     f.__name__: f
-    for f in (thief, channels, faults, mature, meander, pair, throttle, choke)
+    for f in (thief, channels, faults, mature, meander, pair, trio, throttle, choke)
 }

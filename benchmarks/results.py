@@ -87,8 +87,11 @@ def run(method: Method, name: str) -> Curves:
     for seed in range(method.starts):
         problem = task.problem(seed)
         budget = int(task.budget * method.budget)
-        trial = Trial(task, problem, seed, budget, method.failures, method.goal)
-        rows.append(trial.run(method.optimizer))
+        start = task.value(problem.start)
+        goal = task.optimum + (1 - method.goal) * (start - task.optimum)
+        trial = Trial(task.value, problem, seed, budget, method.failures, goal)
+        values, batches = trial.run(method.optimizer)
+        rows.append([(start - values) / (start - task.optimum), batches])
     return Curves(*np.swapaxes(rows, 0, 1))
 
 

@@ -1,7 +1,7 @@
 """Write the NPV tables: `python -m benchmarks.tabulate [NAME ...]`.
 
 Needs OPM's `flow` on the path. A table of one well is indexed
-[i, j, level of layer 1, ...]; a table of two wells is [i1, j1, i2, j2].
+[i, j, level of layer 1, ...]; one of several wells is [i1, j1, i2, j2, ...].
 It holds NaN where no well may stand.
 """
 
@@ -18,7 +18,8 @@ from benchmarks.cases import TABLES
 from benchmarks.reservoirs import RESERVOIRS, Reservoir, Well
 from everest_spsa.search.problem import Array
 
-CELLS_A_DECK = 5000
+# Flow's start-up favours large decks, but its time grows faster than the wells.
+CELLS_A_DECK, COPIES_A_DECK = 5000, 20
 
 Index = tuple[int, ...]
 
@@ -27,10 +28,10 @@ def plans(reservoir: Reservoir) -> dict[Index, list[Well]]:
     """Return the wells of each entry that symmetry does not give."""
     layers, rate = len(reservoir.permeability), reservoir.rate
     sites = [(int(i), int(j)) for i, j in np.argwhere(reservoir.free.T)]
-    if reservoir.infill == 2:
+    if reservoir.infill > 1:
         return {
-            (*a, *b): [Well(*site, rate, (1.0,) * layers) for site in (a, b)]
-            for a, b in itertools.combinations(sites, 2)
+            sum(chosen, ()): [Well(*site, rate, (1.0,) * layers) for site in chosen]
+            for chosen in itertools.combinations(sites, reservoir.infill)
         }
     if reservoir.symmetric:
         sites = [(i, j) for i, j in sites if i <= j <= len(reservoir.free) // 2]
@@ -44,8 +45,10 @@ def plans(reservoir: Reservoir) -> dict[Index, list[Well]]:
 
 def mirrored(reservoir: Reservoir, table: Array) -> Array:
     """Fill in the entries that `plans` left out."""
-    if reservoir.infill == 2:
-        return np.fmax(table, table.transpose(2, 3, 0, 1))
+    if reservoir.infill > 1:
+        wells = np.arange(table.ndim).reshape(-1, 2).tolist()
+        orders = (sum(order, []) for order in itertools.permutations(wells))
+        return np.asarray(np.fmax.reduce([table.transpose(axes) for axes in orders]))
     if reservoir.symmetric:
         table = np.fmax(table, table.swapaxes(0, 1))
         table = np.fmax(table, table[::-1])
@@ -56,10 +59,11 @@ def mirrored(reservoir: Reservoir, table: Array) -> Array:
 def tabulate(reservoir: Reservoir) -> Array:
     """Simulate every plan."""
     layers, size = len(reservoir.permeability), reservoir.free.T.shape
-    rest = size if reservoir.infill == 2 else (len(reservoir.levels),) * layers
+    rest = size * (reservoir.infill - 1) or (len(reservoir.levels),) * layers
     table = np.full((*size, *rest), np.nan)
     water, wells = deck.initial_water(reservoir), plans(reservoir)
-    indices, copies = list(wells), CELLS_A_DECK // reservoir.permeability.size
+    indices = list(wells)
+    copies = min(CELLS_A_DECK // reservoir.permeability.size, COPIES_A_DECK)
     for first in range(0, len(indices), copies):
         chunk = indices[first : first + copies]
         values = deck.npv(reservoir, [wells[index] for index in chunk], water)

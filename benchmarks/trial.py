@@ -8,7 +8,6 @@ from contextlib import suppress
 
 import numpy as np
 
-from benchmarks.cases import Case
 from everest_spsa.search.base import Score, Search
 from everest_spsa.search.problem import Array, Problem
 
@@ -20,53 +19,62 @@ class Over(Exception):
 
 
 class Trial:
-    """Evaluates batches and keeps the score.
+    """Evaluates batches of a function to be minimized, and keeps the score.
 
-    A point is rounded and moved to the nearest free cells at no cost, and a
-    repeated point is free. The start counts as the first evaluation.
+    A point is rounded and repaired at no cost. A repeated point is free, also where it
+    differs in variables without effect. The start counts as the first evaluation.
+    Each later one fails with the chance `failures`, and a value of `goal` ends the run.
 
     Attributes:
-        shares: After each evaluation, (best - start) / (optimum - start).
+        best: The best point so far.
+        curve: After each evaluation, the least value so far.
         batches: After each evaluation, the number of batches so far.
     """
 
     def __init__(
         self,
-        case: Case,
+        function: Callable[[Array], float],
         problem: Problem,
         seed: int,
         budget: int,
         failures: float = 0.0,
-        goal: float = 1.0,
+        goal: float = -math.inf,
     ) -> None:
         self.problem, self.budget = problem, budget
         self.rng = np.random.default_rng(seed)
         self.best = problem.start
-        self.shares, self.batches = [0.0], [1]
-        self._case, self._failures, self._goal = case, failures, goal
+        self.curve, self.batches = [function(problem.start)], [1]
+        self._function, self._failures, self._goal = function, failures, goal
         self._chance = np.random.default_rng([seed, 1])
-        self._start = case.value(problem.start)
-        self._values = {problem.key(problem.start): self._start}
+        self._values = {self._key(problem.start): self.curve[0]}
         self._repeats = 0
 
     def evaluate(self, points: Array) -> Array:
-        """Return minus the NPV of each row, or NaN where its simulation fails."""
+        """Return each row's value. A failed one gets the worst so far, for a peer."""
+        values = self._evaluate(points)
+        worst = np.nanmax(list(self._values.values()))
+        return np.where(np.isnan(values), worst, values)
+
+    def _evaluate(self, points: Array) -> Array:
         batch = self.batches[-1] + 1
         legal = self.problem.legal(points, self.best)
         return np.array([self._value(point, batch) for point in legal])
 
+    def _key(self, point: Array) -> bytes:
+        reset = self.problem.canonical
+        return self.problem.key(reset(point[None])[0] if reset else point)
+
     def _value(self, point: Array, batch: int) -> float:
-        key = self.problem.key(point)
+        key = self._key(point)
         self._repeats = self._repeats + 1 if key in self._values else 0
         if key not in self._values:
             failed = self._chance.random() < self._failures
-            self._values[key] = value = math.nan if failed else self._case.value(point)
-            share = (value - self._start) / (self._case.optimum - self._start)
-            if share > self.shares[-1]:
+            self._values[key] = value = math.nan if failed else self._function(point)
+            if value < self.curve[-1]:
                 self.best = point
-            self.shares.append(max(self.shares[-1], share))
+            self.curve.append(min(self.curve[-1], value))
             self.batches.append(batch)
-        done = len(self.shares) >= self.budget or self.shares[-1] >= self._goal
+        done = len(self.curve) >= self.budget or self.curve[-1] <= self._goal
         if done or self._repeats > MAX_REPEATS:
             raise Over
         return self._values[key]
@@ -78,15 +86,15 @@ class Trial:
     def drive(self, search: Search) -> None:
         """Run one of our searches to its end."""
         while len(points := search.ask()):
-            search.tell([Score.of(value) for value in self.evaluate(points)])
+            search.tell([Score.of(value) for value in self._evaluate(points)])
 
     def run(self, optimizer: Callable[[Trial], None]) -> Array:
-        """Return `shares` and `batches` as two rows, as long as the budget.
+        """Return `curve` and `batches` as two rows, as long as the budget.
 
         An optimizer that ends early starts again from the best point.
         """
         with suppress(Over):
             for _ in range(self.budget):
                 optimizer(self)
-        rows = np.array([self.shares, self.batches])
+        rows = np.array([self.curve, self.batches])
         return np.pad(rows, ((0, 0), (0, self.budget - rows.shape[1])), mode="edge")

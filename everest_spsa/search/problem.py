@@ -31,6 +31,8 @@ class Block:
             means all inside the bounds. `Rules` may forbid more.
         prior: For each of `choices`, how promising it looks before any
             evaluation; higher is better.
+        family: Groups of one family are alike enough to swap places, such as two
+            producers. None means a group like no other.
     """
 
     indices: tuple[int, ...]
@@ -38,6 +40,7 @@ class Block:
     group: int = 0
     choices: Array | None = None
     prior: Array | None = None
+    family: str | None = None
 
 
 class Rules(Protocol):

@@ -14,6 +14,7 @@ from benchmarks.reservoirs import RESERVOIRS
 from benchmarks.trial import Over, Trial
 
 PACKAGES = {
+    "GP": "torch",
     "NOMAD": "ropt_nomad",
     "CMA-ES": "cmaes",
     "TPE": "optuna",
@@ -23,7 +24,7 @@ PACKAGES = {
 
 
 def trial(name="thief", budget=30, **terms) -> Trial:
-    return Trial(case(name), case(name).problem(0), 0, budget, **terms)
+    return Trial(case(name).value, case(name).problem(0), 0, budget, **terms)
 
 
 @pytest.mark.skipif(not shutil.which("flow"), reason="needs OPM's flow on the path")
@@ -51,36 +52,36 @@ def test_multipliers_are_interpolated_between_the_levels():
     assert table.value(np.array([3, 4, 1, 0.25, 0])) == pytest.approx(expected)
 
 
-def test_a_repeated_point_is_free_and_the_optimum_scores_one():
-    run, table = trial(), Table("thief")
+def test_a_repeated_point_is_free_and_the_optimum_ends_the_run():
+    run, table = trial(goal=case("thief").optimum), Table("thief")
     run.evaluate(np.array([[1, 2, 1, 1, 1], [1.2, 1.9, 1, 1, 1], run.problem.start]))
     assert run.batches == [1, 2]
     i, j, *levels = np.unravel_index(np.nanargmax(table.npv), table.npv.shape)
     with pytest.raises(Over):
         run.evaluate(np.array([[i, j, *table.levels[levels]]]))
-    assert run.shares[-1] == 1
+    assert run.curve[-1] == case("thief").optimum
 
 
 def test_a_failed_simulation_costs_budget_and_gains_nothing():
     run = trial(failures=1.0)
     run.run(peers.random_search)
-    assert run.shares == [0] * 30
+    assert run.curve == run.curve[:1] * 30
 
 
 @pytest.mark.parametrize("name", peers.PEERS)
 def test_each_peer_spends_its_budget_and_gains(name):
     if name in PACKAGES:
         pytest.importorskip(PACKAGES[name], reason="needs the benchmarks extra")
-    run = trial()
+    run = trial(budget=14)
     run.run(peers.PEERS[name])
-    assert len(run.shares) == 30
-    assert 0 < run.shares[-1] < 1
+    assert len(run.curve) == 14
+    assert run.curve[-1] < run.curve[0]
 
 
 def test_a_peer_that_kills_its_process_is_started_again():
     def crashing(run):
         def optimize(evaluate):
-            evaluate(np.array([[len(run.shares), 3, 1, 1, 0.5]]))
+            evaluate(np.array([[len(run.curve), 3, 1, 1, 0.5]]))
             os._exit(139)
 
         peers._isolated(run, optimize)
