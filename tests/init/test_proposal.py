@@ -1,0 +1,139 @@
+from datetime import date
+from itertools import combinations
+
+import pytest
+import yaml
+
+from everest_spsa.init.proposal import propose
+from everest_spsa.init.wanted import DECISIONS, Wanted
+from everest_spsa.study.config import Config
+from forward_models.errors import InputError
+from forward_models.npv.prices import load_prices
+from forward_models.plan.decode import build
+from forward_models.plan.rules import faults
+from forward_models.plan.spec import load_wells
+from tests.helpers import write
+from tests.init.proposals import QUARTERS, facts, layered, old_well
+
+# YAML would read the first group's name as false, and the second's as a number.
+FACTS = facts(
+    old_well("P", (12, 9), group="NO", uptime=0.9, lift_table=2, thp=15.5,
+             economic_limits={"min_oil_rate": 1e-5, "workover": "+con"}),
+    old_well("I", (12, 1), "injector", "010"),
+)  # fmt: skip
+SUBSETS = [subset for n in range(5) for subset in combinations(DECISIONS, n)]
+
+
+def written(folder, field, wanted, realizations=()):
+    proposal = propose(field, FACTS, wanted)
+    proposal.write(folder, realizations, 1.0, "wheel")
+    for model in ("model", *(f"model/realization-{n}" for n in realizations)):
+        write(folder / model / "CASE.DATA", "")
+    return proposal, Config.load(folder / "config.yml")
+
+
+@pytest.mark.parametrize("optimize", SUBSETS, ids="+".join)
+def test_the_files_hold_the_proposal_and_its_start_keeps_the_rules(tmp_path, optimize):
+    field = layered(tmp_path, [100] * 12)
+    proposal, config = written(tmp_path, field, Wanted(3, 2, optimize=optimize))
+    spec = load_wells(tmp_path / "wells.yml")
+    assert spec.wells == proposal.spec.wells
+    assert load_prices(tmp_path / "prices.yml") == proposal.prices
+    assert config.start == proposal.controls
+    assert all(c.min <= c.guess <= c.max for c in config.controls)
+    plan = build(spec, config.start, field)
+    assert [well.type for well in plan.drilled] == ["producer"] * 3 + ["injector"] * 2
+    assert faults(plan, field) == []
+    groups = {name.partition(".")[0] for name in config.start}
+    expected = {
+        "rate": {"infill_production_rate", "infill_injection_rate"},
+        "date": {"infill_date"},
+        "type": {"infill_type"},
+        "count": {"infill_drilled"},
+    }
+    assert groups == {"well_i", "well_j", "wpimult"}.union(*map(expected.get, optimize))
+
+
+def test_the_lines_that_are_comments_work_when_switched_on(tmp_path):
+    field = layered(tmp_path)
+    _, config = written(tmp_path, field, Wanted(2, optimize=DECISIONS))
+    path = tmp_path / "wells.yml"
+    text = path.read_text().replace("# max_capital", "max_capital")
+    path.write_text(text.replace("# periods", "periods"))
+    spec = load_wells(path)
+    assert (spec.max_capital, spec.periods) == (1.6e6, [date(2022, 1, 1)])
+    assert faults(build(spec, config.start, field), field) == []
+
+
+def test_one_rig_starts_the_wells_in_turn(tmp_path):
+    field = layered(tmp_path)
+    proposal = propose(field, FACTS, Wanted(3, optimize=["date"]))
+    assert [well.date for well in proposal.plan(field).wells] == QUARTERS[1:4]
+
+
+@pytest.mark.parametrize(
+    "dates", [QUARTERS[:3], [date(2021, 1, day) for day in (1, 3, 5, 7, 9)]]
+)
+def test_a_short_forecast_gets_enough_rigs(tmp_path, dates):
+    field = layered(tmp_path, dates=dates)
+    proposal = propose(field, FACTS, Wanted(4, optimize=["date"]))
+    assert len(proposal.spec.rigs) == 4
+    assert faults(proposal.plan(field), field) == []
+
+
+def test_a_forecast_of_one_step_has_no_date_to_choose(tmp_path):
+    with pytest.raises(InputError, match="Lower --step-months"):
+        propose(layered(tmp_path, dates=QUARTERS[:2]), FACTS, Wanted(optimize=["date"]))
+
+
+def test_a_plan_with_a_multiplier_for_each_layer_works_beside_zones(tmp_path):
+    field = layered(tmp_path, [100] * 12)
+    proposal = propose(field, FACTS, Wanted())
+    controls = proposal.controls | {f"wpimult.NEWP1.{k}": k % 2 for k in range(1, 13)}
+    (well,) = build(proposal.spec, controls, field).wells
+    assert [connection.k for connection in well.connections] == [1, 3, 5, 7, 9, 11]
+    assert len(proposal.controls) == 2 + 5
+    assert len(propose(field, FACTS, Wanted(per_layer=True)).controls) == 2 + 12
+
+
+def test_only_an_injector_starts_open_in_the_water(tmp_path):
+    field = layered(tmp_path, mobile=[0.5, 0.5, 0])
+    wells = propose(field, FACTS, Wanted(1, 1)).plan(field).wells
+    assert [well.wpimult for well in wells] == [(1, 1, 0), (1, 1, 1)]
+
+
+def test_an_ensemble_gets_a_budget_in_simulations(tmp_path):
+    _, config = written(tmp_path, layered(tmp_path), Wanted(), [0, 1, 3])
+    assert config.realizations == [0, 1, 3]
+    assert config.optimization["options"]["max_simulations"] == 2 * 3 + 30 * 5
+    assert "max_function_evaluations" not in config.optimization
+
+
+@pytest.mark.parametrize("realizations", [(), (0, 1)])
+def test_the_papers_method_gets_only_options_that_it_has(tmp_path, realizations):
+    wanted = Wanted(algorithm="paper")
+    _, config = written(tmp_path, layered(tmp_path), wanted, realizations)
+    assert config.options.gradients >= 1
+    assert config.optimization["max_function_evaluations"] == 50
+
+
+def test_plain_yaml_reads_the_names_as_they_are(tmp_path):
+    written(tmp_path, layered(tmp_path), Wanted(1, 1))
+    wells = yaml.safe_load((tmp_path / "wells.yml").read_text())["wells"]
+    assert [well["group"] for well in wells] == ["NO", "010"]
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ({"producers": 0}, "at least one well"),
+        ({"producers": 2, "injectors": -1}, "at least one well"),
+        ({"algorithm": "spsa/best"}, "Choose from spsa/default, spsa/paper"),
+        ({"optimize": ["rates"]}, "'rates' is not known"),
+        ({"laterals": 1}, "Add --shape horizontal"),
+        ({"shape": "deviated", "per_layer": True}, "Leave the flag out"),
+    ],
+)
+def test_wrong_flags_are_refused(flags, message):
+    with pytest.raises(InputError, match=message):
+        Wanted(**flags)
