@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 FORECAST_FILE = "forecast.inc"
 # In the order in which they are written on a date.
-_KEYWORDS = "WELSPECS COMPDAT WPIMULT WCONPROD WCONINJE WEFAC WECON WELTARG"
+_KEYWORDS = "WELSPECS COMPORD COMPDAT WPIMULT WCONPROD WCONINJE WEFAC WECON WELTARG"
 
 # In the order of WCONPROD's items 4 to 7.
 _RATE_MODES = {"oil": "ORAT", "water": "WRAT", "gas": "GRAT", "liquid": "LRAT"}
@@ -103,6 +103,8 @@ def _opening(well: Well, target: Target) -> Iterable[tuple[str, str]]:
     preferred = "OIL" if phase == "liquid" else phase.upper()
     place = f"{head.i} {head.j} {_item(well.datum)}"
     yield "WELSPECS", f"{name} '{spec.group}' {place} {preferred}"
+    if not well.vertical:  # the simulator cannot tell the order along a path
+        yield "COMPORD", f"{name} INPUT"
     for connection in well.connections:
         i, j, k, multiplier = connection[:4]
         yield "COMPDAT", f"{name} {i} {j} {k} {k} OPEN {_bore(well, connection)}"

@@ -7,11 +7,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import (
-    BeforeValidator,
-    Field,
-    model_validator,
-)
+from pydantic import BeforeValidator, Field, model_validator
 
 from forward_models.npv.prices import Date
 from forward_models.plan.paths.spec import PathFields, PathFileFields
@@ -182,8 +178,8 @@ class WellsFile(PathFileFields):
         if self.field is None and (self.has_rules or topped):
             raise ValueError(
                 "field: missing; the drilling rules (min_spacing, polygon, region and "
-                "the like) and `datum: top` need the field.npz that `everest-spsa "
-                "init` writes."
+                "the like), paths and `datum: top` need the field.npz that "
+                "`everest-spsa init` writes."
             )
         return self
 
@@ -196,6 +192,7 @@ class WellsFile(PathFileFields):
     def has_rules(self) -> bool:
         """Tell whether the optimizer must be given this file to keep its rules."""
         others = self.min_interval or self.rigs or self.max_capital is not None
+        others = others or any(well.has_path for well in self.wells)
         return bool(self.restricts_sites or others or self.search_area == "oil")
 
 

@@ -31,7 +31,7 @@ CONTROLS = {
 NAMES = [name.format(well) for well in WELLS for name in CONTROLS]
 LOWER, UPPER, WHOLE = np.array([*CONTROLS.values()] * len(WELLS)).T
 START = np.ravel(
-    [[2 + 3 * n, 3, 1, 1, 1, n == 0, 0, 3 + 3 * n, 50] for n in range(len(WELLS))]
+    [[2 + 3 * n, 4, 1, 1, 1, n == 0, 0, 3 + 3 * n, 50] for n in range(len(WELLS))]
 ).astype(float)
 
 

@@ -21,9 +21,8 @@ from forward_models.plan.kinds.well_type import TYPE
 from forward_models.plan.model import Target, Well
 from forward_models.plan.spec import TYPES
 
-SMALLEST = (
-    1e-6  # a rate of 0 would be read as "no limit", and a pressure as the default
-)
+# A rate of 0 would be read as "no limit", and a pressure of 0 as the default.
+SMALLEST = 1e-6
 
 
 def _groups(word: str, well_type: str) -> tuple[Group, ...]:

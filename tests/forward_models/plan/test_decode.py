@@ -19,6 +19,7 @@ CAMPAIGN = {
     "wpimult__W1__1": 0.5,
     "wpimult__W1__2": 1,
     "infill_drilled__W2": 0,
+    "infill_date__W2": 0,
 }
 
 
