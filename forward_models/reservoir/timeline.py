@@ -19,6 +19,16 @@ def dates_keyword(moments: Iterable[date]) -> str:
     return f"DATES\n{records}/\n\n" if records else ""
 
 
+def step_ends(
+    pieces: Sequence[Piece], start: date | None = None, hours: bool = False
+) -> list[datetime]:
+    """Give the start and each report step's end. The arguments are those of `split`."""
+    header = [Piece("LAB", "RUNSPEC", Path(), "")] * hours
+    if start:
+        header.append(Piece("START", "RUNSPEC", Path(), "", [_date_record(start)]))
+    return report_times([*header, *(piece for piece in pieces if piece.name)])
+
+
 def split(
     pieces: Sequence[Piece],
     moments: Sequence[date],
@@ -35,12 +45,9 @@ def split(
     `start`, in which case `hours` says that its unit of time is the hour (LAB).
     INCLUDE pieces are copied like any other, so leave out those that were followed.
     """
-    header = [Piece("LAB", "RUNSPEC", Path(), "")] * hours
-    if start:
-        header.append(Piece("START", "RUNSPEC", Path(), "", [_date_record(start)]))
-    known = [*header, *(piece for piece in pieces if piece.name)]
-    unit = timedelta(hours=1 if any(p.name == "LAB" for p in known) else 24)
-    times = iter(report_times(known))
+    hours = hours or any(piece.name == "LAB" for piece in pieces)
+    unit = timedelta(hours=1 if hours else 24)
+    times = iter(step_ends(pieces, start, hours))
     now = next(times)
     pending = [_moment(moment) for moment in moments]
     parts: list[list[str]] = [[]]

@@ -1,0 +1,127 @@
+"""Turns a deck's pieces into text that can be run from another folder."""
+
+from __future__ import annotations
+
+import re
+import shutil
+from collections.abc import Iterable, Sequence
+from datetime import datetime
+from itertools import takewhile
+from pathlib import Path
+
+from forward_models.errors import InputError
+from forward_models.reservoir.deck import Piece, report_times
+from forward_models.reservoir.restart_file import restart_step
+
+LINK_ABOVE_BYTES = 1_000_000
+TOTALS = ("FOPT", "FWPT", "FWIT", "FGPT", "FGIT")
+
+_RESULT_FILE = re.compile(r"\.(F?UNRST|F?SMSPEC|F?UNSMRY|[XFSA]\d{4})")
+
+
+def link_or_copy(source: Path, target: Path) -> None:
+    """Give a file a second name, or copy it where the file system allows none.
+
+    Unlike a symbolic link, this survives the moving of either folder.
+    """
+    target.unlink(missing_ok=True)
+    try:
+        target.hardlink_to(source.resolve())
+    except OSError:
+        shutil.copy2(source, target)
+
+
+def most_alike(named: Path, files: Iterable[Path]) -> Path | None:
+    """Find the file of the same name whose folders match best, from the end."""
+
+    def shared(path: Path) -> int:
+        pairs = zip(path.parts[::-1], named.parts[::-1], strict=False)
+        return len(list(takewhile(lambda pair: pair[0] == pair[1], pairs)))
+
+    return max((p for p in files if p.name == named.name), key=shared, default=None)
+
+
+def schedule_times(pieces: Sequence[Piece]) -> list[datetime]:
+    """Give the moment at which a deck's schedule begins, then each step's end.
+
+    The schedule of a restart without SKIPREST begins at the restart, not at START.
+    """
+    known = [piece for piece in pieces if piece.name]
+    restart = next((piece for piece in known if piece.name == "RESTART"), None)
+    if restart and not any(piece.name == "SKIPREST" for piece in known):
+        clock = f"{restart_moment(restart):%d %m %Y %H:%M:%S}".split()
+        known = [piece for piece in known if piece.name != "START"]
+        known.insert(0, Piece("START", "RUNSPEC", restart.path, "", [clock]))
+    return report_times(known)
+
+
+def restart_moment(restart: Piece) -> datetime:
+    assert restart.target
+    number = [*restart.records[0], ""][1]
+    if not number.isdigit():
+        raise InputError(f"{restart.path}: RESTART names no report step. Add one.")
+    return restart_step(restart.target, int(number)).moment
+
+
+class Flattener:
+    """Writes includes out in place, and links large and binary files into `folder`.
+
+    Attributes:
+        files: Every file of the deck that has been met, the deck itself first.
+    """
+
+    def __init__(self, folder: Path, prefix: str) -> None:
+        """`prefix` is the path by which the new deck reaches `folder`."""
+        self.files: dict[Path, None] = {}
+        self._folder = folder
+        self._prefix = prefix
+        self._origin: Path | None = None
+
+    def text(self, piece: Piece) -> str:
+        """Give a piece's text in whole lines, under the name of the file it is from."""
+        self.files[piece.path] = None
+        text = self._body(piece).replace("\r\n", "\n").rstrip("\n")
+        if not text.strip():
+            return ""
+        if self._origin != piece.path:
+            self._origin = piece.path
+            label = piece.path.name.encode("ascii", "replace").decode()
+            text = f"-- From {label}\n{text}"
+        return text + "\n"
+
+    def _body(self, piece: Piece) -> str:
+        if not piece.name:
+            size = len(piece.text)
+            if size > LINK_ABOVE_BYTES and size == piece.path.stat().st_size:
+                return f"INCLUDE\n '{self._link(piece.path)}' /\n"
+        elif piece.name in ("INCLUDE", "PATHS"):
+            return ""
+        elif piece.name in ("IMPORT", "GDFILE", "RESTART"):
+            rest = " ".join(piece.records[0][1:])
+            return f"{piece.name}\n '{self._link_target(piece)}' {rest} /\n"
+        return piece.text
+
+    def _link_target(self, piece: Piece) -> str:
+        assert piece.target
+        if piece.name == "RESTART":
+            restart_moment(piece)  # to refuse a case that has no such results
+            for path in sorted(piece.target.parent.iterdir()):
+                own = path.stem == piece.target.name
+                if own and _RESULT_FILE.fullmatch(path.suffix):
+                    self._link(path, f"EARLIER{path.suffix}")
+            return f"{self._prefix}/EARLIER"
+        if not piece.target.is_file():
+            raise InputError(
+                f"{piece.path}: {piece.name} {piece.target}: no such file. "
+                "Check the path."
+            )
+        return self._link(piece.target)
+
+    def _link(self, source: Path, name: str | None = None) -> str:
+        self.files[source] = None
+        if name is None:  # short and plain, whatever the user's path is
+            plain = re.sub(r"[^\w.]", "_", source.name[-40:], flags=re.ASCII)
+            name = f"{list(self.files).index(source)}_{plain}"
+        self._folder.mkdir(parents=True, exist_ok=True)
+        link_or_copy(source, self._folder / name)
+        return f"{self._prefix}/{name}"

@@ -1,0 +1,67 @@
+"""A study's forecast, written out with a plan's keywords or with shorter steps."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date, datetime, time, timedelta
+from itertools import pairwise
+
+from forward_models.reservoir.deck import Piece
+from forward_models.reservoir.summary import DAY
+from forward_models.reservoir.timeline import split, step_ends
+
+KeywordsByDate = Mapping[date | None, str]
+"""A plan's keywords on each of its dates; None is the first day of the forecast."""
+
+SHORT_STEP_DAYS = 10.0
+_SLACK = 1.05  # so that a month of 31 days is three steps of ten days, not four
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """The schedule from the drilling date on. `hours` is true of LAB units."""
+
+    pieces: Sequence[Piece]
+    start: datetime
+    hours: bool
+
+    @property
+    def times(self) -> list[datetime]:
+        """Give the start, then the end of each report step."""
+        return step_ends(self.pieces, self.start, self.hours)
+
+    def longest_step(self, step_days: float | None = None) -> float:
+        """Give the longest step in days, if steps were cut as `text` cuts them."""
+        times = sorted([*self.times, *self._cuts(step_days)])
+        return max((b - a) / DAY for a, b in pairwise(times))
+
+    def short_step(self, step_days: float | None = None) -> float:
+        """Give the step, in days, against which the time-step error is measured."""
+        return min(SHORT_STEP_DAYS, self.longest_step(step_days) / 2)
+
+    def text(
+        self, by_date: KeywordsByDate | None = None, step_days: float | None = None
+    ) -> str:
+        """Write the schedule with a plan in it, and no step much above `step_days`.
+
+        Steps are shortened by report dates, which every simulator honours.
+        """
+        inserts = dict.fromkeys(self._cuts(step_days), "")
+        for day, keywords in (by_date or {}).items():
+            if day:
+                inserts[datetime.combine(day, time())] = keywords
+        moments = sorted(inserts)
+        *parts, rest = split(self.pieces, moments, self.start, self.hours)
+        middle = (part + inserts[at] for part, at in zip(parts, moments, strict=True))
+        return "".join([(by_date or {}).get(None, ""), *middle, rest])
+
+    def _cuts(self, step_days: float | None) -> Iterable[datetime]:
+        for begin, end in pairwise(self.times if step_days else ()):
+            days = (end - begin) / DAY
+            count = math.ceil(days / (_SLACK * max(step_days or 0, 1)))
+            for n in range(1, count):
+                cut = begin + timedelta(round(n * days / count))
+                if begin < cut < end:
+                    yield cut
