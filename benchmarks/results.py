@@ -20,6 +20,8 @@ from everest_spsa.search.problem import Array
 RESULTS = Path(__file__).parent / "results"
 STARTS = 20
 ABLATION_STARTS = 60  # its effects are smaller
+# The Gaussian-process peer is slow, and slower with each evaluation of a long run.
+GP_STARTS, GP_STARTS_LARGE, LARGE_BUDGET = 6, 2, 150
 GOAL = 0.95  # the share at which batches are counted
 DEFAULT = "spsa/default"
 WHOLE = "all parts"
@@ -70,6 +72,7 @@ def default(
 METHODS = {
     DEFAULT: Method(default()),
     **{name: Method(peer) for name, peer in PEERS.items()},
+    "GP": Method(PEERS["GP"], starts=GP_STARTS),
     "plain controls": Method(default(plain=True)),
     "failures": Method(default(), failures=0.1),
     "batch 1": Method(default(1), goal=GOAL),
@@ -84,7 +87,8 @@ METHODS = {
 def run(method: Method, name: str) -> Curves:
     """Run one method on one case. All methods get the same starts."""
     task, rows = case(name), []
-    for seed in range(method.starts):
+    slow = method.starts == GP_STARTS and task.budget > LARGE_BUDGET
+    for seed in range(GP_STARTS_LARGE if slow else method.starts):
         problem = task.problem(seed)
         budget = int(task.budget * method.budget)
         start = task.value(problem.start)

@@ -1,26 +1,35 @@
-"""The everest-spsa command: argument parsing only."""
+"""The everest-spsa command: argument parsing only.
+
+Each command imports what it needs when it runs, since ert alone takes seconds to load.
+"""
 
 from __future__ import annotations
 
 import argparse
+import math
 import sys
 from collections.abc import Sequence
+from datetime import date
 from importlib.metadata import version
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from forward_models.errors import reported
+from forward_models.errors import InputError, reported
+
+if TYPE_CHECKING:
+    from everest_spsa.study.simulations import Queue
+
+ALGORITHMS = ("spsa/default", "spsa/paper")
+SHAPES = ("vertical", "deviated", "horizontal")
+DECISIONS = ("rate", "date", "type", "count")
+QUEUES = ("local", "slurm", "lsf", "torque")
 
 
-def _count(text: str) -> int:
-    if not text.isdigit() or int(text) > 999:
-        raise argparse.ArgumentTypeError(f"{text} is no whole number from 0 to 999")
-    return int(text)
-
-
-def years(text: str) -> float:
-    if not 0 < float(text) <= 200:
-        raise argparse.ArgumentTypeError(f"{text} is not above 0 and at most 200")
-    return float(text)
+def main(argv: Sequence[str] | None = None) -> None:
+    args = parser().parse_args(argv)
+    with reported("everest-spsa"):
+        if not args.run(args):
+            sys.exit(1)
 
 
 def parser() -> argparse.ArgumentParser:
@@ -30,13 +39,39 @@ def parser() -> argparse.ArgumentParser:
     )
     main.add_argument("--version", action="version", version=version("everest-spsa"))
     commands = main.add_subparsers(dest="command", required=True)
+    for name, text, run, arguments in (
+        ("demo", "run the five-spot example", _demo, _demo_arguments),
+        ("init", "write a study from your deck", _init, _init_arguments),
+        ("check", "find what would fail or mislead in a study", _check, _config),
+        ("verify", "rerun the answer on your own deck", _verify, _verify_arguments),
+        ("report", "write result/ for a finished or running study", _report, _config),
+    ):
+        command = commands.add_parser(name, help=text, description=text)
+        command.set_defaults(run=run)
+        arguments(command)
+    return main
 
-    add = commands.add_parser("demo", help="run the five-spot example").add_argument
-    add("--output", type=Path, default="demo", metavar="DIR", help="default: demo")
 
-    add = commands.add_parser("init", help="write a study from your deck").add_argument
+def _demo_arguments(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--output", type=Path, default="demo", metavar="DIR", help="default: demo"
+    )
+    _algorithm(command)
+
+
+def _demo(args: argparse.Namespace) -> bool:
+    from everest_spsa.demo import demo
+
+    return demo(args.output, args.algorithm)
+
+
+def _init_arguments(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
     add("deck", type=Path, nargs="+", metavar="DECK", help="one, or one a realization")
     add("--output", type=Path, required=True, metavar="DIR", help="a new folder")
+    _algorithm(command)
+
+    add = command.add_argument_group("the wells").add_argument
     add(
         "--producers",
         type=_count,
@@ -44,7 +79,41 @@ def parser() -> argparse.ArgumentParser:
         help="default: 1, or 0 with --injectors",
     )
     add("--injectors", type=_count, default=0, metavar="N", help="default: 0")
-    add("--years", type=years, default=10, metavar="N", help="of forecast; default: 10")
+    add("--shape", choices=SHAPES, default=SHAPES[0], help="default: vertical")
+    add(
+        "--laterals",
+        type=_count,
+        default=0,
+        metavar="N",
+        help="branches of each well, beside its main bore; default: 0",
+    )
+    add(
+        "--optimize",
+        type=_decisions,
+        action="extend",
+        default=[],
+        metavar="LIST",
+        help=f"further decisions, any of {','.join(DECISIONS)}",
+    )
+    add(
+        "--per-layer",
+        action="store_true",
+        help="give each layer its own multiplier, also where there are many",
+    )
+
+    add = command.add_argument_group("the forecast").add_argument
+    add(
+        "--date",
+        type=_date,
+        metavar="YYYY-MM-DD",
+        help="drill inside the deck's own schedule; default: where it ends",
+    )
+    add(
+        "--years",
+        type=years,
+        metavar="N",
+        help="of forecast; default: 10, or with --date the rest of the schedule",
+    )
     add(
         "--step-months",
         type=int,
@@ -52,6 +121,8 @@ def parser() -> argparse.ArgumentParser:
         default=1,
         help="between the forecast's report steps; default: 1",
     )
+
+    add = command.add_argument_group("an ensemble").add_argument
     add(
         "--realizations",
         type=Path,
@@ -61,10 +132,12 @@ def parser() -> argparse.ArgumentParser:
         help="for each realization, the files that replace includes of the same name",
     )
     add(
-        "--no-restart",
+        "--skip-failed",
         action="store_true",
-        help="have every candidate simulate history",
+        help="leave out the realizations that cannot be simulated",
     )
+
+    add = command.add_argument_group("the simulator").add_argument
     add("--simulator", help="a program, or 'wheel'; default: flow, else the wheel")
     add(
         "--simulator-options",
@@ -72,52 +145,170 @@ def parser() -> argparse.ArgumentParser:
         metavar="TEXT",
         help="for every simulation, as in --simulator-options='--a=1 --b=2'",
     )
-
-    for name, text in (
-        ("check", "find what would fail or mislead in a study"),
-        ("report", "write result/ for a finished or running study"),
-    ):
-        add = commands.add_parser(name, help=text).add_argument
-        add("config", type=Path, metavar="CONFIG", help="the study's config.yml")
-    return main
+    add(
+        "--no-restart",
+        action="store_true",
+        help="have every candidate simulate history",
+    )
+    _queue_arguments(command)
 
 
-def main(argv: Sequence[str] | None = None) -> None:
-    args = parser().parse_args(argv)
-    # Each command imports its own: ert alone takes seconds to load.
-    with reported("everest-spsa"):
-        if args.command == "demo":
-            from everest_spsa.demo import demo
+def _init(args: argparse.Namespace) -> bool:
+    from everest_spsa.init.command import init
 
-            demo(args.output)
-        elif args.command == "init":
-            from everest_spsa.init.command import init
+    init(
+        args.deck,
+        args.output,
+        producers=int(not args.injectors) if args.producers is None else args.producers,
+        injectors=args.injectors,
+        years=args.years,
+        step_months=args.step_months,
+        variants=args.realizations,
+        restart=not args.no_restart,
+        simulator=args.simulator,
+        options=args.simulator_options.split(),
+        date=args.date,
+        algorithm=args.algorithm,
+        shape=args.shape,
+        laterals=args.laterals,
+        optimize=tuple(word for word in DECISIONS if word in args.optimize),
+        per_layer=args.per_layer,
+        queue=_queue(args),
+        skip_failed=args.skip_failed,
+    )
+    print(
+        f"Wrote {args.output}. Put your figures in prices.yml and wells.yml, "
+        f"then run: everest-spsa check {args.output / 'config.yml'}"
+    )
+    return True
 
-            producers = (
-                int(not args.injectors) if args.producers is None else args.producers
-            )
-            init(
-                args.deck,
-                args.output,
-                producers=producers,
-                injectors=args.injectors,
-                years=args.years,
-                step_months=args.step_months,
-                variants=args.realizations,
-                restart=not args.no_restart,
-                simulator=args.simulator,
-                options=args.simulator_options.split(),
-            )
-            print(
-                f"Wrote {args.output}. Put your figures in prices.yml and wells.yml, "
-                f"then run: everest-spsa check {args.output / 'config.yml'}"
-            )
-        elif args.command == "check":
-            from everest_spsa.check.command import check
 
-            if not check(args.config):
-                sys.exit(1)
-        else:
-            from everest_spsa.report.write import report
+def _check(args: argparse.Namespace) -> bool:
+    from everest_spsa.check.command import check
 
-            print(report(args.config))
+    return check(args.config)
+
+
+def _verify_arguments(command: argparse.ArgumentParser) -> None:
+    _config(command)
+    command.add_argument(
+        "--quick",
+        action="store_true",
+        help="only verify the NPV: no simpler plan, and no value of each well",
+    )
+    command.add_argument(
+        "--simplify-within",
+        type=_percent,
+        default=0.02,
+        metavar="PERCENT",
+        help="of the gain that a simpler plan may cost; default: 2",
+    )
+    _queue_arguments(command)
+
+
+def _verify(args: argparse.Namespace) -> bool:
+    from everest_spsa.report.verify import verify
+
+    return verify(args.config, _queue(args), args.quick, args.simplify_within)
+
+
+def _report(args: argparse.Namespace) -> bool:
+    from everest_spsa.report.write import report
+
+    print(report(args.config))
+    return True
+
+
+def _config(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "config", type=Path, metavar="CONFIG", help="the study's config.yml"
+    )
+
+
+def _algorithm(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--algorithm",
+        type=lambda name: name if "/" in name else f"spsa/{name}",
+        choices=ALGORITHMS,
+        default=ALGORITHMS[0],
+        help="spsa/default is Bayesian optimization; spsa/paper is the paper's SPSA",
+    )
+
+
+def _queue_arguments(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("a cluster").add_argument
+    add(
+        "--queue",
+        type=str.lower,
+        choices=QUEUES,
+        help="send the simulations through this queue of ERT's",
+    )
+    add(
+        "--queue-option",
+        type=_setting,
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="as under queue_system in an Everest config; may be repeated",
+    )
+
+
+def _queue(args: argparse.Namespace) -> Queue | None:
+    if args.queue is None:
+        if args.queue_option:
+            raise InputError("--queue-option: name the queue too, with --queue.")
+        return None
+    from everest_spsa.study.simulations import Queue
+
+    return Queue(args.queue, dict(args.queue_option))
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or int(text) > 999:
+        raise argparse.ArgumentTypeError(f"{text} is no whole number from 0 to 999")
+    return int(text)
+
+
+def _number(text: str) -> float:
+    """What is no number becomes NaN, which is in no range."""
+    try:
+        return float(text)
+    except ValueError:
+        return math.nan
+
+
+def years(text: str) -> float:
+    if not 0 < _number(text) <= 200:
+        raise argparse.ArgumentTypeError(f"{text} is not above 0 and at most 200")
+    return float(text)
+
+
+def _percent(text: str) -> float:
+    if not 0 <= (value := _number(text.removesuffix("%"))) < 100:
+        raise argparse.ArgumentTypeError(f"{text} is no percentage from 0 to under 100")
+    return value / 100
+
+
+def _date(text: str) -> date:
+    try:
+        return date.fromisoformat(text.strip())
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"{text} is no date. Write it as YYYY-MM-DD."
+        ) from None
+
+
+def _decisions(text: str) -> list[str]:
+    words = text.lower().replace(",", " ").split()
+    if unknown := [word for word in words or [text] if word not in DECISIONS]:
+        raise argparse.ArgumentTypeError(
+            f"{unknown[0]!r} is none of {', '.join(DECISIONS)}. Join them with commas."
+        )
+    return words
+
+
+def _setting(text: str) -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not (key.strip() and equals):
+        raise argparse.ArgumentTypeError(f"write {text} as KEY=VALUE")
+    return key.strip().lower(), value.strip()

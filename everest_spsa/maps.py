@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib import colormaps
@@ -26,32 +26,14 @@ BLUE, ORANGE, GREEN, VERMILION, GREY = (
     "#707070",
 )
 HALO = [withStroke(linewidth=2.5, foreground="white")]
-MAX_NAMED_WELLS = 30
+CROWDED = 30  # with more wells than this, their names are written smaller
 _PALE_BLUES = ListedColormap(colormaps["Blues"](np.linspace(0.02, 0.68, 64)))
-_WELL_COLOURS = (VERMILION, "#F0E442", "#CC79A7", GREEN, ORANGE, "#000000")
 
 
-def well_colour(number: int) -> str:
-    return _WELL_COLOURS[number % len(_WELL_COLOURS)]
-
-
-def label(axes: Axes, text: str, i: float, j: float, **style: Any) -> None:
-    """Write a name beside a well. It is the user's text, so never mathematics."""
-    across, down = (
-        (i - 0.5) / (axes.get_xlim()[1] - 0.5),
-        (j - 0.5) / axes.get_ylim()[0],
-    )
-    axes.annotate(
-        text,
-        (i, j),
-        xytext=(0, -17 if down < 0.08 else 9),
-        textcoords="offset points",
-        ha="left" if across < 0.05 else "right" if across > 0.93 else "center",
-        path_effects=HALO,
-        parse_math=False,
-        zorder=6,
-        **style,
-    )
+class Label(NamedTuple):
+    name: str
+    i: float
+    j: float
 
 
 def draw_map(axes: Axes, field: Field, name: str) -> None:
@@ -74,11 +56,12 @@ def draw_map(axes: Axes, field: Field, name: str) -> None:
         interpolation="nearest",
     )
     axes.set(xlabel="i (cell)", ylabel="j (cell)", facecolor="#d0d0d0")
+    axes.set_autoscale_on(False)
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator(integer=True))
     axes.figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.03, 1)), label=title)
     for kind, marker, fill in (("producer", "o", "black"), ("injector", "v", "white")):
-        wells = [well for well in field.wells if well.type == kind]
+        wells = [well for well in field.wells if well.type == kind and well.cells]
         if wells:
             i, j = np.transpose([well.cells[0] for well in wells])
             edge = "white" if fill == "black" else "black"
@@ -87,23 +70,39 @@ def draw_map(axes: Axes, field: Field, name: str) -> None:
                 label=f"Existing {kind}", clip_on=False,
             )  # fmt: skip
         for well in wells:
-            axes.plot(
-                *np.transpose(well.cells),
-                color="black",
-                linewidth=1,
-                scalex=False,
-                scaley=False,
-            )
-            if len(field.wells) <= MAX_NAMED_WELLS:
-                label(axes, well.name, *well.cells[0], fontsize=8)
+            axes.plot(*np.transpose(well.cells), color="black", linewidth=1)
 
 
-def mark_new(axes: Axes, name: str, i: int, j: int, colour: str, role: str) -> None:
+def mark_new(axes: Axes, i: float, j: float, colour: str, role: str) -> None:
     axes.scatter(
         i, j, 280, colour, marker="*", edgecolors="black", zorder=5,
         label=role, clip_on=False,
     )  # fmt: skip
-    label(axes, name, i, j, fontweight="bold")
+
+
+def name_wells(axes: Axes, field: Field, new: Sequence[Label]) -> None:
+    """Write the wells' names where they cover nothing. Call it last of all.
+
+    New wells choose first. A name for which there is no room is left out.
+    """
+    import textalloc
+
+    old = [Label(well.name, *well.cells[0]) for well in field.wells if well.cells]
+    if not (labels := [*new, *old]):
+        return
+    names, i, j = zip(*labels, strict=True)
+    # Distances are shares of the map's width, and sizes are radii in pixels.
+    radii = np.array([9.0] * len(new) + [4.0] * len(old)) * axes.figure.dpi / 72
+    textalloc.allocate(
+        axes, i, j, list(names),
+        x_scatter=i, y_scatter=j, scatter_sizes=radii, text_scatter_sizes=radii,
+        textsize=[10] * len(new) + [8 if len(old) <= CROWDED else 7] * len(old),
+        fontweight=["bold"] * len(new) + ["normal"] * len(old),
+        margin=0.004, min_distance=0.004, max_distance=0.25, nbr_candidates=800,
+        draw_all=False, linecolor=GREY, linewidth=0.6, plot_kwargs={"zorder": 2},
+        path_effects=HALO, zorder=6, va="bottom", in_layout=False,
+        parse_math=False,  # a name is the user's text
+    )  # fmt: skip
 
 
 def legend(figure: Figure) -> None:
@@ -129,9 +128,8 @@ def quality_picture(field: Field, wells: Sequence[dict[str, Any]], path: Path) -
     figure, axes = map_figure(field)
     draw_map(axes, field, "quality")
     for well in wells:
-        mark_new(
-            axes, well["name"], well["i"], well["j"], VERMILION, "Start of a new well"
-        )
+        mark_new(axes, well["i"], well["j"], VERMILION, "Start of a new well")
     axes.set_title("Remaining mobile oil and permeability-thickness")
     legend(figure)
+    name_wells(axes, field, [Label(w["name"], w["i"], w["j"]) for w in wells])
     figure.savefig(path, dpi=110)

@@ -147,7 +147,7 @@ def deck_and_prices(study: Study) -> Iterator[str]:
     except InputError as error:
         yield str(error)
     if spec := study.spec:
-        valuation.well_costs({w.name: 1.0 if spec.field else None for w in spec.wells})
+        pass
 
 
 def base_case(study: Study) -> Iterator[str]:

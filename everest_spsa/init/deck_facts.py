@@ -10,31 +10,32 @@ from typing import Any
 import numpy as np
 
 from forward_models.errors import InputError
-from forward_models.reservoir.field import ExistingWell
 
-_CONTROLS = ("WCONHIST", "WCONINJH", "WCONPROD", "WCONINJE")
+Cell = tuple[int, int, int]
+
+# The keywords that limit a group, and the type of the wells that they concern.
+_GROUP_LIMITS = {
+    "GCONPROD": "producer",
+    "GCONSALE": "producer",
+    "GECON": "producer",
+    "GCONINJE": "injector",
+}
 
 
 @dataclass
 class DeckWell:
+    """A well as the deck's text has it, at the end of its schedule.
+
+    This adds to what the simulator wrote: names of over eight characters, and wells
+    that the deck drills after the drilling date.
+    """
+
     name: str
     group: str
     head: tuple[int, int]
-    columns: dict[tuple[int, int], None] = field(default_factory=dict)
-    control: str = ""  # the last of _CONTROLS that named it
-    mode: str = ""  # a producer's control mode, or what an injector injects
-
-    @property
-    def injector(self) -> bool:
-        return self.control.startswith("WCONINJ")
-
-    @property
-    def in_history_mode(self) -> bool:
-        return self.control in ("WCONHIST", "WCONINJH")
-
-    def existing(self) -> ExistingWell:
-        kind = "injector" if self.injector else "producer"
-        return ExistingWell(self.name, kind, list(self.columns or [self.head]))
+    type: str = "producer"
+    cells: dict[Cell, None] = field(default_factory=dict)
+    thp: float | None = None  # of WELTARG; no restart file holds it in history mode
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,8 @@ class Meaning:
     units: str
     phases: frozenset[str]
     wells: list[DeckWell]
-    groups: frozenset[str]
+    parents: dict[str, str]  # of each group but FIELD
+    limited: frozenset[tuple[str, str]]  # a type of well, and a group with a limit
     residual_oil: list[float]  # to water, for each saturation table
     irreversible_rock: bool
 
@@ -71,7 +73,13 @@ def read_meaning(deck: Path) -> Meaning:
         units=next((u for u in ("FIELD", "LAB", "PVT-M") if u in parsed), "METRIC"),
         phases=frozenset(p for p in ("OIL", "WATER", "GAS") if p in parsed),
         wells=wells,
-        groups=_groups(parsed),
+        parents=_parents(parsed),
+        limited=frozenset(
+            (_GROUP_LIMITS[keyword.name], _text(record[0]))
+            for keyword in parsed
+            if keyword.name in _GROUP_LIMITS
+            for record in keyword
+        ),
         residual_oil=_residual_oil(parsed),
         irreversible_rock="ROCKCOMP" in parsed
         and _text(parsed["ROCKCOMP"][0][0]).upper() not in ("", "REVERS"),
@@ -88,60 +96,40 @@ def _cell(item: Any) -> int:
 
 def _wells(deck: Any) -> list[DeckWell]:
     wells: dict[str, DeckWell] = {}
-    lists: dict[str, set[str]] = {}
-    in_action = False
-
-    def named(pattern: str) -> list[DeckWell]:
-        if pattern in wells:
-            return [wells[pattern]]
-        listed = lists.get(pattern, set())
-        return [w for n, w in wells.items() if n in listed or fnmatchcase(n, pattern)]
-
     for keyword in deck:
         name = keyword.name
-        in_action = name == "ACTIONX" or (in_action and name != "ENDACTIO")
-        for record in (
-            keyword if name in ("WELSPECS", "COMPDAT", "WLIST", *_CONTROLS) else ()
-        ):
+        known = name in ("WELSPECS", "COMPDAT", "WCONINJE", "WCONINJH", "WELTARG")
+        for record in keyword if known else ():
             first = _text(record[0])
-            if name == "WELSPECS":
+            if name == "WELSPECS" and not set("*?") & set(first):
                 head = (_cell(record[2]), _cell(record[3]))
-                if not set("*?") & set(first):
-                    well = wells.setdefault(first, DeckWell(first, "", head))
-                    well.group = _text(record[1])
-            elif name == "COMPDAT":
-                for well in named(first):
-                    i, j = _cell(record[1]), _cell(record[2])
-                    well.columns[i or well.head[0], j or well.head[1]] = None
-            elif name == "WLIST":
-                members = (record[2].get_str(n) for n in range(len(record[2])))
-                names = {well.name for m in members for well in named(m)}
-                _change_list(lists, first, _text(record[1]), names)
-            elif not in_action:
-                for well in named(first):
-                    well.control = name
-                    well.mode = _text(record[1 if well.injector else 2]).upper()
+                wells.setdefault(first, DeckWell(first, _text(record[1]), head))
+            named = (w for n, w in wells.items() if fnmatchcase(n, first))
+            for well in [wells[first]] if first in wells else named:
+                _apply(name, record, well)
     return list(wells.values())
 
 
-def _groups(deck: Any) -> frozenset[str]:
-    items = {"WELSPECS": (1,), "GRUPTREE": (0, 1)}
-    return frozenset(
-        _text(record[item])
-        for keyword in deck
-        for item in items.get(keyword.name, ())
-        for record in keyword
-    )
+def _apply(keyword: str, record: Any, well: DeckWell) -> None:
+    if keyword == "COMPDAT":
+        i, j, top, bottom = (_cell(record[n]) for n in range(1, 5))
+        for k in range(top, bottom + 1):
+            well.cells[i or well.head[0], j or well.head[1], k] = None
+    elif keyword.startswith("WCONINJ"):
+        well.type = "injector"
+    elif keyword == "WELTARG" and _text(record[1]).upper() == "THP":
+        value = record[2].get_uda(0)
+        well.thp = float(value.value) if value.is_double() else None
 
 
-def _change_list(
-    lists: dict[str, set[str]], name: str, how: str, wells: set[str]
-) -> None:
-    if how == "MOV":
-        for members in lists.values():
-            members -= wells
-    before = set() if how == "NEW" else lists.get(name, set())
-    lists[name] = before - wells if how == "DEL" else before | wells
+def _parents(deck: Any) -> dict[str, str]:
+    parents: dict[str, str] = {}
+    for keyword in deck:
+        for record in keyword if keyword.name in ("WELSPECS", "GRUPTREE") else ():
+            parents.setdefault(_text(record[1]), "FIELD")
+            if keyword.name == "GRUPTREE":
+                parents[_text(record[0])] = _text(record[1]) or "FIELD"
+    return {group: up for group, up in parents.items() if group not in ("", "FIELD")}
 
 
 def _residual_oil(deck: Any) -> list[float]:

@@ -15,7 +15,9 @@ class WellFacts:
         type: `producer` or `injector`.
         phase: What `rate` is of: `liquid`, `water` or `gas`.
         cells: Its columns, counted from 1.
-        bhp: Its pressure limit. It and `rate` are read only if the well is flowing.
+        bhp: The lowest (an injector's highest) pressure that it has flowed at. It and
+            `rate` are read only if the well is flowing.
+        bhp_limit: The pressure limit that the user has set, if any.
         economic_limits: Its WECON, under the names that wells.yml uses.
     """
 
@@ -32,6 +34,7 @@ class WellFacts:
     lift_table: int | None = None
     thp: float | None = None
     alq: float | None = None
+    bhp_limit: float | None = None
 
 
 @dataclass(frozen=True)

@@ -1,205 +1,243 @@
-"""Prepares one realization: its deck, its history, its restart and its base case."""
+"""One realization while `init` works on it: its copy, its history and its trials."""
 
 from __future__ import annotations
 
+import hashlib
+import re
 import shutil
-import sys
-import time
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from datetime import date, datetime
-from functools import partial
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from everest_spsa.init import restart
+from everest_spsa.init import forecast, restart
 from everest_spsa.init.deck_copy import Model
 from everest_spsa.init.deck_facts import Meaning, read_meaning
-from everest_spsa.init.forecast import (
-    WELL_VECTORS,
-    Flowing,
-    flowing_wells,
-    forecast,
-    report_dates,
-    well_keys,
-)
+from everest_spsa.init.earlier_case import earlier_pressures
+from everest_spsa.init.existing_wells import Wells, read_wells
+from everest_spsa.init.facts import Facts
+from everest_spsa.init.map_axes import map_axes
 from everest_spsa.init.quality import quality_map
 from everest_spsa.init.reservoir_state import read_state
+from everest_spsa.init.restart import UNBROKEN, Way
 from everest_spsa.study import provenance
+from everest_spsa.study.deck_text import TOTALS, link_or_copy, restart_moment
+from everest_spsa.study.forecast import Forecast, KeywordsByDate
+from everest_spsa.study.runs import Run, write_deck
 from forward_models.errors import InputError, SimulationError
-from forward_models.reservoir.deck import Swap
+from forward_models.files import case_file
+from forward_models.reservoir.deck import scan
 from forward_models.reservoir.field import write_field
-from forward_models.reservoir.summary import DAY, Array, Summary, read_summary
-from forward_models.simulator.run import command_for, simulate
+from forward_models.reservoir.grid_file import connection_room, write_grid
+from forward_models.reservoir.restart_file import copy_step, read_arrays, report_steps
+from forward_models.reservoir.summary import DAY, read_summary
+from forward_models.simulator import run_info
 
-TOTALS = ("FOPT", "FWPT", "FWIT", "FGPT", "FGIT")
-
-_FORECAST = "INCLUDE\n 'infill.sch' /\nINCLUDE\n 'model/forecast.inc' /\n"
-
-
-@dataclass(frozen=True)
-class Request:
-    years: float
-    step_months: int
-    room: int  # how many new wells WELLDIMS must allow
-    restart: bool
-    simulator: str | None
-    options: Sequence[str]  # for the simulator
-    say: Callable[[str], None]
+_TOTALS = "".join(f"{key}\n" for key in TOTALS)
+_WELL_VECTORS = "".join(f"{key}\n/\n" for key in forecast.WELL_VECTORS)
+_CANDIDATE = "INCLUDE\n 'infill.sch' /\nINCLUDE\n 'model/forecast.inc' /\n"
 
 
-@dataclass(frozen=True)
-class Prepared:
-    folder: Path
-    meaning: Meaning
-    flowing: list[Flowing]
-    pressure: float
-    start: date
-    end: date
-    seconds: float  # that the base case took
-    simulator: str  # candidates must use the same, or their increments are biased
+class Realization:
+    """`learn` is called once history has run, and sets `facts` and what follows it.
 
+    Attributes:
+        bench: The folder of its simulations, laid out as a run path is.
+        notes: What the user should be told of it.
+        ways: The ways of restarting that are worth a trial.
+        obstacle: Why there are none, if so.
+    """
 
-def prepare(deck: Path, swap: Swap, folder: Path, request: Request) -> Prepared:
-    """Fill `folder` with all that a candidate of this realization needs."""
-    model = Model(deck, swap, folder)
-    on_wheel = command_for(deck, request.simulator, swap)[0] == sys.executable
-    simulator = request.simulator or ("wheel" if on_wheel else "flow")
-    bench = _Bench(deck, folder, simulator, request.options)
-    try:
-        bench.write("HISTORY", model.history_deck("", "", ""))
-        meaning = read_meaning(bench.folder / "HISTORY.DATA")
-    except InputError as error:
-        raise InputError(f"{deck}: {error}") from None
-    if "OIL" not in meaning.phases:
-        raise InputError(f"{deck}: RUNSPEC has no OIL; only oil fields are supported.")
-    runspec = _well_dimensions(model.well_dimensions(), meaning, request.room)
-    totals = "".join(f"{key}\n" for key in TOTALS)
-    vectors = totals + "FPR\n" + "".join(f"{key}\n/\n" for key in WELL_VECTORS)
+    facts: Facts
+    forecast: Forecast
+    ways: list[Way]
+    obstacle: str | None
 
-    request.say(f"simulating the history of {deck.name}")
-    bench.run("HISTORY", model.history_deck(runspec, vectors, restart.TRIAL))
-    arrays, dump = read_state(bench.folder / "HISTORY", meaning)
-    keys = well_keys(meaning.wells)
-    of_wells = [key for own in keys.values() for key in own]
-    history = read_summary(bench.folder / "HISTORY", [*TOTALS, "FPR"], of_wells)
-    last_day = history.reports[-1 - restart.TRIAL_STEPS]
-    row = int(np.searchsorted(history.days, last_day, side="right"))
-    flowing = flowing_wells(meaning.wells, history, row)
-    infill = _exact(history.date(last_day), model.times[-1])
-    dates = report_dates(infill, request.years, request.step_months)
-    model.write("forecast", forecast(flowing, dates))
+    def __init__(self, number: int, model: Model, bench: Path, room: int, label: str):
+        self.number, self.model, self.bench, self.label = number, model, bench, label
+        self.notes: list[str] = []
+        self._room, self._restart_step = room, 0
+        bench.mkdir(parents=True, exist_ok=True)
+        (bench / "model").unlink(missing_ok=True)
+        (bench / "model").symlink_to(model.folder)
+        self.meaning = self._read_meaning()
+        self._runspec = _well_dimensions(model.records("WELLDIMS"), self.meaning, room)
 
-    step = dump if request.restart else None
-    capillary = arrays.pop("pcw", None)
-    if step is not None:
-        trial = partial(model.forecast_deck, runspec, vectors, restart.TRIAL, step)
-        pressures = ["FPR", *(keys[entry.well.name][-1] for entry in flowing)]
-        fault = restart.obstacle(meaning) or _try_restart(
-            bench, model, trial, capillary, history, pressures
-        )
-        if fault:
-            request.say(f"{fault}, so every candidate will simulate history too")
-            step = None
-            for path in folder.glob("HISTORY.*"):
-                path.unlink()
-    request.say(f"simulating {deck.name} to {dates[-1]} with no infill wells")
-    candidate = model.forecast_deck(runspec, totals, _FORECAST, step)
-    seconds = bench.run("BASE", candidate)
-    base = read_summary(bench.folder / "BASE", TOTALS)
-    if base.date(base.days[-1] + 0.01).date() < dates[-1]:
-        raise SimulationError(f"{deck}: the base case stopped before {dates[-1]}.")
-    bench.keep("BASE", "SMSPEC", "UNSMRY")
-    (folder / "CASE.DATA").write_text(candidate, "latin-1")
-    arrays["quality"] = quality_map(arrays["oil"], arrays["kh"])
-    existing = [well.existing() for well in meaning.wells]
-    write_field(folder / "field.npz", meaning.units, request.room, existing, arrays)
-    provenance.write(folder, model.sources)
-    shutil.rmtree(bench.folder)
-    pressure = float(history.vectors["FPR"][row])
-    return Prepared(
-        folder, meaning, flowing, pressure, infill.date(), dates[-1], seconds, simulator
-    )
-
-
-class _Bench:
-    """A folder beside the model's that is laid out as a run path is."""
-
-    def __init__(
-        self, deck: Path, model: Path, simulator: str, options: Sequence[str]
-    ) -> None:
-        self._deck = deck
-        self.folder = model.with_name(f"{model.name}-runs")
-        self._model = model
-        self._simulate = partial(simulate, simulator=simulator, options=options)
-        self.folder.mkdir()
-        (self.folder / "model").symlink_to(Path("..", model.name))
-        (self.folder / "infill.sch").write_text("-- No infill wells.\n")
-
-    def write(self, name: str, deck: str) -> None:
-        (self.folder / f"{name}.DATA").write_text(deck, "latin-1")
-
-    def run(self, name: str, deck: str) -> float:
-        self.write(name, deck)
-        began = time.monotonic()
+    def _read_meaning(self) -> Meaning:
+        model, whole = self.model, self.bench / "WHOLE"
+        write_deck(whole, model.forecast_deck("", "", model.future, UNBROKEN, 0))
         try:
-            self._simulate(self.folder / name)
-        except SimulationError as error:
-            raise SimulationError(f"{self._deck}, run as {error}") from None
-        return time.monotonic() - began
+            meaning = read_meaning(case_file(whole, "DATA"))
+        except InputError as error:
+            raise InputError(f"{model.deck}: {error}") from None
+        if "OIL" not in meaning.phases:
+            raise InputError(
+                f"{model.deck}: RUNSPEC has no OIL; only oil fields are supported."
+            )
+        if model.has("WELSPECL"):
+            raise InputError(
+                f"{model.deck}: WELSPECL puts a well in a local grid refinement "
+                "(CARFIN), which is not supported. Give it in the global grid."
+            )
+        return meaning
 
-    def keep(self, name: str, *endings: str) -> None:
-        for file in (f"{name}.{ending}" for ending in endings):
-            (self.folder / file).rename(self._model / file)
+    @property
+    def schedule(self) -> str:
+        """Give a key that is equal for realizations that share their schedule."""
+        text = re.sub("--.*", "", self.model.history + self.model.future)
+        return hashlib.sha256(" ".join(text.split()).encode()).hexdigest()
+
+    def history(self) -> Run:
+        deck = self.model.history_deck(self._runspec, f"{_TOTALS}FPR\n{_WELL_VECTORS}")
+        write_deck(self.bench / "HISTORY", deck)
+        return Run(self.bench / "HISTORY", f"{self.label}history", self.model.digest)
+
+    def learn(self, period: forecast.Period) -> None:
+        """Read what history wrote, and write the forecast and the field file."""
+        model, meaning, case = self.model, self.meaning, self.bench / "HISTORY"
+        for path in (case_file(case, ending) for ending in ("EGRID", "INIT", "UNRST")):
+            if not path.exists():
+                raise SimulationError(
+                    f"{model.deck}: the simulator wrote no {path.name}. Did it stop "
+                    "during history?"
+                )
+        steps = report_steps(case_file(case, "UNRST"))
+        last = steps[max(steps)]
+        if last.moment < model.drilling:
+            raise SimulationError(
+                f"{model.deck}: the simulation stopped on {last.moment:%Y-%m-%d}, "
+                "before the drilling date. See what ends it: EXIT, or WECON or GECON."
+            )
+        wells = read_wells(last, meaning)
+        self._write_forecast(wells, period)
+        axes = map_axes(model, read_arrays(case_file(case, "EGRID")), meaning.units)
+        arrays = read_state(case, last, meaning, axes, model.records("CARFIN"))
+        self.notes += filter(None, [axes.note])
+        if model.has("CARFIN"):
+            self.notes.append("new wells stay out of the local grid refinements (CARFIN)")
+        capillary = arrays.pop("pcw", None)
+        arrays["quality"] = quality_map(arrays["oil"], arrays["kh"])
+        write_field(
+            model.folder / "field.npz",
+            meaning.units,
+            self._room,
+            wells.existing(),
+            arrays,
+            self.forecast.times,
+            wells.limited_groups,
+        )
+        write_grid(case, model.folder, meaning.units, axes[:2], arrays["drillable"])
+        names = [*(well.name for well in wells.existing()), *sorted(wells.groups)]
+        self.obstacle = restart.obstacle(meaning, names)
+        if not model.has_history:
+            self.obstacle = "there is no history before the drilling date"
+        self.ways = []
+        if not self.obstacle:
+            self._restart_step = max(steps) - 1
+            self._install_restart(capillary)
+
+    def _write_forecast(self, wells: Wells, period: forecast.Period) -> None:
+        model = self.model
+        keys = forecast.well_keys([well.name for well in wells.states])
+        of_wells = [key for own in keys.values() for key in own]
+        history = read_summary(self.bench / "HISTORY", ["FPR"], of_wells)
+        slack = (DAY / 24 if model.hours else DAY) / DAY / 1000
+        row = int(np.searchsorted(history.days, history.day(model.drilling) + slack))
+        row = min(row, len(history.days) - 1)
+        if history.days[-1] < history.day(model.drilling):
+            cause = " It cannot run this local grid refinement (CARFIN); remove that."
+            raise SimulationError(
+                f"{model.deck}: the simulator wrote no summary up to the drilling "
+                f"date.{cause * model.has('CARFIN')}"
+            )
+        earlier = {}
+        for piece in (piece for piece in model.known if piece.name == "RESTART"):
+            parent = model.folder / "include" / "EARLIER"
+            earlier = earlier_pressures(parent, list(keys), restart_moment(piece))
+        facts = forecast.well_facts(wells.states, history, row, earlier)
+        pressure = float(history.vectors["FPR"][row])
+        phases = self.meaning.phases
+        self.facts = Facts(model.deck.name, phases, pressure, facts, wells.groups)
+        if model.drilling < model.times[-1]:
+            text = forecast.own_prediction(model, period)
+        else:
+            pairs = zip(facts, wells.states, strict=True)
+            held = [f for f, state in pairs if f.flowing and state.in_history_mode]
+            text = forecast.after_history(model, held, period)
+        model.write("forecast", text)
+        pieces = scan(model.folder / "forecast.inc", lambda _: None, "SCHEDULE")
+        self.forecast = Forecast(list(pieces), model.drilling, model.hours)
+
+    def _install_restart(self, capillary: np.typing.NDArray[np.float32] | None) -> None:
+        case, kept = self.bench / "HISTORY", self.model.folder / "HISTORY"
+        copy_step(case_file(case, "UNRST"), self._restart_step, case_file(kept, "UNRST"))
+        for ending in ("SMSPEC", "UNSMRY"):
+            link_or_copy(case_file(case, ending), case_file(kept, ending))
+        if capillary is not None:
+            values = "".join(f"{value:.7g}\n" for value in capillary.ravel(order="F"))
+            self.model.write("capillary", f"ENDBOX\nPCW\n{values}/\n")
+        flow = (run_info.simulated_by(case) or "").startswith("flow")
+        self.ways = restart.ways(capillary is not None, flow)
+
+    def trial(
+        self, way: Way, step_days: float | None, plan: KeywordsByDate | None = None
+    ) -> Run:
+        """Write the deck of the base case or of a plan, as a candidate would run it."""
+        name = f"{'plan' if plan else 'base'}-{way.name}-{step_days or 0:.0f}".upper()
+        text = self.forecast.text(plan, step_days)
+        vectors = f"{_TOTALS}FPR\n"
+        deck = self.model.forecast_deck(
+            self._runspec, vectors, text, way, self._restart_step
+        )
+        write_deck(self.bench / name, deck)
+        label = f"{self.label}{'start plan' if plan else 'base case'}, {way.name}"
+        return Run(self.bench / name, label, self.model.digest)
+
+    def finish(
+        self,
+        way: Way,
+        step_days: float | None,
+        record: provenance.Provenance,
+        final: Path,
+    ) -> None:
+        """Leave in the model's folder what a candidate needs; it moves to `final`."""
+        model, base = self.model, self.trial(way, step_days).case
+        summary, end = read_summary(base, ()), self.forecast.times[-1]
+        if summary.date(summary.days[-1] + 0.01).date() < end.date():
+            raise SimulationError(
+                f"{model.deck}: the base case stopped before {end:%Y-%m-%d}. See what "
+                "ends it: EXIT, or WECON or GECON."
+            )
+        for ending in ("SMSPEC", "UNSMRY", run_info.ENDING):
+            shutil.copy(case_file(base, ending), model.folder / f"BASE.{ending}")
+        model.write("forecast", self.forecast.text(None, step_days))
+        write_deck(
+            model.folder / "CASE",
+            model.forecast_deck(self._runspec, _TOTALS, _CANDIDATE, way, self._restart_step),
+        )
+        unused = [] if way.restarts else list(model.folder.glob("HISTORY.*"))
+        for path in unused + [model.folder / "capillary.inc"] * (not way.capillary):
+            path.unlink(missing_ok=True)
+        written = [p for p in self.bench.glob(f"{base.name}.*") if p.suffix != ".DATA"]
+        record = replace(
+            record,
+            date=model.drilling.isoformat(),
+            step_days=self.forecast.longest_step(step_days),
+            disk_bytes=sum(path.stat().st_size for path in written),
+        )
+        provenance.write(model.folder, model.sources, record, final)
 
 
-def _well_dimensions(given: list[str], meaning: Meaning, room: int) -> str:
-    items = given + [""] * (4 - len(given))
+def _well_dimensions(given: list[list[str]], meaning: Meaning, room: int) -> str:
+    items = given[-1] if given else []
+    items = items + [""] * (4 - len(items))
     wells, connections, groups, members = (int(item or 0) for item in items[:4])
-    groups = max(groups, len(meaning.groups - {"FIELD"}))
+    groups = max(groups, len(meaning.parents))
     needed = [
         max(wells, len(meaning.wells)) + room,
-        max(connections, meaning.shape[2]),
+        max(connections, connection_room(meaning.shape)),
         groups + room,
         max(members, groups, len(meaning.wells)) + room,
     ]
     written = [*map(str, needed), *(item or "1*" for item in items[4:])]
     return f"WELLDIMS\n {' '.join(written)} /\n"
-
-
-def _exact(simulated: datetime, planned: datetime) -> datetime:
-    """Prefer the deck's time to the summary's, which is in single precision."""
-    return planned if abs(simulated - planned) < DAY / 100 else simulated
-
-
-def _try_restart(
-    bench: _Bench,
-    model: Model,
-    trial: Callable[[], str],
-    capillary: Array | None,
-    history: Summary,
-    pressures: list[str],
-) -> str | None:
-    """Put the restart's files in the model, and name what is wrong with it."""
-    bench.keep("HISTORY", "UNRST", "SMSPEC", "UNSMRY")
-    if capillary is not None:
-        model.restate_capillary_pressure(capillary.ravel(order="F"))
-        if not _restart_fault(bench, trial(), history, pressures):
-            return None
-        # A newer Flow restarts rightly only without it. The order matters: an older
-        # one can pass the short trial without it, and drift later.
-        model.forget_capillary_pressure()
-    return _restart_fault(bench, trial(), history, pressures)
-
-
-def _restart_fault(
-    bench: _Bench, trial: str, history: Summary, pressures: list[str]
-) -> str | None:
-    """Restart for the trial steps, and compare the result with the unbroken run's."""
-    try:
-        bench.run("TRIAL", trial)
-        restarted = read_summary(bench.folder / "TRIAL", [*TOTALS, *pressures])
-    except SimulationError:
-        return "the simulator cannot restart this deck"
-    return restart.difference(history, restarted, TOTALS, pressures)

@@ -46,35 +46,29 @@ class SPSABackend(Backend):
         return self._config.parallel
 
     def start(self, initial_values: Array) -> None:
-        from everest_spsa.plugin import host
-        from everest_spsa.plugin.controls import Controls
-        from everest_spsa.plugin.evaluate import Abort, Evaluator
-        from everest_spsa.plugin.journal import locked
-        from everest_spsa.plugin.run import Run, say
+        from everest_spsa.plugin import upstream
+        from everest_spsa.plugin.journal import DEFAULT_JOURNAL, locked
+        from everest_spsa.plugin.log import say
+        from everest_spsa.plugin.run import Run
         from forward_models.errors import InputError, SimulationError
 
         assert self._ropt, "ropt calls init() before start()"
         context, callback = self._ropt
-        output = host.output_folder(context)
+        output = upstream.output_folder(context)
         options = self._options.under(output.parent if output else Path.cwd())
-        if (
-            output and not options.journal
-        ):  # for the report; it moves aside with the rest
-            options = options.model_copy(
-                update={"journal": output / host.DEFAULT_JOURNAL}
-            )
+        if output and not options.journal:
+            # The report needs one. It moves aside with the rest of Everest's output.
+            options = options.model_copy(update={"journal": output / DEFAULT_JOURNAL})
         try:
-            controls = Controls(context, initial_values, options.wells)
-            evaluator = Evaluator(context, callback, controls, options.target_tolerance)
             with locked(options.journal) if options.journal else nullcontext():
-                Run(context, self._config, options, controls, evaluator).execute()
-        except Abort:
+                Run(context, callback, self._config, options, initial_values).execute()
+        except upstream.abort_class():
             raise
         except Exception as error:
             if foreseen := isinstance(error, InputError | SimulationError):
                 say(f"error: {error}")
             if output:
-                host.mark_failed(str(error) if foreseen else repr(error))
+                upstream.mark_failed(str(error) if foreseen else repr(error))
             if output and foreseen:
                 # Everest's server ends here, and would bury the message in its stack.
                 sys.tracebacklimit = 0

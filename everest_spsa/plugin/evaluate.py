@@ -1,64 +1,30 @@
-"""Sends a batch to ropt and finds out what became of every simulation in it."""
+"""Runs simulations through ropt, and has it aggregate the plans that are complete."""
 
 from __future__ import annotations
 
-import math
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 import numpy as np
-import ropt.exceptions
 from ropt.context import EnOptContext
 from ropt.core import OptimizerCallback
-from ropt.transforms import ObjectiveTransform
 
-from everest_spsa.plugin import host
+from everest_spsa.plugin import upstream
 from everest_spsa.plugin.controls import Controls
-from everest_spsa.plugin.journal import Evaluation
-from everest_spsa.search.problem import Array, Mask
+from everest_spsa.plugin.history import Evaluation, PlanState, Simulation, Values
+from everest_spsa.search.problem import Array
 
-# Renamed in ropt 0.28.
-Abort: Any = (
-    vars(ropt.exceptions).get("Abort") or vars(ropt.exceptions)["ComputeStepAborted"]
-)
-
-
-class Witness(ObjectiveTransform):
-    """An objective transform that shows the backend each realization's result.
-
-    ropt gives a backend the mean over the realizations that survived, so a
-    candidate that crashed its worst one would look better for it. Transforms see
-    them all. Where ropt can bear it, this one also fails such a candidate as a
-    whole, so that Everest's own results never show it as the best.
-    """
-
-    def __init__(self, context: EnOptContext) -> None:
-        self.active = np.abs(context.realizations.weights) > 0
-        self.seen: Array | None = None
-        tolerant = context.realizations.realization_min_success == 0
-        self._fail_whole = tolerant and not context.realization_filters
-
-    def init(self, mask: Mask) -> None:
-        pass
-
-    def to_optimizer(self, objectives: Array) -> Array:
-        self.seen = objectives.reshape(
-            -1, self.active.size, objectives.shape[-1]
-        ).copy()
-        if not self._fail_whole:
-            return objectives
-        failed = np.repeat(self.failed().any(axis=1), self.active.size)
-        return np.where(failed[:, None], np.nan, objectives)
-
-    def from_optimizer(self, objectives: Array) -> Array:
-        return objectives
-
-    def failed(self) -> Mask:
-        """Tell, by point and realization, which simulations failed."""
-        assert self.seen is not None
-        return np.asarray(~np.isfinite(self.seen).all(axis=2) & self.active)
+Pair = tuple[Values, int]
+"""A plan and a realization."""
 
 
 class Evaluator:
+    """ropt and Everest are shown a plan's objective only once it is the ensemble's.
+
+    Attributes:
+        live: The realizations that have a weight; no other is simulated.
+        cause: What the latest failed simulation said.
+    """
+
     def __init__(
         self,
         context: EnOptContext,
@@ -67,52 +33,86 @@ class Evaluator:
         target_tolerance: float,
     ) -> None:
         self._context = context
-        self._callback = callback
         self._controls = controls
         self._tolerance = target_tolerance
-        self._witness = Witness(context)
-        context.objective_transforms = (self._witness, *context.objective_transforms)
-        self._labels = context.names.get("realization") or range(
-            self._witness.active.size
+        self._ropt = upstream.Ropt(context, callback)
+        self._count = context.realizations.weights.size
+        self._labels = context.names.get("realization") or range(self._count)
+        self.live: list[int] = np.flatnonzero(context.realizations.weights).tolist()
+        self.cause = ""
+
+    def simulate(self, pairs: Sequence[Pair]) -> list[Simulation]:
+        """Run one batch."""
+        plans, realizations = zip(*pairs, strict=True)
+        objectives, constraints = self._ropt.simulate(
+            np.array(plans), list(realizations)
         )
-        self.cause = ""  # what the latest failed simulation said
+        if constraints is None:
+            constraints = np.empty((len(pairs), 0))
+        ran = np.isfinite(np.hstack([objectives, constraints])).all(axis=1)
+        output = upstream.output_folder(self._context)
+        paths = [] if ran.all() else upstream.run_paths(output)
+        simulations = []
+        for row, (plan, realization) in enumerate(pairs):
+            if ran[row]:
+                results = (tuple(a[row].tolist()) for a in (objectives, constraints))
+                simulations.append(Simulation(plan, realization, *results))  # type: ignore[arg-type]
+                continue
+            where = f"realization {self._labels[realization]}"
+            if row < len(paths):
+                where += f" in {paths[row]}"
+                self.cause = upstream.failure_message(paths[row])
+            simulations.append(Simulation(plan, realization, failure=where))
+        return simulations
 
-    def __call__(self, points: Array) -> list[Evaluation]:
-        """Evaluate rows of free variables."""
-        full = self._controls.complete(points)
-        self._witness.seen = None
-        try:
-            result = self._callback(
-                full[:, self._controls.enabled],
-                return_functions=True,
-                return_gradients=False,
+    def usable(self, simulation: Simulation) -> bool:
+        """Tell whether it holds all that ropt needs; format 1 stored no constraints."""
+        constrained = self._context.nonlinear_constraints is not None
+        return not simulation.failure and constrained == bool(simulation.constraints)
+
+    def evaluate(self, plans: Sequence[PlanState]) -> list[Evaluation]:
+        """Aggregate plans that have run on every realization."""
+        if not plans:
+            return []
+        first = plans[0].results[self.live[0]]
+        # ropt leaves NaN out. It would rank a 0 as a result under cvar.
+        shape = (len(plans), self._count)
+        objectives = np.full((*shape, len(first.objectives)), np.nan)
+        constraints = np.full((*shape, len(first.constraints)), np.nan)
+        for row, plan in enumerate(plans):
+            for realization, simulation in plan.results.items():
+                objectives[row, realization] = simulation.objectives
+                constraints[row, realization] = simulation.constraints
+        points = self._controls.from_user(np.array([plan.controls for plan in plans]))
+        result = self._ropt.aggregate(
+            points[:, self._controls.enabled],
+            np.concatenate(objectives),
+            np.concatenate(constraints) if first.constraints else None,
+        )
+        functions = result.functions.reshape(len(plans), -1)
+        excess = self._violations(functions[:, 1:], result.nonlinear_constraint_bounds)
+        return [
+            Evaluation(
+                list(plan.controls),
+                float(value),
+                float(violation),
+                self.in_user_units(value),
+                self._rows(plan.results),
             )
-        except (Abort, ZeroDivisionError):
-            if self._witness.seen is None or not self._witness.failed().any():
-                raise
-            return self._salvage(points, full)
-        assert result.functions is not None
-        rows = result.functions.reshape(len(points), -1)
-        excess = self._violations(rows[:, 1:], result.nonlinear_constraint_bounds)
-        return self._evaluations(full, rows[:, 0], excess)
+            for plan, value, violation in zip(plans, functions[:, 0], excess, strict=True)
+        ]
 
-    def _salvage(self, points: Array, full: Array) -> list[Evaluation]:
-        """Go on after ropt gave up a batch over its failed points.
+    def reject(self, plan: PlanState) -> Evaluation:
+        failures = [simulation.failure for simulation in plan.failed.values()]
+        rows = self._rows(plan.results)
+        return Evaluation(list(plan.controls), None, 0.0, None, rows, failures)
 
-        With cvar, ropt does that when all of a point's realizations fail. It has
-        then not aggregated the batch's other points, so those are sent again.
-        """
-        nothing = np.full(len(points), np.nan)
-        sound = np.flatnonzero(~self._witness.failed().any(axis=1))
-        evaluations = self._evaluations(full, nothing, nothing)
-        if needed := self._context.realizations.realization_min_success:
-            failure = next(e.failures[0] for e in evaluations if e.failures)
-            raise TooFewSucceeded(needed, failure)
-        for n, again in zip(
-            sound, self(points[sound]) if len(sound) else [], strict=True
-        ):
-            evaluations[n] = again
-        return evaluations
+    def _rows(self, results: Mapping[int, Simulation]) -> list[list[float | None]]:
+        unknown = [None] * self._context.objectives.weights.size
+        return [
+            list(results[r].objectives if r in results else unknown)
+            for r in range(self._count)
+        ]
 
     def _violations(self, values: Array, bounds: tuple[Array, Array] | None) -> Array:
         if bounds is None:
@@ -122,38 +122,17 @@ class Evaluator:
         excess = np.maximum(low - values, values - high) - slack
         return np.asarray(np.maximum(excess, 0).sum(axis=1))
 
-    def _evaluations(
-        self, full: Array, values: Array, excess: Array
-    ) -> list[Evaluation]:
-        seen, failed = self._witness.seen, self._witness.failed()
-        assert seen is not None
-        paths = (
-            host.run_paths(host.output_folder(self._context)) if failed.any() else []
-        )
-        simulation = np.cumsum(np.broadcast_to(self._witness.active, failed.shape)) - 1
-        evaluations = []
-        for n, point in enumerate(self._controls.to_user(full)):
-            failures = []
-            for r in np.flatnonzero(failed[n]):
-                failures.append(f"realization {self._labels[r]}")
-                if (row := simulation[n * failed.shape[1] + r]) < len(paths):
-                    failures[-1] += f" in {paths[row]}"
-                    self.cause = host.cause(paths[row])
-            good = not failures and np.isfinite([values[n], excess[n]]).all()
-            evaluations.append(
-                Evaluation(
-                    controls=point.tolist(),
-                    value=float(values[n]) if good else None,
-                    violation=float(excess[n]) if good else 0.0,
-                    objective=self.in_user_units(values[n]) if good else None,
-                    realizations=[
-                        [v if math.isfinite(v) else None for v in row]
-                        for row in seen[n].tolist()
-                    ],
-                    failures=failures,
-                )
-            )
-        return evaluations
+    def restore_scales(self, first_batch: Sequence[Simulation]) -> None:
+        """Scale a resumed run's results as the first run did."""
+        ran = [simulation for simulation in first_batch if not simulation.failure]
+        realizations = [simulation.realization for simulation in ran]
+        objectives = np.array([simulation.objectives for simulation in ran])
+        constraints = np.array([simulation.constraints for simulation in ran])
+        for transform in self._context.objective_transforms:
+            upstream.restore_auto_scale(transform, objectives, realizations)
+        if constraints.size:
+            for other in self._context.nonlinear_constraint_transforms:
+                upstream.restore_auto_scale(other, constraints, realizations)
 
     def in_user_units(self, value: float) -> float:
         """Undo the sign and the scale; exact where there is one objective."""
@@ -162,13 +141,3 @@ class Evaluator:
         for transform in reversed(self._context.objective_transforms):
             objectives = transform.from_optimizer(objectives)
         return float(objectives @ weights)
-
-
-class TooFewSucceeded(Exception):
-    """ropt ended the run, as `min_realizations_success` told it to."""
-
-    def __init__(self, needed: int, failure: str) -> None:
-        super().__init__(
-            f"{failure} failed, and min_realizations_success is {needed}. Set it to 0 "
-            "to have failed candidates rejected instead, and run again."
-        )

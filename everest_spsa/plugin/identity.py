@@ -14,13 +14,14 @@ import numpy as np
 from ropt.context import EnOptContext
 
 from everest_spsa.plugin.controls import Controls
-from everest_spsa.plugin.journal import Evaluation, Record, afresh
+from everest_spsa.plugin.history import Evaluation, Record
+from everest_spsa.plugin.journal import afresh
 from everest_spsa.plugin.options import Options
 from forward_models.errors import InputError
 from forward_models.plan.spec import load_wells
 from forward_models.schema import read_yaml
 
-SAME_WITHIN = 1e-5
+SAME_WITHIN = 1e-5  # relative; a simulator on another processor differs by less
 
 
 def describe(context: EnOptContext, controls: Controls, options: Options) -> Record:
@@ -80,6 +81,7 @@ def file_digests(options: Options) -> dict[str, str]:
     if options.wells:
         spec = load_wells(options.wells)
         named = [spec.field, spec.polygon, *(well.polygon for well in spec.wells)]
+        named.append(spec.prices)
         paths += [options.wells, *filter(None, named)]
     digests: dict[str, str] = {}
     for path in dict.fromkeys(paths):
@@ -119,6 +121,9 @@ def differences(recorded: Record, current: Record) -> list[str]:
     found = []
     for part, now in current.items():
         then = recorded[part]
+        if part == "files" and set(then.values()) == set(now.values()):
+            if set(then) != set(now):  # renamed or listed twice, and otherwise the same
+                continue
         if list(then) != list(now) and (part != "files" or set(then) != set(now)):
             found.append(f"{part}: {_changed_names(list(then), list(now))}")
             continue

@@ -6,90 +6,18 @@ import json
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
-from itertools import takewhile
 from pathlib import Path
-from typing import Any
 
 from filelock import FileLock, Timeout
 
-from everest_spsa.search.base import FAILED, Score
+from everest_spsa.plugin.history import Evaluation, History, Record
 from forward_models.errors import InputError
 
-FORMAT = 1
+__all__ = ["Evaluation", "History", "Journal", "locked", "read_journal"]
+
+FORMAT = 2
+DEFAULT_JOURNAL = "spsa-journal.jsonl"
 _OPENING = b'{"journal":"everest-spsa",'
-
-Record = dict[str, Any]
-
-
-@dataclass(frozen=True)
-class Evaluation:
-    """One point over the whole ensemble. `value` is None if any simulation failed.
-
-    `value` and `violation` are as the optimizer sees them; the rest is in the
-    user's units. `realizations` holds each realization's objectives.
-    """
-
-    controls: list[float]
-    value: float | None
-    violation: float
-    objective: float | None
-    realizations: list[list[float | None]]
-    failures: list[str] = field(default_factory=list)
-
-    @property
-    def score(self) -> Score:
-        return FAILED if self.value is None else Score(self.violation, self.value)
-
-
-class History:
-    """What a journal's records add up to."""
-
-    def __init__(self) -> None:
-        self.header: Record | None = None
-        self.batches: list[list[Evaluation]] = []
-        self.iterations: list[Record] = []
-        self.stop_reason: str | None = None
-        # How many evaluations and iterations came before the current search.
-        self.inherited = (0, 0)
-        # After how many batches the best point was simulated again, as a test.
-        self.rechecks: list[int] = []
-
-    @property
-    def evaluations(self) -> list[Evaluation]:
-        return [evaluation for batch in self.batches for evaluation in batch]
-
-    def best(self) -> Evaluation:
-        return min(self.evaluations, key=lambda evaluation: evaluation.score)
-
-    def lost_batches(self) -> list[list[Evaluation]]:
-        """Give the batches since anything last ran, the latest first."""
-
-        def lost(batch: list[Evaluation]) -> bool:
-            return all(evaluation.score.failed for evaluation in batch)
-
-        since = max(self.rechecks, default=0)
-        return list(takewhile(lost, reversed(self.batches[since:])))
-
-    def apply(self, record: Record) -> None:
-        if self.header is None:
-            self.header = record
-        elif "batch" in record:
-            self.batches.append([Evaluation(**entry) for entry in record["batch"]])
-            self.stop_reason = None
-        elif "iteration" in record:
-            self.iterations.append(record)
-        elif "new_search" in record:
-            self.inherited = (len(self.evaluations), len(self.iterations))
-        elif "recheck" in record:
-            self.rechecks.append(len(self.batches))
-        elif "retry" in record:
-            del self.batches[len(self.batches) - record["retry"] :]
-            count = len(self.evaluations)
-            self.iterations = [r for r in self.iterations if r["evaluations"] <= count]
-            self.inherited = min(self.inherited, (count, len(self.iterations)))
-        else:
-            self.stop_reason = record["stop"]
 
 
 def afresh(path: Path) -> str:
@@ -111,7 +39,7 @@ def read_journal(path: Path) -> tuple[History, int]:
             history.apply(record)
         except InputError:
             raise
-        except (ValueError, KeyError, TypeError):
+        except (ValueError, LookupError, TypeError, AttributeError):
             if 1 < number == len(lines):
                 break
             raise InputError(
@@ -144,11 +72,13 @@ class Journal:
         self.history, self._size = read_journal(path) if path else (History(), 0)
 
     def begin(self, seed: list[int], study: Record) -> None:
+        """Write the header, in place of whatever the journal holds."""
+        self.history, self._size = History(), 0
         self.add({"journal": "everest-spsa", "format": FORMAT, "seed": seed, **study})
 
     def add(self, record: Record) -> None:
+        line = json.dumps(record, separators=(",", ":"), allow_nan=False) + "\n"
         if self.path:
-            line = json.dumps(record, separators=(",", ":"), allow_nan=False) + "\n"
             try:
                 with self.path.open("ab") as stream:
                     stream.truncate(self._size)  # drops a torn record
@@ -161,4 +91,4 @@ class Journal:
                     "What it holds is safe. Mend that and run again to carry on."
                 ) from None
             self._size += len(line)
-        self.history.apply(record)
+        self.history.apply(json.loads(line))  # exactly what a resumed run will read

@@ -21,6 +21,8 @@ class CommonOptions(Model):
     model_files: list[Path] = Field(default_factory=list)
     wells: Path | None = None
     target_tolerance: NonNegativeFloat = 1e-6
+    max_simulations: PositiveInt | None = None
+    retries: Annotated[int, Field(ge=0, le=100)] | None = None
 
     def own(self) -> dict[str, Any]:
         """Give the settings that belong to the algorithm."""

@@ -1,4 +1,4 @@
-"""The report's pictures."""
+"""The report's charts of money and production."""
 
 from __future__ import annotations
 
@@ -6,42 +6,56 @@ from collections.abc import Sequence
 from datetime import datetime, timedelta
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from everest_spsa import maps
 from everest_spsa.maps import BLUE, GREEN, GREY, ORANGE, VERMILION
+from everest_spsa.report.answer import Answer
 from everest_spsa.report.money import Money
 from everest_spsa.report.results import Profile, Results
-from forward_models.reservoir.field import VOLUME_UNIT, Field
+from everest_spsa.report.verification import CashFlow
+from forward_models.reservoir.field import VOLUME_UNIT
+
+NUMBERED_BARS = 30  # the most realizations whose numbers fit under their bars
 
 
-def _figure(height: float) -> Figure:
+def blank(height: float) -> Figure:
     return Figure((8, height), layout="constrained")
 
 
+def date_axis(axes: Axes) -> None:
+    axes.xaxis.set_major_locator(locator := AutoDateLocator(minticks=3, maxticks=7))
+    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))
+    axes.grid(alpha=0.25)
+    axes.set_axisbelow(True)
+
+
 def progress(results: Results, money: Money) -> Figure:
-    evaluations, each = results.history.evaluations, len(results.realizations)
-    spent = each * np.arange(1, len(evaluations) + 1)
+    """Draw the plans that ran on every realization against the simulations spent."""
+    history = results.history
+    evaluations, spent = history.evaluations, np.array(history.simulations_at)
     values = np.array([e.objective for e in evaluations], dtype=float) / money.scale
     leaders = [0]
     for n, evaluation in enumerate(evaluations):
         better = evaluation.score < evaluations[leaders[-1]].score
         leaders.append(n if better else leaders[-1])
     best = values[leaders[1:]]
-    figure = _figure(3.8)
+    figure = blank(3.4)
     axes = figure.subplots()
     # A few very poor candidates must not flatten the curve that matters.
-    floor = min(best.min(), np.nanpercentile(values, 10))
+    floor = min(np.nanmin(best), np.nanpercentile(values, 10))
     floor -= 0.15 * (np.nanmax(values) - floor)
     broken = np.array([e.violation > 0 for e in evaluations])
     blocked = np.zeros(len(values), dtype=bool)
-    blocked[
-        [r["evaluations"] - 1 for r in results.history.iterations if r["blocked"]]
-    ] = True
+    blocked[[r["evaluations"] - 1 for r in history.iterations if r["blocked"]]] = True
     failed, low = np.isnan(values), np.full(len(values), floor)
-    axes.step(spent, best, where="post", color=BLUE, linewidth=2, label="Best so far")
+    axes.step(
+        [*spent, history.simulations], [*best, best[-1]],
+        where="post", color=BLUE, linewidth=2, label="Best so far",
+    )  # fmt: skip
     for chosen, heights, marker, colour, label in (
         ((values >= floor) & ~broken, values, ".", GREY, "Candidate"),
         ((values >= floor) & broken, values, "1", "black", "Breaks a constraint"),
@@ -55,7 +69,9 @@ def progress(results: Results, money: Money) -> Figure:
                 spent[chosen], heights[chosen], marker, color=colour, label=label,
                 markersize=size, markeredgewidth=1 + (marker in "|x"),
             )  # fmt: skip
-    axes.set(xlabel="Simulations", ylabel=f"{objective_name(results)} ({money.unit})")
+    name = "Mean " * (len(results.realizations) > 1) + results.npv_name
+    name = name if results.objective_is_mean else "Objective"
+    axes.set(xlabel="Simulations", ylabel=f"{name}\n({money.unit})")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.ticklabel_format(useOffset=False)
     axes.grid(alpha=0.25)
@@ -63,64 +79,36 @@ def progress(results: Results, money: Money) -> Figure:
     return figure
 
 
-def objective_name(results: Results) -> str:
-    if not results.objective_is_mean:
-        return "Objective"
-    name = "NPV increment" if results.increment else "NPV"
-    return f"Mean {name}" if len(results.realizations) > 1 else name
-
-
-def well_paths(results: Results, field: Field) -> Figure:
-    figure, axes = maps.map_figure(field)
-    maps.draw_map(axes, field, "oil")
-    plans = [results.plan(evaluation).wells for evaluation in results.improvements()]
-    for number, well in enumerate(results.plan(results.best).wells):
-        i, j = np.transpose([(plan[number].i, plan[number].j) for plan in plans])
-        colour, name = maps.well_colour(number), well.spec.name
-        axes.plot(i, j, ".-", color=colour, linewidth=1.5, label="Path", zorder=4)
-        axes.scatter(
-            i[0], j[0], 70, colour, marker="s", edgecolors="black",
-            label="Start", zorder=4, clip_on=False,
-        )  # fmt: skip
-        # Names would run into each other, so the map has numbers and the legend names.
-        mark = str(number + 1) if len(plans[0]) > 1 else name
-        role = f"{mark}: {name}" if len(plans[0]) > 1 else "Best"
-        role += "" if well.connections else " (not drilled)"
-        maps.mark_new(axes, mark, i[-1], j[-1], colour, role)
-    maps.legend(figure)
-    return figure
-
-
-def multipliers(results: Results) -> Figure:
-    wells = results.plan(results.best).wells
-    layers = [dict(w.layers) for w in wells]
-    columns = min(len(wells), 4)
-    rows = -(-len(wells) // columns)
-    figure = _figure(rows * min(1.1 + 0.28 * max(map(len, layers)), 9))
-    grid = figure.subplots(rows, columns, squeeze=False).ravel()
-    for axes in grid[len(wells) :]:
-        axes.remove()
-    for axes, well, asked in zip(grid, wells, layers, strict=False):
-        opened = {c.k: c.multiplier for c in well.connections}
-        bars = axes.barh(list(asked), [opened.get(k, 0) for k in asked], color=BLUE)
-        axes.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-        if len(asked) <= 30:
-            idle = {k: "inactive" if m else "shut" for k, m in asked.items()}
-            texts = [f"{opened[k]:.2g}" if k in opened else idle[k] for k in asked]
-            axes.bar_label(bars, texts, padding=3, fontsize=9)
-            axes.set_yticks(list(asked))
-        axes.set_title(f"{well.spec.name} at ({well.i}, {well.j})")
-        axes.set(
-            xlim=(0, 1.2), xticks=[0, 0.5, 1], ylim=(max(asked) + 0.6, min(asked) - 0.6)
+def cash_flow(flow: CashFlow, money: Money) -> Figure:
+    figure = blank(3.6)
+    axes, dates = figure.subplots(), np.array(flow.dates)
+    plain, discounted, low, high = (
+        np.array(series) / money.scale
+        for series in (flow.undiscounted, flow.discounted, flow.low, flow.high)
+    )
+    axes.plot(dates, discounted, color=BLUE, linewidth=2, label="Discounted")
+    if not np.allclose(low, high):
+        axes.fill_between(
+            dates, low, high, color=BLUE, alpha=0.15, linewidth=0, label="P90 to P10"
         )
-        axes.set(xlabel="Open share (WPIMULT)", ylabel="Layer")
+    if not np.allclose(plain, discounted):
+        axes.plot(dates, plain, color=GREY, linestyle="--", label="Undiscounted")
+    if (payback := flow.payback(discounted=True)) and discounted.min() < 0:
+        axes.plot(
+            np.array([payback]), [0], "o", color=ORANGE, markeredgecolor="black",
+            markersize=8, label=f"Payback, {payback:%B %Y}", zorder=3,
+        )  # fmt: skip
+    axes.axhline(0, color="black", linewidth=0.8)
+    axes.set(ylabel=f"Cumulative cash flow\n({money.unit})")
+    date_axis(axes)
+    maps.legend(figure)
     return figure
 
 
 def production(results: Results, best: Sequence[Profile]) -> Figure:
     unit = VOLUME_UNIT[results.field.units] if results.field else "volume"
     without = results.no_infill.profiles if results.no_infill else []
-    figure = _figure(3.4)
+    figure = blank(3.2)
     phases = (("FOPT", "Oil", GREEN), ("FWPT", "Water", BLUE))
     for axes, (key, name, colour) in zip(figure.subplots(1, 2), phases, strict=True):
         for series, label, style in (
@@ -134,44 +122,37 @@ def production(results: Results, best: Sequence[Profile]) -> Figure:
                 start = datetime.fromisoformat(series[0]["start"])
                 middles = [start + timedelta(day) for day in (days[1:] + days[:-1]) / 2]
                 axes.plot(np.array(middles), rates, label=label, **style)
-        axes.set(xlabel="Date", ylabel=f"{name} rate ({unit}/day)")
+        axes.set(ylabel=f"{name} rate ({unit}/day)")
         if axes.lines:
             axes.set_ylim(0, max(axes.get_ylim()[1] * 1.05, 0.001))
-            axes.xaxis.set_major_locator(
-                locator := AutoDateLocator(minticks=3, maxticks=7)
-            )
-            axes.xaxis.set_major_formatter(
-                ConciseDateFormatter(locator, show_offset=False)
-            )
+            date_axis(axes)
             axes.legend(frameon=False)
-        axes.grid(alpha=0.25)
     return figure
 
 
-def realizations(results: Results, money: Money, marks: dict[str, float]) -> Figure:
-    best, start = (results.npvs(e) / money.scale for e in (results.best, results.start))
-    order = np.argsort(best)
-    places = np.arange(len(order))
-    figure = _figure(3.6)
-    axes = figure.subplots()
-    axes.bar(places, best[order], color=BLUE, label="Best plan")
-    axes.plot(
-        places, start[order], "D", color=ORANGE, markeredgecolor="black", label="Start"
+def realizations(answer: Answer, marks: dict[str, float]) -> Figure:
+    results, money = answer.results, answer.money
+    order = np.argsort(answer.npvs)
+    best, start = (
+        npvs[order] / money.scale for npvs in (answer.npvs, results.npvs(results.start))
     )
+    places, few = np.arange(len(order)), len(order) <= NUMBERED_BARS
+    figure = blank(3.6)
+    axes = figure.subplots()
+    axes.bar(places, best, color=BLUE, label="Best plan")
+    axes.plot(
+        places, start, "D", color=ORANGE, markeredgecolor="black", label="Start",
+        markersize=6 if few else 3, markeredgewidth=0.6,
+    )  # fmt: skip
     for (name, value), dashes in zip(marks.items(), (":", "--", "-."), strict=True):
         axes.axhline(
-            value / money.scale,
-            color="black",
-            linestyle=dashes,
-            linewidth=1,
+            value / money.scale, color="black", linestyle=dashes, linewidth=1,
             label=name,
-        )
+        )  # fmt: skip
     axes.axhline(0, color="black", linewidth=0.8)
-    stride = len(order) // 30 + 1
-    axes.set_xticks(
-        places[::stride], np.array(results.realizations)[order][::stride].tolist()
-    )
-    name = "NPV increment" if results.increment else "NPV"
-    axes.set(xlabel="Realization, from worst to best", ylabel=f"{name} ({money.unit})")
+    numbers = [str(results.realizations[n]) for n in order] if few else []
+    axes.set_xticks(places[: len(numbers)], numbers)
+    axes.set(xlabel="Realizations, from worst to best", xlim=(-0.8, len(order) - 0.2))
+    axes.set(ylabel=f"{results.npv_name} ({money.unit})")
     maps.legend(figure)
     return figure

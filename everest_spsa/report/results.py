@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,6 +13,7 @@ import numpy as np
 from everest_spsa.plugin import identity
 from everest_spsa.plugin.journal import Evaluation, History, read_journal
 from everest_spsa.search.problem import Array
+from everest_spsa.study import provenance
 from everest_spsa.study.config import Config
 from everest_spsa.study.files import Study
 from forward_models.errors import InputError
@@ -17,7 +21,7 @@ from forward_models.files import case_file
 from forward_models.npv import profiles
 from forward_models.npv.prices import Prices, load_prices
 from forward_models.npv.value import Valuation
-from forward_models.plan.decode import build
+from forward_models.plan.decode import Controls, build
 from forward_models.plan.model import Plan
 from forward_models.plan.record import run_record
 from forward_models.plan.spec import WellsFile
@@ -39,15 +43,15 @@ class Results:
 
     def __init__(self, config: Config) -> None:
         self.config = config
+        self.folder = config.path.parent / "result"
         self.study = Study(config)
         self.history = _history(config)
         assert self.history.header
         header = self.history.header
         self._names = list(header["controls"])
-        self._column = _npv_column(config, list(header["objectives"]))
-        self.objective_is_mean = len(header["objectives"]) == 1 and not (
-            config.optimization.get("cvar")
-        )
+        self.column = _npv_column(config, list(header["objectives"]))
+        self.cvar: dict[str, float] | None = config.optimization.get("cvar")
+        self.npv_alone = sum(w != 0 for w in header["objectives"].values()) == 1
         weights = header["realizations"]
         self._used = np.array(list(weights.values())) > 0
         self.realizations = [
@@ -73,19 +77,33 @@ class Results:
         self.no_infill = self._no_infill()
 
     @property
-    def simulations(self) -> int:
-        count = len(self.history.evaluations) + len(self.history.rechecks)
-        return count * len(self.realizations)
+    def objective_is_mean(self) -> bool:
+        return self.npv_alone and not self.cvar
 
-    def plan(self, evaluation: Evaluation) -> Plan:
-        return build(self.spec, self._controls(evaluation), self.field)
+    @property
+    def npv_name(self) -> str:
+        return "NPV increment" if self.increment else "NPV"
+
+    @cached_property
+    def best_plan(self) -> Plan:
+        return self.plan(self.controls(self.best.controls))
+
+    def controls(self, point: Sequence[float]) -> Controls:
+        return dict(zip(self._names, point, strict=True))
+
+    def plan(self, controls: Controls) -> Plan:
+        """Give a plan as it lies in the grid; for an ensemble, in the shared field."""
+        return build(self.spec, controls, self.field)
 
     def npvs(self, evaluation: Evaluation) -> Array:
         """Give each realization's NPV, NaN where it failed."""
-        return np.array(evaluation.realizations, dtype=float)[self._used, self._column]
+        return np.array(evaluation.realizations, dtype=float)[self._used, self.column]
+
+    def mean(self, values: Sequence[float] | Array) -> float:
+        return float(np.average(values, weights=self.weights))
 
     def npv(self, evaluation: Evaluation) -> float:
-        return float(np.average(self.npvs(evaluation), weights=self.weights))
+        return self.mean(self.npvs(evaluation))
 
     def gains(self, evaluation: Evaluation) -> Array | None:
         """Give each realization's gain over drilling nothing, if known."""
@@ -96,7 +114,7 @@ class Results:
     def mean_gain(self) -> float | None:
         """Give the best plan's expected gain over drilling nothing, if known."""
         gains = self.gains(self.best)
-        return None if gains is None else float(np.average(gains, weights=self.weights))
+        return None if gains is None else self.mean(gains)
 
     def improvements(self) -> list[Evaluation]:
         """Give the start, and each point that was the best when it was evaluated."""
@@ -120,7 +138,7 @@ class Results:
         folder = self.study.file("infill_npv", "profiles")
         if not (step and folder):
             return []
-        plan = run_record(self.plan(self.best))["wells"]
+        plan = run_record(self.best_plan)["wells"]
         labels = (
             step.realization.replace("<REALIZATION_ID>", str(r))
             for r in self.realizations
@@ -128,8 +146,16 @@ class Results:
         found = [profiles.load(folder, plan, label) for label in labels]
         return [profile for profile in found if profile] if all(found) else []
 
-    def _controls(self, evaluation: Evaluation) -> dict[str, float]:
-        return dict(zip(self._names, evaluation.controls, strict=True))
+    def deck(self, realization: int) -> Path | None:
+        """Give the file that a run path gets as its deck, if it is one of the study."""
+        step = self.config.step("infill_flow") or self.config.step("infill_npv")
+        return step and self.config.source(case_file(step.case, "DATA"), realization)
+
+    def model_folder(self, realization: int) -> Path | None:
+        """Give the realization's folder, if `init` made it."""
+        deck = self.deck(realization)
+        made = deck and deck.with_name(provenance.NAME).exists()
+        return deck.parent if deck and made else None
 
     def _no_infill(self) -> NoInfill | None:
         """Value the base cases: those of --base, or else BASE beside the field file."""

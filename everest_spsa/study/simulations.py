@@ -6,7 +6,7 @@ import os
 import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -16,6 +16,7 @@ from forward_models.simulator.logs import simulated_date
 from forward_models.simulator.run import simulate
 
 PROGRESS_SECONDS = 10.0  # between two lines of progress, however many jobs run
+JOBS_SHOWN = 3
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,9 @@ class Outcome:
     error: SimulationError | None = None
 
 
+Done = Callable[[Job, Outcome], None]
+
+
 def run_here(job: Job, tick: Callable[[], None] = lambda: None) -> Outcome:
     began, error = time.monotonic(), None
     try:
@@ -49,87 +53,67 @@ def run_here(job: Job, tick: Callable[[], None] = lambda: None) -> Outcome:
     return Outcome(time.monotonic() - began, error)
 
 
-def _cores() -> int:
+def cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
 
 
 class Runner:
-    """Runs up to `width` jobs at once, however many threads call `run`."""
+    """Runs jobs side by side, and says now and then which dates they have reached."""
 
     def __init__(
         self, queue: Queue | None = None, say: Callable[[str], None] = print
     ) -> None:
-        self._say = say
-        self._run = run_here
-        self.width = _cores()
-        self._slots = threading.Semaphore(self.width)
-        self._cancelled = threading.Event()
+        self.say = say
+        self._cluster = None
+        if queue:
+            from everest_spsa.study.cluster import Cluster
+
+            self._cluster = Cluster(queue)
+        self._running: list[Job] = []
         self._lock = threading.Lock()
+        self._last_line = 0.0
+
+    def run(self, jobs: Sequence[Job], on_done: Done) -> None:
+        """Call `on_done` as each job ends. A failed one does not stop the others."""
         self._last_line = time.monotonic()
-        self._running: dict[int, Job] = {}  # by thread
+        if self._cluster:
+            self._cluster.run(jobs, on_done, self._progress)
+            return
+        cancelled = threading.Event()
 
-    def run(
-        self,
-        jobs: Sequence[Job],
-        on_done: Callable[[Job, Outcome], None] | None = None,
-    ) -> list[Outcome]:
-        """Give each job's outcome. A failed simulation does not stop the others.
+        def tick() -> None:
+            if cancelled.is_set():
+                raise CancelledError
+            self._progress(self._running)
 
-        `on_done` is called as each job ends, from another thread but one at a time.
-        """
-        turn = threading.Lock()
-
-        def finish(job: Job) -> Outcome:
-            outcome = self._one(job)
-            if on_done:
-                with turn:
-                    on_done(job, outcome)
-            return outcome
-
-        with ThreadPoolExecutor(self.width) as pool:
+        def one(job: Job) -> Outcome:
+            self._running.append(job)
             try:
-                return list(pool.map(finish, jobs))
-            except KeyboardInterrupt:
-                self.cancel()
+                return run_here(job, tick)
+            finally:
+                self._running.remove(job)
+
+        with ThreadPoolExecutor(cores()) as pool:
+            futures = {pool.submit(one, job): job for job in jobs}
+            try:
+                for future in as_completed(futures):
+                    on_done(futures[future], future.result())
+            except BaseException:
+                cancelled.set()
+                pool.shutdown(cancel_futures=True)
                 raise
 
-    def cancel(self) -> None:
-        """Kill the running jobs. Every call of `run` then raises CancelledError."""
-        self._cancelled.set()
-
-    def _one(self, job: Job) -> Outcome:
-        with self._slots:
-            if self._cancelled.is_set():
-                raise CancelledError
-            with self._lock:
-                if not self._running:
-                    self._last_line = time.monotonic()
-                self._running[threading.get_ident()] = job
-            try:
-                return self._run(job, self._tick)
-            finally:
-                with self._lock:
-                    del self._running[threading.get_ident()]
-
-    def _tick(self) -> None:
-        if self._cancelled.is_set():
-            raise CancelledError
+    def _progress(self, running: Sequence[Job]) -> None:
         with self._lock:
             if time.monotonic() - self._last_line < PROGRESS_SECONDS:
                 return
             self._last_line = time.monotonic()
-            jobs = list(self._running.values())
-        self._say(_progress(jobs))
-
-
-def _progress(jobs: list[Job], most: int = 3) -> str:
-    """Say which date the oldest jobs have reached, on one line."""
-    parts = []
-    for job in jobs[:most]:
-        day = simulated_date(case_file(job.case, "LOG"))
-        parts.append(f"{job.label}: {f'at {day}' if day else 'starting'}")
-    if len(jobs) > most:
-        parts.append(f"and {len(jobs) - most} more")
-    return "  " + "; ".join(parts)
+        parts = []
+        for job in running[:JOBS_SHOWN]:
+            day = simulated_date(case_file(job.case, "LOG"))
+            parts.append(f"{job.label}: {f'at {day}' if day else 'starting'}")
+        if len(running) > JOBS_SHOWN:
+            parts.append(f"and {len(running) - JOBS_SHOWN} more")
+        self.say("  " + ("; ".join(parts) or "waiting in the queue"))

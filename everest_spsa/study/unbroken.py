@@ -12,12 +12,12 @@ from typing import NamedTuple
 from everest_spsa.study import provenance
 from everest_spsa.study.deck_text import TOTALS, Flattener, most_alike, schedule_times
 from everest_spsa.study.forecast import Forecast, KeywordsByDate
+from everest_spsa.study.runs import write_deck as write_text
 from forward_models.errors import InputError
-from forward_models.files import write_atomic
 from forward_models.plan.schedule import FORECAST_FILE
 from forward_models.reservoir.deck import Piece, Swap, scan
 from forward_models.reservoir.timeline import split
-from forward_models.simulator.deck_options import without_options
+from forward_models.simulator.options import without_options
 
 
 class Written(NamedTuple):
@@ -55,7 +55,7 @@ def write_deck(
     forecast = Forecast(flat(_forecast_pieces(model)), drilling, hours)
     future = forecast.text(by_date, forecast.short_step() if short_steps else None)
     text = "".join(_with_room_and_vectors(head, _well_dimensions(model), summary))
-    write_atomic(case, f"{text}{history}\n{future}END\n".encode("latin-1"))
+    write_text(case, f"{text}{history}\n{future}END\n")
     return Written(list(flattener.files), note)
 
 

@@ -40,6 +40,13 @@ def injector_record(name: str, phase: str, rate: float | None, bhp: float) -> st
     return f"'{name}' {phase.upper()} OPEN {target} 1* {bhp:.10g}"
 
 
+def lift_items(table: int | None, thp: float | None, alq: float | None) -> str:
+    """The items that follow the pressure limit in either record."""
+    if not table:
+        return ""
+    return f" {_item(thp)} {table}" + ("" if alq is None else f" {_item(alq)}")
+
+
 def schedule(plan: Plan, field: Field | None = None) -> str:
     """Write the include of a completed plan, for the first day of the forecast.
 
@@ -110,10 +117,9 @@ def _opening(well: Well, target: Target) -> Iterable[tuple[str, str]]:
         yield "COMPDAT", f"{name} {i} {j} {k} {k} OPEN {_bore(well, connection)}"
         # By cell, since completion numbers skip the layers that are left out.
         yield "WPIMULT", f"{name} {multiplier:.10g} {i} {j} {k}"
-    lift = f" {_item(spec.thp)} {spec.lift_table}" if spec.lift_table else ""
+    lift = lift_items(spec.lift_table, spec.thp, spec.alq)
     control = (well.name, phase, target.rate, target.bhp)
     if well.type == "producer":
-        lift += "" if spec.alq is None else f" {_item(spec.alq)}"
         yield "WCONPROD", producer_record(*control) + lift
     else:
         yield "WCONINJE", injector_record(*control) + lift

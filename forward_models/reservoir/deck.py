@@ -7,7 +7,7 @@ is too heavy for a run path. Here everything else stays text, byte for byte.
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -21,22 +21,43 @@ MAX_FILE_BYTES = 2 * 10**9
 SECTIONS = "RUNSPEC GRID EDIT PROPS REGIONS SOLUTION SUMMARY SCHEDULE"
 MONTHS = "JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC"
 
-# By section ("" is any): the keywords we know, by the shape of their data.
-_FLAGS = {
-    "": f"{SECTIONS} END ENDINC NOSIM SKIPREST",
-    "RUNSPEC": "OIL WATER GAS LAB UNIFIN UNIFOUT FMTIN FMTOUT MULTIN MULTOUT",
-    "GRID": "INIT NOGGF",
-    "SCHEDULE": "SAVE",
-}
-_ONE_RECORD = {
-    "": "INCLUDE IMPORT RPTRST RPTSOL RPTSCHED",
-    "RUNSPEC": "START WELLDIMS ENDSCALE",
-    "GRID": "GDFILE GRIDFILE",
-    "SOLUTION": "RESTART",
-    "SCHEDULE": "TSTEP TIME",
-}
-_MANY_RECORDS = {"": "PATHS", "SCHEDULE": "DATES GRUPTREE"}
-_TABLES = {"SOLUTION": "EQUIL RSVD RVVD PBVD PDVD"}
+
+@dataclass(frozen=True)
+class Keywords:
+    """Keywords by the shape of their data. Each maps a section ("" is any) to names."""
+
+    flags: Mapping[str, str] = field(default_factory=dict)
+    one_record: Mapping[str, str] = field(default_factory=dict)
+    record_lists: Mapping[str, str] = field(default_factory=dict)  # up to a lone /
+    tables: Mapping[str, str] = field(default_factory=dict)  # up to the next keyword
+
+    def shapes(self) -> dict[tuple[str, str], str]:
+        """Give the shape of each (section, keyword)."""
+        return {
+            (section, name): shape
+            for shape, sections in vars(self).items()
+            for section, names in sections.items()
+            for name in names.split()
+        }
+
+
+_KNOWN = Keywords(
+    flags={
+        "": f"{SECTIONS} END ENDINC NOSIM SKIPREST",
+        "RUNSPEC": "OIL WATER GAS LAB UNIFIN UNIFOUT FMTIN FMTOUT MULTIN MULTOUT",
+        "GRID": "INIT NOGGF",
+        "SCHEDULE": "SAVE",
+    },
+    one_record={
+        "": "INCLUDE IMPORT RPTRST RPTSOL RPTSCHED",
+        "RUNSPEC": "START WELLDIMS ENDSCALE",
+        "GRID": "GDFILE GRIDFILE",
+        "SOLUTION": "RESTART",
+        "SCHEDULE": "TSTEP TIME",
+    },
+    record_lists={"": "PATHS", "SCHEDULE": "DATES GRUPTREE"},
+    tables={"SOLUTION": "EQUIL RSVD RVVD PBVD PDVD"},
+)
 
 _WORD = re.compile(r"^[ \t]*([A-Za-z][\w+]*)[^\n]*\n?", re.MULTILINE | re.ASCII)
 _ITEM = re.compile(
@@ -61,16 +82,26 @@ Swap = Callable[[Path], Path | None]
 """Puts another file in the place of one that the deck names; None skips it."""
 
 
-def scan(deck: Path, swap: Swap = Path, section: str = "RUNSPEC") -> Iterator[Piece]:
+def scan(
+    deck: Path,
+    swap: Swap = Path,
+    section: str = "RUNSPEC",
+    also: Keywords | None = None,
+) -> Iterator[Piece]:
     """Yield the deck's pieces up to END; an INCLUDE is followed by its content.
 
-    To scan a part of a deck, name the `section` in which it begins.
+    To scan a part of a deck, name the `section` in which it begins. The keywords in
+    `also` become pieces too.
     """
-    yield from _Scanner(deck, swap, section).file(deck, ())
+    shapes = _KNOWN.shapes() | (also.shapes() if also else {})
+    yield from _Scanner(deck, swap, section, shapes).file(deck, ())
 
 
 class _Scanner:
-    def __init__(self, deck: Path, swap: Swap, section: str) -> None:
+    def __init__(
+        self, deck: Path, swap: Swap, section: str, shapes: dict[tuple[str, str], str]
+    ) -> None:
+        self.shapes = shapes
         self.root = deck.parent
         self.swap = swap
         self.section = section
@@ -128,30 +159,26 @@ class _Scanner:
         self, name: str, text: str, word: re.Match[str], path: Path
     ) -> tuple[list[list[str]], int] | None:
         """Read a known keyword's records and find its end."""
-
-        def among(table: dict[str, str]) -> bool:
-            return name in f"{table.get('', '')} {table.get(self.section, '')}".split()
-
+        shape = self.shapes.get((self.section, name)) or self.shapes.get(("", name))
         position = word.end()
         if name == "TIME" and re.match(r"\s*[<>=!.]", text[word.end(1) : position]):
             return None  # a condition of ACTIONX
-        if among(_FLAGS):
-            return [], position
-        if among(_TABLES):
-            following = _WORD.search(text, position)
-            return [], following.start() if following else len(text)
-        if not among(_ONE_RECORD) and not among(_MANY_RECORDS):
+        if shape is None:
             return None
-        records: list[list[str]] = [[]]
-        if name == "INCLUDE" and (bare := _BARE_PATH.match(text, position)):
-            records, position = [[bare[1]]], bare.end()
-        for item in _ITEM.finditer(text, position):
-            if item[0].startswith("/"):
-                if among(_ONE_RECORD) or not records[-1]:
-                    return (records if among(_ONE_RECORD) else records[:-1]), item.end()
-                records.append([])
-            elif not item[0].startswith("--"):
-                records[-1].append(item[0].strip("'\"").strip())
+        if shape == "flags":
+            return [], position
+        if shape == "tables":
+            following = _WORD.search(text, position)
+            end = following.start() if following else len(text)
+            return [record for record, _ in _records(text[position:end], 0)], end
+        bare = _BARE_PATH.match(text, position) if name == "INCLUDE" else None
+        records: list[list[str]] = []
+        for record, end in _records(text, bare.end() if bare else position):
+            if shape == "one_record":
+                return [[bare[1], *record] if bare else record], end
+            if not record:
+                return records, end
+            records.append(record)
         line = text.count("\n", 0, word.start()) + 1
         raise InputError(f"{path}, line {line}: {name} is not closed. Add a /.")
 
@@ -174,6 +201,22 @@ class _Scanner:
         return piece
 
 
+def _records(text: str, position: int) -> Iterator[tuple[list[str], int]]:
+    """Yield the items of each record from `position` on, and where the record ends."""
+    record: list[str] = []
+    for item in _ITEM.finditer(text, position):
+        if item[0].startswith("/"):
+            yield record, item.end()
+            record = []
+        elif not item[0].startswith("--"):
+            record.append(item[0].strip("'\"").strip())
+
+
+def number(item: str) -> float:
+    """Read a number, which may have Fortran's D for its exponent."""
+    return float(item.upper().replace("D", "E"))
+
+
 def expand(record: list[str]) -> list[str]:
     """Write out repeat counts: `2*5` is two fives, and `1*` a default (empty)."""
     items: list[str] = []
@@ -185,7 +228,7 @@ def expand(record: list[str]) -> list[str]:
 
 def report_times(pieces: list[Piece]) -> list[datetime]:
     """Give the deck's start, then the end of each of its report steps."""
-    times = [datetime(1983, 1, 1)]
+    times = [datetime(1983, 1, 1)]  # the default of START
     unit = timedelta(hours=1 if any(p.name == "LAB" for p in pieces) else 24)
     for piece in pieces:
         try:
@@ -196,7 +239,7 @@ def report_times(pieces: list[Piece]) -> list[datetime]:
             elif piece.name in ("TSTEP", "TIME"):
                 for item in expand(piece.records[0]):
                     since = times[-1 if piece.name == "TSTEP" else 0]
-                    times.append(since + unit * float(item.upper().replace("D", "E")))
+                    times.append(since + unit * number(item))
         except (ValueError, IndexError, OverflowError):
             raise InputError(
                 f"{piece.path}: {piece.name} holds something that is no date or "
@@ -209,10 +252,10 @@ def _date(record: list[str]) -> datetime:
     day, month, year, *rest = expand(record)
     month = month.upper()[:3]
     month = {"JLY": "JUL", "MAI": "MAY", "OKT": "OCT", "DES": "DEC"}.get(month, month)
-    number = int(month) if month.isdigit() else MONTHS.split().index(month) + 1
+    index = int(month) if month.isdigit() else MONTHS.split().index(month) + 1
     clock = rest[0].split(":") if rest and rest[0] else []
     seconds = sum(float(n) * s for n, s in zip(clock, (3600, 60, 1), strict=False))
-    return datetime(int(year), number, int(day)) + timedelta(seconds=seconds)
+    return datetime(int(year), index, int(day)) + timedelta(seconds=seconds)
 
 
 def phases(deck: Path, swap: Swap = Path) -> set[str]:

@@ -25,6 +25,8 @@ LENGTH_UNIT = {"METRIC": "m", "FIELD": "ft", "LAB": "cm", "PVT-M": "m"}
 VOLUME_UNIT = {"METRIC": "Sm3", "FIELD": "STB", "LAB": "scc", "PVT-M": "Sm3"}
 METRES = {"m": 1.0, "ft": 0.3048, "cm": 0.01}
 
+LimitedGroups = dict[str, dict[str, list[str]]]
+
 
 @dataclass(frozen=True)
 class ExistingWell:
@@ -41,9 +43,10 @@ class Field:
 
     Attributes:
         room: How many new wells the deck's WELLDIMS allows.
-        report_dates: The first day of the forecast, then the day on which each of
-            its report steps ends. Format 1 has none.
-        limited_groups: For each group under a limit, the groups at or below it.
+        report_dates: The first day of the forecast, then the days on which its
+            report steps end, as they were asked for. Format 1 has none.
+        limited_groups: By type of well, and by group with a limit on that type: the
+            groups at or below it.
     """
 
     def __init__(self, path: Path) -> None:
@@ -65,7 +68,7 @@ class Field:
         self.wells = [ExistingWell(**well) for well in meta["wells"]]
         self.format: int = meta["format"]
         self.report_dates = list(map(date.fromisoformat, meta.get("report_dates", [])))
-        self.limited_groups: dict[str, list[str]] = meta.get("limited_groups", {})
+        self.limited_groups: LimitedGroups = meta.get("limited_groups", {})
 
     def __getitem__(self, name: str) -> NDArray[Any]:
         if name not in self._arrays:
@@ -90,7 +93,7 @@ def write_field(
     wells: list[ExistingWell],
     arrays: dict[str, Any],
     report_dates: Iterable[date] = (),
-    limited_groups: dict[str, list[str]] | None = None,
+    limited_groups: LimitedGroups | None = None,
 ) -> None:
     """Store `arrays`; those with upper-case names are region numbers."""
     meta = {

@@ -11,16 +11,16 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import resfo
 from numpy.typing import ArrayLike, NDArray
 
 from forward_models.files import case_file, write_atomic
 from forward_models.reservoir.field import LENGTH_UNIT, METRES
+from forward_models.reservoir.restart_file import read_arrays
 
 GRID_FILE = "grid.npz"
 FORMAT = 1
 _PERMEABILITIES = ("PERMX", "PERMY", "PERMZ")
-_GRID_METRES = {"METRES": 1.0, "FEET": 0.3048, "CM": 0.01}
+UNIT_METRES = {"METRES": 1.0, "FEET": 0.3048, "CM": 0.01}
 
 # An origin and a matrix: map coordinates are origin + (x, y) @ matrix.
 ToMap = tuple[ArrayLike, ArrayLike]
@@ -36,41 +36,37 @@ def connection_room(shape: tuple[int, ...]) -> int:
 
 
 def write_grid(
-    case: Path, folder: Path, units: str, to_map: ToMap = _NO_MAP_AXES
+    case: Path, folder: Path, units: str, to_map: ToMap, drillable: NDArray[np.bool_]
 ) -> bool:
     """Store the grid of a simulated case, from its EGRID and INIT files.
 
     `to_map` starts from the grid's x and y in the deck's unit of length. Returns
-    False, and writes nothing, for a grid that paths cannot be laid into: a radial
-    one, or one with dual porosity.
+    False, and writes nothing, for a grid that paths cannot be laid into.
     """
-    egrid = _read(case_file(case, "EGRID"), "GRIDHEAD GRIDUNIT COORD ZCORN ACTNUM")
-    init = _read(case_file(case, "INIT"), "PORV PERMX PERMY PERMZ NTG")
+    egrid, init = (read_arrays(case_file(case, e)) for e in ("EGRID", "INIT"))
     nx, ny, nz = shape = tuple(map(int, egrid["GRIDHEAD"][1:4]))
-    listed = egrid.get("ACTNUM", np.ones(nx * ny * nz)) > 0
-    if not init.keys() >= {"PORV", "PERMX"} or init["PORV"].size != listed.size:
-        return False
-    if init["PERMX"].size not in (listed.sum(), listed.size):
+    listed = (egrid["ACTNUM"] if "ACTNUM" in egrid else np.ones(nx * ny * nz)) > 0
+    if "PERMX" not in init or init["PERMX"].size not in (listed.sum(), listed.size):
         return False
 
-    def cells(values: NDArray[Any]) -> NDArray[np.float32]:
+    def cells(name: str, default: float) -> NDArray[np.float32]:
+        values = init[name] if name in init else np.full(1, default)
         full = np.zeros(listed.size, dtype=np.float32)
         full[listed if values.size < listed.size else slice(None)] = values
         return full.reshape(shape, order="F")
 
     metres = METRES[LENGTH_UNIT[units]]
-    unit = egrid["GRIDUNIT"][0].decode().strip() if "GRIDUNIT" in egrid else ""
-    scale = _GRID_METRES.get(unit, metres) / metres
+    unit = "".join(egrid.words("GRIDUNIT")[:1])
+    scale = UNIT_METRES.get(unit, metres) / metres
     pillars = egrid["COORD"][: 6 * (nx + 1) * (ny + 1)].reshape(ny + 1, nx + 1, 2, 3)
     depths = egrid["ZCORN"].reshape(nz, 2, ny, 2, nx, 2).transpose(4, 2, 0, 1, 3, 5)
-    flowing = listed.reshape(shape, order="F") & (cells(init["PORV"]) > 0)
     store_grid(
         folder,
         pillars.swapaxes(0, 1).astype(float) * scale,
         depths * scale,
-        flowing,
-        np.stack([cells(init.get(n, np.zeros(1))) for n in _PERMEABILITIES], axis=3),
-        cells(init.get("NTG", np.ones(1))),
+        drillable,
+        np.stack([cells(n, 0) for n in _PERMEABILITIES], axis=3),
+        cells("NTG", 1),
         to_map,
     )
     return True
@@ -98,15 +94,3 @@ def store_grid(
         ntg=np.asarray(ntg, dtype=np.float32),
     )
     write_atomic(folder / GRID_FILE, buffer.getvalue())
-
-
-def _read(path: Path, names: str) -> dict[str, NDArray[Any]]:
-    """Give the first array of each name: later ones belong to local refinements."""
-    found: dict[str, NDArray[Any]] = {}
-    for entry in resfo.lazy_read(path):
-        name = entry.read_keyword().strip()
-        if name in ("LGR", "ENDGRID"):
-            break
-        if name in names.split() and name not in found:
-            found[name] = np.asarray(entry.read_array())
-    return found

@@ -1,10 +1,15 @@
-"""Reads an outline: a table of map coordinates, as RMS, Petrel or Excel saves it."""
+"""Reads an outline: a table of map coordinates, as RMS, Petrel or Excel saves it.
+
+xtgeo reads Irap and ZMAP text too, but takes seconds to load in every check, and goes
+by a file's ending where this goes by its content.
+"""
 
 from __future__ import annotations
 
 import csv
 import math
 import re
+from itertools import groupby, takewhile
 from pathlib import Path
 from unicodedata import normalize
 
@@ -13,44 +18,113 @@ import shapely
 from forward_models.errors import InputError
 from forward_models.files import read_text
 
+Corner = tuple[float, float]
+
+_RMS_ATTRIBUTE = re.compile(r"(Discrete|Float|String|Int) +(\S.*)")
 _SEPARATOR = 999.0  # a row of these ends one polygon, in the IRAP format
-_COMMENT = re.compile(r"--|#(?![A-Z/0]+[!?]|N/A|#*[,;])")  # but not Excel's #REF!
+_NULL = 1e29  # ZMAP ends one with a row of 1e30
+_COMMENT = re.compile(r"^\s*!|--|#(?![A-Z/0]+[!?]|N/A|#*[,;])")  # but not Excel's #REF!
 _HEADINGS = {
     "x": r"(map_?|utm_?)?x(?![a-z]).*|east.*|utm_?e",
     "y": r"(map_?|utm_?)?y(?![a-z]).*|north.*|utm_?n",
-    "id": r"poly(gon)?(_?id)?",
+    "id": r"(poly(gon|line)?|seg(ment)?|ring|part|line|shape|block|lease|outline)"
+    r"([ _-]?(i\.?d\.?|no\.?|nr|num(ber)?|name|index))?|f?id|name|label",
 }
+# Columns that say nothing of which polygon a corner belongs to.
+_HARMLESS = r"z(?![a-z]).*|depth.*|tvd.*|elev.*|height|(vert|point|corner|node).*"
 
 
 def read_polygon(path: Path) -> shapely.Geometry:
     """Give the area inside any of the file's polygons."""
-    rings: dict[tuple[int, str], list[tuple[float, float]]] = {}
-    columns: dict[str, int] = {}
-    part = width = 0
-    for number, line in enumerate(normalize("NFKC", read_text(path)).splitlines(), 1):
+    lines = normalize("NFKC", read_text(path)).splitlines()
+    headings, first = _header_block(lines, path)
+    columns = _columns(headings)
+    parts: list[list[tuple[Corner, dict[int, str]]]] = [[]]
+    width = 0
+    for number, line in enumerate(lines[first:], first + 1):
         place = f"{path}, line {number}"
+        if line.startswith("->"):  # CPS-3, as Petrel exports it
+            parts.append([])
+            continue
         cells = _cells(_COMMENT.split(line)[0], place)
         if not any(cells):
             continue
-        if not rings and _is_heading(cells, bool(columns)):
-            columns = columns or _columns(cells)
+        if not width and _is_heading(cells, bool(columns)):
+            if not columns:
+                headings, columns = cells, _columns(cells)
             continue
         width = width or len(cells)
         if not columns and width > 3:
             raise InputError(
                 f"{place}: {width} columns. Keep x, y and perhaps z, with decimal "
-                "points, or add a heading that names x and y."
+                "points, or add a heading such as X,Y,Z,ID."
             )
         row = dict(enumerate(cells))
         x, y = (_number(row.get(columns.get(a, n), "")) for n, a in enumerate("xy"))
-        if x == y == _SEPARATOR:
-            part += 1
+        if x == y and x is not None and (abs(x) == _SEPARATOR or abs(x) > _NULL):
+            parts.append([])
         elif x is None or y is None or (len(cells) != width and not columns):
             raise InputError(f"{place}: expected x and y, found {line.strip()!r:.60}.")
         else:
-            label = row.get(columns.get("id", -1), "")
-            rings.setdefault((part, label), []).append((x, y))
-    return _area(list(rings.values()), path)
+            parts[-1].append(((x, y), row))
+    rings: dict[tuple[int, str], list[Corner]] = {}
+    label = _label_column(headings, columns, [row for p in parts for _, row in p], path)
+    for number, part in enumerate(parts):
+        for corner, row in part:
+            rings.setdefault((number, row.get(label, "")), []).append(corner)
+    return _area([loop for ring in rings.values() for loop in _loops(ring)], path)
+
+
+def _header_block(lines: list[str], path: Path) -> tuple[list[str], int]:
+    """Give the columns that a ZMAP, RMS or Petrel header names, and where it ends."""
+    marks = [n for n, line in enumerate(lines) if line.lstrip().startswith("@")]
+    if marks:
+        if len(marks) < 2:
+            raise InputError(f"{path}: the ZMAP header is not closed. Add a line `@`.")
+        fields = [line for line in lines[marks[0] + 1 : marks[1]] if line[:1] != "!"]
+        return [line.split(",")[0].strip() for line in fields], marks[1] + 1
+    words = [line.strip() for line in lines]
+    if "BEGIN HEADER" in words and "END HEADER" in words:
+        first, last = words.index("BEGIN HEADER"), words.index("END HEADER")
+        return [word.split(",")[-1] for word in words[first + 1 : last]], last + 1
+    typed = takewhile(bool, (_RMS_ATTRIBUTE.fullmatch(word) for word in words))
+    if names := [match[2] for match in typed if match]:
+        return ["x", "y", "z", *names], len(names)
+    return [], 0
+
+
+def _label_column(
+    headings: list[str], columns: dict[str, int], rows: list[dict[int, str]], path: Path
+) -> int:
+    """Find the column that tells the polygons apart, or give -1.
+
+    It keeps one value for three rows or more. That also tells it from a corner's ID.
+    """
+    fitting = []
+    for position, heading in enumerate(headings if columns else ()):
+        runs = [len(list(run)) for _, run in groupby(r.get(position) for r in rows)]
+        harmless = re.fullmatch(_HARMLESS, heading.lower())
+        named = bool(re.fullmatch(_HEADINGS["id"], heading.lower()))
+        if position in (columns["x"], columns["y"]) or harmless or len(runs) < 2:
+            continue
+        if min(runs) >= 3 or (named and len({r.get(position) for r in rows}) < len(rows) - 1):
+            fitting.append((named, len(runs), position))
+    if fitting and not max(fitting)[0]:
+        raise InputError(
+            f"{path}: column {headings[max(fitting)[2]]} may tell polygons apart. If "
+            "it does, name it ID; if not, remove it."
+        )
+    return max(fitting)[2] if fitting else -1
+
+
+def _loops(corners: list[Corner]) -> list[list[Corner]]:
+    """Split at each return to the first corner: closed polygons need no separator."""
+    loops: list[list[Corner]] = [[]]
+    for corner, _ in groupby(corners):
+        loops[-1].append(corner)
+        if len(loops[-1]) > 3 and corner == loops[-1][0]:
+            loops.append([])
+    return [loop for loop in loops if loop]
 
 
 def _cells(line: str, place: str) -> list[str]:
@@ -100,13 +174,13 @@ def _columns(cells: list[str]) -> dict[str, int]:
     found = {
         name: position
         for position, cell in reversed(list(enumerate(cells)))
-        for name, pattern in _HEADINGS.items()
-        if re.fullmatch(pattern, cell.lower())
+        for name in "xy"
+        if re.fullmatch(_HEADINGS[name], cell.lower())
     }
-    return found if {"x", "y"} <= found.keys() else {}
+    return found if len(found) == 2 else {}
 
 
-def _area(rings: list[list[tuple[float, float]]], path: Path) -> shapely.Geometry:
+def _area(rings: list[list[Corner]], path: Path) -> shapely.Geometry:
     if not rings or min(len(set(ring)) for ring in rings) < 3:
         raise InputError(
             f"{path}: a polygon needs three corners or more, `x y` a line."

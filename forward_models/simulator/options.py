@@ -17,6 +17,10 @@ def options_line(options: Sequence[str]) -> str:
     return f"{_PREFIX} {' '.join(options)}\n" if options else ""
 
 
+def without_options(text: str) -> str:
+    return re.sub(f"(?m)^{_PREFIX}.*\n?", "", text)
+
+
 def deck_options(deck: Path) -> list[str]:
     lines = re.findall(f"(?m)^{_PREFIX}(.*)", deck.read_text("latin-1"))
     return " ".join(lines).split()

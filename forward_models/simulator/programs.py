@@ -50,10 +50,10 @@ def command_for(deck: Path, simulator: str | None, swap: Swap = Path) -> list[st
         )
     if not has_wheel():
         raise InputError(f"{deck}: there is no simulator to run it. {INSTALL}")
-    if len(found := phases(deck, swap)) < 3:
+    if not {"OIL", "WATER"} <= (found := phases(deck, swap)):
         raise InputError(
-            f"{deck}: the opm-simulators wheel needs oil, water and gas, and this "
-            f"deck is {'-'.join(sorted(found)).lower() or 'none of them'}. {INSTALL}"
+            f"{deck}: the opm-simulators wheel needs oil and water, and this deck is "
+            f"{'-'.join(sorted(found)).lower() or 'neither'}. {INSTALL}"
         )
     return WHEEL
 

@@ -14,7 +14,8 @@ from pathlib import Path
 
 from forward_models.errors import InputError, SimulationError
 from forward_models.files import case_file
-from forward_models.simulator import logs, run_info
+from forward_models.reservoir.deck import phases
+from forward_models.simulator import logs, oil_water, run_info
 from forward_models.simulator.options import deck_options, merged
 from forward_models.simulator.programs import WHEEL, command_for, environment
 
@@ -48,7 +49,11 @@ def simulate(
     parallel = [f"--threads-per-process={threads}"] if threads > 1 else []
     options = merged([*deck_options(deck), *parallel], options)
     log = case_file(deck, "LOG")
-    process = _start([*program, deck.name, *options], log, threads)
+    runnable = deck
+    if program == WHEEL and "GAS" not in phases(deck):
+        runnable = oil_water.convert(deck)
+        options = merged(oil_water.OPTIONS, options)
+    process = _start([*program, runnable.name, *options], log, threads)
     fault = _watch(process, deck, timeout, tick)
     text = logs.read_ends(log)
     if _EXIT_NOTICE in text:
@@ -65,6 +70,8 @@ def simulate(
             + logs.error_lines(text)
             + _advice(text, program, options)
         )
+    if runnable != deck:
+        oil_water.remove(deck)
     run_info.write(deck, text)
 
 

@@ -7,6 +7,16 @@ import sys
 
 from opm.simulators import BlackOilSimulator
 
+from forward_models.simulator.oil_water import ENDING
+from forward_models.simulator.programs import INSTALL
+
+# Above the solver's noise, and far below what would change a rate.
+MAX_GAS_SATURATION = 1e-5
+
+
+def _has_gas(simulator: BlackOilSimulator) -> bool:
+    return bool(simulator.get_fluidstate_variable("Sg").max() > MAX_GAS_SATURATION)
+
 
 def main(deck: str, options: list[str]) -> int:
     # run() would ignore the options; the stepping interface honours them.
@@ -17,6 +27,12 @@ def main(deck: str, options: list[str]) -> int:
         before = simulator.current_step()
         simulator.step()
         if simulator.current_step() == before:  # as after EXIT; it would never finish
+            return 1
+        if deck.endswith(ENDING) and _has_gas(simulator):
+            print(
+                "Error: gas appeared in this oil-water deck, so the wheel, which runs "
+                f"it with an empty gas phase, would give wrong results. {INSTALL}"
+            )
             return 1
     return int(simulator.step_cleanup())
 

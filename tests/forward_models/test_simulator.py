@@ -47,14 +47,6 @@ def test_flow_on_the_path_comes_first_and_the_wheel_second(deck, here, monkeypat
     assert command_for(deck, None) == [flow]
 
 
-def test_an_oil_water_deck_on_the_wheel_gets_advice(deck):
-    write(deck, small_deck(gas=False))
-    with pytest.raises(
-        SystemExit, match=r"oil-water.*apt install libopm-simulators-bin"
-    ):
-        main(["--case", "CASE", "--simulator", "wheel"])
-
-
 @pytest.mark.parametrize("simulator", ["wheel", pytest.param("flow", marks=needs_flow)])
 def test_a_failure_shows_the_simulators_own_lines(deck, simulator):
     write(deck, small_deck().replace("105*0.2", "104*0.2"))

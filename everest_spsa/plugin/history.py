@@ -1,0 +1,256 @@
+"""What a journal's records add up to: the simulations and the evaluations so far."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, field, replace
+from itertools import groupby, takewhile
+from typing import Any, Literal, NamedTuple
+
+from everest_spsa.search.base import FAILED, Score
+
+Record = dict[str, Any]
+Values = tuple[float, ...]
+"""A plan: the value of every control, in the user's units."""
+Purpose = Literal["search", "retry", "control"]
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """One plan over the whole ensemble. `value` is None if the plan was rejected.
+
+    `value` and `violation` are as the optimizer sees them; the rest is in the
+    user's units. `realizations` holds each realization's objectives.
+    """
+
+    controls: list[float]
+    value: float | None
+    violation: float
+    objective: float | None
+    realizations: list[list[float | None]]
+    failures: list[str] = field(default_factory=list)
+
+    @property
+    def score(self) -> Score:
+        return FAILED if self.value is None else Score(self.violation, self.value)
+
+
+class Simulation(NamedTuple):
+    """One plan on one realization, in the user's units.
+
+    `realization` is a position in the ensemble. `failure` is empty if the simulation
+    ran, and otherwise says where it failed. Format 1 stored no `constraints`.
+    """
+
+    controls: Values
+    realization: int
+    objectives: Values = ()
+    constraints: Values = ()
+    failure: str = ""
+
+
+class Partial(NamedTuple):
+    """A plan that has run on some realizations only, with the objectives of each."""
+
+    controls: list[float]
+    realizations: dict[int, list[float]]
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Simulations that ran side by side, and the evaluations that they settled.
+
+    A `control` batch repeats simulations that have run before, to test the cluster.
+    """
+
+    simulations: list[Simulation]
+    evaluations: list[Evaluation]
+    purpose: Purpose = "search"
+
+    def record(self) -> Record:
+        plans = [
+            {"controls": controls, "results": [_entry(s) for s in simulations]}
+            for controls, simulations in groupby(self.simulations, lambda s: s.controls)
+        ]
+        evaluations = [asdict(evaluation) for evaluation in self.evaluations]
+        return {"batch": evaluations, "purpose": self.purpose, "simulations": plans}
+
+    @classmethod
+    def read(cls, record: Record, live: list[int]) -> Batch:
+        """`live` are the realizations that have a weight."""
+        evaluations = [Evaluation(**entry) for entry in record["batch"]]
+        if "simulations" not in record:
+            return cls([_implied(e, r) for e in evaluations for r in live], evaluations)
+        simulations = []
+        for plan in record["simulations"]:
+            controls = tuple(plan["controls"])
+            for entry in plan["results"]:
+                parts = {k: tuple(v) if type(v) is list else v for k, v in entry.items()}
+                simulations.append(Simulation(controls, **parts))
+        return cls(simulations, evaluations, record["purpose"])
+
+
+def _entry(simulation: Simulation) -> Record:
+    parts = simulation._asdict().items()
+    return {k: v for k, v in parts if k != "controls" and v not in ((), "")}
+
+
+def _implied(evaluation: Evaluation, realization: int) -> Simulation:
+    """Give a simulation of format 1, which stored whole evaluations only."""
+    controls, row = tuple(evaluation.controls), evaluation.realizations[realization]
+    if None in row:
+        return Simulation(controls, realization, failure=f"realization {realization}")
+    return Simulation(controls, realization, tuple(v for v in row if v is not None))
+
+
+@dataclass
+class PlanState:
+    """How far one plan has come.
+
+    Attributes:
+        results: Its simulations that ran, by realization.
+        failed: Its latest failure on each realization where it has yet to run.
+        strikes: For each of those, how many failures count against the plan.
+        recovered: One of its simulations has run after failing.
+    """
+
+    controls: Values
+    results: dict[int, Simulation] = field(default_factory=dict)
+    failed: dict[int, Simulation] = field(default_factory=dict)
+    strikes: dict[int, int] = field(default_factory=dict)
+    recovered: bool = False
+    evaluation: Evaluation | None = None
+
+    def add(self, simulation: Simulation) -> None:
+        realization = simulation.realization
+        if simulation.failure:
+            self.failed[realization] = simulation
+            self.strikes[realization] = self.strikes.get(realization, 0) + 1
+        else:
+            self.results[realization] = simulation
+            self.recovered |= self.failed.pop(realization, None) is not None
+            self.strikes.pop(realization, None)
+
+    @property
+    def rejected(self) -> bool:
+        return self.evaluation is not None and self.evaluation.score.failed
+
+
+class History:
+    """The state of a run.
+
+    Attributes:
+        evaluations: The plans that were simulated on every realization, or rejected.
+        simulations: How many were spent, retries included.
+        simulations_at: For each evaluation, how many had been spent when it was known.
+        plans: Every plan that was simulated at all, in the order of first appearance.
+        inherited: How many evaluations and iterations came before the current search.
+        rechecks: After how many batches the best plan was simulated again, as a test.
+    """
+
+    def __init__(self) -> None:
+        self.header: Record | None = None
+        self.iterations: list[Record] = []
+        self.stop_reason: str | None = None
+        self.inherited = (0, 0)
+        self.rechecks: list[int] = []
+        self._rebuild([])
+
+    def _rebuild(self, batches: Iterable[Batch]) -> None:
+        self.log: list[Batch] = []
+        self.plans: dict[Values, PlanState] = {}
+        self.evaluations: list[Evaluation] = []
+        self.simulations_at: list[int] = []
+        self.simulations = 0
+        for batch in batches:
+            self._add(batch)
+            self.simulations += self.rechecks.count(len(self.log)) * len(self._live)
+
+    @property
+    def batches(self) -> list[list[Evaluation]]:
+        return [batch.evaluations for batch in self.log]
+
+    @property
+    def partial(self) -> list[Partial]:
+        return [
+            Partial(
+                list(plan.controls),
+                {r: list(s.objectives) for r, s in plan.results.items()},
+            )
+            for plan in self.plans.values()
+            if plan.results and not plan.evaluation
+        ]
+
+    def best(self) -> Evaluation:
+        return min(self.evaluations, key=lambda evaluation: evaluation.score)
+
+    def unsettled(self) -> list[PlanState]:
+        """Give the plans that have a failure which is neither mended nor final."""
+        return [p for p in self.plans.values() if p.failed and not p.evaluation]
+
+    def lost_batches(self) -> list[Batch]:
+        """Give the batches since any plan last ran and was kept, the latest first."""
+
+        def lost(batch: Batch) -> bool:
+            plans = (self.plans[s.controls] for s in batch.simulations)
+            return batch.purpose == "control" or all(plan.rejected for plan in plans)
+
+        return list(takewhile(lost, reversed(self.log[max(self.rechecks, default=0) :])))
+
+    def apply(self, record: Record) -> None:
+        if self.header is None:
+            self.header = record
+        elif "batch" in record:
+            self._add(Batch.read(record, self._live))
+            self.stop_reason = None
+        elif "iteration" in record:
+            self.iterations.append(record)
+        elif "new_search" in record:
+            self.inherited = (len(self.evaluations), len(self.iterations))
+        elif "recheck" in record:
+            self.rechecks.append(len(self.log))
+            self.simulations += len(self._live)
+        elif "retry" in record:
+            self._rebuild(self.log[: len(self.log) - record["retry"]])
+            count = len(self.evaluations)
+            self.iterations = [r for r in self.iterations if r["evaluations"] <= count]
+            self.inherited = min(self.inherited, (count, len(self.iterations)))
+        elif "outage" in record:
+            self._forget_failures()
+        else:
+            self.stop_reason = record["stop"]
+
+    @property
+    def _live(self) -> list[int]:
+        assert self.header
+        return [n for n, w in enumerate(self.header["realizations"].values()) if w]
+
+    def _add(self, batch: Batch) -> None:
+        self.log.append(batch)
+        self.simulations += len(batch.simulations)
+        for simulation in batch.simulations:
+            controls, realization = simulation.controls, simulation.realization
+            if batch.purpose != "control":
+                self.plans.setdefault(controls, PlanState(controls)).add(simulation)
+            elif simulation.failure:  # so the plans that failed there are not to blame
+                for plan in self.unsettled():
+                    if realization in plan.strikes:
+                        plan.strikes[realization] = 0
+        for evaluation in batch.evaluations:
+            self.plans[tuple(evaluation.controls)].evaluation = evaluation
+            self.evaluations.append(evaluation)
+            self.simulations_at.append(self.simulations)
+
+    def _forget_failures(self) -> None:
+        """Take out the failures of an outage, and keep all that ran beside them."""
+        pairs = {(p.controls, r) for p in self.unsettled() for r in p.failed}
+
+        def stays(simulation: Simulation, batch: Batch) -> bool:
+            blameless = batch.purpose == "control" or simulation[:2] in pairs
+            return not (simulation.failure and blameless)
+
+        kept = [
+            replace(batch, simulations=[s for s in batch.simulations if stays(s, batch)])
+            for batch in self.log
+        ]
+        self._rebuild([b for b in kept if b.simulations or b.evaluations])

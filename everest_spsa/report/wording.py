@@ -1,0 +1,100 @@
+"""A plan's wells in words, for the page and for the terminal."""
+
+from __future__ import annotations
+
+from itertools import groupby
+
+from forward_models.plan.model import Plan, Target, Well
+from forward_models.reservoir.field import VOLUME_UNIT, Field
+
+PRESSURE_UNIT = {"METRIC": "bar", "FIELD": "psi", "LAB": "atm", "PVT-M": "atm"}
+GAS_UNIT = VOLUME_UNIT | {"FIELD": "Mscf"}
+
+
+def place(well: Well) -> str:
+    """Give a vertical well's column, or the first and the last of a path."""
+    if well.vertical:
+        return f"({well.i}, {well.j})"
+    main = well.connections[0], well.connections[-1]
+    return " to ".join(dict.fromkeys(f"({cell.i}, {cell.j})" for cell in main))
+
+
+def open_layers(well: Well) -> str:
+    """Write `1-4, 7, 8`, with every share if some layer is only partly open."""
+    if not well.vertical:
+        return _ranges(dict.fromkeys(sorted(c.k for c in well.connections), 1.0))
+    return _ranges({c.k: c.multiplier for c in well.connections})
+
+
+def shut_layers(well: Well) -> str:
+    return _ranges({k: 1 for k, share in well.layers if not share}) or "none"
+
+
+def open_intervals(well: Well) -> str:
+    """Give the open share of each interval along a path, from heel to toe."""
+    return ", ".join(map(percent, well.wpimult)) or "all"
+
+
+def percent(share: float) -> str:
+    """Keep two digits, but never write 100% or 0% for what is partly open."""
+    return f"{min(float(f'{100 * share:.2g}'), 99 + (share >= 1)):g}%"
+
+
+def _ranges(shares: dict[int, float]) -> str:
+    parts = []
+    partly = any(share < 1 for share in shares.values())
+    runs = groupby(enumerate(shares), lambda pair: (pair[1] - pair[0], shares[pair[1]]))
+    for (_, share), run in runs:
+        layers = [str(k) for _, k in run]
+        span = "-".join(dict.fromkeys([layers[0], layers[-1]]))
+        if partly:
+            parts.append(f"{span} ({percent(share)})")
+        else:
+            parts += [span] if len(layers) > 2 else layers
+    return ", ".join(parts)
+
+
+def targets(well: Well, field: Field | None) -> list[str]:
+    """Give the well's rate and pressure limit, and each later change of them."""
+    first_day = field.report_dates[0] if field and field.report_dates else None
+    units = field.units if field else ""
+    return [_target(well, t, units) for t in well.targets_in_force(first_day)]
+
+
+def _target(well: Well, target: Target, units: str) -> str:
+    since = f"from {target.date}: " if target.date else ""
+    pressure = f"{target.bhp:,.5g} {PRESSURE_UNIT.get(units, '')}".strip()
+    if not target.rate:
+        return f"{since}BHP {pressure}"
+    producer = well.type == "producer"
+    phase = well.spec.phase or ("liquid" if producer else "water")
+    volume = (GAS_UNIT if phase == "gas" else VOLUME_UNIT).get(units, "")
+    rate = f"{float(f'{target.rate:.4g}'):,.10g} {volume}/{time_unit(units)} {phase}"
+    return f"{since}{rate}, BHP at {'least' if producer else 'most'} {pressure}"
+
+
+def time_unit(units: str) -> str:
+    return "hour" if units == "LAB" else "day"
+
+
+def plan_lines(plan: Plan, field: Field | None) -> list[str]:
+    """Give a line for each well, with what the search or wells.yml has decided."""
+    lines = []
+    for well in plan.wells:
+        if not well.drilled:
+            lines.append(f"  {well.name} is not drilled")
+            continue
+        kind = f" as {well.type}" * bool(well.spec.alternative)
+        parts = [
+            f"{well.name}{kind} {'at' if well.vertical else 'from'} {place(well)}",
+            f"open layers: {open_layers(well)}",
+            f"shut: {shut_layers(well)}"
+            if well.vertical
+            else f"open along the path: {open_intervals(well)}",
+        ]
+        if well.date:
+            parts.append(f"starts on {well.date}")
+        if well.targets != (Target(None, well.spec.rate, well.spec.bhp),):
+            parts += targets(well, field)
+        lines.append(f"  {'; '.join(parts)}")
+    return lines

@@ -1,0 +1,103 @@
+"""Simulations that are kept on disk, so that an interrupted command repeats none."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from everest_spsa.study.simulations import Job, Outcome, Runner
+from forward_models.errors import SimulationError
+from forward_models.files import case_file, write_atomic
+from forward_models.simulator.programs import simulator_version
+
+_FINISHED = "FINISHED"  # the ending of the file that marks a complete simulation
+
+
+@dataclass(frozen=True)
+class Run:
+    """A deck that is written and ready to simulate.
+
+    Attributes:
+        inputs: Stands for the content of the files that the deck includes.
+    """
+
+    case: Path
+    label: str
+    inputs: str = ""
+
+
+def digest(files: Iterable[Path]) -> str:
+    """Sum up the content of files."""
+    total = hashlib.sha256()
+    for path in files:
+        with path.open("rb") as stream:
+            total.update(hashlib.file_digest(stream, "sha256").digest())
+    return total.hexdigest()
+
+
+class Runs:
+    """Simulates with one simulator, and skips what that has simulated before.
+
+    Attributes:
+        seconds: The simulator's time in all the complete runs that were asked for.
+    """
+
+    def __init__(self, runner: Runner, simulator: str, options: Sequence[str]) -> None:
+        self.runner, self.simulator, self.options = runner, simulator, tuple(options)
+        self.version = simulator_version(simulator)
+        self.seconds = 0.0
+        self._failed: dict[tuple[Path, str], Outcome] = {}
+
+    def simulate(self, stage: str, runs: Sequence[Run]) -> list[Outcome]:
+        """Give each run's outcome. `stage` is printed if any has to be simulated."""
+        keys = {run.case: self._key(run) for run in runs}
+        outcomes = {case: self._known(case, key) for case, key in keys.items()}
+        labels = {run.case: run.label for run in runs if not outcomes[run.case]}
+
+        def done(job: Job, outcome: Outcome) -> None:
+            outcomes[job.case] = outcome
+            if outcome.error:
+                self._failed[job.case, keys[job.case]] = outcome
+            else:
+                record = {"key": keys[job.case], "seconds": outcome.seconds}
+                write_atomic(case_file(job.case, _FINISHED), json.dumps(record))
+
+        if labels:
+            self.runner.say(stage + f" ({len(labels)} simulations)" * (len(labels) > 1))
+            for case in labels:
+                case_file(case, _FINISHED).unlink(missing_ok=True)
+            jobs = [Job(*pair, self.simulator, self.options) for pair in labels.items()]
+            self.runner.run(jobs, done)
+        found = [outcome for run in runs if (outcome := outcomes[run.case])]
+        self.seconds += sum(outcome.seconds for outcome in found if not outcome.error)
+        return found
+
+    def require(self, stage: str, runs: Sequence[Run]) -> list[Outcome]:
+        """Simulate, and raise the first failure."""
+        outcomes = self.simulate(stage, runs)
+        for run, outcome in zip(runs, outcomes, strict=True):
+            if outcome.error:
+                raise SimulationError(f"{run.label}: {outcome.error}")
+        return outcomes
+
+    def _key(self, run: Run) -> str:
+        deck = digest([case_file(run.case, "DATA")])
+        parts = [deck, run.inputs, self.simulator, self.version, self.options]
+        return hashlib.sha256(json.dumps(parts).encode()).hexdigest()
+
+    def _known(self, case: Path, key: str) -> Outcome | None:
+        try:
+            record = json.loads(case_file(case, _FINISHED).read_bytes())
+        except (OSError, ValueError):
+            return self._failed.get((case, key))
+        return Outcome(record["seconds"]) if record["key"] == key else None
+
+
+def write_deck(case: Path, text: str) -> None:
+    """Write a deck, unless it is there already: a summary must be newer than it."""
+    path, content = case_file(case, "DATA"), text.encode("latin-1")
+    if not path.is_file() or path.read_bytes() != content:
+        write_atomic(path, content)

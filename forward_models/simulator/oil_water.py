@@ -1,0 +1,200 @@
+"""Gives an oil-water deck an empty gas phase, since the wheel needs three phases.
+
+With no gas in any cell, Flow's default three-phase model gives oil its oil-water
+relative permeability, so the results are those of the original deck. The wheel checks
+after each report step that no gas has appeared.
+"""
+
+from __future__ import annotations
+
+import glob
+import re
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+from pathlib import Path
+
+from forward_models.errors import InputError
+from forward_models.reservoir.deck import Keywords, Piece, expand, number, scan
+from forward_models.simulator.programs import INSTALL
+
+ENDING = ".3PHASE"
+# Scaled end points need not fit our gas curves, which no cell ever uses.
+OPTIONS = ("--check-satfunc-consistency=false",)
+
+# These need another simulator than the black-oil one, or bring gas of their own.
+_NOT_COVERED = Keywords(
+    flags={
+        "RUNSPEC": "BRINE FOAM POLYMER SOLVENT THERMAL",
+        "PROPS": "PVCO PVTO RSCONST RSCONSTT SWOFLET",
+    }
+)
+# An oil-water run ignores these, and a three-phase run would not.
+_DROPPED = Keywords(
+    flags={"RUNSPEC": "DISGAS VAPOIL", "PROPS": "STONE STONE1 STONE2"},
+    tables={"PROPS": "PVDG PVTG SGFN SGOF SLGOF STONE1EX"},
+)
+# So it does the item, counted from 1, that holds a gas density, rate or limit.
+_GAS_ITEM = {
+    "DENSITY": 3,
+    "GRAVITY": 3,
+    "GCONPROD": 5,
+    "GECON": 3,
+    "WCONHIST": 6,
+    "WCONPROD": 6,
+    "WECON": 3,
+}
+_KEYWORDS = Keywords(
+    flags={
+        section: f"{_NOT_COVERED.flags[section]} {_DROPPED.flags[section]}"
+        for section in ("RUNSPEC", "PROPS")
+    },
+    one_record={"RUNSPEC": "TABDIMS", "PROPS": "RPTPROPS"},
+    record_lists={"SCHEDULE": "GCONPROD GECON WCONHIST WCONPROD WECON"},
+    tables={"PROPS": f"DENSITY GRAVITY SOF2 SWFN SWOF {_DROPPED.tables['PROPS']}"},
+)
+# Pressure, volume factor and viscosity: a light gas at any pressure, in any units.
+_GAS_PVT = " 1 1 0.02\n 100000 0.5 0.03 /\n"
+# Flow aborts if rounding puts the last gas saturation above 1 - connate water.
+_SATURATION_MARGIN = 1e-4
+
+
+def convert(deck: Path) -> Path:
+    """Write the three-phase deck beside `deck`; it gives results of the same name."""
+    pieces = list(scan(deck, also=_KEYWORDS))
+    texts = []
+    for previous, piece in pairwise([Piece("", "", deck, ""), *pieces]):
+        if previous.name == "INCLUDE" and _is_whole_file(piece):
+            texts.append(previous.text)
+        elif piece.name != "INCLUDE":
+            try:
+                texts.append(_converted(piece, pieces))
+            except InputError:
+                raise
+            except (ValueError, IndexError):
+                raise InputError(
+                    f"{piece.path}: {piece.name} is cut short, or holds something "
+                    "that is no number. Correct it."
+                ) from None
+    path = deck.with_suffix(ENDING)
+    lines = (text if text.endswith("\n") else f"{text}\n" for text in texts)
+    path.write_bytes("".join(lines).encode("latin-1"))
+    return path
+
+
+def _is_whole_file(piece: Piece) -> bool:
+    return not piece.name and len(piece.text) == piece.path.stat().st_size
+
+
+def _converted(piece: Piece, deck: Sequence[Piece]) -> str:
+    if (piece.section, piece.name) in _NOT_COVERED.shapes():
+        raise InputError(
+            f"{piece.path}: the opm-simulators wheel cannot run an oil-water deck "
+            f"with {piece.name}. {INSTALL}"
+        )
+    if (piece.section, piece.name) in _DROPPED.shapes():
+        return ""
+    match piece.name:
+        case "OIL":
+            return "OIL\nGAS\n"
+        case "PROPS":
+            return f"PROPS\nPVDG\n{_GAS_PVT * _table_count(deck, 2)}"
+        case "SWOF" | "SWFN":
+            return f"{piece.text}\n{_gas_curves(piece, _table_count(deck, 1))}"
+        case "SOF2":
+            return _three_phase_oil_curves(piece, _table_count(deck, 1))
+        case "SOLUTION" if not any(p.name in ("EQUIL", "RESTART") for p in deck):
+            return "SOLUTION\nEQUALS\n SGAS 0 /\n/\n"
+        case "RESTART" if piece.target:
+            return _restart_with_gas(piece, piece.target, deck[0].path)
+        case "EQUIL":
+            return _keyword("EQUIL", map(_without_gas_cap, piece.records))
+        case name if name in _GAS_ITEM:
+            return _without_gas_item(piece)
+    return piece.text
+
+
+def _table_count(deck: Sequence[Piece], item: int) -> int:
+    """Read TABDIMS: item 1 counts the saturation tables, and item 2 the PVT tables."""
+    given = [expand(piece.records[0]) for piece in deck if piece.name == "TABDIMS"]
+    return int([*given[-1], "", ""][item - 1] or 1) if given else 1
+
+
+def _tables(piece: Piece, count: int) -> list[list[str]]:
+    """Give each table's items. An empty table stands for the one before it."""
+    tables: list[list[str]] = []
+    for record in piece.records[:count]:
+        tables.append(expand(record) or tables[-1])
+    return tables
+
+
+def _gas_curves(water: Piece, count: int) -> str:
+    """Write straight gas curves that fit the end points of each water table."""
+    records = []
+    for table in _tables(water, count):
+        most = f"{1 - number(table[0]) - _SATURATION_MARGIN:.8g}"
+        if water.name == "SWOF":
+            records.append(["0", "0", table[2], "0", most, "1", "0", "0"])
+        else:
+            records.append(["0", "0", "0", most, "1", "0"])
+    return _keyword("SGOF" if water.name == "SWOF" else "SGFN", records)
+
+
+def _three_phase_oil_curves(oil: Piece, count: int) -> str:
+    """Turn SOF2 into SOF3, with the same curve against gas as against water."""
+    records = []
+    for table in _tables(oil, count):
+        rows = zip(table[::2], table[1::2], strict=True)
+        records.append([item for so, kro in rows for item in (so, kro, kro)])
+    return _keyword("SOF3", records)
+
+
+def _without_gas_cap(record: list[str]) -> list[str]:
+    """Put an EQUIL record's gas-oil contact above sea level and its other depths."""
+    if not record:
+        return record
+    items = expand(record)
+    items += [""] * (6 - len(items))
+    contact = min(0, number(items[0] or "0"), number(items[2] or "0")) - 1
+    return [*items[:4], f"{contact:.8g}", "0", *items[6:]]
+
+
+def _restart_with_gas(piece: Piece, source: Path, deck: Path) -> str:
+    """Restart from a copy with gas saturations, if a two-phase run wrote the file."""
+    from forward_models.simulator.restart_file import add_gas
+
+    root, step = _restart_root(deck), int(piece.records[0][1])
+    if add_gas(source, step, root):
+        return f"RESTART\n '{root.name}' {step} /\n"
+    return piece.text
+
+
+def _restart_root(deck: Path) -> Path:
+    return deck.with_name(f"{deck.stem}-3PHASE")
+
+
+def remove(deck: Path) -> None:
+    """Delete what `convert` wrote."""
+    deck.with_suffix(ENDING).unlink()
+    for path in deck.parent.glob(f"{glob.escape(_restart_root(deck).name)}.*"):
+        path.unlink()
+
+
+def _without_gas_item(piece: Piece) -> str:
+    index, records = _GAS_ITEM[piece.name] - 1, []
+    named = piece.section == "SCHEDULE"
+    for record in piece.records:
+        # A name such as '*' is a pattern, and no repeat count.
+        items = [record[0], *expand(record[1:])] if named else expand(record)
+        records.append(["" if n == index else item for n, item in enumerate(items)])
+    return _keyword(piece.name, records, named) + "/\n" * named
+
+
+def _keyword(name: str, records: Iterable[list[str]], named: bool = False) -> str:
+    lines = [name]
+    for record in records:
+        words = [
+            f"'{item}'" if (named and n == 0) or re.search(r"[\s/]", item) else item
+            for n, item in enumerate(record)
+        ]
+        lines.append(f" {' '.join(word or '1*' for word in words)} /")
+    return "\n".join(lines) + "\n"
