@@ -15,7 +15,7 @@ import numpy as np
 from benchmarks import examples, harness, robust_paired
 from everest_spsa.plugin.journal import History
 from everest_spsa.study.config import Config
-from forward_models.plan.controls import Controls
+from forward_models.plan.decode import Controls
 
 
 def study(folder: Path, seeds: range) -> Config:

@@ -12,15 +12,16 @@ from importlib.resources import files
 from pathlib import Path
 
 from everest_spsa.plugin.journal import read_journal
-from everest_spsa.report.write import report
+from everest_spsa.report.verify import verify
 from everest_spsa.study.run_paths import avoid_spaces
 from forward_models.errors import InputError, SimulationError
 
 EXAMPLE = Path(str(files("example_study"))) / "five_spot"
 
 
-def demo(folder: Path) -> None:
-    _copy_example(folder)
+def demo(folder: Path, algorithm: str = "spsa/default") -> bool:
+    """Search, and tell whether `verify` confirms the answer."""
+    _copy_example(folder, algorithm)
     config, log = folder / "config.yml", folder / "everest.log"
     print(
         f"Running `everest run {config}`; it takes half a minute to start.", flush=True
@@ -49,22 +50,30 @@ def demo(folder: Path) -> None:
     if everest.returncode:
         ending = "\n".join(log.read_text(errors="replace").splitlines()[-15:])
         raise SimulationError(f"everest run failed. The end of {log}:\n{ending}")
-    print(report(config))
+    return verify(config, quick=True)
 
 
-def _copy_example(folder: Path) -> None:
+def _copy_example(folder: Path, algorithm: str) -> None:
     """Copy the example out. An earlier demo's folder is kept, and so resumes."""
     deck = Path("model", "CASE.DATA")
     if not folder.exists() or (folder.is_dir() and not any(folder.iterdir())):
         shutil.copytree(
             EXAMPLE, folder, copy_function=shutil.copyfile, dirs_exist_ok=True
         )
+        paper = folder / "config_paper.yml"
+        if algorithm == "spsa/paper":
+            paper.replace(folder / "config.yml")
+        paper.unlink(missing_ok=True)
         avoid_spaces(folder / "config.yml")
     elif not (folder / deck).is_file() or (
         (folder / deck).read_bytes() != (EXAMPLE / deck).read_bytes()
     ):
         raise InputError(
             f"{folder}: exists, and is left as it is. Give a new --output."
+        )
+    elif f"algorithm: {algorithm}" not in (folder / "config.yml").read_text("utf-8"):
+        raise InputError(
+            f"{folder}: holds a demo of another algorithm. Give a new --output."
         )
 
 

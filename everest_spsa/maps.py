@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib import colormaps
@@ -14,7 +14,10 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
 
+from forward_models.plan.model import Plan, Well
 from forward_models.reservoir.field import LENGTH_UNIT, Field
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
@@ -80,6 +83,39 @@ def mark_new(axes: Axes, i: float, j: float, colour: str, role: str) -> None:
     )  # fmt: skip
 
 
+def draw_path(axes: Axes, well: Well, field: Field, colour: str) -> None:
+    """Draw a well's bores in the reservoir; a vertical well has none."""
+    for bore in well.bores:
+        inside = [
+            s for stretch in bore.stretches for s in (stretch.top, stretch.bottom)
+        ]
+        if inside:
+            depths = np.linspace(min(inside), max(inside), 40)
+            xy = [
+                np.interp(depths, bore.depths, axis)
+                for axis in np.transpose(bore.points)[:2]
+            ]
+            axes.plot(
+                *_cell_numbers(field, np.transpose(xy)).T, color=colour, linewidth=3,
+                zorder=4, path_effects=[withStroke(linewidth=4.5, foreground="black")],
+            )  # fmt: skip
+
+
+def _cell_numbers(field: Field, points: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Turn map coordinates into i and j with fractions, by the nearest column's axes."""
+    xy = field["map_xy"]
+    nearest = KDTree(xy.reshape(-1, 2)).query(points)[1]
+    columns = np.unravel_index(nearest, xy.shape[:2])
+    steps = [
+        np.gradient(xy, axis=a)[columns] if xy.shape[a] > 1 else 0 * points
+        for a in (0, 1)
+    ]
+    offsets = (
+        np.linalg.pinv(np.stack(steps, axis=2)) @ (points - xy[columns])[..., None]
+    )
+    return np.asarray(np.transpose(columns) + 1 + offsets[..., 0])
+
+
 def name_wells(axes: Axes, field: Field, new: Sequence[Label]) -> None:
     """Write the wells' names where they cover nothing. Call it last of all.
 
@@ -124,12 +160,18 @@ def map_figure(field: Field) -> tuple[Figure, Axes]:
     return figure, figure.subplots()
 
 
-def quality_picture(field: Field, wells: Sequence[dict[str, Any]], path: Path) -> None:
+def site(well: Well) -> tuple[int, int]:
+    """Give the column in which a drilled well enters the reservoir."""
+    return (well.connections[0].i, well.connections[0].j)
+
+
+def quality_picture(field: Field, start: Plan, path: Path) -> None:
     figure, axes = map_figure(field)
     draw_map(axes, field, "quality")
-    for well in wells:
-        mark_new(axes, well["i"], well["j"], VERMILION, "Start of a new well")
+    for well in start.drilled:
+        mark_new(axes, *site(well), VERMILION, "Start of a new well")
+        draw_path(axes, well, field, VERMILION)
     axes.set_title("Remaining mobile oil and permeability-thickness")
     legend(figure)
-    name_wells(axes, field, [Label(w["name"], w["i"], w["j"]) for w in wells])
+    name_wells(axes, field, [Label(well.name, *site(well)) for well in start.drilled])
     figure.savefig(path, dpi=110)

@@ -7,7 +7,6 @@ with the words of the job line. Every start of ert imports this module.
 from __future__ import annotations
 
 import shutil
-import sys
 import sysconfig
 
 import ert
@@ -17,8 +16,8 @@ from ert import (
     ForwardModelStepPlugin,
     ForwardModelStepValidationError,
 )
-from ert.config import ErtConfig
 
+from forward_models import upstream
 from forward_models.arguments import PARSERS
 from forward_models.errors import InputError
 
@@ -58,7 +57,9 @@ class _Step(ForwardModelStepPlugin):
 
         known, words = [f"<{key}>" for key in KEYS[self.name]], fm_step_json["argList"]
         try:
-            if unknown := [key for key in self.private_args if key not in known]:
+            if unknown := [
+                key for key in upstream.given_keys(self) if key not in known
+            ]:
                 raise InputError(
                     f"unknown argument {unknown[0]}. Known: {', '.join(known)}"
                 )
@@ -110,9 +111,6 @@ class InfillNpv(_Step):
 
 @ert.plugin(name="everest_spsa")
 def installable_forward_model_steps() -> list[type[ForwardModelStepPlugin]]:
-    if sys.argv[1:2] == ["lint"] and not ErtConfig.PREINSTALLED_FORWARD_MODEL_STEPS:
-        # `ert lint` (23 and 26) reads the config with no plugin's steps, not even
-        # ERT's own, and would call ours unknown in place of checking them.
-        steps = (InfillWells(), InfillFlow(), InfillNpv())
-        ErtConfig.PREINSTALLED_FORWARD_MODEL_STEPS = {step.name: step for step in steps}
-    return [InfillWells, InfillFlow, InfillNpv]
+    steps: list[type[ForwardModelStepPlugin]] = [InfillWells, InfillFlow, InfillNpv]
+    upstream.show_to_ert_lint(steps)
+    return steps

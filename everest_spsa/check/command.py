@@ -6,31 +6,44 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from everest_spsa.check import config as settings
-from everest_spsa.check import deck
-from everest_spsa.check.config import Advice, Check
-from everest_spsa.plugin.journal import read_journal
+from everest_spsa.check import (
+    base_case,
+    controls,
+    deck,
+    prices,
+    settings,
+    upgrades,
+    wells,
+)
+from everest_spsa.check.effort import effort
+from everest_spsa.check.finding import Advice, Check
 from everest_spsa.study.config import Config
 from everest_spsa.study.files import Study
 from forward_models.errors import InputError, SimulationError
 
 CHEAP: tuple[Check, ...] = (
-    settings.control_types,
-    settings.bounds,
-    settings.wells_at_start,
-    settings.allowed_start,
-    settings.prices_file,
-    settings.base_is_current,
+    controls.control_types,
+    controls.bounds,
+    wells.wells_at_start,
+    wells.allowed_start,
+    prices.well_costs,
+    base_case.base_is_current,
     settings.run_paths,
+    settings.budget,
 )
 THOROUGH: tuple[Check, ...] = (
-    settings.linear_start,
-    settings.settings,
+    controls.linear_start,
+    settings.advisable,
     settings.journal,
     deck.simulator,
-    deck.groups,
-    deck.deck_and_prices,
-    deck.base_case,
+    deck.includes_wells,
+    wells.groups,
+    wells.group_limits,
+    wells.patterns,
+    prices.against_the_deck,
+    base_case.is_there,
+    base_case.same_simulator,
+    upgrades.released_study,
 )
 
 
@@ -43,29 +56,6 @@ def findings(config: Config, chosen: Iterable[Check]) -> list[str]:
         except (InputError, SimulationError) as error:
             found += str(error).splitlines()
     return list(dict.fromkeys(found))
-
-
-def expected_simulations(config: Config) -> str:
-    count, options = len(config.realizations), config.options
-    budget = config.optimization.get("max_function_evaluations")
-    batches = config.optimization.get("max_batch_num")
-    if options is None:
-        return f"Each evaluation takes {count} simulation(s)."
-    if batches:
-        own = options.own()
-        size = own.get("batch_size") or 2 * own["gradients"]
-        size = size if config.optimization.get("parallel", True) else 1
-        budget = min(budget or batches * size, 1 + (batches - 1) * size)
-    if not budget:
-        variables = sum(control.enabled for control in config.controls)
-        return (
-            f"No budget is set; expect {20 * variables * count} simulations or more "
-            "(20 evaluations a variable). Set max_function_evaluations."
-        )
-    done = len(read_journal(config.journal)[0].evaluations) if options.journal else 0
-    text = f"Expect at most {budget * count} simulations"
-    text += f" ({budget} evaluations x {count} realization{'s' * (count > 1)})"
-    return text + (f"; the journal holds {done * count} of them." if done else ".")
 
 
 def check(path: Path) -> bool:
@@ -87,5 +77,5 @@ def check(path: Path) -> bool:
     print(f"{path}: {len(errors) or 'no'} problem{'s' * (len(errors) != 1)} found.")
     if config:
         with suppress(InputError):
-            print(expected_simulations(config))
+            print(effort(config))
     return not errors

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import sys
 from pathlib import Path
 
 import pluggy
 
+from everest_spsa.plugin.upstream import everest_command
 from forward_models.arguments import PARSERS
 from forward_models.errors import InputError
 
@@ -21,17 +21,16 @@ def check_forward_model_arguments(forward_model_steps: list[str]) -> None:
                 raise InputError(f"{job}: {error}") from None
     # The hook is given the steps alone, so the config is taken from the command
     # line. That also keeps `everest kill` working on a study that has a fault.
-    program, command, *words = [*sys.argv, "", ""]
-    if "everest" in Path(program).parts[-3:] and command in ("lint", "run"):
-        for path in (Path(word) for word in words if Path(word).is_file()):
-            _check_config(path, starting=command == "run")
+    command, paths = everest_command()
+    for path in paths if command in ("lint", "run") else ():
+        _check_config(path, starting=command == "run")
 
 
 def _check_config(path: Path, starting: bool) -> None:
     if not any(word in path.read_bytes() for word in (b"spsa", b"infill_")):
         return
     from everest_spsa.check.command import CHEAP, findings
-    from everest_spsa.check.config import Advice
+    from everest_spsa.check.finding import Advice
     from everest_spsa.plugin.journal import locked
     from everest_spsa.study.config import Config
 

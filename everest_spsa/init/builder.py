@@ -82,7 +82,9 @@ class Builder:
             one.finish(start.way, steps.days, record, final)
         slowest = max(*seconds.values(), *(s.value.seconds for s in starts.values()))
         self._write(proposal, left, slowest)
-        quality_picture(proposal.field, proposal.wells, self._study / "quality.png")
+        quality_picture(
+            proposal.field, proposal.plan(proposal.field), self._study / "quality.png"
+        )
         return self._study
 
     def _copy(self, cases: Sequence[tuple[Path, Swap]]) -> list[Realization]:
@@ -131,7 +133,9 @@ class Builder:
             outcomes = self._runs.simulate(f"{stage} with the wheel instead", runs)
             if not all(outcome.error for outcome in outcomes):
                 self._say("the opm-simulators wheel runs it, so the study uses that")
-        left = ensemble.survivors(realizations, outcomes, request.skip_failed, self._say)
+        left = ensemble.survivors(
+            realizations, outcomes, request.skip_failed, self._say
+        )
         for one in left:
             one.learn(request.period)
         for note in dict.fromkeys(note for one in left for note in one.notes):
@@ -151,7 +155,10 @@ class Builder:
     ) -> tuple[dict[Realization, Start], Steps]:
         prices, groups = self._study / "prices.yml", ensemble.by_schedule(realizations)
         panels = [
-            [Witness(one, proposal, prices, self._runs) for one in ensemble.witnesses(g)]
+            [
+                Witness(one, proposal, prices, self._runs)
+                for one in ensemble.witnesses(g)
+            ]
             for g in groups
         ]
 

@@ -55,7 +55,9 @@ def init(
 
     If that is interrupted, the same call goes on with the simulations that are left.
     """
-    wanted = Wanted(producers, injectors, algorithm, shape, laterals, optimize, per_layer)
+    wanted = Wanted(
+        producers, injectors, algorithm, shape, laterals, optimize, per_layer
+    )
     if simulator and "/" in simulator:
         simulator = str(Path(simulator).absolute())
     if simulator and len(simulator.split()) > 1:
@@ -67,7 +69,9 @@ def init(
     output = output.resolve()
     work = output.with_name(f"{output.name}-unfinished")
     period = Period(years, step_months)
-    request = Request(wanted, period, date, restart, simulator, options, queue, skip_failed)
+    request = Request(
+        wanted, period, date, restart, simulator, options, queue, skip_failed
+    )
     builder = Builder(request, work, output, say)
     if not (resumed := (work / _MARK).exists()):
         require_unused(work)

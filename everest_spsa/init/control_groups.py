@@ -51,12 +51,13 @@ class ControlGroup:
         return found
 
 
-def vertical_groups(start: Plan, field: Field) -> Iterator[ControlGroup]:
+def placement_groups(start: Plan, field: Field) -> Iterator[ControlGroup]:
     """Give the paper's controls: each well's column and its multipliers."""
     for group, axis, size in zip((WELL_I, WELL_J), "ij", field.shape, strict=False):
         cells = {well.name: getattr(well, axis) for well in start.wells}
         yield ControlGroup(group.name, "", 1, size, cells, integer=True)
     part = "zone in wells.yml" if start.wells[0].spec.zones else "layer"
+    part = part if start.wells[0].vertical else "interval, from heel to toe"
     shares = {well.name: list(well.wpimult) for well in start.wells}
     comment = f"the open share of each {part}; 0 closes it"
     yield ControlGroup(WPIMULT.name, comment, 0, 1, shares)
@@ -91,4 +92,6 @@ def _rate_groups(start: Plan) -> Iterator[ControlGroup]:
         if rates := [rate for (rate,) in guesses.values()]:
             low, high = RATE_RANGE[0] * min(rates), RATE_RANGE[1] * max(rates)
             comment = "for a few periods, list one value for each"
-            yield ControlGroup(group.name, comment, rounded(low), rounded(high), guesses)
+            yield ControlGroup(
+                group.name, comment, rounded(low), rounded(high), guesses
+            )

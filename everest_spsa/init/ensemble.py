@@ -21,7 +21,10 @@ WITNESSES = 2  # of the realizations that share a schedule, these stand for all
 def require_alike(realizations: Sequence[Realization]) -> None:
     def traits(one: Realization) -> tuple[object, ...]:
         model = one.model
-        history, schedule = f"history to {model.drilling}", f"an end on {model.times[-1]}"
+        history, schedule = (
+            f"history to {model.drilling}",
+            f"an end on {model.times[-1]}",
+        )
         return one.meaning.shape, one.meaning.units, history, schedule
 
     for one in realizations:

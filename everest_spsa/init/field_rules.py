@@ -44,7 +44,9 @@ def inherit(well_type: WellType, cell: Cell, facts: Facts, field: Field) -> Inhe
     if nearest is None:
         return Inherited(lines | {"group": _unused_group(facts)}, None)
     lines["group"] = nearest.group
-    return Inherited(lines | (_limits(nearest, phase) if own_type else {}), nearest.name)
+    return Inherited(
+        lines | (_limits(nearest, phase) if own_type else {}), nearest.name
+    )
 
 
 def _phase(well_type: WellType, facts: Facts) -> str:

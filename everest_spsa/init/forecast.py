@@ -85,7 +85,10 @@ def well_facts(
         # A well on pressure control may truly decline that far.
         own = rates.max() if well.in_history_mode else 0
         flows = rates > max(TRICKLE_OF_OWN * own, TRICKLE_OF_ANY * highest)
-        pressures = [*pressure[flows & counted], *earlier.get((well.name, well.type), [])]
+        pressures = [
+            *pressure[flows & counted],
+            *earlier.get((well.name, well.type), []),
+        ]
         reached = (max if well.injected else min)(pressures, default=0.0)
         found.append(
             WellFacts(

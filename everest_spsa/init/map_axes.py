@@ -29,7 +29,9 @@ def map_axes(model: Model, egrid: Arrays, units: str) -> MapAxes:
     The keywords are taken from the deck or its GDFILE before the simulator's EGRID,
     which has the grid in the deck's unit and no trace of the unit it came in.
     """
-    files = [read_arrays(p.target) for p in model.known if p.name == "GDFILE" and p.target]
+    files = [
+        read_arrays(p.target) for p in model.known if p.name == "GDFILE" and p.target
+    ]
 
     def words(name: str, sources: list[Arrays]) -> list[str]:
         given = [*model.records(name)[-1:], *(f.words(name) for f in sources)]
@@ -60,7 +62,9 @@ def map_axes(model: Model, egrid: Arrays, units: str) -> MapAxes:
 def _points(model: Model, files: list[Arrays]) -> Array | None:
     """Give the three points of MAPAXES, unless they are absent or coincide."""
     found = [[number(item or "0") for item in r[:6]] for r in model.records("MAPAXES")]
-    found = found[-1:] + [file["MAPAXES"].tolist() for file in files if "MAPAXES" in file]
+    found = found[-1:] + [
+        file["MAPAXES"].tolist() for file in files if "MAPAXES" in file
+    ]
     if not found or len(found[0]) != 6:
         return None
     points = np.reshape(found[0], (3, 2))

@@ -128,7 +128,10 @@ def choose_start(
     faults = [first.obstacle if allowed else "--no-restart was given"]
     for way in first.ways if allowed else ():
         tried = [
-            run for w in witnesses for one in (UNBROKEN, way) for run in w.pair(one, days)
+            run
+            for w in witnesses
+            for one in (UNBROKEN, way)
+            for run in w.pair(one, days)
         ]
         runs.simulate(f"comparing {way} with the unbroken run", tried)
         fault = next(filter(None, (w.fault(way, days) for w in witnesses)), None)

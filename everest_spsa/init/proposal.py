@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from everest_spsa.init import rendering
+from everest_spsa.init import rendering, shapes
 from everest_spsa.init.control_groups import (
     ControlGroup,
     campaign_groups,
-    vertical_groups,
+    placement_groups,
 )
 from everest_spsa.init.facts import Facts
 from everest_spsa.init.field_rules import Cell, inherit
@@ -55,7 +55,6 @@ class Proposal:
     content: dict[str, Any]
     sources: dict[tuple[str, str], str | None]
     groups: Sequence[ControlGroup]
-    wells: Sequence[dict[str, Any]]  # each one's name, type, i and j at the start
     notes: Sequence[str]
 
     @property
@@ -98,7 +97,8 @@ def propose(field: Field, facts: Facts, wanted: Wanted) -> Proposal:
     cells, spacing = choose_starts(
         field["quality"], field["xy"], usable, field.wells, wanted.count
     )
-    zones = None if wanted.per_layer else propose_zones(field)
+    vertical = wanted.shape == "vertical"
+    zones = propose_zones(field) if vertical and not wanted.per_layer else None
     content: dict[str, Any] = {
         "field": "model/field.npz",
         "prices": "prices.yml",
@@ -107,34 +107,41 @@ def propose(field: Field, facts: Facts, wanted: Wanted) -> Proposal:
         "min_interval": _min_interval(field, cells),
         "wells": [],
     }
-    sources, starts, notes = {}, [], []
+    sources, notes = {}, []
     for (name, well_type), cell in zip(_names(field, wanted), cells, strict=True):
         lines, sources[name, well_type] = inherit(well_type, cell, facts, field)
         well = {"name": name, **lines, "diameter": UNITS[field.units].diameter}
         well |= {"datum": "top"} | ({"zones": zones} if zones else {})
+        well |= {} if vertical else shapes.lines(field, wanted, well_type)
         if "type" in wanted.optimize:
             other: WellType = "injector" if well_type == "producer" else "producer"
             well["alternative"], sources[name, other] = inherit(
                 other, cell, facts, field
             )
         content["wells"].append(well)
-        starts.append({"name": name, "type": well_type, "i": cell[0], "j": cell[1]})
-        source = sources[name, well_type]
-        notes.append(
-            f"{well_type} {name} starts at {cell}, in group {lines['group']}"
-            + (f" with {source}" if source else "")
-        )
     if zones:
         spans = ", ".join("-".join(map(str, dict.fromkeys(zone))) for zone in zones)
         notes.append(f"layers are perforated in {len(zones)} zones: {spans}")
     if "date" in wanted.optimize:
         _add_rigs(content, field)
-    start = _start(WellsFile.model_validate(content), cells, zones, field)
+    spec = WellsFile.model_validate(content)
+    start = (
+        _start(spec, cells, zones, field)
+        if vertical
+        else shapes.start(spec, cells, wanted, field)
+    )
     groups = [
-        *vertical_groups(start, field),
+        *placement_groups(start, field),
+        *(() if vertical else shapes.groups(start, field)),
         *campaign_groups(start, field, wanted.optimize),
     ]
-    return Proposal(field, facts, wanted, content, sources, groups, starts, notes)
+    for new in start.wells:
+        source = sources[new.name, new.type]
+        notes.append(
+            f"{new.type} {new.name} starts at ({new.i}, {new.j}), in group "
+            f"{new.spec.group}" + (f" with {source}" if source else "")
+        )
+    return Proposal(field, facts, wanted, content, sources, groups, notes)
 
 
 def _names(field: Field, wanted: Wanted) -> Iterator[tuple[str, WellType]]:

@@ -114,7 +114,9 @@ class Realization:
         arrays = read_state(case, last, meaning, axes, model.records("CARFIN"))
         self.notes += filter(None, [axes.note])
         if model.has("CARFIN"):
-            self.notes.append("new wells stay out of the local grid refinements (CARFIN)")
+            self.notes.append(
+                "new wells stay out of the local grid refinements (CARFIN)"
+            )
         capillary = arrays.pop("pcw", None)
         arrays["quality"] = quality_map(arrays["oil"], arrays["kh"])
         write_field(
@@ -170,7 +172,9 @@ class Realization:
 
     def _install_restart(self, capillary: np.typing.NDArray[np.float32] | None) -> None:
         case, kept = self.bench / "HISTORY", self.model.folder / "HISTORY"
-        copy_step(case_file(case, "UNRST"), self._restart_step, case_file(kept, "UNRST"))
+        copy_step(
+            case_file(case, "UNRST"), self._restart_step, case_file(kept, "UNRST")
+        )
         for ending in ("SMSPEC", "UNSMRY"):
             link_or_copy(case_file(case, ending), case_file(kept, ending))
         if capillary is not None:
@@ -213,7 +217,9 @@ class Realization:
         model.write("forecast", self.forecast.text(None, step_days))
         write_deck(
             model.folder / "CASE",
-            model.forecast_deck(self._runspec, _TOTALS, _CANDIDATE, way, self._restart_step),
+            model.forecast_deck(
+                self._runspec, _TOTALS, _CANDIDATE, way, self._restart_step
+            ),
         )
         unused = [] if way.restarts else list(model.folder.glob("HISTORY.*"))
         for path in unused + [model.folder / "capillary.inc"] * (not way.capillary):

@@ -96,7 +96,9 @@ def _centres(
     index = grid.export_index()
     metres = METRES[LENGTH_UNIT[meaning.units]]
     unit = "".join(read_arrays(path).words("GRIDUNIT")[:1])
-    centres = grid.export_position(index)[:, :2] * UNIT_METRES.get(unit, metres) / metres
+    centres = (
+        grid.export_position(index)[:, :2] * UNIT_METRES.get(unit, metres) / metres
+    )
     return centres, index["active"].to_numpy() >= 0
 
 

@@ -23,7 +23,7 @@ class Units:
     mscf: float
     diameter: float
     interval: float
-    well_cost: float
+    well_cost: int
 
 
 _METRIC = Units("Sm3", "bar", "day", 6.2898, 0.035315, 0.2, 1.5, 800_000)

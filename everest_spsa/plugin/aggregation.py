@@ -22,7 +22,9 @@ def why_not_subsets(context: EnOptContext) -> str | None:
             return "an output constraint has a target"
     values, weights = np.array([1.0, 7.0, 3.0]), np.array([0.5, 0.3, 0.2])
     for estimator in (context.function_estimators[n] for n in used):
-        if not np.isclose(estimator.calculate_function(values, weights), values @ weights):
+        if not np.isclose(
+            estimator.calculate_function(values, weights), values @ weights
+        ):
             return "an objective or constraint is not a mean over the realizations"
     if objectives.weights.size > 1 and (_filters(context) >= 0).any():
         return "cvar is combined with several objectives"

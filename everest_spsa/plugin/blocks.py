@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,18 +16,23 @@ _ONE_EACH: tuple[Role, ...] = ("switch", "choice", "date", "angle")
 
 
 def blocks(
-    names: Sequence[str], integer: Mask, drilling: Drilling | None
+    names: Sequence[str], integer: Mask, spans: Array, drilling: Drilling | None
 ) -> tuple[Block, ...]:
-    """Make a group of blocks for each well; controls that are not ours come last."""
+    """Make a group of blocks for each well; controls that are not ours come last.
+
+    `spans` are the variables' ranges in the user's units.
+    """
     wells: dict[str, dict[Role, list[int]]] = {}
     parts = [control_name(name) for name in names]
     for index, part in enumerate(parts):
         if part and not (part.group.role == "fractions" and integer[index]):
-            wells.setdefault(part.well, {}).setdefault(part.group.role, []).append(
-                index
-            )
+            role, periods = part.group.role, part.group.periods
+            if role == "angle" and not np.isclose(spans[index], periods).any():
+                role = "plain"  # its two ends are different directions
+            wells.setdefault(part.well, {}).setdefault(role, []).append(index)
     found: list[Block] = []
     for group, (well, own) in enumerate(wells.items()):
+        first, family = len(found), drilling.family(well) if drilling else None
         site = sorted(own.get("site", []), key=names.__getitem__)  # i, then j
         if len({names[index].partition(".")[0] for index in site}) == len(site) == 2:
             choices = drilling.placement.choices(well) if drilling else None
@@ -39,6 +45,7 @@ def blocks(
         found += [
             Block((n,), role, group) for role in _ONE_EACH for n in own.get(role, [])
         ]
+        found[first:] = [replace(block, family=family) for block in found[first:]]
     rest = set(range(len(names))).difference(*(block.indices for block in found))
     if found and rest:
         found.append(Block(tuple(sorted(rest)), "plain", len(wells)))

@@ -74,7 +74,8 @@ class Controls:
         rules = self if self._linear or self._drilling else None
         names = [name for name, free in zip(self.names, self.free, strict=True) if free]
         whole = integer.astype(bool)
-        grouped = blocks(names, whole, self._drilling)
+        spans = np.abs(self.to_user(self.upper) - self.to_user(self.lower))[self.free]
+        grouped = blocks(names, whole, spans, self._drilling)
         reset = canonical(self.names, self.start, self.free)
         return Problem(lower, upper, whole, start, grouped, rules, reset)
 

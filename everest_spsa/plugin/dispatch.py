@@ -189,4 +189,6 @@ class Dispatcher:
         self._journal.add(Batch(simulations, evaluations, purpose).record())
         for evaluation in evaluations:
             if evaluation.score.failed:
-                say(f"rejected a point that failed: {', '.join(evaluation.failures[:3])}")
+                say(
+                    f"rejected a point that failed: {', '.join(evaluation.failures[:3])}"
+                )

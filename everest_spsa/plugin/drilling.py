@@ -65,6 +65,12 @@ class Drilling:
         ]
         return assemble(wells, self._setting)
 
+    def family(self, name: str) -> str:
+        """Give a label that is equal for wells that do the same work."""
+        spec = next(well for well in self._setting.spec.wells if well.name == name)
+        convertible = name in self._free("choice")
+        return f"{spec.shape} {'well' if convertible else spec.type}"
+
     def feasible(self, points: Array) -> Mask:
         good = self.placement.feasible(points)
         if self.rules.beyond_sites:

@@ -99,7 +99,9 @@ class Evaluator:
                 self.in_user_units(value),
                 self._rows(plan.results),
             )
-            for plan, value, violation in zip(plans, functions[:, 0], excess, strict=True)
+            for plan, value, violation in zip(
+                plans, functions[:, 0], excess, strict=True
+            )
         ]
 
     def reject(self, plan: PlanState) -> Evaluation:

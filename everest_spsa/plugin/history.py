@@ -85,7 +85,9 @@ class Batch:
         for plan in record["simulations"]:
             controls = tuple(plan["controls"])
             for entry in plan["results"]:
-                parts = {k: tuple(v) if type(v) is list else v for k, v in entry.items()}
+                parts = {
+                    k: tuple(v) if type(v) is list else v for k, v in entry.items()
+                }
                 simulations.append(Simulation(controls, **parts))
         return cls(simulations, evaluations, record["purpose"])
 
@@ -195,7 +197,9 @@ class History:
             plans = (self.plans[s.controls] for s in batch.simulations)
             return batch.purpose == "control" or all(plan.rejected for plan in plans)
 
-        return list(takewhile(lost, reversed(self.log[max(self.rechecks, default=0) :])))
+        return list(
+            takewhile(lost, reversed(self.log[max(self.rechecks, default=0) :]))
+        )
 
     def apply(self, record: Record) -> None:
         if self.header is None:
@@ -250,7 +254,9 @@ class History:
             return not (simulation.failure and blameless)
 
         kept = [
-            replace(batch, simulations=[s for s in batch.simulations if stays(s, batch)])
+            replace(
+                batch, simulations=[s for s in batch.simulations if stays(s, batch)]
+            )
             for batch in self.log
         ]
         self._rebuild([b for b in kept if b.simulations or b.evaluations])

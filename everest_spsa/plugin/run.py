@@ -46,7 +46,9 @@ class Run:
         tolerated = context.realizations.weights.size
         if not options.max_simulations:
             tolerated -= self._needed
-        self._dispatcher = Dispatcher(self._evaluator, self._journal, options, tolerated)
+        self._dispatcher = Dispatcher(
+            self._evaluator, self._journal, options, tolerated
+        )
 
     def execute(self) -> None:
         try:

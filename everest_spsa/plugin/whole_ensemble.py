@@ -100,7 +100,9 @@ class WholeEnsemble(Loop):
             return
         best = tuple(self.history.best().controls)
         pairs = [(best, realization) for realization in self.evaluator.live]
-        if self._room()[0] <= 0 or any(s.failure for s in self.evaluator.simulate(pairs)):
+        if self._room()[0] <= 0 or any(
+            s.failure for s in self.evaluator.simulate(pairs)
+        ):
             self.give_up()
         say("many candidates have failed, but the best point still runs; going on")
         self.journal.add({"recheck": True})

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from everest_spsa.report import alternatives, verification
-from everest_spsa.report.money import Money
+from everest_spsa.report.money import Money, to_error
 from everest_spsa.report.results import Results
 from everest_spsa.report.verification import Variant
 from everest_spsa.study import provenance
@@ -51,6 +51,27 @@ class Answer:
     @property
     def simplified(self) -> Variant | None:
         return self.extras.simplified if self.extras else None
+
+    @property
+    def within_error(self) -> bool:
+        return self.drills and self.gain is not None and self.gain <= self.money.error
+
+    @property
+    def break_even(self) -> str:
+        """Give the break-even oil price to the digits that the time-step error allows."""
+        assert self.verified
+        flow = self.verified.cash_flow
+        assert flow.break_even is not None and flow.added_oil
+        return to_error(flow.break_even, self.money.error / flow.added_oil)
+
+    def share_of_gain(self, variant: Variant) -> str:
+        gain = self.gain or abs(self.npv) or 1.0
+        return f"{1 + variant.change / abs(gain):.0%}"
+
+    def price_of(self, variant: Variant) -> str:
+        if variant.change >= 0:
+            return "is worth no less"
+        return f"keeps {self.share_of_gain(variant)} of the gain"
 
     def alternatives(self) -> list[Variant]:
         if self.extras:

@@ -37,6 +37,10 @@ class Money:
     def unit(self) -> str:
         return self.prefix + self.currency
 
+    def own_digits(self, amount: float) -> str:
+        """Write what the time steps do not blur, such as a cost or the error itself."""
+        return f"{float(f'{amount / self.scale:.2g}'):,.10g}"
+
     def __call__(self, amount: float, signed: bool = False) -> str:
         return to_error(amount / self.scale, self.error / self.scale, signed)
 

@@ -4,100 +4,141 @@ from __future__ import annotations
 
 import base64
 import io
-from collections.abc import Sequence
-from itertools import groupby
+from dataclasses import dataclass
+from datetime import timedelta
 from typing import Any
 
 import jinja2
 import numpy as np
 from matplotlib.figure import Figure
 
-from everest_spsa.report import figures
-from everest_spsa.report.money import Money
-from everest_spsa.report.perforations import Perforation
-from everest_spsa.report.results import Results
-from everest_spsa.search.problem import Array
-from forward_models.plan.model import Well
+from everest_spsa.report import figures, sections, well_figures, wording
+from everest_spsa.report.answer import Answer
+from everest_spsa.report.perforations import joined, perforations
+from everest_spsa.report.spread import percentiles
+from everest_spsa.report.survey import measured
+from forward_models.plan import rigs
+from forward_models.plan.model import Plan
+from forward_models.reservoir.field import VOLUME_UNIT
 
 
-def percentiles(values: Array, weights: Array) -> dict[str, float]:
-    """Give P90, P50 and P10 as the oil industry does: P90 is exceeded 9 times in 10."""
-    order = np.argsort(values)
-    shares = (np.cumsum(weights[order]) - weights[order] / 2) / weights.sum()
-    return {
-        f"P{p}": float(np.interp(1 - p / 100, shares, values[order]))
-        for p in (90, 50, 10)
+@dataclass(frozen=True)
+class _Volumes:
+    """Writes volumes of oil in thousands where they are large."""
+
+    scale: float
+    unit: str
+
+    def __call__(self, volume: float) -> str:
+        return f"{float(f'{volume / self.scale:.3g}') + 0.0:,.10g}"
+
+
+def page(answer: Answer) -> str:
+    results = answer.results
+    plan, field = results.best_plan, results.field
+    variants = answer.alternatives() if answer.drills else []
+    others = [results.plan(variant.controls) for variant in variants]
+    simplified = answer.simplified and results.plan(answer.simplified.controls)
+    spread, volume = _spread(answer), VOLUME_UNIT[field.units] if field else "volume"
+    added = answer.extras.contributions if answer.extras else []
+    large = any(abs(one.field_oil) + one.own_oil >= 1e4 for one in added)
+    pictures = _pictures(answer, others, simplified, spread)
+    along = [
+        sections.section(well, number, field)
+        for well in plan.drilled
+        for number, bore in enumerate(well.bores)
+        if field and bore.stretches
+    ]
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__), autoescape=True, trim_blocks=True
+    )
+    return templates.get_template("report.html.j2").render(
+        name=results.config.folder.name,
+        results=results,
+        answer=answer,
+        verified=answer.verified,
+        money=answer.money,
+        words=wording,
+        count=len(results.realizations),
+        plan=plan,
+        first_day=field.report_dates[0] if field and field.report_dates else None,
+        over_start=results.npv(results.best) - results.npv(results.start),
+        economics=_economics(answer),
+        volume=volume,
+        oil=_Volumes(1e3, f"thousand {volume}") if large else _Volumes(1, volume),
+        drilling=_drilling(answer) if "timeline" in pictures else [],
+        depths=joined(perforations(plan, field)),
+        measured=measured(plan, field),
+        simplified=simplified,
+        simplified_depths=simplified and joined(perforations(simplified, field)),
+        simplified_measured=simplified and measured(simplified, field),
+        others=list(zip(well_figures.LETTERS, variants, others, strict=False)),
+        spread=spread,
+        failed=[e for e in results.history.evaluations if e.score.failed],
+        pictures={name: _image(figure) for name, figure in pictures.items()},
+        sections=list(map(_image, along)),
+    )
+
+
+def _pictures(
+    answer: Answer, others: list[Plan], simplified: Plan | None, spread: dict[str, Any]
+) -> dict[str, Figure]:
+    results = answer.results
+    plan, field = results.best_plan, results.field
+    found = {"progress": figures.progress(results, answer.money)}
+    if field:
+        start = results.plan(results.controls(results.start.controls))
+        found["map"] = well_figures.well_map(plan, start, others, field)
+    if any(well.vertical for well in plan.drilled):
+        found["completions"] = well_figures.completions(plan, simplified, field)
+    if field and any(well.date for well in plan.drilled):
+        first, *_, last = field.report_dates
+        found["timeline"] = well_figures.timeline(plan, first, last)
+    if plan.drilled and (profiles := results.best_profiles()):
+        found["production"] = figures.production(results, profiles)
+    if plan.drilled and answer.verified:
+        found["cash_flow"] = figures.cash_flow(answer.verified.cash_flow, answer.money)
+    if spread:
+        found["realizations"] = figures.realizations(answer, spread["marks"])
+    return found
+
+
+def _economics(answer: Answer) -> dict[str, Any]:
+    if not (answer.verified and answer.results.best_plan.drilled):
+        return {}
+    flow = answer.verified.cash_flow
+    payback = flow.payback(discounted=True)
+    return {"payback": payback, "capital": flow.capital, "break_even": flow.break_even}
+
+
+def _drilling(answer: Answer) -> list[tuple[Any, ...]]:
+    """Give each well's name, rig, first day of drilling and first day of flow."""
+    plan, field = answer.results.best_plan, answer.results.field
+    assert field
+    rig_of, rows = rigs.assignment(plan) or {}, []
+    for well in plan.drilled:
+        ready = well.date or field.report_dates[0]
+        spud = ready - timedelta(well.spec.drill_time)
+        rows.append((well.name, rig_of.get(well.name), spud, ready))
+    return sorted(rows, key=lambda row: row[-1])
+
+
+def _spread(answer: Answer) -> dict[str, Any]:
+    results, weights = answer.results, answer.results.weights
+    if len(weights) == 1 or not results.best_plan.drilled:
+        return {}
+    npvs = results.npvs(results.start), results.npvs(results.best)
+    rows = zip(results.realizations, weights / weights.sum(), *npvs, strict=True)
+    found: dict[str, Any] = {
+        "marks": percentiles(answer.npvs, weights),
+        "rows": list(rows),
     }
-
-
-def layer_text(well: Well) -> tuple[str, str]:
-    """Say which layers are open, and how far, and which are shut."""
-    asked = dict(well.layers)
-    opened = _ranges({c.k: c.multiplier for c in well.connections})
-    shut = _ranges({k: 1 for k, share in asked.items() if not share})
-    return opened or "none: not drilled", shut or "none"
-
-
-def _ranges(shares: dict[int, float]) -> str:
-    """Write `1-4, 7, 8`, or with every share if some layer is only partly open."""
-    parts = []
-    partly = any(share < 1 for share in shares.values())
-    runs = groupby(enumerate(shares), lambda pair: (pair[1] - pair[0], shares[pair[1]]))
-    for (_, share), run in runs:
-        layers = [str(k) for _, k in run]
-        span = "-".join(dict.fromkeys([layers[0], layers[-1]]))
-        if partly:
-            parts.append(f"{span} ({float(f'{100 * share:.2g}'):g}%)")
-        else:
-            parts += [span] if len(layers) > 2 else layers
-    return ", ".join(parts)
+    if answer.gains is not None:
+        found["loss"] = float(np.average(answer.gains < 0, weights=weights))
+    return found
 
 
 def _image(figure: Figure) -> str:
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=140, metadata={"Software": None})
     return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
-
-
-def page(results: Results, table: Sequence[Perforation]) -> str:
-    money, gains = Money.of(results), results.gains(results.best)
-    npv, weights = results.npv(results.best), results.weights
-    pictures = {
-        "progress": figures.progress(results, money),
-        "multipliers": figures.multipliers(results),
-    }
-    if results.field:
-        pictures["map"] = figures.well_paths(results, results.field)
-    if profiles := results.best_profiles():
-        pictures["production"] = figures.production(results, profiles)
-    spread: dict[str, Any] = {}
-    if len(weights) > 1:
-        marks = percentiles(results.npvs(results.best), weights)
-        pictures["realizations"] = figures.realizations(results, money, marks)
-        loss = None if gains is None else float(np.average(gains < 0, weights=weights))
-        rows = (
-            results.realizations,
-            results.npvs(results.start),
-            results.npvs(results.best),
-        )
-        spread = {"marks": marks, "loss": loss, "rows": list(zip(*rows, strict=True))}
-    starts = results.plan(results.start).wells
-    templates = jinja2.Environment(
-        loader=jinja2.PackageLoader(__package__), autoescape=True, trim_blocks=True
-    )
-    return templates.get_template("report.html.j2").render(
-        results=results,
-        money=money,
-        name=results.config.folder.name,
-        npv=npv,
-        over_start=npv - results.npv(results.start),
-        over_nothing=results.mean_gain(),
-        wells=[
-            (well, start, *layer_text(well))
-            for well, start in zip(results.plan(results.best).wells, starts, strict=True)
-        ],
-        table=table,
-        spread=spread,
-        failed=[e for e in results.history.evaluations if e.score.failed],
-        pictures={name: _image(figure) for name, figure in pictures.items()},
-    )

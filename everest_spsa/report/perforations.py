@@ -65,7 +65,9 @@ def _placed(
     tops, bottoms = (field[side][column][own].tolist() for side in ("top", "bottom"))
     middle, half = (tops[0] + bottoms[-1]) / 2, share * (sum(bottoms) - sum(tops)) / 2
     depths = (middle - half, middle + half, tops[0], bottoms[-1])
-    figures = (round(figure, 2) for figure in (*field["map_xy"][column].tolist(), *depths))
+    figures = (
+        round(figure, 2) for figure in (*field["map_xy"][column].tolist(), *depths)
+    )
     x, y, top, bottom, layer_top, layer_bottom = figures
     unit = LENGTH_UNIT[field.units]
     return Perforation(
@@ -94,9 +96,9 @@ def _continues(above: Perforation, row: Perforation) -> bool:
     return above.wpimult == row.wpimult == 1 and row.top - above.bottom <= TOUCHING
 
 
-def as_csv(rows: Sequence[Perforation]) -> str:
+def as_csv(head: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
     """Names are quoted, and wells.yml lets none begin as a formula does."""
     text = io.StringIO()
-    csv.writer(text).writerow(Perforation._fields)
+    csv.writer(text).writerow(head)
     csv.writer(text, quoting=csv.QUOTE_NONNUMERIC).writerows(rows)
     return text.getvalue()

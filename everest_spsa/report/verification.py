@@ -43,6 +43,10 @@ class Comparison(BaseModel):
         allowed = max(TOLERANCE * abs(self.unbroken), self.time_step_error)
         return self.difference <= allowed
 
+    def percent(self, amount: float) -> str:
+        """Write an amount as a share of the unbroken NPV."""
+        return f"{amount / abs(self.unbroken):.1%}" if self.unbroken else "none"
+
 
 class CashFlow(BaseModel):
     """The plan's cumulative cash flow over the base case's, as the ensemble's mean.
@@ -127,6 +131,17 @@ class Verification(BaseModel):
     @property
     def mean(self) -> Comparison:
         return self.totals[0]
+
+    @property
+    def outliers(self) -> str:
+        """Name the realizations that disagree although the ensemble as a whole agrees."""
+        names = [one.name for one in self.realizations if not one.agrees]
+        if not (names and self.passed):
+            return ""
+        return (
+            f"On {len(names)} of the realizations ({', '.join(names[:5])}"
+            f"{' and more' * (len(names) > 5)}) the search's NPV is off by more than that."
+        )
 
     def save(self, folder: Path) -> None:
         write_atomic(folder / NAME, self.model_dump_json(indent=1) + "\n")

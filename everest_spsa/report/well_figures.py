@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from everest_spsa import maps
-from everest_spsa.maps import BLUE, GREEN, GREY, ORANGE, VERMILION
+from everest_spsa.maps import BLUE, GREEN, GREY, ORANGE, VERMILION, site
 from everest_spsa.report.figures import blank, date_axis
 from everest_spsa.report.perforations import Perforation, perforations
 from forward_models.plan import rigs
@@ -25,11 +25,6 @@ WELLS_A_ROW = 5
 NUMBERED_LAYERS = 15  # the most layers whose numbers fit beside a well
 
 
-def site(well: Well) -> tuple[int, int]:
-    """Give the column in which a well enters the reservoir."""
-    return (well.connections[0].i, well.connections[0].j)
-
-
 def well_map(best: Plan, start: Plan, others: Sequence[Plan], field: Field) -> Figure:
     """Draw the plan on the remaining oil, with the start and the alternatives."""
     figure, axes = maps.map_figure(field)
@@ -38,6 +33,7 @@ def well_map(best: Plan, start: Plan, others: Sequence[Plan], field: Field) -> F
     for well in best.drilled:
         maps.mark_new(axes, *site(well), TYPE_COLOURS[well.type], f"New {well.type}")
         labels.append(maps.Label(well.name, *site(well)))
+        maps.draw_path(axes, well, field, TYPE_COLOURS[well.type])
     taken = set(map(site, best.drilled))
     letters: dict[tuple[int, int], list[str]] = {}
     for letter, plan in zip(LETTERS, others, strict=False):

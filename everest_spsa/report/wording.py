@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from itertools import groupby
 
 from forward_models.plan.model import Plan, Target, Well
-from forward_models.reservoir.field import VOLUME_UNIT, Field
+from forward_models.reservoir.field import LENGTH_UNIT, METRES, VOLUME_UNIT, Field
 
 PRESSURE_UNIT = {"METRIC": "bar", "FIELD": "psi", "LAB": "atm", "PVT-M": "atm"}
 GAS_UNIT = VOLUME_UNIT | {"FIELD": "Mscf"}
@@ -15,8 +16,28 @@ def place(well: Well) -> str:
     """Give a vertical well's column, or the first and the last of a path."""
     if well.vertical:
         return f"({well.i}, {well.j})"
-    main = well.connections[0], well.connections[-1]
-    return " to ".join(dict.fromkeys(f"({cell.i}, {cell.j})" for cell in main))
+    cells = [part.cell for part in next(b for b in well.bores if b.stretches).stretches]
+    return " to ".join(
+        dict.fromkeys(f"({i}, {j})" for i, j, _ in (cells[0], cells[-1]))
+    )
+
+
+def shape(well: Well, field: Field | None) -> str:
+    """Say what the search has chosen of a path, and how much hole that makes."""
+    assert field and well.length_km is not None
+    unit = LENGTH_UNIT[field.units]
+    hole = f"{1000 * well.length_km / METRES[unit]:,.0f} {unit} drilled"
+    laterals = f", {well.junctions} lateral{'s' * (well.junctions > 1)}" * bool(
+        well.junctions
+    )
+    if not well.shape:
+        return f"fixed path{laterals}, {hole}"
+    bore = well.bores[0]
+    east, north, _ = (
+        b - a for a, b in zip(bore.points[bore.heel], bore.points[-1], strict=True)
+    )
+    azimuth = math.degrees(math.atan2(east, north)) % 360
+    return f"{well.spec.shape}, {well.shape.length:,.0f} {unit} towards {azimuth:.0f}°{laterals}, {hole}"
 
 
 def open_layers(well: Well) -> str:
@@ -92,6 +113,8 @@ def plan_lines(plan: Plan, field: Field | None) -> list[str]:
             if well.vertical
             else f"open along the path: {open_intervals(well)}",
         ]
+        if not well.vertical:
+            parts.insert(1, shape(well, field))
         if well.date:
             parts.append(f"starts on {well.date}")
         if well.targets != (Target(None, well.spec.rate, well.spec.bhp),):

@@ -82,7 +82,8 @@ class Candidates:
         return self._new(self._allowed(points))
 
     def _repaired(self, points: Array, best: Array) -> Array:
-        return self._space.on_choices(self._problem.legal(points, best), best)
+        legal = self._problem.legal(points, best)
+        return self._problem.reduced(self._space.on_choices(legal, best))
 
     def _allowed(self, points: Array) -> Array:
         return points[self._problem.feasible(points)] if len(points) else points

@@ -13,6 +13,7 @@ import numpy as np
 
 from everest_spsa.search.base import Iteration, Search, Steps
 from everest_spsa.search.candidates import REFININGS, Candidates
+from everest_spsa.search.design import initial_design
 from everest_spsa.search.moves import Moves
 from everest_spsa.search.problem import Array, Problem
 from everest_spsa.search.space import Space
@@ -40,10 +41,13 @@ class DefaultSettings:
         batch_size: The points in each batch after the first.
         max_blocked: End after this many batches in a row without a better point.
             With None, the number of variables sets the patience.
+        initial_design: How many plans are spread over the good places after the
+            start. With any, wells that are alike also share what is learnt of them.
     """
 
     batch_size: int = 2
     max_blocked: int | None = None
+    initial_design: int = 0
 
 
 class DefaultSPSA(Search):
@@ -65,10 +69,15 @@ class DefaultSPSA(Search):
         moves = Moves(space, self._rng, "jumps" not in without)
         refinings = 0 if "refining" in without else REFININGS
         self._candidates = Candidates(space, moves, self._rng, self._index, refinings)
-        self._surrogate = Surrogate(space, without)
+        self._space = space
+        sets = bool(self.settings.initial_design) or not space.only_placement
+        self._surrogate = Surrogate(space, without, sets and "sets" not in without)
 
     def _run(self) -> Steps[str]:
         yield from self._evaluate(self.problem.start[None])
+        design = initial_design(self._space, self.settings.initial_design, self._rng)
+        for first in range(0, len(design), size := self.settings.batch_size):
+            yield from self._evaluate(design[first : first + size])
         accepted = blocked = 0
         while accepted != self.max_iterations:
             x, score = self.best

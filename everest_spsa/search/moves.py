@@ -5,12 +5,17 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from everest_spsa.search.problem import Array, Block
 from everest_spsa.search.space import Space
 
-SMALLEST = {"site": 0.03, "fractions": 0.12, "plain": 0.01}  # radii; the widest is 1
-LINE_SEARCH = 0.5 ** np.arange(1, 6)
+# A probe's radius is log-uniform from these shares of the range up to all of it. A
+# smaller move would change the NPV by less than the simulator's own noise.
+SMALLEST = {"site": 0.03, "fractions": 0.12, "plain": 0.01, "date": 0.02, "angle": 0.02}
+LINE_SEARCH = 0.5 ** np.arange(1, 6)  # the paper's five halvings
+GRADIENT_REACH = 0.01  # of the range, for the central differences on a real variable
+SECOND_MOVE = 0.15  # the share of probes that also drop, convert or reorder a well
 
 
 class Moves:
@@ -35,11 +40,52 @@ class Moves:
             for place, block in enumerate(group):
                 mine = rows[(turn == place) | (turn == len(group))]
                 cells = np.ix_(mine, block.indices)
+                if block.kind in ("switch", "choice"):
+                    probes[cells] = self._other(block, probes[cells])
+                    continue
                 probes[cells] += self._offsets(block, len(mine))
+                if block.kind == "angle":
+                    probes[cells] %= 1
                 if self._jumps and block.kind == "site":
                     far = mine[: len(mine) // 2]
                     probes[np.ix_(far, block.indices)] = self._sites(block, len(far))
+        if not self._space.only_placement:
+            self._discrete_moves(origins, probes, owner)
         return probes
+
+    def _other(self, block: Block, positions: Array) -> Array:
+        """Give each row another of a switch's or a choice's values."""
+        span = int(self._space.span[block.indices[0]])
+        shift = self._rng.integers(1, span + 1, size=positions.shape)
+        return np.asarray((np.rint(positions * span) + shift) % (span + 1) / span)
+
+    def _discrete_moves(
+        self, origins: Array, probes: Array, owner: NDArray[np.int64]
+    ) -> None:
+        """Add the wells that were probed while left out, and change a second well.
+
+        One well can then take another's place or its turn on the rig in one step.
+        """
+        rng, groups = self._rng, self._space.groups
+        second = rng.integers(len(groups), size=len(probes))
+        second[(rng.random(len(probes)) > SECOND_MOVE) | (second == owner)] = -1
+        dates = {
+            n: b.indices[0] for n, g in enumerate(groups) for b in g if b.kind == "date"
+        }
+        for number, group in enumerate(groups):
+            rows = np.flatnonzero(second == number)
+            discrete = [b for b in group if b.kind in ("switch", "choice", "date")]
+            turn = rng.integers(max(len(discrete), 1), size=len(rows))
+            for place, block in enumerate(discrete):
+                mine, column = rows[turn == place], block.indices[0]
+                if block.kind == "date":
+                    other = np.array([dates.get(n, column) for n in owner[mine]], int)
+                    probes[mine, column] = origins[mine, other]
+                    probes[mine, other] = origins[mine, column]
+                else:
+                    probes[mine, column] = self._other(block, probes[mine, column])
+                if block.kind == "switch":
+                    probes[(owner == number) & (origins[:, column] < 0.5), column] = 1
 
     def _offsets(self, block: Block, count: int) -> Array:
         """Draw c * Delta: random signs on some variables, at a random radius."""
@@ -65,7 +111,7 @@ class Moves:
 
     def steps(self, origin: Array, surface: Callable[[Array], Array]) -> Array:
         """Step down the gradient of `surface`: a halving line search, side by side."""
-        reach = np.diag(np.maximum(self._unit, 0.01))
+        reach = np.diag(np.maximum(self._unit, GRADIENT_REACH))
         ahead, behind = np.split(surface(origin + np.vstack([reach, -reach])), 2)
         gradient = (ahead - behind) / np.diag(reach)
         gradient[np.where(gradient > 0, origin <= 0, origin >= 1)] = 0

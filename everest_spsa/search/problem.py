@@ -25,14 +25,14 @@ class Block:
             bound). Of `plain` variables nothing is known. The other kinds are one
             variable each: a `switch` leaves its whole group out at 0, a `choice`
             is among options that have no order, a `date` says when its group
-            starts, and an `angle` is a direction.
+            starts, and an `angle` is a direction whose two bounds are the same one.
         group: Blocks of one group describe one thing: a site and its fractions.
         choices: For a site, the coordinates it may take, a row each. None
             means all inside the bounds. `Rules` may forbid more.
         prior: For each of `choices`, how promising it looks before any
             evaluation; higher is better.
         family: Groups of one family are alike enough to swap places, such as two
-            producers. None means a group like no other.
+            producers. None means that this is not known.
     """
 
     indices: tuple[int, ...]
@@ -96,6 +96,10 @@ class Problem:
             for row in np.flatnonzero(~self.rules.feasible(snapped)):
                 snapped[row] = self.rules.repair(snapped[row], anchor)
         return snapped
+
+    def reduced(self, points: Array) -> Array:
+        """Reset the variables without effect, so that equal plans are equal rows."""
+        return self.canonical(points) if self.canonical and len(points) else points
 
     def key(self, point: Array) -> bytes:
         """Identify a point, so that rounding noise does not make it a new one."""

@@ -12,7 +12,8 @@ from everest_spsa.search.problem import Array, Block, Problem
 KNEE = 0.2  # fractions are spaced evenly under this and logarithmically above
 SNAP = 0.05  # a fraction's position this near to either end is that end
 DECIMALS = 2  # of a fraction; a finer change is not worth a simulation
-MAX_LISTED = 200_000
+MAX_LISTED = 200_000  # points; a larger space is never spent
+_PLACEMENT = ("site", "fractions", "plain")
 
 
 def _warp(shares: Array) -> Array:
@@ -29,6 +30,7 @@ class Space:
     Attributes:
         blocks: The problem's; without any, its integers and its reals.
         groups: The blocks of each group.
+        only_placement: No well has a switch, a choice, a date or an angle.
     """
 
     def __init__(self, problem: Problem, log_fractions: bool = True) -> None:
@@ -43,6 +45,7 @@ class Space:
             [block for block in self.blocks if block.group == group]
             for group in sorted({block.group for block in self.blocks})
         ]
+        self.only_placement = all(block.kind in _PLACEMENT for block in self.blocks)
         self.fractions = np.zeros(problem.start.size, dtype=bool)
         for block in self.blocks:
             self.fractions[list(block.indices)] = block.kind == "fractions"
@@ -75,7 +78,9 @@ class Space:
         points = np.where(shut, problem.lower, problem.lower + shares * self.span)
         points = problem.snap(np.where(full, problem.upper, points))
         unmoved = np.abs(positions - self.positions(anchor)) < 1e-12
-        return self.on_choices(np.where(unmoved, anchor, points), anchor)
+        return problem.reduced(
+            self.on_choices(np.where(unmoved, anchor, points), anchor)
+        )
 
     def on_choices(self, points: Array, anchor: Array) -> Array:
         """Put each site that differs from `anchor`'s on the nearest choice."""
@@ -104,4 +109,4 @@ class Space:
         points = np.empty((picks.shape[1], problem.start.size))
         for (columns, rows), pick in zip(listed, picks, strict=True):
             points[:, columns] = rows[pick]
-        return points
+        return problem.reduced(points)

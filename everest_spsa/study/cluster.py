@@ -31,7 +31,9 @@ class Cluster:
 
         try:
             settings = {**queue.options, "name": queue.name}
-            self._options: Any = TypeAdapter(KnownQueueOptions).validate_python(settings)
+            self._options: Any = TypeAdapter(KnownQueueOptions).validate_python(
+                settings
+            )
         except ValidationError as error:
             fault = error.errors()[0]
             raise InputError(
@@ -108,7 +110,9 @@ def _outcome(job: Job) -> Outcome | None:
         record = json.loads(case_file(job.case, OUTCOME).read_bytes())
     except FileNotFoundError:
         return None
-    return Outcome(record["seconds"], record["error"] and SimulationError(record["error"]))
+    return Outcome(
+        record["seconds"], record["error"] and SimulationError(record["error"])
+    )
 
 
 def _lost(job: Job, code: int) -> Outcome:

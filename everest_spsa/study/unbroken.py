@@ -25,6 +25,7 @@ class Written(NamedTuple):
 
     files: list[Path]
     note: str | None
+    short_step: float  # the length in days of what `short_steps` stands for
 
 
 def write_deck(
@@ -56,15 +57,7 @@ def write_deck(
     future = forecast.text(by_date, forecast.short_step() if short_steps else None)
     text = "".join(_with_room_and_vectors(head, _well_dimensions(model), summary))
     write_text(case, f"{text}{history}\n{future}END\n")
-    return Written(list(flattener.files), note)
-
-
-def short_step(model: Path) -> float:
-    """Give the length in days of the steps that `short_steps` stands for."""
-    pieces = [piece for piece in _copy_pieces(model, grid=False) if piece.name]
-    drilling = _drilling_moment(model) or schedule_times(pieces)[-1]
-    hours = any(piece.name == "LAB" for piece in pieces)
-    return Forecast(_forecast_pieces(model), drilling, hours).short_step()
+    return Written(list(flattener.files), note, forecast.short_step())
 
 
 def _drilling_moment(model: Path) -> datetime | None:
@@ -103,8 +96,8 @@ def _in_model(model: Path, skipped: Sequence[str]) -> Swap:
     return swap
 
 
-def _copy_pieces(model: Path, grid: bool = True) -> list[Piece]:
-    skipped = ["infill.sch", FORECAST_FILE, "capillary.inc", *["grid.inc"] * (not grid)]
+def _copy_pieces(model: Path) -> list[Piece]:
+    skipped = ["infill.sch", FORECAST_FILE, "capillary.inc"]
     return list(scan(model / "CASE.DATA", _in_model(model, skipped)))
 
 

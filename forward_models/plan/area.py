@@ -45,7 +45,7 @@ def conditions(spec: WellsFile, well: WellSpec, field: Field) -> dict[str, Map]:
             )
         maps[f"is outside {polygon.name}"] = inside
     if region := well.region or spec.region:
-        member = _members(region, field)[:, :, chosen]
+        member = region_members(region, field)[:, :, chosen]
         maps["is outside the region"] = (member & cells).any(axis=2)
     taken = [(i - 1, j - 1) for other in field.wells for i, j in other.cells]
     if taken and spec.min_spacing and not well.has_path:  # paths are measured in 3D
@@ -80,7 +80,7 @@ def search_area(field: Field, well_type: WellType) -> Map:
     return np.asarray(np.isin(blocks, blocks[oily]) & (distance <= reach))
 
 
-def _members(region: Region, field: Field) -> Map:
+def region_members(region: Region, field: Field) -> Map:
     keyword = region.keyword.upper()
     if keyword not in field.regions:
         raise InputError(

@@ -30,15 +30,11 @@ class Costs:
         else:
             assert self._paths
             km, junctions = self._paths.drilled_length(well)
-        own = [e for e in self._prices.well_costs if e.well == well.name]
-        return (
-            sum((e.value or 0) + (e.value_per_km or 0) * km for e in own)
-            + 0 * junctions
-        )
+        return self._prices.well_cost(well.name, well.type, km, junctions, well.date)
 
     def terms(self, well: Well) -> Hashable:
         """Give a key that is equal for wells that the prices file values alike."""
         if any(key.partition(":")[2] == well.name.upper() for key in self._prices.keys):
             return well.name
-        own = (entry for entry in self._prices.well_costs if entry.well == well.name)
+        own = self._prices.costs_of(well.name, well.type)
         return tuple(entry.model_dump_json(exclude={"well"}) for entry in own)

@@ -12,6 +12,7 @@ from forward_models.plan.rules import Rules
 # These say where a well may go or what is a control; the plan has settled both.
 _SETTLED = {"name", "i", "j", "wpimult", "layers", "zones", "polygon", "region"}
 _SETTLED |= {"date", "drill_time", "rate", "bhp", "alternative"}
+_SETTLED |= {"azimuth", "length", "depth"}
 
 
 def plan_key(plan: Plan, rules: Rules, swappable: bool = True) -> Hashable:

@@ -19,7 +19,7 @@ _FORMAT_1 = {"name", "i", "j", "wpimult"}
 
 
 def _entry(well: Well) -> Entry:
-    entry: Entry = {"name": well.name}
+    entry: Entry = {"name": well.name, "i": well.i, "j": well.j}
     for kind in KINDS:
         entry |= kind.record(well)
     return entry

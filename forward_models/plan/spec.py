@@ -96,6 +96,11 @@ class WellSpec(Duty, PathFields):
         if any(above[1] >= below[0] for above, below in pairwise(ranges)):
             word = "zones" if self.zones else "layers"
             raise ValueError(f"list the {word} from the top down, each layer once")
+        if self.has_path and (self.layers or self.zones):
+            raise ValueError(
+                "layers and zones are for vertical wells. A path is open wherever it "
+                "is in an active cell, and a shape takes one `zone`."
+            )
         if self.alternative and self.alternative.type == self.type:
             raise ValueError(f"alternative: its type must not be {self.type} too")
         return self
@@ -103,7 +108,8 @@ class WellSpec(Duty, PathFields):
     @property
     def open_to(self) -> list[int] | None:
         """The layers that may be opened; None means all."""
-        zoned = [k for first, last in self.zones or () for k in range(first, last + 1)]
+        zones = [self.zone] if self.zone else self.zones or ()
+        zoned = [k for first, last in zones for k in range(first, last + 1)]
         return zoned or self.layers
 
     def converted(self) -> WellSpec:
@@ -162,6 +168,7 @@ class WellsFile(PathFileFields):
         for part, names in (
             ("wells", [well.name.upper() for well in self.wells]),
             ("rigs", [rig.name for rig in self.rigs]),
+            ("platforms", [platform.name for platform in self.platforms]),
         ):
             if twice := sorted({name for name in names if names.count(name) > 1}):
                 raise ValueError(f"{part}: {twice[0]} is named twice. Rename one.")
@@ -170,6 +177,13 @@ class WellsFile(PathFileFields):
             raise ValueError(
                 f"rigs: there is no well {min(unknown)}. Correct the name."
             )
+        platforms = [platform.name for platform in self.platforms]
+        for well in self.wells:
+            if well.platform and well.platform not in platforms:
+                raise ValueError(
+                    f"platform of {well.name}: there is no {well.platform} under "
+                    "`platforms`. Add it there."
+                )
         if self.periods != sorted(set(self.periods)):
             raise ValueError("periods: list the dates in rising order, each once.")
         if self.max_capital is not None and self.prices is None:

@@ -133,7 +133,9 @@ def test_includes_are_followed_and_no_file_of_the_deck_changes(tmp_path):
 
 @pytest.mark.parametrize("first", ["wheel", pytest.param("flow", marks=needs_flow)])
 def test_a_restart_goes_on_as_the_unbroken_run_does(tmp_path, first):
-    past = write(tmp_path / "PAST.DATA", changed({"TSTEP": "RPTRST\n BASIC=2 /\nTSTEP"}))
+    past = write(
+        tmp_path / "PAST.DATA", changed({"TSTEP": "RPTRST\n BASIC=2 /\nTSTEP"})
+    )
     simulate(past, first, options=[SHORT_STEPS])
     restart = {EQUIL: "RESTART\n PAST 2 /\n", "SCHEDULE\n": "SCHEDULE\nSKIPREST\n"}
     deck = write(tmp_path / "CASE.DATA", changed(restart))

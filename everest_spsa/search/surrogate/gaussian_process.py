@@ -10,6 +10,7 @@ from scipy.linalg import cholesky, solve_triangular
 
 from everest_spsa.search.problem import Array
 from everest_spsa.search.surrogate.kernel import Kernel
+from everest_spsa.search.surrogate.set_kernel import SetKernel
 
 MIN_SCALE = 1e-9  # keeps the standard deviation above 0 while all values are equal
 
@@ -40,7 +41,7 @@ class GaussianProcess:
         scale: Turns the kernel's standard deviations into those of the values.
     """
 
-    def __init__(self, kernel: Kernel, size: int, noise: float) -> None:
+    def __init__(self, kernel: Kernel | SetKernel, size: int, noise: float) -> None:
         self.kernel = kernel
         self.positions = np.empty((0, size))
         self.scale = 1.0

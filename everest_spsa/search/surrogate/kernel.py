@@ -12,7 +12,8 @@ from scipy.spatial.distance import cdist
 from everest_spsa.search.problem import Array, Block
 from everest_spsa.search.space import Space
 
-# Prior guesses, by kind of variable and kind of term.
+# Prior guesses, by kind of variable and kind of term, set on the benchmarks' tuning
+# cases. A length is a share of the variable's range.
 LENGTHS = {"site": 0.35, "fractions": 1.8, "plain": 0.6, "opening": 0.6}
 WEIGHTS = {"site": 0.5, "fractions": 0.5, "plain": 0.5, "opening": 0.3}
 WEIGHTS |= {"group": 1.0, "whole": 0.2}
@@ -20,7 +21,7 @@ NOISE = 1e-4
 # How far off each may be: standard deviations of the logarithms.
 LENGTH_SD, WEIGHT_SD, NOISE_SD = 0.55, 0.7, 2.0
 KIND_SD = 0.5  # shared by all of one kind, so that they learn from each other
-FIT_STEPS = 8
+FIT_STEPS = 8  # each fit goes on from the last, so a few steps keep up
 
 
 def _matern(a: Array, b: Array) -> tuple[Array, Array]:
@@ -144,7 +145,16 @@ class Kernel:
     def _negative_log_likelihood(
         self, parameters: Array, positions: Array, values: Array
     ) -> tuple[float, Array]:
-        """Minus the log likelihood at the best level and scale, and its gradient."""
+        """Minus the log likelihood at the best level and scale, and its gradient.
+
+        Let P be the inverse of the covariance K less its part along a constant,
+        a = P y, s = y'a / (n - 1) and W = P - a a' / s. The derivative by any
+        parameter p is then tr(W dK/dp) / 2 (Rasmussen and Williams 2006, Eq. 5.9).
+        For a term w (1 + d) exp(-d), with d the scaled distance between x and x',
+
+            dK/d(log w) = w (1 + d) exp(-d),
+            dK/d(log length_c) = w exp(-d) (x_c - x'_c)^2.
+        """
         rates, weights, noise = self._unpack(parameters)
         count, scaled = len(values), self._coordinates(positions) * rates
         terms = [_matern(scaled[:, c], scaled[:, c]) for c in self._terms]

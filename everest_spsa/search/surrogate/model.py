@@ -13,6 +13,7 @@ from everest_spsa.search.space import Space
 from everest_spsa.search.surrogate.acquisition import Improvement, Rated, choose_batch
 from everest_spsa.search.surrogate.gaussian_process import GaussianProcess
 from everest_spsa.search.surrogate.kernel import Kernel
+from everest_spsa.search.surrogate.set_kernel import SetKernel
 
 # The time of a batch grows with the cube of these two, so they bound it.
 MAX_MODELLED = 500  # evaluations in the process; a quarter are the best ones
@@ -42,15 +43,17 @@ def rescale(values: Array, log: bool = True) -> Array:
 class Surrogate:
     """One Gaussian process of the objective, and some of the risk of a wasted run.
 
-    `without` names parts to leave out, for the benchmarks' ablation.
+    `without` names parts to leave out, for the benchmarks' ablation. `sets` chooses
+    the kernel that takes a plan as a set of wells.
     """
 
-    def __init__(self, space: Space, without: frozenset[str] = frozenset()) -> None:
+    def __init__(
+        self, space: Space, without: frozenset[str] = frozenset(), sets: bool = False
+    ) -> None:
         self._space = space
         self._fit, self._log = "fit" not in without, "log_values" not in without
-        self._kernel = Kernel(
-            space, "additive" not in without, "openings" not in without
-        )
+        parts = ("additive" not in without, "openings" not in without)
+        self._kernel = SetKernel(space) if sets else Kernel(space, *parts)
         self._objective, self._risks = self._blank_processes()
         self._kept = np.empty(0, dtype=np.intp)
         self._fitted_at = 0

@@ -9,13 +9,14 @@ from forward_models.plan.kinds.shape import PathShape
 from forward_models.plan.kinds.target import Targets
 from forward_models.plan.kinds.well_type import Type
 
-# In the order in which they enter a well: its targets depend on its type and date.
+# In the order in which they enter a well: a fixed path needs no cell, and the
+# targets depend on the type and the date.
 KINDS: tuple[Kind, ...] = (
     Count(),
     Type(),
+    PathShape(),
     Cell(),
     Multiplier(),
-    PathShape(),
     Date(),
     Targets(),
 )

@@ -33,6 +33,7 @@ class Group:
         role: What the search should take it for; see `Block.kind` there.
         listed: Each well has a list of values, and not one.
         limits: Gives the widest bounds that make sense in a field.
+        periods: For an angle, the ranges over which it comes round to the same.
         requires: A group and the value that it must have for this one to matter.
     """
 
@@ -42,6 +43,7 @@ class Group:
     integer: bool = False
     listed: bool = False
     limits: Callable[[Field | None], tuple[float, float]] = lambda _: (0, math.inf)
+    periods: tuple[float, ...] = ()
     requires: tuple[str, int] | None = None
 
 

@@ -3,13 +3,56 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
+
+from forward_models.plan.paths.spec import Point
+
+
+class Branch(NamedTuple):
+    """A lateral's turn to the right of the main bore in degrees, length and depth."""
+
+    angle: float
+    length: float
+    depth: float
 
 
 @dataclass(frozen=True)
 class Shape:
-    """What the search chooses of a path, beside its position."""
+    """What the search chooses of a path, beside the column of its middle.
+
+    Attributes:
+        azimuth: From heel to toe, in degrees clockwise from the map's north.
+        length: From heel to toe, as seen from above.
+        depths: Evenly spaced from heel to toe; 0 is the zone's top and 1 its bottom.
+    """
+
+    azimuth: float
+    length: float
+    depths: tuple[float, ...]
+    laterals: tuple[Branch, ...] = ()
+
+
+class Stretch(NamedTuple):
+    """A part of a bore in one cell (from 1), by measured depth, with its multiplier."""
+
+    cell: tuple[int, int, int]
+    top: float
+    bottom: float
+    interval: int
+    share: float
 
 
 @dataclass(frozen=True)
 class Bore:
-    """A main bore or a lateral, in one realization."""
+    """A main bore or a lateral, in one realization.
+
+    Attributes:
+        points: In map coordinates and depth, from the surface or from the junction.
+        depths: The measured depth of each point, from the surface.
+        heel: The point at which the part that the plan describes begins.
+    """
+
+    points: tuple[Point, ...]
+    depths: tuple[float, ...]
+    heel: int
+    stretches: tuple[Stretch, ...]

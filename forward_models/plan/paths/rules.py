@@ -2,25 +2,251 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cache, cached_property, lru_cache
+from itertools import combinations, pairwise
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from forward_models.plan.area import region_members
 from forward_models.plan.model import Plan, Well
-from forward_models.plan.spec import WellsFile
+from forward_models.plan.paths import curves, neighbours
+from forward_models.plan.paths.completion import interval_ends, shares
+from forward_models.plan.paths.crossing import Passes, passes
+from forward_models.plan.paths.model import Shape
+from forward_models.plan.paths.neighbours import Neighbour
+from forward_models.plan.paths.spec import DEFAULT_DOGLEG
+from forward_models.plan.paths.structure import structure_of
+from forward_models.plan.paths.trajectory import (
+    Track,
+    drilled_length,
+    platform_of,
+    tracks,
+)
+from forward_models.plan.spec import Region, WellsFile
 from forward_models.reservoir.field import Field
+from forward_models.reservoir.grid import Array, grid_of
+from forward_models.reservoir.polygon import read_polygon
+
+ROUNDING = 1e-6  # a value that is this share beyond its limit is on it
+SHORTENINGS = (0.85, 0.7, 0.5, 0.3)  # the lengths that a repair tries, in turn
+REMEMBERED = 2048  # paths; the candidates of a batch share many
+
+
+class _Laid(NamedTuple):
+    """A well's geometry. `spans` are each bore's first and last length that may open."""
+
+    bores: list[Track]
+    spans: list[Array]
+    wellbore: Neighbour
+    faults: list[str]
 
 
 class PathRules:
     """Tests decoded plans; it is built once, and only if some well has a path."""
 
     def __init__(self, spec: WellsFile, field: Field) -> None:
-        raise NotImplementedError
+        self._spec, self._field, self._grid = spec, field, grid_of(field)
+        self._wells: dict[str, Well] = {}
+        self._lay = lru_cache(REMEMBERED)(self._lay_out)
+        self._polygon = cache(read_polygon)
+
+    @cached_property
+    def _existing(self) -> list[Neighbour]:
+        field = self._field
+        wells = field.wells if self._spec.min_spacing else []
+        return [
+            Neighbour(w.name, neighbours.existing(field, w)) for w in wells if w.cells
+        ]
 
     def faults(self, plan: Plan) -> list[str]:
         """Name each rule that a drilled path breaks, and by how much."""
-        raise NotImplementedError
+        found = [f for w in plan.drilled if not w.vertical for f in self._own_faults(w)]
+        for one, other in combinations(plan.drilled, 2):
+            if self._spec.min_spacing and not (one.vertical and other.vertical):
+                found += self._crowding(self._wellbore(one), [self._wellbore(other)])
+        return found
 
     def repair(self, plan: Plan) -> Plan:
         """Return a plan nearby that breaks fewer rules; at worst the plan itself."""
-        raise NotImplementedError
+        for well in plan.drilled:
+            if well.shape and self._own_faults(well):
+                for factor in (1, *SHORTENINGS):
+                    trial = self._lengthened(replace(well, shape=_scaled(well, factor)))
+                    if not self._own_faults(trial):
+                        plan = plan.with_well(trial)
+                        break
+        return plan
 
     def drilled_length(self, well: Well) -> tuple[float, int]:
         """Give the kilometres and the junctions that the well is paid for."""
-        raise NotImplementedError
+        bores = self._laid(well).bores
+        return drilled_length(bores, self._grid), len(bores) - 1
+
+    def _laid(self, well: Well) -> _Laid:
+        self._wells[well.name] = well
+        path = well.spec.path and tuple(well.spec.path)
+        return self._lay(well.name, well.i, well.j, well.shape, path)
+
+    def _wellbore(self, well: Well) -> Neighbour:
+        if well.vertical:
+            return Neighbour(well.name, neighbours.column(self._field, well.i, well.j))
+        return self._laid(well).wellbore
+
+    def _lay_out(self, name: str, *_: object) -> _Laid:
+        well = self._wells[name]
+        bores = tracks(well, self._spec, self._field)
+        crossed = [None if well.shape else passes(self._grid, b.points) for b in bores]
+        spans = [
+            interval_ends(well, *pair, 1) for pair in zip(bores, crossed, strict=True)
+        ]
+        parts = [
+            curves.between(b.points, *span)
+            for b, span in zip(bores, spans, strict=True)
+        ]
+        # Wells of one platform leave it side by side, so the overburden does not count.
+        pieces = [curves.segments(bore.whole) for bore in bores]
+        top = min(part[:, 2].min() for part in parts)
+        pieces = [own[own[..., 2].max(axis=1) >= top] for own in pieces]
+        wellbore = Neighbour(name, np.vstack(pieces))
+        faults = [
+            *self._lengths(well, spans),
+            *self._doglegs(well, bores),
+            *self._reach(well, bores),
+            *self._inside(well, parts),
+            *self._crowding(wellbore, self._existing),
+        ]
+        return _Laid(bores, spans, wellbore, faults)
+
+    def _own_faults(self, well: Well) -> list[str]:
+        laid, least = self._laid(well), self._spec.min_interval
+        short = [
+            f"{well.name} opens {length:.3g} {self._grid.unit} in one interval, less "
+            f"than the min_interval of {least:g}"
+            for size, own in zip(
+                self._sizes(well), shares(well, len(laid.bores)), strict=True
+            )
+            for length in _open_lengths(size, own)
+            if length < least * (1 - ROUNDING)
+        ]
+        return laid.faults + short[:1]
+
+    def _sizes(self, well: Well) -> list[float]:
+        """Give the length of one interval on each bore."""
+        spans = self._laid(well).spans
+        count = len(shares(well, len(spans))[0])
+        return [float(np.ptp(span)) / count for span in spans]
+
+    def _lengthened(self, well: Well) -> Well:
+        """Round each short interval to the nearer of the least length and nothing."""
+        sizes, values = self._sizes(well), []
+        for size, own in zip(sizes, shares(well, len(sizes)), strict=True):
+            enough = min(math.ceil(100 * self._spec.min_interval / size) / 100, 1.0)
+            values += [max(share, enough) * (2 * share >= enough) for share in own]
+        return replace(well, wpimult=tuple(values)) if well.wpimult else well
+
+    def _lengths(self, well: Well, spans: list[Array]) -> Iterator[str]:
+        spec, unit = well.spec, self._grid.unit
+        for n, length in enumerate(float(np.ptp(span)) for span in spans):
+            text = f"{_bore_name(well, n)} is {length:.0f} {unit} long in the reservoir"
+            if length < spec.min_length * (1 - ROUNDING):
+                yield f"{text}, {spec.min_length - length:.3g} less than min_length"
+            if spec.max_length and length > spec.max_length * (1 + ROUNDING):
+                yield f"{text}, {length - spec.max_length:.3g} more than max_length"
+
+    def _doglegs(self, well: Well, bores: list[Track]) -> Iterator[str]:
+        """A fixed path is often a sketch with sharp corners, so it has no default."""
+        limit = well.spec.dogleg or (DEFAULT_DOGLEG if well.shape else math.inf)
+        for n, bore in enumerate(bores):
+            found = curves.severity(bore.whole, self._grid.metres)
+            if found > limit * (1 + ROUNDING):
+                yield (
+                    f"{_bore_name(well, n)} turns {found:.3g} degrees in 30.48 m, "
+                    f"{found - limit:.3g} more than its dogleg of {limit:g}"
+                )
+
+    def _reach(self, well: Well, bores: list[Track]) -> Iterator[str]:
+        if (platform := platform_of(well, self._spec)) and platform.reach:
+            centre = self._grid.from_map(np.array([platform.x, platform.y, 0]))[:2]
+            points = np.vstack([bore.whole for bore in bores])[:, :2]
+            out = float(np.linalg.norm(points - centre, axis=1).max())
+            if out > platform.reach * (1 + ROUNDING):
+                yield (
+                    f"{well.name} goes {out:.0f} {self._grid.unit} from {platform.name}, "
+                    f"{out - platform.reach:.3g} more than its reach"
+                )
+
+    def _inside(self, well: Well, parts: list[Array]) -> Iterator[str]:
+        grid, unit = self._grid, self._grid.unit
+        if well.shape:
+            structure = structure_of(self._field, well.spec.zone)
+            if out := structure.beyond(np.vstack(parts)[:, :2]):
+                yield f"{well.name} runs {out:.3g} {unit} beyond the active grid"
+        if path := well.spec.polygon or self._spec.polygon:
+            area, out = self._polygon(path), 0.0
+            for part in parts:
+                xy = grid.to_map(part)[:, :2]
+                line = (
+                    shapely.LineString(xy)
+                    if np.ptp(xy, axis=0).any()
+                    else shapely.Point(xy[0])
+                )
+                if not area.covers(line):
+                    out += max(line.difference(area).length, area.distance(line), 1e-3)
+            if out:
+                yield f"{well.name} is outside {path.name} by {out * grid.scale:.3g} {unit}"
+        if region := well.spec.region or self._spec.region:
+            if out := sum(self._outside(region, part) for part in parts):
+                yield f"{well.name} is outside the region along {out:.3g} {unit}"
+
+    def _outside(self, region: Region, part: Array) -> float:
+        """Give the length in other regions, tracing the path only if any is near it."""
+        columns, low, high = self._grid.boxes
+        near = ((low <= part.max(axis=0)) & (high >= part.min(axis=0))).all(axis=1)
+        foreign = self._grid.active & ~region_members(region, self._field)
+        if not foreign[tuple(columns[near].T)].any():
+            return 0.0
+        crossed: Passes = passes(self._grid, part)
+        return float((crossed.leave - crossed.enter) @ foreign[tuple(crossed.cells.T)])
+
+    def _crowding(self, wellbore: Neighbour, others: list[Neighbour]) -> Iterator[str]:
+        spacing, unit = self._spec.min_spacing, self._grid.unit
+        for other in others:
+            if (gap := wellbore.distance(other, spacing)) < spacing * (1 - ROUNDING):
+                yield (
+                    f"{wellbore.name} passes {gap:.3g} {unit} from {other.name}, "
+                    f"{spacing - gap:.3g} nearer than min_spacing"
+                )
+
+
+def _bore_name(well: Well, number: int) -> str:
+    return f"lateral {number} of {well.name}" if number else well.name
+
+
+def _open_lengths(size: float, own: Sequence[float]) -> list[float]:
+    """Give the perforated lengths; fully open intervals that touch make one."""
+    lengths: list[float] = []
+    for before, share in pairwise([0.0, *own]):
+        if before == share == 1:
+            lengths[-1] += size
+        elif share:
+            lengths.append(share * size)
+    return lengths
+
+
+def _scaled(well: Well, factor: float) -> Shape:
+    """Shorten every bore, within the limits on its length."""
+    shape, spec = well.shape, well.spec
+    assert shape
+    # The true length is a little more than that seen from above.
+    most = (spec.max_length or math.inf) * 0.995
+
+    def length(old: float) -> float:
+        return float(f"{min(max(old * factor, spec.min_length), most):.8g}")
+
+    laterals = tuple(b._replace(length=length(b.length)) for b in shape.laterals)
+    return replace(shape, length=length(shape.length), laterals=laterals)

@@ -1,0 +1,98 @@
+"""Checks of the new wells: their rules, and their place among the field's."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from fnmatch import fnmatchcase
+
+import numpy as np
+
+from everest_spsa.check.deck import scanned
+from everest_spsa.check.finding import Advice
+from everest_spsa.plugin.drilling import Drilling
+from everest_spsa.study.files import Study
+from forward_models.plan.decode import build
+from forward_models.plan.schedule import FORECAST_FILE
+from forward_models.reservoir.deck import Keywords, expand, scan
+
+# A pattern in these changes what every matching well does.
+_WELL_CONTROLS = Keywords(
+    record_lists={"SCHEDULE": "WCONPROD WCONINJE WCONHIST WCONINJH WELTARG WELOPEN"}
+)
+
+
+def wells_at_start(study: Study) -> Iterator[str]:
+    """Build the wells of the first batch, as infill_wells will."""
+    if study.spec:
+        for realization in study.config.realizations:
+            build(study.spec, study.config.start, study.field(realization))
+    yield from ()
+
+
+def allowed_start(study: Study) -> Iterator[str]:
+    options, controls = study.config.options, study.config.controls
+    if options and options.wells:
+        start, lower, upper = np.transpose([(c.guess, c.min, c.max) for c in controls])
+        names = [control.name for control in controls]
+        sites = Drilling(options.wells, names, start, lower, upper)
+        for fault in sites.faults(sites.start(start)):
+            yield f"{study.name}: initial_guess: {fault}. {sites.suggestion(start)}"
+    elif options and study.spec and study.spec.field:
+        yield (str if study.spec.has_rules else Advice)(
+            f"{study.name}: options.wells: not set, so the optimizer does not know "
+            "where wells may go. Add `wells: r{{configpath}}/wells.yml`."
+        )
+
+
+def groups(study: Study) -> Iterator[str]:
+    deck = scanned(study)
+    if not (deck.path and study.spec):
+        return
+    parents = {
+        record[0]: [*expand(record), ""][1] or "FIELD"
+        for piece in deck.pieces
+        if piece.name == "GRUPTREE"
+        for record in piece.records
+    }
+    for well in study.spec.wells:
+        if below := [name for name in parents if parents[name] == well.group]:
+            yield (
+                f"{study.file('infill_wells', 'wells')}: group of {well.name}: "
+                f"{well.group} holds groups, so it cannot hold wells. Name a new "
+                f"group, or one that holds wells (under it: {', '.join(below)})."
+            )
+
+
+def group_limits(study: Study) -> Iterator[str]:
+    """A well that shares no group's limit, where others of its type do, gets past it."""
+    if not (study.spec and (field := study.field())):
+        return
+    for well in study.spec.wells:
+        for duty in filter(None, (well, well.alternative)):
+            limited = field.limited_groups.get(duty.type, {})
+            if limited and not any(duty.group in below for below in limited.values()):
+                group, below = next(iter(limited.items()))
+                used = [w.group for w in field.wells if w.group in below] or below
+                yield Advice(
+                    f"{study.file('infill_wells', 'wells')}: group of {well.name}: "
+                    f"{duty.group} is outside {group}, which has a limit, so the well "
+                    f"is not held to it. If it should be, set `group: {used[0]}`."
+                )
+
+
+def patterns(study: Study) -> Iterator[str]:
+    """Find what the deck's own forecast would do to a new well by a wildcard."""
+    field = study.field() if study.spec else None
+    if not (
+        study.spec and field and (path := field.path.with_name(FORECAST_FILE)).exists()
+    ):
+        return
+    for piece in scan(path, lambda _: None, "SCHEDULE", _WELL_CONTROLS):
+        records = piece.records if piece.name.startswith("W") else []
+        for pattern in (record[0] for record in records):
+            for well in (w for w in study.spec.wells if fnmatchcase(w.name, pattern)):
+                yield Advice(
+                    f"{path}: {piece.name} '{pattern}' also applies to {well.name}, in "
+                    "place of its own settings. If it should not, rename the well, or "
+                    "name the old wells in your deck and run `everest-spsa init` again."
+                )

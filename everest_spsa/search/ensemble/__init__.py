@@ -1,0 +1,1 @@
+"""The search that chooses each simulation's realization as well as its plan."""

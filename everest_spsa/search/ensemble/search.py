@@ -1,0 +1,142 @@
+"""Spends a budget of simulations on an ensemble. docs/ensembles.md describes it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from everest_spsa.search.candidates import Candidates
+from everest_spsa.search.design import initial_design
+from everest_spsa.search.ensemble.batch import Contest
+from everest_spsa.search.ensemble.beliefs import Beliefs, Fits
+from everest_spsa.search.ensemble.data import Ensemble, Observations
+from everest_spsa.search.ensemble.model import Covariance
+from everest_spsa.search.moves import Moves
+from everest_spsa.search.problem import Array, Problem
+from everest_spsa.search.space import Space
+from everest_spsa.search.surrogate.terms import Terms
+
+Pair = tuple[Array, int]
+
+# A share of the budget goes to plans that are spread over the map, on one realization
+# each, but no more than a few for each well.
+DESIGN_SHARE, DESIGN_A_WELL = 0.1, 16
+MIN_BATCH, BATCHES = 4, 40  # by default a batch is this share of the budget
+EXPLORATION = 2.0  # the exploration weight; it falls to 1 as the budget is spent
+SPARE = 0.05  # of a plan's simulations, kept in reserve for retries, and one more
+# A long run confirms its leader when it has spent this many times the ensemble's size,
+# and again at each doubling, so that it has an answer to show if it is stopped.
+FIRST_CHECKPOINT = 12
+
+
+class EnsembleSearch:
+    """Keeps no state that it could not rebuild from the observations.
+
+    `index` gives the number of the known plan that a point stands for, if any.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        ensemble: Ensemble,
+        seed: Sequence[int],
+        index: Callable[[Array], int | None],
+    ) -> None:
+        self._space, self._ensemble = Space(problem), ensemble
+        self._seed, self._index = list(seed), index
+        self._count = len(ensemble.weights)
+        start = self._space.positions(problem.start)
+        self._fits = Fits(Covariance(Terms(self._space), start))
+
+    def ask(
+        self, seen: Observations, room: int, size: int | None, batches: int
+    ) -> list[Pair]:
+        """Give the next batch, or nothing if the search has ended.
+
+        `room` simulations and `batches` batches are left. A batch that completes a
+        plan may be larger than `size`.
+        """
+        rng = np.random.default_rng([*self._seed, seen.spent])
+        size = size or max(MIN_BATCH, (seen.spent + room) // BATCHES)
+        spare = math.ceil(SPARE * self._count) + 1
+        count = min(
+            int(DESIGN_SHARE * (seen.spent + room)),
+            DESIGN_A_WELL * len(self._space.groups),
+        )
+        if len(seen.points) <= count and (
+            first := self._design(count, min(size, room - spare - self._count))
+        ):
+            return first if batches > 1 else self._whole(first[0][0], room)
+        if len(seen.plan) == self._count:  # nothing but the start has run
+            return self._blind(seen, room, rng)
+        beliefs = Beliefs(self._space, self._ensemble, self._fits, seen)
+        beliefs.draw(self._candidates(seen, rng), size, self._index)
+        leader = beliefs.leader(room)
+        missing = np.flatnonzero(beliefs.free[leader]).tolist()
+        # Whichever plan leads after this batch must still fit.
+        free = room - spare - self._count
+        if missing and (free <= 0 or batches == 1 or self._checkpoint(seen, room)):
+            return [(beliefs.points[leader], r) for r in missing]
+        if free <= 0:
+            return self._last_chance(beliefs, room)
+        rivals = beliefs.rivals(leader)
+        contest = Contest(
+            beliefs.posterior, beliefs.positions[rivals], beliefs.weights[0]
+        )
+        exploration = 1 + (EXPLORATION - 1) * free / (seen.spent + free)
+        pairs = contest.choose(
+            min(size, free), beliefs.free[rivals], beliefs.penalty[rivals], exploration
+        )
+        return [(beliefs.points[rivals[plan]], r) for plan, r in pairs]
+
+    def _candidates(self, seen: Observations, rng: np.random.Generator) -> Candidates:
+        known = set(self._space.problem.keys(seen.points))
+        return Candidates(self._space, Moves(self._space, rng), rng, known)
+
+    def _design(self, count: int, size: int) -> list[Pair]:
+        rng = np.random.default_rng(self._seed)
+        points = initial_design(self._space, count, rng)
+        order = np.argsort(-self._ensemble.weights * rng.uniform(1, 1.01, self._count))
+        new = {
+            point.tobytes(): (point, int(order[n % self._count]))
+            for n, point in enumerate(points)
+            if self._index(point) is None
+        }
+        return list(new.values())[: max(size, 0)]
+
+    def _whole(self, point: Array, room: int) -> list[Pair]:
+        return [(point, r) for r in range(self._count)] if room >= self._count else []
+
+    def _blind(
+        self, seen: Observations, room: int, rng: np.random.Generator
+    ) -> list[Pair]:
+        """Probe around the start, where there is no design or all of it has failed."""
+        start, space = seen.points[0], self._space
+        probes = Moves(space, rng).probes(np.tile(space.positions(start), (100, 1)))
+        points = space.problem.reduced(
+            space.problem.legal(space.points(probes, start), start)
+        )
+        new = [point for point in points if self._index(point) is None]
+        if new and room > self._count + MIN_BATCH:
+            distinct = list({point.tobytes(): point for point in new}.values())
+            return [(p, int(rng.integers(self._count))) for p in distinct[:MIN_BATCH]]
+        return self._whole(new[0], room) if new else []
+
+    def _checkpoint(self, seen: Observations, room: int) -> bool:
+        unit = FIRST_CHECKPOINT * self._count
+        if seen.spent < unit or room < unit / 2:
+            return False
+        due = unit * 2 ** math.floor(math.log2(seen.spent / unit))
+        since = seen.plan[due - (seen.spent - len(seen.plan)) - 1 :]
+        return not np.isin(since, list(seen.scores)).any()
+
+    def _last_chance(self, beliefs: Beliefs, room: int) -> list[Pair]:
+        """Complete the most promising plan that the rest of the budget covers."""
+        plan = beliefs.challenger(room)
+        if plan is None:
+            return []
+        return [
+            (beliefs.points[plan], int(r)) for r in np.flatnonzero(beliefs.free[plan])
+        ]

@@ -1,0 +1,248 @@
+"""The covariance terms of a plan that is a set of wells.
+
+A plan's value is taken as a sum over its wells, plus what they do to each other. Wells
+of one family share their terms, so what one shows about a site holds for the others,
+and their order does not matter. A well that is switched off is in no term.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial.distance import cdist
+
+from everest_spsa.search.problem import Array, Block
+from everest_spsa.search.space import Space
+
+# Correlation lengths, as shares of a variable's range. They are not fitted: each
+# stands in a term of its own, and the fitted weights choose among the terms.
+LENGTHS = {"site": 0.4, "fractions": 1.8, "opening": 0.6, "plain": 0.8, "date": 0.8}
+LENGTHS |= {"angle": 2.0, "choice": 0.1}  # an angle is a point on the unit circle
+FINE = 3.0  # the second term of a site or a whole well has lengths this much shorter
+# The prior weight of each kind of term. Those of one label are fitted partly together.
+WEIGHTS = {"site": 0.5, "fine site": 0.15, "well": 0.6, "fine well": 0.05, "count": 0.5}
+WEIGHTS |= {"fractions": 0.3, "opening": 0.3, "plain": 0.2, "date": 0.3, "angle": 0.1}
+WEIGHTS |= {"whole": 0.1, "interference": 0.3}
+INTERFERENCE_LENGTHS = (0.08, 0.25, 0.8)  # shares of the map, between two wells
+
+
+class Term(NamedTuple):
+    label: str
+    weight: float
+
+
+@dataclass(frozen=True, eq=False)
+class _View:
+    """Some coordinates of a family's wells. `shared` compares each with each."""
+
+    label: str
+    columns: list[int]
+    rates: Array
+    shared: bool
+
+
+def matern(distance: Array) -> Array:
+    """The Matern 3/2 correlation, (1 + d) exp(-d), for d = sqrt(3) r / length."""
+    return np.asarray((1 + distance) * np.exp(-distance))
+
+
+class _Family:
+    """Wells with the same variables. Coordinates are indexed [plan, well, column]."""
+
+    def __init__(self, space: Space, groups: list[list[Block]]) -> None:
+        self._space, self.groups = space, groups
+        parts = self._parts(np.zeros((1, space.span.size)), groups[0])
+        kinds = [kind for kind, part in parts for _ in range(part.shape[1])]
+        ends = np.cumsum([part.shape[1] for _, part in parts]).tolist()
+        spans = [
+            range(end - p.shape[1], end)
+            for end, (_, p) in zip(ends, parts, strict=True)
+        ]
+        rates = np.array([math.sqrt(3) / LENGTHS[kind] for kind in kinds])
+        # Distances grow with the root of the number of variables.
+        rates[np.array(kinds) == "plain"] /= math.sqrt(max(1, kinds.count("plain") / 4))
+        self.site = [n for n, kind in enumerate(kinds) if kind == "site"]
+        self.choice = [n for n, kind in enumerate(kinds) if kind == "choice"]
+        everything = list(range(len(kinds)))
+        views = [("well", everything, 1.0), ("fine well", everything, FINE)]
+        if self.site and len(self.site) + len(self.choice) == len(kinds):
+            views = []  # the site's terms are the same
+        views += [("site", self.site, 1.0), ("fine site", self.site, FINE)] * bool(
+            self.site
+        )
+        for (kind, _), span in zip(parts, spans, strict=True):
+            if kind == "plain":
+                views += [(kind, [column], 1.5) for column in span]
+            elif kind not in ("site", "choice"):
+                views.append((kind, list(span), 1.0))
+        if self.choice or any(block.kind == "switch" for block in groups[0]):
+            views.append(("count", [], 1.0))
+        # Wells that are not known to be alike get both kinds of term.
+        unsure = len(groups) > 1 and groups[0][0].family is None
+        self.views = [
+            _View(label, columns, rates[columns] * factor, shared)
+            for label, own, factor in views
+            if (columns := sorted({*own, *self.choice})) or label == "count"
+            for shared in (True, False)[: 1 + unsure]
+        ]
+        self.unsure = unsure
+
+    def _parts(self, positions: Array, group: list[Block]) -> list[tuple[str, Array]]:
+        parts: list[tuple[str, Array]] = []
+        for block in group:
+            own = positions[:, block.indices]
+            if block.kind == "site":  # cells are about square, whatever the map is
+                span = self._space.span[list(block.indices)]
+                own = own * span / span.max()
+            elif block.kind == "angle":
+                own = np.hstack([np.cos(2 * np.pi * own), np.sin(2 * np.pi * own)])
+            elif block.kind == "fractions" and len(block.indices) > 1:
+                parts.append(
+                    ("opening", self._space.opening(positions, block)[:, None])
+                )
+            if block.kind != "switch":
+                parts.append((block.kind, own))
+        return parts or [("plain", np.zeros((len(positions), 1)))]
+
+    def coordinates(self, positions: Array) -> tuple[Array, Array]:
+        """Give the wells' coordinates, and 1 for each well that is switched on."""
+        wells, on = [], np.ones((len(positions), len(self.groups)))
+        for n, group in enumerate(self.groups):
+            wells.append(np.hstack([part for _, part in self._parts(positions, group)]))
+            for block in group:
+                if block.kind == "switch":
+                    on[:, n] = positions[:, block.indices[0]] > 0.5
+        return np.stack(wells, axis=1), on
+
+
+class _Seen(NamedTuple):
+    """A view of some plans: its distinct rows, and which each well has."""
+
+    rows: Array
+    index: NDArray[np.intp]
+    on: Array
+
+
+class Features(NamedTuple):
+    """What the terms need of some plans. `own` is each view's variance at each."""
+
+    seen: list[_Seen]
+    own: list[Array]
+    interference: Array
+
+
+class Terms:
+    """Gives one covariance matrix for each entry of `terms`, before its weight."""
+
+    def __init__(self, space: Space) -> None:
+        families: dict[object, list[list[Block]]] = {}
+        for group in space.groups:
+            columns = [index for block in group for index in block.indices]
+            bounds = space.problem.lower[columns], space.problem.upper[columns]
+            shape = tuple((block.kind, len(block.indices)) for block in group)
+            key = (group[0].family, shape, *(side.tobytes() for side in bounds))
+            families.setdefault(key, []).append(group)
+        self._families = [_Family(space, groups) for groups in families.values()]
+        self._views = [(f, view) for f in self._families for view in f.views]
+        count = len(space.groups)
+        self.terms = [
+            Term(
+                view.label + " of each" * (not view.shared),
+                WEIGHTS[view.label] / count / (1 + family.unsure),
+            )
+            for family, view in self._views
+        ]
+        # The first view of each family measures how far apart two whole plans are.
+        self._whole = [
+            self._views.index((family, family.views[family.unsure]))
+            for family in self._families
+        ] * (count > 1)
+        self._interfering = sum(len(f.groups) for f in self._families if f.site) > 1
+        self.terms += [Term("whole", WEIGHTS["whole"])] * bool(self._whole)
+        self.terms += [
+            Term("interference", WEIGHTS["interference"] / count)
+        ] * self._interfering
+
+    def features(self, positions: Array) -> Features:
+        wells = {family: family.coordinates(positions) for family in self._families}
+        seen, own = [], []
+        for family, view in self._views:
+            coordinates, on = wells[family]
+            scaled = coordinates[..., view.columns] * view.rates
+            seen.append(_Seen(*_distinct(scaled), on))
+            if view.shared:
+                gaps = np.linalg.norm(scaled[:, :, None] - scaled[:, None], axis=3)
+                own.append(np.einsum("nw,nwv,nv->n", on, matern(gaps), on))
+            else:
+                own.append(on.sum(axis=1))
+        return Features(seen, own, self._interference(wells, len(positions)))
+
+    def _interference(
+        self, wells: dict[_Family, tuple[Array, Array]], count: int
+    ) -> Array:
+        """Sum the nearness of each two wells, apart for those of one type and of two."""
+        sited = [
+            (family, u[:, n, family.site], u[:, n, family.choice], on[:, n])
+            for family, (u, on) in wells.items()
+            if family.site
+            for n in range(len(family.groups))
+        ]
+        total = np.zeros((count, 2, len(INTERFERENCE_LENGTHS)))
+        for (one, here, kind, on), (other, there, other_kind, other_on) in combinations(
+            sited, 2
+        ):
+            gap = np.linalg.norm(here - there, axis=1)[:, None]
+            unlike = (
+                (kind != other_kind).any(axis=1) if one is other else np.ones(count)
+            )
+            near = np.exp(-gap / INTERFERENCE_LENGTHS) * (on * other_on)[:, None]
+            total[np.arange(count), unlike.astype(int)] += near
+        return total.reshape(count, -1)
+
+    def matrices(self, a: Features, b: Features) -> Iterator[Array]:
+        apart = np.zeros((len(a.interference), len(b.interference)))
+        for n, (family, view) in enumerate(self._views):
+            matrix = _sum_over_wells(a.seen[n], b.seen[n], view.shared)
+            if n in self._whole:
+                squared = a.own[n][:, None] + b.own[n] - 2 * matrix
+                apart += squared / (1 + (len(family.groups) > 1))
+            yield matrix
+        if self._whole:
+            yield np.exp(-apart)
+        if self._interfering:
+            yield a.interference @ b.interference.T
+
+    def diagonals(self, a: Features) -> Array:
+        """Give each term's variance at each plan, as [term, plan]."""
+        rows = a.own + [np.ones(len(a.interference))] * bool(self._whole)
+        return np.array(
+            rows + [np.square(a.interference).sum(axis=1)] * self._interfering
+        )
+
+
+def _distinct(scaled: Array) -> tuple[Array, NDArray[np.intp]]:
+    """Most wells repeat from plan to plan, so each is compared only once."""
+    flat = scaled.reshape(scaled.shape[0] * scaled.shape[1], -1)
+    # Sorting one number a row is much faster than sorting the rows.
+    code = flat @ np.sqrt(np.arange(flat.shape[1]) + math.pi)
+    _, first, index = np.unique(code, return_index=True, return_inverse=True)
+    return flat[first], index.reshape(scaled.shape[:2])
+
+
+def _sum_over_wells(a: _Seen, b: _Seen, shared: bool) -> Array:
+    table = matern(cdist(a.rows, b.rows)) if a.rows.shape[1] else np.ones((1, 1))
+    wells = range(a.index.shape[1])
+    if shared:
+        half = sum(table[:, b.index[:, w]] * b.on[:, w] for w in wells)
+        return np.asarray(sum(half[a.index[:, w]] * a.on[:, [w]] for w in wells))  # type: ignore[index]
+    parts = (
+        (table[:, b.index[:, w]] * b.on[:, w])[a.index[:, w]] * a.on[:, [w]]
+        for w in wells
+    )
+    return np.asarray(sum(parts))

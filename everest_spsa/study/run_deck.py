@@ -1,0 +1,88 @@
+"""The deck that a run path gets, with its includes traced through `install_data`."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import replace
+from pathlib import Path
+
+from everest_spsa.study.config import Config
+from everest_spsa.study.deck_text import TOTALS, Flattener, schedule_times
+from everest_spsa.study.forecast import Forecast, KeywordsByDate
+from everest_spsa.study.runs import write_deck
+from everest_spsa.study.unbroken import Written
+from forward_models.errors import InputError
+from forward_models.files import case_file
+from forward_models.reservoir.deck import Piece, scan
+
+
+class RunDeck:
+    """One realization's deck. Scanning it with `swap` sets the last two attributes.
+
+    Attributes:
+        path: The file in the study; None if a step makes it.
+        includes_wells: It includes what infill_wells writes.
+        complete: No include is made by a step that we do not know.
+    """
+
+    def __init__(self, config: Config, realization: int) -> None:
+        step = config.step("infill_flow") or config.step("infill_npv")
+        wells = config.step("infill_wells")
+        self._config, self._realization = config, realization
+        self._target = case_file(step.case, "DATA") if step else Path()
+        self._generated = wells and wells.output
+        self.path = config.source(self._target, realization) if step else None
+        self.includes_wells = False
+        self.complete = True
+
+    def swap(self, named: Path) -> Path | None:
+        assert self.path
+        config, place = self._config, named
+        if named.is_relative_to(self.path.parent):
+            inside = self._target.parent / named.relative_to(self.path.parent)
+            place = Path(os.path.normpath(inside))
+        if place == self._generated:
+            self.includes_wells = True
+            return None
+        source = config.source(place, self._realization)
+        ours = all(job[0].startswith("infill_") for job in config.jobs)
+        # A RESTART names a case, which is no file.
+        if source and (ours or source.exists() or case_file(source, "UNRST").exists()):
+            return source
+        if ours and not config.data.get("install_templates"):
+            raise InputError(
+                f"{self.path}: needs {place}, which nothing puts in the run path. "
+                "Add it to install_data."
+            )
+        self.complete = False
+        return None
+
+    def write(
+        self, case: Path, by_date: KeywordsByDate, short_steps: bool, summary: str
+    ) -> Written:
+        """Write it as one deck, with a plan in the place of infill_wells' include."""
+        pieces = list(scan(self.path, self.swap)) if self.path else []
+        if not (self.complete and self.includes_wells):
+            raise InputError(
+                f"{self._config.path}: forward_model: other steps make parts of the "
+                "deck, so it cannot be run outside Everest. Evaluate result/best.json "
+                "with ERT instead."
+            )
+        cut = next(
+            n for n, p in enumerate(pieces) if p.name == "INCLUDE" and not p.target
+        )
+        start = schedule_times(pieces[:cut])[-1]
+        flattener = Flattener(case.parent / "include", "include")
+        flat = [replace(piece, text=flattener.text(piece)) for piece in pieces]
+        forecast = Forecast(
+            flat[cut + 1 :], start, any(p.name == "LAB" for p in pieces)
+        )
+        future = forecast.text(by_date, forecast.short_step() if short_steps else None)
+        head = "".join(_with_vectors(piece, summary) for piece in flat[:cut])
+        write_deck(case, f"{head}{future}END\n")
+        return Written(list(flattener.files), None, forecast.short_step())
+
+
+def _with_vectors(piece: Piece, summary: str) -> str:
+    added = "\n".join([TOTALS[0], summary, ""]) * (piece.name == "SUMMARY")
+    return piece.text + added

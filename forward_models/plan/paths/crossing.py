@@ -1,0 +1,114 @@
+"""Finds the cells that a path runs through, with xtgeo's ray tracing."""
+
+from __future__ import annotations
+
+import warnings
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from forward_models.plan.paths.curves import along
+from forward_models.reservoir.grid import Array, Cells, Grid
+
+Box = tuple[slice, slice, slice]
+
+SAMPLING_METRES = 0.1  # xtgeo's step in a warped cell; a thinner one may be missed
+# A path is moved this far off any face or edge that it lies on, to one side or the other.
+NUDGE_METRES = np.array([1.3e-5, 1.7e-5, 1.1e-5])
+SHORTEST_METRES = 1e-3  # less of a path than this in a cell is rounding
+
+
+class Passes(NamedTuple):
+    """A row for each time that a path is in an active cell, in their order along it.
+
+    `enter` and `leave` are lengths along the path, from its first point.
+    """
+
+    cells: Cells
+    enter: Array
+    leave: Array
+
+    @property
+    def length(self) -> float:
+        return float((self.leave - self.enter).sum())
+
+
+def passes(grid: Grid, points: Array) -> Passes:
+    nothing = Passes(np.empty((0, 3), np.intp), np.empty(0), np.empty(0))
+    box = _box(grid, points)
+    if box is None:
+        return nothing
+    origin, nudge = points[0] * [1, 1, 0], NUDGE_METRES / grid.metres
+    slack = 10 * SHORTEST_METRES / grid.metres
+    part = _xtgeo_grid(grid, box, origin)
+    with warnings.catch_warnings(action="ignore"):  # of xtgeo's use of pandas
+        found = _traced(grid, part, box, points - origin + nudge)
+        if found.length > along(points)[-1] - slack:
+            return found
+        # Along the reservoir's own edge, only one side is inside.
+        other = _traced(grid, part, box, points - origin - nudge)
+    return other if other.length > found.length + slack else found
+
+
+def _box(grid: Grid, points: Array) -> Box | None:
+    """Give the ranges of cells that the path can touch."""
+    columns, low, high = grid.boxes
+    margin = SHORTEST_METRES / grid.metres
+    near = np.zeros(len(columns), dtype=bool)
+    for ends in pairwise(points):
+        least, most = np.minimum(*ends) - margin, np.maximum(*ends) + margin
+        if most[2] >= low[:, 2].min():
+            near |= ((low <= most) & (high >= least)).all(axis=1)
+    if not near.any():
+        return None
+    i, j = columns[near].T
+    depths = grid.depths[i, j].reshape(len(i), -1, 8)
+    inside = (depths.min(axis=2) <= points[:, 2].max() + margin) & grid.active[i, j]
+    k = np.flatnonzero(
+        (inside & (depths.max(axis=2) >= points[:, 2].min() - margin)).any(0)
+    )
+    if not len(k):
+        return None
+    return (
+        slice(i.min(), i.max() + 1),
+        slice(j.min(), j.max() + 1),
+        slice(k[0], k[-1] + 1),
+    )
+
+
+def _xtgeo_grid(grid: Grid, box: Box, origin: Array) -> Any:
+    """xtgeo's layers have no gaps, so an inactive layer is put between each two."""
+    import xtgeo
+
+    depths = grid.depths[box]
+    nx, ny, nz = depths.shape[:3]
+    surfaces = depths.reshape(nx, ny, 2 * nz, 2, 2)
+    zcorn = np.empty((nx + 1, ny + 1, 2 * nz, 4), dtype=np.float32)
+    for place, (j, i) in enumerate([(1, 1), (1, 0), (0, 1), (0, 0)]):
+        edges = ((i, 1 - i), (j, 1 - j), (0, 0))
+        zcorn[..., place] = np.pad(surfaces[..., j, i], edges, mode="edge")
+    actnum = np.zeros((nx, ny, 2 * nz - 1), dtype=np.int32)
+    actnum[:, :, ::2] = grid.active[box]
+    pillars = grid.pillars[
+        box[0].start : box[0].stop + 1, box[1].start : box[1].stop + 1
+    ]
+    coord = np.ascontiguousarray((pillars - origin).reshape(nx + 1, ny + 1, 6))
+    return xtgeo.Grid(coord, zcorn, actnum)
+
+
+def _traced(grid: Grid, part: Any, box: Box, points: Array) -> Passes:
+    import pandas as pd
+    import xtgeo
+
+    table = pd.DataFrame(points, columns=["X_UTME", "Y_UTMN", "Z_TVDSS"])
+    well = xtgeo.Well(df=table.assign(MD=along(points)), mdlogname="MD")
+    step = SAMPLING_METRES / grid.metres
+    rows = well.get_cell_intersections(part, step, active_only=True, zerobased=True)
+    cells = rows[["I", "J", "K"]].to_numpy(np.intp) // [1, 1, 2] + [
+        s.start for s in box
+    ]
+    enter, leave = (rows[name].to_numpy(float) for name in ("ENTRY_MD", "EXIT_MD"))
+    enter = np.maximum(enter, np.maximum.accumulate(np.append(0, leave))[:-1])
+    real = leave - enter > SHORTEST_METRES / grid.metres
+    return Passes(cells[real], enter[real], leave[real])

@@ -1,0 +1,154 @@
+"""The geometry of wellbores: doglegs, arcs, and the way down from the surface.
+
+A path is an array of points (east, north, depth), straight between them.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from forward_models.reservoir.grid import Array
+
+DOGLEG_METRES = 30.48  # dogleg severity is in degrees over this length
+DOWN = np.array([0.0, 0.0, 1.0])
+ARC_STEP = math.radians(4)  # an arc is drawn as chords that each turn this far at most
+# Chords cut a little inside their arc, so arcs are drawn this much wider than allowed.
+ARC_MARGIN = 1.01
+_SOLVER_STEPS, _BISECTIONS = 60, 12
+
+
+def along(points: Array) -> Array:
+    """Give the length along a path up to each of its points."""
+    return np.append(0, np.linalg.norm(np.diff(points, axis=0), axis=1).cumsum())
+
+
+def at(points: Array, lengths: Array) -> Array:
+    """Give the points at these lengths along a path."""
+    own = along(points)
+    return np.column_stack([np.interp(lengths, own, axis) for axis in points.T])
+
+
+def between(points: Array, first: float, last: float) -> Array:
+    """Give the part of a path between two lengths along it."""
+    own = along(points)
+    return at(points, np.array([first, *own[(own > first) & (own < last)], last]))
+
+
+def radius(dogleg: float, metres: float) -> float:
+    """Give the radius of a curve of this severity, in a unit of `metres`."""
+    return DOGLEG_METRES / metres / math.radians(dogleg)
+
+
+def severity(points: Array, metres: float) -> float:
+    """Give a path's greatest dogleg: a corner's angle over half of its two sides."""
+    steps = np.diff(points, axis=0)
+    lengths = np.linalg.norm(steps, axis=1)
+    units = steps / lengths[:, None]
+    angles = 2 * np.arcsin(
+        np.minimum(np.linalg.norm(np.diff(units, axis=0), axis=1) / 2, 1)
+    )
+    turns = np.degrees(angles) / ((lengths[1:] + lengths[:-1]) / 2)
+    return float(turns.max(initial=0)) * DOGLEG_METRES / metres
+
+
+def unit(vector: Array) -> Array:
+    return vector / math.sqrt(vector @ vector)
+
+
+def _angle(one: Array, other: Array) -> float:
+    return math.acos(min(max(float(one @ other), -1), 1))
+
+
+def _arc(start: Array, heading: Array, towards: Array, size: float) -> Array:
+    """Give an arc of radius `size` that turns from one unit vector to another."""
+    angle = _angle(heading, towards)
+    if angle < 1e-6:
+        return start[None]
+    side = unit(towards - heading * math.cos(angle))
+    turns = np.linspace(0, angle, math.ceil(angle / ARC_STEP) + 1)[:, None]
+    return start + size * (np.sin(turns) * heading + (1 - np.cos(turns)) * side)
+
+
+def from_above(heel: Array, heading: Array, size: float) -> Array:
+    """Give the way to `heel` from wherever on the surface suits: down, then one arc.
+
+    The arc has the radius `size`, or less where the heel is too shallow for that.
+    """
+    angle = min(_angle(DOWN, heading), math.pi - 1e-3)
+    drop = math.sin(min(angle, math.pi / 2))
+    size = min(size * ARC_MARGIN, heel[2] / max(drop, 1e-9))
+    arc = (
+        _arc(np.zeros(3), DOWN, heading, size) if angle < math.pi - 2e-3 else heel[None]
+    )
+    arc = arc + heel - arc[-1]
+    return distinct(np.vstack([arc[0] * [1, 1, 0], arc]))
+
+
+def from_platform(kick_off: Array, heel: Array, heading: Array, size: float) -> Array:
+    """Give the way to `heel` from the surface: down to `kick_off`, curve, hold, curve.
+
+    The curves have the radius `size`, or the greatest one that gets there.
+    """
+    fits, fails = 0.0, size * ARC_MARGIN
+    hold = _hold(kick_off, heel, heading, fails)
+    if hold is not None:
+        fits = fails
+    for _ in range(_BISECTIONS * (hold is None)):
+        if (found := _hold(kick_off, heel, heading, (fits + fails) / 2)) is None:
+            fails = (fits + fails) / 2
+        else:
+            fits, hold = (fits + fails) / 2, found
+    middle = [kick_off, heel]
+    if hold is not None:
+        landing = _arc(np.zeros(3), hold, heading, fits)
+        middle = [_arc(kick_off, DOWN, hold, fits), landing + heel - landing[-1]]
+    return distinct(np.vstack([kick_off * [1, 1, 0], *middle]))
+
+
+def _hold(start: Array, end: Array, heading: Array, size: float) -> Array | None:
+    """Find the direction of the straight part between two curves, if there is room.
+
+    Each curve lies in the corner between its two tangents, and takes size * tan(a / 2)
+    of either, where a is its turn (Sawaryn and Thorogood 2005, SPE 84246).
+    """
+    direction = unit(end - start)
+    for _ in range(_SOLVER_STEPS):
+        first, second = (
+            size * math.tan(min(_angle(tangent, direction), 3.1) / 2)
+            for tangent in (DOWN, heading)
+        )
+        corners = (end - second * heading) - (start + first * DOWN)
+        change = unit(corners) - direction
+        if change @ change < 1e-16:
+            return direction if corners @ direction >= first + second else None
+        direction = unit(direction + 0.7 * change)
+    return None
+
+
+def distinct(points: Array) -> Array:
+    """Leave out each point that is, but for rounding, the one after it."""
+    apart = np.linalg.norm(np.diff(points, axis=0), axis=1) > 1e-3
+    return points[np.append(apart, True)]
+
+
+def distance(one: Array, other: Array) -> float:
+    """Give the least distance between two sets of segments, each as [n, end, axis].
+
+    This is the clamped closest-point solution (Ericson 2005, section 5.1.9).
+    """
+    u, v = (one[:, 1] - one[:, 0])[:, None], (other[:, 1] - other[:, 0])[None]
+    w = one[:, None, 0] - other[None, :, 0]
+    uu, vv, uv, uw, vw = (
+        (a * b).sum(axis=2) for a, b in ((u, u), (v, v), (u, v), (u, w), (v, w))
+    )
+    uu, vv = np.maximum(uu, 1e-12), np.maximum(vv, 1e-12)
+    s = np.clip((uv * vw - vv * uw) / np.maximum(uu * vv - uv**2, 1e-12), 0, 1)
+    t = np.clip((uv * s + vw) / vv, 0, 1)
+    s = np.clip((uv * t - uw) / uu, 0, 1)
+    return float(np.linalg.norm(w + s[..., None] * u - t[..., None] * v, axis=2).min())
+
+
+def segments(points: Array) -> Array:
+    return np.stack([points[:-1], points[1:]], axis=1)
