@@ -102,6 +102,8 @@ def npvs(
     config: Config, cases: Sequence[tuple[Controls, int]], workers: int = 2
 ) -> list[float]:
     """Run several (plan, realization) pairs side by side."""
+    if workers == 1:
+        return [npv(config, *case) for case in cases]
     with ProcessPoolExecutor(workers) as pool:
         return list(pool.map(npv, [config] * len(cases), *zip(*cases, strict=True)))
 
@@ -150,7 +152,10 @@ def optimize(
         return result(np.array(npvs(config, cases, workers))[:, None])
 
     own = config.options
-    options = {"journal": journal, "wells": own and own.wells, **options}
+    given = own.model_dump(exclude_unset=True) if own else {}
+    if algorithm != config.optimization["algorithm"]:
+        given = {"wells": given.get("wells")}
+    options = given | {"journal": journal, **options}
     settings = ropt_config(config, seed) | {
         "backend": {"method": algorithm, "parallel": True, "options": options},
         "optimizer": {"max_functions": budget},

@@ -1,4 +1,4 @@
-"""Put tables and pictures into docs/benchmarks.md and docs/img/."""
+"""Put tables and pictures into docs/benchmarks/ and docs/img/."""
 
 from __future__ import annotations
 
@@ -22,10 +22,10 @@ def _section(name: str) -> re.Pattern[str]:
     return re.compile(rf"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", re.DOTALL)
 
 
-def publish(name: str, text: str) -> None:
+def publish(name: str, text: str, file: str = "search.md") -> None:
     """Print the text, and let it replace what stands under the comment `name`."""
     print(text, end="\n\n")
-    page = DOCS / "benchmarks.md"
+    page = DOCS / "benchmarks" / file
     content = page.read_text(encoding="utf-8")
     content, found = _section(name).subn(lambda _: f"\n{text}\n\n", content, count=1)
     if not found:

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from everest_spsa.study.simulations import Queue
 
 EVALUATIONS_A_CONTROL = 10
-INITIAL_DESIGN = 6  # plans that are spread over the good places before any is refined
+INITIAL_DESIGN = 4  # plans that are spread over the good places before any is refined
 # A simulation is given up after 20 times the base case's time, in whole ten minutes.
 TIMEOUT_FACTOR, TIMEOUT_UNIT = 20, 600
 LOCAL_BATCH = (2, 8)  # the least and most plans at a time; more learn too late

@@ -68,6 +68,8 @@ class PaperOptions(CommonOptions):
     )
     max_blocked: PositiveInt = PaperSettings.max_blocked
     planned_iterations: PositiveInt = PaperSettings.planned_iterations
+    iterate: Literal["continuous", "rounded"] = PaperSettings.iterate
+    probe_distance: Literal["actual", "nominal"] = PaperSettings.probe_distance
 
     def search(
         self, problem: Problem, seed: Sequence[int], limit: int | None

@@ -70,7 +70,9 @@ class DefaultSPSA(Search):
         refinings = 0 if "refining" in without else REFININGS
         self._candidates = Candidates(space, moves, self._rng, self._index, refinings)
         self._space = space
-        sets = bool(self.settings.initial_design) or not space.only_placement
+        families = [group[0].family for group in space.groups if group[0].family]
+        alike = self.settings.initial_design > 0 and len(set(families)) < len(families)
+        sets = alike or not space.only_placement
         self._surrogate = Surrogate(space, without, sets and "sets" not in without)
 
     def _run(self) -> Steps[str]:

@@ -16,6 +16,8 @@ GOLDEN_TURN = 0.382
 def initial_design(space: Space, count: int, rng: np.random.Generator) -> Array:
     """Give feasible points that differ from the start in their sites and angles.
 
+    Each also shuts one layer of each well, so that it tells of the layers too.
+
     If wells can be left out, the first has none: that plan must never be missed.
     """
     problem = space.problem
@@ -35,6 +37,9 @@ def initial_design(space: Space, count: int, rng: np.random.Generator) -> Array:
                 1, count + 1
             )
             points[:, n] = problem.lower[n] + turns % 1 * space.span[n]
+        elif block.kind == "fractions" and len(block.indices) > 1 and count:
+            shut = np.resize(rng.permutation(block.indices), count)
+            points[np.arange(count), shut] = problem.lower[shut]
     for number, blocks in enumerate(families.values() if count else ()):
         # In another order, or an injector would follow a producer from site to site.
         order = rng.permutation(count) if number else np.arange(count)

@@ -33,6 +33,8 @@ class PaperSettings:
     line_search_factor: float = 0.5  # rho
     max_blocked: int = 10  # b_max
     planned_iterations: int = 100  # k_max
+    iterate: Literal["continuous", "rounded"] = "continuous"
+    probe_distance: Literal["actual", "nominal"] = "actual"
 
 
 def step_gain(k: int, s: PaperSettings) -> float:
@@ -49,7 +51,7 @@ def perturbation_gain(k: int, s: PaperSettings) -> float:
 
 
 def pair_gradient(ahead: Array, behind: Array, rise: float) -> Array:
-    """Eq. 11, over the distance that the two probes really are apart."""
+    """Eq. 11, over the distance between the two probes."""
     span = ahead - behind
     return np.divide(rise, span, out=np.zeros_like(span), where=np.abs(span) > 1e-9)
 
@@ -63,8 +65,9 @@ def descent(u: Array, gradient: Array, gain: float) -> Array:
 class PaperSPSA(Search):
     """SPSA with an averaged gradient, a halving line search and blocking.
 
-    The iterate `u` is continuous; what is evaluated is its bounded, rounded
-    and feasible image, so that moves of less than one unit can add up.
+    What is evaluated is the bounded, rounded and feasible image of the iterate `u`.
+    By default `u` itself stays continuous, so that moves of less than one unit can
+    add up.
     """
 
     def __init__(
@@ -141,9 +144,11 @@ class PaperSPSA(Search):
         units = self.problem.to_unit(np.where(failed[:, None], x, probes))
         scores = [score if probe.failed else probe for probe in scores]
         # While the current point breaks a constraint, head for less violation.
-        heights = [p.violation if score.violation > 0 else p.value for p in scores]
+        values = [p.violation if score.violation > 0 else p.value for p in scores]
+        if self.settings.probe_distance == "nominal":
+            units = np.where(failed[:, None], u, pairs)
         estimates = [
-            pair_gradient(units[n], units[n + 1], heights[n] - heights[n + 1])
+            pair_gradient(units[n], units[n + 1], values[n] - values[n + 1])
             for n in range(0, 2 * count, 2)
         ]
         return np.asarray(np.mean(estimates, axis=0) * free)
@@ -159,6 +164,7 @@ class PaperSPSA(Search):
     def _follow(self, u: Array, x: Array) -> Array:
         """Keep the continuous iterate unless a repair took its image elsewhere."""
         same = self.problem.snap(self.problem.from_unit(u)) == x
+        same &= self.settings.iterate == "continuous"
         return np.where(same, u, self.problem.to_unit(x))
 
     def _fractions(self) -> Mask:

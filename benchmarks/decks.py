@@ -1,0 +1,140 @@
+"""Is any NPV silently wrong? `python -m benchmarks.decks [NAME ...]`
+
+Each deck goes through `init` and the three steps, for three plans on each simulator.
+The judge is a plain, unbroken run of the deck itself, valued here with resdata.
+"""
+
+from __future__ import annotations
+
+import argparse
+import os
+import re
+import subprocess
+import sys
+import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from datetime import datetime
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import yaml
+from resdata.summary import Summary
+
+from benchmarks import harness, page
+from benchmarks.deck import NO_MPI
+from benchmarks.stateful_decks import DECKS
+from everest_spsa.init.command import init
+from everest_spsa.study import provenance
+from everest_spsa.study.config import Config
+from forward_models.errors import InputError, SimulationError
+from forward_models.plan.decode import build
+from forward_models.plan.schedule import schedule
+from forward_models.plan.spec import load_wells
+from forward_models.reservoir.field import Field
+
+SIMULATORS = ("flow", "wheel")
+PLANS = ((6, 3, 1.0, 1.0), (4, 4, 0.0, 1.0), (3, 2, 1.0, 0.3))  # i, j and two multipliers
+WITHIN = 0.01
+_WHEEL = """import sys
+from opm.simulators import BlackOilSimulator
+run = BlackOilSimulator(sys.argv[1])
+run.step_init()
+while not run.check_simulation_finished():
+    run.step()
+run.step_cleanup()"""
+
+
+class Verdict(NamedTuple):
+    """`off` is the worst plan's error, as a share of what it is allowed."""
+
+    outcome: str
+    off: float = 0.0
+    detail: str = ""
+
+
+def plain_cash(deck: Path, simulator: str, prices: Path) -> float:
+    """Run a deck as it stands, and discount its cash over its report steps."""
+    program = ["flow"] if simulator == "flow" else [sys.executable, "-c", _WHEEL]
+    environment = os.environ | NO_MPI | {"OMP_NUM_THREADS": "1"}
+    subprocess.run(
+        [*program, deck.name], cwd=deck.parent, env=environment, capture_output=True, check=True
+    )
+    terms, run = yaml.safe_load(prices.read_text()), Summary(str(deck.with_suffix("")))
+    start = datetime.combine(terms["dates"]["start_date"], datetime.min.time())
+    ends = (datetime.combine(day, datetime.min.time()) for day in run.report_dates)
+    times = [start, *(end for end in ends if end > start)]
+    years = np.array([(time - start).days / 365 for time in times[1:]])
+    discount = (1 + terms["default_discount_rate"]) ** -years
+    return sum(
+        float(np.diff(run.numpy_vector(key, time_index=times)) @ discount) * price["value"]
+        for key, (price,) in terms["prices"].items()
+    )
+
+
+def _quiet(_: str) -> None:
+    pass
+
+
+def judge(name: str, simulator: str) -> Verdict:
+    with tempfile.TemporaryDirectory() as temporary:
+        folder, text = Path(temporary), DECKS[name].text()
+        (deck := folder / "FIELD.DATA").write_text(text)
+        study = folder / "study"
+        try:
+            init([deck], study, years=3, step_months=3, simulator=simulator, say=_quiet)
+        except (InputError, SimulationError) as error:
+            return Verdict("refused", detail=" ".join(str(error).split())[:300])
+        config, record = Config(study / "config.yml"), provenance.read(study / "model")
+        assert record and record.why
+        forecast = (study / "model" / "forecast.inc").read_text()
+
+        def cash(wells: str) -> float:
+            deck.write_text(re.sub(r"END\n\Z", "", text) + f"{wells}{forecast}END\n")
+            return plain_cash(deck, simulator, study / "prices.yml")
+
+        base, spec, off = cash(""), load_wells(study / "wells.yml"), []
+        cost = yaml.safe_load((study / "prices.yml").read_text())["well_costs"][0]["value"]
+        for plan in PLANS:
+            controls = dict(zip(config.start, plan, strict=True))
+            if np.isnan(ours := harness.npv(config, controls)):
+                return Verdict("refused", detail=f"the steps fail on the plan {plan}")
+            right = cash(schedule(build(spec, controls, Field(study / "model/field.npz"))))
+            right -= base + cost
+            off.append(abs(ours - right) / max(WITHIN * abs(right), record.time_step_error or 0))
+    other = "--sched-restart=true agrees" in record.why
+    way = "unbroken" if not record.restart else "other restart" if other else "restart"
+    return Verdict(way if max(off) <= 1 else "WRONG", max(off), record.why)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", default=list(DECKS))
+    parser.add_argument("--workers", type=int, default=1, help="init itself uses all cores")
+    args = parser.parse_args()
+    jobs = [(name, simulator) for name in args.names for simulator in SIMULATORS]
+    verdicts = {}
+    with ProcessPoolExecutor(args.workers) as pool:
+        for job, verdict in zip(jobs, pool.map(judge, *zip(*jobs, strict=True)), strict=True):
+            verdicts[job] = verdict
+            print(*job, *verdict, sep=" | ", file=sys.stderr, flush=True)
+    if args.names == list(DECKS):
+        page.publish("decks", table(verdicts), "decks.md")
+    if wrong := [job for job, verdict in verdicts.items() if verdict.outcome == "WRONG"]:
+        sys.exit(f"silently wrong: {wrong}")
+
+
+def table(verdicts: dict[tuple[str, str], Verdict]) -> str:
+    rows = []
+    for outcome in ("restart", "other restart", "unbroken", "refused", "WRONG"):
+        cells = [outcome.replace("WRONG", "silently wrong")]
+        for simulator in SIMULATORS:
+            names = [n for (n, s), v in verdicts.items() if (s, v.outcome) == (simulator, outcome)]
+            listed = f": {', '.join(names)}" if names and outcome != "restart" else ""
+            cells.append(f"{len(names)}{listed}")
+        rows.append(cells)
+    return page.table(["outcome", "Flow 2022.10", "the wheel, 2026.4"], rows)
+
+
+if __name__ == "__main__":
+    main()

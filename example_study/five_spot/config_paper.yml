@@ -1,0 +1,64 @@
+# The synthetic case of Li et al. (2022): place and complete one water injector
+# among four corner producers, by the paper's own algorithm and in as many
+# simulations. Run it with: everest-spsa demo --algorithm spsa/paper
+
+controls:
+  - name: well_i
+    control_type: integer  # on the group: Everest ignores it on a variable
+    min: 1
+    max: 25
+    perturbation_magnitude: 1  # Everest asks for it; SPSA sets its own
+    variables:
+      - {name: W1, initial_guess: 5}
+  - name: well_j
+    control_type: integer
+    min: 1
+    max: 25
+    perturbation_magnitude: 1
+    variables:
+      - {name: W1, initial_guess: 5}
+  - name: wpimult  # the open share of each layer; 0 closes it
+    min: 0
+    max: 1
+    perturbation_magnitude: 0.1
+    variables:
+      - {name: W1, initial_guess: [1.0, 1.0, 1.0, 1.0]}
+
+objective_functions:
+  - name: npv
+
+optimization:
+  algorithm: spsa/paper
+  max_function_evaluations: 669
+  min_realizations_success: 0  # a failed simulation rejects its candidate only
+  options:
+    iterate: rounded
+    probe_distance: nominal
+    wells: r{{configpath}}/wells.yml
+    journal: r{{configpath}}/journal.jsonl  # run again to resume
+    model_files:
+      - r{{configpath}}/prices.yml
+      - r{{configpath}}/model
+
+model:
+  realizations: [0]
+
+environment:
+  random_seed: 1
+
+simulator:
+  queue_system: {name: local, max_running: 2}
+  delete_run_path: true
+
+install_data:
+  - {source: ., target: study, link: true}
+  - {source: model/CASE.DATA, target: CASE.DATA}
+
+forward_model:
+  - infill_wells --wells study/wells.yml
+  # These options give nearly every plan the same time steps. Flow's own choice of them
+  # makes the NPV rough enough to stop this algorithm; see docs/method.md.
+  - >-
+    infill_flow --case CASE --timeout 600 --
+    --tolerance-cnv=0.5 --tolerance-mb=1e-4 --full-time-step-initially=1
+  - infill_npv --case CASE --prices study/prices.yml --profiles study/profiles
