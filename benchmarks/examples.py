@@ -3,20 +3,30 @@
 from __future__ import annotations
 
 import argparse
+import json
 import re
 import shutil
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 
-from benchmarks import field_decks
+import numpy as np
+
+from benchmarks import field_decks, small_fields
 from benchmarks.harness import EXAMPLES
 from everest_spsa.cli import main as everest_spsa
 from everest_spsa.init.deck_facts import read_meaning
+from everest_spsa.init.existing_wells import read_wells
+from everest_spsa.init.map_axes import MapAxes
 from everest_spsa.init.quality import quality_map
 from everest_spsa.init.reservoir_state import read_state
 from everest_spsa.study import provenance
 from forward_models.reservoir.field import write_field
+from forward_models.reservoir.restart_file import restart_step
 from forward_models.simulator.run import simulate
+
+# The examples use the wheel, which every installation has.
+WHEEL = ("--simulator", "wheel")
 
 
 def edit(path: Path, pattern: str, text: str) -> None:
@@ -25,6 +35,65 @@ def edit(path: Path, pattern: str, text: str) -> None:
     if not count:
         raise ValueError(f"{path} has no {pattern}")
     path.write_text(changed)
+
+
+def portable(study: Path) -> None:
+    """Keep this machine's paths out of a study; a deck that is gone is forgotten."""
+    for path in study.rglob(provenance.NAME):
+        record = json.loads(path.read_bytes())
+        entries = record["files"].items()
+        record["files"] = {
+            entry.get("relative", name): entry
+            for name, entry in entries
+            if (path.parent / entry.get("relative", name)).exists()
+        }
+        path.write_text(json.dumps(record, indent=1) + "\n")
+
+
+def _with_deck(study: Path, make: Callable[[Path, Path], None]) -> None:
+    """Make an example whose deck is in its own folder `deck`."""
+    with tempfile.TemporaryDirectory() as name:
+        make(Path(name, "deck"), Path(name, "study"))
+        for path in Path(name, "study").rglob(provenance.NAME):
+            path.write_text(path.read_text().replace('../deck/', 'deck/'))
+        shutil.copytree(Path(name, "study"), study)
+        shutil.copytree(Path(name, "deck"), study / "deck")
+    portable(study)
+
+
+def path_study(deck: Path, study: Path, *words: str) -> None:
+    """The new producer runs on its pressure limit, as the old ones soon will."""
+    forecast = ("--years", "4", "--step-months", "4")
+    everest_spsa(["init", str(deck), "--output", str(study), *forecast, *words])
+    edit(study / "wells.yml", r"rate: \d+", "rate: 400")
+    edit(study / "wells.yml", r"bhp: \d+", "bhp: 170")
+    edit(study / "prices.yml", r"value: (800000|200000, value_per_km: 300000)", "value: 2e6, value_per_km: 1.5e6")
+
+
+def campaign_study(deck: Path, study: Path, *words: str) -> None:
+    """Up to three wells, which are dear, from one rig."""
+    wanted = ("--producers", "2", "--injectors", "1", "--optimize", "rate,date,type,count")
+    forecast = ("--years", "4", "--step-months", "4")
+    everest_spsa(["init", str(deck), "--output", str(study), *wanted, *forecast, *words])
+    edit(study / "prices.yml", "producer, value: 800000", "producer, value: 7e6")
+    edit(study / "prices.yml", "injector, value: 800000", "injector, value: 5e6")
+    edit(study / "wells.yml", r"drill_time: \d+", "drill_time: 90")
+
+
+def horizontal(study: Path) -> None:
+    def make(folder: Path, output: Path) -> None:
+        path_study(small_fields.rim(folder), output, "--shape", "horizontal", *WHEEL)
+
+    _with_deck(study, make)
+
+
+def campaign(study: Path) -> None:
+    def make(folder: Path, output: Path) -> None:
+        deck, variants = small_fields.blocks(folder, range(4), layers=2)
+        campaign_study(deck, output, *WHEEL, "--realizations", *map(str, variants))
+        edit(output / "config.yml", r"max_simulations: \d+", "max_simulations: 160")
+
+    _with_deck(study, make)
 
 
 def five_spot(study: Path) -> None:
@@ -45,15 +114,15 @@ def five_spot(study: Path) -> None:
         (folder / "FIRST.DATA").write_text(first_day)
         simulate(folder / "FIRST")
         meaning = read_meaning(folder / "FIRST.DATA")
-        arrays, _ = read_state(folder / "FIRST", meaning)
+        step, axes = restart_step(folder / "FIRST", 1), MapAxes(np.zeros(2), np.eye(2))
+        arrays = read_state(folder / "FIRST", step, meaning, axes)
+        wells = read_wells(step, meaning).existing()
     arrays["quality"] = quality_map(arrays["oil"], arrays["kh"])
-    wells = [well.existing() for well in meaning.wells]
     write_field(study / "model" / "field.npz", meaning.units, 6, wells, arrays)
 
 
 def mature_field(study: Path, coarse: bool = False) -> None:
-    # The examples use the wheel, which every installation has.
-    words = ["--step-months", "12"] if coarse else ["--simulator", "wheel"]
+    words = ("--step-months", "12") if coarse else WHEEL
     with tempfile.TemporaryDirectory() as folder:
         deck = field_decks.mature_field(Path(folder), coarse)
         everest_spsa(
@@ -61,7 +130,7 @@ def mature_field(study: Path, coarse: bool = False) -> None:
         )
     edit(study / "wells.yml", r"rate: \d+", "rate: 95")
     edit(study / "wells.yml", r"bhp: \d+", "bhp: 14.7")
-    provenance.write(study / "model", ())
+    portable(study)
 
 
 def robust(study: Path, seeds: range = range(10), gas: bool = True) -> None:
@@ -78,8 +147,7 @@ def robust(study: Path, seeds: range = range(10), gas: bool = True) -> None:
             *map(str, variants),
         ]
         everest_spsa(["init", str(deck), *words, *["--simulator", "wheel"] * gas])
-    for realization in (study / "model").glob("realization-*"):
-        provenance.write(realization, ())
+    portable(study)
     risk = study / "config_cvar.yml"
     shutil.copy(study / "config.yml", risk)
     edit(
@@ -96,17 +164,24 @@ def robust(study: Path, seeds: range = range(10), gas: bool = True) -> None:
     )
 
 
+MAKERS: dict[str, Callable[[Path], object]] = {
+    "five_spot": five_spot,
+    "five_spot_spe9": five_spot,
+    "mature_field": mature_field,
+    "robust": robust,
+    "tutorial": small_fields.flood,
+    "horizontal": horizontal,
+    "campaign": campaign,
+}
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "name", choices=["five_spot", "five_spot_spe9", "mature_field", "robust"]
-    )
-    name = parser.parse_args().name
-    if name.startswith("five_spot"):
-        five_spot(EXAMPLES / name)
-    else:
-        shutil.rmtree(EXAMPLES / name, ignore_errors=True)
-        (robust if name == "robust" else mature_field)(EXAMPLES / name)
+    parser.add_argument("names", nargs="+", choices=MAKERS)
+    for name in parser.parse_args().names:
+        if MAKERS[name] is not five_spot:
+            shutil.rmtree(EXAMPLES / name, ignore_errors=True)
+        MAKERS[name](EXAMPLES / name)
 
 
 if __name__ == "__main__":

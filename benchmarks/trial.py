@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from contextlib import suppress
 
 import numpy as np
@@ -39,7 +39,10 @@ class Trial:
         budget: int,
         failures: float = 0.0,
         goal: float = -math.inf,
+        key: Callable[[Array], Hashable] | None = None,
     ) -> None:
+        """`key` is equal for points that are one simulation."""
+        self._key = key or (lambda point: problem.key(problem.reduced(point[None])[0]))
         self.problem, self.budget = problem, budget
         self.rng = np.random.default_rng(seed)
         self.best = problem.start
@@ -59,10 +62,6 @@ class Trial:
         batch = self.batches[-1] + 1
         legal = self.problem.legal(points, self.best)
         return np.array([self._value(point, batch) for point in legal])
-
-    def _key(self, point: Array) -> bytes:
-        reset = self.problem.canonical
-        return self.problem.key(reset(point[None])[0] if reset else point)
 
     def _value(self, point: Array, batch: int) -> float:
         key = self._key(point)

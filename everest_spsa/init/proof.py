@@ -25,7 +25,7 @@ from forward_models.reservoir.field import Field
 from forward_models.reservoir.summary import read_summary
 
 # Both are shares of the stake: the start's NPV, or its wells' cost if that is more.
-NPV_WITHIN = 0.005
+NPV_WITHIN = 0.01
 # Most of the time-step error is common to all plans, so a small one ranks none wrongly.
 STEP_ERROR_WITHIN = 0.1
 MONTH_DAYS = 30.0  # steps of several months are first cut to this

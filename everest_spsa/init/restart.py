@@ -11,7 +11,7 @@ from everest_spsa.init.deck_facts import Meaning
 from everest_spsa.study.deck_text import TOTALS
 from forward_models.reservoir.summary import Summary
 
-# Half of the 1% that `verify` allows, since another plan may differ more than these.
+# Shares of what the whole field gives in the forecast, and of its pressure.
 VOLUMES_WITHIN = 0.005
 PRESSURE_WITHIN = 0.005
 FROM_SCHEDULE = "--sched-restart=true"

@@ -104,7 +104,12 @@ def read(folder: Path) -> Provenance | None:
     record = _record(folder)
     if record is None:
         return None
-    return Provenance(**{f.name: record.get(f.name) for f in fields(Provenance)})  # type: ignore[arg-type]
+    known = {field.name for field in fields(Provenance)} & record.keys()
+    return Provenance(**{name: record[name] for name in known})
+
+
+def _is_original(name: str, entry: Mapping[str, Any]) -> bool:
+    return "relative" in entry or Path(name).is_absolute()
 
 
 def originals(folder: Path) -> dict[Path, bool]:
@@ -115,7 +120,7 @@ def originals(folder: Path) -> dict[Path, bool]:
     """
     found = {}
     for name, entry in (_record(folder) or {"files": {}})["files"].items():
-        if Path(name).is_absolute():
+        if _is_original(name, entry):
             beside = os.path.normpath(folder.resolve() / entry.get("relative", name))
             places = [path for path in (Path(beside), Path(name)) if path.is_file()]
             same = next((path for path in places if not differs(path, entry)), None)
@@ -131,6 +136,6 @@ def changed(folder: Path) -> list[Path]:
     own = [
         folder / name
         for name, entry in record["files"].items()
-        if not Path(name).is_absolute() and differs(folder / name, entry)
+        if not _is_original(name, entry) and differs(folder / name, entry)
     ]
     return own + [p for p, same in originals(folder).items() if p.exists() and not same]

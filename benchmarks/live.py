@@ -1,0 +1,85 @@
+"""Runs any optimizer on a study that `init` wrote, with Flow for every plan."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+from ropt.context import EnOptContext
+
+from benchmarks import harness, page
+from benchmarks.peers import PEERS
+from benchmarks.trial import Trial
+from everest_spsa.init.rendering import INITIAL_DESIGN
+from everest_spsa.plugin.controls import Controls
+from everest_spsa.search.default import DefaultSettings, DefaultSPSA
+from everest_spsa.search.problem import Array
+from everest_spsa.study.config import Config
+
+DEFAULT = "spsa/default"
+
+
+def default(trial: Trial) -> None:
+    """The default search, with the options that `init` writes."""
+    settings = DefaultSettings(max_blocked=trial.budget, initial_design=INITIAL_DESIGN)
+    problem = replace(trial.problem, start=trial.best)
+    trial.drive(DefaultSPSA(problem, trial.seed(), settings=settings))
+
+
+METHODS: dict[str, Callable[[Trial], None]] = {DEFAULT: default, **PEERS}
+
+
+class Live:
+    """A study as a problem. Plans that are the same simulation are run once."""
+
+    def __init__(self, config: Config) -> None:
+        self.config = config
+        self.start = np.array(list(config.start.values()))
+        self._npv = cache(self._simulate)
+
+    def _simulate(self, point: tuple[float, ...]) -> float:
+        return harness.npv(self.config, dict(zip(self.config.start, point, strict=True))) / 1e6
+
+    def run(
+        self,
+        method: str,
+        seed: int,
+        budget: int,
+        groups: Collection[str] | None = None,
+        start: Array | None = None,
+    ) -> tuple[list[float], Array]:
+        """Give the best NPV in millions after each simulation, and the best controls.
+
+        With `groups`, only the controls of those groups are searched.
+        """
+        config, options = self.config, self.config.options
+        settings = harness.ropt_config(config, seed)
+        free = [groups is None or name.partition(".")[0] in groups for name in config.start]
+        settings["variables"]["mask"] = free
+        context = EnOptContext.model_validate(settings)
+        controls = Controls(context, self.start if start is None else start, options and options.wells)
+
+        def loss(point: Array) -> float:
+            return -self._npv(tuple(controls.complete(point[None])[0].tolist()))
+
+        trial = Trial(loss, controls.problem(), seed, budget, key=controls.plan_key)
+        curve = -trial.run(METHODS[method])[0]
+        return curve.tolist(), controls.complete(trial.best[None])[0]
+
+
+def row(label: str, curves: Array, level: float | None = None) -> list[str]:
+    """Give the mean NPV at a quarter, a half and all of the budget, and when it met `level`."""
+    budget = curves.shape[1]
+    cells = [_mean(curves[:, budget * part // 4 - 1]) for part in (1, 2, 4)]
+    reached = np.flatnonzero(curves.mean(axis=0) >= level) if level is not None else None
+    match = "" if reached is None else f"{reached[0] + 1} of {budget}" if len(reached) else "never"
+    return [label, *cells, match]
+
+
+def _mean(values: Array) -> str:
+    return page.mean(values, digits=1) if len(values) > 1 else f"{values[0]:.1f}"
+
+
+HEAD = ["method", "quarter", "half", "all", "simulations to match the best peer"]

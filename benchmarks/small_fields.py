@@ -1,0 +1,134 @@
+"""Small oil-water decks for the tutorial, the examples and the benchmarks that use Flow.
+
+None is a real field. Units are metric, and arrays are indexed [i, j, k].
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+from scipy.ndimage import gaussian_filter
+
+from benchmarks.field_decks import array
+from everest_spsa.search.problem import Array
+from forward_models.plan.schedule import keyword
+
+Well = tuple[int, int, float]
+"""A column and a rate in Sm3/day. Names that begin with I are injectors."""
+
+
+def noise(seed: int, shape: Sequence[int], cells: float = 1.5) -> Array:
+    """Give standard normal values that are correlated over a few cells of a layer."""
+    values = gaussian_filter(np.random.default_rng(seed).normal(size=shape), (cells, cells, 0.5))
+    return np.asarray(values / values.std())
+
+
+def deck(
+    title: str,
+    permeability: str,
+    tops: Array,
+    layers: Sequence[float],
+    width: float,
+    wells: Mapping[str, Well],
+    contact: float = 2200,
+    years: int = 4,
+    more_grid: str = "",
+    open_layers: int | None = None,
+) -> str:
+    """A waterflood whose history ends on 1 January 2026."""
+    nx, ny, nz = *tops.shape, len(layers)
+    full, s = np.ones((nx, ny, nz)), np.linspace(0, 1, 7)
+    curves = "".join(
+        f" {0.2 + 0.6 * v:.2f} {0.45 * v**2:.4f} {(1 - v) ** 2:.4f} 0\n" for v in s
+    )
+    injects = {name: name.startswith("I") for name in wells}
+    heads = (
+        f"{n} {'INJ' if injects[n] else 'PROD'} {i} {j} 1* {'WATER' if injects[n] else 'OIL'}"
+        for n, (i, j, _) in wells.items()
+    )
+    ranges = {n: nz if injects[n] else open_layers or nz for n in wells}
+    producing = (f"{n} OPEN LRAT 3* {w[2]} 1* 120" for n, w in wells.items() if not injects[n])
+    injecting = (f"{n} WATER OPEN RATE {w[2]} 1* 280" for n, w in wells.items() if injects[n])
+    return (
+        f"-- A synthetic model, written by benchmarks/small_fields.py.\n"
+        f"RUNSPEC\nTITLE\n{title}\nDIMENS\n {nx} {ny} {nz} /\nOIL\nWATER\nMETRIC\n"
+        f"START\n 1 JAN {2026 - years} /\nTABDIMS\n /\nEQLDIMS\n /\n"
+        f"WELLDIMS\n {len(wells)} {nz} 2 {len(wells)} /\nUNIFOUT\n\nGRID\n"
+        + array("DX", width * full) + array("DY", width * full)
+        + array("DZ", full * layers) + array("TOPS", tops, 5) + array("PORO", 0.2 * full)
+        + f"{permeability}COPY\n PERMX PERMY /\n PERMX PERMZ /\n/\nMULTIPLY\n PERMZ 0.1 /\n/\n"
+        f"{more_grid}\nPROPS\nSWOF\n{curves} 1.00 1 0 0 /\n"
+        "PVDO\n 20 1.12 2.5\n 500 1.04 2.5 /\nPVTW\n 200 1.01 4E-5 0.5 0 /\n"
+        "ROCK\n 200 6E-5 /\nDENSITY\n 850 1020 1 /\n"
+        f"\nSOLUTION\nEQUIL\n 2000 200 {contact} 0 /\n\nSUMMARY\nFOPR\nFWCT\nFPR\n\nSCHEDULE\n"
+        + keyword("WELSPECS", heads)
+        + keyword("COMPDAT", (f"{n} 2* 1 {k} OPEN 2* 0.2" for n, k in ranges.items()))
+        + keyword("WCONPROD", producing) + keyword("WCONINJE", injecting)
+        + keyword("DATES", (f"1 JAN {year}" for year in range(2027 - years, 2027)))
+        + "END\n"
+    )  # fmt: skip
+
+
+def _dome(shape: tuple[int, int], relief: float) -> Array:
+    i, j = (np.indices(shape) + 0.5) / np.reshape(shape, (2, 1, 1)) - 0.5
+    return np.asarray(2000 + 2 * relief * (i**2 + j**2))
+
+
+def _written(path: Path, text: str) -> Path:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(text)
+    return path
+
+
+def flood(folder: Path) -> Path:
+    """The tutorial's field: three layers, of which the second has watered out."""
+    rock = np.exp(0.6 * noise(3, (14, 10, 3))) * [70, 450, 50]
+    wells = {"I1": (2, 2, 260), "I2": (2, 9, 220), "P1": (8, 2, 220), "P2": (9, 9, 220)}
+    text = deck("A waterflood with a thief zone", array("PERMX", rock), _dome((14, 10), 12), [6, 4, 6], 70, wells, years=6, more_grid="MULTZ\n 420*0.05 /\n")
+    return _written(folder / "FLOOD.DATA", text)
+
+
+def rim(folder: Path) -> Path:
+    """A thin oil rim in a low dome, over water that cones up into vertical wells."""
+    rock = 60 * np.exp(0.6 * noise(5, (12, 9, 5)))
+    wells = {"I1": (1, 1, 250), "I2": (12, 9, 250), "P1": (4, 7, 70), "P2": (10, 3, 70)}
+    text = deck("A thin oil rim", array("PERMX", rock), _dome((12, 9), 5), [3, 3, 3, 4, 14], 80, wells, contact=2012, open_layers=2)
+    return _written(folder / "RIM.DATA", text)
+
+
+def lenses(folder: Path) -> Path:
+    """Sand lenses in tight rock, on a flank that a fault cuts."""
+    shape = (11, 11, 3)
+    rock = np.where(noise(8, shape, 1.1) > 0.4, 150.0, 6.0)
+    i, j = np.indices(shape[:2])
+    tops = 2000 + 2.5 * j + 6.0 * (i > 5)
+    wells = {"I1": (2, 10, 300), "I2": (10, 11, 300), "P1": (3, 2, 80)}
+    text = deck("Sand lenses", array("PERMX", rock), tops, [5, 5, 5], 70, wells)
+    return _written(folder / "LENSES.DATA", text)
+
+
+def blocks(folder: Path, seeds: Sequence[int] = (0,), layers: int = 1) -> tuple[Path, list[Path]]:
+    """A field whose east is behind a leaky fault, and a permeability for each seed."""
+    shape = (12, 7, layers)
+    variants = []
+    for seed in seeds:
+        rock = 120 * np.exp(0.5 * noise(12, shape) + 0.6 * noise(100 + seed, shape))
+        variants.append(_written(folder / f"geology-{seed}" / "perm.inc", array("PERMX", rock)).parent)
+    fault = np.ones(shape)
+    fault[6] = 0.02
+    wells = {"I1": (1, 2, 230), "P1": (6, 6, 200)}
+    include = f"INCLUDE\n 'geology-{seeds[0]}/perm.inc' /\n"
+    text = deck("Two fault blocks", include, _dome((12, 7), 8), [12 / layers] * layers, 90, wells, more_grid=array("MULTX", fault))
+    return _written(folder / "BLOCKS.DATA", text), variants
+
+
+def ribbon(folder: Path) -> Path:
+    """A winding channel in poor rock, flooded from one end."""
+    i, j = np.indices((14, 8))
+    rock = 25 * np.exp(0.5 * noise(17, (14, 8, 1)))
+    rock[np.abs(j - 3.5 - 2 * np.sin(i / 2)) < 1.2] *= 12
+    wells = {"I1": (1, 4, 200), "P1": (7, 5, 110), "P2": (14, 1, 60)}
+    text = deck("A channel", array("PERMX", rock), _dome((14, 8), 6), [10], 80, wells)
+    return _written(folder / "RIBBON.DATA", text)
