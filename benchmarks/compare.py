@@ -1,4 +1,4 @@
-"""Write the tables and the plot of docs/benchmarks.md: `python -m benchmarks.compare`.
+"""Write the tables and plot of docs/benchmarks/search.md: python -m benchmarks.compare
 
 Curves that are stored in benchmarks/results/ are not run again, unless asked.
 """
@@ -16,6 +16,7 @@ from benchmarks.peers import PEERS
 from benchmarks.results import (
     ABLATIONS,
     DEFAULT,
+    DESIGNED,
     GOAL,
     METHODS,
     STARTS,
@@ -26,6 +27,8 @@ from benchmarks.results import (
 from everest_spsa.search.problem import Array
 
 SMALLEST_GAP = 0.003
+SAME_SHARE = 0.005  # two results this close differ by less than the tables' own error
+_mean = page.mean
 
 
 def shares(method: str, name: str, part: float = 1.0) -> Array:
@@ -47,21 +50,31 @@ def _label(name: str) -> str:
     return f"{name} ({case(name).size}{', held out' if name in HELD_OUT else ''})"
 
 
-def _mean(values: Array) -> str:
-    return f"{values.mean():.3f} ± {values.std(ddof=1) / np.sqrt(len(values)):.3f}"
+def to_match(name: str, method: str, peer: str) -> float:
+    """Give the median number of evaluations to the peer's final share on that start."""
+    theirs = shares(peer, name)[:, None] - SAME_SHARE
+    reached = curves(method, name).shares[: len(theirs)] >= theirs
+    return float(np.median(np.where(reached.any(axis=1), reached.argmax(axis=1) + 1, np.inf)))
 
 
 def headline() -> str:
     rows = []
     for name in CASES:
-        peer = best_peer(name)
-        theirs, ours = shares(peer, name), curves(DEFAULT, name).shares.mean(axis=0)
-        level = np.flatnonzero(ours >= theirs.mean())
-        match = f"{level[0] + 1} of {len(ours)}" if len(level) else "never"
-        parts = [_mean(shares(DEFAULT, name, part)) for part in (0.25, 0.5, 1)]
-        rows.append([_label(name), *parts, f"{_mean(theirs)} {peer}", match])
-    head = ["case (variables)", "quarter", "half", "all", "best peer, all"]
-    return page.table([*head, "evaluations to match it"], rows)
+        counts = [to_match(name, method, "GP") for method in (DEFAULT, DESIGNED, "GP")]
+        other = max(set(PEERS) - {"GP"}, key=lambda peer: shares(peer, name).mean())
+        rows.append(
+            [
+                _label(name),
+                *(_mean(shares(DEFAULT, name, part)) for part in (0.25, 1)),
+                *(_mean(shares("GP", name, part)) for part in (0.25, 1)),
+                f"{shares(other, name).mean():.2f} {other}",
+                str(case(name).budget),
+                *(f"{count:g}" if count < np.inf else "never" for count in counts),
+            ]
+        )
+    head = ["case (variables)", "ours, quarter", "ours, all", "GP, quarter", "GP, all"]
+    head += ["next peer, all", "budget", "ours needs", "with the design", "GP needs"]
+    return page.table(head, rows)
 
 
 def everyone() -> str:
@@ -69,24 +82,18 @@ def everyone() -> str:
         means = [shares(method, name, part).mean() for part in (0.25, 0.5, 1)]
         return " ".join(f"{mean:.2f}" for mean in means)
 
-    methods = [DEFAULT, "plain controls", *PEERS]
+    methods = [DEFAULT, DESIGNED, "plain controls", *PEERS]
     rows = [[method, *(cell(method, name) for name in CASES)] for method in methods]
     return page.table(["method", *CASES], rows)
 
 
-def losses() -> str:
-    """List the peers that are ahead on the mean, and the starts that end poorly."""
+def first_ten() -> str:
+    """Give the mean share over all cases after the first few evaluations."""
     rows = []
-    for name in CASES:
-        ahead = []
-        for each in (1, 2, 5, 10, 20):
-            part = each / EVALUATIONS
-            ours = shares(DEFAULT, name, part).mean()
-            peers = [peer for peer in PEERS if shares(peer, name, part).mean() > ours]
-            ahead.append(", ".join(peers) or "none")
-        rows.append([name, *ahead, f"{shares(DEFAULT, name).min():.3f}"])
-    head = ["case", "ahead at 1 a variable", "at 2", "at 5", "at 10", "at 20"]
-    return page.table([*head, "our worst start at 20"], rows)
+    for method in (DEFAULT, DESIGNED, "GP", "random"):
+        means = np.mean([curves(method, name).shares[:, :20].mean(axis=0) for name in CASES], 0)
+        rows.append([method, *(f"{means[count - 1]:.2f}" for count in (3, 5, 10, 20))])
+    return page.table(["method", "after 3", "after 5", "after 10", "after 20"], rows)
 
 
 def batches() -> str:
@@ -140,15 +147,15 @@ def ablation() -> str:
     return page.table(["variant", *head], rows)
 
 
-SECTIONS = (headline, everyone, losses, batches, failures, ablation)
+SECTIONS = (headline, everyone, first_ten, batches, failures, ablation)
 
 
 def picture() -> Figure:
-    figure = Figure(figsize=(14, 6.4), layout="constrained")
-    grid = figure.subplots(2, 5, sharex=True, sharey=True)
-    colours = [*page.COLOURS, "grey"]
-    lines = ["-", "--", "-", "-.", "--", "-.", ":", ":"]
-    for axes, name in zip(grid.flat, CASES, strict=True):
+    figure = Figure(figsize=(13, 9), layout="constrained")
+    grid = figure.subplots(3, 4, sharex=True, sharey=True)
+    colours = [page.COLOURS[0], "#8c564b", *page.COLOURS[1:], "grey"]
+    lines = ["-", ":", "-", "--", "-.", "--", "-.", ":", ":"]
+    for axes, name in zip(grid.flat, CASES, strict=False):
         spent = np.arange(1, case(name).budget + 1) / case(name).size
         for method, colour, line in zip([DEFAULT, *PEERS], colours, lines, strict=True):
             gains = curves(method, name).shares
@@ -161,15 +168,16 @@ def picture() -> Figure:
         axes.set_title(f"{name}: {case(name).size} variables{note}", fontsize=11)
         axes.set(xlim=(0, EVALUATIONS), ylim=(0, 1.03))
         axes.grid(alpha=0.3)
-    for axes in grid[1]:
+    grid[-1, -1].set_axis_off()
+    for axes in grid[-1]:
         axes.set_xlabel("simulations per variable")
     for axes in grid[:, 0]:
         axes.set_ylabel("share of the possible NPV gain")
     title = (
-        f"Mean of {STARTS} starts; bands: quartiles of {DEFAULT} and of the best peer"
+        f"Mean of {STARTS} starts (GP: fewer); bands: quartiles of {DEFAULT} and of the best peer"
     )
     handles = grid[0, 0].get_legend_handles_labels()
-    figure.legend(*handles, loc="outside upper center", ncols=8, title=title)
+    figure.legend(*handles, loc="outside upper center", ncols=9, title=title)
     return figure
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 from ropt.context import EnOptContext
@@ -18,17 +18,21 @@ from everest_spsa.search.default import DefaultSettings, DefaultSPSA
 from everest_spsa.search.problem import Array
 from everest_spsa.study.config import Config
 
-DEFAULT = "spsa/default"
+DEFAULT, RELEASED = "spsa/default", "without initial_design"
 
 
-def default(trial: Trial) -> None:
+def default(trial: Trial, design: int = INITIAL_DESIGN) -> None:
     """The default search, with the options that `init` writes."""
-    settings = DefaultSettings(max_blocked=trial.budget, initial_design=INITIAL_DESIGN)
+    settings = DefaultSettings(max_blocked=trial.budget, initial_design=design)
     problem = replace(trial.problem, start=trial.best)
     trial.drive(DefaultSPSA(problem, trial.seed(), settings=settings))
 
 
-METHODS: dict[str, Callable[[Trial], None]] = {DEFAULT: default, **PEERS}
+METHODS: dict[str, Callable[[Trial], None]] = {
+    DEFAULT: default,
+    RELEASED: partial(default, design=0),
+    **PEERS,
+}
 
 
 class Live:

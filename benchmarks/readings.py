@@ -1,16 +1,20 @@
-"""Every reading of the paper's Algorithm 1 on the demo's deck: `python -m benchmarks.readings`.
+"""The readings of the paper's Algorithm 1: `python -m benchmarks.readings`.
 
 This is a second, plain implementation. As in the paper, it counts every evaluation,
-also of a point that it has met before.
+also of a point that it has met before. The NPV is that of the demo's deck, from a
+table, plus a roughness that is fixed for each plan, as a simulator's is.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields, replace
+import zlib
+from dataclasses import astuple, dataclass, fields, replace
+from functools import partial
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
 from benchmarks import page
 from benchmarks.five_spot_table import CENTRE, five_spot
@@ -21,6 +25,9 @@ SEEDS = 20
 LOWER, UPPER = np.array([1.0, 1, 0, 0, 0, 0]), np.array([25.0, 25, 1, 1, 1, 1])
 START = np.array([5.0, 5, 1, 1, 1, 1])
 SHUT = 0.05  # layer 2 counts as shut below this multiplier
+# In million USD: the scatter of the NPV along a line of plans at (13, 13), with the time
+# steps of the paper's example, and with those that Flow chooses itself.
+SMOOTH, ROUGH = 0.004, 0.024
 MAX_EVALUATIONS = 3000  # a reading that ignores ties may never end
 PAPER = {3: (64, 669), 5: (51, 773), 10: (41, 912)}  # iterations and simulations by Ng
 
@@ -59,8 +66,13 @@ def _units(points: Array) -> Array:
     return np.asarray(2 * (points - LOWER) / (UPPER - LOWER) - 1)
 
 
-def run(reading: Reading, seed: int, settings: PaperSettings) -> Run:
-    npv, rng = five_spot(), np.random.default_rng(seed)
+def _rough_npv(points: Array, roughness: float) -> Array:
+    codes = [zlib.crc32(point.tobytes()) for point in points]
+    return five_spot()(points) + roughness * ndtri((np.array(codes) + 0.5) / 2**32)
+
+
+def run(reading: Reading, seed: int, settings: PaperSettings, roughness: float) -> Run:
+    npv, rng = partial(_rough_npv, roughness=roughness), np.random.default_rng(seed)
     if reading.step_as_printed:
         settings = replace(settings, step_rule="as_printed")
     cuts = settings.line_search_factor ** np.arange(settings.line_search_steps + 1)
@@ -92,14 +104,33 @@ def run(reading: Reading, seed: int, settings: PaperSettings) -> Run:
     return Run(accepted, int(spent), best, bool((x[:2] == CENTRE).all()), bool(x[3] < SHUT))
 
 
-def row(label: str, reading: Reading, settings: PaperSettings) -> tuple[float, list[str]]:
-    runs = [run(reading, seed, settings) for seed in range(SEEDS)]
+CHOSEN = Reading(rounded_iterate=True, nominal_distance=True)
+
+
+def row(label: str, reading: Reading, roughness: float, gradients: int = 3) -> list[str]:
+    settings = PaperSettings(gradients=gradients)
+    runs = [run(reading, seed, settings, roughness) for seed in range(SEEDS)]
     iterations, evaluations, npv, *_ = np.median(runs, axis=0)
     centred, both = sum(r.centred for r in runs), sum(r.centred and r.shut for r in runs)
-    cells = [label, f"{iterations:.0f}", f"{evaluations:.0f}", f"{npv:.1f}"]
-    return both + npv / 1000, [*cells, str(centred), str(both)]
+    return [label, str(centred), str(both), f"{npv:.1f}", f"{iterations:.0f}", f"{evaluations:.0f}"]
+
+
+def main() -> None:
+    head = ["at (13, 13)", "and layer 2 shut", "NPV", "iterations", "simulations"]
+    every = [Reading(*flags) for flags in product([False, True], repeat=len(fields(Reading)))]
+    found = {reading: row(str(reading), reading, SMOOTH) for reading in every}
+    singles = [r for r in every if sum(astuple(r)) <= 1]
+    shown = [*singles, CHOSEN, *(replace(CHOSEN, **{name: True}) for name in ("block_advances_k", "blocks_never_reset"))]
+    rows = [[*found[r][:3], row("", r, ROUGH)[2], *found[r][3:]] for r in shown]
+    titles = ["reading", *head[:2], "the same, rough", *head[2:]]
+    page.publish("readings", page.table(titles, rows), "../method.md")
+    counts = [[*row(str(n), CHOSEN, SMOOTH, n), "{} in {}".format(*PAPER[n])] for n in PAPER]
+    page.publish("counts", page.table(["Ng", *head, "the paper"], counts), "../method.md")
+    for name in (field.name for field in fields(Reading)):
+        shut = [[int(found[r][2]) for r in every if getattr(r, name) == on] for on in (False, True)]
+        print(f"{name}: of {SEEDS} seeds, {np.mean(shut[1]):.1f} with and {np.mean(shut[0]):.1f} without")
+    print("best rough:", max((int(row("", r, ROUGH)[2]), str(r)) for r in every))
 
 
 if __name__ == "__main__":
-    rows = [row(str(r), r, PaperSettings()) for f in product([False, True], repeat=6) for r in [Reading(*f)]]
-    for _, r in sorted(rows, reverse=True): print(r)
+    main()

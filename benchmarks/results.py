@@ -14,6 +14,7 @@ import numpy as np
 from benchmarks.cases import case
 from benchmarks.peers import PEERS
 from benchmarks.trial import Trial
+from everest_spsa.init.rendering import INITIAL_DESIGN
 from everest_spsa.search.default import DefaultSettings, DefaultSPSA
 from everest_spsa.search.problem import Array
 
@@ -24,6 +25,7 @@ ABLATION_STARTS = 60  # its effects are smaller
 GP_STARTS, GP_STARTS_LARGE, LARGE_BUDGET = 6, 2, 150
 GOAL = 0.95  # the share at which batches are counted
 DEFAULT = "spsa/default"
+DESIGNED = "initial design"
 WHOLE = "all parts"
 ABLATIONS = {
     "no sum over wells": "additive",
@@ -56,14 +58,17 @@ class Curves(NamedTuple):
 
 
 def default(
-    batch_size: int = DefaultSettings.batch_size, without: str = "", plain: bool = False
+    batch_size: int = DefaultSettings.batch_size,
+    without: str = "",
+    plain: bool = False,
+    design: int = 0,
 ) -> Callable[[Trial], None]:
     class Variant(DefaultSPSA):
         _without = frozenset([without])
 
     def optimizer(trial: Trial) -> None:
         problem = replace(trial.problem, blocks=()) if plain else trial.problem
-        settings = DefaultSettings(batch_size, max_blocked=trial.budget)
+        settings = DefaultSettings(batch_size, trial.budget, design)
         trial.drive(Variant(problem, trial.seed(), settings=settings))
 
     return optimizer
@@ -71,6 +76,7 @@ def default(
 
 METHODS = {
     DEFAULT: Method(default()),
+    DESIGNED: Method(default(design=INITIAL_DESIGN)),
     **{name: Method(peer) for name, peer in PEERS.items()},
     "GP": Method(PEERS["GP"], starts=GP_STARTS),
     "plain controls": Method(default(plain=True)),

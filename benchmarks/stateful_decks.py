@@ -197,12 +197,14 @@ DECKS: dict[str, Deck] = {
     "action on matching wells": Deck(
         _action("A 10", "WWCT 'P*' > 0.6", _list("WELOPEN", "'?' SHUT")), _ACTIONS
     ),
-    "action that drills": Deck(
-        _action(
+    "action that opens a well": Deck(
+        _list("WELSPECS", "P3 OIL 7 2 1* OIL")
+        + _list("COMPDAT", "P3 7 2 1 1 OPEN 2* 0.2")
+        + _list("WCONPROD", "P3 SHUT LRAT 3* 20 1* 90")
+        + _action(
             "A 1",
             "FOPT > 30000",
-            _list("WELSPECS", "P3 OIL 7 2 1* OIL")
-            + _list("COMPDAT", "P3 7 2 1 2 OPEN 2* 0.2")
+            _list("COMPDAT", "P3 7 2 1 2 OPEN 2* 0.2")
             + _list("WCONPROD", "P3 OPEN LRAT 3* 20 1* 90"),
         ),
         _ACTIONS,
@@ -229,12 +231,12 @@ DECKS: dict[str, Deck] = {
     "Fetkovich aquifer": Deck(
         _DEPLETING,
         _AQUIFER_ROOM,
-        solution=f"AQUFETP\n 1 2010 1* 3E7 1E-4 2 1 /\n{_AQUIFER_FACE}",
+        solution=f"AQUFETP\n 1 2010 1* 3E7 1E-4 2 1 /\n/\n{_AQUIFER_FACE}",
     ),
     "Carter-Tracy aquifer": Deck(
         _DEPLETING,
         _AQUIFER_ROOM,
-        solution=f"AQUCT\n 1 2010 1* 5 0.2 1E-4 400 10 90 1 1 /\n{_AQUIFER_FACE}",
+        solution=f"AQUCT\n 1 2010 1* 5 0.2 1E-4 400 10 90 1 1 /\n/\n{_AQUIFER_FACE}",
     ),
     "numerical aquifer": Deck(
         _DEPLETING,

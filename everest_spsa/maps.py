@@ -147,9 +147,8 @@ def legend(figure: Figure) -> None:
     for axes in figure.axes:
         for handle, text in zip(*axes.get_legend_handles_labels(), strict=True):
             entries.setdefault(text, handle)
-    figure.legend(
-        entries.values(), entries, loc="outside lower center", ncols=5, frameon=False
-    )
+    place, columns = "outside lower center", 3 if len(entries) > 4 else 4
+    figure.legend(entries.values(), entries, loc=place, ncols=columns, frameon=False)
 
 
 def map_figure(field: Field) -> tuple[Figure, Axes]:

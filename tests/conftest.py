@@ -27,7 +27,8 @@ def here(tmp_path, monkeypatch):
 @pytest.fixture(scope="session")
 def pristine_study(tmp_path_factory):
     folder = tmp_path_factory.mktemp("pristine")
-    init([write(folder / "SMALL.DATA", small_deck())], folder / "study", years=2)
+    deck = write(folder / "SMALL.DATA", small_deck())
+    init([deck], folder / "study", years=2, step_months=3)
     return folder / "study"
 
 

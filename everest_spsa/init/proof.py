@@ -1,4 +1,4 @@
-"""Chooses how candidates are simulated, by trying that on the base case and the start.
+"""Chooses how candidates are simulated, by trying that on the base case and two plans.
 
 A restart is kept only if it gives what the unbroken run gives, over the whole forecast.
 The time steps are shortened if they move the NPV enough to decide between plans.
@@ -28,6 +28,7 @@ from forward_models.reservoir.summary import read_summary
 NPV_WITHIN = 0.01
 # Most of the time-step error is common to all plans, so a small one ranks none wrongly.
 STEP_ERROR_WITHIN = 0.1
+START, STRESS = "start plan", "stress plan"
 MONTH_DAYS = 30.0  # steps of several months are first cut to this
 
 
@@ -38,10 +39,10 @@ class Value(NamedTuple):
 
 
 class Steps(NamedTuple):
-    """The longest time step, or None for the forecast's own, and the NPV's error."""
+    """The longest time step, or None for the forecast's own; and the NPV's error."""
 
     days: float | None
-    error: float
+    error: float | None
     why: str
 
 
@@ -55,45 +56,55 @@ class Start:
 
 
 class Witness:
-    """A realization on which the base case and the start plan are tried."""
+    """A realization on which the base case and two plans are tried."""
 
     def __init__(
         self, realization: Realization, proposal: Proposal, prices: Path, runs: Runs
     ) -> None:
         self.realization, self._prices, self._runs = realization, prices, runs
         field = Field(realization.model.folder / "field.npz")
-        plan = proposal.plan(field)
-        self._keywords = keywords_by_date(plan, field.report_dates[0])
-        self._record = run_record(plan)
+        plans = {START: proposal.plan(field), STRESS: proposal.stress_plan(field)}
+        first_day = field.report_dates[0]
+        self._keywords = {n: keywords_by_date(p, first_day) for n, p in plans.items()}
+        self._records = {name: run_record(plan) for name, plan in plans.items()}
 
-    def pair(self, way: Way, days: float | None) -> list[Run]:
+    def trials(self, way: Way, days: float | None, *plans: str) -> list[Run]:
+        """Give the base case, then the named plans."""
         trial = self.realization.trial
-        return [trial(way, days), trial(way, days, self._keywords)]
+        return [trial(way, days), *(trial(way, days, n, self._keywords[n]) for n in plans)]
 
-    def value(self, way: Way, days: float | None, like: Run | None = None) -> Value:
-        """Value the start plan, discounting over the report steps of the run `like`."""
-        base, plan = pair = self.pair(way, days)
+    def value(
+        self, way: Way, days: float | None, name: str = START, like: Run | None = None
+    ) -> Value:
+        """Value a plan, discounting over the report steps of the run `like`."""
+        base, plan = pair = self.trials(way, days, name)
         outcomes = self._runs.require(_stage(way, days), pair)
-        cash = value_case(
-            plan.case, base.case, self._prices, self._record, False, like and like.case
-        )
+        record, steps_of = self._records[name], like and like.case
+        cash = value_case(plan.case, base.case, self._prices, record, False, steps_of)
         cost = sum(payment.discounted for payment in cash.payments)
         return Value(cash.npv, max(abs(cash.npv), cost, 1e-9), outcomes[1].seconds)
 
     def fault(self, way: Way, days: float | None) -> str | None:
         """Say how this way of restarting differs from the unbroken run, if it does."""
-        right = self.value(UNBROKEN, days)
-        try:
-            restarted = self.value(way, days)
-        except SimulationError:
-            return "fails"
-        for pair in zip(self.pair(UNBROKEN, days), self.pair(way, days), strict=True):
-            one, other = (read_summary(run.case, [*TOTALS, "FPR"]) for run in pair)
-            first_day = one.day(self.realization.model.drilling)
-            if found := restart.difference(one, other, first_day):
-                return found
-        if (off := abs(restarted.npv - right.npv) / right.stake) > NPV_WITHIN:
-            return f"moves the start plan's NPV by {off:.1%}"
+        for name in (START, STRESS):
+            try:
+                right = self.value(UNBROKEN, days, name)
+            except SimulationError:
+                if name == START:
+                    raise
+                continue  # too much for the simulator, however it is started
+            try:
+                restarted = self.value(way, days, name)
+            except SimulationError:
+                return "fails"
+            pairs = (self.trials(one, days, name) for one in (UNBROKEN, way))
+            for pair in zip(*pairs, strict=True):
+                one, other = (read_summary(run.case, [*TOTALS, "FPR"]) for run in pair)
+                first_day = one.day(self.realization.model.drilling)
+                if found := restart.difference(one, other, first_day):
+                    return found
+            if (off := abs(restarted.npv - right.npv) / right.stake) > NPV_WITHIN:
+                return f"moves the NPV of the {name} by {off:.1%}"
         return None
 
     def steps(self, way: Way) -> Steps:
@@ -103,7 +114,11 @@ class Witness:
         shares = []
         for days in (None, *[MONTH_DAYS] * (longest > 2 * MONTH_DAYS)):
             value = self.value(way, days)
-            fine = self.value(way, short, like=self.pair(way, days)[0])
+            try:
+                fine = self.value(way, short, like=self.trials(way, days)[0])
+            except SimulationError:
+                why = "the time-step error is not known: the run with short steps fails"
+                return Steps(None, None, why)
             error = abs(value.npv - fine.npv)
             shares.append(error / value.stake)
             if shares[-1] <= STEP_ERROR_WITHIN:
@@ -114,8 +129,8 @@ class Witness:
         if days:
             cost = self.value(way, days).seconds / self.value(way, None).seconds
             why += (
-                f", so the forecast's steps are cut to {days:.3g} days, and a simulation "
-                f"takes {cost:.1f} times as long"
+                f", so the forecast's steps are cut to {days:.3g} days, and a "
+                f"simulation takes {cost:.1f} times as long"
             )
         return Steps(days, error, why)
 
@@ -131,7 +146,7 @@ def choose_start(
             run
             for w in witnesses
             for one in (UNBROKEN, way)
-            for run in w.pair(one, days)
+            for run in w.trials(one, days, START, STRESS)
         ]
         runs.simulate(f"comparing {way} with the unbroken run", tried)
         fault = next(filter(None, (w.fault(way, days) for w in witnesses)), None)

@@ -28,7 +28,7 @@ from forward_models.npv.prices import Prices
 from forward_models.plan.decode import Controls, build, decode
 from forward_models.plan.intervals import lengthened
 from forward_models.plan.model import Plan
-from forward_models.plan.spec import WellsFile, WellType
+from forward_models.plan.spec import Duty, WellsFile, WellType
 from forward_models.reservoir.field import Field
 
 if TYPE_CHECKING:
@@ -72,6 +72,21 @@ class Proposal:
     def plan(self, field: Field) -> Plan:
         """Give the start, completed in one realization's grid."""
         return build(self.spec, self.controls, field)
+
+    def stress_plan(self, field: Field) -> Plan:
+        """Give a plan that is far from the start, and makes the field's limits bind.
+
+        It is the first well alone, vertical, at twice its rate, where oil is scarcest.
+        """
+        first, free = self.spec.wells[0], np.array(field["drillable"].any(axis=2))
+        for i, j in (cell for well in field.wells for cell in well.cells):
+            free[i - 1, j - 1] = False
+        depth = np.where(field["drillable"], field["bottom"] - field["top"], 0).sum(2)
+        scarcity = np.where(free, field["oil"] / depth.clip(1e-9), np.inf)
+        i, j = np.unravel_index(scarcity.argmin(), free.shape)
+        lines = first.model_dump(include={*Duty.model_fields, "name", "diameter", "alternative"})
+        lines |= {"i": int(i) + 1, "j": int(j) + 1, "rate": first.rate and 2 * first.rate}
+        return build(WellsFile.model_validate({"wells": [lines]}), {}, field)
 
     def write(
         self,

@@ -184,17 +184,21 @@ class Realization:
         self.ways = restart.ways(capillary is not None, flow)
 
     def trial(
-        self, way: Way, step_days: float | None, plan: KeywordsByDate | None = None
+        self,
+        way: Way,
+        step_days: float | None,
+        what: str = "base case",
+        plan: KeywordsByDate | None = None,
     ) -> Run:
         """Write the deck of the base case or of a plan, as a candidate would run it."""
-        name = f"{'plan' if plan else 'base'}-{way.name}-{step_days or 0:.0f}".upper()
+        name = f"{what.split()[0]}-{way.name}-{step_days or 0:.0f}".upper()
         text = self.forecast.text(plan, step_days)
         vectors = f"{_TOTALS}FPR\n"
         deck = self.model.forecast_deck(
             self._runspec, vectors, text, way, self._restart_step
         )
         write_deck(self.bench / name, deck)
-        label = f"{self.label}{'start plan' if plan else 'base case'}, {way.name}"
+        label = f"{self.label}{what}, {way.name}"
         return Run(self.bench / name, label, self.model.digest)
 
     def finish(

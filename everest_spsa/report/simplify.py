@@ -60,8 +60,9 @@ class Simplifier:
         changes, variant = found
         return Outcome(
             variant,
-            f"Of {len(options)} partly open intervals and odd targets, {len(changes)} can "
-            f"be made whole or round for less than {limit}, as a simulation confirms.",
+            f"It makes {len(changes)} of the {len(options)} possible changes to whole "
+            f"layers and round targets, which costs less than {limit}, as a simulation "
+            "confirms.",
         )
 
     def _options(self) -> list[list[Change]]:

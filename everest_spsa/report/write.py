@@ -74,7 +74,8 @@ def _summary(answer: Answer) -> str:
         lines += wording.plan_lines(results.plan(controls), results.field)
     lines += filter(None, [answer.advice_against_drilling])
     ending = results.history.stop_reason or "the run has not finished"
-    lines.append(f"{results.history.simulations} simulations; {ending}.")
+    count = results.history.simulations
+    lines.append(f"{count} simulation{'s' * (count != 1)}; {ending}.")
     if not answer.verified:
         lines.append(
             f"Not verified yet. Run: everest-spsa verify {results.config.path}"

@@ -1,7 +1,7 @@
 """Sends simulations through one of ERT's queue drivers.
 
 This is the one use that `init` and `verify` make of ERT's internals, and
-tests/study/test_cluster.py fails by name when a release changes them.
+the queue tests in tests/init/test_interruptions.py fail when a release changes them.
 """
 
 from __future__ import annotations

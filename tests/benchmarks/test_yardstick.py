@@ -96,7 +96,7 @@ def test_the_default_search_has_most_of_the_gain_at_half_the_budget(name):
 
 
 def test_the_tables_in_the_docs_are_those_of_the_stored_curves():
-    text = (page.DOCS / "benchmarks.md").read_text(encoding="utf-8")
+    text = (page.DOCS / "benchmarks" / "search.md").read_text(encoding="utf-8")
     assert all(results.path(method).exists() for method in results.METHODS)
     for section in compare.SECTIONS:
         assert section() in text

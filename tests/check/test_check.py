@@ -35,11 +35,20 @@ def test_each_example_passes(config, check, tmp_path):
     )
     passed, output = check(copy / config.name)
     assert passed
-    assert "warning" not in output
+    warnings = [line for line in output.splitlines() if line.startswith("warning")]
+    assert [line for line in warnings if "an earlier release" not in line] == []
 
 
 def test_it_states_the_simulations_to_expect(study, check):
-    assert "Expect at most 50 simulations" in check(study / "config.yml")[1]
+    output = check(study / "config.yml")[1]
+    assert "Expect at most 50 simulations" in output
+    assert "CPU hours in the simulator, and" in output
+
+
+def test_another_release_of_the_simulator_than_the_base_cases_is_found(study, check):
+    record = study / "model" / "BASE.RUNINFO"
+    examples.edit(record, r"flow \d{4}", "flow 2019")
+    assert "simulated by flow 2019" in check(study / "config.yml")[1]
 
 
 LINEAR = (
@@ -120,12 +129,12 @@ def test_a_base_case_from_elsewhere_is_judged_by_its_age(study, check):
     assert "base case is older than its deck" in check(study / "config.yml")[1]
 
 
-def test_an_oil_water_deck_with_only_the_wheel_is_found(study, check, monkeypatch):
-    edit(study / "model" / "runspec.inc", "GAS\n", "")
+def test_a_deck_that_no_simulator_here_runs_is_found(study, check, monkeypatch):
+    edit(study / "model" / "runspec.inc", "WATER\n", "")
     monkeypatch.setenv("PATH", "")
     assert "Install Flow" in check(study / "config.yml")[1]
     examples.edit(study / "config.yml", r" --simulator \w+", "")
-    assert "this deck is oil-water. Install Flow" in check(study / "config.yml")[1]
+    assert "this deck is gas-oil. Install Flow" in check(study / "config.yml")[1]
 
 
 def test_settings_that_risk_a_run_are_warned_of(study, check):

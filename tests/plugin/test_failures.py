@@ -2,10 +2,9 @@ import numpy as np
 import pytest
 from ropt.enums import ExitCode
 
-from everest_spsa.plugin import host
 from everest_spsa.plugin.journal import read_journal
 from forward_models.errors import SimulationError
-from tests.helpers import bowl, optimize, write
+from tests.helpers import bowl, optimize
 
 both = pytest.mark.parametrize("method", ["default", "paper"])
 THREE = {"weights": [1, 1, 1]}
@@ -118,9 +117,3 @@ def test_what_an_outage_failed_is_tried_again(tmp_path):
     assert journal == optimize().points.tolist()
 
 
-def test_run_paths_and_causes_are_read_as_ert_writes_them(tmp_path):
-    path = tmp_path / "a b" / "evaluation_0"
-    write(tmp_path / ".res_runpath_list", f"000  {path}  ECLBASE0  003\n")
-    write(path / "ERROR", "<reason>code 1</reason><stderr>\na &lt; b\n</stderr>")
-    assert host.run_paths(tmp_path) == [path]
-    assert host.cause(path) == "a < b"

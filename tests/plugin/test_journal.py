@@ -141,7 +141,7 @@ def test_a_model_that_changes_during_the_run_stops_it(tmp_path):
     ("content", "message"),
     [
         ("my notes", "not a journal"),
-        ('{"journal":"everest-spsa","format":2}\n', "newer release"),
+        ('{"journal":"everest-spsa","format":3}\n', "newer release"),
         (
             '{"journal":"everest-spsa","format":1}\n???\n{"stop":""}\n',
             "line 2: damaged",

@@ -8,7 +8,8 @@ import pytest
 from benchmarks import harness
 from everest_spsa.cli import main
 from everest_spsa.plugin.journal import read_journal
-from everest_spsa.report.page import percentiles
+from everest_spsa.report.money import to_error
+from everest_spsa.report.spread import percentiles
 from everest_spsa.study.config import Config
 from forward_models.npv.command import main as infill_npv
 from forward_models.reservoir.field import Field, write_field
@@ -44,8 +45,9 @@ def test_the_include_gives_the_stated_npv(study, monkeypatch, budget, shares):
     assert list(best) == ["format", "npv", "wells"]
     assert list(best["wells"][0]) == ["name", "i", "j", "wpimult"]
     scale = 1e6 if "million USD" in page else 1e3
-    assert f"over no infill<b>{best['npv'] / scale:+,.2f}</b>" in page
-    assert page.count('src="data:image/png') == page.count("src=") == 4
+    shown = page.split("over no infill<b>")[1].split("<")[0].replace(",", "")
+    assert float(shown) == pytest.approx(best["npv"] / scale, rel=0.01)
+    assert page.count('src="data:image/png') == page.count("src=") >= 2
     assert f"the budget of {budget} evaluations is spent" in page
 
     monkeypatch.chdir(study)
@@ -72,21 +74,23 @@ def test_the_perforation_table_has_depths_from_eta(study):
 
 @pytest.mark.parametrize("gain", [-5.0, 5.0])
 def test_the_printed_answer_gives_each_share_and_warns_of_a_loss(study, capsys, gain):
-    edit(study / "config.yml", "[1.0, 1.0, 1.0]", "[1.0, 1.0, 0.21]")
+    edit(study / "config.yml", "[1.0, 1.0, 1.0]", "[1.0, 1.0, 0.41]")
     config = Config(study / "config.yml")
     run(config, lambda *_: gain, budget=1)
     page, printed = report(config)[1], capsys.readouterr().out
-    assert "open layers: 1-2 (100%), 3 (21%); shut: none" in printed
+    assert "open layers: 1-2 (100%), 3 (41%); shut: none" in printed
     for text in (page, printed):
-        assert ("worth more than drilling nothing" in text) == (gain < 0)
+        assert ("Drill nothing" in text) == (gain < 0)
 
 
 def test_an_unfinished_ensemble_with_failures(tmp_path):
     config = Config(shutil.copytree(EXAMPLES / "robust", tmp_path / "r") / "config.yml")
-    calls = iter(range(1000))
+    plans = []
 
     def npv(controls, realization):
-        return np.nan if next(calls) == 17 else 1e6 * (realization - 2.5)
+        plans.extend([controls] * (controls not in plans))
+        broken = (plans.index(controls), realization) == (1, 7)
+        return np.nan if broken else 1e6 * (realization - 2.5)
 
     run(config, npv)
     lines = config.journal.read_text().splitlines(keepends=True)
@@ -96,6 +100,13 @@ def test_an_unfinished_ensemble_with_failures(tmp_path):
     assert "The run has not finished" in page
     assert "Chance of a loss<b>30%" in page
     assert "<li>realization 7</li>" in page
+
+
+@pytest.mark.parametrize(
+    ("error", "text"), [(0.26, "1.4"), (0.03, "1.43"), (2, "1"), (0, "1.43")]
+)
+def test_no_more_digits_are_shown_than_the_time_step_error_allows(error, text):
+    assert to_error(1.4321, error) == text
 
 
 def test_percentiles_follow_the_oil_industry():

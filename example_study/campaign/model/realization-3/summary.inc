@@ -1,0 +1,3 @@
+FOPR
+FWCT
+FPR

@@ -1,0 +1,21 @@
+"""Each of ERT's internals that the steps use. A failure here names what has changed."""
+
+from ert.config import ErtConfig
+
+from forward_models import upstream
+from forward_models.ert_steps import InfillFlow
+
+
+def test_ert_lint_still_needs_to_be_shown_our_steps(monkeypatch):
+    assert ErtConfig.PREINSTALLED_FORWARD_MODEL_STEPS == {}
+    monkeypatch.setattr(ErtConfig, "PREINSTALLED_FORWARD_MODEL_STEPS", {})
+    monkeypatch.setattr("sys.argv", ["ert", "lint", "a.ert"])
+    upstream.show_to_ert_lint([InfillFlow])
+    assert list(ErtConfig.PREINSTALLED_FORWARD_MODEL_STEPS) == ["infill_flow"]
+
+
+def test_a_step_still_keeps_the_configs_keys_in_private_args():
+    text = "NUM_REALIZATIONS 1\nECLBASE A\nFORWARD_MODEL infill_flow(<THREADS>=2)"
+    with_steps = type("Config", (ErtConfig,), {"PREINSTALLED_FORWARD_MODEL_STEPS": {"infill_flow": InfillFlow()}})
+    (step,) = with_steps.from_file_contents(text).forward_model_steps
+    assert upstream.given_keys(step) == ["<THREADS>"]

@@ -1,0 +1,4 @@
+-- From SMALL.DATA
+FOPT
+FWPT
+FWIT

@@ -1,0 +1,81 @@
+"""The choice of how many wells to drill, and of which type."""
+
+from itertools import combinations, product
+
+import numpy as np
+import pytest
+
+from benchmarks.tracer import Flood
+from everest_spsa.plugin.blocks import blocks, canonical
+from everest_spsa.search.base import Score
+from everest_spsa.search.default import DefaultSettings, DefaultSPSA
+from everest_spsa.search.design import initial_design
+from everest_spsa.search.problem import Block, Problem
+from everest_spsa.search.space import Space
+from everest_spsa.search.surrogate.set_kernel import SetKernel
+
+GROUPS = ("infill_drilled", "infill_type", "well_i", "well_j")
+NAMES = [f"{group}.W{n}" for n in range(3) for group in GROUPS]
+UPPER = np.array([1.0, 1, 4, 3] * 3)
+START = np.array([1.0, 0, 1, 1, 1, 0, 2, 2, 1, 0, 3, 1])
+COST = 6.0  # of a producer; an injector costs a fifth of that
+FLOOD = Flood(np.exp(np.random.default_rng(4).normal(0, 0.6, (5, 4))), [(0, 0, 1), (2, 0, -0.05)], 8)
+
+
+def problem():
+    whole = np.ones(12, bool)
+    reset = canonical(NAMES, START, whole)
+    return Problem(0 * UPPER, UPPER, whole, START, blocks(NAMES, whole, UPPER, None), None, reset)
+
+
+def wells(point):
+    rows = np.reshape(point, (-1, 4)).astype(int).tolist()
+    return [(i, j, 0.04 if injects else -0.02) for on, injects, i, j in rows if on]
+
+
+def npv(new, cost):
+    return FLOOD.npv(new) - sum(cost * (0.2 if rate > 0 else 1) for *_, rate in new)
+
+
+def search(cost, seed, budget):
+    run = DefaultSPSA(problem(), seed, settings=DefaultSettings(initial_design=4))
+    while len(run.points) < budget and len(points := run.ask()):
+        run.tell([Score.of(-npv(wells(point), cost)) for point in points])
+    return wells(run.best[0])
+
+
+def types(new):
+    return sorted(rate > 0 for *_, rate in new)
+
+
+def test_it_finds_the_best_count_and_types_in_nine_seeds_of_ten():
+    single = list(product(range(5), range(4), (0.04, -0.02)))
+    plans = [plan for count in range(4) for plan in combinations(single, count)]
+    best = max(plans, key=lambda plan: npv(plan, COST))
+    assert types(best) not in ([], types(wells(START)))
+    assert sum(types(search(COST, seed, 80)) == types(best) for seed in range(10)) >= 9
+
+
+def test_with_wells_too_dear_to_pay_it_drills_none():
+    assert search(1000, 0, 10) == []
+
+
+def test_a_well_that_is_left_out_has_no_other_controls_to_learn():
+    kernel = SetKernel(space := Space(problem()))
+    one, other = START.copy(), START.copy()
+    one[:4], other[:4] = [0, 0, 1, 1], [0, 1, 4, 3]
+    positions = space.positions(np.array([one, other, START]))
+    covariance = kernel(positions, positions, positions[0])
+    assert covariance[0] == pytest.approx(covariance[1])
+    assert covariance.diagonal() == pytest.approx(kernel.diagonal(positions))
+    assert np.linalg.eigvalsh(covariance).min() > -1e-9
+
+
+def test_the_first_plans_are_spread_over_the_good_places():
+    sites = np.argwhere(np.ones((30, 30))).astype(float)
+    good = (sites[:, 0] > 15) * 1.0
+    site = Block((0, 1), "site", 0, sites, good)
+    square = Problem(np.zeros(2), np.full(2, 29.0), np.ones(2, bool), np.zeros(2), (site,))
+    points = initial_design(Space(square), 4, np.random.default_rng(0))
+    assert points[:, 0].min() > 15
+    assert min(np.linalg.norm(a - b) for n, a in enumerate(points) for b in points[:n]) >= 5
