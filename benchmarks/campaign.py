@@ -19,7 +19,10 @@ BUDGET, SEEDS = 100, 3
 PEERS = ("GP", "CMA-ES")
 ALONE, STAGED = "placement alone", "placement, then the rest"
 PLACEMENT = {"well_i", "well_j", "wpimult"}
-CASES = {"blocks": lambda folder: small_fields.blocks(folder)[0], "ribbon": small_fields.ribbon}
+CASES = {
+    "blocks": lambda folder: small_fields.blocks(folder)[0],
+    "ribbon": small_fields.ribbon,
+}
 FOLDER = Path("scratch/campaign")
 STORE = Store("campaign")
 
@@ -38,13 +41,17 @@ def run(name: str, method: str, seed: int) -> list[float]:
     if method == STAGED:
         first, placed = task.run(live.DEFAULT, seed, BUDGET // 2, PLACEMENT)
         rest = {name.partition(".")[0] for name in task.config.start} - PLACEMENT
-        return first + task.run(live.DEFAULT, seed, BUDGET // 2 + 1, rest, placed)[0][1:]
+        return (
+            first + task.run(live.DEFAULT, seed, BUDGET // 2 + 1, rest, placed)[0][1:]
+        )
     return task.run(method, seed, BUDGET)[0]
 
 
 def curves(name: str, method: str) -> Array:
     def one(seed: int) -> list[float]:
-        return list(STORE.get(f"{name}, {method}, {seed}", lambda: run(name, method, seed)))
+        return list(
+            STORE.get(f"{name}, {method}, {seed}", lambda: run(name, method, seed))
+        )
 
     return np.array([one(seed) for seed in range(SEEDS)])
 
@@ -53,7 +60,9 @@ def table() -> str:
     rows = []
     for name in CASES:
         level = max(curves(name, peer)[:, -1].mean() for peer in PEERS)
-        rows.append([name, *live.row("joint search", curves(name, live.DEFAULT), level)])
+        rows.append(
+            [name, *live.row("joint search", curves(name, live.DEFAULT), level)]
+        )
         rows += [["", *live.row(m, curves(name, m))] for m in (ALONE, STAGED, *PEERS)]
     return page.table(["case", *live.HEAD], rows)
 

@@ -34,7 +34,7 @@ CASES = TUNED | HELD_OUT
 
 
 class Table:
-    """The NPV of one well and its multipliers, or of several wells. Cells count from 0."""
+    """The NPV of one well with its multipliers, or of several. Cells count from 0."""
 
     def __init__(self, name: str) -> None:
         with np.load(TABLES / f"{name}.npz") as stored:

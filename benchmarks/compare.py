@@ -36,10 +36,6 @@ def shares(method: str, name: str, part: float = 1.0) -> Array:
     return curves(method, name).shares[:, int(part * case(name).budget) - 1]
 
 
-def best_peer(name: str) -> str:
-    return max(PEERS, key=lambda peer: shares(peer, name).mean())
-
-
 def batches_to_goal(method: str, name: str) -> float:
     """Return the median over the starts, not counting the start's own batch."""
     gains, batches = curves(method, name)
@@ -54,7 +50,9 @@ def to_match(name: str, method: str, peer: str) -> float:
     """Give the median number of evaluations to the peer's final share on that start."""
     theirs = shares(peer, name)[:, None] - SAME_SHARE
     reached = curves(method, name).shares[: len(theirs)] >= theirs
-    return float(np.median(np.where(reached.any(axis=1), reached.argmax(axis=1) + 1, np.inf)))
+    return float(
+        np.median(np.where(reached.any(axis=1), reached.argmax(axis=1) + 1, np.inf))
+    )
 
 
 def headline() -> str:
@@ -91,7 +89,9 @@ def first_ten() -> str:
     """Give the mean share over all cases after the first few evaluations."""
     rows = []
     for method in (DEFAULT, DESIGNED, "GP", "random"):
-        means = np.mean([curves(method, name).shares[:, :20].mean(axis=0) for name in CASES], 0)
+        means = np.mean(
+            [curves(method, name).shares[:, :20].mean(axis=0) for name in CASES], 0
+        )
         rows.append([method, *(f"{means[count - 1]:.2f}" for count in (3, 5, 10, 20))])
     return page.table(["method", "after 3", "after 5", "after 10", "after 20"], rows)
 
@@ -161,7 +161,7 @@ def picture() -> Figure:
             gains = curves(method, name).shares
             style = {"lw": 2.8, "zorder": 3} if method == DEFAULT else {"lw": 1.3}
             axes.plot(spent, gains.mean(axis=0), line, c=colour, label=method, **style)
-            if method in (DEFAULT, best_peer(name)):
+            if method in (DEFAULT, "GP"):
                 low, high = np.percentile(gains, [25, 75], axis=0)
                 axes.fill_between(spent, low, high, color=colour, alpha=0.15, lw=0)
         note = ", held out" if name in HELD_OUT else ""
@@ -173,9 +173,7 @@ def picture() -> Figure:
         axes.set_xlabel("simulations per variable")
     for axes in grid[:, 0]:
         axes.set_ylabel("share of the possible NPV gain")
-    title = (
-        f"Mean of {STARTS} starts (GP: fewer); bands: quartiles of {DEFAULT} and of the best peer"
-    )
+    title = f"Mean of {STARTS} starts (GP: fewer); bands: quartiles of ours and of GP"
     handles = grid[0, 0].get_legend_handles_labels()
     figure.legend(*handles, loc="outside upper center", ncols=9, title=title)
     return figure

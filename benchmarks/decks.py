@@ -34,7 +34,11 @@ from forward_models.plan.spec import load_wells
 from forward_models.reservoir.field import Field
 
 SIMULATORS = ("flow", "wheel")
-PLANS = ((6, 3, 1.0, 1.0), (4, 4, 0.0, 1.0), (3, 2, 1.0, 0.3))  # i, j and two multipliers
+PLANS = (
+    (6, 3, 1.0, 1.0),
+    (4, 4, 0.0, 1.0),
+    (3, 2, 1.0, 0.3),
+)  # i, j and two multipliers
 WITHIN = 0.01
 SHORT_STEPS = "TUNING\n 1 10 /\n/\n/\n"
 _WHEEL = """import sys
@@ -59,7 +63,11 @@ def plain_cash(deck: Path, simulator: str, prices: Path, options: list[str]) -> 
     program = ["flow"] if simulator == "flow" else [sys.executable, "-c", _WHEEL]
     environment = os.environ | NO_MPI | {"OMP_NUM_THREADS": "1"}
     subprocess.run(
-        [*program, deck.name, *options], cwd=deck.parent, env=environment, capture_output=True, check=True
+        [*program, deck.name, *options],
+        cwd=deck.parent,
+        env=environment,
+        capture_output=True,
+        check=True,
     )
     terms, run = yaml.safe_load(prices.read_text()), Summary(str(deck.with_suffix("")))
     start = datetime.combine(terms["dates"]["start_date"], datetime.min.time())
@@ -68,7 +76,8 @@ def plain_cash(deck: Path, simulator: str, prices: Path, options: list[str]) -> 
     years = np.array([(time - start).days / 365 for time in times[1:]])
     discount = (1 + terms["default_discount_rate"]) ** -years
     return sum(
-        float(np.diff(run.numpy_vector(key, time_index=times)) @ discount) * price["value"]
+        float(np.diff(run.numpy_vector(key, time_index=times)) @ discount)
+        * price["value"]
         for key, (price,) in terms["prices"].items()
     )
 
@@ -91,17 +100,23 @@ def judge(name: str, simulator: str) -> Verdict:
         forecast = (study / "model" / "forecast.inc").read_text()
 
         def cash(wells: str, steps: str = "") -> float:
-            deck.write_text(re.sub(r"END\n\Z", "", text) + f"{wells}{steps}{forecast}END\n")
+            deck.write_text(
+                re.sub(r"END\n\Z", "", text) + f"{wells}{steps}{forecast}END\n"
+            )
             options = ["--enable-tuning=true"] * bool(steps)
             return plain_cash(deck, simulator, study / "prices.yml", options)
 
         base, spec, off = cash(""), load_wells(study / "wells.yml"), []
-        cost = yaml.safe_load((study / "prices.yml").read_text())["well_costs"][0]["value"]
+        cost = yaml.safe_load((study / "prices.yml").read_text())["well_costs"][0][
+            "value"
+        ]
         for plan in PLANS:
             controls = dict(zip(config.start, plan, strict=True))
             if np.isnan(ours := harness.npv(config, controls)):
                 return Verdict("refused", detail=f"the steps fail on the plan {plan}")
-            wells = schedule(build(spec, controls, Field(study / "model" / "field.npz")))
+            wells = schedule(
+                build(spec, controls, Field(study / "model" / "field.npz"))
+            )
             right = cash(wells) - base - cost
             allowed = max(WITHIN * abs(right), record.time_step_error or 0)
             if abs(ours - right) > allowed:  # this plan's own error may be larger
@@ -116,17 +131,23 @@ def judge(name: str, simulator: str) -> Verdict:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", default=list(DECKS))
-    parser.add_argument("--workers", type=int, default=1, help="init itself uses all cores")
+    parser.add_argument(
+        "--workers", type=int, default=1, help="init itself uses all cores"
+    )
     args = parser.parse_args()
     jobs = [(name, simulator) for name in args.names for simulator in SIMULATORS]
     verdicts = {}
     with ProcessPoolExecutor(args.workers) as pool:
-        for job, verdict in zip(jobs, pool.map(judge, *zip(*jobs, strict=True)), strict=True):
+        for job, verdict in zip(
+            jobs, pool.map(judge, *zip(*jobs, strict=True)), strict=True
+        ):
             verdicts[job] = verdict
             print(*job, *verdict, sep=" | ", file=sys.stderr, flush=True)
     if args.names == list(DECKS):
         page.publish("decks", table(verdicts), "decks.md")
-    if wrong := [job for job, verdict in verdicts.items() if verdict.outcome == "WRONG"]:
+    if wrong := [
+        job for job, verdict in verdicts.items() if verdict.outcome == "WRONG"
+    ]:
         sys.exit(f"silently wrong: {wrong}")
 
 
@@ -135,7 +156,11 @@ def table(verdicts: dict[tuple[str, str], Verdict]) -> str:
     for outcome in ("restart", "other restart", "unbroken", "refused", "WRONG"):
         cells = [outcome.replace("WRONG", "silently wrong")]
         for simulator in SIMULATORS:
-            names = [n for (n, s), v in verdicts.items() if (s, v.outcome) == (simulator, outcome)]
+            names = [
+                n
+                for (n, s), v in verdicts.items()
+                if (s, v.outcome) == (simulator, outcome)
+            ]
             listed = f": {', '.join(names)}" if names and outcome != "restart" else ""
             cells.append(f"{len(names)}{listed}")
         rows.append(cells)

@@ -1,6 +1,6 @@
 """Ensembles of 40 realizations on which the new wells interact.
 
-`python -m benchmarks.ensemble_cases` makes the table of `rivals` again, with OPM's `flow`.
+`python -m benchmarks.ensemble_cases` makes the table of `rivals` again, with `flow`.
 """
 
 from __future__ import annotations
@@ -24,7 +24,7 @@ TABLE = TABLES / "rivals.npz"
 
 @dataclass(frozen=True, eq=False)
 class EnsembleCase:
-    """`npv` takes the wells' cells, from 0, and a realization. `rates` tell their types."""
+    """`npv` takes the wells' cells, from 0, and a realization."""
 
     shape: tuple[int, int]
     rates: Sequence[float]
@@ -39,7 +39,12 @@ class EnsembleCase:
         upper = np.tile(np.array(self.shape) - 1.0, len(self.rates))
         start = np.floor(np.random.default_rng(seed).uniform(0, upper + 1))
         blocks = tuple(
-            Block((2 * n, 2 * n + 1), "site", n, family="injector" if q > 0 else "producer")
+            Block(
+                (2 * n, 2 * n + 1),
+                "site",
+                n,
+                family="injector" if q > 0 else "producer",
+            )
             for n, q in enumerate(self.rates)
         )
         return Problem(np.zeros(upper.size), upper, upper > 0, start, blocks)
@@ -52,12 +57,19 @@ def _smooth(rng: np.random.Generator, shape: tuple[int, int], cells: float) -> A
 
 def _flooded(rocks: Sequence[Array], rates: Sequence[float]) -> EnsembleCase:
     nx, ny = rocks[0].shape
-    old = [(2, 2, 1.0), (nx - 3, ny // 2, 1.0), (nx // 2, ny - 2, -0.025), (nx - 2, 1, -0.025)]
+    old = [
+        (2, 2, 1.0),
+        (nx - 3, ny // 2, 1.0),
+        (nx // 2, ny - 2, -0.025),
+        (nx - 2, 1, -0.025),
+    ]
     floods = [Flood(rock, old, history=8) for rock in rocks]
 
     @cache
     def npv(cells: tuple[int, ...], realization: int) -> float:
-        return floods[realization].npv(list(zip(cells[::2], cells[1::2], rates, strict=True)))
+        return floods[realization].npv(
+            list(zip(cells[::2], cells[1::2], rates, strict=True))
+        )
 
     return EnsembleCase((nx, ny), rates, npv)
 
@@ -97,7 +109,7 @@ def rivals() -> EnsembleCase:
     """Two producers that compete for oil, simulated by Flow for every pair of cells."""
     with np.load(TABLE) as stored:
         table = stored["npv"].astype(float)
-    # A well on another's cell is not worth drilling: the plan is the realization's worst.
+    # A plan with two wells in one cell counts as the realization's worst.
     worst = np.nanmin(table, axis=(1, 2, 3, 4), keepdims=True)
     table = np.where(np.isnan(table), worst, table)
     return EnsembleCase((7, 6), [-1, -1], lambda cells, r: float(table[r][cells]))

@@ -8,6 +8,7 @@ from __future__ import annotations
 import contextlib
 import io
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -45,7 +46,9 @@ def _ropt(
     names = [f"well_{a}.W{n}" for n in range(len(task.rates)) for a in "ij"]
 
     def evaluate(rows: Array, context: Any) -> Any:
-        cells = np.clip(np.rint(rows), problem.lower, problem.upper).astype(int).tolist()
+        cells = (
+            np.clip(np.rint(rows), problem.lower, problem.upper).astype(int).tolist()
+        )
         pairs = zip(cells, context.realizations.tolist(), strict=True)
         values = np.array([-task.npv(tuple(own), r) for own, r in pairs])
         values[chance.random(len(values)) < failures] = np.nan
@@ -56,7 +59,9 @@ def _ropt(
         "realizations": {"weights": [1] * REALIZATIONS, "realization_min_success": 0},
     } | parts
     bounds = {"lower_bounds": problem.lower, "upper_bounds": problem.upper}
-    config["variables"] = bounds | {"variable_count": len(names), "seed": seed} | parts["variables"]
+    config["variables"] = (
+        bounds | {"variable_count": len(names), "seed": seed} | parts["variables"]
+    )
     optimizer = BasicOptimizer(config, evaluate)
     with contextlib.redirect_stdout(io.StringIO()):
         optimizer.run(problem.start)
@@ -65,16 +70,24 @@ def _ropt(
 
 def subsets(task: EnsembleCase, seed: int, budget: int, failures: float = 0.0) -> Array:
     """`spsa/default` with `max_simulations`. It is told only the controls' names."""
-    backend = {"method": "spsa/default", "parallel": True, "options": {"max_simulations": budget}}
+    backend = {
+        "method": "spsa/default",
+        "parallel": True,
+        "options": {"max_simulations": budget},
+    }
     best = _ropt(task, seed, {"backend": backend, "variables": {"types": 2}}, failures)
     return np.asarray(best.evaluations.variables)
 
 
-def _search(problem: Problem, seed: int, value: Callable[[Array], float], count: int) -> Array:
+def _search(
+    problem: Problem, seed: int, value: Callable[[Array], float], count: int
+) -> Array:
     search = DefaultSPSA(problem, seed, settings=DefaultSettings(max_blocked=count))
     while len(search.points) < count and len(points := search.ask()):
         search.tell([Score.of(-value(point)) for point in points])
-    return search.points[min(range(len(search.points[:count])), key=search.scores.__getitem__)]
+    return search.points[
+        min(range(len(search.points[:count])), key=search.scores.__getitem__)
+    ]
 
 
 def whole(task: EnsembleCase, seed: int, budget: int) -> Array:
@@ -84,7 +97,9 @@ def whole(task: EnsembleCase, seed: int, budget: int) -> Array:
 
 def fixed_subset(task: EnsembleCase, seed: int, budget: int) -> Array:
     """The released search on five random realizations, then its answer on all."""
-    chosen = np.random.default_rng(seed).choice(REALIZATIONS, SUBSET, replace=False).tolist()
+    chosen = (
+        np.random.default_rng(seed).choice(REALIZATIONS, SUBSET, replace=False).tolist()
+    )
     problem = task.problem(seed)
 
     def value(point: Array) -> float:
@@ -104,11 +119,16 @@ def stosag(task: EnsembleCase, seed: int, budget: int) -> Array:
     while left >= 2 * REALIZATIONS:
         probes = problem.snap(x + 0.1 * span * rng.normal(size=(REALIZATIONS, x.size)))
         here = tuple(map(int, x))
-        rises = [task.npv(tuple(map(int, p)), r) - task.npv(here, r) for r, p in enumerate(probes)]
+        rises = [
+            task.npv(tuple(map(int, p)), r) - task.npv(here, r)
+            for r, p in enumerate(probes)
+        ]
         gradient = np.linalg.lstsq((probes - x) / span, rises)[0]
         left -= REALIZATIONS
         for step in (0.3, 0.15, 0.075)[: left // REALIZATIONS]:
-            trial = problem.snap(x + step * span * gradient / (np.abs(gradient).max() or 1))
+            trial = problem.snap(
+                x + step * span * gradient / (np.abs(gradient).max() or 1)
+            )
             left -= REALIZATIONS
             if task.mean(trial) > task.mean(x):
                 x = trial
@@ -118,7 +138,10 @@ def stosag(task: EnsembleCase, seed: int, budget: int) -> Array:
 
 METHODS: dict[str, tuple[Method, tuple[int, ...]]] = {
     "`max_simulations`": (subsets, BUDGETS[:2]),
-    "the same, 2% failing": (lambda *given: subsets(*given, FAILURE_CHANCE), BUDGETS[1:2]),
+    "the same, 2% failing": (
+        partial(subsets, failures=FAILURE_CHANCE),
+        BUDGETS[1:2],
+    ),
     "released search": (whole, BUDGETS),
     "five realizations": (fixed_subset, BUDGETS[:3]),
     "StoSAG": (stosag, BUDGETS),
@@ -136,11 +159,20 @@ def values(name: str, method: str, budget: int) -> Array:
 def shares(name: str, method: str, budget: int) -> Array:
     """The best value is that of a long search, polished, or any better one met here."""
     starts = np.array(
-        STORE.get(f"{name}, starts", lambda: [case(name).mean(case(name).problem(s).start) for s in SEEDS])
+        STORE.get(
+            f"{name}, starts",
+            lambda: [case(name).mean(case(name).problem(s).start) for s in SEEDS],
+        )
     )
-    best = STORE.get(f"{name}, best", lambda: polished(case(name), whole(case(name), 99, 8000)))
-    met = (values(name, m, b).max() for m, (_, budgets) in METHODS.items() for b in budgets)
-    return np.asarray((values(name, method, budget) - starts) / (max(best, *met) - starts))
+    best = STORE.get(
+        f"{name}, best", lambda: polished(case(name), whole(case(name), 99, 8000))
+    )
+    met = (
+        values(name, m, b).max() for m, (_, budgets) in METHODS.items() for b in budgets
+    )
+    return np.asarray(
+        (values(name, method, budget) - starts) / (max(best, *met) - starts)
+    )
 
 
 def table() -> str:
@@ -148,12 +180,17 @@ def table() -> str:
         [
             f"{name}{' (held out)' * (name in HELD_OUT)}" * (n == 0),
             method,
-            *(page.mean(shares(name, method, b)) if b in budgets else "" for b in BUDGETS),
+            *(
+                page.mean(shares(name, method, b)) if b in budgets else ""
+                for b in BUDGETS
+            ),
         ]
         for name in CASES
         for n, (method, (_, budgets)) in enumerate(METHODS.items())
     ]
-    return page.table(["case", "method", *(f"{b:,} simulations" for b in BUDGETS)], rows)
+    return page.table(
+        ["case", "method", *(f"{b:,} simulations" for b in BUDGETS)], rows
+    )
 
 
 if __name__ == "__main__":

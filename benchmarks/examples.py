@@ -55,7 +55,7 @@ def _with_deck(study: Path, make: Callable[[Path, Path], None]) -> None:
     with tempfile.TemporaryDirectory() as name:
         make(Path(name, "deck"), Path(name, "study"))
         for path in Path(name, "study").rglob(provenance.NAME):
-            path.write_text(path.read_text().replace('../deck/', 'deck/'))
+            path.write_text(path.read_text().replace("../deck/", "deck/"))
         shutil.copytree(Path(name, "study"), study)
         shutil.copytree(Path(name, "deck"), study / "deck")
     portable(study)
@@ -67,14 +67,27 @@ def path_study(deck: Path, study: Path, *words: str) -> None:
     everest_spsa(["init", str(deck), "--output", str(study), *forecast, *words])
     edit(study / "wells.yml", r"rate: \d+", "rate: 400")
     edit(study / "wells.yml", r"bhp: \d+", "bhp: 170")
-    edit(study / "prices.yml", r"value: (800000|200000, value_per_km: 300000)", "value: 2e6, value_per_km: 1.5e6")
+    edit(
+        study / "prices.yml",
+        r"value: (800000|200000, value_per_km: 300000)",
+        "value: 2e6, value_per_km: 1.5e6",
+    )
 
 
 def campaign_study(deck: Path, study: Path, *words: str) -> None:
     """Up to three wells, which are dear, from one rig."""
-    wanted = ("--producers", "2", "--injectors", "1", "--optimize", "rate,date,type,count")
+    wanted = (
+        "--producers",
+        "2",
+        "--injectors",
+        "1",
+        "--optimize",
+        "rate,date,type,count",
+    )
     forecast = ("--years", "4", "--step-months", "4")
-    everest_spsa(["init", str(deck), "--output", str(study), *wanted, *forecast, *words])
+    everest_spsa(
+        ["init", str(deck), "--output", str(study), *wanted, *forecast, *words]
+    )
     edit(study / "prices.yml", "producer, value: 800000", "producer, value: 7e6")
     edit(study / "prices.yml", "injector, value: 800000", "injector, value: 5e6")
     edit(study / "wells.yml", r"drill_time: \d+", "drill_time: 90")

@@ -44,7 +44,10 @@ class Live:
         self._npv = cache(self._simulate)
 
     def _simulate(self, point: tuple[float, ...]) -> float:
-        return harness.npv(self.config, dict(zip(self.config.start, point, strict=True))) / 1e6
+        return (
+            harness.npv(self.config, dict(zip(self.config.start, point, strict=True)))
+            / 1e6
+        )
 
     def run(
         self,
@@ -60,10 +63,16 @@ class Live:
         """
         config, options = self.config, self.config.options
         settings = harness.ropt_config(config, seed)
-        free = [groups is None or name.partition(".")[0] in groups for name in config.start]
+        free = [
+            groups is None or name.partition(".")[0] in groups for name in config.start
+        ]
         settings["variables"]["mask"] = free
         context = EnOptContext.model_validate(settings)
-        controls = Controls(context, self.start if start is None else start, options and options.wells)
+        controls = Controls(
+            context,
+            self.start if start is None else start,
+            options.wells if options else None,
+        )
 
         def loss(point: Array) -> float:
             return -self._npv(tuple(controls.complete(point[None])[0].tolist()))
@@ -74,11 +83,19 @@ class Live:
 
 
 def row(label: str, curves: Array, level: float | None = None) -> list[str]:
-    """Give the mean NPV at a quarter, a half and all of the budget, and when it met `level`."""
+    """Give the mean NPV after parts of the budget, and when it reached `level`."""
     budget = curves.shape[1]
     cells = [_mean(curves[:, budget * part // 4 - 1]) for part in (1, 2, 4)]
-    reached = np.flatnonzero(curves.mean(axis=0) >= level) if level is not None else None
-    match = "" if reached is None else f"{reached[0] + 1} of {budget}" if len(reached) else "never"
+    reached = (
+        np.flatnonzero(curves.mean(axis=0) >= level) if level is not None else None
+    )
+    match = (
+        ""
+        if reached is None
+        else f"{reached[0] + 1} of {budget}"
+        if len(reached)
+        else "never"
+    )
     return [label, *cells, match]
 
 

@@ -5,6 +5,7 @@ Prints the CPU seconds that one batch takes to choose, on one thread.
 
 from __future__ import annotations
 
+import resource
 import time
 
 import numpy as np
@@ -12,6 +13,8 @@ from threadpoolctl import threadpool_limits
 
 from everest_spsa.search.base import Score
 from everest_spsa.search.default import DefaultSettings, DefaultSPSA
+from everest_spsa.search.ensemble.data import Ensemble, Observations
+from everest_spsa.search.ensemble.search import EnsembleSearch
 from everest_spsa.search.problem import Array, Block, Problem
 
 # wells of five variables, earlier evaluations, batches timed, batch size
@@ -60,7 +63,32 @@ def batch_seconds(wells: int, history: int, batches: int, size: int) -> Array:
     return np.array(seconds)
 
 
+def ensemble_batch(simulations: int, realizations: int = 100) -> tuple[float, float]:
+    """Give the seconds and peak megabytes for a batch of 50, for four wells."""
+    task, rng = problem(4), np.random.default_rng(0)
+    count = simulations - realizations
+    shape = (count // 2, task.start.size)
+    points = np.vstack(
+        [task.start, task.snap(rng.uniform(task.lower, task.upper, shape))]
+    )
+    plan = np.append(np.zeros(realizations, int), 1 + np.arange(count) // 2)
+    realization = np.arange(simulations) % realizations
+    waves = np.sin(3 * task.to_unit(points)[plan] + 0.01 * realization[:, None])
+    outputs = waves.sum(axis=1, keepdims=True)
+    scores = {0: Score.of(float(outputs[:realizations].mean()))}
+    seen = Observations(points, plan, realization, outputs, scores, [], simulations)
+    search = EnsembleSearch(task, Ensemble(np.ones(realizations)), [0], lambda _: None)
+    before = time.process_time()
+    search.ask(seen, room=3 * realizations, size=50, batches=9)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
+    return time.process_time() - before, peak
+
+
 def main() -> None:
+    for simulations in (500, 5000):
+        with threadpool_limits(1):
+            took, megabytes = ensemble_batch(simulations)
+        print(f"ensemble, {simulations} simulations: {took:.1f} s, {megabytes:.0f} MB")
     print("| variables | evaluations | batch size | median batch, s | slowest, s |")
     print("| --- " * 5 + "|")
     for wells, history, batches, size in SIZES:

@@ -12,8 +12,8 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from benchmarks import harness
-from benchmarks.harness import Controls
 from everest_spsa.study.config import Config
+from forward_models.plan.decode import Controls
 
 # Table 3 of Li et al. (2022) and its start: cell, multipliers, NPV in 1e7 USD.
 TABLE_3 = {

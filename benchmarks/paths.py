@@ -27,16 +27,22 @@ STORE = Store("paths")
 def study(name: str, shape: str) -> live.Live:
     folder = FOLDER / f"{name}-{shape}"
     if not folder.exists():
-        examples.path_study(CASES[name](FOLDER), folder, "--shape", shape, "--simulator", "flow")
+        examples.path_study(
+            CASES[name](FOLDER), folder, "--shape", shape, "--simulator", "flow"
+        )
     return live.Live(Config(folder / "config.yml"))
 
 
 def curves(name: str, method: str, shape: str = "horizontal") -> Array:
     def one(seed: int) -> list[float]:
         key = f"{name}, {shape}, {method}, {seed}"
-        return list(STORE.get(key, lambda: study(name, shape).run(method, seed, BUDGET)[0]))
+        return list(
+            STORE.get(key, lambda: study(name, shape).run(method, seed, BUDGET)[0])
+        )
 
-    return np.array([one(seed) for seed in range(SEEDS[method] if shape != "vertical" else 1)])
+    return np.array(
+        [one(seed) for seed in range(SEEDS[method] if shape != "vertical" else 1)]
+    )
 
 
 def table() -> str:
@@ -45,8 +51,15 @@ def table() -> str:
         level = max(curves(name, peer)[:, -1].mean() for peer in PEERS)
         for method in SEEDS:
             ours = method == live.DEFAULT
-            rows.append([name * ours, *live.row(method, curves(name, method), level if ours else None)])
-        rows.append(["", *live.row("a vertical well", curves(name, live.DEFAULT, "vertical"))])
+            rows.append(
+                [
+                    name * ours,
+                    *live.row(method, curves(name, method), level if ours else None),
+                ]
+            )
+        rows.append(
+            ["", *live.row("a vertical well", curves(name, live.DEFAULT, "vertical"))]
+        )
     return page.table(["case", *live.HEAD], rows)
 
 

@@ -7,15 +7,18 @@ idle gas phase, for speed), and scored on ten others.
 from __future__ import annotations
 
 import argparse
-import json
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from benchmarks import examples, harness, robust_paired
+from benchmarks import examples, harness
 from everest_spsa.plugin.journal import History
 from everest_spsa.study.config import Config
 from forward_models.plan.decode import Controls
+
+# Every plan runs on every realization, so that all searches get the same evaluations.
+RELEASED: dict[str, Any] = {"max_simulations": None, "initial_design": 0}
 
 
 def study(folder: Path, seeds: range) -> Config:
@@ -72,30 +75,8 @@ def compare_plans(own: Config, other: Config, args: argparse.Namespace) -> None:
 def search(config: Config, name: str, seed: int, args: argparse.Namespace) -> History:
     journal = config.folder / f"{name}-{seed}-{args.budget}.jsonl"
     return harness.optimize(
-        config, journal, "spsa/default", args.budget, seed, args.workers
+        config, journal, "spsa/default", args.budget, seed, args.workers, **RELEASED
     )
-
-
-def compare_pairing(own: Config, args: argparse.Namespace) -> None:
-    count = len(own.realizations)
-    half = args.budget * count // 2
-    lines = [
-        f"| seed | spsa/default, {2 * half} | spsa/default, {half} | paired, {half} |"
-    ]
-    lines.append("| --- " * 4 + "|")
-    for seed in args.seeds:
-        values = [
-            e.objective or -np.inf for e in search(own, "mean", seed, args).evaluations
-        ]
-        kept = own.folder / f"paired-{seed}-{half}.json"
-        if not kept.exists():
-            kept.write_text(
-                json.dumps(robust_paired.optimize(own, half, seed, args.workers))
-            )
-        paired = max(v for spent, v in json.loads(kept.read_text()) if spent <= half)
-        figures = (max(values), max(values[: half // count]), paired)
-        lines.append(f"| {seed} | {' | '.join(f'{v / 1e6:.2f}' for v in figures)} |")
-    print("\n".join(lines))
 
 
 def main() -> None:
@@ -108,7 +89,6 @@ def main() -> None:
     args = parser.parse_args()
     own = study(args.folder / "own", range(10))
     compare_plans(own, study(args.folder / "other", range(10, 20)), args)
-    compare_pairing(own, args)
 
 
 if __name__ == "__main__":

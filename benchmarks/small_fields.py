@@ -1,4 +1,4 @@
-"""Small oil-water decks for the tutorial, the examples and the benchmarks that use Flow.
+"""Small oil-water decks for the tutorial, the examples and some benchmarks.
 
 None is a real field. Units are metric, and arrays are indexed [i, j, k].
 """
@@ -21,7 +21,9 @@ Well = tuple[int, int, float]
 
 def noise(seed: int, shape: Sequence[int], cells: float = 1.5) -> Array:
     """Give standard normal values that are correlated over a few cells of a layer."""
-    values = gaussian_filter(np.random.default_rng(seed).normal(size=shape), (cells, cells, 0.5))
+    values = gaussian_filter(
+        np.random.default_rng(seed).normal(size=shape), (cells, cells, 0.5)
+    )
     return np.asarray(values / values.std())
 
 
@@ -45,24 +47,31 @@ def deck(
     )
     injects = {name: name.startswith("I") for name in wells}
     heads = (
-        f"{n} {'INJ' if injects[n] else 'PROD'} {i} {j} 1* {'WATER' if injects[n] else 'OIL'}"
+        f"{n} INJ {i} {j} 1* WATER" if injects[n] else f"{n} PROD {i} {j} 1* OIL"
         for n, (i, j, _) in wells.items()
     )
     ranges = {n: nz if injects[n] else open_layers or nz for n in wells}
-    producing = (f"{n} OPEN LRAT 3* {w[2]} 1* 120" for n, w in wells.items() if not injects[n])
-    injecting = (f"{n} WATER OPEN RATE {w[2]} 1* 280" for n, w in wells.items() if injects[n])
+    producing = (
+        f"{n} OPEN LRAT 3* {w[2]} 1* 120" for n, w in wells.items() if not injects[n]
+    )
+    injecting = (
+        f"{n} WATER OPEN RATE {w[2]} 1* 280" for n, w in wells.items() if injects[n]
+    )
     return (
         f"-- A synthetic model, written by benchmarks/small_fields.py.\n"
         f"RUNSPEC\nTITLE\n{title}\nDIMENS\n {nx} {ny} {nz} /\nOIL\nWATER\nMETRIC\n"
         f"START\n 1 JAN {2026 - years} /\nTABDIMS\n /\nEQLDIMS\n /\n"
         f"WELLDIMS\n {len(wells)} {nz} 2 {len(wells)} /\nUNIFOUT\n\nGRID\n"
         + array("DX", width * full) + array("DY", width * full)
-        + array("DZ", full * layers) + array("TOPS", tops, 5) + array("PORO", 0.2 * full)
-        + f"{permeability}COPY\n PERMX PERMY /\n PERMX PERMZ /\n/\nMULTIPLY\n PERMZ 0.1 /\n/\n"
+        + array("DZ", full * layers) + array("TOPS", tops, 5)
+        + array("PORO", 0.2 * full)
+        + f"{permeability}COPY\n PERMX PERMY /\n PERMX PERMZ /\n/\n"
+        "MULTIPLY\n PERMZ 0.1 /\n/\n"
         f"{more_grid}\nPROPS\nSWOF\n{curves} 1.00 1 0 0 /\n"
         "PVDO\n 20 1.12 2.5\n 500 1.04 2.5 /\nPVTW\n 200 1.01 4E-5 0.5 0 /\n"
         "ROCK\n 200 6E-5 /\nDENSITY\n 850 1020 1 /\n"
-        f"\nSOLUTION\nEQUIL\n 2000 200 {contact} 0 /\n\nSUMMARY\nFOPR\nFWCT\nFPR\n\nSCHEDULE\n"
+        f"\nSOLUTION\nEQUIL\n 2000 200 {contact} 0 /\n"
+        "\nSUMMARY\nFOPR\nFWCT\nFPR\n\nSCHEDULE\n"
         + keyword("WELSPECS", heads)
         + keyword("COMPDAT", (f"{n} 2* 1 {k} OPEN 2* 0.2" for n, k in ranges.items()))
         + keyword("WCONPROD", producing) + keyword("WCONINJE", injecting)
@@ -86,7 +95,16 @@ def flood(folder: Path) -> Path:
     """The tutorial's field: three layers, of which the second has watered out."""
     rock = np.exp(0.6 * noise(3, (14, 10, 3))) * [70, 450, 50]
     wells = {"I1": (2, 2, 260), "I2": (2, 9, 220), "P1": (8, 2, 220), "P2": (9, 9, 220)}
-    text = deck("A waterflood with a thief zone", array("PERMX", rock), _dome((14, 10), 12), [6, 4, 6], 70, wells, years=6, more_grid="MULTZ\n 420*0.05 /\n")
+    text = deck(
+        "A waterflood with a thief zone",
+        array("PERMX", rock),
+        _dome((14, 10), 12),
+        [6, 4, 6],
+        70,
+        wells,
+        years=6,
+        more_grid="MULTZ\n 420*0.05 /\n",
+    )
     return _written(folder / "FLOOD.DATA", text)
 
 
@@ -94,7 +112,16 @@ def rim(folder: Path) -> Path:
     """A thin oil rim in a low dome, over water that cones up into vertical wells."""
     rock = 60 * np.exp(0.6 * noise(5, (12, 9, 5)))
     wells = {"I1": (1, 1, 250), "I2": (12, 9, 250), "P1": (4, 7, 70), "P2": (10, 3, 70)}
-    text = deck("A thin oil rim", array("PERMX", rock), _dome((12, 9), 5), [3, 3, 3, 4, 14], 80, wells, contact=2012, open_layers=2)
+    text = deck(
+        "A thin oil rim",
+        array("PERMX", rock),
+        _dome((12, 9), 5),
+        [3, 3, 3, 4, 14],
+        80,
+        wells,
+        contact=2012,
+        open_layers=2,
+    )
     return _written(folder / "RIM.DATA", text)
 
 
@@ -109,18 +136,32 @@ def lenses(folder: Path) -> Path:
     return _written(folder / "LENSES.DATA", text)
 
 
-def blocks(folder: Path, seeds: Sequence[int] = (0,), layers: int = 1) -> tuple[Path, list[Path]]:
+def blocks(
+    folder: Path, seeds: Sequence[int] = (0,), layers: int = 1
+) -> tuple[Path, list[Path]]:
     """A field whose east is behind a leaky fault, and a permeability for each seed."""
     shape = (12, 7, layers)
     variants = []
     for seed in seeds:
         rock = 120 * np.exp(0.5 * noise(12, shape) + 0.6 * noise(100 + seed, shape))
-        variants.append(_written(folder / f"geology-{seed}" / "perm.inc", array("PERMX", rock)).parent)
+        variants.append(
+            _written(
+                folder / f"geology-{seed}" / "perm.inc", array("PERMX", rock)
+            ).parent
+        )
     fault = np.ones(shape)
     fault[6] = 0.02
     wells = {"I1": (1, 2, 230), "P1": (6, 6, 200)}
     include = f"INCLUDE\n 'geology-{seeds[0]}/perm.inc' /\n"
-    text = deck("Two fault blocks", include, _dome((12, 7), 8), [12 / layers] * layers, 90, wells, more_grid=array("MULTX", fault))
+    text = deck(
+        "Two fault blocks",
+        include,
+        _dome((12, 7), 8),
+        [12 / layers] * layers,
+        90,
+        wells,
+        more_grid=array("MULTX", fault),
+    )
     return _written(folder / "BLOCKS.DATA", text), variants
 
 

@@ -14,7 +14,9 @@ OBSERVED = (
     "WCONHIST\n P1 OPEN LRAT 95 5 5700 /\n P2 OPEN LRAT 95 5 5700 /\n/\n"
     "WCONINJH\n I1 WATER OPEN 235 /\n/\n"
 )
-_WATER_CURVES = " 0.2 0 1 {}\n 0.4 0.05 0.42 {}\n 0.6 0.22 0.1 {}\n 0.8 0.55 0 {}\n 1 1 0 0 /\n"
+_WATER_CURVES = (
+    " 0.2 0 1 {}\n 0.4 0.05 0.42 {}\n 0.6 0.22 0.1 {}\n 0.8 0.55 0 {}\n 1 1 0 0 /\n"
+)
 _GAS_CURVES = " 0 0 1 0\n 0.04 0 0.85 0\n 0.3 0.2 0.15 0\n 0.6 0.7 0 0\n 0.8 1 0 0 /\n"
 _ACTIONS = "ACTDIMS\n 4 50 80 4 /\n"
 _UDQS = f"{_ACTIONS}UDQDIMS\n 20 20 5 5 5 5 5 5 5 /\nUDADIMS\n 10 1* 10 /\n"
@@ -99,7 +101,8 @@ PERMX\n 49*320 49*110 /\nPERMY\n 49*320 49*110 /\nPERMZ\n 98*15 /
 {self.grid}PROPS
 SWOF\n{water}{imbibition}SGOF\n{_GAS_CURVES}{trapped}PVTW\n 200 1.02 4E-5 0.5 0 /
 PVDG\n 20 0.06 0.013\n 120 0.009 0.017\n 450 0.003 0.03 /
-PVTO\n 8 20 1.04 2.4 /\n 60 150 1.18 1.6\n 500 1.13 2.0 /\n 130 330 1.38 1.0\n 500 1.35 1.15 /\n/
+PVTO\n 8 20 1.04 2.4 /\n 60 150 1.18 1.6\n 500 1.13 2.0 /
+ 130 330 1.38 1.0\n 500 1.35 1.15 /\n/
 DENSITY\n 840 1015 0.85 /
 {self.rock}{self.props}SOLUTION
 EQUIL\n 2000 200 2100 0 1900 0 1 0 0 /
@@ -160,14 +163,20 @@ DECKS: dict[str, Deck] = {
     ),
     "stopped well": Deck(late=_list("WELOPEN", "P2 STOP")),
     "group water limit": Deck(_list("GCONPROD", "PLAT WRAT 1* 90 2* RATE")),
-    "group limit by item 11": Deck(_list("GCONPROD", "FIELD ORAT 900 90 2* NONE 3* RATE")),
+    "group limit by item 11": Deck(
+        _list("GCONPROD", "FIELD ORAT 900 90 2* NONE 3* RATE")
+    ),
     "group liquid limit": Deck(_list("GCONPROD", "PLAT LRAT 3* 240 RATE")),
-    "group gas limit": Deck(_DEPLETING + _list("GCONPROD", "PLAT GRAT 2* 13500 1* RATE")),
+    "group gas limit": Deck(
+        _DEPLETING + _list("GCONPROD", "PLAT GRAT 2* 13500 1* RATE")
+    ),
     "guide rates": Deck(
-        _list("GCONPROD", "PLAT LRAT 3* 230 RATE") + "GUIDERAT\n 30 OIL 1 0.5 1 1 0 0 /\n"
+        _list("GCONPROD", "PLAT LRAT 3* 230 RATE")
+        + "GUIDERAT\n 30 OIL 1 0.5 1 1 0 0 /\n"
     ),
     "WGRUPCON": Deck(
-        _list("GCONPROD", "PLAT LRAT 3* 230 RATE") + _list("WGRUPCON", "P1 NO", "P2 YES 3 LIQ")
+        _list("GCONPROD", "PLAT LRAT 3* 230 RATE")
+        + _list("WGRUPCON", "P1 NO", "P2 YES 3 LIQ")
     ),
     "voidage replacement": Deck(
         _list("WCONINJE", "I1 WATER OPEN GRUP 900 1* 350")
@@ -210,7 +219,8 @@ DECKS: dict[str, Deck] = {
         _ACTIONS,
     ),
     "UDQ in an action": Deck(
-        _list("UDQ", "DEFINE FUWET FWPR / (FOPR + 1)") + _action("A 1", "FUWET > 1", _SHUT_P2),
+        _list("UDQ", "DEFINE FUWET FWPR / (FOPR + 1)")
+        + _action("A 1", "FUWET > 1", _SHUT_P2),
         _UDQS,
     ),
     "UDQ that counts": Deck(
@@ -220,12 +230,18 @@ DECKS: dict[str, Deck] = {
         summary="TIMESTEP\n",
     ),
     "UDQ frozen by UPDATE": Deck(
-        _list("UDQ", "DEFINE FUFROM TIME", "UPDATE FUFROM NEXT", "DEFINE FUAGE TIME - FUFROM")
+        _list(
+            "UDQ",
+            "DEFINE FUFROM TIME",
+            "UPDATE FUFROM NEXT",
+            "DEFINE FUAGE TIME - FUFROM",
+        )
         + _action("A 1", "FUAGE > 750", _SHUT_P2),
         _UDQS,
     ),
     "UDQ as a target": Deck(
-        _list("UDQ", "ASSIGN FUMOST 45") + _list("WCONPROD", "'P*' OPEN LRAT 1* FUMOST 1* 100 1* 90"),
+        _list("UDQ", "ASSIGN FUMOST 45")
+        + _list("WCONPROD", "'P*' OPEN LRAT 1* FUMOST 1* 100 1* 90"),
         _UDQS,
     ),
     "Fetkovich aquifer": Deck(
@@ -276,7 +292,9 @@ DECKS: dict[str, Deck] = {
         + _list("NODEPROP", "FIELD 8", "PLAT", "OIL"),
         f"{_LIFT_ROOM}NETWORK\n 5 4 /\n",
     ),
-    "multisegment well": Deck(_SEGMENTS + _list("WELTARG", "P1 BHP 170"), _SEGMENT_ROOM),
+    "multisegment well": Deck(
+        _SEGMENTS + _list("WELTARG", "P1 BHP 170"), _SEGMENT_ROOM
+    ),
     "valve": Deck(
         _SEGMENTS + _list("WSEGVALV", "P1 3 0.8 1.5E-5"),
         _SEGMENT_ROOM,

@@ -16,6 +16,8 @@ import resfo
 
 from benchmarks import harness
 from everest_spsa.study.config import Config
+from forward_models.reservoir.field import write_field
+from forward_models.reservoir.grid_file import store_grid
 
 VECTORS, STEPS = 50_000, 2_000
 REPEATS = 7
@@ -58,12 +60,37 @@ def write_large_summary(case: Path) -> None:
     resfo.write(f"{case}.UNSMRY", records())
 
 
+def write_paths(folder: Path, size: int = 100) -> None:
+    """Write a warped grid of a million cells, and four paths of 2 km through it."""
+    i, j = np.indices((size + 1, size + 1)) * 50.0
+    pillars = np.stack([np.stack([i, j, 0 * i + z], axis=2) for z in (1900, 2400)], 2)
+    surface = 2000 + 20 * np.sin(i / 700) * np.cos(j / 900)
+    corners = np.lib.stride_tricks.sliding_window_view(surface, (2, 2)).swapaxes(2, 3)
+    layers = 2.0 * (np.arange(size)[:, None] + [0, 1])
+    depths = corners[:, :, None, None] + layers[..., None, None]
+    active = np.ones((size,) * 3, bool)
+    rock = np.random.default_rng(0).lognormal(4, 1, (*active.shape, 3))
+    store_grid(folder, pillars, depths, active, rock, np.ones(active.shape))
+    write_field(folder / "field.npz", "METRIC", 4, [], {"drillable": active})
+    wells = (
+        f"  - {{name: W{n}, type: producer, bhp: 100, diameter: 0.2, path: "
+        f"[[{x}, 500, 1950], [{x + 300}, 900, 2080], [{x + 1200}, 2200, 2110]]}}\n"
+        for n, x in enumerate(range(300, 3600, 900))
+    )
+    (folder / "paths.yml").write_text(f"field: field.npz\nwells:\n{''.join(wells)}")
+
+
 def main() -> None:
     config = Config(harness.EXAMPLES / "mature_field" / "config.yml")
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         harness.lay_out(config, config.start, 0, folder)
+        write_paths(folder)
+        (folder / "plan.json").write_text('{"format": 1, "wells": []}')
         commands = {
+            "infill-wells, four paths on a million cells": [
+                *("infill-wells", "--wells", "paths.yml", "--plan", "plan.json")
+            ],
             "infill-wells, 40 controls": ["infill-wells", *config.jobs[0][1:]],
             f"infill-npv, case and base of {VECTORS} vectors x {STEPS} steps each": [
                 *("infill-npv", "--case", "BIG", "--base", "BIG"),

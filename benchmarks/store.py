@@ -22,7 +22,9 @@ class Store:
     def get(self, key: str, run: Callable[[], Any]) -> Any:
         if key not in self._read():
             print(f"Running {key}", file=sys.stderr, flush=True)
-            value = json.loads(json.dumps(run()), parse_float=lambda v: float(f"{float(v):.6g}"))
+            value = json.loads(
+                json.dumps(run()), parse_float=lambda v: float(f"{float(v):.6g}")
+            )
             with FileLock(self.path.with_suffix(".lock")):
                 entries = sorted((self._read() | {key: value}).items())
                 lines = (f"{json.dumps(k)}: {json.dumps(v)}" for k, v in entries)

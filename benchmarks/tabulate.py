@@ -47,7 +47,7 @@ def mirrored(reservoir: Reservoir, table: Array) -> Array:
     """Fill in the entries that `plans` left out."""
     if reservoir.infill > 1:
         wells = np.arange(table.ndim).reshape(-1, 2).tolist()
-        orders = (sum(order, []) for order in itertools.permutations(wells))
+        orders = (np.ravel(order).tolist() for order in itertools.permutations(wells))
         return np.asarray(np.fmax.reduce([table.transpose(axes) for axes in orders]))
     if reservoir.symmetric:
         table = np.fmax(table, table.swapaxes(0, 1))

@@ -47,7 +47,7 @@ class Flood:
         self._base = self._run([], STEPS)[0]
 
     def npv(self, new: Sequence[Source]) -> float:
-        """Give the increment over no new wells, in percent of the oil first in place."""
+        """Give the increment over no new wells, in percent of the pore volume."""
         return 100 * (self._run(new, STEPS)[0] - self._base)
 
     def _run(self, new: Sequence[Source], steps: int) -> tuple[float, Array]:

@@ -26,27 +26,41 @@ STORE = Store("zones")
 
 @cache
 def study(deck: Path, per_layer: bool) -> live.Live:
-    """Both have one new producer; the one per layer is searched as in the first release."""
+    """Give the study of one new producer, with zones or without."""
     folder = FOLDER / ("layers" if per_layer else "zones")
     if not folder.exists():
         words = ["--output", str(folder), "--years", "1", "--step-months", "3"]
         everest_spsa(["init", str(deck), *words, *["--per-layer"] * per_layer])
         if per_layer:
-            examples.edit(folder / "wells.yml", "search_area: oil", "search_area: anywhere")
+            examples.edit(
+                folder / "wells.yml", "search_area: oil", "search_area: anywhere"
+            )
     return live.Live(Config(folder / "config.yml"))
 
 
 def table(deck: Path) -> str:
     def curve(per_layer: bool, seed: int) -> list[float]:
-        method, budget = (live.RELEASED, BUDGET) if per_layer else (live.DEFAULT, BUDGET // 2)
+        method, budget = (
+            (live.RELEASED, BUDGET) if per_layer else (live.DEFAULT, BUDGET // 2)
+        )
         key = f"{'layers' if per_layer else 'zones'}, {seed}"
-        return list(STORE.get(key, lambda: study(deck, per_layer).run(method, seed, budget)[0]))
+        return list(
+            STORE.get(key, lambda: study(deck, per_layer).run(method, seed, budget)[0])
+        )
 
-    layers, zones = (np.array([curve(p, s) for s in range(SEEDS)]) for p in (True, False))
+    layers, zones = (
+        np.array([curve(p, s) for s in range(SEEDS)]) for p in (True, False)
+    )
     counts = (1, BUDGET // 4, BUDGET // 2, BUDGET)
     rows = [
-        [label, *(page.mean(own[:, n - 1], 2) if n <= own.shape[1] else "" for n in counts)]
-        for label, own in (("zones and the oil mask", zones), ("each layer, anywhere", layers))
+        [
+            label,
+            *(page.mean(own[:, n - 1], 2) if n <= own.shape[1] else "" for n in counts),
+        ]
+        for label, own in (
+            ("zones and the oil mask", zones),
+            ("each layer, anywhere", layers),
+        )
     ]
     return page.table(["controls", "start", *(f"after {n}" for n in counts[1:])], rows)
 

@@ -102,7 +102,7 @@ def draw_path(axes: Axes, well: Well, field: Field, colour: str) -> None:
 
 
 def _cell_numbers(field: Field, points: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Turn map coordinates into i and j with fractions, by the nearest column's axes."""
+    """Turn map coordinates into fractional i and j, by the nearest column's axes."""
     xy = field["map_xy"]
     nearest = KDTree(xy.reshape(-1, 2)).query(points)[1]
     columns = np.unravel_index(nearest, xy.shape[:2])
@@ -126,11 +126,12 @@ def name_wells(axes: Axes, field: Field, new: Sequence[Label]) -> None:
     old = [Label(well.name, *well.cells[0]) for well in field.wells if well.cells]
     if not (labels := [*new, *old]):
         return
-    names, i, j = zip(*labels, strict=True)
+    names = [label.name for label in labels]
+    i, j = np.array([label[1:] for label in labels], dtype=float).T
     # Distances are shares of the map's width, and sizes are radii in pixels.
     radii = np.array([9.0] * len(new) + [4.0] * len(old)) * axes.figure.dpi / 72
     textalloc.allocate(
-        axes, i, j, list(names),
+        axes, i, j, names,
         x_scatter=i, y_scatter=j, scatter_sizes=radii, text_scatter_sizes=radii,
         textsize=[10] * len(new) + [8 if len(old) <= CROWDED else 7] * len(old),
         fontweight=["bold"] * len(new) + ["normal"] * len(old),
@@ -147,8 +148,14 @@ def legend(figure: Figure) -> None:
     for axes in figure.axes:
         for handle, text in zip(*axes.get_legend_handles_labels(), strict=True):
             entries.setdefault(text, handle)
-    place, columns = "outside lower center", 3 if len(entries) > 4 else 4
-    figure.legend(entries.values(), entries, loc=place, ncols=columns, frameon=False)
+    columns = 3 if len(entries) > 4 else 4
+    figure.legend(
+        entries.values(),
+        entries,
+        loc="outside lower center",
+        ncols=columns,
+        frameon=False,
+    )
 
 
 def map_figure(field: Field) -> tuple[Figure, Axes]:

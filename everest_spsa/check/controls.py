@@ -38,8 +38,9 @@ def bounds(study: Study) -> Iterator[str]:
             low, high = parts.group.limits(field)
             if control.min < low or control.max > high:
                 yield (
-                    f"{study.name}: controls {parts.group.name}: min {control.min:g} and max "
-                    f"{control.max:g} reach outside {low} to {high:g}. Narrow them."
+                    f"{study.name}: controls {parts.group.name}: min {control.min:g} "
+                    f"and max {control.max:g} reach outside {low} to {high:g}. "
+                    "Narrow them."
                 )
 
 

@@ -82,6 +82,7 @@ def budget(study: Study) -> Iterator[str]:
     count = sum(map(bool, weights)) if weights else count
     if options and options.max_simulations and options.max_simulations <= 2 * count:
         yield (str if options.max_simulations < count else Advice)(
-            f"{study.name}: options.max_simulations: the start and the answer each take "
-            f"{count}, which leaves none to search with. Give it at least {5 * count}."
+            f"{study.name}: options.max_simulations: the start and the answer each "
+            f"take {count}, which leaves none to search with. Give it {5 * count} or "
+            "more."
         )

@@ -35,7 +35,7 @@ def released_study(study: Study) -> Iterator[str]:
         and not (options and options.max_simulations),
     }
     yield Advice(
-        f"{study.name}: written by an earlier release. It runs on with its numbers, and "
-        "`everest-spsa verify` tests its answer. In a new folder, `everest-spsa init` "
+        f"{study.name}: written by an earlier release. It runs on with its numbers, "
+        "and `everest-spsa verify` tests its answer. In a new folder, `init` "
         f"would now {'; '.join(text for text, due in better.items() if due)}."
     )

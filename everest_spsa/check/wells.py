@@ -64,7 +64,7 @@ def groups(study: Study) -> Iterator[str]:
 
 
 def group_limits(study: Study) -> Iterator[str]:
-    """A well that shares no group's limit, where others of its type do, gets past it."""
+    """Find a well that shares no group's limit, where others of its type do."""
     if not (study.spec and (field := study.field())):
         return
     for well in study.spec.wells:

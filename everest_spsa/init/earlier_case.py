@@ -1,4 +1,4 @@
-"""The pressures at which wells flowed in the case that the user's deck restarts from."""
+"""The pressures at which wells flowed in the case that a deck restarts from."""
 
 from __future__ import annotations
 

@@ -48,7 +48,7 @@ class Steps(NamedTuple):
 
 @dataclass(frozen=True)
 class Start:
-    """How the candidates of some realizations start, why, and the start plan's value."""
+    """How some realizations' candidates start, why, and the start plan's value."""
 
     way: Way
     why: str
@@ -71,7 +71,10 @@ class Witness:
     def trials(self, way: Way, days: float | None, *plans: str) -> list[Run]:
         """Give the base case, then the named plans."""
         trial = self.realization.trial
-        return [trial(way, days), *(trial(way, days, n, self._keywords[n]) for n in plans)]
+        return [
+            trial(way, days),
+            *(trial(way, days, n, self._keywords[n]) for n in plans),
+        ]
 
     def value(
         self, way: Way, days: float | None, name: str = START, like: Run | None = None
@@ -79,7 +82,7 @@ class Witness:
         """Value a plan, discounting over the report steps of the run `like`."""
         base, plan = pair = self.trials(way, days, name)
         outcomes = self._runs.require(_stage(way, days), pair)
-        record, steps_of = self._records[name], like and like.case
+        record, steps_of = self._records[name], like.case if like else None
         cash = value_case(plan.case, base.case, self._prices, record, False, steps_of)
         cost = sum(payment.discounted for payment in cash.payments)
         return Value(cash.npv, max(abs(cash.npv), cost, 1e-9), outcomes[1].seconds)

@@ -53,7 +53,7 @@ class Proposal:
     facts: Facts
     wanted: Wanted
     content: dict[str, Any]
-    sources: dict[tuple[str, str], str | None]
+    sources: dict[tuple[str, WellType], str | None]
     groups: Sequence[ControlGroup]
     notes: Sequence[str]
 
@@ -83,9 +83,15 @@ class Proposal:
             free[i - 1, j - 1] = False
         depth = np.where(field["drillable"], field["bottom"] - field["top"], 0).sum(2)
         scarcity = np.where(free, field["oil"] / depth.clip(1e-9), np.inf)
-        i, j = np.unravel_index(scarcity.argmin(), free.shape)
-        lines = first.model_dump(include={*Duty.model_fields, "name", "diameter", "alternative"})
-        lines |= {"i": int(i) + 1, "j": int(j) + 1, "rate": first.rate and 2 * first.rate}
+        i, j = map(int, np.unravel_index(scarcity.argmin(), free.shape))
+        lines = first.model_dump(
+            include={*Duty.model_fields, "name", "diameter", "alternative"}
+        )
+        lines |= {
+            "i": i + 1,
+            "j": j + 1,
+            "rate": first.rate and 2 * first.rate,
+        }
         return build(WellsFile.model_validate({"wells": [lines]}), {}, field)
 
     def write(

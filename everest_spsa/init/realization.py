@@ -16,6 +16,7 @@ from everest_spsa.init.deck_facts import Meaning, read_meaning
 from everest_spsa.init.earlier_case import earlier_pressures
 from everest_spsa.init.existing_wells import Wells, read_wells
 from everest_spsa.init.facts import Facts
+from everest_spsa.init.forecast import Period
 from everest_spsa.init.map_axes import map_axes
 from everest_spsa.init.quality import quality_map
 from everest_spsa.init.reservoir_state import read_state
@@ -92,7 +93,7 @@ class Realization:
         write_deck(self.bench / "HISTORY", deck)
         return Run(self.bench / "HISTORY", f"{self.label}history", self.model.digest)
 
-    def learn(self, period: forecast.Period) -> None:
+    def learn(self, period: Period) -> None:
         """Read what history wrote, and write the forecast and the field file."""
         model, meaning, case = self.model, self.meaning, self.bench / "HISTORY"
         for path in (case_file(case, ending) for ending in ("EGRID", "INIT", "UNRST")):
@@ -138,7 +139,7 @@ class Realization:
             self._restart_step = max(steps) - 1
             self._install_restart(capillary)
 
-    def _write_forecast(self, wells: Wells, period: forecast.Period) -> None:
+    def _write_forecast(self, wells: Wells, period: Period) -> None:
         model = self.model
         keys = forecast.well_keys([well.name for well in wells.states])
         of_wells = [key for own in keys.values() for key in own]

@@ -1,4 +1,4 @@
-"""Proposes deviated, horizontal and multilateral wells: their limits and their start."""
+"""Proposes deviated, horizontal and multilateral wells, with their limits and start."""
 
 from __future__ import annotations
 
@@ -71,7 +71,7 @@ def start(spec: WellsFile, cells: Sequence[Cell], wanted: Wanted, field: Field) 
     """Lay each well in turn along the best of the quality map that the rules allow."""
     rules, longest = Rules(spec, field), _longest(field)
     count = (1 + wanted.laterals) * INTERVALS[bool(wanted.laterals)]
-    controls = {}
+    controls: dict[str, float] = {}
     for well, (i, j) in zip(spec.wells, cells, strict=True):
         own = {"well_i": i, "well_j": j, AZIMUTH.name: 0, LENGTH.name: longest}
         controls |= {
@@ -79,7 +79,8 @@ def start(spec: WellsFile, cells: Sequence[Cell], wanted: Wanted, field: Field) 
         }
         controls |= {f"{WPIMULT.name}.{well.name}.{n + 1}": 1.0 for n in range(count)}
     plan = decode(spec, controls, field)
-    quality, placed = np.array(field["quality"]), []
+    quality = np.array(field["quality"])
+    placed: list[Well] = []
     for new in plan.wells:
         trials = _trials(new, quality, longest, wanted, rules)
         trial = next(
@@ -87,8 +88,8 @@ def start(spec: WellsFile, cells: Sequence[Cell], wanted: Wanted, field: Field) 
         )
         if trial is None:
             raise InputError(
-                f"--shape {wanted.shape}: the grid has no room for {new.name} among the "
-                "other wells. Ask for fewer wells or laterals."
+                f"--shape {wanted.shape}: the grid has no room for {new.name} among "
+                "the other wells. Ask for fewer wells or laterals."
             )
         placed.append(trial)
         xy = field["xy"]
@@ -124,7 +125,7 @@ def _trials(
 
 
 def _oil_depth(field: Field, i: int, j: int, well: Well) -> float:
-    """Give the middle of a column's oil, as a share of the zone; an injector's is low."""
+    """Give the middle of a column's oil, as a share of the zone. Injectors lie low."""
     layers = np.array(well.spec.open_to) - 1
     layers = layers[field["drillable"][i, j, layers]]
     top, bottom, oil = (

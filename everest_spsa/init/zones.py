@@ -59,7 +59,7 @@ def layer_arrays(
 
 def propose_zones(field: Field) -> list[Zone] | None:
     """Give the zones, counted from 1, or None if every layer is to keep its own."""
-    flows = field["drillable"].any(axis=(0, 1))
+    flows = np.asarray(field["drillable"].any(axis=(0, 1)))
     zones = [(int(k) + 1, int(k) + 1) for k in np.flatnonzero(flows)]
     if len(zones) <= FEW_LAYERS:
         return None if flows.all() else zones

@@ -189,6 +189,5 @@ class Dispatcher:
         self._journal.add(Batch(simulations, evaluations, purpose).record())
         for evaluation in evaluations:
             if evaluation.score.failed:
-                say(
-                    f"rejected a point that failed: {', '.join(evaluation.failures[:3])}"
-                )
+                where = ", ".join(evaluation.failures[:3])
+                say(f"rejected a point that failed: {where}")

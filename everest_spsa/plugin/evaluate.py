@@ -55,8 +55,10 @@ class Evaluator:
         simulations = []
         for row, (plan, realization) in enumerate(pairs):
             if ran[row]:
-                results = (tuple(a[row].tolist()) for a in (objectives, constraints))
-                simulations.append(Simulation(plan, realization, *results))  # type: ignore[arg-type]
+                values, limited = (
+                    tuple(a[row].tolist()) for a in (objectives, constraints)
+                )
+                simulations.append(Simulation(plan, realization, values, limited))
                 continue
             where = f"realization {self._labels[realization]}"
             if row < len(paths):

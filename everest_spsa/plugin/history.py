@@ -85,10 +85,14 @@ class Batch:
         for plan in record["simulations"]:
             controls = tuple(plan["controls"])
             for entry in plan["results"]:
-                parts = {
-                    k: tuple(v) if type(v) is list else v for k, v in entry.items()
-                }
-                simulations.append(Simulation(controls, **parts))
+                results = (
+                    tuple(entry.get(k, ())) for k in ("objectives", "constraints")
+                )
+                objectives, constraints = results
+                realization, failure = entry["realization"], entry.get("failure", "")
+                simulations.append(
+                    Simulation(controls, realization, objectives, constraints, failure)
+                )
         return cls(simulations, evaluations, record["purpose"])
 
 

@@ -121,9 +121,9 @@ def differences(recorded: Record, current: Record) -> list[str]:
     found = []
     for part, now in current.items():
         then = recorded[part]
-        if part == "files" and set(then.values()) == set(now.values()):
-            if set(then) != set(now):  # renamed or listed twice, and otherwise the same
-                continue
+        same_content = part == "files" and set(then.values()) == set(now.values())
+        if same_content and set(then) != set(now):  # renamed, or listed twice
+            continue
         if list(then) != list(now) and (part != "files" or set(then) != set(now)):
             found.append(f"{part}: {_changed_names(list(then), list(now))}")
             continue

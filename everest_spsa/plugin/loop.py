@@ -1,4 +1,4 @@
-"""What the two ways of driving a search share: the limits, and the watch on failures."""
+"""What the two ways of driving a search share: the limits and the failures."""
 
 from __future__ import annotations
 

@@ -59,8 +59,8 @@ class Run:
         except TooFewSucceeded as failure:
             code = ExitCode.TOO_FEW_REALIZATIONS
             reason = (
-                f"{failure} failed, and min_realizations_success is {self._needed}. Set "
-                "it to 0 to have failed candidates rejected instead, and run again. "
+                f"{failure} failed, and min_realizations_success is {self._needed}. "
+                "Set it to 0 to have failed candidates rejected, and run again. "
                 f"{self._evaluator.cause}"
             ).strip()
         say(f"stopped: {reason}")

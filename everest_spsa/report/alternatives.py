@@ -54,7 +54,8 @@ def choose(results: Results, candidates: Iterable[Variant]) -> list[Variant]:
         return []
     diagonal = math.hypot(*results.field.shape[:2]) if results.field else 0
     apart = max(APART * diagonal, LEAST_CELLS)
-    plans, chosen = [results.best_plan], []
+    plans = [results.best_plan]
+    chosen: list[Variant] = []
     for variant in candidates:
         if len(chosen) < MOST and variant.change >= (CLOSE - 1) * gain:
             plan = decode(results.spec, variant.controls, results.field)

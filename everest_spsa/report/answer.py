@@ -1,4 +1,4 @@
-"""The figures that a report states: those of `verify` if it holds, else the search's."""
+"""The figures that a report states: those of `verify`, or else the search's."""
 
 from __future__ import annotations
 
@@ -58,7 +58,7 @@ class Answer:
 
     @property
     def break_even(self) -> str:
-        """Give the break-even oil price to the digits that the time-step error allows."""
+        """Give the break-even oil price, rounded to the time-step error."""
         assert self.verified
         flow = self.verified.cash_flow
         assert flow.break_even is not None and flow.added_oil

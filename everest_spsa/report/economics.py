@@ -34,7 +34,7 @@ def mean_cash_flow(flows: Sequence[CashFlow], weights: Array) -> verification.Ca
                 moment >= (min(max(payment.day, 0), end), True) for moment in moments
             ]
             cash[due] -= payment.discounted if discounted else payment.amount
-        return cash
+        return np.asarray(cash)
 
     def mean(values: Sequence[float]) -> float:
         return float(np.average(values, weights=weights))

@@ -22,7 +22,7 @@ SCREENING = (
 
 
 class Comparisons:
-    """Compares plans with the best one. `bases` give each realization's report steps."""
+    """Compares plans with the best one. `bases` give the report steps."""
 
     def __init__(self, reruns: Reruns, bases: Sequence[Rerun]) -> None:
         self._reruns, self._results, self._bases = reruns, reruns.results, bases
@@ -99,7 +99,7 @@ class Comparisons:
     def _changes(
         self, plans: Sequence[Controls], rows: Sequence[int], stage: str
     ) -> list[Array | None]:
-        """Give each plan's NPVs less the best plan's; None if a simulation of it fails."""
+        """Give each plan's NPVs less the best plan's; None for one that fails."""
         best = self._npvs(self._write(self._controls, rows), rows)
         written = [self._write(controls, rows) for controls in plans]
         runs = {rerun.run.case: rerun.run for own in written for rerun in own}

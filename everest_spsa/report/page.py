@@ -38,7 +38,7 @@ def page(answer: Answer) -> str:
     plan, field = results.best_plan, results.field
     variants = answer.alternatives() if answer.drills else []
     others = [results.plan(variant.controls) for variant in variants]
-    simplified = answer.simplified and results.plan(answer.simplified.controls)
+    simplified = results.plan(answer.simplified.controls) if answer.simplified else None
     spread, volume = _spread(answer), VOLUME_UNIT[field.units] if field else "volume"
     added = answer.extras.contributions if answer.extras else []
     large = any(abs(one.field_oil) + one.own_oil >= 1e4 for one in added)

@@ -100,7 +100,7 @@ class Reruns:
 
     def value(self, rerun: Rerun, base: Rerun | None, steps_of: Rerun) -> CashFlow:
         """Value a plan as the step does, over the report steps of another run."""
-        cases = (rerun.run.case, base and base.run.case)
+        cases = (rerun.run.case, base.run.case if base else None)
         record = run_record(rerun.plan)
         return value_case(*cases, self._prices, record, self._daily, steps_of.run.case)
 

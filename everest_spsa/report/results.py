@@ -149,7 +149,8 @@ class Results:
     def deck(self, realization: int) -> Path | None:
         """Give the file that a run path gets as its deck, if it is one of the study."""
         step = self.config.step("infill_flow") or self.config.step("infill_npv")
-        return step and self.config.source(case_file(step.case, "DATA"), realization)
+        target = case_file(step.case, "DATA") if step else None
+        return self.config.source(target, realization) if target else None
 
     def model_folder(self, realization: int) -> Path | None:
         """Give the realization's folder, if `init` made it."""

@@ -36,7 +36,7 @@ def section(well: Well, number: int, field: Field) -> Figure:
     figure = blank(3.4)
     axes = figure.subplots()
     cells = PolyCollection(
-        shapes, array=oil, cmap=_GREENS, edgecolors="white", linewidths=0.4
+        list(shapes), array=oil, cmap=_GREENS, edgecolors="white", linewidths=0.4
     )
     cells.set_clim(0, max(float(field["mobile_oil"].max()), 0.01))
     axes.add_collection(cells)
@@ -68,7 +68,7 @@ def _on_map(points: Array, out: Array, places: Array) -> Array:
         pieces = moving[[0, -1]]
         headings = np.diff(points[:, :2], axis=0)[pieces] / np.diff(out)[pieces, None]
     xy += np.outer(np.minimum(places - out[0], 0), headings[0])
-    return xy + np.outer(np.maximum(places - out[-1], 0), headings[1])
+    return np.asarray(xy + np.outer(np.maximum(places - out[-1], 0), headings[1]))
 
 
 def _cells(field: Field, places: Array, xy: Array) -> tuple[Array, Array]:
@@ -80,10 +80,8 @@ def _cells(field: Field, places: Array, xy: Array) -> tuple[Array, Array]:
     shapes, oil = [], []
     for first, last in zip(firsts, [*firsts[1:], len(near) - 1], strict=True):
         if near[first] >= 0:
-            column, left, right = (
-                tuple(structure.columns[near[first]]),
-                *places[[first, last]],
-            )
+            column = tuple(structure.columns[near[first]])
+            left, right = places[first], places[last]
             for k in np.flatnonzero(field["drillable"][column]):
                 top, bottom = field["top"][column][k], field["bottom"][column][k]
                 shapes.append(

@@ -36,7 +36,7 @@ class Simplifier:
         self._rules = results.field and Rules(results.spec, results.field)
 
     def search(self, share: float, gain: float) -> Outcome:
-        """Make all changes if they lose under `share` of the gain; else the cheapest."""
+        """Make all changes, or as many as lose less than `share` of the gain."""
         data = self._results.config.data
         if data.get("input_constraints") or data.get("output_constraints"):
             return Outcome(
@@ -46,7 +46,7 @@ class Simplifier:
         if not options:
             return Outcome(
                 None,
-                "The plan is simple as it is: nothing is partly open or needs rounding.",
+                "The plan is simple already: nothing is partly open or unrounded.",
             )
         allowed, limit = share * gain, f"{100 * share:g}% of the gain"
         nearest = [changes[0] for changes in options]

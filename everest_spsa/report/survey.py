@@ -33,7 +33,7 @@ class Measured(NamedTuple):
 
 
 def bore_name(well: Well, number: int) -> str:
-    """Laterals are Y2, Y3 and so on, which ResInsight takes for branches of one well."""
+    """Name the laterals Y2, Y3 and so on, as is usual for a multilateral well."""
     return f"{well.name}_Y{number + 1}" if number else well.name
 
 
@@ -44,9 +44,11 @@ def measured(plan: Plan, field: Field | None) -> list[Measured]:
             assert field
             for share, *ends in open_intervals(bore):
                 vertical = np.interp(ends, bore.depths, np.array(bore.points)[:, 2])
-                depths = (round(float(depth), 2) for depth in (*ends, *vertical))
-                names = well.name, bore_name(well, number)
-                rows.append(Measured(*names, share, *depths, LENGTH_UNIT[field.units]))  # type: ignore[call-arg, arg-type]
+                top, bottom, upper, lower = np.round([*ends, *vertical], 2).tolist()
+                name, unit = bore_name(well, number), LENGTH_UNIT[field.units]
+                rows.append(
+                    Measured(well.name, name, share, top, bottom, upper, lower, unit)
+                )
     return rows
 
 

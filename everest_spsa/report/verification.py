@@ -134,13 +134,13 @@ class Verification(BaseModel):
 
     @property
     def outliers(self) -> str:
-        """Name the realizations that disagree although the ensemble as a whole agrees."""
+        """Name the realizations that disagree although the ensemble agrees."""
         names = [one.name for one in self.realizations if not one.agrees]
         if not (names and self.passed):
             return ""
         return (
             f"On {len(names)} of the realizations ({', '.join(names[:5])}"
-            f"{' and more' * (len(names) > 5)}) the search's NPV is off by more than that."
+            f"{' and more' * (len(names) > 5)}) the search's NPV does not hold."
         )
 
     def save(self, folder: Path) -> None:

@@ -133,7 +133,7 @@ def _advice(results: Results, simulator: str) -> str:
     model = results.model_folder(results.realizations[0])
     then = model and simulated_by(model / "BASE")
     if then and then != simulator:
-        return f"The search ran on {then}, and this is {simulator}. Verify with the former."
+        return f"The search ran on {then}, not on {simulator}. Verify with that one."
     if model and (model / "HISTORY.UNRST").exists():
         return (
             "The restart loses something that matters for this plan. Run `everest-spsa "

@@ -97,7 +97,7 @@ def _draw_layers(axes: Axes, well: Well, field: Field | None) -> None:
     if field:
         column = (well.i - 1, well.j - 1)
         active, top, bottom = (field[a][column] for a in ("drillable", "top", "bottom"))
-        spans = {k + 1: (top[k], bottom[k]) for k in np.flatnonzero(active)}
+        spans = {k + 1: (top[k], bottom[k]) for k in np.flatnonzero(active).tolist()}
     for number, (k, (upper, lower)) in enumerate(spans.items()):
         shade = ("#efe9dc", "#e0d7c2")[number % 2]
         axes.axhspan(upper, lower, color=shade, linewidth=0, label="Reservoir layer")

@@ -37,7 +37,8 @@ def shape(well: Well, field: Field | None) -> str:
         b - a for a, b in zip(bore.points[bore.heel], bore.points[-1], strict=True)
     )
     azimuth = math.degrees(math.atan2(east, north)) % 360
-    return f"{well.spec.shape}, {well.shape.length:,.0f} {unit} towards {azimuth:.0f}°{laterals}, {hole}"
+    course = f"{well.shape.length:,.0f} {unit} towards {azimuth:.0f}°"
+    return f"{well.spec.shape}, {course}{laterals}, {hole}"
 
 
 def open_layers(well: Well) -> str:

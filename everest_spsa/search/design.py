@@ -54,7 +54,7 @@ def initial_design(space: Space, count: int, rng: np.random.Generator) -> Array:
 def _spread(
     space: Space, blocks: list[Block], points: list[Array], rng: np.random.Generator
 ) -> None:
-    """Give each well in turn the site that covers most of the promise not yet covered."""
+    """Give each well in turn the site that covers most of what is still uncovered."""
     first, problem = blocks[0], space.problem
     columns = list(first.indices)
     if first.choices is None:

@@ -69,7 +69,9 @@ def schedule(plan: Plan, field: Field | None = None) -> str:
             "Give --field the field.npz in the realization's own folder."
         )
     pieces = list(scan(forecast, lambda _: None, section="SCHEDULE"))
-    *parts, rest = split(pieces, list(by_date), first_day, field.units == "LAB")
+    *parts, rest = split(
+        pieces, list(filter(None, by_date)), first_day, field.units == "LAB"
+    )
     text += "-- The forecast follows, with the later dates in it.\n"
     for part, keywords in zip(parts, by_date.values(), strict=True):
         text += part + keywords

@@ -22,6 +22,7 @@ def test_the_demo_shows_progress_and_writes_the_answer(tmp_path):
     assert code == 0, output
     assert "3 simulations  best NPV" in output
     assert "W1 at (5, 5); open layers: 1-4" in output
+    assert "Verified on CASE.DATA" in output
     (well,) = json.loads((folder / "result" / "best.json").read_text())["wells"]
     assert (
         f"'W1' 'INFILL' {well['i']} {well['j']}"

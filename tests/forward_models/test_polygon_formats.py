@@ -10,7 +10,10 @@ BLOCKS = [[(0, 0), (10, 0), (10, 20), (0, 20)], [(30, 0), (40, 0), (40, 20), (30
 
 def rows(form, between="", closed=False):
     blocks = [block + block[:closed] for block in BLOCKS]
-    texts = ("".join(form.format(x=x, y=y, n=n, k=k) + "\n" for k, (x, y) in enumerate(b)) for n, b in enumerate(blocks))
+    texts = (
+        "".join(form.format(x=x, y=y, n=n, k=k) + "\n" for k, (x, y) in enumerate(b))
+        for n, b in enumerate(blocks)
+    )
     return "".join(text + between for text in texts)
 
 
@@ -31,7 +34,8 @@ FORMATS = {
     "ZMAP": ZMAP + rows("  {x}.0000  {y}.0000  {n}"),
     "ZMAP with null rows": ZMAP + rows("{x} {y} 1", "1.0E+30 1.0E+30 1\n"),
     "RMS attributes": "Discrete POLY_ID\n" + rows("{x} {y} 5 {n}"),
-    "Petrel": "VERSION 1\nBEGIN HEADER\nX\nY\nZ\nINT,Poly\nEND HEADER\n" + rows("{x} {y} 5 {n}"),
+    "Petrel": "VERSION 1\nBEGIN HEADER\nX\nY\nZ\nINT,Poly\nEND HEADER\n"
+    + rows("{x} {y} 5 {n}"),
     "CPS-3": "->1\n" + rows("{x} {y} 5", "->2\n"),
 }
 

@@ -16,6 +16,10 @@ def test_ert_lint_still_needs_to_be_shown_our_steps(monkeypatch):
 
 def test_a_step_still_keeps_the_configs_keys_in_private_args():
     text = "NUM_REALIZATIONS 1\nECLBASE A\nFORWARD_MODEL infill_flow(<THREADS>=2)"
-    with_steps = type("Config", (ErtConfig,), {"PREINSTALLED_FORWARD_MODEL_STEPS": {"infill_flow": InfillFlow()}})
+    with_steps = type(
+        "Config",
+        (ErtConfig,),
+        {"PREINSTALLED_FORWARD_MODEL_STEPS": {"infill_flow": InfillFlow()}},
+    )
     (step,) = with_steps.from_file_contents(text).forward_model_steps
     assert upstream.given_keys(step) == ["<THREADS>"]

@@ -62,7 +62,9 @@ def test_new_wells_take_the_nearest_wells_group_and_limits(here):
     rules = "WEFAC\n 'P*' 0.9 /\n/\nWECON\n 'P*' 2 1* 0.95 2* CON /\n/\n"
     cap = "GCONPROD\n PLAT LRAT 3* 230 RATE /\n/\n"
     lift = STATEFUL["THP limit"]
-    deck = write(here / "A.DATA", Deck(lift.schedule + rules + cap, lift.runspec).text())
+    deck = write(
+        here / "A.DATA", Deck(lift.schedule + rules + cap, lift.runspec).text()
+    )
     config = init(deck, years="1")
     (well,) = load_wells(config.folder / "wells.yml").wells
     assert (well.group, well.uptime, well.lift_table, well.thp) == ("OIL", 0.9, 1, 15)
@@ -88,7 +90,10 @@ def test_wells_that_only_the_restart_file_defines_are_known(here, pristine_study
     first, last = HISTORY.replace(" 1 JAN 2021 /\n", ""), "DATES\n 1 JAN 2021 /\n/\n"
     text = small_deck(history=f"RPTRST\n BASIC=2 /\n{first}", runspec="UNIFIN\nUNIFOUT")
     simulate(write(here / "PAST.DATA", text))
-    text = text[: text.index("SCHEDULE")] + f"SCHEDULE\n{first[: first.index('DATES')]}{last}"
+    text = (
+        text[: text.index("SCHEDULE")]
+        + f"SCHEDULE\n{first[: first.index('DATES')]}{last}"
+    )
     text = text.replace("EQUIL\n 2000 200 2100 0 1900 0 0 0 0 /", "RESTART\n PAST 1 /")
     config = init(write(here / "A.DATA", text))
     wells = Field(config.folder / "model" / "field.npz").wells
@@ -106,7 +111,9 @@ def test_with_a_date_the_decks_own_prediction_is_the_forecast(here, capsys):
     dates = load_prices(config.folder / "prices.yml").dates
     assert (dates.start_date, dates.end_date) == (date(2021, 1, 1), date(2022, 1, 1))
     simulate(deck)
-    own, ours = (read_summary(c, ["FOPT"]) for c in (deck, config.folder / "model/BASE"))
+    own, ours = (
+        read_summary(c, ["FOPT"]) for c in (deck, config.folder / "model/BASE")
+    )
     assert ours.vectors["FOPT"][-1] == pytest.approx(own.vectors["FOPT"][-1], rel=2e-3)
     assert Field(config.folder / "model" / "field.npz").wells[-1].name == "LATER"
 
@@ -135,16 +142,23 @@ def test_long_steps_that_would_decide_between_plans_are_shortened(here, capsys):
 )
 def test_the_map_has_its_own_unit(here, units, keywords, scale):
     text = small_deck(units=units, history=HISTORY.replace("100 20", "10 2"))
-    pillars = (f"{100 * i} {100 * j} 2000 {100 * i} {100 * j} 2015" for j in range(6) for i in range(8))
+    pillars = (
+        f"{100 * i} {100 * j} 2000 {100 * i} {100 * j} 2015"
+        for j in range(6)
+        for i in range(8)
+    )
     grid = (
-        f"{keywords}\nMAPAXES\n 5000 9100 5000 9000 5100 9000 /\nCOORD\n{chr(10).join(pillars)} /\n"
+        f"{keywords}\nMAPAXES\n 5000 9100 5000 9000 5100 9000 /\n"
+        f"COORD\n{chr(10).join(pillars)} /\n"
         "ZCORN\n 140*2000 280*2005 280*2010 140*2015 /\n"
     )
     text = text[: text.index("DX")] + grid + text[text.index("ACTNUM") :]
     text = text.replace("2000 200 2100", "2000 200 9000").replace("OPEN 125", "OPEN 12")
     config = init(write(here / "A.DATA", text), "--no-restart", years="0.3")
     field = Field(config.folder / "model" / "field.npz")
-    assert field["map_xy"][2, 1] == pytest.approx([5000 + 250 * scale, 9000 + 150 * scale])
+    assert field["map_xy"][2, 1] == pytest.approx(
+        [5000 + 250 * scale, 9000 + 150 * scale]
+    )
 
 
 def test_a_local_grid_refinement_is_kept_clear_or_refused_by_name(here):
@@ -166,7 +180,9 @@ def test_a_deck_that_stops_its_own_run_is_named(here):
         init(write(here / "A.DATA", text), "--simulator", "wheel")
 
 
-def test_a_study_that_moves_with_its_deck_still_runs_and_sees_the_deck(here, monkeypatch):
+def test_a_study_that_moves_with_its_deck_still_runs_and_sees_the_deck(
+    here, monkeypatch
+):
     monkeypatch.setattr("everest_spsa.study.deck_text.LINK_ABOVE_BYTES", 10)
     text = small_deck().replace("PORO\n 105*0.2 /", "INCLUDE\n 'poro.inc' /")
     write(here / "old" / "poro.inc", "PORO\n 105*0.2 /\n")
@@ -178,7 +194,9 @@ def test_a_study_that_moves_with_its_deck_still_runs_and_sees_the_deck(here, mon
 
 
 @needs_flow
-def test_a_long_path_that_blanks_the_restarts_name_changes_nothing(pristine_study, here, monkeypatch):
+def test_a_long_path_that_blanks_the_restarts_name_changes_nothing(
+    pristine_study, here, monkeypatch
+):
     study = shutil.copytree(pristine_study, here / ("long" * 20))
     shutil.copy(study / "model" / "CASE.DATA", study)
     write(study / "infill.sch", "")
@@ -191,6 +209,8 @@ def test_a_long_path_that_blanks_the_restarts_name_changes_nothing(pristine_stud
 def test_a_fixed_datum_gives_no_drawdown_for_shutting_the_top(study):
     edit(study / "wells.yml", "    rate: ", "    # rate: ")
     config = Config(study / "config.yml")
-    shut, trace = (harness.npv(config, config.start | {"wpimult.NEWP1.1": m}) for m in (0, 1e-5))
+    shut, trace = (
+        harness.npv(config, config.start | {"wpimult.NEWP1.1": m}) for m in (0, 1e-5)
+    )
     assert shut == pytest.approx(trace, rel=1e-3)
     assert np.isfinite(shut)

@@ -13,7 +13,9 @@ DECK = small_deck(rock="INCLUDE\n 'rock.inc' /\n/")
 
 
 def ensemble(here, *rocks):
-    folders = [write(here / f"r{n}" / "rock.inc", rock).parent for n, rock in enumerate(rocks)]
+    folders = [
+        write(here / f"r{n}" / "rock.inc", rock).parent for n, rock in enumerate(rocks)
+    ]
     return [write(here / "A.DATA", DECK), "--realizations", *folders]
 
 
@@ -42,7 +44,9 @@ def test_an_interrupted_init_repeats_no_simulation(here, monkeypatch):
 
 
 def test_a_realization_that_cannot_run_is_named_and_can_be_left_out(here):
-    words = ensemble(here, ROCK, ROCK.replace("105*0.2", "7*0.2"), ROCK.replace("400", "90"))
+    words = ensemble(
+        here, ROCK, ROCK.replace("105*0.2", "7*0.2"), ROCK.replace("400", "90")
+    )
     with pytest.raises(SystemExit, match=r"Realization 1 cannot be .* --skip-failed"):
         init(*words)
     config = init(*words, "--skip-failed")
@@ -50,8 +54,12 @@ def test_a_realization_that_cannot_run_is_named_and_can_be_left_out(here):
     assert config.options.max_simulations
 
 
-def test_the_wheel_stands_in_for_a_flow_that_refuses_the_deck(here, monkeypatch, capsys):
-    write(here / "bin" / "flow", "#!/bin/sh\necho 'Error: EQUIL item 9'; exit 1\n").chmod(0o755)
+def test_the_wheel_stands_in_for_a_flow_that_refuses_the_deck(
+    here, monkeypatch, capsys
+):
+    write(
+        here / "bin" / "flow", "#!/bin/sh\necho 'Error: EQUIL item 9'; exit 1\n"
+    ).chmod(0o755)
     monkeypatch.setenv("PATH", str(here / "bin"), prepend=":")
     config = init(write(here / "A.DATA", small_deck(gas=False)))
     assert "the opm-simulators wheel runs it" in capsys.readouterr().out
@@ -59,7 +67,9 @@ def test_the_wheel_stands_in_for_a_flow_that_refuses_the_deck(here, monkeypatch,
 
 
 def test_simulations_go_through_erts_queue_and_a_lost_one_is_sent_again(here):
-    program = shutil.which("flow") or f"{sys.executable} -m forward_models.simulator.wheel"
+    program = (
+        shutil.which("flow") or f"{sys.executable} -m forward_models.simulator.wheel"
+    )
     script = f"""#!/bin/sh
 if [ "$1" = HISTORY.DATA ] && mkdir {here}/died; then kill -9 $PPID; fi
 exec {program} "$@"
@@ -72,4 +82,10 @@ exec {program} "$@"
 
 def test_a_wrong_queue_option_is_named(here):
     with pytest.raises(SystemExit, match="--queue-option partiton: Extra inputs"):
-        init(write(here / "A.DATA", small_deck()), "--queue", "slurm", "--queue-option", "partiton=a")
+        init(
+            write(here / "A.DATA", small_deck()),
+            "--queue",
+            "slurm",
+            "--queue-option",
+            "partiton=a",
+        )

@@ -172,7 +172,11 @@ def test_equal_plans_have_one_key(tmp_path, one, other, costs, same):
 
 
 def test_the_search_is_told_what_each_control_is(tmp_path):
-    own = [b for b in blocks(NAMES, WHOLE > 0, np.ones(len(NAMES)), drilling(tmp_path)) if b.group == 1]
+    own = [
+        b
+        for b in blocks(NAMES, WHOLE > 0, np.ones(len(NAMES)), drilling(tmp_path))
+        if b.group == 1
+    ]
     assert {block.kind: block.indices for block in own} == {
         "site": (9, 10),
         "fractions": (11, 12, 13),

@@ -115,5 +115,3 @@ def test_what_an_outage_failed_is_tried_again(tmp_path):
     optimize(options=options)
     journal = [e.controls for e in read_journal(options["journal"])[0].evaluations]
     assert journal == optimize().points.tolist()
-
-

@@ -28,7 +28,9 @@ def losses(x):
 def run(function=loss, simulations=120, weights=(1,) * COUNT, options=(), **parts):
     options = {"max_simulations": simulations, **dict(options)}
     realizations = {"weights": list(weights)}
-    return optimize(function, budget=None, realizations=realizations, options=options, **parts)
+    return optimize(
+        function, budget=None, realizations=realizations, options=options, **parts
+    )
 
 
 @pytest.mark.parametrize("simulations", [12, 20, 25, 40, 120])
@@ -65,7 +67,9 @@ def test_cvar_is_that_of_the_realizations_that_have_a_weight(options):
 
     parts = CVAR | {"optimizer": {"max_functions": 10}}
     found = run(gain, weights=[0] * 4 + [1] * 8, options=options, **parts)
-    assert found.value == pytest.approx(np.sort(losses(found.best)[4:])[-2:].mean() - 5000)
+    assert found.value == pytest.approx(
+        np.sort(losses(found.best)[4:])[-2:].mean() - 5000
+    )
     assert found.best.tolist() != [4, 4, 1, 1]
 
 
@@ -114,7 +118,9 @@ def test_a_failure_by_chance_costs_one_simulation(tmp_path, options):
     def unlucky(x, realization):
         return np.nan if next(calls) % 25 == 3 else loss(x, realization)
 
-    found = run(unlucky, options=options | {"journal": path}, optimizer={"max_functions": 10})
+    found = run(
+        unlucky, options=options | {"journal": path}, optimizer={"max_functions": 10}
+    )
     history = read_journal(path)[0]
     ran = sum(len(plan.results) for plan in history.plans.values())
     assert not any(evaluation.score.failed for evaluation in history.evaluations)
@@ -133,4 +139,6 @@ def test_an_outage_blames_no_plan_and_the_run_goes_on_after_it(tmp_path):
     with pytest.raises(SimulationError, match="No plan is blamed"):
         run(lambda x, r: loss(x, r) if next(calls) < 30 else np.nan, options=options)
     run(options=options)
-    assert not any(plan.rejected for plan in read_journal(options["journal"])[0].plans.values())
+    assert not any(
+        plan.rejected for plan in read_journal(options["journal"])[0].plans.values()
+    )

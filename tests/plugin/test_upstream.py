@@ -28,7 +28,9 @@ def test_ropts_evaluator_still_takes_any_realization_for_any_row():
     options = {"max_simulations": 14}
     run = optimize(note, realizations={"weights": [1] * 4}, options=options)
     assert seen[:4] == [0, 1, 2, 3]
-    assert any(len({tuple(row) for row in batch}) == len(batch) > 1 for batch in run.batches)
+    assert any(
+        len({tuple(row) for row in batch}) == len(batch) > 1 for batch in run.batches
+    )
     assert run.value == bowl(run.best) + 1.5
 
 
@@ -50,7 +52,9 @@ def test_erts_list_of_run_paths_is_still_read(tmp_path):
     pattern = f"{tmp_path}/a b/run-<IENS>"
     paths = Runpaths("job", pattern, filename=str(tmp_path / ".res_runpath_list"))
     paths.write_runpath_list([3], [0, 1])
-    assert upstream.run_paths(tmp_path) == [tmp_path / "a b" / f"run-{n}" for n in (0, 1)]
+    assert upstream.run_paths(tmp_path) == [
+        tmp_path / "a b" / f"run-{n}" for n in (0, 1)
+    ]
 
 
 def test_erts_error_file_is_still_read(tmp_path):

@@ -49,7 +49,9 @@ def test_it_resumes_with_its_numbers_and_is_verified(study):
 def test_check_names_what_init_would_now_do_better(study, capsys):
     assert check(study / "config.yml")
     printed = capsys.readouterr().out
-    assert all(words in printed for words in ("whole forecast", "field's groups", "datum"))
+    assert all(
+        words in printed for words in ("whole forecast", "field's groups", "datum")
+    )
 
 
 def test_its_result_is_read_and_written_again_as_it_was(study):
@@ -59,5 +61,7 @@ def test_its_result_is_read_and_written_again_as_it_was(study):
     assert schedule(plan) == before["infill.sch"]
     main(["report", str(study / "config.yml")])
     assert (result / "infill.sch").read_text() == before["infill.sch"]
-    assert json.loads((result / "best.json").read_text()) == json.loads(before["best.json"])
+    assert json.loads((result / "best.json").read_text()) == json.loads(
+        before["best.json"]
+    )
     assert "Oil and water rates" in (result / "report.html").read_text()  # its profiles

@@ -34,15 +34,26 @@ def test_a_right_answer_is_verified_and_leaves_a_deck_that_runs(here, capsys):
     capsys.readouterr()
     found, page = verify(config)
     printed = capsys.readouterr().out
-    assert all(words in printed for words in ("in the search", "unbroken  ", "steps of 10 days"))
+    assert all(
+        words in printed
+        for words in ("in the search", "unbroken  ", "steps of 10 days")
+    )
     assert "<b>Verified</b> on A.DATA" in page
     assert not (config.folder / "verify-unfinished").exists()
 
-    deck = shutil.copytree(config.folder / "result" / "deck", here / "elsewhere") / "A_INFILL.DATA"
+    deck = (
+        shutil.copytree(config.folder / "result" / "deck", here / "elsewhere")
+        / "A_INFILL.DATA"
+    )
     assert "RESTART" not in deck.read_text()
-    simulator, prices = config.step("infill_flow").simulator, config.folder / "prices.yml"
+    simulator, prices = (
+        config.step("infill_flow").simulator,
+        config.folder / "prices.yml",
+    )
     forecast = (config.folder / "model" / "forecast.inc").read_text()
-    base = write(here / "B.DATA", (here / "A.DATA").read_text().removesuffix("END\n") + forecast)
+    base = write(
+        here / "B.DATA", (here / "A.DATA").read_text().removesuffix("END\n") + forecast
+    )
     cash = [decks.plain_cash(case, simulator, prices, []) for case in (deck, base)]
     npv = found["totals"][0]["unbroken"]
     assert npv == pytest.approx(cash[0] - cash[1] - 1.6e6, rel=1e-4)
@@ -50,14 +61,19 @@ def test_a_right_answer_is_verified_and_leaves_a_deck_that_runs(here, capsys):
     assert found["cash_flow"]["discounted"][-1] == pytest.approx(npv)
 
     price = found["cash_flow"]["break_even"]
-    cheap = write(here / "cheap.yml", prices.read_text().replace("value: 440,", f"value: {price:f},"))
+    cheap = write(
+        here / "cheap.yml",
+        prices.read_text().replace("value: 440,", f"value: {price:f},"),
+    )
     cash = [decks.plain_cash(case, simulator, cheap, []) for case in (deck, base)]
     assert cash[0] - cash[1] == pytest.approx(1.6e6, rel=1e-3)
 
     first, _ = found["extras"]["contributions"]
     shut = {f"wpimult.NEWP1.{k}": 0 for k in (1, 2, 3)}
     without = harness.npv(config, config.start | shut)
-    assert first["npv"] == pytest.approx(found["totals"][0]["search"] - without, rel=1e-4)
+    assert first["npv"] == pytest.approx(
+        found["totals"][0]["search"] - without, rel=1e-4
+    )
     own = read_summary(deck, ["WOPT:NEWP1"]).vectors["WOPT:NEWP1"][-1]
     assert first["own_oil"] == pytest.approx(own, rel=0.01)
 
@@ -81,17 +97,26 @@ def test_an_npv_that_does_not_hold_exits_with_1_and_says_what_to_do(study, capsy
 @pytest.mark.parametrize("words", [[], ["--no-restart"]])
 def test_a_dated_well_is_worth_what_one_written_in_by_hand_is(here, words):
     config = init(write(here / "A.DATA", DECK), *words)
-    edit(config.folder / "wells.yml", "    diameter:", "    date: 2021-10-01\n    diameter:")
+    edit(
+        config.folder / "wells.yml",
+        "    diameter:",
+        "    date: 2021-10-01\n    diameter:",
+    )
     controls = config.start | {"well_i.NEWP1": 5, "well_j.NEWP1": 3}
     bhp = config.folder.joinpath("wells.yml").read_text().split("bhp: ")[1].split()[0]
     well = (
-        "/\nWELSPECS\n NEWP1 G 5 3 2002.5 OIL /\n/\nCOMPDAT\n NEWP1 5 3 1 3 OPEN 2* 0.2 /\n/\n"
+        "/\nWELSPECS\n NEWP1 G 5 3 2002.5 OIL /\n/\n"
+        "COMPDAT\n NEWP1 5 3 1 3 OPEN 2* 0.2 /\n/\n"
         f"WCONPROD\n NEWP1 OPEN LRAT 3* 120 1* {bhp} /\n/\nDATES\n"
     )
     history = DECK.removesuffix("END\n").replace(" 2 3 1 2 /", " 3 3 1 3 /")
     forecast = (config.folder / "model" / "forecast.inc").read_text()
-    assert (day := " 1 OCT 2021 /\n") in forecast
-    simulator, prices = config.step("infill_flow").simulator, config.folder / "prices.yml"
+    day = " 1 OCT 2021 /\n"
+    assert day in forecast
+    simulator, prices = (
+        config.step("infill_flow").simulator,
+        config.folder / "prices.yml",
+    )
     base, plan = (
         decks.plain_cash(write(here / "B.DATA", history + text), simulator, prices, [])
         for text in (forecast, forecast.replace(day, day + well))
@@ -104,13 +129,23 @@ def test_a_path_gets_a_survey_and_perforations_that_xtgeo_reads(here):
     import xtgeo
 
     deck = write(here / "A.DATA", small_deck())
-    config = searched(init(deck, "--shape", "horizontal", "--laterals", 2, years="1"), budget=3)
+    config = searched(
+        init(deck, "--shape", "horizontal", "--laterals", 2, years="1"), budget=3
+    )
     best, page = report(config)
     assert page.count("Vertical section along the well") == 3
-    lateral = xtgeo.well_from_file(config.folder / "result/surveys/NEWP1_Y3.rmswell", mdlogname="MD")
+    lateral = xtgeo.well_from_file(
+        config.folder / "result/surveys/NEWP1_Y3.rmswell", mdlogname="MD"
+    )
     rows = lateral.get_dataframe().to_numpy()
     assert rows[0, 2:].tolist() == [0, 0]
-    assert rows[-1, :3] == pytest.approx(best["wells"][0]["lateral_paths"][1][-1], abs=1e-3)
+    assert rows[-1, :3] == pytest.approx(
+        best["wells"][0]["lateral_paths"][1][-1], abs=1e-3
+    )
     steps = (rows[1:] - rows[:-1]) ** 2
-    assert steps[:, :3].sum(axis=1) ** 0.5 == pytest.approx(steps[:, 3] ** 0.5, abs=0.02)
-    assert '"NEWP1_Y3"' in (config.folder / "result" / "perforations_md.csv").read_text()
+    assert steps[:, :3].sum(axis=1) ** 0.5 == pytest.approx(
+        steps[:, 3] ** 0.5, abs=0.02
+    )
+    assert (
+        '"NEWP1_Y3"' in (config.folder / "result" / "perforations_md.csv").read_text()
+    )

@@ -19,13 +19,19 @@ NAMES = [f"{group}.W{n}" for n in range(3) for group in GROUPS]
 UPPER = np.array([1.0, 1, 4, 3] * 3)
 START = np.array([1.0, 0, 1, 1, 1, 0, 2, 2, 1, 0, 3, 1])
 COST = 6.0  # of a producer; an injector costs a fifth of that
-FLOOD = Flood(np.exp(np.random.default_rng(4).normal(0, 0.6, (5, 4))), [(0, 0, 1), (2, 0, -0.05)], 8)
+FLOOD = Flood(
+    np.exp(np.random.default_rng(4).normal(0, 0.6, (5, 4))),
+    [(0, 0, 1), (2, 0, -0.05)],
+    8,
+)
 
 
 def problem():
     whole = np.ones(12, bool)
     reset = canonical(NAMES, START, whole)
-    return Problem(0 * UPPER, UPPER, whole, START, blocks(NAMES, whole, UPPER, None), None, reset)
+    return Problem(
+        0 * UPPER, UPPER, whole, START, blocks(NAMES, whole, UPPER, None), None, reset
+    )
 
 
 def wells(point):
@@ -75,7 +81,12 @@ def test_the_first_plans_are_spread_over_the_good_places():
     sites = np.argwhere(np.ones((30, 30))).astype(float)
     good = (sites[:, 0] > 15) * 1.0
     site = Block((0, 1), "site", 0, sites, good)
-    square = Problem(np.zeros(2), np.full(2, 29.0), np.ones(2, bool), np.zeros(2), (site,))
+    square = Problem(
+        np.zeros(2), np.full(2, 29.0), np.ones(2, bool), np.zeros(2), (site,)
+    )
     points = initial_design(Space(square), 4, np.random.default_rng(0))
     assert points[:, 0].min() > 15
-    assert min(np.linalg.norm(a - b) for n, a in enumerate(points) for b in points[:n]) >= 5
+    assert (
+        min(np.linalg.norm(a - b) for n, a in enumerate(points) for b in points[:n])
+        >= 5
+    )

@@ -25,8 +25,8 @@ from everest_spsa.search.surrogate.acquisition import (
 )
 
 # The time of a batch grows with the cube of these two, so they bound it.
-MAX_MODELLED = 900  # simulations in the process; a third are of the best plans
-MAX_FITTED = 350  # the latest, to which the kernel is fitted
+MAX_MODELLED = 650  # simulations in the process; a third are of the best plans
+MAX_FITTED = 300  # the latest, to which the kernel is fitted
 MIN_FITTED, REFIT_GROWTH = 10, 1.4
 BROKEN_QUANTILE = 0.9  # a plan that breaks the simulator is modelled as this poor a one
 CAUTION = 0.5  # standard deviations by which a plan's mean is marked down, to lead
@@ -38,7 +38,7 @@ WEIGHED = 30  # the best plans, whose own worst realizations are found under CVa
 
 
 class Fits:
-    """Fits the kernel at fixed sizes of the data, so that a resumed run fits the same."""
+    """Fits the kernel at fixed sizes of the data, so a resumed run fits the same."""
 
     def __init__(self, covariance: Covariance) -> None:
         self.covariance = covariance
@@ -101,8 +101,11 @@ class Beliefs:
         plans, realizations = np.transpose(self._seen.broken[-MAX_MODELLED // 4 :])
         poor = np.median(data.gains, axis=0)
         poor[0] = max(np.quantile(data.gains[:, 0], BROKEN_QUANTILE), 0)
-        more = self.positions[plans], realizations, np.tile(poor, (len(plans), 1))
-        return Data(*map(np.concatenate, zip(data, more, strict=True)))
+        return Data(
+            np.vstack([data.positions, self.positions[plans]]),
+            np.append(data.realization, realizations),
+            np.vstack([data.gains, np.tile(poor, (len(plans), 1))]),
+        )
 
     def _expected(self, plans: Indices) -> Array:
         """Give the plans' expected outputs, as [plan, realization, output]."""
@@ -173,7 +176,7 @@ class Beliefs:
         )
 
     def leader(self, room: int) -> int:
-        """Give the plan that would be the answer now, of those that `room` can complete."""
+        """Give the best plan as it looks now, of those that `room` can complete."""
         value = self.mean + CAUTION * self.deviation
         fits = self.free.sum(axis=1) <= room
         fits[self._rejected] = False

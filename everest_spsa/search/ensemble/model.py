@@ -32,7 +32,7 @@ class Data(NamedTuple):
     gains: Array
 
     def take(self, rows: Indices) -> Data:
-        return Data(*(column[rows] for column in self))
+        return Data(self.positions[rows], self.realization[rows], self.gains[rows])
 
 
 class Weights(NamedTuple):
@@ -93,7 +93,9 @@ class Covariance:
 
 def _of_gains(matrix: Array) -> Array:
     """From cov(f(a), f(b)) to cov(f(a) - f(start), f(b) - f(start))."""
-    return matrix[:-1, :-1] - matrix[:-1, -1:] - matrix[-1:, :-1] + matrix[-1, -1]
+    return np.asarray(
+        matrix[:-1, :-1] - matrix[:-1, -1:] - matrix[-1:, :-1] + matrix[-1, -1]
+    )
 
 
 class Posterior:
@@ -127,7 +129,7 @@ class Posterior:
         return parts[0] + parts[1] * weights[self.data.realization]
 
     def mean(self, covariance: Array, output: int) -> Array:
-        return covariance @ self._alpha[:, output]
+        return np.asarray(covariance @ self._alpha[:, output])
 
     def by_realization(self, parts: tuple[Array, Array]) -> Array:
         """Give the posterior mean gains, as [plan, realization, output]."""

@@ -29,8 +29,8 @@ class SetKernel:
         return float(self._weights[-1])
 
     def diagonal(self, positions: Array) -> Array:
-        return self._weights[:-1] @ self._terms.diagonals(
-            self._terms.features(positions)
+        return np.asarray(
+            self._weights[:-1] @ self._terms.diagonals(self._terms.features(positions))
         )
 
     def __call__(self, a: Array, b: Array, anchor: Array) -> Array:

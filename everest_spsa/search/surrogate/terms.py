@@ -49,7 +49,9 @@ class _View:
 
 def matern(distance: Array) -> Array:
     """The Matern 3/2 correlation, (1 + d) exp(-d), for d = sqrt(3) r / length."""
-    return np.asarray((1 + distance) * np.exp(-distance))
+    found: Array = np.exp(-distance)
+    found *= 1 + distance
+    return found
 
 
 class _Family:
@@ -125,7 +127,7 @@ class _Seen(NamedTuple):
     """A view of some plans: its distinct rows, and which each well has."""
 
     rows: Array
-    index: NDArray[np.intp]
+    row: NDArray[np.intp]
     on: Array
 
 
@@ -186,7 +188,7 @@ class Terms:
     def _interference(
         self, wells: dict[_Family, tuple[Array, Array]], count: int
     ) -> Array:
-        """Sum the nearness of each two wells, apart for those of one type and of two."""
+        """Sum the nearness of each two wells, apart for like and unlike types."""
         sited = [
             (family, u[:, n, family.site], u[:, n, family.choice], on[:, n])
             for family, (u, on) in wells.items()
@@ -236,13 +238,19 @@ def _distinct(scaled: Array) -> tuple[Array, NDArray[np.intp]]:
 
 
 def _sum_over_wells(a: _Seen, b: _Seen, shared: bool) -> Array:
-    table = matern(cdist(a.rows, b.rows)) if a.rows.shape[1] else np.ones((1, 1))
-    wells = range(a.index.shape[1])
-    if shared:
-        half = sum(table[:, b.index[:, w]] * b.on[:, w] for w in wells)
-        return np.asarray(sum(half[a.index[:, w]] * a.on[:, [w]] for w in wells))  # type: ignore[index]
-    parts = (
-        (table[:, b.index[:, w]] * b.on[:, w])[a.index[:, w]] * a.on[:, [w]]
-        for w in wells
-    )
-    return np.asarray(sum(parts))
+    total = np.zeros((len(a.on), len(b.on)))
+    wells = range(a.on.shape[1])
+    for w in wells:
+        distinct, which = np.unique(a.row[:, w], return_inverse=True)
+        half = np.zeros((len(distinct), len(b.on)))
+        for v in wells if shared else [w]:
+            others, their = np.unique(b.row[:, v], return_inverse=True)
+            half += (
+                _correlations(a.rows[distinct], b.rows[others])[:, their] * b.on[:, v]
+            )
+        total += half[which] * a.on[:, [w]]
+    return total
+
+
+def _correlations(a: Array, b: Array) -> Array:
+    return matern(cdist(a, b)) if a.shape[1] else np.ones((len(a), len(b)))

@@ -30,7 +30,8 @@ def fit_weights(
 
     With P the inverse of K, less its part along a constant mean if there is one, and
     a = P y, minus the log likelihood at the best scale s = y'a / n is
-    (n log s + log |K|) / 2. Its derivative by log w_t is w_t tr((P - a a' / s) M_t) / 2.
+    (n log s + log |K|) / 2. Its derivative by log w_t is
+    w_t tr((P - a a' / s) M_t) / 2.
     """
     names = sorted({name for own in labels for name in own})
     member = np.array([[name in own for name in names] for own in labels])
@@ -51,10 +52,10 @@ def fit_weights(
             inverse -= np.outer(sums, sums / sums.sum())
             misfit += math.log(sums.sum()) / 2
         alpha = inverse @ values
-        scale = alpha @ values / freedom
+        scale = float(alpha @ values) / freedom
         inverse -= np.outer(alpha, alpha / scale)
         gradient = weights * (flat @ inverse.ravel()) / 2
-        misfit += (freedom * math.log(scale) + steps @ steps) / 2
+        misfit += (freedom * math.log(scale) + float(steps @ steps)) / 2
         return misfit, gradient @ root + steps
 
     found = minimize(

@@ -102,7 +102,7 @@ class PathShape(Kind):
         return found
 
     def record(self, well: Well) -> Entry:
-        """A shape's `path` is that of one realization; the shape is what is restored."""
+        """A shape's `path` is one realization's, so only the shape is restored."""
         entry: Entry = {}
         paths = [well.spec.path, *(lateral.path for lateral in well.spec.laterals)]
         if shape := well.shape:
@@ -150,7 +150,7 @@ def _laterals(well: Well, values: Values, depths: list[float]) -> tuple[Branch, 
     count = max((index for column in columns for index in column), default=0)
     if any(index < 1 for column in columns for index in column):
         raise InputError(
-            f"controls of the laterals of {well.name}: give each initial_guess as a list."
+            f"controls of the laterals of {well.name}: give initial_guess as a list."
         )
     branches = []
     for n in range(1, count + 1):

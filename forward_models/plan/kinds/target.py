@@ -62,9 +62,10 @@ class Targets(Kind):
                 f"controls of {well.name}: {len(rates)} rates and {len(pressures)} "
                 "pressures. Give one value, or one for each period."
             )
+        usual: list[float | None] = [own[0].rate] * count
         targets = zip(
             _period_starts(count, well, setting),
-            _repeated(rates, count) or [own[0].rate] * count,
+            _repeated(rates, count) or usual,
             _repeated(pressures, count) or [own[0].bhp] * count,
             strict=True,
         )

@@ -117,18 +117,19 @@ def _connections(
         return ()
     cells = np.array(list(order)) - 1
     parts = peaceman.projected(peaceman.cell_axes(grid, cells)[rows], np.array(vectors))
-    lengths = np.column_stack([np.bincount(rows, axis) for axis in parts.T])
+    lengths = np.array([np.bincount(rows, axis) for axis in parts.T], dtype=float).T
     sizes = np.linalg.norm(vectors, axis=1)
     opened = np.bincount(rows, sizes * multipliers) / np.bincount(rows, sizes)
     factors, khs = peaceman.factors(
         grid, cells, lengths, well.spec.diameter, well.spec.skin, units
     )
+    numbers = [[float(f"{v:.{DIGITS}g}") for v in a] for a in (opened, factors, khs)]
     return tuple(
-        Connection(*cell, *(float(f"{v:.{DIGITS}g}") for v in numbers), "XYZ"[axis])
-        for cell, axis, *numbers in zip(
-            order, lengths.argmax(axis=1), opened, factors, khs, strict=True
+        Connection(i, j, k, multiplier, factor, kh, "XYZ"[axis])
+        for (i, j, k), axis, multiplier, factor, kh in zip(
+            order, lengths.argmax(axis=1), *numbers, strict=True
         )
-        if numbers[1] > 0  # the simulator would take a factor of 0 as "compute it"
+        if factor > 0  # the simulator would take a factor of 0 as "compute it"
     )
 
 

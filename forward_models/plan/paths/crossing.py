@@ -14,7 +14,7 @@ from forward_models.reservoir.grid import Array, Cells, Grid
 Box = tuple[slice, slice, slice]
 
 SAMPLING_METRES = 0.1  # xtgeo's step in a warped cell; a thinner one may be missed
-# A path is moved this far off any face or edge that it lies on, to one side or the other.
+# A path is moved this far to one side, off any face or edge that it lies on.
 NUDGE_METRES = np.array([1.3e-5, 1.7e-5, 1.1e-5])
 SHORTEST_METRES = 1e-3  # less of a path than this in a cell is rounding
 

@@ -68,7 +68,9 @@ def _arc(start: Array, heading: Array, towards: Array, size: float) -> Array:
         return start[None]
     side = unit(towards - heading * math.cos(angle))
     turns = np.linspace(0, angle, math.ceil(angle / ARC_STEP) + 1)[:, None]
-    return start + size * (np.sin(turns) * heading + (1 - np.cos(turns)) * side)
+    return np.asarray(
+        start + size * (np.sin(turns) * heading + (1 - np.cos(turns)) * side)
+    )
 
 
 def from_above(heel: Array, heading: Array, size: float) -> Array:
@@ -130,7 +132,7 @@ def _hold(start: Array, end: Array, heading: Array, size: float) -> Array | None
 def distinct(points: Array) -> Array:
     """Leave out each point that is, but for rounding, the one after it."""
     apart = np.linalg.norm(np.diff(points, axis=0), axis=1) > 1e-3
-    return points[np.append(apart, True)]
+    return np.asarray(points[np.append(apart, True)])
 
 
 def distance(one: Array, other: Array) -> float:

@@ -23,7 +23,7 @@ def cell_axes(grid: Grid, cells: Cells) -> Array:
 def projected(axes: Array, vectors: Array) -> Array:
     """Resolve each vector into lengths along its cell's own three axes."""
     units = axes / np.maximum(np.linalg.norm(axes, axis=2, keepdims=True), 1e-12)
-    return np.abs(np.einsum("nc,nca->na", vectors, np.linalg.pinv(units)))
+    return np.asarray(np.abs(np.einsum("nc,nca->na", vectors, np.linalg.pinv(units))))
 
 
 def factors(

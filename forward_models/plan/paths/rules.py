@@ -38,7 +38,7 @@ REMEMBERED = 2048  # paths; the candidates of a batch share many
 
 
 class _Laid(NamedTuple):
-    """A well's geometry. `spans` are each bore's first and last length that may open."""
+    """A well's geometry. `spans` bound the part of each bore that may be open."""
 
     bores: list[Track]
     spans: list[Array]
@@ -89,7 +89,7 @@ class PathRules:
 
     def _laid(self, well: Well) -> _Laid:
         self._wells[well.name] = well
-        path = well.spec.path and tuple(well.spec.path)
+        path = tuple(well.spec.path or ())
         return self._lay(well.name, well.i, well.j, well.shape, path)
 
     def _wellbore(self, well: Well) -> Neighbour:
@@ -176,8 +176,8 @@ class PathRules:
             out = float(np.linalg.norm(points - centre, axis=1).max())
             if out > platform.reach * (1 + ROUNDING):
                 yield (
-                    f"{well.name} goes {out:.0f} {self._grid.unit} from {platform.name}, "
-                    f"{out - platform.reach:.3g} more than its reach"
+                    f"{well.name} goes {out:.0f} {self._grid.unit} from "
+                    f"{platform.name}, {out - platform.reach:.3g} more than its reach"
                 )
 
     def _inside(self, well: Well, parts: list[Array]) -> Iterator[str]:
@@ -198,10 +198,11 @@ class PathRules:
                 if not area.covers(line):
                     out += max(line.difference(area).length, area.distance(line), 1e-3)
             if out:
-                yield f"{well.name} is outside {path.name} by {out * grid.scale:.3g} {unit}"
-        if region := well.spec.region or self._spec.region:
-            if out := sum(self._outside(region, part) for part in parts):
-                yield f"{well.name} is outside the region along {out:.3g} {unit}"
+                out *= grid.scale
+                yield f"{well.name} is outside {path.name} by {out:.3g} {unit}"
+        region = well.spec.region or self._spec.region
+        if region and (out := sum(self._outside(region, part) for part in parts)):
+            yield f"{well.name} is outside the region along {out:.3g} {unit}"
 
     def _outside(self, region: Region, part: Array) -> float:
         """Give the length in other regions, tracing the path only if any is near it."""

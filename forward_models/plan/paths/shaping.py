@@ -13,7 +13,7 @@ from forward_models.plan.paths.structure import Structure
 from forward_models.reservoir.grid import Array
 
 STATIONS = (6, 60)  # the fewest and most pieces of a bore; one for each 30 m, or column
-# Each is ten times stiffer than the last, from hugging the structure to a straight line.
+# These run from hugging the structure to a straight line.
 STIFFNESSES = 10.0 ** np.arange(-2, 9)
 TURN_SHARE = 0.7  # of the dogleg limit, for a lateral's turn; the rest is for its depth
 JUNCTIONS_WITHIN = 0.5  # the laterals leave the main bore in this first share of it
@@ -65,7 +65,7 @@ class Shaper:
         return int(np.clip(math.ceil(length / step), *STATIONS))
 
     def _drillable(self, xy: Array, depths: Array, pinned: int = 0) -> Array:
-        """Smooth the depths just enough to keep the dogleg limit (Whittaker's smoother)."""
+        """Smooth the depths just enough for the dogleg limit, after Whittaker."""
         points = np.column_stack([xy, depths])
         weights = np.where(np.arange(len(xy)) < pinned, PINNED, 1.0)
         bends = np.diff(np.eye(len(xy)), 2, axis=0)

@@ -45,9 +45,9 @@ def platform_of(well: Well, spec: WellsFile) -> Platform | None:
 def tracks(well: Well, spec: WellsFile, field: Field | None) -> list[Track]:
     """Give the main bore, then the laterals."""
     grid, platform = grid_of(field), platform_of(well, spec)
-    kick_off = platform and grid.from_map(
-        np.array([platform.x, platform.y, platform.k])
-    )
+    kick_off = None
+    if platform:
+        kick_off = grid.from_map(np.array([platform.x, platform.y, platform.k]))
     dogleg = well.spec.dogleg or DEFAULT_DOGLEG
     if well.shape:
         # SciPy loads only here, since a fixed path does not need it.
@@ -84,7 +84,7 @@ def drilled_length(bores: list[Track], grid: Grid) -> float:
 def _approach(main: Array, kick_off: Array | None, radius: float) -> Array:
     heel, heading = main[0], curves.unit(main[1] - main[0])
     if heel[2] <= 0:
-        return heel[None]
+        return np.asarray(heel[None])
     if kick_off is None:
         return curves.from_above(heel, heading, radius)
     if heel[2] <= kick_off[2]:  # the path itself begins above the kick-off

@@ -11,6 +11,7 @@ controls:
     perturbation_magnitude: 1  # Everest asks for it; SPSA sets its own
     variables:
       - {name: NEWP1, initial_guess: 5}
+      - {name: NEWI1, initial_guess: 2}
   - name: well_j
     control_type: integer
     min: 1
@@ -18,12 +19,15 @@ controls:
     perturbation_magnitude: 1
     variables:
       - {name: NEWP1, initial_guess: 3}
+      - {name: NEWI1, initial_guess: 4}
   - name: wpimult  # the open share of each layer; 0 closes it
     min: 0
     max: 1
     perturbation_magnitude: 0.1
     variables:
       - name: NEWP1
+        initial_guess: [1.0, 1.0, 1.0]
+      - name: NEWI1
         initial_guess: [1.0, 1.0, 1.0]
 
 objective_functions:

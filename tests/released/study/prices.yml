@@ -20,3 +20,4 @@ prices:
 
 well_costs:  # a well with every layer closed is not drilled, and costs nothing
   - {well: NEWP1, value: 800000, currency: USD}
+  - {well: NEWI1, value: 800000, currency: USD}

@@ -11,5 +11,11 @@ wells:
     type: producer
     phase: liquid
     rate: 120  # Sm3/day
-    bhp: 60  # bar, at least
+    bhp: 160  # bar, at least
+    diameter: 0.2  # m
+  - name: NEWI1
+    type: injector
+    phase: water
+    rate: 120  # Sm3/day
+    bhp: 228  # bar, at most
     diameter: 0.2  # m

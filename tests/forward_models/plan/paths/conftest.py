@@ -9,10 +9,14 @@ from forward_models.reservoir.grid_file import store_grid
 SHAPE, SIZE = (12, 10, 4), (50.0, 40.0, 5.0)
 
 
-def make_grid(folder, active=None, rock=None, ntg=None, relief=None, to_map=None, old=()):
+def make_grid(
+    folder, active=None, rock=None, ntg=None, relief=None, to_map=None, old=()
+):
     """A box of SHAPE cells from 2000 m down. `relief` shifts each column's corners."""
     i, j = np.indices((SHAPE[0] + 1, SHAPE[1] + 1)) * np.reshape(SIZE[:2], (2, 1, 1))
-    pillars = np.stack([np.stack([i, j, 0 * i + z], axis=2) for z in (1900, 2200)], axis=2)
+    pillars = np.stack(
+        [np.stack([i, j, 0 * i + z], axis=2) for z in (1900, 2200)], axis=2
+    )
     depths = 2000 + SIZE[2] * (np.arange(SHAPE[2])[:, None] + [0, 1])[..., None, None]
     depths = depths + np.zeros((*SHAPE, 2, 2, 2))
     if relief is not None:
@@ -20,12 +24,29 @@ def make_grid(folder, active=None, rock=None, ntg=None, relief=None, to_map=None
     active = np.ones(SHAPE, bool) if active is None else active
     rock = np.full((*SHAPE, 3), [100, 100, 10]) if rock is None else rock
     origin, matrix = to_map or ((0, 0), np.eye(2))
-    store_grid(folder, pillars, depths, active, rock, np.ones(SHAPE) if ntg is None else ntg, (origin, matrix))
+    store_grid(
+        folder,
+        pillars,
+        depths,
+        active,
+        rock,
+        np.ones(SHAPE) if ntg is None else ntg,
+        (origin, matrix),
+    )
     xy = (np.moveaxis(np.indices(SHAPE[:2]), 0, 2) + 0.5) * SIZE[:2]
     top, bottom = np.moveaxis(depths.mean(axis=(4, 5)), 3, 0)
-    arrays = {"drillable": active, "common": active, "xy": xy, "top": top, "bottom": bottom}
+    arrays = {
+        "drillable": active,
+        "common": active,
+        "xy": xy,
+        "top": top,
+        "bottom": bottom,
+    }
     arrays |= {"map_xy": origin + xy @ matrix, "FIPNUM": 1 + (np.indices(SHAPE)[0] > 8)}
-    wells = [ExistingWell(f"OLD{n}", "producer", [c[0][:2]], "G", c) for n, c in enumerate(old)]
+    wells = [
+        ExistingWell(f"OLD{n}", "producer", [c[0][:2]], "G", c)
+        for n, c in enumerate(old)
+    ]
     write_field(folder / "field.npz", "METRIC", 5, wells, arrays)
     return Field(folder / "field.npz")
 

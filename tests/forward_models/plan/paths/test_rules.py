@@ -1,6 +1,6 @@
 """Only drillable wells are proposed. The judge here shares no code with the rules."""
 
-from itertools import combinations
+from itertools import combinations, pairwise
 
 import numpy as np
 import pytest
@@ -18,7 +18,9 @@ OLD = [[(2, 8, k) for k in range(1, 5)], [(i, 2, 3) for i in range(5, 9)]]
 LEASE = [(0, 0), (600, 0), (600, 250), (330, 400), (0, 400)]
 PAD = {"name": "A", "x": -900, "y": 100, "k": 300, "reach": 1330}
 LEVEL = {"shape": "horizontal", "i": 6, "j": 6, "azimuth": 90, "length": 200}
-WAVES = 4 * np.sin(np.add.outer(np.arange(SHAPE[0]), [0, 1]))[:, None, None, None, None, :]
+WAVES = (
+    4 * np.sin(np.add.outer(np.arange(SHAPE[0]), [0, 1]))[:, None, None, None, None, :]
+)
 
 
 @pytest.fixture
@@ -30,11 +32,23 @@ def field(here):
 @pytest.mark.parametrize(
     ("well", "top", "message"),
     [
-        ({"min_length": 250}, {}, "is 200 m long in the reservoir, 50 less than min_length"),
+        (
+            {"min_length": 250},
+            {},
+            "is 200 m long in the reservoir, 50 less than min_length",
+        ),
         ({"max_length": 150}, {}, "50 more than max_length"),
         ({"length": 700}, {}, "m beyond the active grid"),
-        ({"platform": "A", "i": 8}, {"platforms": [PAD]}, "from A, 50.2 more than its reach"),
-        ({"platform": "A"}, {"platforms": [PAD | {"k": 1950}]}, "more than its dogleg of 4"),
+        (
+            {"platform": "A", "i": 8},
+            {"platforms": [PAD]},
+            "from A, 50.2 more than its reach",
+        ),
+        (
+            {"platform": "A"},
+            {"platforms": [PAD | {"k": 1950}]},
+            "more than its dogleg of 4",
+        ),
         ({"j": 3}, {"min_spacing": 60}, "from OLD1, 20 nearer than min_spacing"),
         ({"i": 8, "j": 9}, {"polygon": "lease.txt"}, "outside lease.txt by 37 m"),
         ({"i": 8}, {"region": {"values": [1]}}, "outside the region along 25 m"),
@@ -61,22 +75,48 @@ def test_a_horizontal_well_follows_the_structure(field):
 
 def dense(points):
     points = np.array(points, float)
-    return np.vstack([np.linspace(a, b, 12) for a, b in zip(points, points[1:], strict=False)])
+    return np.vstack([np.linspace(a, b, 12) for a, b in pairwise(points)])
 
 
 @pytest.mark.parametrize("method", ["default", "paper"])
 def test_no_proposed_well_breaks_a_rule(field, here, method):
     limits = {"min_length": 80, "max_length": 260, "dogleg": 6}
-    branched = LEVEL | limits | {"platform": "A", "laterals": [{"angle": 20, "length": 90}]}
-    slanted = {"shape": "deviated", "i": 1, "j": 4, "azimuth": 0, "length": 30, "dogleg": 6}
+    branched = (
+        LEVEL | limits | {"platform": "A", "laterals": [{"angle": 20, "length": 90}]}
+    )
+    slanted = {
+        "shape": "deviated",
+        "i": 1,
+        "j": 4,
+        "azimuth": 0,
+        "length": 30,
+        "dogleg": 6,
+    }
     top = {"min_spacing": 45, "polygon": "lease.txt", "region": {"values": [1]}}
-    content = wells_file(branched, slanted, platforms=[PAD], **top).model_dump(mode="json", exclude_unset=True)
+    content = wells_file(branched, slanted, platforms=[PAD], **top).model_dump(
+        mode="json", exclude_unset=True
+    )
     path = write(here / "wells.yml", yaml.safe_dump(content))
-    box = {"well_i": (1, 12, 6, 1), "well_j": (1, 10, 6, 4), "path_azimuth": (0, 360, 90, 0), "path_length": (20, 500, 200, 30)}
-    rows = {f"{group}.W{n}": (*v[:2], v[1 + n]) for group, v in box.items() for n in (1, 2)}
-    rows |= {"path_depth.W1.1": (0, 1, 0.5), "lateral_angle.W1.1": (-90, 90, 20), "lateral_length.W1.1": (20, 400, 90)}
+    box = {
+        "well_i": (1, 12, 6, 1),
+        "well_j": (1, 10, 6, 4),
+        "path_azimuth": (0, 360, 90, 0),
+        "path_length": (20, 500, 200, 30),
+    }
+    rows = {
+        f"{group}.W{n}": (*v[:2], v[1 + n]) for group, v in box.items() for n in (1, 2)
+    }
+    rows |= {
+        "path_depth.W1.1": (0, 1, 0.5),
+        "lateral_angle.W1.1": (-90, 90, 20),
+        "lateral_length.W1.1": (20, 400, 90),
+    }
     lower, upper, start = zip(*rows.values(), strict=True)
-    variables = {"lower_bounds": lower, "upper_bounds": upper, "types": [2] * 4 + [1] * 7}
+    variables = {
+        "lower_bounds": lower,
+        "upper_bounds": upper,
+        "types": [2] * 4 + [1] * 7,
+    }
     pull = np.random.default_rng(1).normal(size=11) / np.subtract(upper, lower)
     run = optimize(
         lambda x: np.sin(4 * pull * x).sum(), method, start, 30,
@@ -84,22 +124,42 @@ def test_no_proposed_well_breaks_a_rule(field, here, method):
         options={"wells": path, **({"batch_size": 8} if method == "default" else {})},
     )  # fmt: skip
     assert len(run.points) == 30
-    old = [dense([[75, 300, 0], [75, 300, 2017]]), dense([[225, 60, 0], [225, 60, 2010], [375, 60, 2012]])]
+    old = [
+        dense([[75, 300, 0], [75, 300, 2017]]),
+        dense([[225, 60, 0], [225, 60, 2010], [375, 60, 2012]]),
+    ]
     for point in run.points:
-        wells = build(load_wells(path), dict(zip(rows, point, strict=True)), field).wells
-        open_parts = [np.vstack([dense(b.points[b.heel :]) for b in w.bores]) for w in wells]
-        for one, other in [*combinations(open_parts, 2), *((a, b) for a in open_parts for b in old)]:
+        wells = build(
+            load_wells(path), dict(zip(rows, point, strict=True)), field
+        ).wells
+        open_parts = [
+            np.vstack([dense(b.points[b.heel :]) for b in w.bores]) for w in wells
+        ]
+        for one, other in [
+            *combinations(open_parts, 2),
+            *((a, b) for a in open_parts for b in old),
+        ]:
             assert cdist(one, other).min() > 45 - 1  # the old wells are drawn roughly
         for well, points in zip(wells, open_parts, strict=True):
-            assert shapely.Polygon(LEASE).buffer(0.01).covers(shapely.MultiPoint(points[:, :2]))
+            assert (
+                shapely.Polygon(LEASE)
+                .buffer(0.01)
+                .covers(shapely.MultiPoint(points[:, :2]))
+            )
             assert all(connection.i <= 9 for connection in well.connections)
             for bore in well.bores:
                 steps = np.diff(bore.points, axis=0)
                 sizes = np.linalg.norm(steps, axis=1)
                 cosines = (steps[1:] * steps[:-1]).sum(axis=1) / sizes[1:] / sizes[:-1]
-                turns = np.degrees(np.arccos(cosines.clip(-1, 1))) * 60.96 / (sizes[1:] + sizes[:-1])
+                turns = (
+                    np.degrees(np.arccos(cosines.clip(-1, 1)))
+                    * 60.96
+                    / (sizes[1:] + sizes[:-1])
+                )
                 assert turns.max() < 6.05
         main = wells[0].bores[0]
         assert main.points[0] == (-900, 100, 0)
         assert np.hypot(*(open_parts[0][:, :2] - [-900, 100]).T).max() < 1330.01
-        assert all(79.99 < b.depths[-1] - b.depths[b.heel] < 260.01 for b in wells[0].bores)
+        assert all(
+            79.99 < b.depths[-1] - b.depths[b.heel] < 260.01 for b in wells[0].bores
+        )
