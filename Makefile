@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint test-slurm
+.PHONY: demo test lint docs test-slurm
 
 demo: $(VENV)/.installed
 	$(BIN)/everest-spsa demo
@@ -15,6 +15,9 @@ lint: $(VENV)/.installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+docs: $(VENV)/.installed
+	$(BIN)/mkdocs build
+
 # Needs root on Debian: it installs Slurm, and runs it in a private network.
 test-slurm: $(VENV)/.installed
 	PATH="$(abspath $(BIN)):$$PATH" tests/slurm/run
@@ -22,5 +25,5 @@ test-slurm: $(VENV)/.installed
 # Bytecode matters: without it, every start of ert takes 20 s longer.
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --compile --editable '.[test]'
+	$(BIN)/pip install --quiet --compile --editable '.[test,docs]'
 	touch $@

@@ -3,15 +3,18 @@
 import argparse
 import ast
 import re
+import shutil
 
 import pytest
 
 from everest_spsa import cli
+from everest_spsa.check.command import check
 from everest_spsa.plugin.options import CommonOptions, DefaultOptions, PaperOptions
 from forward_models import arguments, ert_steps
 from forward_models.npv import prices
 from forward_models.plan import spec
-from tests.helpers import ROOT
+from forward_models.plan.kinds import GROUPS
+from tests.helpers import EXAMPLES, ROOT, write
 
 
 def section(page, heading):
@@ -66,26 +69,55 @@ def test_flags_and_keys_of_the_steps(step):
     }
 
 
-def test_flags_of_the_command():
+def test_flags_of_the_commands():
     (commands,) = (
         a for a in cli.parser()._actions if isinstance(a, argparse._SubParsersAction)
     )
-    table = rows(section("steps.md", "everest-spsa"))
-    assert {name.split()[0] for name in quoted(row[0] for row in table)} == set(
-        commands.choices
-    )
-    assert quoted(row[1] for row in table) == set().union(
-        *map(flags, commands.choices.values())
-    )
+    for name, parser in commands.choices.items():
+        assert quoted(row[0] for row in rows(section("commands.md", name))) == flags(parser)
 
 
 @pytest.mark.parametrize(
-    ("heading", "models"),
-    [("wells.yml", [spec.WellsFile, spec.WellSpec]), ("prices.yml", [prices.Prices])],
+    ("places", "models"),
+    [
+        (
+            ["wells.md/A well", "wells.md/The file", "paths.md/The fields of wells.yml"],
+            [spec.WellsFile, spec.WellSpec],
+        ),
+        (["prices.md/The fields"], [prices.Prices]),
+        (["prices.md/Well costs"], [prices.WellCost]),
+    ],
 )
-def test_fields_of_the_files(heading, models):
-    documented = quoted(row[0] for row in rows(section("files.md", heading)))
+def test_fields_of_the_files(places, models):
+    tables = [row for place in places for row in rows(section(*place.split("/")))]
+    documented = quoted(row[0] for row in tables)
     assert documented == {name for model in models for name in model.model_fields}
+
+
+def test_groups_of_controls():
+    tables = rows(section("controls.md", "The groups")) + rows(section("paths.md", "A shape"))
+    assert quoted(row[0] for row in tables) == set(GROUPS)
+    parameters = {re.sub(r"^W1_|_1$", "", name) for name in quoted(row[1] for row in tables)}
+    assert parameters == {group.parameter for group in GROUPS.values()}
+
+
+def test_each_message_in_troubleshooting_is_one_that_the_code_gives():
+    texts = []
+    for path in (*ROOT.glob("everest_spsa/**/*.*"), *ROOT.glob("forward_models/**/*.py")):
+        if path.suffix == ".py":
+            nodes = ast.walk(ast.parse(path.read_text()))
+            texts += [str(n.value) for n in nodes if isinstance(n, ast.Constant)]
+        elif path.suffix == ".j2":
+            texts.append(path.read_text())
+    table = rows((ROOT / "docs" / "troubleshooting.md").read_text())
+    for message in quoted(row[0] for row in table):
+        assert any(message in text for text in texts), message
+
+
+def test_the_complete_example_config_passes_check(tmp_path):
+    study = shutil.copytree(EXAMPLES / "five_spot", tmp_path / "study")
+    text = section("existing-config.md", "A complete example")
+    assert check(write(study / "config.yml", text.split("```")[1].removeprefix("yaml")))
 
 
 def test_every_step_has_ert_documentation():
@@ -94,7 +126,7 @@ def test_every_step_has_ert_documentation():
 
 
 def test_links_lead_somewhere():
-    for page in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
+    for page in (*ROOT.glob("*.md"), *(ROOT / "docs").rglob("*.md")):
         for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
             assert (page.parent / target).exists(), f"{page.name}: {target}"
 
@@ -104,8 +136,12 @@ def test_links_lead_somewhere():
     [
         ("forward_models", "everest_spsa"),
         ("everest_spsa/search", r"ropt|forward_models|everest_spsa\.(?!search)"),
-        ("everest_spsa/plugin", r"everest_spsa\.(study|report)|ert$|everest\."),
-        ("everest_spsa/study", r"everest_spsa\.report"),
+        ("everest_spsa/plugin", r"everest_spsa\.(?!search|plugin)|ert$|everest\."),
+        ("everest_spsa/study", r"everest_spsa\.(?!search|plugin|study)"),
+        ("everest_spsa/init", r"everest_spsa\.(check|report|cli|demo)"),
+        ("everest_spsa/check", r"everest_spsa\.(init|report|cli|demo)"),
+        ("everest_spsa/report", r"everest_spsa\.(init|check|cli|demo)"),
+        ("forward_models/reservoir", r"forward_models\.(plan|npv|simulator|wells)"),
     ],
 )
 def test_imports_point_one_way(package, forbidden):

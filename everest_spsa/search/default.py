@@ -67,7 +67,10 @@ class DefaultSPSA(Search):
         without = self._without
         space = Space(problem, "log_fractions" not in without)
         moves = Moves(space, self._rng, "jumps" not in without)
-        refinings = 0 if "refining" in without else REFININGS
+        # In a campaign, combined moves mostly reach plans that the model knows too
+        # little of.
+        campaign = len(space.groups) > 1 and not space.only_placement
+        refinings = 0 if campaign or "refining" in without else REFININGS
         self._candidates = Candidates(space, moves, self._rng, self._index, refinings)
         self._space = space
         families = [group[0].family for group in space.groups if group[0].family]

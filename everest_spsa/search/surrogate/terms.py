@@ -26,9 +26,9 @@ LENGTHS = {"site": 0.4, "fractions": 1.8, "opening": 0.6, "plain": 0.8, "date": 
 LENGTHS |= {"angle": 2.0, "choice": 0.1}  # an angle is a point on the unit circle
 FINE = 3.0  # the second term of a site or a whole well has lengths this much shorter
 # The prior weight of each kind of term. Those of one label are fitted partly together.
-WEIGHTS = {"site": 0.5, "fine site": 0.15, "well": 0.6, "fine well": 0.05, "count": 0.5}
+WEIGHTS = {"site": 0.5, "fine site": 0.15, "well": 0.2, "fine well": 0.02, "count": 0.5}
 WEIGHTS |= {"fractions": 0.3, "opening": 0.3, "plain": 0.2, "date": 0.3, "angle": 0.1}
-WEIGHTS |= {"whole": 0.1, "interference": 0.3}
+WEIGHTS |= {"whole": 0.05, "interference": 0.3}
 INTERFERENCE_LENGTHS = (0.08, 0.25, 0.8)  # shares of the map, between two wells
 
 
