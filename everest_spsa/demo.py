@@ -13,6 +13,7 @@ from pathlib import Path
 
 from everest_spsa.plugin.journal import read_journal
 from everest_spsa.report.verify import verify
+from everest_spsa.study.config import Config
 from everest_spsa.study.run_paths import avoid_spaces
 from forward_models.errors import InputError, SimulationError
 
@@ -42,7 +43,7 @@ def demo(folder: Path, algorithm: str = "spsa/default") -> bool:
         assert everest.stdin
         everest.stdin.write(b"\n")  # ert 23 waits for Enter; 26 lacks --skip-prompt
         try:
-            _show_progress(everest, folder / "journal.jsonl")
+            _show_progress(everest, Config(config).journal)
         except KeyboardInterrupt:
             print("Stopping. The same command carries on from here.", flush=True)
             everest.wait()

@@ -74,14 +74,20 @@ def test_flags_of_the_commands():
         a for a in cli.parser()._actions if isinstance(a, argparse._SubParsersAction)
     )
     for name, parser in commands.choices.items():
-        assert quoted(row[0] for row in rows(section("commands.md", name))) == flags(parser)
+        assert quoted(row[0] for row in rows(section("commands.md", name))) == flags(
+            parser
+        )
 
 
 @pytest.mark.parametrize(
     ("places", "models"),
     [
         (
-            ["wells.md/A well", "wells.md/The file", "paths.md/The fields of wells.yml"],
+            [
+                "wells.md/A well",
+                "wells.md/The file",
+                "paths.md/The fields of wells.yml",
+            ],
             [spec.WellsFile, spec.WellSpec],
         ),
         (["prices.md/The fields"], [prices.Prices]),
@@ -95,15 +101,22 @@ def test_fields_of_the_files(places, models):
 
 
 def test_groups_of_controls():
-    tables = rows(section("controls.md", "The groups")) + rows(section("paths.md", "A shape"))
+    tables = rows(section("controls.md", "The groups")) + rows(
+        section("paths.md", "A shape")
+    )
     assert quoted(row[0] for row in tables) == set(GROUPS)
-    parameters = {re.sub(r"^W1_|_1$", "", name) for name in quoted(row[1] for row in tables)}
+    parameters = {
+        re.sub(r"^W1_|_1$", "", name) for name in quoted(row[1] for row in tables)
+    }
     assert parameters == {group.parameter for group in GROUPS.values()}
 
 
 def test_each_message_in_troubleshooting_is_one_that_the_code_gives():
     texts = []
-    for path in (*ROOT.glob("everest_spsa/**/*.*"), *ROOT.glob("forward_models/**/*.py")):
+    for path in (
+        *ROOT.glob("everest_spsa/**/*.*"),
+        *ROOT.glob("forward_models/**/*.py"),
+    ):
         if path.suffix == ".py":
             nodes = ast.walk(ast.parse(path.read_text()))
             texts += [str(n.value) for n in nodes if isinstance(n, ast.Constant)]

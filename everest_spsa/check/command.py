@@ -40,6 +40,7 @@ THOROUGH: tuple[Check, ...] = (
     wells.groups,
     wells.group_limits,
     wells.patterns,
+    wells.sharp_paths,
     prices.against_the_deck,
     base_case.is_there,
     base_case.same_simulator,

@@ -12,8 +12,13 @@ from everest_spsa.check.finding import Advice
 from everest_spsa.plugin.drilling import Drilling
 from everest_spsa.study.files import Study
 from forward_models.plan.decode import build
+from forward_models.plan.model import Well
+from forward_models.plan.paths.curves import severity
+from forward_models.plan.paths.spec import DEFAULT_DOGLEG
+from forward_models.plan.paths.trajectory import tracks
 from forward_models.plan.schedule import FORECAST_FILE
 from forward_models.reservoir.deck import Keywords, expand, scan
+from forward_models.reservoir.grid import grid_of
 
 # A pattern in these changes what every matching well does.
 _WELL_CONTROLS = Keywords(
@@ -95,4 +100,21 @@ def patterns(study: Study) -> Iterator[str]:
                     f"{path}: {piece.name} '{pattern}' also applies to {well.name}, in "
                     "place of its own settings. If it should not, rename the well, or "
                     "name the old wells in your deck and run `everest-spsa init` again."
+                )
+
+
+def sharp_paths(study: Study) -> Iterator[str]:
+    """Warn of a fixed path that has no dogleg limit and would break the usual one."""
+    spec = study.spec
+    for well in spec.wells if spec else ():
+        if spec and well.path and not well.dogleg:
+            field = study.field(shared=True)
+            bores = tracks(Well(well), spec, field)
+            found = max(severity(bore.whole, grid_of(field).metres) for bore in bores)
+            if found > DEFAULT_DOGLEG:
+                yield Advice(
+                    f"{study.file('infill_wells', 'wells')}: path of {well.name}: it "
+                    f"turns {found:.3g} degrees in 30.48 m, "
+                    f"{found - DEFAULT_DOGLEG:.3g} more than the usual dogleg of "
+                    f"{DEFAULT_DOGLEG:g}. Smooth it, or set the well's `dogleg`."
                 )

@@ -151,7 +151,7 @@ def choose_start(
             for one in (UNBROKEN, way)
             for run in w.trials(one, days, START, STRESS)
         ]
-        runs.simulate(f"comparing {way} with the unbroken run", tried)
+        runs.simulate(f"testing {way} against the unbroken run", tried)
         fault = next(filter(None, (w.fault(way, days) for w in witnesses)), None)
         if fault is None:
             value, unbroken = (witnesses[0].value(one, days) for one in (way, UNBROKEN))
@@ -171,7 +171,8 @@ def choose_start(
 
 def _stage(way: Way, days: float | None) -> str:
     steps = f", with steps of {days:.3g} days" if days else ""
-    return f"simulating the base case and the start plan {way.name}{steps}"
+    how = "restarted" if way.restarts else "unbroken"
+    return f"simulating the base case and the start plan {how}{steps}"
 
 
 def _time(value: Value) -> str:

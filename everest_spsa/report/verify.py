@@ -12,7 +12,7 @@ import numpy as np
 
 from everest_spsa.report.economics import mean_cash_flow
 from everest_spsa.report.extras import Comparisons
-from everest_spsa.report.money import Money
+from everest_spsa.report.money import currency
 from everest_spsa.report.reruns import Rerun, Reruns
 from everest_spsa.report.results import Results
 from everest_spsa.report.spread import cvar
@@ -159,7 +159,7 @@ def _leave_deck(reruns: Reruns, name: str) -> None:
 
 
 def _table(results: Results, found: Verification) -> str:
-    money, lines = Money.of(results, 0), []
+    lines = []
     for one in found.totals:
         rows = (
             ("in the search", one.search, ""),
@@ -170,8 +170,6 @@ def _table(results: Results, found: Verification) -> str:
                 f"time-step error {one.percent(one.time_step_error)}",
             ),
         )
-        lines.append(f"{one.name}, {money.unit}")
-        lines += [
-            f"  {what:<30}{money(v):>10}  {note}".rstrip() for what, v, note in rows
-        ]
+        lines.append(f"{one.name}, {currency(results)}")
+        lines += [f"  {what:<28}{v:>15,.0f}  {note}".rstrip() for what, v, note in rows]
     return "\n".join([*lines, *filter(None, [found.outliers])])

@@ -35,7 +35,7 @@ optimization:
     iterate: rounded
     probe_distance: nominal
     wells: r{{configpath}}/wells.yml
-    journal: r{{configpath}}/journal.jsonl  # run again to resume
+    journal: r{{configpath}}/journal_paper.jsonl  # run again to resume
     model_files:
       - r{{configpath}}/prices.yml
       - r{{configpath}}/model

@@ -96,11 +96,8 @@ class WellSpec(Duty, PathFields):
         if any(above[1] >= below[0] for above, below in pairwise(ranges)):
             word = "zones" if self.zones else "layers"
             raise ValueError(f"list the {word} from the top down, each layer once")
-        if self.has_path and (self.layers or self.zones):
-            raise ValueError(
-                "layers and zones are for vertical wells. A path is open wherever it "
-                "is in an active cell, and a shape takes one `zone`."
-            )
+        if self.shape != "vertical" and (self.layers or self.zones):
+            raise ValueError("a shape takes one `zone`, in place of layers or zones")
         if self.alternative and self.alternative.type == self.type:
             raise ValueError(f"alternative: its type must not be {self.type} too")
         return self

@@ -172,3 +172,13 @@ def test_the_hook_stops_lint_and_run_but_not_kill(study, monkeypatch):
     everest("kill")
     with pytest.raises(ValueError, match="reach outside 1 to 7"):
         everest("lint")
+
+
+def test_a_sharp_fixed_path_is_a_warning_and_with_a_limit_an_error(study, check):
+    path = "    path: [[250, 250, 1900], [250, 250, 2002], [450, 250, 2002]]\n"
+    edit(study / "wells.yml", "    diameter:", f"{path}    diameter:")
+    passed, output = check(study / "config.yml")
+    assert (passed, "more than the usual dogleg of 4" in output) == (True, True)
+    edit(study / "wells.yml", "    diameter:", "    dogleg: 6\n    diameter:")
+    passed, output = check(study / "config.yml")
+    assert (passed, "more than its dogleg of 6" in output) == (False, True)

@@ -13,7 +13,7 @@ from tests.helpers import EXAMPLES, ROOT, command
 @pytest.mark.slow
 @pytest.mark.parametrize("page", ["tutorial.md", "tutorial-horizontal.md"])
 def test_the_commands_of_a_tutorial_work(tmp_path, page):
-    for name in ("tutorial", "horizontal/deck"):
+    for name in ("tutorial", "horizontal"):
         shutil.copytree(EXAMPLES / name, tmp_path / "example_study" / name)
     text = (ROOT / "docs" / page).read_text()
     lines = re.findall(r"(?m)^\$ ((?:.*\\\n)*.*)", text)

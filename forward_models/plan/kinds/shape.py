@@ -137,7 +137,7 @@ class PathShape(Kind):
         except ValidationError:
             raise ValueError("a path is a list of points, each [x, y, depth]") from None
         fixed = {"path": main, "laterals": [Lateral(path=path) for path in others]}
-        unused = {"shape": "vertical", "layers": None, "zones": None, "zone": None}
+        unused = {"shape": "vertical", "zone": None}
         return replace(well, spec=well.spec.model_copy(update=fixed | unused))
 
 

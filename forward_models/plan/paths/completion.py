@@ -29,6 +29,8 @@ def complete_path(well: Well, spec: WellsFile, field: Field | None) -> Well:
     assert field
     found = [passes(grid, bore.points) for bore in bores]
     _require_in_grid(well, grid, bores, found)
+    if not well.shape and well.spec.open_to:
+        found = [crossed.in_layers(well.spec.open_to) for crossed in found]
     stretches = [
         list(
             _stretches(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -32,6 +33,11 @@ class Passes(NamedTuple):
     @property
     def length(self) -> float:
         return float((self.leave - self.enter).sum())
+
+    def in_layers(self, layers: Sequence[int]) -> Passes:
+        """Keep those in these layers, which are counted from 1."""
+        kept = np.isin(self.cells[:, 2] + 1, layers)
+        return Passes(self.cells[kept], self.enter[kept], self.leave[kept])
 
 
 def passes(grid: Grid, points: Array) -> Passes:
