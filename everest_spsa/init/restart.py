@@ -13,7 +13,7 @@ from forward_models.reservoir.summary import Summary
 
 # Shares of what the whole field gives in the forecast, and of its pressure.
 VOLUMES_WITHIN = 0.005
-PRESSURE_WITHIN = 0.005
+PRESSURE_WITHIN = 0.02  # wider, since time steps alone move it in a stiff reservoir
 FROM_SCHEDULE = "--sched-restart=true"
 SUMMARY_NAME_LENGTH = 8
 

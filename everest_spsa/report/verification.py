@@ -45,7 +45,7 @@ class Comparison(BaseModel):
 
     def percent(self, amount: float) -> str:
         """Write an amount as a share of the unbroken NPV."""
-        return f"{amount / abs(self.unbroken):.1%}" if self.unbroken else "none"
+        return f"{amount / abs(self.unbroken):.1%}" if self.unbroken else "nothing"
 
 
 class CashFlow(BaseModel):

@@ -22,7 +22,10 @@ MAX_WALK = 30  # rounds of a random walk, before the space is taken to be spent
 
 
 class Candidates:
-    """`evaluated` holds the `Problem.key` of each point that is not to be drawn."""
+    """`evaluated` holds the `Problem.key` of each point that is not to be drawn.
+
+    The plan with no well is drawn only `with_empty`.
+    """
 
     def __init__(
         self,
@@ -31,10 +34,12 @@ class Candidates:
         rng: np.random.Generator,
         evaluated: Container[bytes],
         refinings: int = REFININGS,
+        with_empty: bool = True,
     ) -> None:
         self._space, self._problem = space, space.problem
         self._moves, self._rng = moves, rng
         self._evaluated, self._refinings = evaluated, refinings
+        self._with_empty = with_empty
         self._seen: set[bytes] = set()
 
     def draw(
@@ -86,6 +91,8 @@ class Candidates:
         return self._problem.reduced(self._space.on_choices(legal, best))
 
     def _allowed(self, points: Array) -> Array:
+        if len(points) and not self._with_empty:
+            points = points[~self._space.empty(points)]
         return points[self._problem.feasible(points)] if len(points) else points
 
     def _new(self, points: Array) -> Array:

@@ -7,11 +7,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import ClassVar
 
 import numpy as np
 
-from everest_spsa.search.base import Iteration, Search, Steps
+from everest_spsa.search.base import Iteration, Score, Search, Steps
 from everest_spsa.search.candidates import REFININGS, Candidates
 from everest_spsa.search.design import initial_design
 from everest_spsa.search.moves import Moves
@@ -71,7 +72,14 @@ class DefaultSPSA(Search):
         # little of.
         campaign = len(space.groups) > 1 and not space.only_placement
         refinings = 0 if campaign or "refining" in without else REFININGS
-        self._candidates = Candidates(space, moves, self._rng, self._index, refinings)
+        # Drilling nothing beats every plan that does not pay yet, and all around it is
+        # flat, so a search that moved there would stay. Without these settings it may.
+        self._avoids_empty = (
+            self.settings.initial_design > 0 or not space.only_placement
+        )
+        self._candidates = Candidates(
+            space, moves, self._rng, self._index, refinings, not self._avoids_empty
+        )
         self._space = space
         families = [group[0].family for group in space.groups if group[0].family]
         alike = self.settings.initial_design > 0 and len(set(families)) < len(families)
@@ -85,16 +93,18 @@ class DefaultSPSA(Search):
             yield from self._evaluate(design[first : first + size])
         accepted = blocked = 0
         while accepted != self.max_iterations:
-            x, score = self.best
+            points, scores, best = self._modelled()
+            x, score = points[best], scores[best]
             weight = EXPLORATION_WEIGHTS[blocked % len(EXPLORATION_WEIGHTS)]
-            self._surrogate.learn(self.points, self.scores, self._best, weight)
+            self._surrogate.learn(points, scores, best, weight)
             batch = self._propose(x)
             if not len(batch):
                 return "no feasible point is left to try"
             yield from self._evaluate(batch)
-            moved = self.best[1] < score
+            points, scores, best = self._modelled()
+            moved = scores[best] < score
             accepted, blocked = accepted + moved, 0 if moved else blocked + 1
-            step = np.abs(self.problem.to_unit(self.best[0]) - self.problem.to_unit(x))
+            step = np.abs(self.problem.to_unit(points[best]) - self.problem.to_unit(x))
             self.iterations.append(
                 Iteration(accepted, float(step.max()), self.best[1], blocked)
             )
@@ -103,6 +113,15 @@ class DefaultSPSA(Search):
             if self.settings.max_blocked is None and (count := self._stalled()):
                 return f"the last {count} evaluations brought no gain worth having"
         return f"the limit of {accepted} iterations was reached"
+
+    def _modelled(self) -> tuple[list[Array], list[Score], int]:
+        """Give the evaluations that the search goes by, and the best one's place."""
+        if not self._avoids_empty:
+            return self.points, self.scores, self._best
+        kept = ~self._space.empty(np.array(self.points))
+        kept[0] = True  # the start may be all that there is
+        scores = list(compress(self.scores, kept))
+        return list(compress(self.points, kept)), scores, scores.index(min(scores))
 
     def _propose(self, x: Array) -> Array:
         """Draw many candidates, and return those that the model expects most of."""
@@ -116,13 +135,14 @@ class DefaultSPSA(Search):
         size = self.problem.start.size
         batches = MIN_RECENT_BATCHES * self.settings.batch_size
         count = max(PATIENCE * size, batches, MIN_RECENT_EVALUATIONS)
-        if len(self.scores) < max(MIN_EVALUATIONS * size, count + 1):
+        _, scores, best = self._modelled()
+        if len(scores) < max(MIN_EVALUATIONS * size, count + 1):
             return 0
-        now, then = self.best[1], min(self.scores[:-count])
+        now, then = scores[best], min(scores[:-count])
         if now.failed:
             return count
         if now.violation < (1 - NEGLIGIBLE) * then.violation:
             return 0
-        first = next(s for s in self.scores if s.violation == now.violation)
+        first = next(s for s in scores if s.violation == now.violation)
         gained = then.value - now.value > NEGLIGIBLE * (first.value - now.value)
         return 0 if gained and now.violation == 0 else count

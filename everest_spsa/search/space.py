@@ -7,7 +7,7 @@ import math
 import numpy as np
 from scipy.spatial import KDTree
 
-from everest_spsa.search.problem import Array, Block, Problem
+from everest_spsa.search.problem import Array, Block, Mask, Problem
 
 KNEE = 0.2  # fractions are spaced evenly under this and logarithmically above
 SNAP = 0.05  # a fraction's position this near to either end is that end
@@ -59,6 +59,20 @@ class Space:
         shares = (points - self.problem.lower) / self.span
         shares[..., self._warped] = _warp(shares[..., self._warped])
         return shares
+
+    def switched_on(self, positions: Array, group: list[Block]) -> Mask:
+        """Tell for each row whether a well is there: not left out, nor wholly shut."""
+        on = np.ones(len(positions), dtype=bool)
+        for block in group:
+            if block.kind in ("switch", "fractions"):
+                on &= (positions[:, block.indices] > 0).any(axis=1)
+        return on
+
+    def empty(self, points: Array) -> Mask:
+        """Tell for each row whether it is the plan with no well at all."""
+        positions = self.positions(points)
+        wells = [self.switched_on(positions, group) for group in self.groups]
+        return np.asarray(~np.any(wells, axis=0))
 
     def opening(self, positions: Array, block: Block) -> Array:
         """Give the mean of a block's fractions, spaced as one fraction is."""

@@ -26,14 +26,12 @@ Progress = Callable[[Sequence[Job]], None]
 
 class Cluster:
     def __init__(self, queue: Queue) -> None:
-        from ert.config.queue_config import KnownQueueOptions
-        from pydantic import TypeAdapter, ValidationError
+        from ert.config import queue_config
+        from pydantic import ValidationError
 
+        model = getattr(queue_config, f"{queue.name.title()}QueueOptions")
         try:
-            settings = {**queue.options, "name": queue.name}
-            self._options: Any = TypeAdapter(KnownQueueOptions).validate_python(
-                settings
-            )
+            self._options: Any = model.model_validate(dict(queue.options))
         except ValidationError as error:
             fault = error.errors()[0]
             raise InputError(
@@ -86,7 +84,7 @@ class Cluster:
 
     async def _submit(self, driver: Any, number: int, job: Job) -> None:
         case_file(job.case, OUTCOME).unlink(missing_ok=True)
-        words = [job.case.name, job.simulator or "", *job.options]
+        words = [str(job.case.absolute()), job.simulator or "", *job.options]
         try:
             await driver.submit(
                 number,

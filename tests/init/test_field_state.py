@@ -83,7 +83,7 @@ def test_a_pressure_limit_of_the_users_is_kept_in_the_forecast(here):
     config = init(write(here / "A.DATA", small_deck(history=HISTORY + limits)))
     forecast = (config.folder / "model" / "forecast.inc").read_text()
     assert "'OLDP' OPEN LRAT 1* 1* 1* 120 1* 70 /" in forecast
-    assert "'OLDI' WATER OPEN RATE 125 1* 22" in forecast
+    assert "'OLDI' WATER OPEN RATE 125 1* 21" in forecast
 
 
 def test_wells_that_only_the_restart_file_defines_are_known(here, pristine_study):
@@ -107,6 +107,7 @@ def test_wells_that_only_the_restart_file_defines_are_known(here, pristine_study
 
 def test_with_a_date_the_decks_own_prediction_is_the_forecast(here, capsys):
     deck = write(here / "A.DATA", small_deck(history=HISTORY + PREDICTION))
+    edit(deck, " 2 3 1 2 /", " 3 3 1 3 /")
     config = init(deck, "--date", "2021-01-01", years=None)
     dates = load_prices(config.folder / "prices.yml").dates
     assert (dates.start_date, dates.end_date) == (date(2021, 1, 1), date(2022, 1, 1))
@@ -127,7 +128,7 @@ def test_with_a_date_the_decks_own_prediction_is_the_forecast(here, capsys):
 
 def test_long_steps_that_would_decide_between_plans_are_shortened(here, capsys):
     deck = write(here / "A.DATA", small_deck())
-    config = init(deck, "--years", 4, "--step-months", 12, years=None)
+    config = init(deck, "--years", 8, "--step-months", 12, years=None, steps=True)
     assert "so the forecast's steps are cut to" in capsys.readouterr().out
     assert provenance.read(config.folder / "model").step_days < 32
 
@@ -141,6 +142,11 @@ def test_long_steps_that_would_decide_between_plans_are_shortened(here, capsys):
     ],
 )
 def test_the_map_has_its_own_unit(here, units, keywords, scale):
+    equilibrium = (
+        "6562 200 6900 0 6500 0 0 0 0 /\n--"
+        if "GRIDUNIT" in keywords
+        else "2000 200 2100"
+    )
     text = small_deck(units=units, history=HISTORY.replace("100 20", "10 2"))
     pillars = (
         f"{100 * i} {100 * j} 2000 {100 * i} {100 * j} 2015"
@@ -153,7 +159,7 @@ def test_the_map_has_its_own_unit(here, units, keywords, scale):
         "ZCORN\n 140*2000 280*2005 280*2010 140*2015 /\n"
     )
     text = text[: text.index("DX")] + grid + text[text.index("ACTNUM") :]
-    text = text.replace("2000 200 2100", "2000 200 9000").replace("OPEN 125", "OPEN 12")
+    text = text.replace("2000 200 2100", equilibrium).replace("OPEN 125", "OPEN 12")
     config = init(write(here / "A.DATA", text), "--no-restart", years="0.3")
     field = Field(config.folder / "model" / "field.npz")
     assert field["map_xy"][2, 1] == pytest.approx(

@@ -27,7 +27,8 @@ def verify(config, *words):
 
 
 def test_a_right_answer_is_verified_and_leaves_a_deck_that_runs(here, capsys):
-    config = init(write(here / "A.DATA", DECK), "--producers", 2)
+    words = ("--producers", 1, "--injectors", 1)
+    config = init(write(here / "A.DATA", DECK), *words, steps=True)
     edit(config.path, "[1.0, 1.0, 1.0]", "[1.0, 0.97, 1.0]")
     config = searched(Config(config.path))
     assert "Not verified." in report(config)[1]

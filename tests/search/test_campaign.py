@@ -90,3 +90,18 @@ def test_the_first_plans_are_spread_over_the_good_places():
         min(np.linalg.norm(a - b) for n, a in enumerate(points) for b in points[:n])
         >= 5
     )
+
+
+def test_a_start_that_loses_money_does_not_trap_the_search_in_drilling_nothing():
+    def loss(x):
+        return 0.0 if not x[2:].any() else float(np.hypot(x[0] - 22, x[1] - 3)) - 2.5
+
+    upper, own = (
+        np.array([29.0, 29, 1, 1]),
+        (Block((0, 1), "site"), Block((2, 3), "fractions")),
+    )
+    well = Problem(0 * upper, upper, upper > 1, np.array([3.0, 25, 1, 1]), own)
+    run = DefaultSPSA(well, 0, settings=DefaultSettings(initial_design=4))
+    while len(run.points) < 40:
+        run.tell([Score.of(loss(point)) for point in run.ask()])
+    assert run.best[1].value < -1

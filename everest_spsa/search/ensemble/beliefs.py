@@ -147,7 +147,7 @@ class Beliefs:
         self, candidates: Candidates, size: int, index: Callable[[Array], int | None]
     ) -> None:
         """Add the most promising new plans around the leader."""
-        leader = self.leader(len(self._start))
+        leader = self.leader(len(self._start), drilled=True)
         incumbent = self.mean[leader]
 
         def rate(points: Array) -> Rated:
@@ -175,11 +175,16 @@ class Beliefs:
             [self.free, np.ones((len(rated.mean), len(self._start)), bool)]
         )
 
-    def leader(self, room: int) -> int:
-        """Give the best plan as it looks now, of those that `room` can complete."""
+    def leader(self, room: int, drilled: bool = False) -> int:
+        """Give the best plan as it looks now, of those that `room` can complete.
+
+        The search goes on from the best that is `drilled`, even while none pays.
+        """
         value = self.mean + CAUTION * self.deviation
         fits = self.free.sum(axis=1) <= room
         fits[self._rejected] = False
+        if drilled:
+            fits &= ~self._space.empty(self.points)
         likely = fits & (self.penalty >= LIKELY)
         if not likely.any():
             chance = np.where(fits, self.penalty, -np.inf)

@@ -81,7 +81,7 @@ class EnsembleSearch:
             return [(beliefs.points[leader], r) for r in missing]
         if free <= 0:
             return self._last_chance(beliefs, room)
-        rivals = beliefs.rivals(leader)
+        rivals = beliefs.rivals(beliefs.leader(room, drilled=True))
         contest = Contest(
             beliefs.posterior, beliefs.positions[rivals], beliefs.weights[0]
         )
@@ -93,7 +93,9 @@ class EnsembleSearch:
 
     def _candidates(self, seen: Observations, rng: np.random.Generator) -> Candidates:
         known = set(self._space.problem.keys(seen.points))
-        return Candidates(self._space, Moves(self._space, rng), rng, known)
+        return Candidates(
+            self._space, Moves(self._space, rng), rng, known, with_empty=False
+        )
 
     def _design(self, count: int, size: int) -> list[Pair]:
         rng = np.random.default_rng(self._seed)

@@ -83,7 +83,7 @@ class _Family:
                 views += [(kind, [column], 1.5) for column in span]
             elif kind not in ("site", "choice"):
                 views.append((kind, list(span), 1.0))
-        if self.choice or any(block.kind == "switch" for block in groups[0]):
+        if self.choice or any(b.kind in ("switch", "fractions") for b in groups[0]):
             views.append(("count", [], 1.0))
         # Wells that are not known to be alike get both kinds of term.
         unsure = len(groups) > 1 and groups[0][0].family is None
@@ -114,13 +114,12 @@ class _Family:
 
     def coordinates(self, positions: Array) -> tuple[Array, Array]:
         """Give the wells' coordinates, and 1 for each well that is switched on."""
-        wells, on = [], np.ones((len(positions), len(self.groups)))
-        for n, group in enumerate(self.groups):
-            wells.append(np.hstack([part for _, part in self._parts(positions, group)]))
-            for block in group:
-                if block.kind == "switch":
-                    on[:, n] = positions[:, block.indices[0]] > 0.5
-        return np.stack(wells, axis=1), on
+        wells = [
+            np.hstack([part for _, part in self._parts(positions, group)])
+            for group in self.groups
+        ]
+        on = [self._space.switched_on(positions, group) for group in self.groups]
+        return np.stack(wells, axis=1), np.stack(on, axis=1).astype(float)
 
 
 class _Seen(NamedTuple):
