@@ -1,6 +1,6 @@
 """Bayesian optimization with SPSA's perturbations as candidates, and its blocking.
 
-docs/default-search.md describes it; docs/benchmarks.md shows what each part is worth.
+docs/default-search.md describes it; docs/benchmarks/search.md measures each part.
 """
 
 from __future__ import annotations

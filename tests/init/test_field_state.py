@@ -11,6 +11,7 @@ from benchmarks import decks, harness
 from benchmarks.stateful_decks import DECKS as STATEFUL
 from benchmarks.stateful_decks import Deck
 from everest_spsa.check.command import THOROUGH, findings
+from everest_spsa.init import proof
 from everest_spsa.study import provenance
 from everest_spsa.study.config import Config
 from forward_models.npv.command import main as infill_npv
@@ -126,7 +127,10 @@ def test_with_a_date_the_decks_own_prediction_is_the_forecast(here, capsys):
     assert "add --date 2021-01-01" in printed
 
 
-def test_long_steps_that_would_decide_between_plans_are_shortened(here, capsys):
+def test_long_steps_that_would_decide_between_plans_are_shortened(
+    here, capsys, monkeypatch
+):
+    monkeypatch.setattr(proof, "STEP_ERROR_WITHIN", 0.05)  # this deck's error is 8%
     deck = write(here / "A.DATA", small_deck())
     config = init(deck, "--years", 8, "--step-months", 12, years=None, steps=True)
     assert "so the forecast's steps are cut to" in capsys.readouterr().out

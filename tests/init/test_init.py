@@ -127,7 +127,9 @@ def rates(injected, date):
     )
 
 
-@pytest.mark.parametrize(("foreseen", "reason"), [(True, "ROCKCOMP"), (False, "FPR")])
+@pytest.mark.parametrize(
+    ("foreseen", "reason"), [(True, "ROCKCOMP"), (False, "a restart gives another")]
+)
 def test_a_restart_that_keeps_the_volumes_but_loses_the_state_is_not_used(
     here, monkeypatch, capsys, foreseen, reason
 ):

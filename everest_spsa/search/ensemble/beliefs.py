@@ -20,6 +20,7 @@ from everest_spsa.search.problem import Array
 from everest_spsa.search.space import Space
 from everest_spsa.search.surrogate.acquisition import (
     MIN_VARIANCE,
+    MIN_Z,
     Rated,
     log_expected_improvement,
 )
@@ -204,7 +205,8 @@ class Beliefs:
         deviation = np.maximum(self.deviation, 1e-9 * self.posterior.scales[0])
         promise = self.penalty.copy()
         if np.isfinite(self.penalty[over]):
-            gain = np.nan_to_num(self.mean[over] - self.mean, neginf=-1e300)
+            # A rejected plan's mean is infinite.
+            gain = np.fmax(self.mean[over] - self.mean, 2 * MIN_Z * deviation)
             promise += log_expected_improvement(gain, deviation)
         return np.where(self.free.any(axis=1), promise, -np.inf)
 
