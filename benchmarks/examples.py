@@ -61,11 +61,11 @@ def _with_deck(study: Path, make: Callable[[Path, Path], None]) -> None:
     portable(study)
 
 
-def path_study(deck: Path, study: Path, *words: str) -> None:
-    """The new producer runs on its pressure limit, as the old ones soon will."""
+def path_study(deck: Path, study: Path, *words: str, rate: int = 100) -> None:
+    """One new producer, whose every kilometre is dear."""
     forecast = ("--years", "4", "--step-months", "4")
     everest_spsa(["init", str(deck), "--output", str(study), *forecast, *words])
-    edit(study / "wells.yml", r"rate: \d+", "rate: 400")
+    edit(study / "wells.yml", r"rate: \d+", f"rate: {rate}")
     edit(study / "wells.yml", r"bhp: \d+", "bhp: 170")
     edit(
         study / "prices.yml",

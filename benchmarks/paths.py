@@ -19,6 +19,7 @@ BUDGET = 80
 PEERS = ("GP", "CMA-ES", "gradient")
 SEEDS = {live.DEFAULT: 3, **dict.fromkeys(PEERS, 3), "spsa/paper": 1}
 CASES = {"rim": small_fields.rim, "lenses": small_fields.lenses}
+RATES = {"rim": 100, "lenses": 400}  # Sm3/day; a higher one would only cone the rim
 FOLDER = Path("scratch/paths")
 STORE = Store("paths")
 
@@ -27,9 +28,8 @@ STORE = Store("paths")
 def study(name: str, shape: str) -> live.Live:
     folder = FOLDER / f"{name}-{shape}"
     if not folder.exists():
-        examples.path_study(
-            CASES[name](FOLDER), folder, "--shape", shape, "--simulator", "flow"
-        )
+        words = ("--shape", shape, "--simulator", "flow")
+        examples.path_study(CASES[name](FOLDER), folder, *words, rate=RATES[name])
     return live.Live(Config(folder / "config.yml"))
 
 

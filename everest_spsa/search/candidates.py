@@ -75,6 +75,14 @@ class Candidates:
             rated = rated.join(rate(self._feasible(drawn, best)))
         return rated
 
+    def less_one_well(self, point: Array) -> Array:
+        """Give the new plans that leave out one well of `point`."""
+        switches = [b.indices[0] for b in self._space.blocks if b.kind == "switch"]
+        points = np.tile(point, (len(switches), 1))
+        points[range(len(switches)), switches] = 0
+        self._seen = set()
+        return self._new(self._allowed(self._problem.reduced(points)))
+
     def _feasible(self, drawn: Array, best: Array) -> Array:
         """Turn positions into new feasible points.
 

@@ -32,6 +32,9 @@ NEGLIGIBLE = 1e-3
 MIN_EVALUATIONS = 20  # for each variable
 PATIENCE = 10  # the evaluations that count as recent, for each variable
 MIN_RECENT_EVALUATIONS, MIN_RECENT_BATCHES = 20, 5
+# The model does not know that a well which adds nothing still costs money. So a blocked
+# search tries its plan without the weakest well, at most once in this many evaluations.
+DROP_EVERY = 8
 
 
 @dataclass(frozen=True)
@@ -91,7 +94,7 @@ class DefaultSPSA(Search):
         design = initial_design(self._space, self.settings.initial_design, self._rng)
         for first in range(0, len(design), size := self.settings.batch_size):
             yield from self._evaluate(design[first : first + size])
-        accepted = blocked = 0
+        accepted = blocked = dropped_at = 0
         while accepted != self.max_iterations:
             points, scores, best = self._modelled()
             x, score = points[best], scores[best]
@@ -100,6 +103,11 @@ class DefaultSPSA(Search):
             batch = self._propose(x)
             if not len(batch):
                 return "no feasible point is left to try"
+            due = blocked and len(self.points) >= dropped_at + DROP_EVERY
+            if due and len(fewer := self._without_weakest(x)):
+                others = batch[(batch != fewer).any(axis=1)]
+                batch = np.vstack([fewer, others])[: len(batch)]
+                dropped_at = len(self.points)
             yield from self._evaluate(batch)
             points, scores, best = self._modelled()
             moved = scores[best] < score
@@ -129,6 +137,14 @@ class DefaultSPSA(Search):
         mean = None if "gradient" in self._without else surrogate.mean
         rated = self._candidates.draw(x, size, surrogate.rate, mean)
         return surrogate.pick(rated, size) if rated else np.empty((0, x.size))
+
+    def _without_weakest(self, x: Array) -> Array:
+        """Give at most one row: the plan less the well that seems to add least."""
+        if not any(block.kind == "switch" for block in self._space.blocks):
+            return np.empty((0, x.size))
+        if not len(points := self._candidates.less_one_well(x)):
+            return points
+        return points[[self._surrogate.rate(points).mean.argmin()]]
 
     def _stalled(self) -> int:
         """Return the length of the last stretch if it gained next to nothing, or 0."""

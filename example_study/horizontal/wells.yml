@@ -15,7 +15,7 @@ wells:
   - name: NEWP1
     type: producer
     phase: liquid
-    rate: 400  # Sm3/day
+    rate: 100  # Sm3/day
     bhp: 170  # bar, at least
     group: PROD  # as P1, the nearest existing well of its kind
     diameter: 0.2  # m

@@ -105,3 +105,15 @@ def test_a_start_that_loses_money_does_not_trap_the_search_in_drilling_nothing()
     while len(run.points) < 40:
         run.tell([Score.of(loss(point)) for point in run.ask()])
     assert run.best[1].value < -1
+
+
+def test_a_well_that_only_costs_money_is_dropped_early():
+    def loss(point):
+        on, _, i, j = np.reshape(point, (-1, 4)).T
+        return float(on[2] - on[:2] @ (20 - np.hypot(i[:2] - [0, 4], j[:2] - 3)))
+
+    for seed in range(5):
+        run = DefaultSPSA(problem(), seed, settings=DefaultSettings(initial_design=4))
+        while len(run.points) < 40:
+            run.tell([Score.of(loss(point)) for point in run.ask()])
+        assert run.best[0][::4].tolist() == [1, 1, 0]
