@@ -10,6 +10,7 @@ from everest_spsa.plugin.blocks import blocks, canonical
 from everest_spsa.search.base import Score
 from everest_spsa.search.default import DefaultSettings, DefaultSPSA
 from everest_spsa.search.design import initial_design
+from everest_spsa.search.moves import Moves
 from everest_spsa.search.problem import Block, Problem
 from everest_spsa.search.space import Space
 from everest_spsa.search.surrogate.set_kernel import SetKernel
@@ -107,7 +108,10 @@ def test_a_start_that_loses_money_does_not_trap_the_search_in_drilling_nothing()
     assert run.best[1].value < -1
 
 
-def test_a_well_that_only_costs_money_is_dropped_early():
+def test_a_well_that_only_costs_money_is_dropped_though_no_probe_drops_it(monkeypatch):
+    monkeypatch.setattr(Moves, "_other", lambda self, block, positions: positions)
+    monkeypatch.setattr(DefaultSPSA, "_without", frozenset(["gradient"]))
+
     def loss(point):
         on, _, i, j = np.reshape(point, (-1, 4)).T
         return float(on[2] - on[:2] @ (20 - np.hypot(i[:2] - [0, 4], j[:2] - 3)))
