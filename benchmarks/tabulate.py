@@ -10,6 +10,7 @@ from __future__ import annotations
 import argparse
 import itertools
 import os
+import subprocess
 
 import numpy as np
 
@@ -56,6 +57,18 @@ def mirrored(reservoir: Reservoir, table: Array) -> Array:
     return table
 
 
+def _npv(reservoir: Reservoir, chunk: list[list[Well]], water: Array) -> Array:
+    """Halve a deck of copies that fails; a plan that fails alone gets NaN."""
+    try:
+        return deck.npv(reservoir, chunk, water)
+    except subprocess.CalledProcessError:
+        if not (half := len(chunk) // 2):
+            return np.array([np.nan])
+    return np.concatenate(
+        [_npv(reservoir, part, water) for part in (chunk[:half], chunk[half:])]
+    )
+
+
 def tabulate(reservoir: Reservoir) -> Array:
     """Simulate every plan."""
     layers, size = len(reservoir.permeability), reservoir.free.T.shape
@@ -66,7 +79,7 @@ def tabulate(reservoir: Reservoir) -> Array:
     copies = min(CELLS_A_DECK // reservoir.permeability.size, COPIES_A_DECK)
     for first in range(0, len(indices), copies):
         chunk = indices[first : first + copies]
-        values = deck.npv(reservoir, [wells[index] for index in chunk], water)
+        values = _npv(reservoir, [wells[index] for index in chunk], water)
         table[tuple(np.transpose(chunk))] = values
     return mirrored(reservoir, table)
 
