@@ -13,6 +13,7 @@ import subprocess
 import sys
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
@@ -120,8 +121,9 @@ def judge(name: str, simulator: str) -> Verdict:
             right = cash(wells) - base - cost
             allowed = max(WITHIN * abs(right), record.time_step_error or 0)
             if abs(ours - right) > allowed:  # this plan's own error may be larger
-                fine = cash(wells, SHORT_STEPS) - cash("", SHORT_STEPS) - cost
-                allowed = max(allowed, abs(fine - right))
+                with suppress(subprocess.CalledProcessError):
+                    fine = cash(wells, SHORT_STEPS) - cash("", SHORT_STEPS) - cost
+                    allowed = max(allowed, abs(fine - right))
             off.append(abs(ours - right) / allowed)
     other = "--sched-restart=true agrees" in record.why
     way = "unbroken" if not record.restart else "other restart" if other else "restart"

@@ -162,11 +162,17 @@ class Builder:
             for g in groups
         ]
 
+        veto = None if self._request.restart else "--no-restart was given"
+
         def choose(panel: Sequence[Witness], days: float | None) -> Start:
-            return choose_start(panel, self._runs, days, self._request.restart)
+            return choose_start(panel, self._runs, days, veto)
 
         starts = [choose(panel, None) for panel in panels]
         steps = panels[0][0].steps(starts[0].way)
+        if steps.error is None and starts[0].way.restarts:
+            veto = "the restart fails with short time steps, and is not to be trusted"
+            starts = [choose(panel, None) for panel in panels]
+            steps = panels[0][0].steps(starts[0].way)
         if steps.days:  # a restart that differed through its time steps may agree now
             starts = [
                 start if start.way.restarts else choose(panel, steps.days)

@@ -139,12 +139,15 @@ class Witness:
 
 
 def choose_start(
-    witnesses: Sequence[Witness], runs: Runs, days: float | None, allowed: bool
+    witnesses: Sequence[Witness], runs: Runs, days: float | None, veto: str | None
 ) -> Start:
-    """Give the first way that agrees with the unbroken run on all the witnesses."""
+    """Give the first way that agrees with the unbroken run on all the witnesses.
+
+    `veto` is a reason to try no restart at all.
+    """
     first = witnesses[0].realization
-    faults = [first.obstacle if allowed else "--no-restart was given"]
-    for way in first.ways if allowed else ():
+    faults = [veto or first.obstacle]
+    for way in () if veto else first.ways:
         tried = [
             run
             for w in witnesses

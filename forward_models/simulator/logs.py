@@ -8,15 +8,22 @@ from contextlib import suppress
 from datetime import date
 from pathlib import Path
 
+from forward_models.files import case_file
 from forward_models.reservoir.deck import MONTHS, scan
 
 # A healthy simulator writes kilobytes of log for each time step.
 MAX_BYTES_WITHOUT_A_STEP = 100 * 10**6
+# Flow can cut its time step to a fraction of a second and go on so for ever. It is taken
+# to have stalled after this many steps in one report step, if all the latest are tiny.
+STALLED_AFTER, TINY_DAYS = 2000, 1e-4
 LOGS = re.compile(r"\.(LOG|PRT|DBG|MSG|OUT|ERR|INFOSTEP|INFOITER)", re.IGNORECASE)
 SUMMARIES = re.compile(r"\.(F?SMSPEC|F?UNSMRY|ESMRY|[SA]\d{4})", re.IGNORECASE)
 
 _END_BYTES = 500_000  # of each end of a log; the banner and the errors stand there
 _ERROR = re.compile(r"\W*(error|fatal|program threw|simulation aborted)\b", re.I)
+_LATEST_BYTES = 20_000  # about a hundred time steps
+_STEP = re.compile(rb"Starting time step (\d+), stepsize (\d[\d.]*(?:e-\d+)?) days")
+_FRAME = re.compile(r"\[\S+:\d+\] \[ ?\d+\] ")  # of the backtrace that MPI prints
 _DATE = re.compile(rf"date = (\d\d)-({MONTHS.replace(' ', '|')})-(\d{{4}})", re.I)
 
 
@@ -44,7 +51,9 @@ def error_lines(text: str, most: int = 15) -> str:
 
     Flow recovers from some errors, so the first need not be what ended the run.
     """
-    lines = [line for line in text.splitlines() if line.strip()]
+    lines = [
+        line for line in text.splitlines() if line.strip() and not _FRAME.match(line)
+    ]
     errors = [n for n, line in enumerate(lines) if _ERROR.match(line)] or [-most]
     shown = lines[errors[0] :][:most]
     if errors[-1] >= errors[0] + most:
@@ -61,8 +70,18 @@ def simulated_date(log: Path) -> date | None:
     return None
 
 
+def stalled(log: Path) -> bool:
+    """Tell whether Flow only creeps on. Other simulators' logs give False."""
+    with suppress(OSError), log.open("rb") as stream:
+        stream.seek(max(log.stat().st_size - _LATEST_BYTES, 0))
+        if steps := _STEP.findall(stream.read(_LATEST_BYTES)):
+            tiny = all(float(days) < TINY_DAYS for _, days in steps)
+            return tiny and int(steps[-1][0]) >= STALLED_AFTER
+    return False
+
+
 class LogGuard:
-    """Notices logs that grow while the simulation stands still, or that fill the disk.
+    """Notices a simulation that stands still, or whose logs fill the disk.
 
     A fixed limit would not do: a long run of a large model writes gigabytes.
     """
@@ -73,6 +92,8 @@ class LogGuard:
         self._deck_bytes: int | None = None
 
     def fault(self) -> str | None:
+        if stalled(case_file(self._deck, "LOG")):
+            return "its time steps had shrunk to seconds and did not recover"
         size, summary = self._size(LOGS), self._size(SUMMARIES)
         if summary != self._summary_bytes:
             self._summary_bytes, self._bytes_at_last_step = summary, size

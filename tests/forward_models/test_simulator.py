@@ -8,6 +8,7 @@ import psutil
 import pytest
 
 from forward_models.npv.command import main as infill_npv
+from forward_models.simulator import logs
 from forward_models.simulator.command import main
 from forward_models.simulator.run import command_for
 from tests.helpers import needs_flow, small_deck, write, write_summary
@@ -128,3 +129,20 @@ def test_an_unknown_simulator_or_deck_is_named():
         main(["--case", "CASE", "--simulator", "flow9"])
     with pytest.raises(SystemExit, match=r"OTHER.DATA: no such deck"):
         main(["--case", "OTHER"])
+
+
+def test_a_crash_is_quoted_by_its_cause_and_not_its_backtrace():
+    frames = "".join(f"[node:0848] [{n:2}] flow(+0x244c96)\n" for n in range(30))
+    quoted = logs.error_lines(f"Report step 3\nflow: Assertion failed.\n{frames}")
+    assert quoted == "  Report step 3\n  flow: Assertion failed."
+
+
+@pytest.mark.parametrize(
+    ("count", "days", "stalled"),
+    [(2500, "4.8e-08", True), (2500, "0.01", False), (300, "4.8e-08", False)],
+)
+def test_a_run_that_only_creeps_on_is_stopped(tmp_path, count, days, stalled):
+    deck = write(tmp_path / "CASE.DATA", small_deck())
+    line = "Starting time step {}, stepsize {} days, at day 476.68/486\n"
+    write(tmp_path / "CASE.LOG", "".join(line.format(n, days) for n in range(count)))
+    assert ("had shrunk" in (logs.LogGuard(deck).fault() or "")) == stalled

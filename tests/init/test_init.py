@@ -36,7 +36,7 @@ from tests.helpers import (
 def init(*words, output="study", years="2", steps=False):
     """Write a study, which must pass `check`. `steps` measures the time-step error."""
     forecast = ["--years", years, "--step-months", "3"] if years else []
-    unmeasured = mock.patch.object(Witness, "steps", lambda *_: Steps(None, None, ""))
+    unmeasured = mock.patch.object(Witness, "steps", lambda *_: Steps(None, 0.0, ""))
     with nullcontext() if steps else unmeasured:
         main(["init", *map(str, words), "--output", str(output), *forecast])
     config = Config(Path(output, "config.yml"))
