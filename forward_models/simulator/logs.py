@@ -13,8 +13,8 @@ from forward_models.reservoir.deck import MONTHS, scan
 
 # A healthy simulator writes kilobytes of log for each time step.
 MAX_BYTES_WITHOUT_A_STEP = 100 * 10**6
-# Flow can cut its time step to a fraction of a second and go on so for ever. It is taken
-# to have stalled after this many steps in one report step, if all the latest are tiny.
+# Flow can cut its time step to a fraction of a second and go on so for ever. It has
+# stalled after this many steps in one report step, if all the latest are tiny.
 STALLED_AFTER, TINY_DAYS = 2000, 1e-4
 LOGS = re.compile(r"\.(LOG|PRT|DBG|MSG|OUT|ERR|INFOSTEP|INFOITER)", re.IGNORECASE)
 SUMMARIES = re.compile(r"\.(F?SMSPEC|F?UNSMRY|ESMRY|[SA]\d{4})", re.IGNORECASE)

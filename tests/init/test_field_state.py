@@ -130,7 +130,7 @@ def test_with_a_date_the_decks_own_prediction_is_the_forecast(here, capsys):
 def test_long_steps_that_would_decide_between_plans_are_shortened(
     here, capsys, monkeypatch
 ):
-    monkeypatch.setattr(proof, "STEP_ERROR_WITHIN", 0.05)  # this deck's error is 8%
+    monkeypatch.setattr(proof, "STEP_ERROR_WITHIN", 0.02)  # this deck's error is 3%
     deck = write(here / "A.DATA", small_deck())
     config = init(deck, "--years", 8, "--step-months", 12, years=None, steps=True)
     assert "so the forecast's steps are cut to" in capsys.readouterr().out
