@@ -19,7 +19,7 @@ from benchmarks.store import Store
 from everest_spsa.cli import main as everest_spsa
 from everest_spsa.study.config import Config
 
-BUDGET, SEEDS = 60, 2
+BUDGET, SEEDS = 60, 5
 FOLDER = Path("scratch/zones")
 STORE = Store("zones")
 
