@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from forward_models.plan.paths.curves import along
+from forward_models.plan.paths.curves import along, at
 from forward_models.reservoir.grid import Array, Cells, Grid
 
 Box = tuple[slice, slice, slice]
 
-SAMPLING_METRES = 0.1  # xtgeo's step in a warped cell; a thinner one may be missed
+SAMPLING_METRES = 0.1  # xtgeo's step; it may miss a cell that is cut for less
 # A path is moved this far to one side, off any face or edge that it lies on.
-NUDGE_METRES = np.array([1.3e-5, 1.7e-5, 1.1e-5])
+NUDGE_METRES = np.array([1.3e-6, 1.7e-6, 1.1e-6])
 SHORTEST_METRES = 1e-3  # less of a path than this in a cell is rounding
 
 
@@ -104,6 +104,29 @@ def _xtgeo_grid(grid: Grid, box: Box, origin: Array) -> Any:
 
 
 def _traced(grid: Grid, part: Any, box: Box, points: Array) -> Passes:
+    """Trace the path, and again in fine steps wherever a cell may have been missed.
+
+    That is where it goes from a cell to any other than a neighbour across a face. A
+    cell that was found by luck is among the fine steps too, or it would now be lost.
+    """
+    found = _sampled(grid, part, box, points)
+    if not len(found.cells):
+        return found
+    shortest, lengths = SHORTEST_METRES / grid.metres, along(points)
+    jumps = np.abs(np.diff(found.cells, axis=0)).sum(axis=1) > 1
+    jumps |= found.enter[1:] > found.leave[:-1] + shortest
+    brief = found.leave - found.enter < SAMPLING_METRES / grid.metres
+    first, last = np.r_[True, jumps] | brief, np.r_[jumps, True]
+    marks = np.append(found.enter[first], found.leave[last])
+    count = round(SAMPLING_METRES / SHORTEST_METRES)
+    fine = (
+        np.rint(marks / shortest)[:, None] + np.arange(-count, count + 1)
+    ) * shortest
+    fine = np.union1d(lengths, fine[(fine > 0) & (fine < lengths[-1])])
+    return _sampled(grid, part, box, at(points, fine))
+
+
+def _sampled(grid: Grid, part: Any, box: Box, points: Array) -> Passes:
     import pandas as pd
     import xtgeo
 

@@ -5,8 +5,6 @@ import re
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from benchmarks import harness
 from everest_spsa.study.config import Config
@@ -66,8 +64,8 @@ def weltraj(rock, ntg, path):
     }
 
 
-@settings(max_examples=25)
-@given(st.integers(0, 2**32))
+# The paths of the last four seeds cut a few centimetres off a cell's corner.
+@pytest.mark.parametrize("seed", [*range(21), 40, 104, 235, 5712])
 def test_cells_and_factors_are_those_of_opms_weltraj(tmp_path_factory, seed):
     rng = np.random.default_rng(seed)
     rock = np.float32(np.exp(rng.normal([5, 4.5, 3], 1, (*SHAPE, 3))))
@@ -79,9 +77,10 @@ def test_cells_and_factors_are_those_of_opms_weltraj(tmp_path_factory, seed):
         c[:3]: (c.factor, c.kh) for c in lay(field, path=path, skin=0.5).connections
     }
     theirs = weltraj(rock, ntg, path)
-    assert ours.keys() == theirs.keys()
     for cell, numbers in theirs.items():
-        assert ours[cell] == pytest.approx(numbers, rel=1e-3, abs=1e-4)
+        assert ours.pop(cell) == pytest.approx(numbers, rel=1e-3, abs=1e-4)
+    for cell, (_, kh) in ours.items():  # OPM leaves out a cut of under 0.1 m
+        assert kh < 0.1 * rock[tuple(np.subtract(cell, 1))].max()
 
 
 def lengths(well):
