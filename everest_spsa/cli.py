@@ -79,7 +79,7 @@ def _init_arguments(command: argparse.ArgumentParser) -> None:
         help="default: 1, or 0 with --injectors",
     )
     add("--injectors", type=_count, default=0, metavar="N", help="default: 0")
-    add("--shape", choices=SHAPES, default=SHAPES[0], help="default: vertical")
+    add("--shape", choices=SHAPES, help="default: vertical; horizontal with --laterals")
     add(
         "--laterals",
         type=_count,
@@ -169,7 +169,7 @@ def _init(args: argparse.Namespace) -> bool:
         options=args.simulator_options.split(),
         date=args.date,
         algorithm=args.algorithm,
-        shape=args.shape,
+        shape=args.shape or ("horizontal" if args.laterals else "vertical"),
         laterals=args.laterals,
         optimize=tuple(word for word in DECISIONS if word in args.optimize),
         per_layer=args.per_layer,
