@@ -23,3 +23,16 @@ def test_a_step_still_keeps_the_configs_keys_in_private_args():
     )
     (step,) = with_steps.from_file_contents(text).forward_model_steps
     assert upstream.given_keys(step) == ["<THREADS>"]
+
+
+def test_xtgeo_loads_its_kriging_library_only_when_that_is_used():
+    script = (
+        "import sys\n"
+        "from forward_models.reservoir.xtgeo_import import import_xtgeo\n"
+        "xtgeo = import_xtgeo()\n"
+        "assert not [name for name in sys.modules if name.startswith('gstools')]\n"
+        "for module in list(sys.modules.values()):\n"
+        "    if module.__name__.startswith('xtgeo') and hasattr(module, 'gs'):\n"
+        "        assert module.gs.Gaussian\n"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True)

@@ -11,6 +11,7 @@ import numpy as np
 
 from forward_models.plan.paths.curves import along, at
 from forward_models.reservoir.grid import Array, Cells, Grid
+from forward_models.reservoir.xtgeo_import import import_xtgeo
 
 Box = tuple[slice, slice, slice]
 
@@ -49,12 +50,16 @@ def passes(grid: Grid, points: Array) -> Passes:
     slack = 10 * SHORTEST_METRES / grid.metres
     part = _xtgeo_grid(grid, box, origin)
     with warnings.catch_warnings(action="ignore"):  # of xtgeo's use of pandas
-        found = _traced(grid, part, box, points - origin + nudge)
-        if found.length > along(points)[-1] - slack:
-            return found
-        # Along the reservoir's own edge, only one side is inside.
-        other = _traced(grid, part, box, points - origin - nudge)
-    return other if other.length > found.length + slack else found
+        moved = points - origin + nudge
+        found = _sampled(grid, part, box, moved)
+        if found.length < along(points)[-1] - slack:
+            # Along the reservoir's own edge, only one side is inside.
+            other = _sampled(grid, part, box, moved - 2 * nudge)
+            if other.length > found.length + slack:
+                moved, found = moved - 2 * nudge, other
+        if not len(found.cells):
+            return nothing
+        return _sampled(grid, part, box, _refined(grid, moved, found))
 
 
 def _box(grid: Grid, points: Array) -> Box | None:
@@ -85,8 +90,6 @@ def _box(grid: Grid, points: Array) -> Box | None:
 
 def _xtgeo_grid(grid: Grid, box: Box, origin: Array) -> Any:
     """xtgeo's layers have no gaps, so an inactive layer is put between each two."""
-    import xtgeo
-
     depths = grid.depths[box]
     nx, ny, nz = depths.shape[:3]
     surfaces = depths.reshape(nx, ny, 2 * nz, 2, 2)
@@ -100,18 +103,15 @@ def _xtgeo_grid(grid: Grid, box: Box, origin: Array) -> Any:
         box[0].start : box[0].stop + 1, box[1].start : box[1].stop + 1
     ]
     coord = np.ascontiguousarray((pillars - origin).reshape(nx + 1, ny + 1, 6))
-    return xtgeo.Grid(coord, zcorn, actnum)
+    return import_xtgeo().Grid(coord, zcorn, actnum)
 
 
-def _traced(grid: Grid, part: Any, box: Box, points: Array) -> Passes:
-    """Trace the path, and again in fine steps wherever a cell may have been missed.
+def _refined(grid: Grid, points: Array, found: Passes) -> Array:
+    """Give the path with fine steps wherever a cell may have been missed.
 
     That is where it goes from a cell to any other than a neighbour across a face. A
     cell that was found by luck is among the fine steps too, or it would now be lost.
     """
-    found = _sampled(grid, part, box, points)
-    if not len(found.cells):
-        return found
     shortest, lengths = SHORTEST_METRES / grid.metres, along(points)
     jumps = np.abs(np.diff(found.cells, axis=0)).sum(axis=1) > 1
     jumps |= found.enter[1:] > found.leave[:-1] + shortest
@@ -123,15 +123,14 @@ def _traced(grid: Grid, part: Any, box: Box, points: Array) -> Passes:
         np.rint(marks / shortest)[:, None] + np.arange(-count, count + 1)
     ) * shortest
     fine = np.union1d(lengths, fine[(fine > 0) & (fine < lengths[-1])])
-    return _sampled(grid, part, box, at(points, fine))
+    return at(points, fine)
 
 
 def _sampled(grid: Grid, part: Any, box: Box, points: Array) -> Passes:
     import pandas as pd
-    import xtgeo
 
     table = pd.DataFrame(points, columns=["X_UTME", "Y_UTMN", "Z_TVDSS"])
-    well = xtgeo.Well(df=table.assign(MD=along(points)), mdlogname="MD")
+    well = import_xtgeo().Well(df=table.assign(MD=along(points)), mdlogname="MD")
     step = SAMPLING_METRES / grid.metres
     rows = well.get_cell_intersections(part, step, active_only=True, zerobased=True)
     cells = rows[["I", "J", "K"]].to_numpy(np.intp) // [1, 1, 2] + [
