@@ -23,7 +23,7 @@ if [ ! -d "{kept}/$case" ]; then
     mkdir -p "{kept}/$case"
     ln "$case".[EISU]* "{kept}/$case"
 fi
-ln -f "{kept}/$case"/* .
+ln -f "{kept}/$case"/* . && touch "$case".[EISU]*
 """
 
 

@@ -1,5 +1,8 @@
 """Each of ERT's internals that the steps use. A failure here names what has changed."""
 
+import subprocess
+import sys
+
 from ert.config import ErtConfig
 
 from forward_models import upstream
