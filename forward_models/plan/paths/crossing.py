@@ -123,7 +123,7 @@ def _refined(grid: Grid, points: Array, found: Passes) -> Array:
         np.rint(marks / shortest)[:, None] + np.arange(-count, count + 1)
     ) * shortest
     fine = np.union1d(lengths, fine[(fine > 0) & (fine < lengths[-1])])
-    return at(points, fine)
+    return at(points, fine.astype(float))
 
 
 def _sampled(grid: Grid, part: Any, box: Box, points: Array) -> Passes:
