@@ -21,6 +21,8 @@ _ONE_PROCESS = {
     "OMPI_MCA_ess_singleton_isolated": "1",
     "OMPI_MCA_btl": "self",
     "OMPI_MCA_pml": "ob1",
+    # All such runs on a machine would share one folder, which each deletes as it ends.
+    "OMPI_MCA_orte_create_session_dirs": "0",
 }
 # Open MPI otherwise pins every run on a machine to the same first cores, and counts
 # two hardware threads as one core, where a queue counts two.

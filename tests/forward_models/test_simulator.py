@@ -166,6 +166,12 @@ def test_two_cores_are_two_processes_of_flow(here, mpi, wrapped):
     assert "Using 2 MPI processes with 1 OMP" in (here / "CASE.LOG").read_text()
 
 
+def test_one_process_needs_no_folder_that_other_runs_delete(here, mpi, monkeypatch):
+    monkeypatch.setenv("OMPI_MCA_orte_tmpdir_base", str(write(here / "no_folder", "")))
+    main(["--case", "CASE", "--simulator", "flow"])
+    assert (here / "CASE.SMSPEC").exists()
+
+
 def test_threads_count_among_the_cores(mpi):
     flow = shutil.which("flow")
     words = launch([flow], "A.DATA", ["--threads-per-process=2"], cores=8).words
