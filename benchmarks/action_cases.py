@@ -15,7 +15,7 @@ from benchmarks import deck
 from benchmarks.cases import TABLES
 from benchmarks.reservoirs import Reservoir, Well, layered
 from benchmarks.tabulate import COPIES_A_DECK
-from everest_spsa.search.problem import Array, Block, Mask, Problem
+from everest_spsa.search.problem import Array, Block, Kind, Mask, Problem
 
 FACTORS = (0.25, 0.5, 1.0, 1.5)  # of the injector's rate; the NPV is linear between
 OPEN, SHUT, OTHER = range(3)  # OTHER shuts a producer's top layer, or converts P3
@@ -129,10 +129,9 @@ class ActionCase:
         upper = np.hstack([1, self.sites.max(axis=0), FACTORS[-1], np.ones(6)])
         blocks = [Block((0,), "switch"), Block((1, 2), "site", 0, self.sites)]
         for n, name in enumerate(NAMES, 3):
-            if name.endswith(("shut", "convert")):
-                blocks.append(Block((n,), "switch", n, off=start[[n]]))
-            else:
-                blocks.append(Block((n,), "plain", n, off=start[[n]]))
+            kind: Kind = "switch" if name.endswith(("shut", "convert")) else "plain"
+            well = name.split()[0]
+            blocks.append(Block((n,), kind, n, family=well, off=start[[n]]))
 
         def canonical(points: Array) -> Array:
             points = points.copy()

@@ -50,15 +50,19 @@ class Candidates:
         rate: Callable[[Array], Rated],
         mean: Callable[[Array], Array] | None = None,
         other: Array | None = None,
+        new_actions: int | None = None,
     ) -> Rated | None:
         """Return rated candidates around the point `best`, or None if none is left.
 
         `rate` takes points. `mean` takes positions; given it, the candidates include
         steps down its gradient. Given an `other` good point, they include its actions.
-        Others let two wells of unlike types change places.
+        Others let two wells of unlike types change places. None takes more than
+        `new_actions` actions that neither point takes.
         """
         space, moves = self._space, self._moves
         self._seen = set()
+        self._taken = space.taken(np.array([best, best if other is None else other]))
+        self._new_actions = len(space.actions) if new_actions is None else new_actions
         idle_from = self._problem.idle_from
         self._idle = idle_from(best) if idle_from else np.full(best.size, np.nan)
         count = int(np.clip(PROBES_A_VARIABLE * best.size, MIN_PROBES, MAX_PROBES))
@@ -100,6 +104,8 @@ class Candidates:
         points = self._space.points(drawn, best)
         if (needless := points >= self._idle).any():
             points = self._problem.reduced(np.where(needless, best, points))
+        added = self._space.taken(points) & ~self._taken.any(axis=0)
+        points = points[added.sum(axis=1) <= self._new_actions]
         rows = self._rng.permutation(np.flatnonzero(~self._problem.feasible(points)))
         if len(rows := rows[:REPAIRS]):
             points[rows] = self._repaired(points[rows], best)

@@ -96,10 +96,11 @@ class DefaultSPSA(Search):
         without = self._without
         space = Space(problem, "log_fractions" not in without)
         # In a campaign, combined moves mostly reach plans that the model knows too
-        # little of. With the wells' features, it knows enough for one round.
+        # little of, unless it has the wells' features.
         refinings = 0 if "refining" in without else REFININGS
-        if len(space.wells) > 1 and not space.only_placement:
-            refinings = min(refinings, any(block.features for block in space.blocks))
+        campaign = len(space.wells) > 1 and not space.only_placement
+        if campaign and not any(block.features for block in space.blocks):
+            refinings = 0
         self._tracks = []
         for drills in space.tracks:
             moves = Moves(space, self._rng, "jumps" not in without, drills)
@@ -115,7 +116,7 @@ class DefaultSPSA(Search):
     def _run(self) -> Steps[str]:
         yield from self._evaluate(self.problem.start[None])
         count = self.settings.initial_design
-        design = initial_design(self._space, count, self._rng, by_guess=True)
+        design = initial_design(self._space, count, self._rng)
         for first in range(0, len(design), size := self.settings.batch_size):
             yield from self._evaluate(design[first : first + size])
         accepted = blocked = 0
@@ -169,7 +170,9 @@ class DefaultSPSA(Search):
         if len(self._space.tracks) > 1:
             other = known.points[known.best(not track.drills)]
         mean = None if "gradient" in self._without else surrogate.mean
-        rated = track.candidates.draw(x, size, surrogate.rate, mean, other)
+        # A trial of several new actions seldom pays, and does not tell which one did.
+        actions = 1 + track.blocked // TIRES_AFTER
+        rated = track.candidates.draw(x, size, surrogate.rate, mean, other, actions)
         if not rated:
             return np.empty((0, x.size))
         batch = surrogate.pick(rated, size)
@@ -201,7 +204,9 @@ class DefaultSPSA(Search):
         track.proven.update(row for row in rows if keys[row] in self._index)
         means = self._surrogate.mean(self._space.positions(np.vstack([points, x])))
         rows = [n for n in rows if n not in track.proven or means[n] < means[-1]]
-        return track.candidates.usable(points[sorted(rows, key=means.__getitem__)])
+        rows = sorted((n for n in rows if keys[n] not in self._index), key=means.item)
+        track.proven.update(rows[: self.settings.batch_size])
+        return track.candidates.usable(points[rows])
 
     def _simpler(self, track: _Track, x: Array) -> Array:
         """Give at most one new row: the plan less a part or all, or an exchange."""

@@ -16,15 +16,13 @@ RECENT = 10  # on a plateau, most of this many latest results tie with another
 MODEL_TURN = 3  # on a plateau, the model still chooses one batch in this many
 
 
-def initial_design(
-    space: Space, count: int, rng: np.random.Generator, by_guess: bool = False
-) -> Array:
+def initial_design(space: Space, count: int, rng: np.random.Generator) -> Array:
     """Give `count` spread plans. One with no well leads, where it may matter.
 
-    With `by_guess`, wells that have features go where these look best.
+    Wells that have features go where these look best.
     """
-    points = spread(space, count, rng, space.problem.start[None], by_guess)
-    for point in points if by_guess else ():
+    points = spread(space, count, rng, space.problem.start[None], by_guess=True)
+    for point in points:
         point[:] = shaped(space, point, rng)
     if space.switches or space.actions or space.problem.fixed_actions:
         return np.vstack([space.without_wells(), points])
@@ -40,7 +38,7 @@ def spread(
 ) -> Array:
     """Give feasible variants of the start, whose sites avoid those of `known` plans.
 
-    Each also turns the angles, and shuts one layer of each well to learn of it.
+    Each also turns the angles, and shuts one zone of each well to learn of it.
     """
     problem = space.problem
     points = np.tile(problem.start, (count, 1))
@@ -58,8 +56,10 @@ def spread(
             turns += space.positions(problem.start)[n]
             points[:, n] = problem.lower[n] + turns % 1 * space.span[n]
         elif block.kind == "fractions" and len(columns) > 1:
-            shut = np.resize(rng.permutation(columns), count)
-            points[np.arange(count), shut] = problem.lower[shut]
+            zones = block.together()
+            shut = np.resize(rng.permutation(len(zones)), count)
+            for point, zone in zip(points, shut, strict=True):
+                point[zones[zone]] = problem.lower[zones[zone]]
     for number, blocks in enumerate(families.values()):
         # In another order, or an injector would follow a producer from site to site.
         order = rng.permutation(count) if number else np.arange(count)

@@ -24,14 +24,14 @@ def promise_of(space: Space, site: Block, sites: Array) -> Array:
 def shaped(space: Space, point: Array, rng: np.random.Generator) -> Array:
     """Keep the sites, and set the wells' other variables in turn by the best guess."""
     for well in space.wells:
-        columns = [n for b in well if b.kind in _SHAPING for n in b.indices]
+        parts = [part for b in well if b.kind in _SHAPING for part in b.together()]
         for site in (block for block in well if block.features):
-            for column in columns:
+            for part in parts:
                 levels = (np.arange(LEVELS) + rng.random()) / LEVELS
-                if space.fractions[column]:
+                if space.fractions[part[0]]:
                     levels = np.array([0.0, 1.0])
                 positions = np.tile(space.positions(point), (len(levels), 1))
-                positions[:, column] = levels
+                positions[:, part] = levels[:, None]
                 drilled = positions[space.switched_on(positions, well)]
                 point = _best(space, site, point, space.points(drilled, point))
     return point

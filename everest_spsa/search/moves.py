@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,9 +13,12 @@ from everest_spsa.search.space import Space, indices
 # A probe's radius is log-uniform from these shares of the range up to all of it. A
 # smaller move would change the NPV by less than the simulator's own noise.
 SMALLEST = {"site": 0.03, "fractions": 0.12, "plain": 0.01, "date": 0.02, "angle": 0.02}
+SMALLEST_OF_A_WELL = 0.06  # for any but the site, where the model has the features
 LINE_SEARCH = 0.5 ** np.arange(1, 6)  # the paper's five halvings
 GRADIENT_REACH = 0.01  # of the range, for the central differences on a real variable
 SECOND_MOVE = 0.15  # the share of probes that also drop, convert or reorder a well
+IN_COMMON = 0.2  # the share of probes whose new rate, length or depth all wells take
+SPLIT = 0.4  # of the probes of layers in zones, the share that change part of a zone
 UNDO = 0.25  # the share of probes that undo their own action, and that undo another
 
 
@@ -36,6 +40,7 @@ class Moves:
         self._space = space
         self._rng = rng
         self._unit = np.where(space.problem.integer, 1 / space.span, 0)
+        self._featured = {block.group for block in space.blocks if block.features}
 
     def probes(self, origins: Array) -> Array:
         """Perturb one block of each row, or all the blocks of one group."""
@@ -53,6 +58,9 @@ class Moves:
                 if block.kind in ("switch", "choice"):
                     probes[cells] = self._other(block, probes[cells])
                     continue
+                if block.zones:
+                    probes[cells] = self._in_zones(block, probes[cells])
+                    continue
                 probes[cells] += self._offsets(block, len(mine))
                 if block.kind == "angle":
                     probes[cells] %= 1
@@ -65,9 +73,48 @@ class Moves:
                     probes[far, block.indices[0]] = rng.uniform(-0.3, 1.3, len(far))
         if not self._space.only_placement:
             self._discrete_moves(origins, probes, owner)
+        if self._drills:
+            self._in_common(origins, probes, owner)
+            probes = self._space.closed_up(probes, origins)
         if self._space.actions:
             self._undo(origins, probes, owner)
         return probes
+
+    def _in_zones(self, block: Block, shares: Array) -> Array:
+        """Move whole zones, or open a run of one zone's layers alone, or shut it."""
+        rng, zone = self._rng, np.array(block.zones)
+        firsts = tuple(layers[0] for layers in block.together())
+        offsets = self._offsets(replace(block, indices=firsts), len(shares))
+        moved = shares + offsets[:, zone]
+        thick = np.flatnonzero(np.bincount(zone) > 1)
+        for row in np.flatnonzero(rng.random(len(shares)) < SPLIT):
+            layers = np.flatnonzero(zone == rng.choice(thick))
+            first, last = np.sort(rng.choice(layers, 2))
+            moved[row] = shares[row]
+            if rng.integers(2):
+                moved[row, layers] = (first <= layers) & (layers <= last)
+            else:
+                moved[row, first : last + 1] = shares[row, first] < 0.5
+        return np.asarray(moved)
+
+    def _in_common(self, origins: Array, probes: Array, owner: Indices) -> None:
+        """Give like wells the probed well's new values of its plain variables."""
+        wells = self._space.wells
+        plain = [indices([b for b in well if b.kind == "plain"]) for well in wells]
+        for number, own in enumerate(plain):
+            alike = [
+                columns
+                for well, columns in zip(wells, plain, strict=True)
+                if len(columns) == len(own)
+                and well[0].family == wells[number][0].family
+            ]
+            if own and wells[number][0].family and len(alike) > 1:
+                chosen = (owner == number) & (self._rng.random(len(owner)) < IN_COMMON)
+                changed = chosen[:, None] & (probes[:, own] != origins[:, own])
+                for other in alike:
+                    probes[:, other] = np.where(
+                        changed, probes[:, own], probes[:, other]
+                    )
 
     def _undo(self, origins: Array, probes: Array, owner: Indices) -> None:
         """Switch actions off: the probed one, or another, whose place it then takes."""
@@ -119,7 +166,10 @@ class Moves:
         """Draw c * Delta: random signs on some variables, at a random radius."""
         rng, size = self._rng, len(block.indices)
         unit = self._unit[list(block.indices)]
-        smallest = min(SMALLEST[block.kind], unit.min() / 2 or 1)
+        smallest = SMALLEST[block.kind]
+        if block.group in self._featured and block.kind != "site":
+            smallest = max(smallest, SMALLEST_OF_A_WELL)
+        smallest = min(smallest, unit.min() / 2 or 1)
         radius = smallest ** rng.random((count, 1)) * rng.uniform(
             0.5, 1.5, (count, size)
         )

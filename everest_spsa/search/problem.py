@@ -33,7 +33,8 @@ class Block:
         prior: For each of `choices`, how promising it looks before any
             evaluation; higher is better.
         family: Groups of one family are alike enough to swap places, such as two
-            producers. None means that this is not known.
+            producers. None means that this is not known. The family of an action is
+            the existing well that it changes.
         can_shut: For fractions, whether the group is as good as left out when all
             are at their lower bounds. It is not if a bound is above 0, or if a layer
             outside the block stays open.
@@ -44,6 +45,11 @@ class Block:
             realization, feature], from the group's own variables alone. All wells
             have the same features, and NaN means that one is not known. The first is
             a guess of the well's worth, where higher is better and 1 is a lot.
+        activity: For a site with features, takes rows of points and tells how much
+            each lets the well do, from the group's own variables alone. It is 1 for
+            the well at its usual rate, and near 0 for one that starts last thing.
+        zones: For fractions that are layers, the zone of each, counted from 0. A
+            zone's layers move together, until the search splits it.
     """
 
     indices: tuple[int, ...]
@@ -55,6 +61,15 @@ class Block:
     can_shut: bool = True
     off: Array | None = None
     features: Callable[[Array], Array] | None = None
+    activity: Callable[[Array], Array] | None = None
+    zones: tuple[int, ...] = ()
+
+    def together(self) -> list[list[int]]:
+        """Give the variables of each zone, or else each variable alone."""
+        found: dict[int, list[int]] = {}
+        for index, zone in zip(self.indices, self.zones or self.indices, strict=True):
+            found.setdefault(zone, []).append(index)
+        return list(found.values())
 
 
 class Rules(Protocol):

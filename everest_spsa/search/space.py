@@ -49,6 +49,7 @@ class Space:
         groups: The blocks of each group.
         wells, actions: The groups that are new wells, and those that change old ones.
         switches: The index of each new well's switch.
+        dates: The index of each new well's date, by the well's place in `wells`.
         optional: Every new well can be left out.
         acting, off: Which variables belong to actions, and their values for "off".
         tracks: Which best plans are sought: True stands for the best that drills, and
@@ -73,6 +74,12 @@ class Space:
         self.switches = [
             b.indices[0] for well in self.wells for b in well if b.kind == "switch"
         ]
+        self.dates = {
+            number: block.indices[0]
+            for number, well in enumerate(self.wells)
+            for block in well
+            if block.kind == "date"
+        }
         self.optional = all(any(map(can_leave_out, well)) for well in self.wells)
         self.tracks = [True] if self.wells else []
         if self.actions and self.optional:
@@ -103,6 +110,11 @@ class Space:
         shares[:, self._warped] = _unwarp(shares[:, self._warped])
         return self.problem.snap(self.problem.lower + shares.round(9) * self.span)
 
+    def on_map(self, positions: Array, site: Block) -> Array:
+        """Give a site's positions with square cells, whatever the map's shape is."""
+        span = self.span[list(site.indices)]
+        return np.asarray(positions[:, site.indices] * span / span.max())
+
     def switched_on(self, positions: Array, group: list[Block]) -> Mask:
         """Tell for each row whether a well is there: not left out, nor wholly shut.
 
@@ -120,15 +132,19 @@ class Space:
 
     def empty(self, points: Array) -> Mask:
         """Tell for each row whether it drills no well at all."""
-        return np.asarray(self._count(points, self.wells) == 0)
+        return np.asarray(~self._there(points, self.wells).any(axis=1))
+
+    def taken(self, points: Array) -> Mask:
+        """Tell which actions each row takes, as [row, action]."""
+        return self._there(points, self.actions)
 
     def action_counts(self, points: Array) -> Array:
-        return self._count(points, self.actions)
+        return np.asarray(self.taken(points).sum(axis=1), dtype=float)
 
-    def _count(self, points: Array, groups: list[list[Block]]) -> Array:
+    def _there(self, points: Array, groups: list[list[Block]]) -> Mask:
         positions = self.positions(points)
         each = [self.switched_on(positions, group) for group in groups]
-        return np.asarray(sum(each, np.zeros(len(points))))
+        return np.array(each, dtype=bool).reshape(len(groups), len(points)).T
 
     def without_wells(self) -> Array:
         """Give one row: the start with all its optional wells left out."""
@@ -144,7 +160,28 @@ class Space:
         """
         wells = [_leaves_out(well) for well in self.wells] if by_shutting else []
         parts = list(filter(None, wells)) or [[index] for index in self.switches]
-        return np.vstack([self._without(point, parts), self.less_one_action(point)])
+        fewer = self._without(point, parts)
+        closed = self.closed_up(self.positions(fewer), self.positions(point[None]))
+        dates = list(self.dates.values())
+        fewer[:, dates] = self.exact_points(closed)[:, dates]
+        return np.vstack([fewer, self.less_one_action(point)])
+
+    def closed_up(self, positions: Array, origins: Array) -> Array:
+        """Where a row drops a well of its origin, give its date to the next in turn."""
+        if len(self.dates) < 2:
+            return positions
+        positions, columns = positions.copy(), np.array(list(self.dates.values()))
+        origins = np.broadcast_to(origins, positions.shape)
+        now, before = (
+            np.column_stack([self.switched_on(rows, self.wells[n]) for n in self.dates])
+            for rows in (positions, origins)
+        )
+        for row in np.flatnonzero((before & ~now).any(axis=1)):
+            turns = np.sort(origins[row, columns[before[row]]])
+            order = np.lexsort((positions[row, columns], ~before[row]))
+            taking = order[now[row, order]][: len(turns)]
+            positions[row, columns[taking]] = turns[: len(taking)]
+        return positions
 
     def less_one_action(self, point: Array) -> Array:
         """Give a row for each action and each zone of one; most may equal `point`."""

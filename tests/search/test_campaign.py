@@ -137,7 +137,8 @@ def test_a_well_that_only_costs_money_is_dropped_though_no_probe_drops_it(monkey
 )
 def test_lower_bounds_mean_no_well_only_if_they_shut_all(least, in_wells_yml, left_out):
     lowest = {f"wpimult.W1.{n}": value for n, value in enumerate(least, 1)}
-    spec = SimpleNamespace(wells=[SimpleNamespace(name="W1", wpimult=in_wells_yml)])
+    well = SimpleNamespace(name="W1", wpimult=in_wells_yml, zones=None)
+    spec = SimpleNamespace(wells=[well])
     drilling = SimpleNamespace(rules=SimpleNamespace(spec=spec), family=str)
     lower, real = np.array(least[:2], float), np.zeros(2, bool)
     own = blocks(list(lowest)[:2], real, 1 - lower, drilling, lowest)

@@ -58,8 +58,10 @@ def placement_groups(start: Plan, field: Field) -> Iterator[ControlGroup]:
     for group, axis, size in zip((WELL_I, WELL_J), "ij", field.shape, strict=False):
         cells = {well.name: getattr(well, axis) for well in start.wells}
         yield ControlGroup(group.name, "", 1, size, cells, integer=True)
-    part = "zone in wells.yml" if start.wells[0].spec.zones else "layer"
-    part = part if start.wells[0].vertical else "interval, from heel to toe"
+    first = start.wells[0]
+    by_zone = len(first.spec.zones or ()) == len(first.wpimult)
+    part = "zone in wells.yml" if by_zone else "layer"
+    part = part if first.vertical else "interval, from heel to toe"
     shares = {well.name: list(well.wpimult) for well in start.wells}
     comment = f"the open share of each {part}; 0 closes it"
     yield ControlGroup(WPIMULT.name, comment, 0, 1, shares)

@@ -98,7 +98,9 @@ def propose(field: Field, facts: Facts, wanted: Wanted) -> Proposal:
         field["quality"], field["xy"], usable, field.wells, wanted.count
     )
     vertical = wanted.shape == "vertical"
-    zones = propose_zones(field) if vertical and not wanted.per_layer else None
+    zones = propose_zones(field) if vertical else None
+    if wanted.per_layer and all(first == last for first, last in zones or ()):
+        zones = None  # there is nothing to split
     content |= {
         "search_area": "oil",
         "min_spacing": spacing,
@@ -118,12 +120,15 @@ def propose(field: Field, facts: Facts, wanted: Wanted) -> Proposal:
         content["wells"].append(well)
     if zones:
         spans = ", ".join("-".join(map(str, dict.fromkeys(zone))) for zone in zones)
-        notes.append(f"The layers are perforated in {len(zones)} zones: {spans}.")
+        split = " The search may split them." if wanted.per_layer else ""
+        notes.append(
+            f"The layers are perforated in {len(zones)} zones: {spans}.{split}"
+        )
     if "date" in wanted.optimize:
         _add_rigs(content, field)
     spec = WellsFile.model_validate(content)
     start = (
-        _start(spec, cells, zones, field)
+        _start(spec, cells, None if wanted.per_layer else zones, field)
         if vertical
         else shapes.start(spec, cells, wanted, field)
     )

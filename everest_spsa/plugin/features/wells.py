@@ -37,6 +37,9 @@ GUESS = {
     "producer": np.array([0.25, 0.4, 0.3, 0.2, 0.0, -0.3]),
     "injector": np.array([0.1, 0.0, -0.2, 0.0, 0.0, 0.2]),
 }
+# A well does less than in proportion to its multipliers and its rate limit, above all
+# where that limit is higher than the rate in wells.yml, and may not bind.
+OPENING_POWER, LOWER_POWER, HIGHER_POWER = 0.15, 0.5, 0.15
 ALONG = (np.arange(24) + 0.5) / 24  # where a bore is sampled, from heel to toe
 
 
@@ -64,8 +67,13 @@ def with_features(
     def features(name: str, points: Array) -> Array:
         return np.array([wells.features(name, point) for point in in_full(points)])
 
+    def activity(name: str, points: Array) -> Array:
+        return np.array([wells.activity(name, point) for point in in_full(points)])
+
     return tuple(
-        replace(b, features=partial(features, sites[b])) if b in sites else b
+        replace(b, features=partial(features, name), activity=partial(activity, name))
+        if (name := sites.get(b))
+        else b
         for b in blocks
     )
 
@@ -113,6 +121,20 @@ class _Wells:
         found[:, 0] = rock @ GUESS[well.type]
         found[:, 1:-3], found[:, -3:] = rock, (length, np.log(rates).mean(), day)
         return found
+
+    def activity(self, name: str, point: Array) -> float:
+        """Give the share of the forecast that the well flows, less any throttling."""
+        try:
+            well = self._drilling.well(name, point)
+        except InputError:
+            return 1.0
+        share = float(np.mean(well.wpimult or 1)) ** OPENING_POWER
+        if well.date and (dates := self._field.report_dates):
+            share *= (dates[-1] - well.date) / (dates[-1] - dates[0])
+        if usual := well.spec.rate:
+            rate = float(np.mean([target.rate or usual for target in well.targets]))
+            share *= (rate / usual) ** (LOWER_POWER if rate < usual else HIGHER_POWER)
+        return float(share)
 
     def _along(self, well: Well) -> tuple[Indices, Indices, Array, float]:
         """Sample a path: the columns, slabs and open lengths, and the drilled length.

@@ -47,16 +47,20 @@ class ActionControls:
     def blocks(self, first_group: int) -> Iterator[Block]:
         """Give the blocks of the free controls, which count among themselves."""
         position = np.cumsum(self._free) - 1
-        actions = (own for well in self._wells.values() for own in well.values())
-        searched = (own for own in actions if self._free[own].any())
-        for number, columns in enumerate(searched, first_group):
+        searched = (
+            (well, own)
+            for well, actions in self._wells.items()
+            for own in actions.values()
+            if self._free[own].any()
+        )
+        for number, (well, columns) in enumerate(searched, first_group):
             by_group: dict[Group, list[int]] = {}
             for column in (column for column in columns if self._free[column]):
                 by_group.setdefault(self._groups[column], []).append(column)
             for group, own in by_group.items():
                 kind: Kind = "plain" if group.listed else group.role
                 indices = tuple(position[own].tolist())
-                yield Block(indices, kind, number, off=self.off[own])
+                yield Block(indices, kind, number, family=well, off=self.off[own])
 
     def reset(self, points: Array) -> Array:
         """Switch wholly off each action that a row does not take.

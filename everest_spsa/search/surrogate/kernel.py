@@ -16,6 +16,8 @@ from everest_spsa.search.surrogate.terms import Features, Terms
 # The prior weight of what no term explains, such as the effect of time steps.
 NOISE, ENSEMBLE_NOISE = 1e-3, 3e-3
 OWN_WEIGHT = 0.7  # a realization's own surface is at first this share of the shared one
+# Features explain how realizations differ, but for what is local to a site.
+OWN_BESIDE_FEATURES = {"like wells": 0.2, "like plans": 0.2, "fine site": 10.0}
 LEVEL_WEIGHT = 1.0  # of what a realization adds to every plan alike
 # How far off a prior weight may be: the standard deviation of its logarithm, for its
 # own part and for the part that it shares with each of its labels.
@@ -42,15 +44,20 @@ class Kernel:
     def __init__(
         self, space: Space, start: Array | None = None, with_rock: bool = False
     ) -> None:
-        self._terms, self._is_ensemble = Terms(space), start is not None
+        self._is_ensemble = start is not None
         sites = [block for block in space.blocks if block.features and with_rock]
         self._rock = RockTerms(space, sites, apart=self._is_ensemble)
+        self._terms = Terms(space, sites if self._rock.weights else ())
         self.start = None if self._rock.weights else start
         self._has_levels = self._is_ensemble and self.start is None
         prior = [term.weight for term in self._terms.terms]
         labels = [[term.label] for term in self._terms.terms]
         if self._is_ensemble:
-            prior += [OWN_WEIGHT * weight for weight in prior]
+            shares = OWN_BESIDE_FEATURES if self._rock.weights else {}
+            prior += [
+                shares.get(term.label, OWN_WEIGHT) * term.weight
+                for term in self._terms.terms
+            ]
             labels += [[*label, "own"] for label in labels]
         prior += self._rock.weights
         labels += [[label, "rock"] for label in self._rock.labels]
@@ -77,7 +84,7 @@ class Kernel:
         rock = self._rock.of(positions)
         if self.start is not None:
             positions = np.vstack([positions, self.start])
-        return self._terms.features(positions)._replace(rock=rock)
+        return self._terms.features(positions, rock)
 
     def rock(self, plans: Features, plan: Indices, realization: Indices) -> Array:
         """Give a row of weighted basis functions for each plan and realization."""

@@ -20,8 +20,9 @@ from numpy.typing import NDArray
 from everest_spsa.search.problem import Array, Block, Indices
 from everest_spsa.search.space import Space, indices
 
-# The prior weights: of each feature alone, and of all products of two together.
-LINEAR, PRODUCTS = 0.15, 0.6
+# The prior weights: of the guess, of each other feature, and of all products of two.
+GUESS, LINEAR, PRODUCTS = 0.4, 0.025, 0.06
+APART = 15.0  # times as much on an ensemble, whose realizations only these tell apart
 SAMPLE = 200  # random wells, whose mean and spread set the features' units
 LIMIT = 3.0  # standard deviations, within which a feature is gently kept
 MAX_REMEMBERED = 25_000_000  # values of features
@@ -33,10 +34,12 @@ class Rock(NamedTuple):
     Attributes:
         values: [plan, well, realization, feature], in standard units, after a 1.
         kinds: [plan, well, kind] is 1 where a well of that kind is drilled.
+        activity: [plan, well], as `Block.activity` gives it.
     """
 
     values: NDArray[np.float32]
     kinds: Array
+    activity: Array
 
 
 class RockTerms:
@@ -67,10 +70,11 @@ class RockTerms:
         terms = np.minimum(np.arange(len(self._one)), count)
         self.term_of = np.tile(terms, len(self._kinds))
         self.labels = [f"feature {n}" for n in range(count)]
-        self.weights = [LINEAR / wells for _ in range(count)]
+        share = (APART if self._realizations > 1 else 1) / max(wells, 1)
+        self.weights = [share * (LINEAR if n else GUESS) for n in self._used]
         if count:
             self.labels.append("products")
-            self.weights.append(PRODUCTS / count / wells)
+            self.weights.append(share * PRODUCTS / count)
 
     def _choices(self, group: list[Block]) -> Array:
         """Give the values of a well's type, where the search chooses it."""
@@ -102,15 +106,26 @@ class RockTerms:
         size = len(positions), len(self._wells)
         values = np.ones((*size, self._realizations, 1 + len(self._used)), np.float32)
         kinds = np.zeros((*size, len(self._kinds)))
+        activity = np.ones(size)
         if values.size:
             points = self._space.exact_points(positions)
             for n, (site, group) in enumerate(self._wells):
                 values[:, n, :, 1:] = self._standard(site, group, points)
+                if site.activity:
+                    activity[:, n] = self._activity(site, group, points)
                 on, column = self._space.switched_on(positions, group), _choice(group)
                 for choice in self._choices(group):
                     is_it = True if column is None else points[:, column] == choice
                     kinds[:, n, self._kinds[site.family, choice]] = on & is_it
-        return Rock(values, kinds)
+        return Rock(values, kinds, activity)
+
+    def _activity(self, site: Block, group: list[Block], points: Array) -> Array:
+        """Ask once for each distinct well."""
+        assert site.activity
+        _, first, index = np.unique(
+            points[:, indices(group)], axis=0, return_index=True, return_inverse=True
+        )
+        return site.activity(points[first])[index]
 
     def _standard(self, site: Block, group: list[Block], points: Array) -> Array:
         """Give one well's features in standard units. Most wells are known already."""

@@ -9,15 +9,17 @@ An action on an existing well enters as a well does, in a family of its own.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
-from everest_spsa.search.problem import Array, Block, Indices
+from everest_spsa.search.problem import Array, Block
 from everest_spsa.search.space import Space, can_leave_out, indices
+from everest_spsa.search.surrogate import throughput
+from everest_spsa.search.surrogate.likeness import Likeness
 from everest_spsa.search.surrogate.rock import Rock
+from everest_spsa.search.surrogate.sums import Wells, squared_distance, sum_over_wells
 
 # Correlation lengths, as shares of a variable's range. They are not fitted: each
 # stands in a term of its own, and the fitted weights choose among the terms.
@@ -28,6 +30,12 @@ FINE = 3.0  # the second term of a site or a whole well has lengths this much sh
 WEIGHTS = {"site": 0.5, "fine site": 0.15, "well": 0.2, "fine well": 0.02, "count": 0.5}
 WEIGHTS |= {"fractions": 0.3, "opening": 0.3, "plain": 0.2, "date": 0.3, "angle": 0.1}
 WEIGHTS |= {"block": 0.5, "whole": 0.05, "interference": 0.3}
+# Features explain most of what a well's controls do, so `Likeness` takes over from
+# these terms. The weights made past searches on random reservoirs likeliest.
+BESIDE_FEATURES = WEIGHTS | {"site": 0.08, "fine site": 0.06, "count": 0.12}
+BESIDE_FEATURES |= {"well": 0.015, "fine well": 0.01, "interference": 1.0}
+BESIDE_FEATURES |= {"fractions": 0.015, "opening": 0.02, "plain": 0.07, "date": 0.1}
+BESIDE_FEATURES |= {"angle": 0.025, "block": 0.15}
 INTERFERENCE_LENGTHS = (0.08, 0.25, 0.8)  # shares of the map, between two wells
 # Comparing each well with each takes the square of their number, which is not worth
 # it for more than this many wells that may not even be alike.
@@ -46,13 +54,6 @@ class _View(NamedTuple):
     columns: list[int]
     rates: Array
     shared: bool
-
-
-def matern(distance: Array) -> Array:
-    """The Matern 3/2 correlation, (1 + d) exp(-d), for d = sqrt(3) r / length."""
-    found: Array = np.exp(-distance)
-    found *= 1 + distance
-    return found
 
 
 class _Family:
@@ -104,15 +105,16 @@ class _Family:
         parts: list[tuple[str, Array]] = []
         for block in group:
             own = positions[:, block.indices]
-            if block.kind == "site":  # cells are about square, whatever the map is
-                span = self._space.span[list(block.indices)]
-                own = own * span / span.max()
+            if block.kind == "site":
+                own = self._space.on_map(positions, block)
             elif block.kind == "angle":
                 own = np.hstack([np.cos(2 * np.pi * own), np.sin(2 * np.pi * own)])
             elif block.kind == "fractions" and len(block.indices) > 1:
                 parts.append(
                     ("opening", self._space.opening(positions, block)[:, None])
                 )
+                if block.zones:  # a whole zone weighs as much as if it were one layer
+                    own = own / np.sqrt(np.bincount(block.zones)[list(block.zones)])
             if block.kind != "switch":
                 parts.append((block.kind, own))
         return parts or [("plain", np.zeros((len(positions), 1)))]
@@ -128,27 +130,23 @@ class _Family:
         return np.stack(wells, axis=1), there.astype(float)
 
 
-class _Seen(NamedTuple):
-    """A view of some plans: its distinct rows, and which each well has."""
-
-    rows: Array
-    row: Indices
-    on: Array
-
-
 class Features(NamedTuple):
-    """What the terms need of some plans. `own` is each view's variance at each."""
+    """What the terms need of some plans."""
 
-    seen: list[_Seen]
-    own: list[Array]
+    views: list[Wells]
     interference: Array
-    rock: Rock | None = None  # the kernel adds it
+    throughput: Array
+    rock: Rock | None
+    likeness: Wells | None
 
 
 class Terms:
-    """Gives one covariance matrix for each entry of `terms`, before its weight."""
+    """Gives one covariance matrix for each entry of `terms`, before its weight.
 
-    def __init__(self, space: Space) -> None:
+    The wells at `sites` have features, which `features` must then be given.
+    """
+
+    def __init__(self, space: Space, sites: Sequence[Block] = ()) -> None:
         families: dict[object, list[list[Block]]] = {}
         for group in space.groups:
             columns = indices(group)
@@ -166,30 +164,40 @@ class Terms:
         for family in self._families:
             if count > 1:
                 self._whole.append(len(self._views) + len(family.sharing) - 1)
+            featured = any(block in sites for block in family.groups[0])
+            weights = BESIDE_FEATURES if featured else WEIGHTS
             for view in family.views:
                 label = view.label if view.shared else f"{view.label} of each"
-                weight = WEIGHTS[view.label] / count / len(family.sharing)
+                weight = weights[view.label] / count / len(family.sharing)
                 self.terms.append(Term(label, weight))
                 self._views.append((family, view))
         if self._whole:
             self.terms.append(Term("whole", WEIGHTS["whole"]))
         self._interfering = sum(len(f.groups) for f in self._families if f.site) > 1
         if self._interfering:
-            self.terms.append(Term("interference", WEIGHTS["interference"] / count))
+            weights = BESIDE_FEATURES if sites else WEIGHTS
+            self.terms.append(Term("interference", weights["interference"] / count))
+        self._throughput = throughput.Throughput(space)
+        if self._throughput.wells:
+            self.terms.append(Term("throughput", throughput.WEIGHT / count))
+        self._likeness = Likeness(space, sites) if sites else None
+        if self._likeness:
+            self.terms += map(Term._make, self._likeness.weights.items())
 
-    def features(self, positions: Array) -> Features:
+    def features(self, positions: Array, rock: Rock | None = None) -> Features:
         wells = {family: family.coordinates(positions) for family in self._families}
-        seen, own = [], []
+        views = []
         for family, view in self._views:
             coordinates, on = wells[family]
             scaled = coordinates[..., view.columns] * view.rates
-            seen.append(_Seen(*_distinct(scaled), on))
-            if view.shared and len(family.groups) > 1:
-                gaps = np.linalg.norm(scaled[:, :, None] - scaled[:, None], axis=3)
-                own.append(np.einsum("nw,nwv,nv->n", on, matern(gaps), on))
-            else:
-                own.append(on.sum(axis=1))
-        return Features(seen, own, self._interference(wells, len(positions)))
+            views.append(Wells.of(scaled, on, view.shared))
+        return Features(
+            views,
+            self._interference(wells, len(positions)),
+            self._throughput.of(positions),
+            rock,
+            self._likeness.wells(positions, rock) if self._likeness and rock else None,
+        )
 
     def _interference(
         self, wells: dict[_Family, tuple[Array, Array]], count: int
@@ -215,52 +223,32 @@ class Terms:
 
     def matrices(self, a: Features, b: Features) -> Iterator[Array]:
         apart = np.zeros((len(a.interference), len(b.interference)))
-        for n, (family, view) in enumerate(self._views):
-            matrix = _sum_over_wells(a.seen[n], b.seen[n], view.shared)
+        for n, (family, _) in enumerate(self._views):
+            matrix = sum_over_wells(a.views[n], b.views[n])
             if n in self._whole:
-                squared = a.own[n][:, None] + b.own[n] - 2 * matrix
+                squared = squared_distance(a.views[n], b.views[n], matrix)
                 apart += squared / min(len(family.groups), 2)
             yield matrix
         if self._whole:
             yield np.exp(-apart)
         if self._interfering:
             yield a.interference @ b.interference.T
+        if self._throughput.wells:
+            yield self._throughput.matrix(a.throughput, b.throughput)
+        if self._likeness:
+            assert a.likeness and b.likeness
+            yield from self._likeness.matrices(a.likeness, b.likeness)
 
     def diagonals(self, a: Features) -> Array:
         """Give each term's variance at each plan, as [term, plan]."""
-        rows = list(a.own)
+        rows = [view.variance for view in a.views]
         if self._whole:
             rows.append(np.ones(len(a.interference)))
         if self._interfering:
             rows.append(np.square(a.interference).sum(axis=1))
+        if self._throughput.wells:
+            rows.append(self._throughput.diagonal(a.throughput))
+        if self._likeness:
+            assert a.likeness
+            rows += self._likeness.diagonals(a.likeness)
         return np.array(rows)
-
-
-def _distinct(scaled: Array) -> tuple[Array, Indices]:
-    """Most wells repeat from plan to plan, so each is compared only once."""
-    flat = scaled.reshape(scaled.shape[0] * scaled.shape[1], scaled.shape[2])
-    # Sorting one number a row is much faster than sorting the rows.
-    code = flat @ np.sqrt(np.arange(flat.shape[1]) + math.pi)
-    _, first, index = np.unique(code, return_index=True, return_inverse=True)
-    return flat[first], index.reshape(scaled.shape[:2])
-
-
-def _sum_over_wells(a: _Seen, b: _Seen, shared: bool) -> Array:
-    if a.on.shape[1] == 1:
-        half = _correlations(a.rows, b.rows)[:, b.row[:, 0]] * b.on[:, 0]
-        return np.asarray(half[a.row[:, 0]] * a.on)
-    total = np.zeros((len(a.on), len(b.on)))
-    wells = range(a.on.shape[1])
-    theirs = [np.unique(b.row[:, v], return_inverse=True) for v in wells]
-    for w in wells:
-        distinct, which = np.unique(a.row[:, w], return_inverse=True)
-        half = np.zeros((len(distinct), len(b.on)))
-        for v in wells if shared else [w]:
-            near = _correlations(a.rows[distinct], b.rows[theirs[v][0]])
-            half += near[:, theirs[v][1]] * b.on[:, v]
-        total += half[which] * a.on[:, [w]]
-    return total
-
-
-def _correlations(a: Array, b: Array) -> Array:
-    return matern(cdist(a, b)) if a.shape[1] else np.ones((len(a), len(b)))
