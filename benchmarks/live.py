@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache
 
 import numpy as np
 
@@ -18,22 +18,18 @@ from everest_spsa.search.default import DefaultSettings, DefaultSPSA
 from everest_spsa.search.problem import Array
 from everest_spsa.study.config import Config
 
-DEFAULT, NO_DESIGN = "spsa/default", "without initial_design"
+DEFAULT = "spsa/default"
 RELEASED = "version 0.1.0"  # stored from a benchmark at that version; it cannot rerun
 
 
-def default(trial: Trial, design: int = INITIAL_DESIGN) -> None:
+def default(trial: Trial) -> None:
     """The default search, with the options that `init` writes."""
-    settings = DefaultSettings(max_blocked=trial.budget, initial_design=design)
+    settings = DefaultSettings(max_blocked=trial.budget, initial_design=INITIAL_DESIGN)
     problem = replace(trial.problem, start=trial.best)
     trial.drive(DefaultSPSA(problem, trial.seed(), settings=settings))
 
 
-METHODS: dict[str, Callable[[Trial], None]] = {
-    DEFAULT: default,
-    NO_DESIGN: partial(default, design=0),
-    **PEERS,
-}
+METHODS: dict[str, Callable[[Trial], None]] = {DEFAULT: default, **PEERS}
 
 
 def domain(

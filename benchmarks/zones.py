@@ -1,4 +1,4 @@
-"""Zones and the oil mask against one multiplier a layer, on SPE9, with Flow.
+"""Whole zones against zones that the search may split, on SPE9, with Flow.
 
 python -m benchmarks.zones PATH/TO/SPE9.DATA
 
@@ -20,49 +20,34 @@ from everest_spsa.cli import main as everest_spsa
 from everest_spsa.study.config import Config
 
 BUDGET, SEEDS = 60, 5
-NO_DESIGN = "without initial_design"
+STUDIES = {"whole zones": [], "zones that may be split": ["--per-layer"]}
 FOLDER = Path("scratch/zones")
 STORE = Store("zones")
 
 
 @cache
-def study(deck: Path, per_layer: bool) -> live.Live:
-    """Give the study of one new producer, with zones or without."""
-    folder = FOLDER / ("layers" if per_layer else "zones")
+def study(deck: Path, name: str) -> live.Live:
+    folder = FOLDER / name.replace(" ", "-")
     if not folder.exists():
         words = ["--output", str(folder), "--years", "1", "--step-months", "3"]
-        everest_spsa(["init", str(deck), *words, *["--per-layer"] * per_layer])
-        if per_layer:
-            examples.edit(
-                folder / "wells.yml", "search_area: oil", "search_area: anywhere"
-            )
+        everest_spsa(["init", str(deck), *words, *STUDIES[name]])
+        examples.to_the_end(folder)
     return live.Live(Config(folder / "config.yml"))
 
 
 def table(deck: Path) -> str:
-    def curve(per_layer: bool, seed: int) -> list[float]:
-        method, budget = (
-            (NO_DESIGN, BUDGET) if per_layer else (live.DEFAULT, BUDGET // 2)
-        )
-        key = f"{'layers' if per_layer else 'zones'}, {seed}"
+    def curve(name: str, seed: int) -> list[float]:
         return list(
-            STORE.get(key, lambda: study(deck, per_layer).run(method, seed, budget)[0])
+            STORE.get(
+                f"{name}, {seed}",
+                lambda: study(deck, name).run(live.DEFAULT, seed, BUDGET)[0],
+            )
         )
 
-    layers, zones = (
-        np.array([curve(p, s) for s in range(SEEDS)]) for p in (True, False)
-    )
-    counts = (1, BUDGET // 4, BUDGET // 2, BUDGET)
-    rows = [
-        [
-            label,
-            *(page.mean(own[:, n - 1], 2) if n <= own.shape[1] else "" for n in counts),
-        ]
-        for label, own in (
-            ("zones and the oil mask", zones),
-            ("each layer, anywhere", layers),
-        )
-    ]
+    counts, rows = (1, BUDGET // 4, BUDGET // 2, BUDGET), []
+    for name in STUDIES:
+        curves = np.array([curve(name, seed) for seed in range(SEEDS)])
+        rows.append([name, *(page.mean(curves[:, n - 1], 2) for n in counts)])
     return page.table(["controls", "start", *(f"after {n}" for n in counts[1:])], rows)
 
 

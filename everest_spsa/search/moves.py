@@ -58,7 +58,7 @@ class Moves:
                 if block.kind in ("switch", "choice"):
                     probes[cells] = self._other(block, probes[cells])
                     continue
-                if block.zones:
+                if len(set(block.zones)) < len(block.zones):
                     probes[cells] = self._in_zones(block, probes[cells])
                     continue
                 probes[cells] += self._offsets(block, len(mine))

@@ -4,10 +4,12 @@ from itertools import combinations
 import pytest
 import yaml
 
+from benchmarks import live
 from everest_spsa.init.proposal.config_file import Running
 from everest_spsa.init.proposal.files import write_files
 from everest_spsa.init.proposal.request import DECISIONS, Wanted
 from everest_spsa.init.proposal.wells import propose
+from everest_spsa.plugin.problem.variables import Variables
 from everest_spsa.study.config import Config
 from forward_models.errors import InputError
 from forward_models.npv.prices import load_prices
@@ -104,6 +106,17 @@ def test_a_plan_with_a_multiplier_for_each_layer_works_beside_zones(tmp_path):
     assert [connection.k for connection in well.connections] == [1, 3, 5, 7, 9, 11]
     assert len(proposal.controls) == 2 + 5
     assert len(propose(field, FACTS, Wanted(per_layer=True)).controls) == 2 + 12
+
+
+@pytest.mark.parametrize("per_layer", [False, True])
+def test_per_layer_gives_the_search_zones_to_split(tmp_path, per_layer):
+    field = layered(tmp_path, [100] * 12)
+    proposal, config = written(tmp_path, field, Wanted(per_layer=per_layer))
+    variables = Variables(live.domain(config), tmp_path / "wells.yml")
+    parts = variables.problem().blocks[1].together()
+    thickness = [last - first + 1 for first, last in proposal.spec.wells[0].zones]
+    assert list(map(len, parts)) == (thickness if per_layer else [1] * 5)
+    assert ("share of each layer" in config.path.read_text()) == per_layer
 
 
 def test_only_an_injector_starts_open_in_the_water(tmp_path):

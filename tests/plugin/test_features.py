@@ -92,6 +92,22 @@ def test_each_named_realization_has_its_own_rock():
         assert np.corrcoef(np.exp(features[:, place, PRODUCTIVITY]), kh)[0, 1] > 0.9999
 
 
+def test_a_late_or_throttled_well_is_less_active():
+    config = Config(EXAMPLES / "campaign" / "config.yml")
+    variables = Variables(live.domain(config), config.options.wells)
+    site = variables.problem().blocks[0]
+
+    def activity(name, value):
+        point = list((config.start | {name: value}).values())
+        return site.activity(np.array([point]))[0]
+
+    # The forecast has twelve report steps.
+    assert activity("infill_date.NEW1", 3) == pytest.approx(0.75, abs=0.01)
+    assert activity("infill_date.NEW1", 9) == pytest.approx(0.25, abs=0.01)
+    usual = config.start[rate := "infill_production_rate.NEW1.1"]
+    assert activity(rate, usual / 4) == pytest.approx(activity(rate, usual) / 2)
+
+
 def test_columns_are_merged_where_the_maps_would_be_too_large(monkeypatch):
     whole = random_wells(EXAMPLES / "campaign", 60)[0][..., PRODUCTIVITY].ravel()
     monkeypatch.setattr(maps, "MAX_VALUES", 2000)

@@ -10,6 +10,7 @@ from everest_spsa.search.default import DefaultSettings, DefaultSPSA
 from everest_spsa.search.ensemble.data import Ensemble
 from everest_spsa.search.problem import Block, Problem
 from everest_spsa.search.space import Space
+from everest_spsa.search.surrogate.model import Surrogate
 from tests.search.test_smooth import on_ensemble
 
 GAINS = np.array([5, 3, 0.3, 0.2, -1, -2])  # of six actions; 0.5 is the least to keep
@@ -123,3 +124,24 @@ def test_where_no_single_rate_helps_all_are_turned_down_together():
     while len(search.points) < 6:
         search.tell([Score.of(min(point.sum() - 3, 0)) for point in search.ask()])
     assert search.best[1].value == -1
+
+
+def test_a_trial_takes_one_new_action_at_a_time():
+    taken = np.array(searched(-np.ones(20), 20))[:, 3:]
+    assert taken.sum(axis=1).max() == 1
+
+
+def test_shutting_a_well_in_tells_what_its_rate_is_worth():
+    """Each of three wells has a switch that shuts it, and a factor on its rate."""
+    start, upper = np.tile([0.0, 1], 3), np.tile([1.0, 3], 3)
+    blocks = tuple(
+        Block((n,), ("switch", "plain")[n % 2], n, family=f"W{n // 2}", off=start[[n]])
+        for n in range(6)
+    )
+    model = Surrogate(Space(Problem(0 * upper, upper, upper == 1, start, blocks)))
+    shut, rate = np.eye(6)[::2], np.eye(6)[1::2]
+    losses = [Score.of(value) for value in (0, 4, -4, 0)]
+    model.learn([start, *(start + shut)], losses, 2, 1.0)
+    turned_down, turned_up = (model.rate(start + n * rate).mean for n in (-0.8, 1))
+    assert turned_down[1] < turned_down[2] < turned_down[0]
+    assert turned_up[0] < turned_up[2] < turned_up[1]

@@ -144,3 +144,30 @@ def test_lower_bounds_mean_no_well_only_if_they_shut_all(least, in_wells_yml, le
     own = blocks(list(lowest)[:2], real, 1 - lower, drilling, lowest)
     space = Space(Problem(lower, np.ones(2), real, np.ones(2), own))
     assert space.empty(lower[None]).tolist() == [left_out]
+
+
+def dated_wells():
+    """Three like wells, each with a switch, a date and a rate."""
+    kinds, upper = ("switch", "date", "plain"), np.tile([1.0, 8, 500], 3)
+    own = tuple(Block((n,), kinds[n % 3], n // 3, family="well") for n in range(9))
+    start = np.array([1.0, 3, 100, 1, 1, 100, 1, 6, 100])
+    return Space(Problem(0 * upper, upper, upper < 10, start, own))
+
+
+def test_a_dropped_well_leaves_its_date_to_the_next():
+    space = dated_wells()
+    fewer = space.less_one(space.problem.start).reshape(3, 3, 3)
+    assert [plan[plan[:, 0] == 1, 1].tolist() for plan in fewer] == [
+        [1, 3],
+        [1, 3],
+        [3, 1],
+    ]
+
+
+def test_some_probes_give_all_wells_one_new_rate():
+    space = dated_wells()
+    origins = np.tile(space.positions(space.problem.start), (300, 1))
+    rates = Moves(space, np.random.default_rng(0)).probes(origins)[:, 2::3]
+    changed = (rates != origins[:, 2::3]).sum(axis=1)
+    assert 10 < (changed == 3).sum() < (changed == 1).sum()
+    assert not np.ptp(rates[changed == 3], axis=1).any()

@@ -120,3 +120,29 @@ def test_the_first_plans_follow_the_guess():
     sites = search.ask().reshape(-1, 2)
     assert len(np.unique(sites, axis=0)) == 8
     assert looked_up(rock, 0)(sites)[:, 0, 0].min() > 1
+
+
+def difference(task, first, second):
+    """Give the prior variance of two plans' difference, but for `RockTerms`."""
+    space = Space(task)
+    kernel = Kernel(space, with_rock=True)
+    both = kernel.features(space.positions(np.array([first, second], float)))
+    return [1, -1] @ kernel(both, both)[0] @ [1, -1]
+
+
+def test_sites_with_like_rock_are_alike_though_they_lie_apart():
+    rock = ROCK[:, :, :1].copy()
+    rock[5, 15], rock[15, 15], rock[25, 15] = [0, 2], [0, 2], [0, -2]
+    plan, like, unlike = ([i, 15, 0, 0] for i in (15, 5, 25))
+    task = problem(rock)
+    assert difference(task, plan, like) < 0.6 * difference(task, plan, unlike)
+
+
+def test_the_site_of_a_well_that_hardly_flows_hardly_matters():
+    def lost_by_moving(activity):
+        task = problem(ROCK[:, :, :1])
+        first = replace(task.blocks[0], activity=lambda x: np.full(len(x), activity))
+        task, plan = replace(task, blocks=(first, task.blocks[1])), [1, 1, 9, 9]
+        return difference(task, plan, [28, 28, 9, 9])
+
+    assert lost_by_moving(0.05) < 0.2 * lost_by_moving(1.0)

@@ -53,7 +53,7 @@ class RockTerms:
     def __init__(self, space: Space, sites: Sequence[Block], apart: bool) -> None:
         self._space, self._apart = space, apart
         self._wells = [(b, g) for b in sites for g in space.wells if b in g]
-        self._known: dict[tuple[int, bytes], Array] = {}
+        self._known: dict[tuple[int, bytes], tuple[Array, float]] = {}
         self._units: dict[str | None, tuple[Array, Array]] = {}
         self._kinds: dict[tuple[str | None, float], int] = {}
         self._realizations = 1
@@ -110,34 +110,30 @@ class RockTerms:
         if values.size:
             points = self._space.exact_points(positions)
             for n, (site, group) in enumerate(self._wells):
-                values[:, n, :, 1:] = self._standard(site, group, points)
-                if site.activity:
-                    activity[:, n] = self._activity(site, group, points)
+                standard, activity[:, n] = self._recalled(site, group, points)
+                values[:, n, :, 1:] = standard
                 on, column = self._space.switched_on(positions, group), _choice(group)
                 for choice in self._choices(group):
                     is_it = True if column is None else points[:, column] == choice
                     kinds[:, n, self._kinds[site.family, choice]] = on & is_it
         return Rock(values, kinds, activity)
 
-    def _activity(self, site: Block, group: list[Block], points: Array) -> Array:
-        """Ask once for each distinct well."""
-        assert site.activity
-        _, first, index = np.unique(
-            points[:, indices(group)], axis=0, return_index=True, return_inverse=True
-        )
-        return site.activity(points[first])[index]
-
-    def _standard(self, site: Block, group: list[Block], points: Array) -> Array:
-        """Give one well's features in standard units. Most wells are known already."""
+    def _recalled(
+        self, site: Block, group: list[Block], points: Array
+    ) -> tuple[Array, Array]:
+        """Give a well's standard features and activity. Most are known already."""
         if len(self._known) * self._realizations * len(self._used) > MAX_REMEMBERED:
             self._known.clear()
         keys = [(site.group, row.tobytes()) for row in points[:, indices(group)]]
         if new := {key: n for n, key in enumerate(keys) if key not in self._known}:
-            mean, spread = self._units[site.family]
-            values = (self._features(site, points[list(new.values())]) - mean) / spread
+            (mean, spread), rows = self._units[site.family], points[list(new.values())]
+            values = (self._features(site, rows) - mean) / spread
             values = LIMIT * np.tanh(np.nan_to_num(values[..., self._used]) / LIMIT)
-            self._known.update(zip(new, values.astype(np.float32), strict=True))
-        return np.array([self._known[key] for key in keys])
+            activity = site.activity(rows) if site.activity else np.ones(len(rows))
+            wells = zip(values.astype(np.float32), activity, strict=True)
+            self._known.update(zip(new, wells, strict=True))
+        known = [self._known[key] for key in keys]
+        return np.array([own for own, _ in known]), np.array([own for _, own in known])
 
     def basis(self, rock: Rock, plan: Indices, realization: Indices) -> Array:
         """Give a row for each plan and realization; a lone one's features serve all."""
