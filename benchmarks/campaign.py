@@ -18,7 +18,7 @@ from everest_spsa.study.config import Config
 BUDGET = 100
 PEERS = ("GP", "CMA-ES")
 ALONE, STAGED = "placement alone", "placement, then the rest"
-SEEDS = {live.DEFAULT: 5, live.RELEASED: 3, ALONE: 3, STAGED: 3, "GP": 5, "CMA-ES": 3}
+SEEDS = {live.DEFAULT: 5, live.RELEASED: 5, ALONE: 3, STAGED: 3, "GP": 5, "CMA-ES": 3}
 PLACEMENT = {"well_i", "well_j", "wpimult"}
 CASES = {
     "blocks": lambda folder: small_fields.blocks(folder)[0],

@@ -20,9 +20,9 @@ from everest_spsa.search.ensemble.data import Ensemble, Observations
 from everest_spsa.search.ensemble.search import EnsembleSearch
 from everest_spsa.search.problem import Array, Block, Problem
 
-SEEDS = range(5)
+SEEDS = range(10)
 TABULATED = ("mature", "choke", "faults", "channels", "meander", "pair", "trio")
-COUNTS, SIMULATIONS = (5, 15, 40), 200
+COUNTS, BUDGETS = (5, 15, 40), (200, 400)
 VARIANTS = ("with features", "without", "shuffled")
 FOLDER = Path("scratch/features")
 STORE = Store("features")
@@ -67,6 +67,10 @@ def _on_one(task: FeatureCase, problem: Problem, seed: int) -> list[float]:
 
 
 def _on_many(task: FeatureCase, problem: Problem, seed: int) -> list[float]:
+    return [_answer(task, problem, seed, budget) for budget in BUDGETS]
+
+
+def _answer(task: FeatureCase, problem: Problem, seed: int, budget: int) -> float:
     """Drive the ensemble search, and give the mean NPV of its answer."""
     points, numbers = [problem.start], {problem.key(problem.start): 0}
     ensemble = Ensemble(np.ones(task.realizations))
@@ -85,9 +89,9 @@ def _on_many(task: FeatureCase, problem: Problem, seed: int) -> list[float]:
         whole = np.flatnonzero(np.bincount(plan) == task.realizations).tolist()
         scores = {n: Score.of(losses[plan == n].mean()) for n in whole}
         data = (np.array(points), plan, each, losses[:, None])
-        seen, room = Observations(*data, scores, [], len(rows)), SIMULATIONS - len(rows)
-        asked = search.ask(seen, room, None, SIMULATIONS) if room > 0 else []
-    return [-min(scores.values()).value]
+        seen, room = Observations(*data, scores, [], len(rows)), budget - len(rows)
+        asked = search.ask(seen, room, None, budget) if room > 0 else []
+    return -min(scores.values()).value
 
 
 def values(name: str, variant: str) -> Array:
@@ -121,4 +125,4 @@ def table(names: tuple[str, ...], counts: tuple[int, ...]) -> str:
 
 if __name__ == "__main__":
     page.publish("one", table(TABULATED, COUNTS), "features.md")
-    page.publish("many", table(tuple(TRACED), (SIMULATIONS,)), "features.md")
+    page.publish("many", table(tuple(TRACED), BUDGETS), "features.md")

@@ -146,3 +146,18 @@ def test_the_site_of_a_well_that_hardly_flows_hardly_matters():
         return difference(task, plan, [28, 28, 9, 9])
 
     assert lost_by_moving(0.05) < 0.2 * lost_by_moving(1.0)
+
+
+@pytest.mark.parametrize("meaningful", [True, False])
+def test_an_ensemble_ignores_features_that_mean_nothing(meaningful):
+    space, points = Space(problem(ROCK)), plans(60)
+    realization = np.arange(60) % COUNT
+    results = np.sin(points / 9 + 0.1 * realization[:, None]).sum(axis=1)
+    if meaningful:
+        results += 3 * values(points)[np.arange(60), realization]
+    kernel = Kernel(space, space.positions(space.problem.start), with_rock=True)
+    kernel.fit(space.positions(points), results, realization)
+    features = kernel.features(space.positions(points))
+    of_rock = np.square(kernel.rock(features, np.arange(60), realization)).sum(axis=1)
+    share = of_rock.mean() / kernel.variances(features)[0].mean()
+    assert share > 0.1 if meaningful else share < 0.01

@@ -61,8 +61,9 @@ def test_the_gradient_of_the_likelihood_matches_differences():
     kernel, rng = Kernel(SPACE), np.random.default_rng(1)
     roots = rng.normal(size=(len(kernel._prior), 30, 30))
     stack, steps = roots @ roots.mT, rng.normal(0, 0.3, kernel._root.shape[1])
-    differences = approx_fprime(steps, lambda s: kernel._misfit(s, stack, VALUES)[0])
-    gradient = kernel._misfit(steps, stack, VALUES)[1]
+    data = stack, VALUES, kernel._prior
+    differences = approx_fprime(steps, lambda s: kernel._misfit(s, *data)[0])
+    gradient = kernel._misfit(steps, *data)[1]
     assert gradient == pytest.approx(differences, abs=1e-4)
 
 

@@ -18,6 +18,7 @@ NOISE, ENSEMBLE_NOISE = 1e-3, 3e-3
 OWN_WEIGHT = 0.7  # a realization's own surface is at first this share of the shared one
 # Features explain how realizations differ, but for what is local to a site.
 OWN_BESIDE_FEATURES = {"like wells": 0.2, "like plans": 0.2, "fine site": 10.0}
+DOUBTED = 1e-3  # what is left of the weights that rest on features, if these are idle
 LEVEL_WEIGHT = 1.0  # of what a realization adds to every plan alike
 # How far off a prior weight may be: the standard deviation of its logarithm, for its
 # own part and for the part that it shares with each of its labels.
@@ -69,7 +70,21 @@ class Kernel:
         names = sorted({name for label in labels for name in label})
         member = [[name in label for name in names] for label in labels]
         self._root = PRIOR_SD * np.hstack([np.eye(len(labels)), member])
+        self._priors = [self._prior]
+        if self._has_levels:
+            self._priors.append(self._doubting(space))
         self._set(self._prior)
+
+    def _doubting(self, space: Space) -> Array:
+        """Give the prior for an ensemble whose features turn out to mean nothing.
+
+        The fit could not get there from the other, since that needs all weights moved.
+        """
+        plain = np.array([term.weight for term in Terms(space).terms])
+        prior, count = DOUBTED * self._prior, len(self._terms.terms)
+        prior[: len(plain)], prior[-2:] = plain, self._prior[-2:]
+        prior[count : count + len(plain)] = OWN_WEIGHT * plain
+        return prior
 
     def _set(self, weights: Array) -> None:
         count = len(self._terms.terms)
@@ -149,18 +164,23 @@ class Kernel:
         # Rounding keeps the path the same whatever the values' unit.
         values = np.round(values / np.abs(values).max(), 9)
         size = self._root.shape[1]
-        found = minimize(
-            self._misfit,
-            np.zeros(size),
-            args=(stack, values),
-            jac=True,
-            method="L-BFGS-B",
-            bounds=[(-MAX_DEVIATIONS, MAX_DEVIATIONS)] * size,
-            options={"maxfun": FIT_STEPS, "maxiter": FIT_STEPS},
-        )
-        self._set(self._prior * np.exp(self._root @ found.x))
+        fits = []
+        for prior in self._priors:
+            found = minimize(
+                self._misfit,
+                np.zeros(size),
+                args=(stack, values, prior),
+                jac=True,
+                method="L-BFGS-B",
+                bounds=[(-MAX_DEVIATIONS, MAX_DEVIATIONS)] * size,
+                options={"maxfun": FIT_STEPS, "maxiter": FIT_STEPS},
+            )
+            fits.append((found.fun, prior * np.exp(self._root @ found.x)))
+        self._set(min(fits, key=lambda fit: fit[0])[1])
 
-    def _misfit(self, steps: Array, stack: Array, values: Array) -> tuple[float, Array]:
+    def _misfit(
+        self, steps: Array, stack: Array, values: Array, prior: Array
+    ) -> tuple[float, Array]:
         """Give minus the log posterior of the weights, and its gradient.
 
         Let K = sum(w_t M_t), let P be its inverse less any part along a constant mean,
@@ -168,7 +188,7 @@ class Kernel:
         (n log s + log |K|) / 2, and its derivative by log w_t is
         w_t tr((P - a a' / s) M_t) / 2 (Rasmussen and Williams 2006, Eq. 5.9).
         """
-        weights, size = self._prior * np.exp(self._root @ steps), len(values)
+        weights, size = prior * np.exp(self._root @ steps), len(values)
         flat = stack.reshape(len(weights), -1)
         covariance = (weights @ flat).reshape(size, size)
         covariance[np.diag_indices(size)] += JITTER * covariance.trace() / size
