@@ -81,7 +81,8 @@ class Kernel:
         The fit could not get there from the other, since that needs all weights moved.
         """
         plain = np.array([term.weight for term in Terms(space).terms])
-        prior, count = DOUBTED * self._prior, len(self._terms.terms)
+        count = len(self._terms.terms)
+        prior: Array = DOUBTED * self._prior
         prior[: len(plain)], prior[-2:] = plain, self._prior[-2:]
         prior[count : count + len(plain)] = OWN_WEIGHT * plain
         return prior
