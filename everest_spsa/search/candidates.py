@@ -56,8 +56,8 @@ class Candidates:
 
         `rate` takes points. `mean` takes positions; given it, the candidates include
         steps down its gradient. Given an `other` good point, they include its actions.
-        Others let two wells of unlike types change places. None takes more than
-        `new_actions` actions that neither point takes.
+        Others let two wells of unlike types change places. While there are enough of
+        them, none takes more than `new_actions` actions that neither point takes.
         """
         space, moves = self._space, self._moves
         self._seen = set()
@@ -79,6 +79,7 @@ class Candidates:
             drawn = np.vstack([drawn, moves.steps(origin, mean)])
         points = self._feasible(drawn, best)
         if len(points) < batch_size:
+            self._new_actions = len(space.actions)
             points = np.vstack([points, self._far_afield(drawn, best, batch_size)])
         if not len(points):
             return None

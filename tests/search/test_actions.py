@@ -145,3 +145,12 @@ def test_shutting_a_well_in_tells_what_its_rate_is_worth():
     turned_down, turned_up = (model.rate(start + n * rate).mean for n in (-0.8, 1))
     assert turned_down[1] < turned_down[2] < turned_down[0]
     assert turned_up[0] < turned_up[2] < turned_up[1]
+
+
+def test_it_goes_on_when_one_batch_has_tried_every_single_action():
+    box = np.zeros(20), np.ones(20), np.ones(20, bool), np.zeros(20)
+    blocks = tuple(Block((n,), "switch", n, off=np.zeros(1)) for n in range(20))
+    search = DefaultSPSA(Problem(*box, blocks), 0, settings=DefaultSettings(25))
+    for _ in range(4):
+        search.tell([Score.of(point.sum()) for point in search.ask()])
+    assert len(search.points) == 1 + 3 * 25
