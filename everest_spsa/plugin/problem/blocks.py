@@ -92,7 +92,7 @@ def _zones(
     if max(given, len(spec.wpimult or ())) == len(spec.zones):
         return ()
     tops = {k: first for first, last in spec.zones for k in range(first, last + 1)}
-    layers = [int(name.rpartition(".")[2]) for name in free]
+    layers = [part.position for part in map(control_name, free) if part]
     zones = np.unique([tops.get(k, k) for k in layers], return_inverse=True)[1]
     return tuple(zones.tolist()) if zones.max() + 1 < len(zones) else ()
 
