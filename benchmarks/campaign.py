@@ -15,10 +15,9 @@ from benchmarks.store import Store
 from everest_spsa.search.problem import Array
 from everest_spsa.study.config import Config
 
-BUDGET = 100
+BUDGET, SEEDS = 100, range(5)
 PEERS = ("GP", "CMA-ES")
 ALONE, STAGED = "placement alone", "placement, then the rest"
-SEEDS = {live.DEFAULT: 5, live.RELEASED: 5, ALONE: 3, STAGED: 3, "GP": 5, "CMA-ES": 3}
 PLACEMENT = {"well_i", "well_j", "wpimult"}
 CASES = {
     "blocks": lambda folder: small_fields.blocks(folder)[0],
@@ -54,7 +53,7 @@ def curves(name: str, method: str) -> Array:
             STORE.get(f"{name}, {method}, {seed}", lambda: run(name, method, seed))
         )
 
-    return np.array([one(seed) for seed in range(SEEDS[method])])
+    return np.array([one(seed) for seed in SEEDS])
 
 
 def table() -> str:
@@ -64,7 +63,7 @@ def table() -> str:
         rows.append(
             [name, *live.row("joint search", curves(name, live.DEFAULT), level)]
         )
-        others = [method for method in SEEDS if method != live.DEFAULT]
+        others = (live.RELEASED, ALONE, STAGED, *PEERS)
         rows += [["", *live.row(m, curves(name, m))] for m in others]
     return page.table(["case", *live.HEAD], rows)
 

@@ -89,7 +89,9 @@ class Live:
 def row(label: str, curves: Array, level: float | None = None) -> list[str]:
     """Give the mean NPV after parts of the budget, and when it reached `level`."""
     budget = curves.shape[1]
-    cells = [_mean(curves[:, budget * part // 4 - 1]) for part in (1, 2, 4)]
+    cells = [
+        page.mean(curves[:, budget * part // 4 - 1], digits=1) for part in (1, 2, 4)
+    ]
     reached = (
         np.flatnonzero(curves.mean(axis=0) >= level) if level is not None else None
     )
@@ -117,10 +119,6 @@ def against_the_release(
         ]
         rows.append([name, ", ".join(each[:-1]), each[-1]])
     return page.table(["case", "simulations, by seed", "median"], rows)
-
-
-def _mean(values: Array) -> str:
-    return page.mean(values, digits=1) if len(values) > 1 else f"{values[0]:.1f}"
 
 
 HEAD = ["method", "quarter", "half", "all", "simulations to match the best peer"]

@@ -15,9 +15,9 @@ from benchmarks.store import Store
 from everest_spsa.search.problem import Array
 from everest_spsa.study.config import Config
 
-BUDGET = 80
+BUDGET, SEEDS = 80, range(5)
 PEERS = ("GP", "CMA-ES", "gradient")
-SEEDS = {live.DEFAULT: 5, live.RELEASED: 5, **dict.fromkeys(PEERS, 3), "spsa/paper": 1}
+METHODS = (live.DEFAULT, live.RELEASED, *PEERS, "spsa/paper")
 CASES = {"rim": small_fields.rim, "lenses": small_fields.lenses}
 RATES = {"rim": 100, "lenses": 400}  # Sm3/day; a higher one would only cone the rim
 FOLDER = Path("scratch/paths")
@@ -40,16 +40,14 @@ def curves(name: str, method: str, shape: str = "horizontal") -> Array:
             STORE.get(key, lambda: study(name, shape).run(method, seed, BUDGET)[0])
         )
 
-    return np.array(
-        [one(seed) for seed in range(SEEDS[method] if shape != "vertical" else 1)]
-    )
+    return np.array([one(seed) for seed in SEEDS])
 
 
 def table() -> str:
     rows = []
     for name in CASES:
         level = max(curves(name, peer)[:, -1].mean() for peer in PEERS)
-        for method in SEEDS:
+        for method in METHODS:
             ours = method == live.DEFAULT
             rows.append(
                 [
