@@ -22,7 +22,10 @@ Volume = NDArray[Any]
 NEEDED = ("top", "bottom", "kh", "oil")  # every field file of `init` has these
 # What is averaged over a well's open cells. The oil is mobile oil, and "left" is at the
 # end of the base case, as the pressure is.
-PROPERTIES = ("oil", "oil left near", "oil left far", "pressure", "injector nearness")
+PROPERTIES = (
+    *("oil", "oil left near", "oil left far", "pressure"),
+    *("injector nearness", "producer nearness"),
+)
 # Near and far, as shares of the spacing of an even pattern of all wells, and in cells.
 NEAR, FAR, LEAST_NEAR, LEAST_FAR = 0.15, 0.4, 0.7, 2.0
 DEPTHS = 20  # a path's zone is sampled at so many depths
@@ -100,23 +103,35 @@ def _cells(field: Field, spacing: float) -> tuple[Volume, Volume]:
     end = end_state(field)
     left = np.maximum(oil + end.oil_change, 0) * thickness
     near, far = max(NEAR * spacing, LEAST_NEAR), max(FAR * spacing, LEAST_FAR)
-    edges = ("constant", "constant", "nearest")  # there is no oil beyond the map
     parts = (
         permeability * active,
         oil,
-        gaussian_filter(left, (near, near, 0.5), mode=edges),
-        gaussian_filter(left.sum(axis=2), far, mode="constant")[..., None],
+        _around(left, active, (near, near, 0.5)),
+        _around(left.sum(axis=2), active.any(axis=2), (far, far))[..., None],
         end.pressure,
-        np.exp(-_to_injectors(field) / spacing)[..., None],
+        np.exp(-_distance(field, "injector") / spacing)[..., None],
+        np.exp(-_distance(field, "producer") / spacing)[..., None],
     )
     return thickness, np.stack(np.broadcast_arrays(*parts), axis=3, dtype=np.float32)
 
 
-def _to_injectors(field: Field) -> Array:
-    """Map the distance in cells to the nearest existing injector."""
+def _around(values: Volume, active: Volume, cells: Sequence[float]) -> Volume:
+    """Give the mean over the active cells around each one.
+
+    The others do not count as empty: a well by the field's edge drains as much oil.
+    """
+    total, share = (
+        gaussian_filter(each.astype(np.float32), cells, mode="constant")
+        for each in (values, active)
+    )
+    return np.asarray(total / np.maximum(share, 1e-6))
+
+
+def _distance(field: Field, well_type: str) -> Array:
+    """Map the distance in cells to the nearest existing well of a type."""
     free = np.ones(field.shape[:2], dtype=bool)
     for well in field.wells:
-        for i, j in well.cells if well.type == "injector" else ():
+        for i, j in well.cells if well.type == well_type else ():
             free[i - 1, j - 1] = False
     return np.where(free.all(), np.inf, distance_transform_edt(free))
 

@@ -32,10 +32,10 @@ from forward_models.reservoir.grid import grid_of
 
 FEATURES = ("guess", "productivity", *PROPERTIES, "length", "rate", "date")
 # The guess of a well's worth, as weights of its productivity and its `PROPERTIES`. An
-# injector mostly does better behind the flood than in it, but that is far less sure.
+# injector mostly does better away from the producers, but that is far less sure.
 GUESS = {
-    "producer": np.array([0.25, 0.4, 0.3, 0.2, 0.0, -0.3]),
-    "injector": np.array([0.1, 0.0, -0.2, 0.0, 0.0, 0.2]),
+    "producer": np.array([0.2, 0.35, 0.3, 0.3, 0.0, -0.15, -0.05]),
+    "injector": np.array([0.1, 0.0, 0.1, 0.1, 0.0, 0.15, -0.25]),
 }
 # A well does less than in proportion to its multipliers and its rate limit, above all
 # where that limit is higher than the rate in wells.yml, and may not bind.
