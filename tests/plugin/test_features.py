@@ -7,8 +7,9 @@ import pytest
 import yaml
 
 from benchmarks import harness, live
+from benchmarks.feature_cases import Model, problem_of
 from everest_spsa.plugin.features import maps, wells
-from everest_spsa.plugin.features.end_state import END_FILE, end_state
+from everest_spsa.plugin.features.end_state import END_FILE, EndState, end_state
 from everest_spsa.plugin.problem.variables import Variables
 from everest_spsa.search.candidates import Candidates
 from everest_spsa.search.moves import Moves
@@ -90,6 +91,34 @@ def test_each_named_realization_has_its_own_rock():
             for w in true
         ]
         assert np.corrcoef(np.exp(features[:, place, PRODUCTIVITY]), kh)[0, 1] > 0.9999
+
+
+def features_along_a_row(folder, rate):
+    """Give each feature from west to east, in a strip whose western half has more oil.
+
+    It has inactive cells at its western end, and an old producer at the eastern one.
+    """
+    rock = np.full((60, 5, 1), 100.0)
+    rock[:3] = 0
+    oil = np.where(np.arange(60)[:, None, None] < 30, 0.6, 0.2) * (rock > 0)
+    Model(rock, oil, EndState(0 * oil, 0 * oil), [(59, 0, -1)]).write(folder)
+    sites = np.column_stack([np.arange(4.0, 61), np.full(57, 3)])
+    features = problem_of(folder, [rate]).blocks[0].features(sites)[:, 0]
+    return dict(zip(wells.FEATURES, features.T, strict=True))
+
+
+@pytest.mark.parametrize("name", ["oil left near", "oil left far"])
+def test_a_well_by_the_fields_edge_has_as_much_oil_around_it(tmp_path, name):
+    oil = features_along_a_row(tmp_path, -1)[name]
+    assert oil[:5] == pytest.approx(oil[5], abs=0.01)
+    assert oil[-5:] == pytest.approx(oil[-6], abs=0.01)
+    assert oil[0] > oil[-1] + 1
+
+
+def test_the_guess_keeps_an_injector_away_from_the_old_producers(tmp_path):
+    features = features_along_a_row(tmp_path, 1)
+    assert (np.diff(features["producer nearness"]) > 0).all()
+    assert (np.diff(features["guess"][-10:]) < 0).all()
 
 
 def test_a_late_or_throttled_well_is_less_active():
