@@ -13,7 +13,7 @@ from everest_spsa.search.space import Space
 # As shares of the ranges: the size of a perturbation, and how far a step may reach.
 # Until there are INFORMED simulations for each control, the perturbations are wider and
 # the steps shorter, because the gradient is still mostly noise.
-FIRST_RADIUS, RADIUS, REACH, ANSWER_REACH, INFORMED = 0.3, 0.18, 0.6, 1.0, 4
+FIRST_RADIUS, RADIUS, REACH, ANSWER_REACH, INFORMED = 0.3, 0.13, 0.9, 1.0, 4
 RECENT = 30  # a step starts from the mean of this many latest plans
 
 

@@ -11,9 +11,10 @@ from scipy.optimize import minimize
 
 from everest_spsa.search.problem import Array, Indices
 from everest_spsa.search.smooth.layout import directions
+from everest_spsa.search.surrogate.sums import matern
 
 STRETCH = 3.0  # a change of a third of every range has a length of about 1
-BEND = 0.25  # how fast the correlation of a bend falls with the squared distance
+BEND = 2.0  # how fast the correlation of a bend falls, for each squared length
 # The prior weights. A realization's own part and the noise are shares of the others.
 FORMS, OWN_WEIGHT, NOISE = {"slope": 1.0, "bowl": 0.3, "bend": 1.0}, 0.5, 1e-3
 PRIOR_SD, MAX_DEVIATIONS, FIT_STEPS = 0.8, 5, 15  # as in the kernel of wells
@@ -24,10 +25,11 @@ class Response:
     """A Gaussian process of changes d from the start, as shares of each range.
 
     Each set of `directions` L gives a = L'd, and three covariances: a slope a.a', a
-    bowl |a|^2 |a'|^2, and a bend exp(-BEND |a - a'|^2) that is pinned to 0 at the
-    start. Each has a fitted weight for all realizations and one for each one's own
-    part. With slopes alone, the posterior mean would be the regularized least-squares
-    gradient of StoSAG (Fonseca et al. 2017), from all simulations at once.
+    bowl |a|^2 |a'|^2, and a bend that is pinned to 0 at the start. The bend is a Matern
+    function of |a - a'|, since a smoother one is misled by the kink where a well meets
+    its pressure limit. Each has a fitted weight for all realizations and one for each
+    one's own part. With slopes alone, the posterior mean would be the regularized
+    least-squares gradient of StoSAG (Fonseca et al. 2017), of all simulations at once.
     """
 
     def __init__(self, size: int, row_length: int) -> None:
@@ -54,8 +56,7 @@ class Response:
             slope, aa, bb = a @ b.T, (a * a).sum(axis=1)[:, None], (b * b).sum(axis=1)
             yield slope
             yield aa * bb
-            bend = np.exp(BEND * (2 * slope - aa - bb))
-            yield bend - np.exp(-BEND * aa) - np.exp(-BEND * bb) + 1
+            yield _bend(aa + bb - 2 * slope) - _bend(aa) - _bend(bb) + 1
 
     def _covariance(self, one: Array, other: Array, own_share: Array) -> Array:
         shared, own = np.zeros((2, len(one), len(other)))
@@ -128,11 +129,12 @@ class Response:
         ):
             a = STRETCH * change @ basis
             aa, bb, ab = a @ a, (b * b).sum(axis=1), b @ a
-            near = bend * np.exp(BEND * (2 * ab - aa - bb))
-            bent = near.sum() - bend.sum() * np.exp(-BEND * aa)
-            pinned = bend @ (1 - np.exp(-BEND * bb))
-            value += slope @ ab + aa * (bowl @ bb) + bent + pinned
-            rise = (slope + 2 * BEND * near) @ b + 2 * a * (bowl @ bb - BEND * bent)
+            apart = aa + bb - 2 * ab
+            bent = bend @ (_bend(apart) - _bend(aa) - _bend(bb) + 1)
+            value += slope @ ab + aa * (bowl @ bb) + bent
+            pull = bend * _pull(apart)
+            inward = pull.sum() - bend.sum() * _pull(aa)
+            rise = (slope + pull) @ b + a * (2 * bowl @ bb - inward)
             gradient += STRETCH * basis @ rise
         return value, gradient
 
@@ -148,6 +150,16 @@ class Response:
         variance = prior.diagonal()[1:] - 2 * prior[0, 1:] + prior[0, 0]
         variance = np.maximum(variance - explained.sum(axis=1), JITTER)
         return with_data @ self._alpha, np.sqrt(self._scale * variance)
+
+
+def _bend(squared: Array) -> Array:
+    """Give the correlation at squared distances."""
+    return matern(np.sqrt(BEND * np.maximum(squared, 0)))
+
+
+def _pull(squared: Array) -> Array:
+    """Give minus twice the derivative of `_bend`."""
+    return np.asarray(BEND * np.exp(-np.sqrt(BEND * np.maximum(squared, 0))))
 
 
 def _factor(covariance: Array, noise: float) -> Array:
