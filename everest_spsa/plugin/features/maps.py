@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy.ndimage import distance_transform_edt, gaussian_filter
 
 from everest_spsa.plugin.features.end_state import end_state
@@ -115,13 +115,13 @@ def _cells(field: Field, spacing: float) -> tuple[Volume, Volume]:
     return thickness, np.stack(np.broadcast_arrays(*parts), axis=3, dtype=np.float32)
 
 
-def _around(values: Volume, active: Volume, cells: Sequence[float]) -> Volume:
+def _around(values: Volume, active: ArrayLike, cells: Sequence[float]) -> Volume:
     """Give the mean over the active cells around each one.
 
     The others do not count as empty: a well by the field's edge drains as much oil.
     """
     total, share = (
-        gaussian_filter(each.astype(np.float32), cells, mode="constant")
+        gaussian_filter(np.asarray(each, np.float32), cells, mode="constant")
         for each in (values, active)
     )
     return np.asarray(total / np.maximum(share, 1e-6))
