@@ -16,7 +16,7 @@ from everest_spsa.search.problem import Array, Block
 from everest_spsa.search.space import Space
 from everest_spsa.search.surrogate.rock import Rock
 from everest_spsa.search.surrogate.sums import (
-    Wells,
+    ScaledWells,
     matern,
     squared_distance,
     sum_over_wells,
@@ -36,17 +36,17 @@ class Likeness:
         self._space, self._sites = space, sites
         self.weights = {"like wells": EACH / len(sites), "like plans": WHOLE}
 
-    def wells(self, positions: Array, rock: Rock) -> Wells:
+    def wells(self, positions: Array, rock: Rock) -> ScaledWells:
         places = [self._space.on_map(positions, site) for site in self._sites]
         # The first value is a 1, and the guess is made of the others.
         features = rock.values[..., 2:].mean(axis=2)
         parts = (np.stack(places, axis=1) / SITE_LENGTH, features / FEATURE_LENGTH)
         scaled = np.dstack([math.sqrt(3) * np.dstack(parts), KINDS_APART * rock.kinds])
-        return Wells.of(scaled, rock.kinds.sum(axis=2) * rock.activity)
+        return ScaledWells.of(scaled, rock.kinds.sum(axis=2) * rock.activity)
 
-    def matrices(self, a: Wells, b: Wells) -> Iterator[Array]:
+    def matrices(self, a: ScaledWells, b: ScaledWells) -> Iterator[Array]:
         yield (each := sum_over_wells(a, b))
         yield matern(np.sqrt(3 * squared_distance(a, b, each).clip(0)) / PLAN_LENGTH)
 
-    def diagonals(self, a: Wells) -> list[Array]:
+    def diagonals(self, a: ScaledWells) -> list[Array]:
         return [a.variance, np.ones(len(a.variance))]

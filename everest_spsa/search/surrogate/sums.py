@@ -18,7 +18,7 @@ def matern(distance: Array) -> Array:
     return found
 
 
-class Wells(NamedTuple):
+class ScaledWells(NamedTuple):
     """The wells of some plans. Most repeat, so each is compared only once.
 
     Attributes:
@@ -36,7 +36,7 @@ class Wells(NamedTuple):
     variance: Array
 
     @classmethod
-    def of(cls, scaled: Array, weight: Array, shared: bool = True) -> Wells:
+    def of(cls, scaled: Array, weight: Array, shared: bool = True) -> ScaledWells:
         """Take coordinates as [plan, well, column]."""
         plans, wells, columns = scaled.shape
         flat = scaled.reshape(plans * wells, columns)
@@ -50,7 +50,7 @@ class Wells(NamedTuple):
         return cls(flat[first], index.reshape(plans, wells), weight, shared, variance)
 
 
-def sum_over_wells(a: Wells, b: Wells) -> Array:
+def sum_over_wells(a: ScaledWells, b: ScaledWells) -> Array:
     if a.weight.shape[1] == 1:
         half = _correlations(a.rows, b.rows)[:, b.row[:, 0]] * b.weight[:, 0]
         return np.asarray(half[a.row[:, 0]] * a.weight)
@@ -67,7 +67,7 @@ def sum_over_wells(a: Wells, b: Wells) -> Array:
     return total
 
 
-def squared_distance(a: Wells, b: Wells, covariance: Array) -> Array:
+def squared_distance(a: ScaledWells, b: ScaledWells, covariance: Array) -> Array:
     """Tell how far apart plans are, given their `sum_over_wells`."""
     return np.asarray(a.variance[:, None] + b.variance - 2 * covariance)
 

@@ -19,7 +19,11 @@ from everest_spsa.search.space import Space, can_leave_out, indices
 from everest_spsa.search.surrogate import throughput
 from everest_spsa.search.surrogate.likeness import Likeness
 from everest_spsa.search.surrogate.rock import Rock
-from everest_spsa.search.surrogate.sums import Wells, squared_distance, sum_over_wells
+from everest_spsa.search.surrogate.sums import (
+    ScaledWells,
+    squared_distance,
+    sum_over_wells,
+)
 
 # Correlation lengths, as shares of a variable's range. They are not fitted: each
 # stands in a term of its own, and the fitted weights choose among the terms.
@@ -133,11 +137,11 @@ class _Family:
 class Features(NamedTuple):
     """What the terms need of some plans."""
 
-    views: list[Wells]
+    views: list[ScaledWells]
     interference: Array
     throughput: Array
     rock: Rock | None
-    likeness: Wells | None
+    likeness: ScaledWells | None
 
 
 class Terms:
@@ -190,7 +194,7 @@ class Terms:
         for family, view in self._views:
             coordinates, on = wells[family]
             scaled = coordinates[..., view.columns] * view.rates
-            views.append(Wells.of(scaled, on, view.shared))
+            views.append(ScaledWells.of(scaled, on, view.shared))
         return Features(
             views,
             self._interference(wells, len(positions)),
