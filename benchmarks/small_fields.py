@@ -173,3 +173,18 @@ def ribbon(folder: Path) -> Path:
     wells = {"I1": (1, 4, 200), "P1": (7, 5, 110), "P2": (14, 1, 60)}
     text = deck("A channel", array("PERMX", rock), _dome((14, 8), 6), [10], 80, wells)
     return _written(folder / "RIBBON.DATA", text)
+
+
+def splays(folder: Path, realizations: int) -> tuple[Path, list[Path]]:
+    """Patchy sand in two layers, of which less is known than unknown."""
+    shape = (18, 11, 2)
+    variants = []
+    for seed in range(realizations):
+        rock = 60 * np.exp(0.7 * noise(23, shape) + noise(200 + seed, shape))
+        path = _written(folder / f"geology-{seed}" / "perm.inc", array("PERMX", rock))
+        variants.append(path.parent)
+    wells = {"I1": (2, 3, 250), "I2": (16, 10, 200), "P1": (8, 8, 200)}
+    wells["P2"] = (15, 2, 200)
+    include = "INCLUDE\n 'geology-0/perm.inc' /\n"
+    text = deck("Patchy sand", include, _dome((18, 11), 8), [5, 5], 80, wells)
+    return _written(folder / "SPLAYS.DATA", text), variants
