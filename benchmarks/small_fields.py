@@ -136,6 +136,34 @@ def lenses(folder: Path) -> Path:
     return _written(folder / "LENSES.DATA", text)
 
 
+ROCKS = ("patchy", "bodies", "channels", "bottom water")
+
+
+def of_rock(folder: Path, name: str) -> Path:
+    """One flood of three layers, in any of the `ROCKS`."""
+    shape, wet = (13, 10, 3), name == "bottom water"
+    scatter = noise(40 + ROCKS.index(name), shape, 1.3)
+    rock = 45 * np.exp(scatter)
+    if name == "bodies":
+        rock = np.where(scatter > 0.6, 120.0, 8.0)
+    elif name == "channels":
+        i, j, k = np.indices(shape)
+        inside = np.abs(j - 2.5 - 2 * k - 2 * np.sin(i / 2.2 + 2 * k)) < 1
+        rock = np.where(inside, 140, 10) * np.exp(0.6 * scatter)
+    wells = {"I1": (1, 3, 300), "I2": (12, 10, 300), "P1": (4, 9, 90)}
+    text = deck(
+        f"A flood: {name}",
+        array("PERMX", rock),
+        _dome((13, 10), 8),
+        [5, 5, 14 if wet else 5],
+        75,
+        wells | {"P2": (10, 2, 90)},
+        contact=2017 if wet else 2200,
+        open_layers=2 if wet else None,
+    )
+    return _written(folder / f"{name.upper().replace(' ', '_')}.DATA", text)
+
+
 def blocks(
     folder: Path, seeds: Sequence[int] = (0,), layers: int = 1
 ) -> tuple[Path, list[Path]]:
