@@ -28,6 +28,7 @@ from forward_models.simulator.run import simulate
 
 # The examples use the wheel, which every installation has.
 WHEEL = ("--simulator", "wheel")
+FORECAST = ("--years", "4", "--step-months", "4")  # of the paths and the campaigns
 _NZ, _NWELLS, _NCWMAX = 10, 16, 17  # places in a restart file's INTEHEAD
 
 # For each placeholder price, per Sm3 and then per barrel or Mscf, the examples' own.
@@ -107,8 +108,7 @@ def _with_deck(study: Path, make: Callable[[Path, Path], None]) -> None:
 
 def path_study(deck: Path, study: Path, *words: str, rate: int = 100) -> None:
     """One new producer, whose every kilometre is dear."""
-    forecast = ("--years", "4", "--step-months", "4")
-    everest_spsa(["init", str(deck), "--output", str(study), *forecast, *words])
+    everest_spsa(["init", str(deck), "--output", str(study), *FORECAST, *words])
     to_the_end(study)
     edit(study / "wells.yml", r"rate: \d+", f"rate: {rate}")
     edit(study / "wells.yml", r"bhp: \d+", "bhp: 170")
@@ -129,9 +129,8 @@ def campaign_study(deck: Path, study: Path, *words: str) -> None:
         "--optimize",
         "rate,date,type,count",
     )
-    forecast = ("--years", "4", "--step-months", "4")
     everest_spsa(
-        ["init", str(deck), "--output", str(study), *wanted, *forecast, *words]
+        ["init", str(deck), "--output", str(study), *wanted, *FORECAST, *words]
     )
     to_the_end(study)
     edit(study / "prices.yml", "producer, value: 800000", "producer, value: 7e6")

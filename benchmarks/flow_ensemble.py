@@ -10,7 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks import examples, harness, live, page, small_fields
+from benchmarks import examples, live, page, release, small_fields
+from benchmarks.portable_search import search
 from benchmarks.store import Store
 from everest_spsa.cli import main as everest_spsa
 from everest_spsa.search.problem import Array
@@ -25,31 +26,29 @@ FOLDER = Path("scratch/flow_ensemble").absolute()
 STORE = Store("flow_ensemble")
 
 
+def init_words() -> list[str]:
+    deck, variants = small_fields.uncertain_patches(FOLDER, REALIZATIONS)
+    return [str(deck), *INIT, "--realizations", *map(str, variants)]
+
+
 @cache
 def study() -> Config:
     if not (folder := FOLDER / "study").exists():
-        deck, variants = small_fields.splays(FOLDER, REALIZATIONS)
-        ensemble = ("--realizations", *map(str, variants))
-        everest_spsa(["init", str(deck), "--output", str(folder), *INIT, *ensemble])
+        everest_spsa(["init", *init_words(), "--output", str(folder)])
         examples.to_the_end(folder)
     return Config(folder / "config.yml")
 
 
-def search(budget: int, seed: int) -> list[float]:
+def run(method: str, budget: int, seed: int) -> list[float]:
     """Give the mean NPV in millions of the start and of the answer."""
-    config = study()
-    journal = config.folder / f"{budget}-{seed}.jsonl"
-    history = harness.optimize(
-        config, journal, seed=seed, workers=1, max_simulations=budget
-    )
-    start = history.evaluations[0].objective
-    assert start is not None
-    return [start / 1e6, harness.best_plan(config, history)[1] / 1e6]
+    if method == live.RELEASED:
+        return release.search(study(), init_words(), budget, seed)
+    return search(study(), budget, seed)
 
 
 def values(method: str, budget: int) -> Array:
     """Give a row for each seed: the start's mean NPV, and the answer's."""
-    runs = {f"{method}, {budget}, {s}": partial(search, budget, s) for s in SEEDS}
+    runs = {f"{method}, {budget}, {s}": partial(run, method, budget, s) for s in SEEDS}
     return np.array([STORE.get(key, run) for key, run in runs.items()])
 
 

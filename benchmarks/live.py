@@ -19,7 +19,7 @@ from everest_spsa.search.problem import Array
 from everest_spsa.study.config import Config
 
 DEFAULT = "spsa/default"
-RELEASED = "version 0.1.0"  # stored from a benchmark at that version; it cannot rerun
+RELEASED = "version 0.1.0"  # run by release.py, or by that version's own benchmark
 
 
 def default(trial: Trial) -> None:

@@ -5,17 +5,18 @@ Results that are stored in benchmarks/results/path_pairs.json are not run again.
 
 from __future__ import annotations
 
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks import examples, live, page, small_fields
+from benchmarks import examples, live, page, release, small_fields
 from benchmarks.store import Store
 from everest_spsa.search.problem import Array
 from everest_spsa.study.config import Config
 
 BUDGET, SEEDS = 160, range(5)
+COUNTS = (BUDGET // 4, BUDGET // 2, BUDGET)
 INIT = ("--shape", "horizontal", "--producers", "2", "--simulator", "flow")
 RATE = 150  # Sm3/day
 FOLDER = Path("scratch/path_pairs").absolute()
@@ -32,12 +33,16 @@ def study(name: str) -> live.Live:
     return live.Live(Config(folder / "config.yml"))
 
 
-def curves(name: str, method: str) -> Array:
-    def one(seed: int) -> list[float]:
-        key = f"{name}, {method}, {seed}"
-        return list(STORE.get(key, lambda: study(name).run(method, seed, BUDGET)[0]))
+def run(name: str, method: str, seed: int) -> list[float]:
+    if method == live.RELEASED:
+        init = [str(small_fields.of_rock(FOLDER, name)), *examples.FORECAST, *INIT]
+        return release.search(study(name).config, init, BUDGET, seed)
+    return study(name).run(method, seed, BUDGET)[0]
 
-    return np.array([one(seed) for seed in SEEDS])
+
+def curves(name: str, method: str) -> Array:
+    runs = {f"{name}, {method}, {s}": partial(run, name, method, s) for s in SEEDS}
+    return np.array([STORE.get(key, each) for key, each in runs.items()])
 
 
 def table() -> str:
@@ -46,9 +51,11 @@ def table() -> str:
         for method in (live.DEFAULT, live.RELEASED):
             own = curves(name, method)
             label = name if method == live.DEFAULT else ""
-            cells = live.row(method, own)[1:-1]
+            cells = (page.mean(own[:, count - 1], 1) for count in COUNTS)
             rows.append([label, method, f"{own[0, 0]:.1f}", *cells])
-    return page.table(["case", "method", "start", "40", "80", "160"], rows)
+    return page.table(
+        ["case", "method", "start", *(f"after {n}" for n in COUNTS)], rows
+    )
 
 
 if __name__ == "__main__":

@@ -91,6 +91,14 @@ def _written(path: Path, text: str) -> Path:
     return path
 
 
+def _geologies(folder: Path, rocks: Mapping[int, Array]) -> tuple[str, list[Path]]:
+    """Write a folder for each permeability; give the first's INCLUDE, and them all."""
+    variants = [folder / f"geology-{seed}" for seed in rocks]
+    for variant, rock in zip(variants, rocks.values(), strict=True):
+        _written(variant / "perm.inc", array("PERMX", rock))
+    return f"INCLUDE\n '{variants[0].name}/perm.inc' /\n", variants
+
+
 def flood(folder: Path) -> Path:
     """The tutorial's field: three layers, of which the second is watering out."""
     rock = np.exp(0.6 * noise(3, (14, 10, 3))) * [70, 450, 50]
@@ -136,7 +144,7 @@ def lenses(folder: Path) -> Path:
     return _written(folder / "LENSES.DATA", text)
 
 
-ROCKS = ("patchy", "bodies", "channels", "bottom water")
+ROCKS = ("patchy", "sand bodies", "stacked channels", "bottom water")
 
 
 def of_rock(folder: Path, name: str) -> Path:
@@ -144,20 +152,20 @@ def of_rock(folder: Path, name: str) -> Path:
     shape, wet = (13, 10, 3), name == "bottom water"
     scatter = noise(40 + ROCKS.index(name), shape, 1.3)
     rock = 45 * np.exp(scatter)
-    if name == "bodies":
+    if name == "sand bodies":
         rock = np.where(scatter > 0.6, 120.0, 8.0)
-    elif name == "channels":
+    elif name == "stacked channels":
         i, j, k = np.indices(shape)
         inside = np.abs(j - 2.5 - 2 * k - 2 * np.sin(i / 2.2 + 2 * k)) < 1
         rock = np.where(inside, 140, 10) * np.exp(0.6 * scatter)
-    wells = {"I1": (1, 3, 300), "I2": (12, 10, 300), "P1": (4, 9, 90)}
+    injectors = {"I1": (1, 3, 300), "I2": (12, 10, 300)}
     text = deck(
         f"A flood: {name}",
         array("PERMX", rock),
         _dome((13, 10), 8),
         [5, 5, 14 if wet else 5],
         75,
-        wells | {"P2": (10, 2, 90)},
+        injectors | {"P1": (4, 9, 90), "P2": (10, 2, 90)},
         contact=2017 if wet else 2200,
         open_layers=2 if wet else None,
     )
@@ -169,18 +177,12 @@ def blocks(
 ) -> tuple[Path, list[Path]]:
     """A field whose east is behind a leaky fault, and a permeability for each seed."""
     shape = (12, 7, layers)
-    variants = []
-    for seed in seeds:
-        rock = 120 * np.exp(0.5 * noise(12, shape) + 0.6 * noise(100 + seed, shape))
-        variants.append(
-            _written(
-                folder / f"geology-{seed}" / "perm.inc", array("PERMX", rock)
-            ).parent
-        )
+    known = 0.5 * noise(12, shape)
+    rocks = {s: 120 * np.exp(known + 0.6 * noise(100 + s, shape)) for s in seeds}
+    include, variants = _geologies(folder, rocks)
     fault = np.ones(shape)
     fault[6] = 0.02
     wells = {"I1": (1, 2, 230), "P1": (6, 6, 200)}
-    include = f"INCLUDE\n 'geology-{seeds[0]}/perm.inc' /\n"
     text = deck(
         "Two fault blocks",
         include,
@@ -203,16 +205,13 @@ def ribbon(folder: Path) -> Path:
     return _written(folder / "RIBBON.DATA", text)
 
 
-def splays(folder: Path, realizations: int) -> tuple[Path, list[Path]]:
-    """Patchy sand in two layers, of which less is known than unknown."""
+def uncertain_patches(folder: Path, count: int) -> tuple[Path, list[Path]]:
+    """Patchy sand in two layers, whose unknown part varies more than its known part."""
     shape = (18, 11, 2)
-    variants = []
-    for seed in range(realizations):
-        rock = 60 * np.exp(0.7 * noise(23, shape) + noise(200 + seed, shape))
-        path = _written(folder / f"geology-{seed}" / "perm.inc", array("PERMX", rock))
-        variants.append(path.parent)
-    wells = {"I1": (2, 3, 250), "I2": (16, 10, 200), "P1": (8, 8, 200)}
-    wells["P2"] = (15, 2, 200)
-    include = "INCLUDE\n 'geology-0/perm.inc' /\n"
+    known = 0.7 * noise(23, shape)
+    rocks = {s: 60 * np.exp(known + noise(200 + s, shape)) for s in range(count)}
+    include, variants = _geologies(folder, rocks)
+    injectors = {"I1": (2, 3, 250), "I2": (16, 10, 200)}
+    wells = injectors | {"P1": (8, 8, 200), "P2": (15, 2, 200)}
     text = deck("Patchy sand", include, _dome((18, 11), 8), [5, 5], 80, wells)
-    return _written(folder / "SPLAYS.DATA", text), variants
+    return _written(folder / "PATCHES.DATA", text), variants
