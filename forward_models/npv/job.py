@@ -120,10 +120,6 @@ def run(args: Namespace) -> float:
     _require_fresh(case, Path(PLAN_FILE))
     npv = valuation.cash_flow(case, base, wells).npv
     if args.profiles and plan:
-        try:
-            path = profiles.path_of(args.profiles, plan, args.realization)
-            profiles.save(path, plan, npv, case, prices.keys)
-        except OSError as error:  # the simulation still counts
-            print(f"infill-npv: the profile was not kept: {error}", file=sys.stderr)
+        profiles.keep(args.profiles, args.realization, plan, npv, case, prices.keys)
     write_atomic(args.output, f"{npv!r}\n")
     return npv

@@ -77,6 +77,18 @@ def path_of(folder: Path, plan: PlanRecord, realization: str) -> Path:
     return folder / f"realization-{realization}" / f"{digest}.npz"
 
 
+def keep(
+    folder: Path,
+    realization: str,
+    plan: PlanRecord,
+    npv: float,
+    run: Summary,
+    priced: Collection[str],
+) -> None:
+    """Store a simulation of the search in the folder of profiles."""
+    save(path_of(folder, plan, realization), plan, npv, run, priced)
+
+
 def save(
     path: Path, plan: PlanRecord, npv: float, run: Summary, priced: Collection[str]
 ) -> None:
