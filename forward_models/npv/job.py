@@ -109,8 +109,6 @@ def _read_plan(path: Path) -> dict[str, Any] | None:
 def run(args: Namespace) -> float:
     args.output.unlink(missing_ok=True)
     prices, daily = load_prices(args.prices), args.discounting == "daily"
-    if prices.currency_doubt:
-        print(f"infill-npv: warning: {prices.currency_doubt}", file=sys.stderr)
     wells = None
     if plan := _read_plan(Path(PLAN_FILE)):
         wells = drilled.from_record(plan)
