@@ -1,19 +1,30 @@
-"""Reading the text that users type, and writing files that are whole or absent."""
+"""Reading the text that users type, and keeping our own files whole."""
 
 from __future__ import annotations
 
 import codecs
+import io
 import json
 import os
 import re
 import sys
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from forward_models.errors import InputError
 
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
 MAX_TEXT_BYTES = 2_000_000
+INIT_AGAIN = "Restore it, or run `everest-spsa init` again into a new folder."
+# A wrong bit in a zip file's headers can pass for encryption, or for a far offset.
+_DAMAGE = (ValueError, LookupError, TypeError, EOFError, RuntimeError, OSError)
 
 
 def read_text(path: Path) -> str:
@@ -70,6 +81,67 @@ def read_json(path: Path) -> Any:
         ) from None
     except RecursionError:
         raise InputError(f"{path}: the JSON is nested too deeply.") from None
+
+
+def require_format(path: Path, found: object, newest: int) -> int:
+    """Return a stored file's format number, if this release can read that format."""
+    if type(found) is not int or found < 1:
+        raise InputError(f"{path}: damaged, for it has no format number. Restore it.")
+    if found > newest:
+        raise InputError(f"{path}: written by a newer release. Upgrade.")
+    return found
+
+
+def missing_from_study(path: Path, needed_by: str) -> InputError:
+    """Return the error for a file that only `init` can make."""
+    return InputError(
+        f"{path}: this study lacks the file, and {needed_by} needs it. {INIT_AGAIN}"
+    )
+
+
+@contextmanager
+def refusing_damage(path: Path, remedy: str = INIT_AGAIN) -> Iterator[None]:
+    """Turn a failure to make sense of a file that we stored into a message."""
+    try:
+        yield
+    except (InputError, PermissionError):
+        raise
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file. {remedy}") from None
+    except (*_DAMAGE, zipfile.BadZipFile, zlib.error):
+        raise InputError(f"{path}: damaged or cut short. {remedy}") from None
+
+
+def read_npz(
+    path: Path, *names: str, remedy: str = INIT_AGAIN
+) -> dict[str, NDArray[Any]]:
+    """Return the named arrays of an .npz file, or all of them if none is named."""
+    import numpy as np
+
+    with refusing_damage(path, remedy), zipfile.ZipFile(path) as archive:
+        # Unlike np.load on the archive, `read` tests the checksum before any parsing.
+        return {
+            name: np.load(io.BytesIO(archive.read(f"{name}.npy")))
+            for name in names or npz_names(path, remedy)
+        }
+
+
+def npz_names(path: Path, remedy: str = INIT_AGAIN) -> list[str]:
+    """Return the names of the arrays in an .npz file, without reading the arrays."""
+    with refusing_damage(path, remedy), zipfile.ZipFile(path) as archive:
+        for member in archive.infolist():
+            archive.open(member).close()  # tests the index against the member's header
+            if member.comment:  # we write none, so it has swallowed other entries
+                raise zipfile.BadZipFile
+        return [name.removesuffix(".npy") for name in archive.namelist()]
+
+
+def write_npz(path: Path, **arrays: Any) -> None:
+    import numpy as np
+
+    buffer = io.BytesIO()
+    np.savez_compressed(buffer, **arrays)
+    write_atomic(path, buffer.getvalue())
 
 
 def write_atomic(path: Path, content: str | bytes) -> None:

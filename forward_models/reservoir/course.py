@@ -12,8 +12,9 @@ from dataclasses import asdict, dataclass
 from datetime import datetime
 from pathlib import Path
 
-from forward_models.errors import InputError
-from forward_models.files import write_atomic
+from pydantic import TypeAdapter
+
+from forward_models.files import refusing_damage, require_format, write_atomic
 
 COURSES_FILE = "courses.json"
 FORMAT = 1
@@ -23,7 +24,7 @@ PRODUCED = {"liquid": "LRAT", "oil": "ORAT", "gas": "GRAT", "water": "WRAT"}
 _RATES = {"WCONPROD": (*PRODUCED.values(), "RESV"), "WCONINJE": ("RATE", "RESV")}
 NO_LIMIT = 1e20
 
-Items = dict[str, str | float | None]
+Items = dict[str, str | int | float | None]
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,6 @@ class Course:
             keyword for its control, its status or its connections.
         layers: Those in which it has a connection at some time.
         triggered: Such keywords that come on no known day, as `[keyword, action]`.
-        refined: It lies in a local grid refinement, which has layers of its own.
         phases: Those of the deck.
     """
 
@@ -80,7 +80,6 @@ class Course:
     stands: list[Stand]
     layers: list[int]
     triggered: list[list[str]]
-    refined: bool
     phases: list[str]
 
     def between(self, begin: datetime, end: datetime = datetime.max) -> list[Stand]:
@@ -99,20 +98,11 @@ def read_courses(folder: Path) -> dict[str, Course]:
     """Give each well's course by its name; none if the folder has no such file."""
     if not (path := folder / COURSES_FILE).is_file():
         return {}
-    courses = {}
-    try:
+    with refusing_damage(path):
         record = json.loads(path.read_bytes())  # it may be larger than a typed file
-        if record["format"] > FORMAT:
-            raise InputError(f"{path}: written by a newer release. Upgrade.")
-        for well in record["wells"]:
-            stands = [
-                Stand(**stand | {"moment": datetime.fromisoformat(stand["moment"])})
-                for stand in well["stands"]
-            ]
-            courses[well["name"]] = Course(**well | {"stands": stands})
-    except (KeyError, TypeError, json.JSONDecodeError, UnicodeDecodeError):
-        raise InputError(f"{path}: damaged. Run `everest-spsa init` again.") from None
-    return courses
+        require_format(path, record["format"], FORMAT)
+        courses = TypeAdapter(list[Course]).validate_python(record["wells"])
+    return {course.name: course for course in courses}
 
 
 def _limits(value: str | float | None) -> bool:

@@ -5,9 +5,7 @@ docs/files.md describes the format. Arrays are indexed [i, j] or [i, j, k] from 
 
 from __future__ import annotations
 
-import io
 import json
-import zipfile
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass, field
 from datetime import date
@@ -15,11 +13,16 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 from forward_models.errors import InputError
-from forward_models.files import write_atomic
+from forward_models.files import (
+    npz_names,
+    read_npz,
+    refusing_damage,
+    require_format,
+    write_npz,
+)
 from forward_models.reservoir.course import Course, read_courses
 
 FORMAT = 2
@@ -54,34 +57,31 @@ class Field:
     def __init__(self, path: Path) -> None:
         self.path = path
         self._arrays: dict[str, NDArray[Any]] = {}
-        try:
-            meta = json.loads(str(self["meta"]))
-        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+        if not path.is_file():
             raise InputError(
-                f"{path}: missing or not a field file. Point `field` in wells.yml "
-                "at the field.npz that `everest-spsa init` wrote."
-            ) from None
-        if meta["format"] > FORMAT:
-            raise InputError(f"{path}: written by a newer release. Upgrade.")
-        self.shape: tuple[int, int, int] = tuple(meta["shape"])
-        self.units: str = meta["units"]
-        self.room: int = meta["room"]
-        self.regions: list[str] = meta["regions"]
-        self.wells = [ExistingWell(**well) for well in meta["wells"]]
-        self.format: int = meta["format"]
-        self.report_dates = list(map(date.fromisoformat, meta.get("report_dates", [])))
-        self.limited_groups: LimitedGroups = meta.get("limited_groups", {})
+                f"{path}: no such file. Point `field` in wells.yml at the field.npz "
+                "that `everest-spsa init` wrote."
+            )
+        with refusing_damage(path):
+            meta = json.loads(str(self["meta"]))
+            self.format = require_format(path, meta["format"], FORMAT)
+            self.shape: tuple[int, int, int] = tuple(meta["shape"])
+            self.units: str = meta["units"]
+            self.room: int = meta["room"]
+            self.regions: list[str] = meta["regions"]
+            self.wells = [ExistingWell(**well) for well in meta["wells"]]
+            days = meta.get("report_dates", [])
+            self.report_dates = list(map(date.fromisoformat, days))
+            self.limited_groups: LimitedGroups = meta.get("limited_groups", {})
 
     def __getitem__(self, name: str) -> NDArray[Any]:
         if name not in self._arrays:
-            with self.path.open("rb") as stream, np.load(stream) as arrays:
-                self._arrays[name] = np.asarray(arrays[name])
+            self._arrays |= read_npz(self.path, name)
             self._arrays[name].flags.writeable = False
         return self._arrays[name]
 
     def __contains__(self, name: str) -> bool:
-        with zipfile.ZipFile(self.path) as archive:
-            return f"{name}.npy" in archive.namelist()
+        return name in npz_names(self.path)
 
     def layers_of(self, name: str) -> list[int]:
         """Give the layers in which an existing well has a connection at some time.
@@ -112,8 +112,7 @@ class Field:
         return map(Field, sorted(self.path.parent.glob("realization-*/field.npz")))
 
     def arrays(self) -> dict[str, NDArray[Any]]:
-        with np.load(self.path) as arrays:
-            return {name: arrays[name] for name in arrays if name != "meta"}
+        return {k: v for k, v in read_npz(self.path).items() if k != "meta"}
 
 
 def write_field(
@@ -136,6 +135,4 @@ def write_field(
         "report_dates": sorted({f"{day:%Y-%m-%d}" for day in report_dates}),
         "limited_groups": limited_groups or {},
     }
-    buffer = io.BytesIO()
-    np.savez_compressed(buffer, meta=json.dumps(meta), **arrays)
-    write_atomic(path, buffer.getvalue())
+    write_npz(path, meta=json.dumps(meta), **arrays)

@@ -8,8 +8,6 @@ map has another unit than the deck. Cells are counted from 0.
 from __future__ import annotations
 
 import json
-import zipfile
-import zlib
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -19,6 +17,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from forward_models.errors import InputError
+from forward_models.files import (
+    missing_from_study,
+    read_npz,
+    refusing_damage,
+    require_format,
+)
 from forward_models.reservoir.field import LENGTH_UNIT, METRES, Field
 from forward_models.reservoir.grid_file import FORMAT, GRID_FILE
 
@@ -39,24 +43,17 @@ class Grid:
         self.path = path
         self.unit = LENGTH_UNIT[units]
         self.metres = METRES[self.unit]
-        meta = json.loads(str(self._array("meta")))
-        if meta["format"] > FORMAT:
-            raise InputError(f"{path}: written by a newer release. Upgrade.")
-        matrix = np.array(meta["matrix"])
-        self._origin = np.array([*meta["origin"], 0.0])
+        with refusing_damage(path):
+            meta = json.loads(str(self._array("meta")))
+            require_format(path, meta["format"], FORMAT)
+            matrix = np.array(meta["matrix"])
+            self._origin = np.array([*meta["origin"], 0.0])
         self.scale = 1 / float(np.linalg.norm(matrix[0]))
         self.pillars: Array = self._array("pillars")
         self.pillars[..., :2] = self.pillars[..., :2] @ (matrix * self.scale)
 
     def _array(self, name: str) -> NDArray[Any]:
-        try:
-            with self.path.open("rb") as stream, np.load(stream) as arrays:
-                return np.asarray(arrays[name])
-        except (ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error):
-            raise InputError(
-                f"{self.path}: damaged, or not a grid file. Run `everest-spsa init` "
-                "again."
-            ) from None
+        return read_npz(self.path, name)[name]
 
     @cached_property
     def depths(self) -> NDArray[np.float32]:
@@ -128,11 +125,8 @@ def grid_of(field: Field | None) -> Grid:
     if field not in _GRIDS:
         path = field.path.with_name(GRID_FILE)
         if not path.is_file():
-            raise InputError(
-                f"{path}: no such file, and a well with a path or a shape needs it. "
-                "Studies of earlier releases have none: run `everest-spsa init` "
-                "again, into a new folder. It writes none for a radial or "
-                "dual-porosity grid."
+            raise missing_from_study(
+                path, "a path or a shape, which no radial or dual-porosity grid allows,"
             )
         _GRIDS[field] = Grid(path, field.units)
     return _GRIDS[field]

@@ -5,7 +5,6 @@ docs/files.md describes the format, and `grid.Grid` reads it.
 
 from __future__ import annotations
 
-import io
 import json
 from pathlib import Path
 from typing import Any
@@ -13,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from forward_models.files import case_file, write_atomic
+from forward_models.files import case_file, write_npz
 from forward_models.reservoir.field import LENGTH_UNIT, METRES
 from forward_models.reservoir.restart_file import read_arrays
 
@@ -83,9 +82,8 @@ def store_grid(
 ) -> None:
     """Write the file; `grid.Grid` says what each array holds."""
     origin, matrix = (np.asarray(part, dtype=float).tolist() for part in to_map)
-    buffer = io.BytesIO()
-    np.savez_compressed(
-        buffer,
+    write_npz(
+        folder / GRID_FILE,
         meta=json.dumps({"format": FORMAT, "origin": origin, "matrix": matrix}),
         pillars=np.asarray(pillars, dtype=np.float64),
         depths=np.ascontiguousarray(depths, dtype=np.float32),
@@ -93,4 +91,3 @@ def store_grid(
         permeability=np.asarray(permeability, dtype=np.float32),
         ntg=np.asarray(ntg, dtype=np.float32),
     )
-    write_atomic(folder / GRID_FILE, buffer.getvalue())

@@ -2,17 +2,13 @@
 
 from __future__ import annotations
 
-import io
-import zipfile
-import zlib
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from forward_models.errors import InputError
-from forward_models.files import write_atomic
+from forward_models.files import read_npz, refusing_damage, require_format, write_npz
 from forward_models.reservoir.field import Field
 
 END_FILE = "base_end.npz"
@@ -27,14 +23,12 @@ class EndState(NamedTuple):
 
 
 def write_end_state(folder: Path, state: EndState) -> None:
-    buffer = io.BytesIO()
-    np.savez_compressed(
-        buffer,
+    write_npz(
+        folder / END_FILE,
         format=FORMAT,
         pressure=state.pressure.astype(np.float32),
         oil_change=state.oil_change.round(3).astype(np.float16),
     )
-    write_atomic(folder / END_FILE, buffer.getvalue())
 
 
 def end_state(field: Field) -> EndState:
@@ -42,15 +36,8 @@ def end_state(field: Field) -> EndState:
     path = field.path.with_name(END_FILE)
     if not path.exists():
         return EndState(*np.zeros((2, *field.shape), np.float32))
-    try:
-        with path.open("rb") as stream, np.load(stream) as arrays:
-            if arrays["format"] > FORMAT:
-                raise InputError(f"{path}: written by a newer release. Upgrade.")
-            return EndState(*(arrays[n].reshape(field.shape) for n in EndState._fields))
-    except InputError:
-        raise
-    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error):
-        raise InputError(
-            f"{path}: damaged, or of another grid. Restore it, or delete it and the "
-            "search does without."
-        ) from None
+    remedy = "Restore it, or delete it and the search does without."
+    with refusing_damage(path, remedy):
+        arrays = read_npz(path, remedy=remedy)
+        require_format(path, arrays["format"].item(), FORMAT)
+        return EndState(*(arrays[n].reshape(field.shape) for n in EndState._fields))

@@ -34,8 +34,7 @@ def course(
     Its control counts only where the schedule has none, as in a deck that restarts.
     """
     first = schedule.times.index(schedule.plan_start)
-    of_well = schedule.of(well)
-    relevant = [record for record in of_well if record.keyword.startswith(_RELEVANT)]
+    relevant = [r for r in schedule.of(well) if r.keyword.startswith(_RELEVANT)]
     records = [record for record in relevant if not record.action]
     past = [record for record in records if record.step <= first]
     later = [r for r in records if first < r.step < len(schedule.times) - 1]
@@ -59,7 +58,6 @@ def course(
         stands,
         sorted({*layers, *added}),
         sorted(map(list, triggered)),
-        any(record.keyword == "WELSPECL" for record in of_well),
         sorted(phases),
     )
 

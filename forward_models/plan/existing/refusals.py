@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from forward_models.errors import InputError
+from forward_models.files import missing_from_study
 from forward_models.plan.existing.model import Action, since
 from forward_models.plan.existing.rates import RateSpan, rate_spans
 from forward_models.reservoir.course import COURSES_FILE, Course
@@ -29,11 +30,8 @@ def with_courses(actions: Sequence[Action], field: Field) -> tuple[Action, ...]:
 
 def _course(well: str, field: Field) -> Course:
     if not field.courses:
-        raise InputError(
-            f"{field.path.with_name(COURSES_FILE)}: no such file, and an action on "
-            f"{well} needs it. Run `everest-spsa init` again: earlier releases did not "
-            "write it."
-        )
+        path = field.path.with_name(COURSES_FILE)
+        raise missing_from_study(path, f"an action on {well}")
     if well not in field.courses:
         raise InputError(
             f"wells.yml: existing: the deck of {field.path.parent} has no well {well}. "
@@ -46,11 +44,6 @@ def _reasons(action: Action, course: Course, others: Sequence[Action]) -> Iterat
     stands = course.between(since(action.date))
     if not stands:
         yield "the deck never gives it a control, so it does not flow. Remove this."
-    elif action.layers and course.refined:
-        yield (
-            "it lies in a local grid refinement, whose layers are not the grid's. Shut "
-            "its connections in the deck."
-        )
     elif action.injection:
         if stands[0].injected:
             day = max(stands[0].moment, since(action.date))

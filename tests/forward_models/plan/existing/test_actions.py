@@ -54,7 +54,7 @@ def make_model(folder, layers=(1, 2, 4)):
     write_courses(
         folder,
         (
-            Course(name, [Stand(start, [], *control)], list(layers), [], False, phases)
+            Course(name, [Stand(start, [], *control)], list(layers), [], phases)
             for name, control in CONTROLS.items()
         ),
     )
@@ -133,7 +133,7 @@ def test_bad_controls_are_refused(here, entries, control, message):
 def test_a_study_of_an_earlier_release_is_told_to_run_init(here):
     make_model(here)
     (here / "courses.json").unlink()
-    with pytest.raises(InputError, match="Run `everest-spsa init` again"):
+    with pytest.raises(InputError, match="this study lacks the file"):
         built(here, "{name: P1, shut: true}")
 
 
@@ -227,7 +227,7 @@ def test_a_well_that_waits_gets_its_rate_in_the_mode_that_it_opens_with(here):
     make_model(here)
     waiting = Stand(datetime(2021, 1, 1), [], "WCONHIST", {"STATUS": "SHUT"})
     opened = Stand(datetime(2021, 3, 1, 12), ["WCONPROD"], *PRODUCER)
-    write_courses(here, [Course("P1", [waiting, opened], [1], [], False, ["OIL"])])
+    write_courses(here, [Course("P1", [waiting, opened], [1], [], ["OIL"])])
     plan, _ = built(here, "{name: P1, rate: 5}")
     by_date = keywords_by_date(plan, DAYS[0])
     assert list(by_date) == [None, opened.moment]
