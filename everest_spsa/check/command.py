@@ -6,51 +6,53 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from everest_spsa.check import (
-    base_case,
-    deck,
-    journal,
-    prices,
-    settings,
-    upgrades,
-)
+from everest_spsa.check import base_case, deck, journal, prices, queue, settings
 from everest_spsa.check.effort import effort
 from everest_spsa.check.finding import Advice, Check
-from everest_spsa.check.plan import actions, controls, start, wells
+from everest_spsa.check.plan import actions, controls, schedule, start, wells
 from everest_spsa.study.config import Config
 from everest_spsa.study.files import Study
 from forward_models.errors import InputError, SimulationError
 
-CHEAP: tuple[Check, ...] = (
+CHECKS: tuple[Check, ...] = (
     controls.control_types,
     controls.bounds,
-    *start.QUICK,
-    *actions.QUICK,
-    prices.well_costs,
-    base_case.base_is_current,
-    *settings.QUICK,
-)
-THOROUGH: tuple[Check, ...] = (
     controls.linear_start,
-    *settings.THOROUGH,
-    journal.resumable,
+    start.wells_at_start,
+    start.allowed_start,
+    start.sharp_paths,
+    start.low_skins,
+    wells.groups,
+    wells.group_limits,
+    wells.workovers,
+    schedule.new_wells_in_the_schedule,
+    actions.possible,
+    actions.costs,
+    actions.conflicts,
     deck.simulator,
     deck.includes_wells,
-    *wells.THOROUGH,
-    *start.THOROUGH,
-    *actions.THOROUGH,
+    prices.well_costs,
     prices.against_the_deck,
-    base_case.is_there,
-    base_case.same_simulator,
     prices.economics,
-    upgrades.released_study,
+    base_case.is_there,
+    base_case.base_is_current,
+    base_case.same_simulator,
+    settings.run_paths,
+    settings.budget,
+    settings.advisable,
+    settings.cvar,
+    queue.cores,
+    queue.base_processes,
+    queue.server_time_limit,
+    journal.resumable,
 )
 
 
-def findings(config: Config, chosen: Iterable[Check]) -> list[str]:
+def findings(config: Config, checks: Iterable[Check] = CHECKS) -> list[str]:
+    """Return the errors and the `Advice` that the checks find, each once."""
     study = Study(config)
     found: list[str] = []
-    for one in chosen:
+    for one in checks:
         try:
             found += one(study)
         except (InputError, SimulationError) as error:
@@ -67,10 +69,10 @@ def check(path: Path) -> bool:
         found = str(error).splitlines()
         # Everest's faults need not hide ours, if the file has the usual shape.
         with suppress(Exception):
-            more = findings(Config(path), CHEAP + THOROUGH)
+            more = findings(Config(path))
             found += [f for f in more if not any(f in known for known in found)]
     if config:
-        found = findings(config, CHEAP + THOROUGH)
+        found = findings(config)
     errors = [finding for finding in found if not isinstance(finding, Advice)]
     for finding in sorted(found, key=lambda finding: isinstance(finding, Advice)):
         print(f"{'warning' if isinstance(finding, Advice) else 'error'}: {finding}")

@@ -29,13 +29,13 @@ def check_forward_model_arguments(forward_model_steps: list[str]) -> None:
 def _check_config(path: Path, starting: bool) -> None:
     if not any(word in path.read_bytes() for word in (b"spsa", b"infill_")):
         return
-    from everest_spsa.check.command import CHEAP, findings
+    from everest_spsa.check.command import findings
     from everest_spsa.check.finding import Advice
     from everest_spsa.plugin.journal.file import locked
     from everest_spsa.study.config import Config
 
     config = Config(path)
-    if errors := [f for f in findings(config, CHEAP) if not isinstance(f, Advice)]:
+    if errors := [f for f in findings(config) if not isinstance(f, Advice)]:
         raise InputError("\n".join(errors))
     if starting and config.journal.exists():
         # Refuse here, before Everest moves the live run's output folder aside.

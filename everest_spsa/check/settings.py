@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from everest_spsa.check import queue
 from everest_spsa.check.finding import Advice
 from everest_spsa.study.files import Study
 from everest_spsa.study.run_paths import spaces_refused
@@ -90,7 +89,3 @@ def budget(study: Study) -> Iterator[str]:
             "more."
         )
         yield finding if options.max_simulations < count else Advice(finding)
-
-
-QUICK = (run_paths, budget)
-THOROUGH = (advisable, cvar, *queue.THOROUGH)

@@ -36,7 +36,7 @@ def test_each_example_passes(config, check, tmp_path):
     passed, output = check(copy / config.name)
     assert passed
     warnings = [line for line in output.splitlines() if line.startswith("warning")]
-    assert [line for line in warnings if "an earlier release" not in line] == []
+    assert warnings == []
 
 
 def test_it_states_the_simulations_to_expect(study, check):

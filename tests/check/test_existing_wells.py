@@ -100,7 +100,7 @@ def checked(study, existing, later="", known=True):
         phases = ["OIL", "WATER", "GAS"]
         courses = (course(schedule, w, [1, 2], phases, None) for w in schedule.wells)
         write_courses(model, courses)
-    return findings(config, actions.QUICK + actions.THOROUGH)
+    return findings(config, [actions.possible, actions.costs, actions.conflicts])
 
 
 @pytest.mark.parametrize("name", TRIAL.edits)

@@ -10,7 +10,8 @@ from resdata.summary import Summary
 from benchmarks.stateful_decks import Deck
 from everest_spsa.check.command import findings
 from everest_spsa.check.finding import Advice
-from everest_spsa.check.plan import wells as checks
+from everest_spsa.check.plan.schedule import new_wells_in_the_schedule
+from everest_spsa.check.plan.wells import workovers
 from everest_spsa.init.command import init
 from everest_spsa.study.config import Config
 from forward_models.plan.decode import build
@@ -79,7 +80,9 @@ def check(made, tmp_path):
     def run(**lines):
         wells = [content["wells"][0] | lines]
         write(study / "wells.yml", yaml.safe_dump(content | {"wells": wells}))
-        return findings(Config(study / "config.yml"), checks.THOROUGH)
+        return findings(
+            Config(study / "config.yml"), [workovers, new_wells_in_the_schedule]
+        )
 
     return run
 
@@ -126,16 +129,8 @@ def test_init_says_what_it_took_and_from_which_well(made):
     assert "also applies" not in said
 
 
-def test_a_value_of_the_first_day_alone_is_warned_of(check):
-    assert check() == []
-    found = check(changes=[])
-    assert all(isinstance(line, Advice) for line in found)
-    assert any("uptime of NEWP1: 0.3 is what P1 has on the" in line for line in found)
-    assert any("from 2021-04-01 it has 2" in line for line in found)
-    assert not any("uptime" in line for line in check(changes=[], uptime=0.85))
-
-
 def test_a_lift_table_must_exist_on_the_wells_earliest_day(check):
+    assert check() == []
     (early,) = check(lift_table=2)
     assert not isinstance(early, Advice)
     assert "VFPPROD 2 on 2021-04-01, and the well can need it on 2021-01-01" in early

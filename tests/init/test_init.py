@@ -9,7 +9,7 @@ import resfo
 
 from benchmarks import harness
 from benchmarks.examples import to_the_end
-from everest_spsa.check.command import CHEAP, THOROUGH, findings
+from everest_spsa.check.command import CHECKS, findings
 from everest_spsa.check.prices import economics
 from everest_spsa.cli import main
 from everest_spsa.init.deck.forecast import report_dates
@@ -35,7 +35,7 @@ from tests.helpers import (
 )
 
 # A new study always gets a warning about its placeholder prices.
-SOUND = tuple(check for check in THOROUGH if check is not economics)
+SOUND = tuple(check for check in CHECKS if check is not economics)
 
 
 def init(*words, output="study", years="2", steps=False):
@@ -48,7 +48,7 @@ def init(*words, output="study", years="2", steps=False):
         main(["init", *map(str, words), "--output", str(output), *forecast])
     to_the_end(Path(output))
     config = Config(Path(output, "config.yml"))
-    assert findings(config, CHEAP + SOUND) == []
+    assert findings(config, SOUND) == []
     return config
 
 

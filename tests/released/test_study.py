@@ -14,7 +14,6 @@ from pathlib import Path
 import pytest
 
 from benchmarks import harness
-from everest_spsa.check.command import check
 from everest_spsa.cli import main
 from everest_spsa.plugin.journal.file import read_journal
 from everest_spsa.study.config import Config
@@ -44,14 +43,6 @@ def test_it_resumes_with_its_numbers_and_is_verified(study):
     assert after[:5] == before
     assert len(after) == 9
     main(["verify", str(config.path), "--quick"])
-
-
-def test_check_names_what_init_would_now_do_better(study, capsys):
-    assert check(study / "config.yml")
-    printed = capsys.readouterr().out
-    assert all(
-        words in printed for words in ("whole forecast", "field's groups", "datum")
-    )
 
 
 def test_its_result_is_read_and_written_again_as_it_was(study):

@@ -181,7 +181,3 @@ def _of_a_rate(action: Action, course: Course, plan: Plan) -> Iterator[str]:
                     f"{stand.target}. The well then keeps to both limits."
                 )
                 break
-
-
-QUICK = (possible, costs)
-THOROUGH = (conflicts,)

@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from datetime import date
-from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +16,6 @@ from everest_spsa.study.files import Study
 from everest_spsa.study.run_deck import RunDeck
 from everest_spsa.study.schedule import effects
 from everest_spsa.study.schedule.records import DeckSchedule
-from everest_spsa.study.schedule.settings import UNSET, Settings, settings_by_step
 from forward_models.errors import InputError
 from forward_models.plan.decode import control_name, decode
 from forward_models.plan.kinds.date import DATE
@@ -27,8 +25,6 @@ from forward_models.plan.spec import Duty
 from forward_models.reservoir.deck import Piece, scan
 from forward_models.reservoir.field import Field
 
-LASTING = 0.9  # a value holds over the forecast if it does for this share of it
-UPTIME_WITHIN = 0.05  # of the mean, however briefly it holds
 _TABLES = {"producer": "VFPPROD", "injector": "VFPINJ"}
 _AXES = {"thp": "THP_VALUES", "alq": "ALQ_VALUES"}
 
@@ -49,7 +45,7 @@ def new_wells_in_the_schedule(study: Study) -> Iterator[str]:
     for path, deck, field in whole_decks(study):
         place = f"{path}: "
         plan = _earliest_plan(study, field)
-        found = list(_settings(study, deck, plan, field))
+        found = list(_settings(study, deck, plan))
         yield from found
         # After an error, the parser would only refuse the same thing again.
         if all(isinstance(finding, Advice) for finding in found):
@@ -79,9 +75,7 @@ def _earliest_plan(study: Study, field: Field | None) -> Plan:
     return effects.at_the_earliest(replace(plan, actions=()), field, steps)
 
 
-def _settings(
-    study: Study, deck: list[Piece], plan: Plan, field: Field | None
-) -> Iterator[str]:
+def _settings(study: Study, deck: list[Piece], plan: Plan) -> Iterator[str]:
     with suppress(InputError):  # `effects.warnings` says that the parser failed
         schedule = DeckSchedule(deck)
         path = study.file("infill_wells", "wells")
@@ -89,8 +83,6 @@ def _settings(
             start = well.date or schedule.plan_start.date()
             for duty in filter(None, (well.spec, well.spec.alternative)):
                 found = [*_lift(schedule, duty, start), *_unused(schedule, duty)]
-                if field and not duty.changes:
-                    found += _of_one_day(schedule, duty, field)
                 for name, text in found:
                     line = f"{path}: {name} of {well.name}: {text}"
                     yield Advice(line) if isinstance(text, Advice) else line
@@ -150,62 +142,3 @@ def _unused(schedule: DeckSchedule, duty: Duty) -> Iterator[tuple[str, str]]:
     if duty.phase in ("gas", "water") and not schedule.has(duty.phase.upper()):
         text = f"the deck has no {duty.phase}, so the rate is of nothing. Change it."
         yield "phase", Advice(text)
-
-
-def _of_one_day(
-    schedule: DeckSchedule, duty: Duty, field: Field
-) -> Iterator[tuple[str, str]]:
-    """Find what the well shares with its like on the first day, and on few others."""
-    first = schedule.times.index(schedule.plan_start)
-    times = schedule.times[first:]
-    if len(times) < 2:
-        return
-    shares = [(b - a) / (times[-1] - times[0]) for a, b in pairwise(times)]
-    own = UNSET | duty.model_dump(include=set(UNSET), exclude_none=True)
-    peers = {
-        well.name: settings_by_step(schedule, well.name, first)
-        for well in field.wells
-        if well.type == duty.type and well.name in schedule.wells
-    }
-    mates = {n: steps for n, steps in peers.items() if steps[0]["group"] == duty.group}
-    for name in (name for name in UNSET if name != "keywords"):
-        # The wells that it can have been taken from, each with what becomes of it.
-        later = {
-            peer: _departure(name, steps, shares)
-            for peer, steps in mates.items()
-            if steps[0][name] == own[name]
-        }
-        if later and all(later.values()):
-            peer, step = next(iter(later.items()))
-            text = (
-                f"{own[name] or 'none'} is what {peer} has on the forecast's first "
-                f"day, but from {times[step]:%Y-%m-%d} it has "
-                f"{mates[peer][step][name] or 'none'}. Add that under "
-                "`changes`, or run `everest-spsa init` again."
-            )
-            yield name, Advice(text)
-    lifted = [
-        (peer, steps[-1]["keywords"].get("WLIFTOPT"))
-        for peer, steps in mates.items()
-        if duty.lift_table and steps[0]["lift_table"] == duty.lift_table
-    ]
-    has_gas = duty.alq or "WLIFTOPT" in duty.keywords
-    if lifted and all(items for _, items in lifted) and not has_gas:
-        peer, items = lifted[0]
-        text = (
-            f"it has {peer}'s lift table without {peer}'s lift gas. Add "
-            f"`keywords: {{WLIFTOPT: {items}}}`."
-        )
-        yield "lift_table", Advice(text)
-
-
-def _departure(name: str, steps: list[Settings], shares: list[float]) -> int:
-    """Give the step at which a setting leaves its first value; 0 if that lasts."""
-    values = [settings[name] for settings in steps]
-    pairs = list(zip(values, shares, strict=True))
-    if name == "uptime":
-        mean = sum(value * share for value, share in pairs)
-        lasts = math.isclose(values[0], mean, rel_tol=UPTIME_WITHIN)
-    else:
-        lasts = sum(share for value, share in pairs if value == values[0]) >= LASTING
-    return 0 if lasts else next(n for n, v in enumerate(values) if v != values[0])

@@ -108,7 +108,3 @@ def sharp_paths(study: Study) -> Iterator[str]:
                     f"{found - DEFAULT_DOGLEG:.3g} more than the usual dogleg of "
                     f"{DEFAULT_DOGLEG:g}. Smooth it, or set the well's `dogleg`."
                 )
-
-
-QUICK = (wells_at_start, allowed_start)
-THOROUGH = (sharp_paths, low_skins)

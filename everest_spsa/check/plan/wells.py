@@ -6,7 +6,6 @@ from collections.abc import Iterator
 
 from everest_spsa.check.deck import scanned
 from everest_spsa.check.finding import Advice
-from everest_spsa.check.plan.schedule import new_wells_in_the_schedule
 from everest_spsa.study.files import Study
 from forward_models.reservoir.deck import expand
 from forward_models.simulator.run_info import simulated_by
@@ -66,6 +65,3 @@ def workovers(study: Study) -> Iterator[str]:
                         f"{well.name}: Flow ignores the workover {limits.workover}, so "
                         "no limit on a ratio would act. Use `con` or `well`."
                     )
-
-
-THOROUGH = (groups, group_limits, workovers, new_wells_in_the_schedule)
