@@ -20,23 +20,22 @@ from forward_models.npv.value import Valuation
 from forward_models.npv.volumes import OPEN_WELL_DAYS
 from forward_models.reservoir.deck import report_times
 from forward_models.reservoir.summary import DAY, Summary
-from forward_models.reservoir.summary_keys import STATUS, keyword_of, name_in
+from forward_models.reservoir.summary_keys import STATUS, keyword_of
 
 
 def well_costs(study: Study) -> Iterator[str]:
-    if not (prices := study.prices):
-        return
-    path, spec = prices.source, study.spec
-    if not prices.well_costs:
-        yield Advice(f"{path}: well_costs: none, so drilling is free. Add them.")
-    elif spec:
-        typed = spec.prices or any(well.alternative for well in spec.wells)
-        km = 1.0 if spec.field or study.file("infill_wells", "field") else None
-        for well in spec.wells:
-            for duty in filter(None, (well, well.alternative)):
-                drilled = DrilledWell(well.name, duty.type if typed else None, km, 0)
-                if fault := cost_fault(prices, drilled):
-                    yield f"{path}: well_costs: {fault}"
+    if prices := study.prices:
+        yield from filter(None, (cost_fault(prices, w) for w in _new_wells(study)))
+
+
+def _new_wells(study: Study) -> list[DrilledWell]:
+    spec = study.spec
+    km = 1.0 if spec and (spec.field or study.file("infill_wells", "field")) else None
+    return [
+        DrilledWell(well.name, duty.type, km, 0, well.date)
+        for well in (spec.wells if spec else ())
+        for duty in filter(None, (well, well.alternative))
+    ]
 
 
 def against_the_deck(study: Study) -> Iterator[str]:
@@ -65,15 +64,12 @@ def against_the_deck(study: Study) -> Iterator[str]:
     idle = Summary(deck.path, start, days, days[1:], nothing)
     valuation = Valuation.of_run(prices, idle, npv.discounting == "daily")
     try:
-        valuation.cash_flow(idle, idle if npv.base else None, ())
+        valuation.cash_flow(idle, idle if npv.base else None, _new_wells(study))
     except SimulationError:
         yield (
             f"{prices.source}: dates.end_date: the deck's schedule ends before it, on "
             f"{idle.date(days[-1]):%Y-%m-%d}. Make it that or earlier."
         )
-    for well in study.spec.wells if study.spec else ():
-        day = well.date or idle.date(valuation.first).date()
-        prices.well_cost(well.name, None, 1.0, 0, day)  # needs its exchange rates
 
 
 def economics(study: Study) -> Iterator[str]:
@@ -85,10 +81,6 @@ def economics(study: Study) -> Iterator[str]:
         yield Advice(f"{prices.source}: {caveat}")
     if bases is None:
         return
-    groups = {well.group.upper() for well in study.spec.wells} if study.spec else set()
-    for key in (key for key in prices.keys if key[0] == "G"):
-        if name_in(key) not in groups | bases.runs[0].names:
-            yield f"{prices.source}: prices.{key}: there is no such group. Correct it."
     planned = {entry.name for entry in study.spec.existing} if study.spec else set()
     for name, loss in bases.losing_wells():
         advice = (

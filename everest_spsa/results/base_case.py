@@ -12,12 +12,15 @@ import numpy as np
 from everest_spsa.results.money import in_words
 from everest_spsa.search.problem import Array
 from everest_spsa.study.files import Study
+from forward_models.errors import InputError
 from forward_models.files import case_file
 from forward_models.npv.cash_flow import CashFlow
 from forward_models.npv.prices import Prices
 from forward_models.npv.value import Valuation
 from forward_models.npv.volumes import read_volumes
+from forward_models.plan.spec import WellSpec
 from forward_models.reservoir.summary import DAY, Summary
+from forward_models.reservoir.summary_keys import NAME_LENGTH, name_in
 
 NEGLIGIBLE = 1e-3  # of the base case's turnover; a loss below this is not mentioned
 
@@ -42,9 +45,11 @@ class BaseCases:
         cases = [_base_case(study, realization) for realization in weights]
         if step is None or None in cases:
             return None
-        new = [well.name for well in study.spec.wells] if study.spec else []
-        new += prices.new_wells
+        wells = study.spec.wells if study.spec else []
+        new = [well.name for well in wells] if study.spec else prices.new_wells
         runs = [read_volumes(case, prices.keys, new) for case in cases if case]
+        if study.spec:
+            _require_groups(prices, wells, runs[0])
         daily = step.discounting == "daily"
         return cls(list(weights), runs, np.array(list(weights.values())), prices, daily)
 
@@ -78,9 +83,9 @@ class BaseCases:
         first = self.flows[0].start + min(one.days[one.peak] for one in ledgers) * DAY
         where = " in the earliest realization" if len(ledgers) > 1 else ""
         return (
-            f"economic_limit: not set, and the base case loses money from "
+            f"economic_limit: off, and the base case loses money from "
             f"{first:%Y-%m-%d}{where} on, {in_words(loss, self.prices)} in all. A plan "
-            "is credited with reducing a loss that no operator would bear. Add "
+            "is credited with reducing a loss that no operator would bear. Write "
             "`economic_limit: true`."
         )
 
@@ -112,6 +117,19 @@ class BaseCases:
 
     def _mean(self, values: Sequence[float]) -> float:
         return float(np.average(values, weights=self.weights))
+
+
+def _require_groups(prices: Prices, wells: Sequence[WellSpec], base: Summary) -> None:
+    """Refuse a priced group that neither the base case nor a new well has."""
+    duties = [duty for well in wells for duty in (well, well.alternative) if duty]
+    groups = [one.group for duty in duties for one in (duty, *duty.changes)]
+    new = {group.upper() for group in groups if group}
+    for key in (key for key in prices.keys if key[0] == "G"):
+        name = name_in(key) or ""
+        if name not in new and name[:NAME_LENGTH] not in base.names:
+            raise InputError(
+                f"{prices.source}: prices.{key}: there is no such group. Correct it."
+            )
 
 
 def _base_case(study: Study, realization: int) -> Path | None:

@@ -20,8 +20,6 @@ def caveats(study: Study, prices: Prices, bases: BaseCases | None) -> Iterator[s
             f"{', '.join(found)}: still the placeholders that `init` wrote. The NPV "
             "means little until they are your own figures."
         )
-    if prices.currency_doubt:
-        yield prices.currency_doubt.removeprefix(f"{prices.source}: ")
     if bases and (loss := bases.years_of_loss()):
         yield loss
     if bases and bases.past_the_limit:

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from datetime import date, datetime
+from functools import cached_property
 
 import numpy as np
 
 from forward_models.reservoir.summary import DAY, Array
+
+_SLACK = 1e-3  # days; a summary's single-precision clock may be off by this
 
 
 @dataclass(frozen=True)
@@ -23,7 +26,7 @@ class Payment:
 
 @dataclass(frozen=True)
 class Ledger:
-    """One case's cash through the whole period, in the prices file's currency.
+    """One case's cash through the whole period, in the result's currency.
 
     Attributes:
         days: 0, and then each report date, counted from the period's first day.
@@ -31,7 +34,8 @@ class Ledger:
             volumes less the operating costs.
         by_key: Each priced key's part of `discounted`.
         volumes: What that part would be at a price of 1.
-        abandonment: What it costs to end the field, and `discount` each day's factor.
+        abandonment, discount: Each day's cost of ending the field, and its factor.
+        costs: The dated costs that the case pays only if it goes on after their day.
         limited: The field stops where it is worth most, and not on the last day.
     """
 
@@ -40,18 +44,20 @@ class Ledger:
     discounted: Array
     by_key: dict[str, Array]
     volumes: dict[str, Array]
-    abandonment: float
+    abandonment: Array
+    costs: tuple[Payment, ...]
     discount: Array
     limited: bool
 
-    @property
+    @cached_property
     def values(self) -> Array:
         """The case's worth if it ends on each of `days`."""
-        return self.discounted - self.abandonment * self.discount
+        costs = sum(c.discounted * (self.days > c.day + _SLACK) for c in self.costs)
+        return self.discounted - costs - self.abandonment * self.discount
 
     @property
     def peak(self) -> int:
-        """The place in `days` of the economic limit, as SPE's PRMS defines it."""
+        """The place in `days` of the economic limit, where the case is worth most."""
         return int(self.values.argmax())
 
     @property
@@ -73,9 +79,11 @@ class Ledger:
         cash = self.discounted if discounted else self.undiscounted
         return cash[np.minimum(np.arange(len(cash)), self.end)]
 
-    def last_payment(self, sign: float) -> Payment:
-        amount, factor = sign * self.abandonment, float(self.discount[self.end])
-        return Payment(None, float(self.days[self.end]), amount, amount * factor)
+    def lump_sums(self) -> list[Payment]:
+        """Return the `costs` that the case lasts to pay, and its abandonment."""
+        day, amount = float(self.days[self.end]), float(self.abandonment[self.end])
+        last = Payment(None, day, amount, amount * float(self.discount[self.end]))
+        return [*(cost for cost in self.costs if day > cost.day + _SLACK), last]
 
 
 @dataclass(frozen=True)
@@ -107,7 +115,7 @@ class CashFlow:
         return self.case.value - float(self.case.values[self.base.end])
 
     def last_day(self, ledger: Ledger) -> date:
-        return (self.start + (float(ledger.days[ledger.end]) + 1e-3) * DAY).date()
+        return (self.start + (float(ledger.days[ledger.end]) + _SLACK) * DAY).date()
 
     def at_price(self, key: str, price: float) -> CashFlow:
         base = self.base.at_price(key, price) if self.base else None
@@ -119,8 +127,8 @@ class CashFlow:
         return cash - self.base.until_the_end(discounted) if self.base else cash
 
     def lump_sums(self) -> list[Payment]:
-        """Give the payments, the plan's abandonment, and that which the base saves."""
-        sums = [*self.payments, self.case.last_payment(1)]
-        if self.base:
-            sums.append(self.base.last_payment(-1))
+        """Return the payments and the case's lump sums, less those of the base."""
+        sums = [*self.payments, *self.case.lump_sums()]
+        for one in self.base.lump_sums() if self.base else ():
+            sums.append(replace(one, amount=-one.amount, discounted=-one.discounted))
         return [payment for payment in sums if payment.amount]

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 from typing import Any
 
+from forward_models.errors import InputError
 from forward_models.npv.prices import Prices
 from forward_models.reservoir.deck import report_times, scan
+from forward_models.reservoir.summary import Summary
+from forward_models.reservoir.summary_keys import NAME_LENGTH
 
 _ACTION_NOTE = re.compile(r"-- Action on '(.+)': (\w+) from (\d{4}-\d\d-\d\d)?")
 
@@ -69,25 +72,75 @@ def from_include(include: Path, names: Collection[str]) -> list[DrilledWell]:
     return [*found.values(), *actions]
 
 
+def cost(prices: Prices, well: DrilledWell, day: date) -> float:
+    """Return what a well or action costs at the exchange rates of `day`.
+
+    That is before discounting and before `multiplier`. An action with no entry is free.
+    """
+    if fault := cost_fault(prices, well):
+        raise InputError(fault)
+    entries = prices.costs_of(well.name, well.type, well.action)
+    amounts = [entry.amount(well.km or 0.0, well.junctions or 0) for entry in entries]
+    return sum(
+        amount * prices.exchange_rate(entry.currency, day)
+        for amount, entry in zip(amounts, entries, strict=True)
+        if amount
+    )
+
+
 def cost_fault(prices: Prices, well: DrilledWell) -> str | None:
-    """Say why the prices file cannot tell what this well costs."""
+    """Return why the prices file cannot tell what this well or action costs."""
+    fault = _unpaid(prices, well) if well.action else _unknown(prices, well)
+    return fault and f"{prices.source}: well_costs: {fault}"
+
+
+def _unpaid(prices: Prices, acted_on: DrilledWell) -> str | None:
+    """Say which entry is meant for this existing well, and would never be paid."""
+    name = acted_on.name
+    for entry in (e for e in prices.well_costs if e.well.upper() == name.upper()):
+        if entry.well != name:
+            return f"there is no well {entry.well}. Write {name}."
+        if not entry.action:
+            return (
+                f"{name} is an existing well, so an entry with no `action` is never "
+                "paid. Add the action that it prices, or remove it."
+            )
+    return None
+
+
+def _unknown(prices: Prices, well: DrilledWell) -> str | None:
     entries = prices.costs_of(well.name, well.type)
     if not entries:
         role = f" as {well.type}" if prices.costs_of(well.name) else ""
         return f"{well.name} has no cost{role}. Add one, if need be of 0."
-    if well.type is None and any(entry.type for entry in entries):
-        return (
-            f"type needs the type of {well.name}. Name this file under `prices` in "
-            "wells.yml and run infill_wells, or remove `type`."
-        )
     if well.km is None and any(entry.value_per_km is not None for entry in entries):
         return (
             f"value_per_km needs the depth of {well.name}. Set `field` in wells.yml, "
             "or give a value."
         )
-    if well.junctions is None and any(entry.value_per_junction for entry in entries):
+    untyped = well.type is None and any(entry.type for entry in entries)
+    branched = any(entry.value_per_junction for entry in entries)
+    if untyped or (well.junctions is None and branched):
         return (
-            f"value_per_junction needs the plan of {well.name}. Run infill_wells "
-            "first, or give a value."
+            f"type and value_per_junction need the plan of {well.name}. Run "
+            "infill_wells first, or give only a value."
         )
     return None
+
+
+def require_costs(
+    prices: Prices, case: Summary, base: Summary | None, drilled: Sequence[DrilledWell]
+) -> None:
+    """Refuse a cost of a well that the case lacks, and an added well with no cost.
+
+    A summary may spell a name that is not ASCII in another way, so those pass.
+    """
+    place = f"{prices.source}: well_costs"
+    for name in (entry.well for entry in prices.well_costs if entry.action):
+        if name.isascii() and case.lacks_owner_of(f"WOPT:{name.upper()}"):
+            raise InputError(f"{place}: {case.path} has no well {name}. Correct it.")
+    paid = {well.name.upper()[:NAME_LENGTH] for well in drilled}
+    for name in (name[:NAME_LENGTH] for name in case.of_wells("WOPT")):
+        is_added = name in case.names and base and base.lacks_owner_of(f"WOPT:{name}")
+        if is_added and name.isascii() and name not in paid:
+            raise InputError(f"{place}: {name} has no cost. Add one, if need be of 0.")

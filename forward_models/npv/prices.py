@@ -41,6 +41,7 @@ def _lower(value: object) -> object:
 Code = Annotated[str, AfterValidator(str.upper)]
 Key = Annotated[Code, AfterValidator(_cumulative)]
 Cost = Annotated[float, AfterValidator(_cost)]
+Factor = Annotated[float, Field(gt=0)]
 
 
 class Dated(Model):
@@ -108,6 +109,7 @@ class OperatingCosts(Model):
 
     per_year: Cost = 0.0
     per_well_year: Cost = 0.0
+    currency: Code | None = None
 
 
 class Prices(Model):
@@ -116,14 +118,15 @@ class Prices(Model):
     dates: Dates = Field(default_factory=Dates)
     default_discount_rate: Annotated[float, AfterValidator(_share)] = 0.08
     discount_rates: Series = Field(default_factory=list)
-    default_exchange_rate: Annotated[float, Field(gt=0)] = 1.0
+    default_exchange_rate: Factor = 1.0
     exchange_rates: dict[Code, Series] = Field(default_factory=dict)
     costs: list[Dated] = Field(default_factory=list)
     well_costs: list[WellCost] = Field(default_factory=list)
-    multiplier: float = 1.0
+    multiplier: Factor = 1.0
     economic_limit: bool = False
     operating_costs: OperatingCosts = Field(default_factory=OperatingCosts)
     abandonment_cost: Cost = 0.0
+    abandonment_currency: Code | None = None
     _source: str = "prices.yml"
 
     @model_validator(mode="after")
@@ -132,6 +135,14 @@ class Prices(Model):
             raise ValueError(f"prices: {unpriced[0]} has no price. Add one.")
         if any(not -1 < entry.value < 1 for entry in self.discount_rates):
             raise ValueError("discount_rates: these are fractions; 0.08 means 8%.")
+        for currency, rates in self.exchange_rates.items():
+            if any(rate.value <= 0 for rate in rates):
+                raise ValueError(f"exchange_rates.{currency}: write rates above 0.")
+        if self._fixed_costs and "economic_limit" not in self.model_fields_set:
+            raise ValueError(
+                "economic_limit: missing, and operating or abandonment costs need it. "
+                "Write true to stop the field when it stops paying, or else false."
+            )
         return self
 
     @property
@@ -144,46 +155,52 @@ class Prices(Model):
         """The file, for messages."""
         return self._source
 
+    @property
+    def _fixed_costs(self) -> list[str | None]:
+        """The `currency` of the operating and abandonment costs that are not 0."""
+        operating = self.operating_costs
+        costs = [
+            (operating.per_year + operating.per_well_year, operating.currency),
+            (self.abandonment_cost, self.abandonment_currency),
+        ]
+        return [currency for amount, currency in costs if amount]
+
     @cached_property
-    def currencies(self) -> set[str]:
-        """Those that the amounts name."""
+    def _written_in(self) -> set[str | None]:
+        """The currencies of the amounts. None is everest-models' unnamed currency."""
         priced = (entry for key in self.keys for entry in self.prices[key])
-        entries: list[Dated | WellCost] = [*priced, *self.costs, *self.well_costs]
-        return {entry.currency for entry in entries if entry.currency}
+        found = {entry.currency for entry in (*priced, *self.costs) if entry.value}
+        found |= {entry.currency for entry in self.well_costs if entry.amount(1, 1)}
+        return found.union(filter(None, self._fixed_costs))
 
     @cached_property
-    def unconverted(self) -> list[str]:
-        """The currencies that have no exchange rate on any day."""
-        return sorted(c for c in self.currencies if not self.exchange_rates.get(c))
+    def currencies(self) -> list[str]:
+        """Those that the amounts name."""
+        return sorted(filter(None, self._written_in))
 
-    @property
-    def _mixes_currencies(self) -> bool:
-        has_default = "default_exchange_rate" in self.model_fields_set
-        return len(self.currencies) > 1 and not has_default
-
-    @property
-    def currency_doubt(self) -> str | None:
-        """Say which currency is taken as that of the result, where that is a guess."""
-        if not (self._mixes_currencies and len(self.unconverted) == 1):
-            return None
-        return (
-            f"{self.source}: exchange_rates: {self.unconverted[0]} has none, so it is "
-            "taken as the currency that the others are converted to. Give it a rate, "
-            "or confirm that with `default_exchange_rate: 1`."
-        )
+    @cached_property
+    def common_currency(self) -> str | None:
+        """The currency that all amounts are in, if there is one and it is named."""
+        return next(iter(self._written_in)) if len(self._written_in) == 1 else None
 
     def exchange_rate(self, currency: str | None, day: dt.date) -> float:
+        """Return what one unit of `currency` is on `day`, in the result's currency."""
         rates = self.exchange_rates.get(currency or "", [])
         if past := [rate.value for rate in rates if rate.date <= day]:
             return past[-1]
-        if currency and self._mixes_currencies and self.unconverted != [currency]:
-            others = " and ".join(sorted(self.currencies - {currency}))
+        if rates or (currency and not self._takes_the_default(currency)):
             raise InputError(
-                f"{self.source}: exchange_rates: {currency} has no rate on {day}, so "
-                f"it cannot be added to {others}. Give each currency a rate from that "
-                "day on, or write all amounts in one currency."
+                f"{self.source}: exchange_rates: {currency} has no rate on {day}. Give "
+                "it one from that day on. The currency of the result has a rate of 1."
             )
         return self.default_exchange_rate
+
+    def _takes_the_default(self, currency: str) -> bool:
+        """Tell whether default_exchange_rate is meant for `currency`, and no other."""
+        others = [other for other in self.currencies if other != currency]
+        if "default_exchange_rate" in self.model_fields_set:
+            return all(map(self.exchange_rates.get, others))
+        return not others
 
     def to_the_end(self) -> Prices:
         """Give these prices with no economic limit and no fixed costs."""
@@ -195,37 +212,12 @@ class Prices(Model):
         """Name the wells that have a cost of drilling."""
         return list(dict.fromkeys(c.well for c in self.well_costs if not c.action))
 
-    def costs_of(self, name: str, type: str | None = None) -> list[WellCost]:
-        """List a new well's entries: all, or those that count for its `type`."""
-        own = [c for c in self.well_costs if c.well == name and not c.action]
+    def costs_of(
+        self, name: str, type: str | None = None, action: str | None = None
+    ) -> list[WellCost]:
+        """Return an action's entries, or a new well's: all, or those of its `type`."""
+        own = [c for c in self.well_costs if (c.well, c.action) == (name, action)]
         return [entry for entry in own if not type or entry.type in (None, type)]
-
-    def well_cost(
-        self,
-        name: str,
-        type: str | None,
-        km: float,
-        junctions: int,
-        day: dt.date | None = None,
-    ) -> float:
-        """Give what a well costs, before discounting and before `multiplier`.
-
-        Exchange rates are those of `day`; by default of `start_date`, or the latest.
-        """
-        day = day or self.dates.start_date or dt.date.max
-        return sum(
-            entry.amount(km, junctions) * self.exchange_rate(entry.currency, day)
-            for entry in self.costs_of(name, type)
-        )
-
-    def action_cost(self, name: str, action: str, day: dt.date | None = None) -> float:
-        """Give what an action costs, as `well_cost` does. With no entry it is free."""
-        day = day or self.dates.start_date or dt.date.max
-        return sum(
-            entry.amount(0, 0) * self.exchange_rate(entry.currency, day)
-            for entry in self.well_costs
-            if (entry.well, entry.action) == (name, action)
-        )
 
 
 def load_prices(path: Path) -> Prices:

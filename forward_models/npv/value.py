@@ -5,7 +5,7 @@ It is a pure function of a run's volumes, its wells and the prices.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime, time
 from functools import cached_property
@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from forward_models.errors import InputError, SimulationError
 from forward_models.npv.cash_flow import CashFlow, Ledger, Payment
-from forward_models.npv.drilled import DrilledWell, cost_fault
+from forward_models.npv.drilled import DrilledWell, cost, require_costs
 from forward_models.npv.prices import Dated, Prices
 from forward_models.npv.volumes import OPEN_DAYS, OPEN_WELL_DAYS
 from forward_models.reservoir.summary import DAY, Array, Summary
@@ -94,12 +94,16 @@ class Valuation:
     ) -> CashFlow:
         """Give the case's cash flow, or with a `base` its increment over that.
 
-        The file's `costs` fall whatever is drilled, so an increment has none of them.
+        With no `drilled`, every new well that the prices file lists is paid for.
         """
+        if drilled is None:
+            drilled = [DrilledWell(name) for name in self.prices.new_wells]
+        require_costs(self.prices, case, base, drilled)
         intervals = self._intervals(case, base)
-        payments = self.well_payments(drilled)
-        if base is None:
-            payments += self.field_payments()
+        payments = [p for p in map(self._capital, drilled) if p.amount or not p.action]
+        if base is None:  # what every case pays is no part of an increment
+            avoidable = set(self._avoidable)
+            payments += [p for p in self.field_payments() if p not in avoidable]
         return CashFlow(
             self.origin + self.first * DAY,
             self._ledger(case, intervals),
@@ -130,44 +134,30 @@ class Valuation:
         gaps = np.abs(edges[:, None] - np.append(0, run.reports)).min(axis=1)
         return self.daily or bool((gaps > self._slack).any())
 
-    def well_payments(self, drilled: Drilled | None) -> list[Payment]:
-        """Charge each well and action on its own date; if unknown, all listed wells."""
-        if not self.prices.well_costs:
-            return []
-        if drilled is None:
-            drilled = [DrilledWell(name) for name in self.prices.new_wells]
-        payments = []
-        for well in drilled:
-            day = self._day(well.started) if well.started else self.first
-            day = max(day, self.first)
-            payment = self._payment(well.name, self._cost(well, self._date(day)), day)
-            if payment.amount or not well.action:
-                payments.append(replace(payment, action=well.action))
-        return payments
+    def _capital(self, well: DrilledWell) -> Payment:
+        day = max(self._day(well.started or date.min), self.first)
+        amount = cost(self.prices, well, self._date(day))
+        return replace(self._payment(well.name, amount, day), action=well.action)
 
-    def _cost(self, well: DrilledWell, day: date) -> float:
-        if well.action:
-            return self.prices.action_cost(well.name, well.action, day)
-        if fault := cost_fault(self.prices, well):
-            raise InputError(f"{self.prices.source}: well_costs: {fault}")
-        km, junctions = well.km or 0.0, well.junctions or 0
-        return self.prices.well_cost(well.name, well.type, km, junctions, day)
+    def field_payments(self) -> list[Payment]:
+        """Return all of the file's `costs`, whether a case pays them or not."""
+        rate = self.prices.exchange_rate
+        return [
+            self._payment(None, c.value * rate(c.currency, c.date), self._day(c.date))
+            for c in self.prices.costs
+            if c.value
+        ]
 
-    def field_payments(self) -> Iterator[Payment]:
-        for cost in self.prices.costs:
-            rate = self.prices.exchange_rate(cost.currency, cost.date)
-            yield self._payment(None, cost.value * rate, self._day(cost.date))
+    @cached_property
+    def _avoidable(self) -> tuple[Payment, ...]:
+        """The `costs` that a case escapes if it stops by their day."""
+        ahead = tuple(p for p in self.field_payments() if p.day > -self._slack)
+        return ahead if self.prices.economic_limit else ()
 
     def _payment(self, well: str | None, amount: float, day: float) -> Payment:
         amount *= self.prices.multiplier
-        if day not in self._factors:
-            self._factors[day] = float(self._discount(np.array([day]))[0])
-        return Payment(well, day - self.first, amount, amount * self._factors[day])
-
-    @cached_property
-    def _factors(self) -> dict[float, float]:
-        """The discount factor of each day on which something has been paid."""
-        return {}
+        factor = float(self._discount(np.array([day]))[0])
+        return Payment(well, day - self.first, amount, amount * factor)
 
     def _base_ledger(self, base: Summary, intervals: _Intervals) -> Ledger:
         if not (intervals.bases and intervals.bases[0][0] is base):
@@ -178,8 +168,8 @@ class Valuation:
         """This is Eq. 8: each interval's volumes are priced, and then discounted."""
         prices, scale = self.prices, self.prices.multiplier
         present = scale * intervals.discount
-        yearly = prices.operating_costs.per_year * prices.default_exchange_rate
-        cash = -yearly * np.diff(intervals.edges) / 365
+        per_year = self._operating(prices.operating_costs.per_year, intervals)
+        cash = -per_year * np.diff(intervals.edges) / 365
         cash -= self._well_days_cost(run, OPEN_WELL_DAYS, intervals)
         by_key, volumes = {}, {}
         for key in prices.keys:
@@ -190,22 +180,43 @@ class Valuation:
             cash += own
             by_key[key] = intervals.added_up(own * present)
             volumes[key] = intervals.added_up(volume * present)
+        amount, named = scale * prices.abandonment_cost, prices.abandonment_currency
+        days = intervals.reports
         return Ledger(
-            days=intervals.reports - self.first,
+            days=days - self.first,
             undiscounted=intervals.added_up(cash * scale),
             discounted=intervals.added_up(cash * present),
             by_key=by_key,
             volumes=volumes,
-            abandonment=scale * prices.abandonment_cost * prices.default_exchange_rate,
+            abandonment=self._fixed_cost(amount, named, "abandonment_currency", days),
+            costs=self._avoidable,
             discount=intervals.final_discount,
             limited=prices.economic_limit,
         )
 
+    def _operating(self, amount: float, intervals: _Intervals) -> Array:
+        field, named = "operating_costs.currency", self.prices.operating_costs.currency
+        return self._fixed_cost(amount, named, field, intervals.priced)
+
+    def _fixed_cost(
+        self, amount: float, named: str | None, field: str, days: Array
+    ) -> Array:
+        """Return `amount` converted on each of `days`; `field` names its currency."""
+        prices = self.prices
+        currency = named or prices.common_currency
+        converts = any(map(prices.exchange_rates.get, prices.currencies))
+        if amount and converts and not currency:
+            raise InputError(
+                f"{prices.source}: {field}: missing, and the other amounts are not all "
+                f"in {prices.currencies[0]}. Name the currency of this cost."
+            )
+        return self._converted(amount, currency, days)
+
     def _well_days_cost(self, run: Summary, key: str, intervals: _Intervals) -> Array:
         prices = self.prices
-        yearly = prices.operating_costs.per_well_year * prices.default_exchange_rate
-        if not yearly:
-            return np.zeros(len(intervals.priced))
+        yearly = self._operating(prices.operating_costs.per_well_year, intervals)
+        if not yearly.any():
+            return yearly
         if not self._knows(run, key):
             raise InputError(
                 f"{prices.source}: operating_costs.per_well_year: {run.path} does not "
@@ -331,10 +342,16 @@ class Valuation:
         price = np.empty(len(days))
         for place in np.unique(places):
             entry, own = entries[place - 1], places == place
-            first = self.prices.exchange_rate(entry.currency, self._date(days[own][0]))
-            rates = self.prices.exchange_rates.get(entry.currency or "", [])
-            price[own] = entry.value * self._in_force(rates, days[own], first)
+            price[own] = self._converted(entry.value, entry.currency, days[own])
         return price
+
+    def _converted(self, amount: float, currency: str | None, days: Array) -> Array:
+        """Return `amount` in the result's currency, on each of the rising `days`."""
+        if not amount:
+            return np.zeros(len(days))
+        first = self.prices.exchange_rate(currency, self._date(days[0]))
+        rates = self.prices.exchange_rates.get(currency or "", [])
+        return amount * self._in_force(rates, days, first)
 
     def _discount(self, days: Array) -> Array:
         default = self.prices.default_discount_rate

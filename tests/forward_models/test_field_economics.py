@@ -30,6 +30,7 @@ well_costs: [{well: NEW, value: 7, currency: USD}]
 # worth -20, 32, 48, 45.44 and 35.2 on its five report dates.
 BASE = {"FOPT": np.cumsum([100, 60, 30, 10]), "WSTAT:OLD": [1, 1, 1, 1]}
 BASE_VALUE = 48
+PLAN_VALUE = 100 * 0.8 + 30 * 0.64 + 10 * 0.512 - 20 * 0.512  # of a longer-lived plan
 
 
 @pytest.fixture
@@ -37,8 +38,9 @@ def npv(here):
     write(here / "prices.yml", PRICES)
     write_summary("BASE", YEARS, BASE)
 
-    def run(vectors, *more, drilled=("NEW",), base=True):
+    def run(vectors, *more, drilled=("NEW",), base=True, shut=()):
         plan = {"wells": [{"name": "NEW"}], "drilled_km": dict.fromkeys(drilled, 1.0)}
+        plan["existing"] = [{"well": w, "kind": "shut", "date": None} for w in shut]
         write(here / "infill_plan.json", json.dumps(plan))
         write_summary("CASE", YEARS, vectors)
         main(["--case", "CASE", *(["--base", "BASE"] if base else []), *more])
@@ -67,7 +69,7 @@ def test_each_case_stops_where_it_is_worth_most(npv, oil, value):
 
 
 def test_without_a_limit_both_run_on_and_a_shut_well_costs_nothing(npv, here):
-    edit(here / "prices.yml", "economic_limit: true", "")
+    edit(here / "prices.yml", "economic_limit: true", "economic_limit: false")
     case = with_new_well([100, 60, 30, 10], status=[0, 2, 3, 4])
     assert npv(case) == pytest.approx(-10 * 0.64 - 7)
     assert npv(BASE, base=False, drilled=()) == pytest.approx(35.2)
@@ -93,11 +95,49 @@ def test_a_negative_cost_is_refused(npv, here):
         npv(BASE)
 
 
-def test_costs_that_fall_anyway_are_no_part_of_an_increment(npv, here):
-    before = npv(BASE), npv(BASE, base=False)
-    write(here / "prices.yml", PRICES + "costs: [{date: 2020-12-31, value: 1000}]")
-    assert npv(BASE) == before[0]
-    assert npv(BASE, base=False) == pytest.approx(before[1] - 800)
+@pytest.mark.parametrize(
+    ("day", "cost", "plan", "base"),
+    [
+        ("2019-01-01", 1000, PLAN_VALUE - 1250, 48 - 1250),  # sunk
+        ("2020-01-01", 100, PLAN_VALUE - 100, -20),  # the base case does not begin
+        ("2020-12-31", 10, PLAN_VALUE - 8, 48 - 8),
+        ("2020-12-31", 1000, 64, 32),  # both stop on that day
+        ("2021-12-31", 10, PLAN_VALUE - 6.4, 48),  # the base case's last day
+        ("2030-01-01", 1000, PLAN_VALUE, 48),
+    ],
+)
+def test_a_dated_cost_is_paid_by_a_case_that_goes_on(npv, here, day, cost, plan, base):
+    case = with_new_well([150, 80, 60, 10])
+    write(here / "prices.yml", f"{PRICES}costs: [{{date: {day}, value: {cost}}}]")
+    assert npv(case, base=False) == pytest.approx(plan - 7)
+    assert npv(case) == pytest.approx(plan - base - 7)
+
+
+def test_without_a_limit_both_cases_pay_every_dated_cost(npv, here):
+    text = PRICES.replace("true", "false") + "costs: [{date: 2024-12-30, value: 100}]"
+    write(here / "prices.yml", text)
+    assert npv(BASE, drilled=()) == 0
+    assert npv(BASE, drilled=(), base=False) == pytest.approx(35.2 - 100 * 0.8**5)
+
+
+@pytest.mark.parametrize(
+    ("entry", "message"),
+    [
+        ("well: old, action: shut", "there is no well old. Write OLD"),
+        ("well: ODL, action: shut", "has no well ODL"),
+        ("well: OLD", "an entry with no `action` is never paid"),
+    ],
+)
+def test_a_cost_that_would_never_be_paid_is_refused(npv, here, entry, message):
+    edit(here / "prices.yml", "[{well", f"[{{{entry}, value: 5}}, {{well")
+    with pytest.raises(SystemExit, match=message):
+        npv(BASE, drilled=(), shut=["OLD"])
+
+
+def test_the_drilling_of_wells_that_the_plan_leaves_alone_may_be_listed(npv, here):
+    others = "{well: OLD, value: 5}, {well: FAR, value: 5}"
+    edit(here / "prices.yml", "[{well", f"[{others}, {{well")
+    assert npv(BASE) == pytest.approx(-7)
 
 
 @pytest.mark.parametrize("key", ["WOPT:NEW", "GOPT:INFILL"])
@@ -128,30 +168,60 @@ def test_a_total_that_a_restart_begins_again_is_carried_on(here):
     assert float((here / "npv").read_text()) == pytest.approx(by_hand)
 
 
+def rates(day="2020-01-01", **values):
+    each = (f"{name}: [{{date: {day}, value: {v}}}]" for name, v in values.items())
+    return f"exchange_rates: {{{', '.join(each)}}}\n"
+
+
+IN_TWO = PRICES.replace("7, currency: USD", "70, currency: NOK")
+NAMED = IN_TWO.replace("10}", "10, currency: USD}") + "abandonment_currency: USD\n"
+CONFIRMED = "default_exchange_rate: 1\n"
+
+
 @pytest.mark.parametrize(
-    "rates", ["", "exchange_rates: {NOK: [{date: 2021-01-01, value: 0.1}]}"]
+    ("text", "message"),
+    [
+        (NAMED, r"exchange_rates: \w+ has no rate on 2020-01-01"),
+        (NAMED + CONFIRMED, r"exchange_rates: \w+ has no rate on 2020-01-01"),
+        (NAMED + rates(NOK=0.1), "USD has no rate on 2020-01-01"),
+        (NAMED + CONFIRMED + rates("2021-01-01", NOK=0.1), "NOK has no rate on 2020"),
+        (PRICES + rates("2021-01-01", USD=10), "USD has no rate on 2020-01-01"),
+        (IN_TWO + rates(NOK=0.1, USD=1), "operating_costs.currency: missing"),
+        (
+            NAMED.replace("abandonment_currency: USD\n", rates(NOK=0.1, USD=1)),
+            "abandonment_currency: missing",
+        ),
+        (
+            PRICES.replace("7, currency: USD", "70") + rates(USD=10),
+            "operating_costs.currency: missing",
+        ),
+    ],
 )
-def test_two_currencies_are_never_added_one_to_one(npv, here, rates):
-    same = npv(BASE)
-    text = PRICES.replace("7, currency: USD", "7, currency: NOK") + rates
+def test_no_rate_and_no_currency_is_guessed(npv, here, text, message):
     write(here / "prices.yml", text)
-    with pytest.raises(SystemExit, match=r"exchange_rates: \w+ has no rate on 2020-01"):
+    with pytest.raises(SystemExit, match=message):
         npv(BASE)
-    write(here / "prices.yml", f"{text}\ndefault_exchange_rate: 1")
-    assert npv(BASE) == same
 
 
-def test_the_one_currency_without_a_rate_is_named_as_the_results(npv, here, capsys):
-    rates = "exchange_rates: {NOK: [{date: 2020-01-01, value: 0.1}]}"
-    text = PRICES.replace("7, currency: USD", "70, currency: NOK")
-    write(here / "prices.yml", text + rates)
-    assert npv(BASE) == pytest.approx(-7)
-    assert "USD has none, so it is taken as the currency" in capsys.readouterr().err
+@pytest.mark.parametrize(
+    ("text", "factor"),
+    [
+        (PRICES + rates(USD=10), 10),
+        (PRICES + "default_exchange_rate: 10", 10),
+        (NAMED + rates(NOK=0.1, USD=1), 1),
+        (NAMED + rates(NOK=0.1) + CONFIRMED, 1),
+        (NAMED + rates(NOK=1, USD=10), 10),
+    ],
+)
+def test_every_amount_follows_its_exchange_rate(npv, here, text, factor):
+    write(here / "prices.yml", text)
+    got = npv(with_new_well([150, 80, 60, 10]))
+    assert got == pytest.approx(factor * (PLAN_VALUE - BASE_VALUE - 7))
 
 
 def test_an_unknown_field_is_answered_with_those_of_its_level(here):
     write(here / "prices.yml", PRICES.replace("per_year", "yearly"))
-    with pytest.raises(InputError, match=r"here are per_well_year, per_year\.$"):
+    with pytest.raises(InputError, match=r"are currency, per_well_year, per_year\.$"):
         load_prices(here / "prices.yml")
     write(here / "prices.yml", PRICES.replace("7, currency", "7, curency"))
     with pytest.raises(InputError, match=r"Did you mean currency\? .* are action, cur"):

@@ -81,6 +81,19 @@ def test_only_drilled_wells_are_paid_for(npv, here):
         npv()
 
 
+def test_drilling_is_never_free_by_omission(npv, here):
+    edit(here / "prices.yml", "well_costs: [{well: W1, value: 2e4}]", "")
+    assert npv() == pytest.approx(ON_PAPER + 20000)  # no plan, and so no new well
+    write_summary("BASE", REPORTS, TOTALS | {"WOPT:OLD": [1] * 4})
+    write_summary("CASE", REPORTS, TOTALS | {"WOPT:OLD": [1] * 4, "WOPT:W1": [1] * 4})
+    with pytest.raises(SystemExit, match="well_costs: W1 has no cost"):
+        npv("--base", "BASE")
+    write(here / "infill_plan.json", json.dumps({"wells": [], "drilled_km": {"W2": 1}}))
+    write_summary("CASE", REPORTS, TOTALS)
+    with pytest.raises(SystemExit, match="well_costs: W2 has no cost"):
+        npv()
+
+
 def test_a_restart_counts_as_the_unbroken_run_does(npv, here):
     # The history ran on past the restart; that part must not show through.
     write_summary(
@@ -118,7 +131,8 @@ default_discount_rate: 0.02
 discount_rates: [{date: 2020-09-01, value: 0.07}]
 default_exchange_rate: 1.25
 exchange_rates:
-  USD: [{date: 2020-06-01, value: 8}, {date: 2021-03-03, value: 9}]
+  USD: [{date: 2020-01-01, value: 7},
+    {date: 2020-06-01, value: 8}, {date: 2021-03-03, value: 9}]
 costs: [{date: 2020-10-01, value: 5e3, currency: USD}, {date: 2019-12-01, value: 700}]
 well_costs: [{well: W1, value: 1e4, currency: USD}]
 multiplier: 3
@@ -137,7 +151,7 @@ def test_daily_discounting_equals_the_rule_worked_out_day_by_day(npv, here):
         )[0]
 
     def usd(day):
-        return 9 if day >= date(2021, 3, 3) else 8 if day >= date(2020, 6, 1) else 1.25
+        return 9 if day >= date(2021, 3, 3) else 8 if day >= date(2020, 6, 1) else 7
 
     def present(cash, day):
         rate = 0.07 if day >= date(2020, 9, 1) else 0.02
@@ -220,6 +234,16 @@ def test_a_summary_cut_at_any_byte_never_gives_another_number(npv, here):
         ("well_costs", "well_cost", "Did you mean well_costs"),
         ("default", "summary_keys: [FGPT]\ndefault", "FGPT has no price"),
         ("value: 2e4", "value_per_km: 5", "needs the depth of W1"),
+        ("value: 2e4", "value: 5, type: producer", "need the plan of W1"),
+        ("value: 2e4", "value_per_junction: 5", "need the plan of W1"),
+        ("default", "multiplier: 0\ndefault", "multiplier: .* greater than 0"),
+        ("default", "abandonment_cost: 1\ndefault", "economic_limit: missing"),
+        ("default", "operating_costs: {per_year: 1}\ndefault", "economic_limit: mis"),
+        (
+            "default",
+            "exchange_rates: {USD: [{date: 2020-01-01, value: 0}]}\ndefault",
+            "exchange_rates.USD: write rates above 0",
+        ),
     ],
 )
 def test_a_fault_in_the_prices_is_named(npv, here, old, new, message):

@@ -12,7 +12,10 @@ from resdata.summary import Summary
 from benchmarks import decks, harness
 from everest_spsa.check.command import check
 from everest_spsa.init.command import init
+from everest_spsa.results.base_case import BaseCases
 from everest_spsa.study.config import Config
+from everest_spsa.study.files import Study
+from forward_models.errors import InputError
 from forward_models.npv.command import main as infill_npv
 from forward_models.simulator.programs import default_simulator
 from tests.helpers import edit, write
@@ -154,9 +157,19 @@ def test_check_says_what_would_mislead(config, capsys):
     assert not any(w in first for w in ("loses money", "past its economic limit"))
     edit(path, "500000,", "5e7,")
     assert "the field is past its economic limit" in said()
-    edit(path, "economic_limit: true", "")
+    edit(path, "economic_limit: true", "economic_limit: false")
     assert "the base case loses money from 2021-01-01" in said()
     edit(path, "50000}", "9e7}")
     printed = said()
     assert "the existing well OLDP loses money" in printed
     assert "OLDI" not in printed
+
+
+@pytest.mark.parametrize("key", ["GOPT:NROTH", "WOPT:ELSEWHERE"])
+def test_a_priced_key_that_names_nothing_is_refused(config, key):
+    path = config.folder / "prices.yml"
+    edit(path, "  FOPT:", f"  {key}: [{{date: 2021-01-01, value: 1}}]\n  FOPT:")
+    edit(path, "  - {well:", "  - {well: ELSEWHERE, value: 1}\n  - {well:")
+    study = Study(config)
+    with pytest.raises(InputError, match=key):
+        BaseCases.of(study, study.prices, study.weights)
