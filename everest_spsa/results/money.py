@@ -2,24 +2,30 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
+from decimal import Decimal
 
 from forward_models.npv.prices import Prices
 
-MOST_DECIMALS = 2
+DIGITS, MOST_DIGITS = 3, 5  # significant ones, with no known error and with one
+NOISE = 1e-7  # of an NPV; Everest rounds the objectives that it passes on
+_PREFIXES = {1e6: "million ", 1e3: "thousand ", 1.0: ""}
 
 
 def to_error(value: float, error: float, signed: bool = False) -> str:
-    """Write a value up to the place of its error's first digit: 1.43 ± 0.26 is 1.4."""
-    place = -math.floor(math.log10(error)) if error > 0 else MOST_DECIMALS
-    place = min(place, MOST_DECIMALS)
-    sign = "+" if signed else ""
-    return f"{round(value, place) + 0.0:{sign},.{max(place, 0)}f}"
+    """Write a value up to the place of its error's first digit: 1.43 ± 0.26 is 1.4.
+
+    A value that is smaller than its error keeps its own first digit.
+    """
+    number, blur = (Decimal(f"{x + 0.0:.12g}") for x in (value, error))
+    first = number.adjusted()
+    last = max(blur.adjusted(), first + 1 - MOST_DIGITS) if blur else first + 1 - DIGITS
+    rounded = round(number, -min(first, last)) if number else number
+    return f"{rounded:{'+' if signed else ''},f}"
 
 
 def significant(value: float, digits: int) -> str:
-    return f"{float(f'{value:.{digits}g}') + 0.0:,.12g}"
+    return f"{Decimal(f'{value + 0.0:.{digits}g}'):,f}"
 
 
 @dataclass(frozen=True)
@@ -30,13 +36,18 @@ class Money:
     prefix: str
     currency: str
     error: float = 0.0
+    noise: float = 0.0  # an amount below this is a remainder of rounding
 
     @classmethod
     def of(cls, size: float, prices: Prices | None, error: float = 0.0) -> Money:
         """Choose the scale that suits amounts of about this `size`."""
-        scales = ((1e6, "million "), (1e3, "thousand "))
-        scale, prefix = next((s for s in scales if abs(size) >= s[0]), (1.0, ""))
-        return cls(scale, prefix, currency(prices), error)
+        unit = 1.0
+        if prices and prices.multiplier in (1e-3, 1e-6, 1e-9):  # a change of unit
+            unit = prices.multiplier
+            prices = prices.model_copy(update={"multiplier": 1.0})
+        scale = next((scale for scale in _PREFIXES if abs(size) >= scale * unit), 1.0)
+        noise = NOISE * abs(size)
+        return cls(scale * unit, _PREFIXES[scale], currency(prices), error, noise)
 
     @property
     def unit(self) -> str:
@@ -50,6 +61,7 @@ class Money:
         return f"{significant(amount / self.scale, 2)} {self.unit}"
 
     def __call__(self, amount: float, signed: bool = False) -> str:
+        amount = 0.0 if abs(amount) < self.noise else amount
         return to_error(amount / self.scale, self.error / self.scale, signed)
 
 
@@ -59,8 +71,11 @@ def in_words(amount: float, prices: Prices) -> str:
 
 
 def currency(prices: Prices | None) -> str:
-    """Name the currency, unless the prices file converts to an unnamed one."""
-    unscaled = prices and prices.default_exchange_rate == prices.multiplier == 1
-    if prices and unscaled and len(prices.unconverted) == 1:
-        return prices.unconverted[0]
-    return "currency units"
+    """Return the currency whose rate is always 1, if the result is in a named one."""
+    if not prices or prices.multiplier != 1:
+        return "currency units"
+    rates = {name: {prices.default_exchange_rate} for name in prices.currencies}
+    for name, own in prices.exchange_rates.items():
+        rates[name] = {rate.value for rate in own} or {prices.default_exchange_rate}
+    named = [name for name, values in rates.items() if values == {1}]
+    return named[0] if len(named) == 1 else "currency units"
