@@ -1,0 +1,22 @@
+DX
+ 105*100 /
+DY
+ 105*100 /
+DZ
+ 105*5 /
+TOPS
+ 35*2000 /
+ACTNUM
+ 3*1 0 31*1  3*1 0 13*1 0 17*1  3*1 0 31*1 /
+-- From rock.inc
+PORO
+ 105*0.2 /
+PERMX
+ 35*300 35*50 35*120 /
+COPY
+ PERMX PERMY /
+ PERMX PERMZ /
+/
+MULTIPLY
+ PERMZ 0.01 /
+/

@@ -1,0 +1,3 @@
+FOPT
+FWPT
+FWIT
