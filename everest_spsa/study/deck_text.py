@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import os
 import re
 import shutil
 from collections.abc import Iterable, Sequence
 from datetime import datetime
 from itertools import takewhile
+from operator import attrgetter
 from pathlib import Path
 
 from forward_models.errors import InputError
@@ -14,7 +16,7 @@ from forward_models.npv.volumes import TOTALS
 from forward_models.reservoir.deck import Piece, report_times
 from forward_models.reservoir.restart_file import restart_step
 
-LINK_ABOVE_BYTES = 1_000_000
+INLINE_BYTES = 1_000_000  # a larger include stays a file of its own
 # The SUMMARY text from which a run can be valued, as a whole and well by well.
 VECTORS = "".join(f"{key}\nW{key[1:]}\n/\n" for key in TOTALS) + "WSTAT\n/\n"
 
@@ -22,15 +24,26 @@ _RESULT_FILE = re.compile(r"\.(F?UNRST|F?SMSPEC|F?UNSMRY|[XFSA]\d{4})")
 
 
 def link_or_copy(source: Path, target: Path) -> None:
-    """Give a file a second name, or copy it where the file system allows none.
+    """Give a file that we wrote a second name, or copy it if no link is allowed.
 
-    Unlike a symbolic link, this survives the moving of either folder.
+    Never pass a user's file: writing to the target would then change it.
     """
     target.unlink(missing_ok=True)
     try:
-        target.hardlink_to(source.resolve())
+        target.hardlink_to(source)
     except OSError:
         shutil.copy2(source, target)
+
+
+def _copy(source: Path, target: Path) -> None:
+    """Copy a file, unless another deck in the same folder has brought it there."""
+    given = source.stat()
+    stamp = attrgetter("st_size", "st_mtime_ns")
+    found = target.stat() if target.exists() else None
+    if not found or found.st_nlink > 1 or stamp(found) != stamp(given):
+        target.unlink(missing_ok=True)
+        shutil.copyfile(source, target)
+        os.utime(target, ns=(given.st_atime_ns, given.st_mtime_ns))
 
 
 def most_alike(named: Path, files: Iterable[Path]) -> Path | None:
@@ -66,14 +79,20 @@ def restart_moment(restart: Piece) -> datetime:
 
 
 class Flattener:
-    """Writes includes out in place, and links large and binary files into `folder`.
+    """Writes includes out in place, and copies large and binary files into `folder`.
 
     Attributes:
         files: Every file of the deck that has been met, the deck itself first.
     """
 
-    def __init__(self, folder: Path, prefix: str) -> None:
-        """`prefix` is the path by which the new deck reaches `folder`."""
+    def __init__(
+        self, folder: Path, prefix: str, copies: dict[Path, Path] | None = None
+    ) -> None:
+        """`prefix` is the path by which the new deck reaches `folder`.
+
+        Flatteners that share `copies` copy each file once, and link to that copy.
+        """
+        self._copies = copies
         self.files: dict[Path, None] = {}
         self._folder = folder
         self._prefix = prefix
@@ -85,45 +104,52 @@ class Flattener:
         text = self._body(piece).replace("\r\n", "\n").rstrip("\n")
         if not text.strip():
             return ""
+        if text.rpartition("\n")[2].upper().split()[:1] == ["TITLE"]:
+            text += "\n"  # the title is the next line, even if that is blank
         if self._origin != piece.path:
             self._origin = piece.path
-            label = piece.path.name.encode("ascii", "replace").decode()
+            label = re.sub("[^ -~]", "?", piece.path.name)
             text = f"-- From {label}\n{text}"
         return text + "\n"
 
     def _body(self, piece: Piece) -> str:
         if not piece.name:
             size = len(piece.text)
-            if size > LINK_ABOVE_BYTES and size == piece.path.stat().st_size:
-                return f"INCLUDE\n '{self._link(piece.path)}' /\n"
+            if size > INLINE_BYTES and size == piece.path.stat().st_size:
+                return f"INCLUDE\n '{self._place(piece.path)}' /\n"
         elif piece.name in ("INCLUDE", "PATHS"):
             return ""
         elif piece.name in ("IMPORT", "GDFILE", "RESTART"):
             rest = " ".join(piece.records[0][1:])
-            return f"{piece.name}\n '{self._link_target(piece)}' {rest} /\n"
+            return f"{piece.name}\n '{self._place_target(piece)}' {rest} /\n"
         return piece.text
 
-    def _link_target(self, piece: Piece) -> str:
+    def _place_target(self, piece: Piece) -> str:
         assert piece.target
         if piece.name == "RESTART":
             restart_moment(piece)  # to refuse a case that has no such results
             for path in sorted(piece.target.parent.iterdir()):
                 own = path.stem == piece.target.name
                 if own and _RESULT_FILE.fullmatch(path.suffix):
-                    self._link(path, f"EARLIER{path.suffix}")
+                    self._place(path, f"EARLIER{path.suffix}")
             return f"{self._prefix}/EARLIER"
         if not piece.target.is_file():
             raise InputError(
                 f"{piece.path}: {piece.name} {piece.target}: no such file. "
                 "Check the path."
             )
-        return self._link(piece.target)
+        return self._place(piece.target)
 
-    def _link(self, source: Path, name: str | None = None) -> str:
+    def _place(self, source: Path, name: str | None = None) -> str:
         self.files[source] = None
         if name is None:  # short and plain, whatever the user's path is
             plain = re.sub(r"[^\w.]", "_", source.name[-40:], flags=re.ASCII)
             name = f"{list(self.files).index(source)}_{plain}"
         self._folder.mkdir(parents=True, exist_ok=True)
-        link_or_copy(source, self._folder / name)
+        target = self._folder / name
+        copies = {} if self._copies is None else self._copies
+        if (first := copies.setdefault(source.resolve(), target)) == target:
+            _copy(source, target)
+        else:
+            link_or_copy(first, target)
         return f"{self._prefix}/{name}"

@@ -1,7 +1,8 @@
 """Splits an Eclipse deck, includes and all, at the keywords that we act on.
 
 OPM's parser tells what a deck means but not where each keyword stands, and it
-is too heavy for a run path. Here everything else stays text, byte for byte.
+is too heavy for a run path. Here everything else stays text, byte for byte,
+except that what SKIP hides becomes a comment.
 """
 
 from __future__ import annotations
@@ -59,7 +60,18 @@ _KNOWN = Keywords(
     tables={"SOLUTION": "EQUIL RSVD RVVD PBVD PDVD"},
 )
 
-_WORD = re.compile(r"^[ \t]*([A-Za-z][\w+]*)[^\n]*\n?", re.MULTILINE | re.ASCII)
+_WORD = re.compile(r"^[ \t]*([A-Za-z](?:[\w+]|-(?!-))*)[^\n]*\n?", re.M | re.ASCII)
+_SKIPPED = re.compile(
+    r"^[ \t]*SKIP(?:100)?(?=[\s,]|--|\Z).*?(^[ \t]*ENDSKIP(?=[\s,]|--|\Z)|\Z)",
+    re.M | re.DOTALL | re.IGNORECASE | re.ASCII,
+)
+# What follows a word that only looks like a keyword: the rest of a record for a well
+# named END or SAVE, or of a condition on TIME in ACTIONX.
+_NOT_A_KEYWORD = re.compile(
+    r"(?:END|ENDINC|SAVE|TIME|GRID|EDIT|PROPS)[ \t]+[\w'](?:(?!--)[^\n/])*/(?:\s|--)"
+    r"|TIME[ \t]*[<>=!.]",
+    re.IGNORECASE,
+)
 _ITEM = re.compile(
     r"--[^\n]*|'[^'\n]*'|\"[^\"\n]*\"|/[^\n]*\n?|(?:(?!--)[^\s/,'\"])+", re.ASCII
 )
@@ -118,9 +130,8 @@ class _Scanner:
             name, position = word[1].upper(), word.end()
             if name == "TITLE":
                 position = text.find("\n", position) + 1 or len(text)
-            elif name in ("SKIP", "SKIP100"):
-                ends = (w for w in _WORD.finditer(text, position) if w[1] == "ENDSKIP")
-                position = next((w.end() for w in ends), len(text))
+            elif name == "PYINPUT":  # Python, in which `import` is no keyword
+                position = max(text.find("PYEND", position), position)
             elif data := self._data(name, text, word, path):
                 records, position = data
                 if word.start() > done:
@@ -152,7 +163,8 @@ class _Scanner:
         elif path.stat().st_size > MAX_FILE_BYTES:
             fault = f"larger than {MAX_FILE_BYTES // 10**9} GB. Split it or use IMPORT."
         else:
-            return path.read_bytes().removeprefix(b"\xef\xbb\xbf").decode("latin-1")
+            text = path.read_bytes().removeprefix(b"\xef\xbb\xbf").decode("latin-1")
+            return _without_skipped(text, path, is_include=bool(parents))
         raise InputError(f"{origin}{path}: {fault}")
 
     def _data(
@@ -161,9 +173,8 @@ class _Scanner:
         """Read a known keyword's records and find its end."""
         shape = self.shapes.get((self.section, name)) or self.shapes.get(("", name))
         position = word.end()
-        if name == "TIME" and re.match(r"\s*[<>=!.]", text[word.end(1) : position]):
-            return None  # a condition of ACTIONX
-        if shape is None:
+        in_schedule = self.section == "SCHEDULE"
+        if not shape or (in_schedule and _NOT_A_KEYWORD.match(text, word.start(1))):
             return None
         if shape == "flags":
             return [], position
@@ -189,7 +200,8 @@ class _Scanner:
             self.section = name
         piece = Piece(name, self.section, path, text, records)
         if name == "PATHS":
-            self.aliases |= {record[0]: record[-1] for record in records}
+            for record in records:  # as in OPM, the first meaning of an alias holds
+                self.aliases.setdefault(record[0], record[-1])
         elif name in ("INCLUDE", "IMPORT", "GDFILE", "RESTART"):
             if not records[0]:
                 raise InputError(f"{path}: {name} names no file. Add one.")
@@ -199,6 +211,21 @@ class _Scanner:
             named = named.encode("latin-1").decode(errors="surrogateescape")
             piece.target = self.swap(self.root / named.replace("\\", "/"))
         return piece
+
+
+def _without_skipped(text: str, path: Path, is_include: bool) -> str:
+    """Return the text with each block from SKIP to ENDSKIP as a comment.
+
+    Such a block may stand anywhere, even between the records of a keyword.
+    """
+
+    def commented(block: re.Match[str]) -> str:
+        if is_include and not block[1]:  # OPM would skip on into the including file
+            raise InputError(f"{path}: SKIP has no ENDSKIP in this file. Add one.")
+        return re.sub(r"(?m)^(?=.)", "-- ", block[0])
+
+    # The first test is many times faster on a large grid.
+    return _SKIPPED.sub(commented, text) if "skip" in text.lower() else text
 
 
 def _records(text: str, position: int) -> Iterator[tuple[list[str], int]]:

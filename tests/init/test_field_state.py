@@ -192,7 +192,7 @@ def test_a_deck_that_stops_its_own_run_is_named(here):
 def test_a_study_that_moves_with_its_deck_still_runs_and_sees_the_deck(
     here, monkeypatch
 ):
-    monkeypatch.setattr("everest_spsa.study.deck_text.LINK_ABOVE_BYTES", 10)
+    monkeypatch.setattr("everest_spsa.study.deck_text.INLINE_BYTES", 10)
     text = small_deck().replace("PORO\n 105*0.2 /", "INCLUDE\n 'poro.inc' /")
     write(here / "old" / "poro.inc", "PORO\n 105*0.2 /\n")
     before = start_npv(init(write(here / "old" / "A.DATA", text), output="old/study"))

@@ -178,7 +178,7 @@ def test_a_well_that_has_declined_far_is_still_the_model_for_new_ones(here):
 def test_an_awkward_deck_gives_the_same_npv_and_is_left_unchanged(
     here, plain_npv, monkeypatch
 ):
-    monkeypatch.setattr(deck_text, "LINK_ABOVE_BYTES", 50)
+    monkeypatch.setattr(deck_text, "INLINE_BYTES", 50)
     folder = here / "mitt felt å"
     write(
         folder / "inc" / "outer.inc",
@@ -200,8 +200,8 @@ def test_an_awkward_deck_gives_the_same_npv_and_is_left_unchanged(
     config = init(deck, output=here / "ny studie ø")
     assert start_npv(config) == pytest.approx(plain_npv, rel=1e-4)
     assert {p: p.read_bytes() for p in folder.rglob("*") if p.is_file()} == before
-    links = (config.folder / "model" / "include").iterdir()
-    assert {link.stat().st_nlink for link in links} == {2}
+    copies = (config.folder / "model" / "include").iterdir()
+    assert {copy.stat().st_nlink for copy in copies} == {1}
 
 
 @pytest.mark.parametrize(("units", "oil_price"), [("FIELD", 70), ("LAB", 4.4e-4)])

@@ -1,7 +1,7 @@
 """Copies a user's deck into a study as one include a section, and builds decks of them.
 
 Left out are the keywords that steer output, so that a candidate writes little.
-Large includes are linked. Paths start with `model/`, a link in every run path.
+Large includes stay files. Paths start with `model/`, a link in every run path.
 """
 
 from __future__ import annotations
@@ -46,12 +46,19 @@ class DeckCopy:
         digest: Stands for the content of the copy.
     """
 
-    def __init__(self, deck: Path, swap: Swap, folder: Path, day: date | None) -> None:
+    def __init__(
+        self,
+        deck: Path,
+        swap: Swap,
+        folder: Path,
+        day: date | None,
+        copies: dict[Path, Path],
+    ) -> None:
         self.deck, self.folder = deck, folder
         self.known: list[Piece] = []
         self._restart = ""
         folder.mkdir(parents=True)
-        flattener = Flattener(folder / "include", "model/include")
+        flattener = Flattener(folder / "include", "model/include", copies)
         sections: dict[str, list[Piece]] = {}
         for piece in scan(deck, swap, also=_OF_INTEREST):
             if piece.name:

@@ -23,10 +23,12 @@ def copy_decks(request: Request, cases: Sequence[tuple[Path, Swap]]) -> list[Cop
     shutil.rmtree(request.study, ignore_errors=True)
     copies, is_ensemble = [], len(cases) > 1
     vectors = CONNECTION_VECTORS if "layers" in request.wanted.existing else ""
+    large_files: dict[Path, Path] = {}
     for number, (deck, swap) in enumerate(cases):
         name = f"realization-{number}" if is_ensemble else ""
         label = f"realization {number}, " if is_ensemble else ""
-        model = DeckCopy(deck, swap, request.study / "model" / name, request.date)
+        folder = request.study / "model" / name
+        model = DeckCopy(deck, swap, folder, request.date, large_files)
         # A cluster's node may have a simulator that this machine lacks.
         if not (request.queue and request.queue.is_cluster):
             command_for(deck, request.simulator, swap)
