@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import argparse
 import math
+import shlex
 import sys
 from collections.abc import Sequence
 from datetime import date
@@ -197,7 +198,7 @@ def _init(args: argparse.Namespace) -> bool:
     )
     print(
         f"Wrote {args.output}. Put your figures in prices.yml and wells.yml, "
-        f"then run: everest-spsa check {args.output / 'config.yml'}"
+        f"then run: everest-spsa check {shlex.quote(str(args.output / 'config.yml'))}"
     )
     return True
 

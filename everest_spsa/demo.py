@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import shlex
 import shutil
 import subprocess
 import sysconfig
@@ -24,15 +25,16 @@ def demo(folder: Path, algorithm: str = "spsa/default") -> bool:
     """Search, and tell whether `verify` confirms the answer."""
     _copy_example(folder, algorithm)
     config, log = folder / "config.yml", folder / "everest.log"
+    command = ["everest", "run", str(config)]
     print(
-        f"Running `everest run {config}`; it takes half a minute to start.", flush=True
+        f"Running `{shlex.join(command)}`; it takes half a minute to start.", flush=True
     )
     # Everest starts its own helpers by name, and no venv need be activated.
     path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ.get("PATH", "")])
     with (
-        log.open("wb") as stream,
+        log.open("ab") as stream,
         subprocess.Popen(
-            ["everest", "run", str(config)],
+            command,
             env={**os.environ, "PATH": path},
             stdin=subprocess.PIPE,
             bufsize=0,

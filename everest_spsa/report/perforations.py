@@ -97,8 +97,14 @@ def _continues(above: Perforation, row: Perforation) -> bool:
 
 
 def as_csv(head: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
-    """Names are quoted, and wells.yml lets none begin as a formula does."""
+    """Return a table in which a spreadsheet takes no text for a formula."""
     text = io.StringIO()
     csv.writer(text).writerow(head)
-    csv.writer(text, quoting=csv.QUOTE_NONNUMERIC).writerows(rows)
+    cells = (map(_as_text, row) for row in rows)
+    csv.writer(text, quoting=csv.QUOTE_NONNUMERIC).writerows(cells)
     return text.getvalue()
+
+
+def _as_text(cell: object) -> object:
+    is_formula = isinstance(cell, str) and cell.lstrip().startswith(tuple("=+-@"))
+    return f"'{cell}" if is_formula else cell

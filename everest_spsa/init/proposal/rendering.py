@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Mapping
 from functools import cache
 from typing import Any
@@ -42,10 +43,24 @@ def _templates() -> jinja2.Environment:
     return templates
 
 
+class _Dumper(yaml.SafeDumper):
+    def represent_data(self, data: Any) -> yaml.Node:
+        if isinstance(data, str) and not data.isprintable():  # escape a line break
+            return self.represent_scalar("tag:yaml.org,2002:str", data, '"')
+        # Everest reads YAML 1.2, in which 1e3 and 089 are numbers too.
+        if isinstance(data, str) and re.fullmatch(r"[-+.]*\d[\w.+-]*", data):
+            return self.represent_scalar("tag:yaml.org,2002:str", data, "'")
+        return super().represent_data(data)
+
+
 def _one_line(value: Any) -> str:
     """Write a value as YAML, quoting a name that would be read as something else."""
-    text = yaml.safe_dump(
-        [_tidy(value)], default_flow_style=True, sort_keys=False, width=math.inf
+    text = yaml.dump(
+        [_tidy(value)],
+        Dumper=_Dumper,
+        default_flow_style=True,
+        sort_keys=False,
+        width=math.inf,
     )
     return text.strip()[1:-1]
 

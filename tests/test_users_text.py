@@ -1,0 +1,36 @@
+"""A name stays a name in the tables, YAML and commands that we write."""
+
+import csv
+import shlex
+
+import pytest
+from ruamel.yaml import YAML
+
+from everest_spsa.cli import main
+from everest_spsa.init.proposal.rendering import _one_line
+from everest_spsa.report.perforations import as_csv
+from forward_models.schema import read_yaml
+from tests.helpers import write
+
+
+def test_no_text_in_a_table_is_a_formula_and_numbers_stay_numbers():
+    text = as_csv(["a"], [["=1+1", "+A", "-1", "@B", "\t=1", "P-1", -1.5]])
+    (row,) = csv.reader(text.splitlines()[1:], quoting=csv.QUOTE_NONNUMERIC)
+    assert row == ["'=1+1", "'+A", "'-1", "'@B", "'\t=1", "P-1", -1.5]
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["NO", "010", "089", "1e3", "12E1", "0o7", "A: B", "#1", "null", "A\nB", "*"],
+)
+def test_a_name_comes_back_from_yaml_as_we_and_everest_read_it(tmp_path, name):
+    text = f"name: {_one_line(name)}  # {_one_line(name)}\nall: {_one_line([name])}\n"
+    path = write(tmp_path / "a.yml", text)
+    assert read_yaml(path) == YAML().load(text) == {"name": name, "all": [name]}
+
+
+def test_the_command_that_init_prints_can_be_pasted(monkeypatch, capsys):
+    monkeypatch.setattr("everest_spsa.init.command.init", lambda *_, **__: None)
+    main(["init", "A.DATA", "--output", "Ola's #2"])
+    words = shlex.split(capsys.readouterr().out.partition("run: ")[2], comments=True)
+    assert words == ["everest-spsa", "check", "Ola's #2/config.yml"]
