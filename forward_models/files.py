@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-import codecs
 import io
 import json
 import os
-import re
-import sys
 import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+import charset_normalizer
 
 from forward_models.errors import InputError
 
@@ -22,13 +20,15 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 MAX_TEXT_BYTES = 2_000_000
+_PREFERRED = ["utf_8", "cp1252", "latin_1"]
+_ENCODINGS = [*_PREFERRED, "utf_16", "utf_16_le", "utf_16_be", "utf_32"]
 INIT_AGAIN = "Restore it, or run `everest-spsa init` again into a new folder."
 # A wrong bit in a zip file's headers can pass for encryption, or for a far offset.
 _DAMAGE = (ValueError, LookupError, TypeError, EOFError, RuntimeError, OSError)
 
 
 def read_text(path: Path) -> str:
-    """Decode a small file by its byte-order mark, as UTF-8, or as Latin-1."""
+    """Return the text of a small file in UTF-8, UTF-16 or Windows-1252."""
     try:
         with path.open("rb") as stream:
             raw = stream.read(MAX_TEXT_BYTES + 1)
@@ -39,37 +39,18 @@ def read_text(path: Path) -> str:
             f"{path}: larger than the limit of {MAX_TEXT_BYTES // 10**6} MB. "
             "Check that this is the file you meant."
         )
-    try:
-        text = raw.decode(_encoding(raw))
-    except UnicodeDecodeError:
-        text = "".join(c for c in raw.decode("latin-1") if not "\x80" <= c <= "\x9f")
-        _warn_of_latin_1(path, text.replace("\xa0", " "))
+    # The library's own choice goes by what looks like prose, and misreads UTF-8 that
+    # has a ° or a ±. This threshold rules out only a reading that is half zeros.
+    readings = charset_normalizer.from_bytes(
+        raw, cp_isolation=_ENCODINGS, threshold=3, preemptive_behaviour=False
+    )
+    if not readings:
+        raise InputError(f"{path}: not a text file. Save it as UTF-8.")
+    text = str(
+        max(readings, key=lambda r: [e in r.could_be_from_charset for e in _PREFERRED])
+    )
     text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
     return text.replace("\xa0", " ").replace("\N{MINUS SIGN}", "-")
-
-
-@cache
-def _warn_of_latin_1(path: Path, text: str) -> None:
-    """Say, once, that letters outside the comments may have been misread."""
-    for number, line in enumerate(re.split("\r\n?|\n", text), 1):
-        if not (content := line.partition("#")[0].strip()).isascii():
-            print(
-                f"warning: {path}, line {number}: the file is not UTF-8, so this was "
-                f"read as Latin-1: {content:.60}. If that is garbled, save the file "
-                "as UTF-8.",
-                file=sys.stderr,
-            )
-            return
-
-
-def _encoding(raw: bytes) -> str:
-    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    if b"\0" in raw[:2]:
-        return "utf-16-be" if raw[0] == 0 else "utf-16-le"
-    return "utf-8-sig"
 
 
 def read_json(path: Path) -> Any:

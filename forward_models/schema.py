@@ -5,6 +5,7 @@ from __future__ import annotations
 import difflib
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from itertools import count
 from pathlib import Path
 from typing import Any, TypeVar, get_args
@@ -50,6 +51,7 @@ def read_yaml(path: Path) -> Any:
     YAML 1.1 would take `5e6` for text, `010` for 8 and a well named `NO` for false.
     """
     text = re.sub(r"(?m)(?<=\S)[ \t]+$", "", read_text(path))
+    _require_small(text, path)
     try:
         return _plain(yaml.compose(text, yaml.SafeLoader), path, 0, count())
     except yaml.MarkedYAMLError as error:
@@ -62,6 +64,23 @@ def read_yaml(path: Path) -> Any:
         raise InputError(f"{path}: not a text file. Save it as UTF-8.") from None
     except RecursionError:
         raise InputError(f"{path}: nested more than {MAX_DEPTH} deep.") from None
+
+
+def _require_small(text: str, path: Path) -> None:
+    """Count the values with libyaml, which takes a tenth of the time of reading."""
+    values, weights = 0.0, [1.0]  # in a mapping, a key and its value count as one
+    with suppress(yaml.YAMLError):  # the reader has the better message
+        for event in yaml.parse(text, yaml.CSafeLoader):
+            values += weights[-1] if isinstance(event, yaml.NodeEvent) else 0
+            if isinstance(event, yaml.CollectionStartEvent):
+                weights.append(0.5 if isinstance(event, yaml.MappingStartEvent) else 1)
+            elif isinstance(event, yaml.CollectionEndEvent):
+                weights.pop()
+            if values > MAX_NODES + 1 or len(weights) > MAX_DEPTH + 2:
+                raise InputError(
+                    f"{path}: has more than {MAX_NODES} values, or is nested more "
+                    f"than {MAX_DEPTH} deep. Check that this is the file you meant."
+                )
 
 
 def _plain(node: yaml.Node | None, path: Path, depth: int, seen: Iterator[int]) -> Any:

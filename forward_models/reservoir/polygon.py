@@ -20,6 +20,9 @@ from forward_models.files import read_text
 
 Corner = tuple[float, float]
 
+MAX_LINES = 100_000
+MAX_LINE_LENGTH = 10_000
+
 _RMS_ATTRIBUTE = re.compile(r"(Discrete|Float|String|Int) +(\S.*)")
 _SEPARATOR = 999.0  # a row of these ends one polygon, in the IRAP format
 _NULL = 1e29  # ZMAP ends one with a row of 1e30
@@ -28,7 +31,7 @@ _HEADINGS = {
     "x": r"(map_?|utm_?)?x(?![a-z]).*|east.*|utm_?e",
     "y": r"(map_?|utm_?)?y(?![a-z]).*|north.*|utm_?n",
     "id": r"(poly(gon|line)?|seg(ment)?|ring|part|line|shape|block|lease|outline)"
-    r"([ _-]?(i\.?d\.?|no\.?|nr|num(ber)?|name|index))?|f?id|name|label",
+    r"([ _-]?(i\.?d\.?|no\.?|nr|num(ber)?|name|index|#))?|f?id|name|label",
 }
 # Columns that say nothing of which polygon a corner belongs to.
 _HARMLESS = r"z(?![a-z]).*|depth.*|tvd.*|elev.*|height|(vert|point|corner|node).*"
@@ -37,21 +40,28 @@ _HARMLESS = r"z(?![a-z]).*|depth.*|tvd.*|elev.*|height|(vert|point|corner|node).
 def read_polygon(path: Path) -> shapely.Geometry:
     """Give the area inside any of the file's polygons."""
     lines = normalize("NFKC", read_text(path)).splitlines()
+    if len(lines) > MAX_LINES or max(map(len, lines), default=0) > MAX_LINE_LENGTH:
+        raise InputError(
+            f"{path}: a polygon file may have {MAX_LINES} lines of {MAX_LINE_LENGTH} "
+            "characters. Give fewer corners, one on each line."
+        )
     headings, first = _header_block(lines, path)
     columns = _columns(headings)
     parts: list[list[tuple[Corner, dict[int, str]]]] = [[]]
-    width = 0
+    width, delimiter = 0, ""
     for number, line in enumerate(lines[first:], first + 1):
         place = f"{path}, line {number}"
         if line.startswith("->"):  # CPS-3, as Petrel exports it
             parts.append([])
             continue
-        cells = _cells(_COMMENT.split(line)[0], place)
+        names = set(range(len(headings) if columns else 0)) - set(columns.values())
+        cells = _cells(_without_comment(line, names, delimiter, place), place)
         if not any(cells):
             continue
         if not width and _is_heading(cells, bool(columns)):
             if not columns:
                 headings, columns = cells, _columns(cells)
+                delimiter = next((mark for mark in ";\t|," if mark in line), "")
             continue
         width = width or len(cells)
         if not columns and width > 3:
@@ -127,6 +137,26 @@ def _loops(corners: list[Corner]) -> list[list[Corner]]:
         if len(loops[-1]) > 3 and corner == loops[-1][0]:
             loops.append([])
     return [loop for loop in loops if loop]
+
+
+def _without_comment(line: str, names: set[int], delimiter: str, place: str) -> str:
+    """Return the line up to its comment.
+
+    In the columns `names`, such text as `Lease #1` begins no comment.
+    """
+    if 0 in names and re.match(r"#\w.*\d[,;\t |]+-?\d", line):
+        raise InputError(
+            f"{place}: # may begin a name or a comment. Put a name in double quotes, "
+            "or write a space after the # of a comment."
+        )
+    for mark in _COMMENT.finditer(re.sub('"[^"]*"', lambda m: "_" * len(m[0]), line)):
+        before = line[: mark.start()]
+        *earlier, cell = _cells(f"{before}_{delimiter}", place)  # _ is for the mark
+        after_number = cell.endswith(" _") and _number(cell[:-2]) is not None
+        in_name = len(earlier) in names and before.rstrip()[-1:] not in ("", '"')
+        if after_number or not in_name:
+            return before
+    return line
 
 
 def _cells(line: str, place: str) -> list[str]:

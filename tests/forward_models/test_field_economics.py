@@ -13,7 +13,6 @@ from forward_models.errors import InputError
 from forward_models.npv import profiles
 from forward_models.npv.command import main
 from forward_models.npv.prices import load_prices
-from forward_models.plan.spec import load_wells
 from forward_models.reservoir.summary import Summary
 from tests.helpers import edit, write, write_summary
 
@@ -226,17 +225,6 @@ def test_an_unknown_field_is_answered_with_those_of_its_level(here):
     write(here / "prices.yml", PRICES.replace("7, currency", "7, curency"))
     with pytest.raises(InputError, match=r"Did you mean currency\? .* are action, cur"):
         load_prices(here / "prices.yml")
-
-
-def test_a_file_that_is_not_utf_8_is_said_to_be(here, capsys):
-    wells = "wells: [{name: A, type: producer, bhp: 1, diameter: 1}]\n"
-    (here / "a.yml").write_bytes(f"# Буровая\n{wells}".encode("cp1251"))
-    load_wells(here / "a.yml")
-    assert not capsys.readouterr().err
-    rigs = "rigs: [{name: Буровая}]\nfield: field.npz"
-    (here / "b.yml").write_bytes(f"{wells}{rigs}".encode("cp1251"))
-    load_wells(here / "b.yml")
-    assert "b.yml, line 2: the file is not UTF-8" in capsys.readouterr().err
 
 
 @settings(max_examples=25)

@@ -3,8 +3,10 @@
 from datetime import datetime
 
 import pytest
+import yaml
 
 from forward_models.errors import InputError
+from forward_models.files import read_text
 from forward_models.reservoir import deck
 from forward_models.reservoir.polygon import read_polygon
 from forward_models.schema import read_yaml
@@ -18,6 +20,27 @@ def test_yaml_reads_alike_in_any_encoding(tmp_path, encoding):
         "# brønn \N{EN DASH} 1\r\nrate: 5e6\t\r\nname: NO\r\n".encode(encoding)
     )
     assert read_yaml(path) == {"rate": "5e6", "name": "NO"}
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_short_files_are_not_misread(tmp_path, capsys, encoding):
+    for name in ("Ø", "BRØNN1", "Blåbær", "é", "°", "€", "Sm³/d ±5%", "“A”", ""):
+        for text in (f"a: {name}", f"# coding: cp1252\nrigs: [{{name: {name}}}]\n"):
+            (tmp_path / "a.yml").write_bytes(text.encode(encoding))
+            assert read_text(tmp_path / "a.yml") == text
+    assert not capsys.readouterr().err
+
+
+@pytest.mark.parametrize("item", ["1,", "{a: 1},", "[],"])
+def test_too_many_values_are_refused_before_the_slow_reader(
+    tmp_path, monkeypatch, item
+):
+    monkeypatch.setattr("forward_models.schema.MAX_NODES", 100)
+    fitting = "".join(f"k{n}: 1\n" for n in range(100))
+    assert len(read_yaml(write(tmp_path / "a.yml", fitting))) == 100
+    monkeypatch.delattr(yaml, "compose")
+    with pytest.raises(InputError, match="more than 100 values"):
+        read_yaml(write(tmp_path / "a.yml", f"wells: [{item * 101}]"))
 
 
 def test_yaml_merges_shared_settings(tmp_path):
@@ -70,6 +93,27 @@ def test_thousands_separators_that_leave_no_doubt(tmp_path, x):
     assert area.bounds[2] == 455000.5
 
 
+@pytest.mark.parametrize(
+    ("head", "row"),
+    [
+        ("X,Y,Name", "{x},{y},Lease #{n}"),
+        ("X,Y,Name", '{x},{y},"Lease #{n}, north" # a note; or two'),
+        ("X,Y,Name", "{x},{y},#{n}"),
+        ("X,Y,ID", "{x},{y},{n} # corner {x}, {y}"),
+        ("Lease #;X;Y\n# from the map", "Block -- {n};{x};{y} -- corner {x}"),
+        ("Name,X,Y", "Lease #{n},{x},{y}"),
+        ("Name\tX\tY", "Lease #{n}\t{x}\t{y}\t# a note"),
+        ("Name,X,Y", '"#{n}",{x},{y}'),
+        ("X Y Name", "{x} {y} L#{n}"),
+        ("X Y Name", "{x} {y} L{n} #{x}"),
+    ],
+)
+def test_a_name_is_no_comment_and_a_comment_is_no_name(tmp_path, head, row):
+    square = [(0, 0), (2, 0), (2, 2), (0, 2)]
+    rows = [row.format(x=x + 5 * n, y=y, n=n) for n in (1, 2) for x, y in square]
+    assert read_polygon(write(tmp_path / "p.csv", "\n".join([head, *rows]))).area == 8
+
+
 def test_several_polygons_add_up(tmp_path):
     text = "0 0 0\n2 0 0\n2 2 0\n999.0 999.0 999.0\n5 5 0\n7 5 0\n7 7 0\n"
     assert read_polygon(write(tmp_path / "p.txt", text)).area == 4
@@ -85,6 +129,9 @@ def test_several_polygons_add_up(tmp_path):
         ("x,y\nn/a,0\n0,0\n1,0\n1,1\n", "line 2: expected x and y"),
         ("#REF!,6780000.5\n0,0\n1,0\n1,1\n", "line 1: expected x and y"),
         ("0;0\n1,500;0\n1;1\n", "line 2: 1,500 can be read in two ways"),
+        ("Name,X,Y\n#1,0,0\n#1,1,0\n#1,1,1\n", "line 2: # may begin a name"),
+        pytest.param("1 1\n" * 100_001, "may have 100000 lines", id="long"),
+        pytest.param("1" * 200_000, "of 10000 characters", id="wide"),
         ("0,5,0,5\n1,5,0,5\n1,5,1,5\n", "line 1: 4 columns"),
     ],
 )
@@ -124,6 +171,7 @@ def test_a_deck_is_followed_through_paths_includes_skip_and_end(tmp_path):
         ("INCLUDE\n '0' /", 3, "includes itself"),
         ("", 25, "may nest 20 deep"),
         ("INCLUDE\n 'x' /", 1, "x: no such file"),
+        ("SKIP\nOIL\n", 1, "SKIP has no ENDSKIP"),
         ("INCLUDE\n 'x'", 1, "line 1: INCLUDE is not closed"),
     ],
 )
