@@ -17,7 +17,6 @@ from forward_models.errors import InputError, SimulationError
 CHECKS: tuple[Check, ...] = (
     controls.control_types,
     controls.bounds,
-    controls.linear_start,
     start.wells_at_start,
     start.allowed_start,
     start.sharp_paths,
@@ -40,6 +39,7 @@ CHECKS: tuple[Check, ...] = (
     settings.run_paths,
     settings.budget,
     settings.advisable,
+    settings.objective,
     settings.cvar,
     queue.cores,
     queue.base_processes,
@@ -57,6 +57,10 @@ def findings(config: Config, checks: Iterable[Check] = CHECKS) -> list[str]:
             found += one(study)
         except (InputError, SimulationError) as error:
             found += str(error).splitlines()
+        except Exception as error:
+            # The steps guard their own input, so a broken check need not stop a run.
+            name = one.__name__.replace("_", " ")
+            found.append(Advice(f"the check of {name} could not be made: {error!r}"))
     return list(dict.fromkeys(found))
 
 
@@ -69,7 +73,7 @@ def check(path: Path) -> bool:
         found = str(error).splitlines()
         # Everest's faults need not hide ours, if the file has the usual shape.
         with suppress(Exception):
-            more = findings(Config(path))
+            more = (f for f in findings(Config(path)) if not isinstance(f, Advice))
             found += [f for f in more if not any(f in known for known in found)]
     if config:
         found = findings(config)

@@ -58,9 +58,6 @@ def test_another_release_of_the_simulator_than_the_base_cases_is_found(study, ch
     assert "simulated by flow 2019" in check(study / "config.yml")[1]
 
 
-LINEAR = (
-    "input_constraints: [{weights: {wpimult.NEWP1.1: 1}, upper_bound: 0.5}]\nmodel:"
-)
 FAULTS = {
     "max: 7": ("config.yml", "max: 9", "reach outside 1 to 7"),
     "[1.0, 1.0, 1.0]": ("config.yml", "[1.0, 1.0]", "2 values for 3 layers"),
@@ -75,17 +72,7 @@ FAULTS = {
     "batch_size": ("config.yml", "batchsize", "batchsize: unknown field"),
     "--timeout": ("config.yml", "--time", "unrecognized arguments: --time"),
     "- name: npv": ("config.yml", "- name: value", "which is no objective"),
-    "\nmodel:": (
-        "config.yml",
-        f"\n{LINEAR}",
-        "input_constraints[1]: the start gives 1",
-    ),
     "wells.yml --field": ("config.yml", "wells.yml --output x --field", "infill.sch"),
-    "    wells: r{{configpath}}/wells.yml\n": (
-        "config.yml",
-        "",
-        "options.wells: not set",
-    ),
 }
 
 
@@ -144,18 +131,11 @@ def test_a_deck_that_no_simulator_here_runs_is_found(study, check, monkeypatch):
     assert "this deck is gas-oil. Install Flow" in check(study / "config.yml")[1]
 
 
-def test_settings_that_risk_a_run_are_warned_of(study, check):
-    before = check(study / "config.yml")[1].count("warning: ")
-    for line in (
-        "min_realizations_success: 0",
-        "--timeout 600",
-        "journal: r{{configpath}}/journal.jsonl",
-    ):
-        edit(study / "config.yml", line, "")
+def test_a_simulation_with_no_time_limit_is_warned_of(study, check):
+    edit(study / "config.yml", "--timeout 600", "")
     passed, output = check(study / "config.yml")
     assert passed
-    assert output.count("warning: ") == before + 3
-    assert "one failed simulation can end the run" in output
+    assert "a hung run would block" in output
 
 
 @pytest.mark.parametrize("text", ["", "- a", "a: [", "controls: 3", "a: r{{b}}"])

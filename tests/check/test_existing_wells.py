@@ -5,8 +5,10 @@ import shutil
 import subprocess
 from datetime import date
 from itertools import pairwise
+from unittest import mock
 
 import pytest
+from opm.io.ecl_state import EclipseState
 
 from benchmarks.actions import WITHIN, errors, make_study, stepped
 from benchmarks.decks import plain_cash
@@ -163,6 +165,25 @@ def test_a_misspelt_well_does_not_make_an_action_free(study):
     edit(study / "prices.yml", "well: NEWP1,", "well: P22, action: convert,")
     (error,) = checked(study, CONVERT)
     assert "well_costs: the deck has no well P22. Did you mean P2?" in error
+
+
+def test_a_cost_that_names_no_action_does_not_make_the_action_free(study):
+    edit(study / "prices.yml", "well: NEWP1,", "well: P2,")
+    (error,) = checked(study, CONVERT)
+    assert "P2 is an existing well, so an entry with no `action`" in error
+    assert not isinstance(error, Advice)
+
+
+def test_the_grid_is_read_once_for_all_kinds_of_action(study):
+    controls = "".join(
+        f"  - {{name: {group}, min: {low}, max: 1, perturbation_magnitude: 1,"
+        f" variables: [{{name: P2, initial_guess: {guess}}}]}}\n"
+        for group, low, guess in (("existing_shut", 0, 0), ("existing_rate", 0.5, [1]))
+    )
+    edit(study / "config.yml", "controls:\n", f"controls:\n{controls}")
+    with mock.patch("opm.io.ecl_state.EclipseState", wraps=EclipseState) as read:
+        assert checked(study, "{name: P2}") == []
+    assert read.call_count == 1
 
 
 def test_a_deck_that_restarts_on_the_drilling_date_has_its_wells_from_the_file(here):

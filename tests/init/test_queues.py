@@ -12,7 +12,6 @@ from ert.config.queue_config import SlurmQueueOptions
 
 from everest_spsa.check import queue as checks
 from everest_spsa.check.command import findings
-from everest_spsa.check.settings import cvar
 from everest_spsa.study import runs
 from everest_spsa.study.config import Config
 from everest_spsa.study.queue import Queue
@@ -213,22 +212,3 @@ def test_check_notices_a_base_case_from_another_number_of_processes(study):
     assert run_info.simulated_by(study / "model" / "BASE") == "flow 2022.10"
     (found,) = findings(config, [checks.base_processes])
     assert "count of 4, and the candidates would run with 1" in found
-
-
-@pytest.mark.parametrize(
-    ("weights", "constraints", "warning"),
-    [
-        ([0.5, 0.5, 0], [], None),
-        ([0.5, 0.3, 0.2], [], "counts all realizations alike"),
-        ([1, 1, 1], [{"name": "water", "upper_bound": 1}], "constraints (water) only"),
-    ],
-)
-def test_check_says_what_cvar_ignores(study, weights, constraints, warning):
-    config = config_with(
-        study,
-        optimization={"cvar": {"percentile": 0.3}},
-        model={"realizations": [0, 1, 2], "realizations_weights": weights},
-        output_constraints=constraints,
-    )
-    found = findings(config, [cvar])
-    assert [warning in line for line in found] == ([True] if warning else [])

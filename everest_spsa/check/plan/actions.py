@@ -27,8 +27,9 @@ def possible(study: Study) -> Iterator[str]:
     """Refuse now what a candidate would be refused for later."""
     if _has_actions(study):
         for realization in study.config.realizations:
+            field = study.field(realization)
             for late in (False, True):
-                _trials(study, study.field(realization), late)
+                _trials(study, field, late)
     yield from ()
 
 
@@ -37,14 +38,18 @@ def costs(study: Study) -> Iterator[str]:
     if not (study.spec and study.prices and (field := study.field(shared=True))):
         return
     place = f"{study.prices.source}: well_costs"
-    acted_on = {entry.name for entry in study.spec.existing}
+    names = (control_name(control.name) for control in study.config.controls)
+    acted_on = {name.well for name in names if name and name.group.action}
+    acted_on |= {entry.name for entry in study.spec.existing}
+    priced = {cost.well for cost in study.prices.well_costs if cost.action}
     for cost in study.prices.well_costs:
         if cost.action:
             require_existing(cost.well, Setting(study.spec, field), place)
-        elif cost.well in acted_on:
-            yield Advice(
+        elif cost.well in acted_on - priced:
+            yield (
                 f"{place}: {cost.well} is an existing well, so an entry with no "
-                "`action` is never paid. Add shut, shut_layers or convert to it."
+                "`action` is never paid. Give it the action that it prices, such as "
+                "`action: shut`, or remove it."
             )
 
 
@@ -53,13 +58,13 @@ def conflicts(study: Study) -> Iterator[str]:
     if not _has_actions(study):
         return
     for path, deck, field in whole_decks(study):
-        assert field
         base = ParsedDeck(deck)
         for plan in _trials(study, field):
             for action in plan.actions:
+                assert field, "an action is refused without one"
                 for remark in _remarks(action, plan, field, base):
                     yield Advice(f"{path}: {action.kind} of {action.well}: {remark}")
-            for fault in _unheld(plan, ParsedDeck(deck, plan), base):
+            for fault in _unheld(plan, ParsedDeck(deck, plan, base), base):
                 yield type(fault)(f"{path}: {fault}")
 
 
@@ -71,10 +76,10 @@ def _switched_on(study: Study, late: bool = False) -> list[Controls]:
     """Give, for each kind of action, controls that take it on every well that may."""
     by_kind: dict[str, Controls] = defaultdict(dict)
     for control in study.config.controls:
-        if (name := control_name(control.name)) and name.group.action:
-            low, high = control.min, control.max
-            if not control.enabled:
-                low = high = control.guess
+        name, low, high = control_name(control.name), control.min, control.max
+        if not control.enabled:
+            low = high = control.guess
+        if name and name.group.action and math.isfinite(high - low):
             value = high if low == name.group.off else low
             if name.group.role == "date":
                 value = math.floor(high) if late else math.ceil(low)

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from everest_spsa.plugin.problem.variables import integer_advice
 from everest_spsa.study.files import Study
 from forward_models.errors import InputError
@@ -42,19 +40,3 @@ def bounds(study: Study) -> Iterator[str]:
                     f"and max {control.max:g} reach outside {low} to {high:g}. "
                     "Narrow them."
                 )
-
-
-def linear_start(study: Study) -> Iterator[str]:
-    start = study.config.start
-    for number, rule in enumerate(study.config.data.get("input_constraints", []), 1):
-        total = sum(
-            float(weight) * start.get(name, start.get(".".join(name.rsplit("-", 1)), 0))
-            for name, weight in rule["weights"].items()
-        )
-        low = float(rule.get("target", rule.get("lower_bound", -np.inf)))
-        high = float(rule.get("target", rule.get("upper_bound", np.inf)))
-        if not low - 1e-9 <= total <= high + 1e-9:
-            yield (
-                f"{study.name}: input_constraints[{number}]: the start gives "
-                f"{total:g}, outside {low:g} to {high:g}. Change initial_guess."
-            )

@@ -8,9 +8,11 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from datetime import date
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
+from everest_spsa.check.deck import whole
 from everest_spsa.check.finding import Advice
 from everest_spsa.study.files import Study
 from everest_spsa.study.run_deck import RunDeck
@@ -22,9 +24,10 @@ from forward_models.plan.kinds.date import DATE
 from forward_models.plan.model import Plan
 from forward_models.plan.schedule import FORECAST_FILE
 from forward_models.plan.spec import Duty
-from forward_models.reservoir.deck import Piece, scan
+from forward_models.reservoir.deck import Piece
 from forward_models.reservoir.field import Field
 
+_NUMBERS = re.compile(rb"(?:\s++[-+.\deE]++(?=\s))++")
 _TABLES = {"producer": "VFPPROD", "injector": "VFPINJ"}
 _AXES = {"thp": "THP_VALUES", "alq": "ALQ_VALUES"}
 
@@ -33,9 +36,9 @@ def whole_decks(study: Study) -> Iterator[tuple[Path, list[Piece], Field | None]
     """Give a candidate's deck, with its path and its field, for each schedule."""
     for realization in _of_each_schedule(study):
         source = RunDeck(study.config, realization)
-        deck = list(scan(source.path, source.swap)) if source.path else []
+        deck = whole(source, study.config)
         # If not, other steps make parts of it, or another check has said why.
-        if source.path and source.complete and source.includes_wells:
+        if deck and source.path and source.complete and source.includes_wells:
             yield source.path, deck, study.field(realization)
 
 
@@ -54,13 +57,15 @@ def new_wells_in_the_schedule(study: Study) -> Iterator[str]:
 
 def _of_each_schedule(study: Study) -> list[int]:
     """Give one of each set of realizations whose schedules differ in numbers only."""
-    chosen: dict[bytes, int] = {}
+    chosen: dict[int, int] = {}
     for realization in study.config.realizations:
         field = study.file("infill_wells", "field", realization)
         names = ("schedule.inc", FORECAST_FILE)
         files = [field.with_name(name) for name in names] if field else []
         text = b"".join(path.read_bytes() for path in files if path.is_file())
-        chosen.setdefault(re.sub(rb"\s[-+.\deE]+(?=\s)", b"", text), realization)
+        # A well has more connections in one realization than in another.
+        rows = groupby(_NUMBERS.sub(b"", text).splitlines())
+        chosen.setdefault(hash(tuple(row for row, _ in rows)), realization)
     return list(chosen.values())
 
 
@@ -70,7 +75,7 @@ def _earliest_plan(study: Study, field: Field | None) -> Plan:
     for control in study.config.controls:
         if (name := control_name(control.name)) and name.group is DATE:
             least = control.min if control.enabled else control.guess
-            steps[name.well] = max(math.ceil(least), 0)
+            steps[name.well] = math.ceil(max(least, 0))
     plan = decode(study.spec, study.config.start, field)
     return effects.at_the_earliest(replace(plan, actions=()), field, steps)
 
@@ -141,4 +146,4 @@ def _unused(schedule: DeckSchedule, duty: Duty) -> Iterator[tuple[str, str]]:
         yield "keywords", Advice(text)
     if duty.phase in ("gas", "water") and not schedule.has(duty.phase.upper()):
         text = f"the deck has no {duty.phase}, so the rate is of nothing. Change it."
-        yield "phase", Advice(text)
+        yield "phase", text

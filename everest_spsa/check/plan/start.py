@@ -85,12 +85,11 @@ def allowed_start(study: Study) -> Iterator[str]:
         sites = Drilling(options.wells, names, start, lower, upper)
         for fault in sites.faults(sites.start(start)):
             yield f"{study.name}: initial_guess: {fault}. {sites.suggestion(start)}"
-    elif options and study.spec and study.spec.field:
-        message = (
-            f"{study.name}: options.wells: not set, so the optimizer does not know "
-            "where wells may go. Add `wells: r{{configpath}}/wells.yml`."
+    elif study.spec and study.spec.has_rules and not options:
+        yield Advice(
+            f"{study.name}: optimization.algorithm: only spsa/default and spsa/paper "
+            "keep the drilling rules of wells.yml. Use one, or narrow the bounds."
         )
-        yield message if study.spec.has_rules else Advice(message)
 
 
 def sharp_paths(study: Study) -> Iterator[str]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from datetime import date
 
 from everest_spsa.check.deck import scanned
 from everest_spsa.check.finding import Advice
@@ -25,10 +26,11 @@ def groups(study: Study) -> Iterator[str]:
         for record in piece.records
     }
     for well in study.spec.wells:
-        if below := [name for name in parents if parents[name] == well.group]:
+        group = well.on(date.max).group  # one that it leaves may get groups later
+        if below := [name for name in parents if parents[name] == group]:
             yield (
                 f"{study.file('infill_wells', 'wells')}: group of {well.name}: "
-                f"{well.group} holds groups, so it cannot hold wells. Name a new "
+                f"{group} holds groups, so it cannot hold wells. Name a new "
                 f"group, or one that holds wells (under it: {', '.join(below)})."
             )
 

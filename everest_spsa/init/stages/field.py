@@ -90,11 +90,10 @@ def _write_courses(one: Realization, wells: Wells) -> None:
             p for p in pieces if p.name != "INCLUDE" or p.section == "SCHEDULE"
         )
     except InputError as error:
-        one.notes.append(
-            "warning: the existing wells cannot be changed, since OPM's parser cannot "
-            f"read the schedule: {error}"
-        )
-        return
+        raise InputError(
+            f"{one.model.deck}: OPM's parser cannot read the schedule: {error} Correct "
+            "that keyword."
+        ) from None
     controls = {well.name: well.control for well in wells.states}
     courses = []
     for well in wells.existing():

@@ -14,7 +14,6 @@ from everest_spsa.init.request import Request
 from everest_spsa.init.restart.ways import UNBROKEN
 from everest_spsa.study.runs import Runs
 from everest_spsa.study.schedule.records import DeckSchedule
-from forward_models.errors import InputError
 from forward_models.reservoir.field import Field
 from forward_models.reservoir.summary import read_summary
 
@@ -24,16 +23,7 @@ def propose_wells(
 ) -> Proposal:
     field = shared_field(realizations, request.study / "model")
     first = realizations[0]
-    try:
-        schedule = DeckSchedule(first.candidate_pieces())
-    except InputError as error:
-        facts = first.facts
-        request.say(
-            "warning: the new wells take their settings from the drilling date alone, "
-            f"since OPM's parser cannot read the schedule: {error}"
-        )
-    else:
-        facts = replace(first.facts, wells=_existing_wells(first, schedule, runs))
+    facts = replace(first.facts, wells=_existing_wells(first, runs))
     proposal = propose(field, facts, request.wanted)
     of_decks = dict.fromkeys(note for one in realizations for note in one.notes)
     for note in (*of_decks, *proposal.notes):
@@ -41,10 +31,9 @@ def propose_wells(
     return proposal
 
 
-def _existing_wells(
-    one: Realization, schedule: DeckSchedule, runs: Runs
-) -> list[WellFacts]:
+def _existing_wells(one: Realization, runs: Runs) -> list[WellFacts]:
     """Follow the wells through the forecast, since its first day may be unusual."""
+    schedule = DeckSchedule(one.candidate_pieces())
     if not one.model.has_forecast:
         return [well_flow.with_keywords(well, schedule) for well in one.facts.wells]
     base = one.trial(UNBROKEN, None)  # the proof needs this run too

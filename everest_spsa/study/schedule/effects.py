@@ -130,7 +130,7 @@ def warnings(deck: list[Piece], plan: Plan, field: Field | None) -> Iterator[str
     except InputError as error:
         states = None
         try:
-            DeckSchedule(deck).states()
+            DeckSchedule(deck).states(schedule)
             yield f"OPM's parser refuses the deck once it has the new wells: {error}"
         except InputError:
             yield f"{untested} in full, since OPM's parser refuses the deck: {error}"

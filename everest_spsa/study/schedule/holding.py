@@ -27,12 +27,18 @@ _INJECTED = {"RATE": "surf_inj_rate", "RESV": "resv_inj_rate"}
 class ParsedDeck:
     """A deck, with a plan in it or without. A parser's refusal is an InputError."""
 
-    def __init__(self, deck: list[Piece], plan: Plan | None = None) -> None:
+    def __init__(
+        self,
+        deck: list[Piece],
+        plan: Plan | None = None,
+        base: ParsedDeck | None = None,
+    ) -> None:
         self.schedule = DeckSchedule(deck, keywords_by_date(plan) if plan else None)
+        self._base = base.schedule if base else None
 
     @cached_property
     def states(self) -> Any:
-        return self.schedule.states()
+        return self.schedule.states(self._base)
 
     def step(self, moment: datetime) -> int:
         return bisect_right(self.schedule.times, moment) - 1

@@ -12,6 +12,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from fnmatch import fnmatchcase
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -93,9 +94,9 @@ class DeckSchedule:
         self._by_pattern: list[tuple[Record, Sequence[str], WellLists]] = []
         self._defined: dict[str, int] = {}
         self._ever_listed: dict[str, frozenset[str]] = defaultdict(frozenset)
-        runspec = _text(piece for piece in deck if piece.section == "RUNSPEC")
+        self._runspec = _text(piece for piece in deck if piece.section == "RUNSPEC")
         try:
-            self._parsed = _parse(runspec + self._text)
+            self._parsed = _parse(self._runspec + self._text)
             self._read()
         except PARSER_ERRORS as error:
             raise _refusal(error) from None
@@ -116,9 +117,14 @@ class DeckSchedule:
                 found.append(record)
         return sorted(found, key=lambda record: record.number)
 
-    def states(self) -> Any:
-        """Give OPM's own Schedule. It needs the grid, so it takes longer to make."""
+    @cached_property
+    def _grid(self) -> Any:
         from opm.io.ecl_state import EclipseState
+
+        return EclipseState(_parse(_text(self._head)))
+
+    def states(self, base: DeckSchedule | None = None) -> Any:
+        """Return OPM's own Schedule. The grid is slow to read; `base` lends its own."""
         from opm.io.schedule import Schedule
 
         # A deck that restarts may leave its wells to the restart file.
@@ -128,8 +134,7 @@ class DeckSchedule:
         stand_ins = keyword_text("WELSPECS", records)
         schedule = re.sub(r"(?mi)^\s*SCHEDULE\b.*", rf"\g<0>\n{stand_ins}", self._text)
         try:
-            deck = _parse(_text(self._head) + schedule)
-            return Schedule(deck, EclipseState(deck))
+            return Schedule(_parse(self._runspec + schedule), (base or self)._grid)
         except PARSER_ERRORS as error:
             raise _refusal(error) from None
 
