@@ -15,7 +15,12 @@ from benchmarks import page
 from benchmarks.cases import HELD_OUT, TUNED, Case, case
 from everest_spsa.init.proposal.config_file import INITIAL_DESIGN
 from everest_spsa.results.review.estimate import Estimator, Simulated, moved
-from everest_spsa.results.review.outlook import WORTH_HAVING, Outlook, recent_share
+from everest_spsa.results.review.outlook import (
+    PLANS_A_CONTROL,
+    WORTH_HAVING,
+    Outlook,
+    recent_share,
+)
 from everest_spsa.search.base import Score
 from everest_spsa.search.default import DefaultSettings, DefaultSPSA
 from everest_spsa.search.problem import Array, Problem
@@ -64,12 +69,12 @@ def judge_map(task: Case, problem: Problem, seen: Simulated) -> Array:
     return np.asarray(np.mean(found, axis=0))
 
 
-def judge_advice(task: Case, npv: Array) -> list[tuple[bool, bool]]:
+def judge_advice(task: Case, controls: int, npv: Array) -> list[tuple[bool, bool]]:
     """At each stop: is going on advised, and does half a budget more then pay?"""
-    found = []
+    found, usual = [], PLANS_A_CONTROL * controls
     for count in (int(share * task.budget) for share in STOPS):
         known = list(enumerate((-npv[:count]).tolist(), 1))
-        outlook = Outlook(count, task.budget, recent_share(known, count))
+        outlook = Outlook(count, count / usual, recent_share(known, count))
         now, later = npv[:count].max(), npv[: count + task.budget // 2].max()
         found.append(
             (outlook.more_may_pay, later - now > WORTH_HAVING * (now - npv[0]))
@@ -92,7 +97,7 @@ def main() -> None:
             judged.append(
                 [*judge_map(task, problem, normal), *judge_map(task, problem, early)]
             )
-            advice += judge_advice(task, run.npv)
+            advice += judge_advice(task, problem.start.size, run.npv)
         ranks, ratios, early_ranks, early_ratios = np.transpose(judged)
         label = f"{name} (held out)" if name in HELD_OUT else name
         figures: tuple[float, ...] = (ranks.mean(), ranks.min(), np.median(ratios))

@@ -9,14 +9,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from everest_spsa.report import wording
 from everest_spsa.results import alternatives, verification
 from everest_spsa.results.alternatives import Variant
 from everest_spsa.results.caveats import caveats
-from everest_spsa.results.economics import Economics, economics
+from everest_spsa.results.economics import Economics, economics, over
 from everest_spsa.results.money import Money, significant
-from everest_spsa.results.no_drill import best_without_drilling, doubt_about_it
+from everest_spsa.results.no_drill import best_without_drilling
+from everest_spsa.results.review.model import StudyModel
+from everest_spsa.results.review.outlook import Outlook
 from everest_spsa.results.search import Results
 from everest_spsa.results.verification import ActionWorth
+from everest_spsa.search.problem import Array
 from everest_spsa.study import provenance
 from forward_models.plan.existing.model import Action
 from forward_models.plan.model import Plan
@@ -30,6 +34,13 @@ class Option(NamedTuple):
     plan: Plan
     npv: float
     gain: float | None
+
+
+class Increment(NamedTuple):
+    """The best plan less the plan that `against` names. None is not known."""
+
+    against: str
+    gains: Array | None  # of each realization
     economics: Economics | None
 
 
@@ -40,7 +51,7 @@ class Answer:
         verified: What `verify` found, whether it passed or not; None if it has not
             run on this answer, in which case `stale` may say why an earlier run does
             not count.
-        npvs, gains: Of each realization. Gains are over drilling nothing.
+        npvs, gains: Of each realization. Gains are over the base case.
         money, npv_money: Write a gain and an NPV, each to its own time-step error.
     """
 
@@ -68,14 +79,58 @@ class Answer:
         return economics(flows, self.results.weights) if flows else None
 
     @cached_property
-    def caveats(self) -> list[str]:
+    def increment(self) -> Increment:
+        """What the chance of a loss, the payback and the break-even price are of."""
         results = self.results
-        doubts = list(filter(None, [doubt_about_it(results)]))
-        if results.prices is None:
-            return doubts
-        name = Path(results.prices.source).name
-        found = caveats(results.study, results.prices, results.bases)
-        return [*doubts, *(f"{name}: {caveat}" for caveat in found)]
+        if not self.has_rival:
+            return Increment("the base case", self.gains, self.economics)
+        against = "the best plan without drilling"
+        stored = self.verified and self.verified.without_drilling
+        if stored and stored.drilling:
+            return Increment(against, np.array(stored.earned), stored.drilling)
+        if self.no_drill and self.no_drill.plan.is_base_case:
+            return Increment(against, self.gains, self.economics)
+        known = best_without_drilling(results)
+        if not (known and known.evaluation and known.plan.actions):
+            return Increment(against, None, None)  # only `verify` has run that plan
+        own, rivals = results.flows(results.best), results.flows(known.evaluation)
+        flows = list(map(over, own, rivals))
+        return Increment(
+            f"{against}, as the search ran both" if stored else against,
+            results.npvs(results.best) - known.npvs,
+            economics(flows, results.weights) if flows else None,
+        )
+
+    @property
+    def has_rival(self) -> bool:
+        """Whether new wells are measured against a plan that drills nothing."""
+        return bool(self.results.best_plan.drilled and self.no_drill)
+
+    @cached_property
+    def model(self) -> StudyModel | None:
+        return StudyModel.of(self.results)
+
+    @cached_property
+    def outlook(self) -> Outlook:
+        return Outlook.of(self.results, self.model)
+
+    @cached_property
+    def notes(self) -> list[str]:
+        """What else the reader should know. None of it qualifies the verdict."""
+        results, found = self.results, self.verified
+        notes = [*results.notes, wording.idle(self.idle_actions, results.field)]
+        if prices := results.prices:
+            plans = [
+                results.best_plan,
+                *([self.no_drill.plan] if self.no_drill else []),
+            ]
+            own = [*caveats(results.study, prices, results.bases)]
+            own += wording.free_actions(plans, prices)
+            notes += [f"{Path(prices.source).name}: {note}" for note in own]
+        if found:
+            notes.append(found.outliers)
+            notes += [f"The simulator says: {line}" for line in found.warnings]
+        return list(filter(None, notes))
 
     @cached_property
     def no_drill(self) -> Option | None:
@@ -84,13 +139,12 @@ class Answer:
         best = results.npv(results.best)
         if found and found.without_drilling and found.no_drill_gain:
             plan, change = found.without_drilling.variant.variant(results)
-            flow = found.without_drilling.cash_flow
-            return Option(plan, best + change, found.no_drill_gain.unbroken, flow)
+            return Option(plan, best + change, found.no_drill_gain.unbroken)
         if not (known := best_without_drilling(results)):
             return None
         npv = results.mean(known.npvs)
         gain = None if self.gain is None else self.gain + npv - best
-        return Option(known.plan, npv, gain, None)
+        return Option(known.plan, npv, gain)
 
     @property
     def drilling_gain(self) -> float | None:
@@ -103,7 +157,8 @@ class Answer:
     def drilling_money(self) -> Money:
         """Writes that gain, to its own time-step error."""
         found = self.verified
-        return replace(self.money, error=found.drilling_error) if found else self.money
+        error = found.drilling.time_step_error if found else self.money.error
+        return replace(self.money, error=error)
 
     @property
     def action_money(self) -> Money:
@@ -116,15 +171,6 @@ class Answer:
         """Tell whether the best plan has new wells, and they pay."""
         pays = all(gain is None or gain > 0 for gain in (self.gain, self.drilling_gain))
         return pays and bool(self.results.best_plan.drilled)
-
-    @property
-    def advice_against_drilling(self) -> str:
-        plan = self.results.best_plan
-        if self.drills or not plan.wells:
-            return ""
-        if plan.drilled:
-            return "Drill nothing: no plan so far is worth more than drilling nothing."
-        return "Drill nothing: no well that the search has tried pays for itself."
 
     @property
     def worth_of_actions(self) -> list[tuple[Action, ActionWorth]]:
@@ -145,15 +191,19 @@ class Answer:
 
     @property
     def within_error(self) -> bool:
-        gain = self.drilling_gain
-        return self.drills and gain is not None and gain <= self.drilling_money.error
+        """Whether the plan is advised for a gain that the time steps could undo."""
+        gain, error = self.gain, self.money.error
+        if self.results.best_plan.drilled:
+            gain, error = self.drilling_gain, self.drilling_money.error
+        return gain is not None and 0 < gain <= error
 
     @property
     def break_even(self) -> str:
         """Give the break-even oil price, and its error where that shows."""
-        flow = self.economics
+        flow = self.increment.economics
         assert flow and flow.break_even is not None
-        error = self.money.error / flow.added_oil if flow.added_oil else 0.0
+        money = self.drilling_money
+        error = money.error / flow.added_oil if flow.added_oil else 0.0
         price = significant(flow.break_even, 3)
         if error < SHOWN_ERROR * flow.break_even:
             return price
@@ -166,7 +216,7 @@ class Answer:
     def price_of(self, variant: Variant) -> str:
         if variant.change >= 0:
             return "is worth no less"
-        return f"keeps {self.share_of_gain(variant)} of the gain"
+        return f"keeps {self.share_of_gain(variant)} of the gain over the base case"
 
     @cached_property
     def alternatives(self) -> list[Variant]:

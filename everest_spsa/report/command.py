@@ -7,13 +7,13 @@ import tempfile
 from pathlib import Path
 
 from everest_spsa.report.answer import Answer
+from everest_spsa.report.own_files import OwnFiles
 from everest_spsa.report.review.watch import watch
 from everest_spsa.report.write import summary, write_result
 from everest_spsa.results.search import Results
 from everest_spsa.study.config import Config
 from everest_spsa.study.files import Study
 from forward_models.errors import InputError
-from forward_models.files import write_atomic
 
 MARK = "prices-used.yml"  # a copy of the prices, which also marks a folder as ours
 
@@ -48,7 +48,7 @@ def _what_if(config: Config, prices: Path, output: Path | None) -> str:
     results = Results(config, prices)
     if output:
         results.folder = output
-        write_atomic(output / MARK, prices.read_bytes())
+        OwnFiles(output, print).write(output / MARK, prices.read_bytes())
         return write_result(results)
     with tempfile.TemporaryDirectory() as empty:  # `verify` ran at other prices
         results.folder = Path(empty)

@@ -129,7 +129,7 @@ def production(answer: Answer, best: Sequence[Summary]) -> Figure:
             rates = _rates(
                 bases.runs, key, dates, ends.base if ends else None, results.weights
             )
-            axes.plot(middles, rates, color=GREY, linestyle="--", label="Without")
+            axes.plot(middles, rates, color=GREY, linestyle="--", label="Base case")
         axes.set(ylabel=f"{name} rate ({unit}/day)")
         if axes.lines:
             axes.set_ylim(0, max(axes.get_ylim()[1] * 1.05, 0.001))
@@ -177,6 +177,7 @@ def realizations(answer: Answer, marks: dict[str, float]) -> Figure:
     numbers = [str(results.realizations[n]) for n in order] if few else []
     axes.set_xticks(places[: len(numbers)], numbers)
     axes.set(xlabel="Realizations, from worst to best", xlim=(-0.8, len(order) - 0.2))
-    axes.set(ylabel=f"{results.npv_name} ({money.unit})")
+    name = "Gain over the base case" if results.increment else "The field's NPV"
+    axes.set(ylabel=f"{name}\n({money.unit})")
     maps.legend(figure)
     return figure

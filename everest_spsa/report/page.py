@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import base64
 import io
+import shlex
 from dataclasses import dataclass
 from datetime import timedelta
 from typing import Any
 
 import jinja2
+import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -17,6 +19,7 @@ from everest_spsa.report.answer import Answer
 from everest_spsa.report.perforations import joined, perforations
 from everest_spsa.report.review.sections import Review
 from everest_spsa.report.survey import measured
+from everest_spsa.report.verdict import verdict
 from everest_spsa.results.money import significant
 from everest_spsa.results.spread import percentiles
 from forward_models.plan import rigs
@@ -35,6 +38,7 @@ class _Volumes:
         return significant(volume / self.scale, 3)
 
 
+@matplotlib.rc_context({"text.parse_math": False})  # names are the user's text
 def page(answer: Answer, review: Review) -> str:
     results = answer.results
     plan, field = results.best_plan, results.field
@@ -57,10 +61,13 @@ def page(answer: Answer, review: Review) -> str:
     )
     return templates.get_template("report.html.j2").render(
         name=results.config.folder.name,
+        config=shlex.quote(str(results.config.path)),
         results=results,
         answer=answer,
         review=review,
         verified=answer.verified,
+        verdict=verdict(answer),
+        increment=answer.increment,
         money=answer.money,
         npv_money=answer.npv_money,
         words=wording,
@@ -68,7 +75,7 @@ def page(answer: Answer, review: Review) -> str:
         plan=plan,
         first_day=field.report_dates[0] if field and field.report_dates else None,
         over_start=results.npv(results.best) - results.npv(results.start),
-        economics=None if plan.is_base_case else answer.economics,
+        economics=None if plan.is_base_case else answer.increment.economics,
         volume=volume,
         oil=_Volumes(1e3, f"thousand {volume}") if large else _Volumes(1, volume),
         drilling=_drilling(answer) if "timeline" in pictures else [],
@@ -102,8 +109,8 @@ def _pictures(
         found["timeline"] = well_figures.timeline(plan, first, last)
     if not plan.is_base_case and (runs := results.runs(results.best)):
         found["production"] = figures.production(answer, runs)
-    if not plan.is_base_case and answer.economics:
-        found["cash_flow"] = figures.cash_flow(answer.economics, answer.money)
+    if not plan.is_base_case and (flow := answer.increment.economics):
+        found["cash_flow"] = figures.cash_flow(flow, answer.money)
     if spread:
         found["realizations"] = figures.realizations(answer, spread["marks"])
     return found
@@ -131,8 +138,9 @@ def _spread(answer: Answer) -> dict[str, Any]:
         "marks": percentiles(answer.npvs, weights),
         "rows": list(rows),
     }
-    if answer.gains is not None:
-        found["loss"] = float(np.average(answer.gains < 0, weights=weights))
+    if (gains := answer.increment.gains) is not None:
+        found["loss"] = float(np.average(gains < 0, weights=weights))
+        found["drilling"] = answer.has_rival and percentiles(gains, weights)
     return found
 
 

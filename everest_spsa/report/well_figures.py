@@ -155,7 +155,7 @@ def timeline(plan: Plan, first: date, last: date) -> Figure:
         well.name + (f" (rig {rig_of[well.name]})" if well.name in rig_of else "")
         for well in wells
     ]
-    axes.set_yticks(range(len(wells)), names, parse_math=False)
+    axes.set_yticks(range(len(wells)), names)
     axes.set(xlim=date2num([first, last]), ylim=(len(wells) - 0.5, -0.5))
     date_axis(axes)
     maps.legend(figure)

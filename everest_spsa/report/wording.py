@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date
 from itertools import groupby
 from typing import NamedTuple
 
 from everest_spsa.results.economics import Economics
 from everest_spsa.results.money import Money
+from forward_models.npv.prices import Prices
 from forward_models.plan.existing.model import Action
 from forward_models.plan.existing.wording import describe, instructions
 from forward_models.plan.model import Plan, Target, Well
@@ -17,10 +18,6 @@ from forward_models.reservoir.field import LENGTH_UNIT, METRES, VOLUME_UNIT, Fie
 
 PRESSURE_UNIT = {"METRIC": "bar", "FIELD": "psi", "LAB": "atm", "PVT-M": "atm"}
 GAS_UNIT = VOLUME_UNIT | {"FIELD": "Mscf"}
-WHAT_IF = (
-    "This is a what-if, from the search's own simulations. The study keeps its prices "
-    "and its answer."
-)
 
 
 def counted(count: int, noun: str) -> str:
@@ -53,7 +50,8 @@ def endings(economics: Economics, money: Money) -> str:
         how = "the earlier"
     return (
         f"The field stops {base} without the plan, and {plan} with it. Of the gain "
-        f"before capital, {money(ends.gain)} {money.unit} comes from {how} end."
+        f"over the base case, before capital, {money(ends.gain)} {money.unit} comes "
+        f"from {how} end."
     )
 
 
@@ -200,4 +198,12 @@ def idle(actions: Sequence[Action], field: Field | None) -> str:
     if not (actions and field):
         return ""
     named = "; ".join(describe(one, field) for one in actions)
-    return f"Leave out what gains no more than the time-step error: {named}."
+    return f"Leave out what adds too little to count as a gain: {named}."
+
+
+def free_actions(plans: Sequence[Plan], prices: Prices) -> Iterator[str]:
+    """Yield a sentence that names the actions with no cost, if there are any."""
+    taken = {(one.well, one.kind) for plan in plans for one in plan.actions}
+    if free := taken - {(cost.well, cost.action) for cost in prices.well_costs}:
+        named = ", ".join(f"{kind} of {well}" for well, kind in sorted(free))
+        yield f"well_costs: these actions have no entry, and count as free: {named}."

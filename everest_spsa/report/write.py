@@ -3,69 +3,92 @@
 from __future__ import annotations
 
 import json
-import shutil
-from pathlib import Path
+from collections.abc import Iterator
 
 from everest_spsa.report import wording
 from everest_spsa.report.answer import Answer, Option
+from everest_spsa.report.own_files import OwnFiles
 from everest_spsa.report.page import page
 from everest_spsa.report.perforations import Perforation, as_csv, perforations
+from everest_spsa.report.review import grid_property
 from everest_spsa.report.review.sections import Review
 from everest_spsa.report.survey import Measured, measured, survey_files
+from everest_spsa.report.verdict import verdict
 from everest_spsa.report.well_figures import LETTERS
 from everest_spsa.results.search import Results
-from forward_models.files import write_atomic
 from forward_models.plan.model import Plan
 from forward_models.plan.record import plan_record
 from forward_models.plan.schedule import schedule
 
 NO_DRILL_FOLDER = "without_drilling"
+PLAN_FOLDERS = (".", NO_DRILL_FOLDER, "simplified", "alternatives/?")
+PLAN_FILES = ("best.json", "infill.sch", "actions.csv", "perforations.csv")
+PLAN_FILES += ("perforations_md.csv", "surveys/*.dev", "surveys/*.rmswell")
 
 
 def write_result(results: Results, live: bool = False) -> str:
     """Write the files, and give the answer in a few lines. A `live` page reloads."""
     answer, folder = Answer(results), results.folder
-    review = Review(answer, live)
-    text, npv = page(answer, review), results.npv(results.best)
-    for name in ("simplified", "alternatives", "surveys"):
-        shutil.rmtree(folder / name, ignore_errors=True)
-    best, no_drill = results.plan(results.best.controls), answer.no_drill
-    more = {"npv_without_drilling": no_drill.npv} if no_drill else {}
-    _write_plan(results, best, folder, npv=npv, **more)
-    if not (answer.verified and best.drilled):  # its deck is that of another answer
-        shutil.rmtree(folder / NO_DRILL_FOLDER, ignore_errors=True)
-    if no_drill and best.drilled:
-        _write_plan(results, no_drill.plan, folder / NO_DRILL_FOLDER, npv=no_drill.npv)
-    others = zip(LETTERS, answer.alternatives, strict=False)
-    variants = {f"alternatives/{letter}": variant for letter, variant in others}
-    if answer.simplified:
-        variants["simplified"] = answer.simplified
-    for name, variant in variants.items():
-        _write_plan(results, variant.plan, folder / name, npv=npv + variant.change)
-    review.write_files(folder)
-    write_atomic(folder / "report.html", text)
+    own, review = OwnFiles(folder, print), Review(answer, live)
+    # A deck belongs to the answer only as long as the verification does.
+    if not answer.verified:
+        own.set_aside(folder / "deck")
+    if not (answer.verified and answer.verified.without_drilling):
+        own.set_aside(folder / NO_DRILL_FOLDER / "deck")
+    files = {folder / name: content for name, content in _files(answer, review)}
+    patterns = [f"{place}/{name}" for place in PLAN_FOLDERS for name in PLAN_FILES]
+    has_record = folder / "report.html" in own.recorded
+    for pattern in (*patterns, grid_property.NAME):
+        for path in sorted(set(folder.glob(pattern)) - files.keys()):
+            # With no record, a file of such a name may be of an earlier answer.
+            if path in own.recorded or not has_record:
+                own.remove(path)
+    for path, content in files.items():
+        own.write(path, content)
     return f"{summary(answer)}\nSee {folder / 'report.html'}"
 
 
-def _write_plan(results: Results, decided: Plan, folder: Path, **npvs: float) -> None:
+def _files(answer: Answer, review: Review) -> Iterator[tuple[str, str | bytes]]:
+    """Yield the name and the content of each file but the decks."""
+    results, no_drill = answer.results, answer.no_drill
+    best, npv = results.plan(results.best.controls), results.npv(results.best)
+    more = {"npv_without_drilling": no_drill.npv} if no_drill else {}
+    plans = {".": (best, {"npv": npv, **more})}
+    if no_drill and best.drilled:
+        plans[NO_DRILL_FOLDER] = no_drill.plan, {"npv": no_drill.npv}
+    for letter, variant in zip(LETTERS, answer.alternatives, strict=False):
+        plans[f"alternatives/{letter}"] = variant.plan, {"npv": npv + variant.change}
+    if simpler := answer.simplified:
+        plans["simplified"] = simpler.plan, {"npv": npv + simpler.change}
+    for folder, (plan, npvs) in plans.items():
+        for name, content in _plan_files(results, plan, npvs):
+            yield f"{folder}/{name}", content
+    if review.opportunity and results.field:
+        layers, currency = results.field.shape[2], answer.money.currency
+        text = grid_property.grdecl(review.opportunity, layers, currency)
+        yield grid_property.NAME, text
+    yield "report.html", page(answer, review)
+
+
+def _plan_files(
+    results: Results, decided: Plan, npvs: dict[str, float]
+) -> Iterator[tuple[str, str | bytes]]:
     plan, field = results.laid(decided), results.field
-    record = plan_record(plan, **npvs)
-    write_atomic(folder / "best.json", json.dumps(record, indent=2) + "\n")
-    first, laid = results.config.realizations[0], plan
+    yield "best.json", json.dumps(plan_record(plan, **npvs), indent=2) + "\n"
+    first, laid, head = results.config.realizations[0], plan, ""
     if plan.actions or not all(well.vertical for well in plan.wells):
-        laid = results.laid(decided, first)  # their keywords are one realization's
-    text = schedule(laid, results.study.field(first))
-    write_atomic(folder / "infill.sch", text.encode("latin-1"))
-    table = as_csv(Perforation._fields, perforations(plan, field))
-    write_atomic(folder / "perforations.csv", table)
-    (folder / "perforations_md.csv").unlink(missing_ok=True)
-    (folder / "actions.csv").unlink(missing_ok=True)
+        laid = results.laid(decided, first)
+        if results.is_ensemble:
+            head = f"-- These keywords are for realization {first} only.\n"
+    text = head + schedule(laid, results.study.field(first))
+    yield "infill.sch", text.encode("latin-1")
+    yield "perforations.csv", as_csv(Perforation._fields, perforations(plan, field))
     if steps := wording.steps(plan, field):
-        write_atomic(folder / "actions.csv", as_csv(wording.Step._fields, steps))
+        yield "actions.csv", as_csv(wording.Step._fields, steps)
     if rows := measured(plan, field):
-        write_atomic(folder / "perforations_md.csv", as_csv(Measured._fields, rows))
+        yield "perforations_md.csv", as_csv(Measured._fields, rows)
     for name, text in survey_files(plan).items():
-        write_atomic(folder / "surveys" / name, text)
+        yield f"surveys/{name}", text
 
 
 def summary(answer: Answer) -> str:
@@ -83,26 +106,12 @@ def summary(answer: Answer) -> str:
         lines += _without_drilling(answer, no_drill)
     if answer.economics and answer.economics.endings:
         lines.append(wording.endings(answer.economics, answer.money))
-    lines += filter(None, [answer.advice_against_drilling])
-    lines += filter(None, [wording.idle(answer.idle_actions, results.field)])
-    lines += results.notes
-    lines += [f"warning: {caveat}" for caveat in answer.caveats]
-    warnings = answer.verified.warnings if answer.verified else []
-    lines += [f"warning: the simulator says: {warning}" for warning in warnings]
+    lines += [f"note: {note}" for note in answer.notes]
     ending = results.history.stop_reason or "the run has not finished"
     count = results.history.simulations
     lines.append(f"{wording.counted(count, 'simulation')}; {ending}.")
-    if results.what_if:
-        lines.append(wording.WHAT_IF)
-    elif not answer.verified:
-        lines.append(
-            f"Not verified yet. Run: everest-spsa verify {results.config.path}"
-        )
-    elif answer.verified.passed:
-        lines.append(f"Verified on {answer.verified.deck}.")
-    else:
-        lines.append(f"NOT verified. {answer.verified.advice}")
-    return "\n".join(lines)
+    said = verdict(answer)
+    return "\n".join([*lines, said.line, said.details])
 
 
 def _without_drilling(answer: Answer, no_drill: Option) -> list[str]:

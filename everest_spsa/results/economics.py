@@ -1,9 +1,10 @@
-"""A plan's cash flow over the base case's, as the mean of the realizations."""
+"""A plan's cash flow over another plan's, as the mean of the realizations."""
 
 from __future__ import annotations
 
 import datetime as dt
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -68,8 +69,17 @@ class Economics(BaseModel):
         return (before + share * (after - before)).date()
 
 
+def over(flow: CashFlow, rival: CashFlow) -> CashFlow:
+    """Return a plan's cash flow less a rival plan's. Each stops on its own last day."""
+    saved = (
+        replace(payment, amount=-payment.amount, discounted=-payment.discounted)
+        for payment in rival.payments
+    )
+    return replace(flow, base=rival.case, payments=(*flow.payments, *saved))
+
+
 def economics(flows: Sequence[CashFlow], weights: Array) -> Economics:
-    """`flows` are each realization's increment over its base case."""
+    """`flows` are each realization's increment over its base case, or a rival."""
     days = flows[0].case.days
     paid_on = {_day_of(p.day, flow) for flow in flows for p in flow.lump_sums()}
     # Each day of a payment comes twice: before it is made, and after.

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
+from everest_spsa.plugin.journal.history import Evaluation
 from everest_spsa.results.search import Results
 from everest_spsa.search.problem import Array
 from forward_models.plan.model import Plan
@@ -17,6 +19,7 @@ class NoDrill(NamedTuple):
 
     plan: Plan
     npvs: Array
+    evaluation: Evaluation | None = None  # None if the search has not run it
 
 
 def best_without_drilling(results: Results) -> NoDrill | None:
@@ -25,30 +28,21 @@ def best_without_drilling(results: Results) -> NoDrill | None:
         return None
     known = []
     if found := results.leader(drilling=False):
-        known.append(NoDrill(results.plan(found.controls), results.npvs(found)))
+        known.append(NoDrill(results.plan(found.controls), results.npvs(found), found))
     if found is results.best:
         return known[0]
     best = results.plan(results.best.controls)
     can_change_nothing = not any(action.fixed for action in best.actions)
     if can_change_nothing and (npvs := _of_the_base_case(results)) is not None:
         known.append(NoDrill(replace(best.without_wells(), actions=()), npvs))
-    return max(known, key=lambda one: results.worth(*one), default=None)
+    return max(known, key=lambda one: results.worth(one.plan, one.npvs), default=None)
 
 
-def doubt_about_it(results: Results) -> str:
-    """Warn if the search has tried too few plans without a new well."""
-    if not (results.searched_actions and results.best_plan.drilled):
-        return ""
-    tried = 0
-    for controls in results.history.plans:
-        tried += not results.plan(controls).drilled
-        if tried >= results.searched_actions:
-            return ""
-    return (
-        f"Only {tried} of the plans tried drill nothing, for "
-        f"{results.searched_actions} possible actions. A better one may exist, and "
-        "drilling would then earn less. Raise the budget and run again."
-    )
+def tried_without_drilling(results: Results) -> int:
+    """Return how many plans tried drill nothing, counting up to one for each action."""
+    plans = map(results.plan, results.history.plans)
+    without = (plan for plan in plans if not plan.drilled)
+    return len(list(islice(without, results.searched_actions)))
 
 
 def _of_the_base_case(results: Results) -> Array | None:

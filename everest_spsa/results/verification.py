@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import hashlib
 import json
-from pathlib import Path
-from typing import Any
+import re
+from typing import Any, Literal
 
 from pydantic import BaseModel, ValidationError
 
@@ -15,7 +15,6 @@ from everest_spsa.results.no_drill import best_without_drilling
 from everest_spsa.results.search import Results
 from everest_spsa.study import provenance
 from forward_models.errors import InputError
-from forward_models.files import write_atomic
 from forward_models.plan.decode import Controls, SavedPlan, decode
 from forward_models.plan.record import plan_record
 
@@ -24,6 +23,11 @@ FORMAT = 2
 GAIN = "Gain over no infill"
 NO_DRILL = "Gain without drilling"
 TOLERANCE = 0.01  # the share of the NPV by which the search's may always be off
+# The time-step error excuses a gap only while the gap is too small to change the
+# decision: up to this share of the NPV or, for an NPV near 0, of the capital.
+MOST_OF_NPV, MOST_OF_CAPITAL = 0.1, 0.02
+Outcome = Literal["verified", "inconclusive", "differs"]
+_RESTART_FILE = re.compile(r"\.(F?UNRST|[XF]\d{4})$")
 
 
 class Comparison(BaseModel):
@@ -46,10 +50,18 @@ class Comparison(BaseModel):
     def time_step_error(self) -> float:
         return abs(self.unbroken - self.short_steps)
 
-    @property
-    def agrees(self) -> bool:
+    def largest_excused(self, capital: float) -> float:
+        """Return the gap beyond which no time-step error makes the two figures one."""
         size = max(abs(self.unbroken), abs(self.part_of))
-        return self.difference <= max(TOLERANCE * size, self.time_step_error)
+        return max(MOST_OF_NPV * size, MOST_OF_CAPITAL * capital)
+
+    def outcome(self, capital: float = 0.0) -> Outcome:
+        """Return whether the search's figure holds, for a plan that costs `capital`."""
+        size = max(abs(self.unbroken), abs(self.part_of))
+        if self.difference > max(TOLERANCE * size, self.time_step_error):
+            return "differs"
+        is_small = self.difference <= self.largest_excused(capital)
+        return "verified" if is_small else "inconclusive"
 
     def percent(self, amount: float) -> str:
         """Write an amount as a share of the unbroken NPV."""
@@ -95,10 +107,15 @@ class StoredVariant(BaseModel):
 
 
 class WithoutDrilling(BaseModel):
-    """The best plan with no new well. Its `change` is the search's figure."""
+    """The best plan with no new well. Its `change` is the search's figure.
+
+    `earned` and `drilling` are the best plan less this one: each realization's NPV,
+    and the cash flow.
+    """
 
     variant: StoredVariant
-    cash_flow: Economics
+    earned: list[float] = []
+    drilling: Economics | None = None
 
 
 class Extras(BaseModel):
@@ -131,8 +148,29 @@ class Verification(BaseModel):
     extras: Extras | None = None
 
     @property
+    def outcome(self) -> Outcome:
+        capital, drilling = self.cash_flow.capital, self.drilling
+        found = {total.outcome(capital) for total in self.totals}
+        if "differs" in found:
+            return "differs"
+        # Two plans can both hold, while the small difference between them does not.
+        tolerated = 2 * TOLERANCE * abs(self.gain.unbroken)
+        if drilling.difference > max(tolerated, drilling.largest_excused(capital)):
+            return "inconclusive"
+        return "inconclusive" if "inconclusive" in found else "verified"
+
+    @property
     def passed(self) -> bool:
-        return all(total.agrees for total in self.totals)
+        return self.outcome == "verified"
+
+    @property
+    def restarted(self) -> bool:
+        """Whether the deck that was run begins from a restart file."""
+        return any(_RESTART_FILE.search(name) for name in self.files)
+
+    @property
+    def run_name(self) -> str:
+        return "restarted" if self.restarted else "unbroken"
 
     @property
     def mean(self) -> Comparison:
@@ -147,27 +185,28 @@ class Verification(BaseModel):
         return next((one for one in self.totals if one.name == NO_DRILL), None)
 
     @property
-    def drilling_error(self) -> float:
-        """The time-step error of what the new wells add to the best plan without."""
-        shift = self.gain.short_steps - self.gain.unbroken
-        if without := self.no_drill_gain:
-            shift -= without.short_steps - without.unbroken
-        return abs(shift)
+    def drilling(self) -> Comparison:
+        """What the new wells add to the best plan without them."""
+        if not (without := self.no_drill_gain):
+            return self.gain
+        return Comparison(
+            name="What drilling earns",
+            search=self.gain.search - without.search,
+            unbroken=self.gain.unbroken - without.unbroken,
+            short_steps=self.gain.short_steps - without.short_steps,
+        )
 
     @property
     def outliers(self) -> str:
         """Name the realizations that disagree although the ensemble agrees."""
-        names = [one.name for one in self.realizations if not one.agrees]
+        names = [one.name for one in self.realizations if one.outcome() == "differs"]
         if not (names and self.passed):
             return ""
         shown = ", ".join(names[:5]) + (" and more" if len(names) > 5 else "")
         return (
-            f"On {len(names)} of the realizations ({shown}) the search's NPV does not "
-            "hold."
+            f"The search's NPV holds for the ensemble, but not on {len(names)} of its "
+            f"realizations ({shown}). The figures here are those of `verify`."
         )
-
-    def save(self, folder: Path) -> None:
-        write_atomic(folder / NAME, self.model_dump_json(indent=1) + "\n")
 
 
 def answer_digest(results: Results) -> str:

@@ -78,7 +78,9 @@ class RunDeck:
         future = forecast.text(by_date, forecast.short_step() if short_steps else None)
         head = "".join(_with_vectors(piece) for piece in flat[:cut])
         write_deck(case, f"{head}{future}END\n")
-        return Written(list(flattener.files), None, forecast.short_step())
+        return Written(
+            list(flattener.files), None, forecast.short_step(), forecast.times[-1]
+        )
 
 
 def _with_vectors(piece: Piece) -> str:

@@ -26,6 +26,7 @@ class Written(NamedTuple):
     files: list[Path]
     note: str | None
     short_step: float  # the length in days of what `short_steps` stands for
+    end: datetime
 
 
 def write_deck(
@@ -56,7 +57,9 @@ def write_deck(
     future = forecast.text(by_date, forecast.short_step() if short_steps else None)
     text = "".join(_with_room_and_vectors(head, _well_dimensions(model)))
     write_text(case, f"{text}{history}\n{future}END\n")
-    return Written(list(flattener.files), note, forecast.short_step())
+    return Written(
+        list(flattener.files), note, forecast.short_step(), forecast.times[-1]
+    )
 
 
 def _drilling_moment(model: Path) -> datetime | None:

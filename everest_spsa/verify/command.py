@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import math
 import os
-import shutil
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -13,7 +13,7 @@ import numpy as np
 
 from everest_spsa.report.write import NO_DRILL_FOLDER, write_result
 from everest_spsa.results.alternatives import Variant
-from everest_spsa.results.economics import economics
+from everest_spsa.results.economics import economics, over
 from everest_spsa.results.money import currency
 from everest_spsa.results.search import Results
 from everest_spsa.results.spread import cvar
@@ -40,6 +40,7 @@ from forward_models.simulator.run_info import simulated_by
 
 WORK_FOLDER = "verify-unfinished"
 MOST_WARNINGS = 8
+TABLE_DIGITS = 6  # of the largest amount, at the least
 
 
 def verify(
@@ -53,44 +54,51 @@ def verify(
     results = Results(Config.load(path))
     work = path.parent / WORK_FOLDER
     reruns = Reruns(results, work, queue, say)
-    (results.folder / NAME).unlink(missing_ok=True)
     best = results.plan(results.best.controls)
     try:
-        found, bases = _compare(reruns, say)
-        _leave_deck(reruns, best, results.folder, found.deck)
-        shutil.rmtree(results.folder / NO_DRILL_FOLDER / "deck", ignore_errors=True)
+        found, bases, flows = _compare(reruns, say)
+        decks = {results.folder: best}
         if results.changes_existing_wells and best.drilled:
-            plan = _compare_without_drilling(reruns, found, bases)
-            _leave_deck(reruns, plan, results.folder / NO_DRILL_FOLDER, found.deck)
-        found.save(results.folder)
+            rival = _compare_without_drilling(reruns, found, bases, flows)
+            decks[results.folder / NO_DRILL_FOLDER] = rival
         say(_table(results, found))
+        for parent, plan in decks.items():
+            write = partial(_write_deck, reruns, plan, found.deck)
+            reruns.result.write_folder(parent / "deck", write)
+        answer = _publish(reruns, found)
         if found.passed and not quick and not best.is_base_case:
             gain = results.mean(found.gains)
             found.extras = Comparisons(reruns, bases).extras(simplify_within, gain)
-            found.save(results.folder)
-            reruns.forget_the_rest()
+            answer = _publish(reruns, found)
     except SimulationError as error:
         raise SimulationError(
             f"{error}\nThe simulations are kept in {work}, and the same command goes "
             "on from there."
         ) from None
-    shutil.rmtree(work)
-    say(write_result(results))
+    reruns.clear_away()
+    say(answer)
     return found.passed
+
+
+def _publish(reruns: Reruns, found: Verification) -> str:
+    """Write the verification and the report, and return the answer in a few lines."""
+    text = found.model_dump_json(indent=1) + "\n"
+    reruns.result.write(reruns.results.folder / NAME, text)
+    return write_result(reruns.results)
 
 
 def _compare(
     reruns: Reruns, say: Callable[[str], None]
-) -> tuple[Verification, list[Rerun]]:
+) -> tuple[Verification, list[Rerun], list[CashFlow]]:
     results = reruns.results
     best = results.plan(results.best.controls)
     rows = _unbroken(reruns, best)
     written = [base.written for base, *_ in rows]
     for note in list(dict.fromkeys(filter(None, (one.note for one in written))))[:3]:
         say(note)
-    deck = (
-        "the study's copy of the deck" if written[0].note else written[0].files[0].name
-    )
+    deck = written[0].files[0].name
+    if any(one.note for one in written):
+        deck = "the study's copy of the deck"
     stage = f"simulating {deck} with and without the plan, with its own and short steps"
     reruns.simulate(stage, [rerun for row in rows for rerun in row])
     npvs, gains, flows = _values(reruns, rows, results.npvs(results.best))
@@ -110,15 +118,18 @@ def _compare(
         cash_flow=economics(flows, results.weights),
         warnings=_warnings(reruns, rows),
     )
-    return found, [base for base, *_ in rows]
+    return found, [base for base, *_ in rows], flows
 
 
 def _compare_without_drilling(
-    reruns: Reruns, found: Verification, bases: Sequence[Rerun]
+    reruns: Reruns,
+    found: Verification,
+    bases: Sequence[Rerun],
+    best: Sequence[CashFlow],
 ) -> Plan:
-    """Add the best plan that drills nothing to what was `found`, and give it."""
+    """Add the best plan that drills nothing to what was `found`, and return it."""
     results = reruns.results
-    plan, npvs = Comparisons(reruns, bases).without_drilling()
+    plan, npvs, _ = Comparisons(reruns, bases).without_drilling()
     rows = _unbroken(reruns, plan)
     stage = f"simulating {found.deck} with the best plan that drills nothing"
     reruns.simulate(stage, [rerun for row in rows for rerun in row])
@@ -127,9 +138,11 @@ def _compare_without_drilling(
     total.part_of = found.gain.unbroken
     found.totals.append(total)
     change = results.mean(npvs) - results.npv(results.best)
+    drilling = [over(own, rival) for own, rival in zip(best, flows, strict=True)]
     found.without_drilling = WithoutDrilling(
         variant=StoredVariant.of(Variant(plan, change)),
-        cash_flow=economics(flows, results.weights),
+        earned=[flow.npv for flow in drilling],
+        drilling=economics(drilling, results.weights),
     )
     return plan
 
@@ -221,11 +234,9 @@ def _advice(results: Results, simulator: str) -> str:
     )
 
 
-def _leave_deck(reruns: Reruns, plan: Plan, parent: Path, name: str) -> None:
-    """Write the deck with the plan in it where it can be run as it stands."""
+def _write_deck(reruns: Reruns, plan: Plan, name: str, folder: Path) -> None:
+    """Write the deck with the plan in it so that it can be run as it stands."""
     results = reruns.results
-    folder = parent / "deck"
-    shutil.rmtree(folder, ignore_errors=True)
     stem = Path(name).stem if Path(name).suffix else "CASE"
     for r in results.realizations:
         own = folder / f"realization-{r}" if results.is_ensemble else folder
@@ -233,17 +244,20 @@ def _leave_deck(reruns: Reruns, plan: Plan, parent: Path, name: str) -> None:
 
 
 def _table(results: Results, found: Verification) -> str:
+    size = max(abs(one.unbroken) for one in found.totals) or 1.0
+    decimals = max(TABLE_DIGITS - 1 - math.floor(math.log10(size)), 0)
     lines = []
     for one in found.totals:
         rows = (
             ("in the search", one.search, ""),
-            ("unbroken", one.unbroken, f"differs by {one.percent(one.difference)}"),
+            (found.run_name, one.unbroken, f"differs by {one.percent(one.difference)}"),
             (
-                f"unbroken, steps of {found.short_step_days:.3g} days",
+                f"{found.run_name}, steps of {found.short_step_days:.3g} days",
                 one.short_steps,
                 f"time-step error {one.percent(one.time_step_error)}",
             ),
         )
         lines.append(f"{one.name}, {currency(results.prices)}")
-        lines += [f"  {what:<28}{v:>15,.0f}  {note}".rstrip() for what, v, note in rows]
-    return "\n".join([*lines, *filter(None, [found.outliers])])
+        for what, amount, note in rows:
+            lines.append(f"  {what:<28}{amount:>15,.{decimals}f}  {note}".rstrip())
+    return "\n".join(lines)

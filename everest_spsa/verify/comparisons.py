@@ -49,7 +49,9 @@ class Comparisons:
         self._reruns.simulate("simulating the plan without its wells", [*best, *own])
         change = self._npvs(own, self._all) - self._npvs(best, self._all)
         plans = [known, NoDrill(rival, results.npvs(results.best) + change)]
-        return max(filter(None, plans), key=lambda one: results.worth(*one))
+        return max(
+            filter(None, plans), key=lambda one: results.worth(one.plan, one.npvs)
+        )
 
     def extras(self, simplify_within: float, gain: float) -> Extras:
         contributions, actions = self._contributions(), self._worth_of_actions()

@@ -3,19 +3,23 @@
 from __future__ import annotations
 
 import hashlib
+import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from datetime import timedelta
 from pathlib import Path
 
+from everest_spsa.report.own_files import RECORD, OwnFiles
 from everest_spsa.results.search import Results
 from everest_spsa.results.stored import with_priced_keys
 from everest_spsa.study import unbroken
 from everest_spsa.study.queue import Queue
 from everest_spsa.study.run_deck import RunDeck
-from everest_spsa.study.runs import Run, study_runs
+from everest_spsa.study.runs import Run, digest, study_runs
 from forward_models.complaints import complaints
 from forward_models.errors import InputError, SimulationError
+from forward_models.files import case_file
 from forward_models.npv import drilled, profiles
 from forward_models.npv.cash_flow import CashFlow
 from forward_models.npv.profiles import Profile
@@ -28,6 +32,12 @@ from forward_models.reservoir.summary import Summary
 from forward_models.simulator.run_info import simulated_by
 
 KEPT = "runs"  # the folder in result/ with the volumes of these simulations
+# In a realization's working folder: a case's files, its includes, and the queue's.
+_WORKING_FILE = re.compile(
+    r"(OWN|STUDY)(-SHORT)?-[0-9A-F]{10}\.[A-Z0-9_]+|include/(\d+_|EARLIER\.)[\w.]*"
+    r"|infill-[0-9a-f]{8}\.[\w-]+|\.(slurm|lsf)_submit_\w+\.sh|lsf_info\.json"
+)
+CLOCK_ERROR = timedelta(minutes=15)  # of a summary's single-precision time
 
 
 @dataclass(frozen=True)
@@ -59,7 +69,9 @@ class Reruns:
         self.results, self._folder, self._prices = results, folder, prices
         self._daily = npv.discounting == "daily"
         self.runs = study_runs(config, queue, say)
+        self.result, self._work = OwnFiles(results.folder, say), OwnFiles(folder, say)
         self._profiles: dict[Path, Profile] = {}
+        self._digests: dict[tuple[Path, int], str] = {}
 
     def write(
         self,
@@ -75,22 +87,26 @@ class Reruns:
         first_day = field.report_dates[0] if field and field.report_dates else None
         keywords = keywords_by_date(replace(plan, wells=plan.drilled), first_day)
         model = results.model_folder(realization) if own_deck else None
-        digest = hashlib.sha256(str(list(keywords.items())).encode()).hexdigest()
-        name = ["OWN" if model else "STUDY", digest[:10].upper()]
+        code = hashlib.sha256(str(list(keywords.items())).encode()).hexdigest()
+        name = ["OWN" if model else "STUDY", code[:10].upper()]
         label = ["base case" if plan.is_base_case else "plan"]
         if short_steps:
             name.insert(1, "SHORT")
             label.append("short steps")
         if results.is_ensemble:
             label.insert(0, f"realization {realization}")
-        case = case or self._folder / f"realization-{realization}" / "-".join(name)
+        working = self._folder / f"realization-{realization}" / "-".join(name)
+        case = case or working
+        self._work.make_way(case_file(working, "DATA"))
         case.parent.mkdir(parents=True, exist_ok=True)
         if model:
             written = unbroken.write_deck(model, case, keywords, short_steps)
         else:
             deck = RunDeck(results.config, realization)
             written = deck.write(case, keywords, short_steps)
-        run = Run(case, ", ".join(label), _stamps(written.files))
+        if case == working:
+            self._work.record(case_file(case, "DATA"))
+        run = Run(case, ", ".join(label), str(list(map(self._digest, written.files))))
         kept = results.folder / KEPT / f"{realization}-{self.runs.key(run)[:24]}.npz"
         return Rerun(run, plan, written, kept)
 
@@ -131,18 +147,36 @@ class Reruns:
             volumes(rerun), volumes(base) if base else None, wells
         )
 
-    def forget_the_rest(self) -> None:
-        """Delete the volumes that this `verify` had no use for."""
-        for path in (self.results.folder / KEPT).glob("*.npz"):
-            if path not in self._profiles:
-                path.unlink()
+    def clear_away(self) -> None:
+        """Delete the simulations' working files, and leave any others."""
+        for folder in self._folder.glob("realization-*/"):
+            for path in sorted(folder.rglob("*")):
+                if _WORKING_FILE.fullmatch(path.relative_to(folder).as_posix()):
+                    if path in self._work.recorded:  # a deck, which may be edited
+                        self._work.make_way(path)
+                    path.unlink(missing_ok=True)
+        (self._folder / RECORD).unlink(missing_ok=True)
+        for folder in sorted(self._folder.glob("**/"), reverse=True):
+            with suppress(OSError):
+                folder.rmdir()
+
+    def _digest(self, path: Path) -> str:
+        """Return the digest of an include, which many decks share."""
+        key = path, path.stat().st_mtime_ns
+        if key not in self._digests:
+            self._digests[key] = digest([path])
+        return self._digests[key]
 
     def _is_kept(self, rerun: Rerun) -> bool:
-        if rerun.kept not in self._profiles and (found := profiles.load(rerun.kept)):
-            with suppress(InputError):  # it lacks a key that is priced now
+        # What is damaged, or lacks a key that is priced now, is simulated again.
+        with suppress(InputError):
+            if rerun.kept not in self._profiles and (
+                found := profiles.load(rerun.kept)
+            ):
                 valuation = Valuation.of_run(self._prices, found.run, self._daily)
                 with_priced_keys(found, valuation)
-                self._profiles[rerun.kept] = found
+                if found.wells and _is_whole(found.run, rerun):
+                    self._profiles[rerun.kept] = found
         return rerun.kept in self._profiles
 
     def _keep(self, rerun: Rerun) -> None:
@@ -156,13 +190,13 @@ class Reruns:
             "warnings": complaints(case, [*names, *old]),
         }
         run = read_volumes(case, keys, new, names)
+        self.result.make_way(rerun.kept)
         profiles.save(rerun.kept, record, 0.0, run, keys)
+        self.result.record(rerun.kept)
         found = profiles.load(rerun.kept)
         assert found
         self._profiles[rerun.kept] = found
 
 
-def _stamps(files: Sequence[Path]) -> str:
-    return str(
-        [(path.name, path.stat().st_size, path.stat().st_mtime_ns) for path in files]
-    )
+def _is_whole(run: Summary, rerun: Rerun) -> bool:
+    return run.date(run.days[-1]) >= rerun.written.end - CLOCK_ERROR

@@ -98,7 +98,7 @@ def test_an_unfinished_ensemble_with_failures(tmp_path):
     config.journal.write_text("".join(lines[:-1]) + '{"batch":[{"contr')
     best, page = report(config)
     assert best["npv"] == pytest.approx(2e6)
-    assert "The run has not finished" in page
+    assert "the run has not finished" in page
     assert "Chance of a loss<b>30%" in page
     assert "<li>realization 7</li>" in page
 
@@ -140,7 +140,7 @@ def test_names_from_the_users_files_stay_text(study):
     field = Field(study / "model" / "field.npz")
     wells = [type(w)(r"$\nope{$<i>", w.type, w.cells) for w in field.wells]
     write_field(field.path, field.units, field.room, wells, field.arrays())
-    edit(study / "prices.yml", "USD", '"<U>"')
+    edit(study / "prices.yml", "USD", "'<U>$^{$'")
     config = Config(study / "config.yml")
     run(config, lambda *_: 5.0, budget=3)
     page = report(config)[1]

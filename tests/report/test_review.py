@@ -65,7 +65,7 @@ def test_the_cross_validated_error_is_that_of_leaving_each_plan_out():
     assert estimator.cross_validated_error() == pytest.approx(expected, rel=1e-3)
 
 
-@pytest.mark.parametrize(("budget", "may_pay"), [(6, True), (100, False)])
+@pytest.mark.parametrize(("budget", "may_pay"), [(6, True), (50, False)])
 def test_more_simulations_are_advised_until_the_search_has_settled(
     study, budget, may_pay
 ):

@@ -46,7 +46,7 @@ def test_a_right_answer_is_verified_and_leaves_a_deck_that_runs(here, capsys):
     config = init(write(here / "A.DATA", DECK), *words)
     edit(config.path, "[1.0, 1.0, 1.0]", "[1.0, 0.97, 1.0]")
     config = searched(Config(config.path))
-    assert "Not verified." in report(config)[1]
+    assert "Not verified" in report(config)[1]
     capsys.readouterr()
     found, page = verify(config)
     printed = capsys.readouterr().out
@@ -54,7 +54,7 @@ def test_a_right_answer_is_verified_and_leaves_a_deck_that_runs(here, capsys):
         words in printed
         for words in ("in the search", "unbroken  ", "steps of 10 days")
     )
-    assert "<b>Verified</b> on A.DATA" in page
+    assert "Verified on A.DATA" in page
     assert not (config.folder / "verify-unfinished").exists()
 
     deck = (
@@ -138,7 +138,7 @@ def test_without_a_base_the_gain_is_held_to_its_own_error(study):
     assert gain["search"] == pytest.approx(increment, rel=1e-6)
     assert whole["unbroken"] < -5e8 < gain["unbroken"]
     error = abs(gain["unbroken"] - gain["short_steps"]) / 1e6
-    assert f"move the gain by {float(f'{error:.2g}'):.10g} million" in page
+    assert f"the base case by {float(f'{error:.2g}'):.10g} million" in page
 
 
 def test_simplification_piece_by_piece(study):

@@ -4,6 +4,7 @@ import json
 import re
 import shutil
 
+import numpy as np
 import pytest
 
 from benchmarks import decks, harness
@@ -71,12 +72,69 @@ def test_a_well_that_only_does_what_a_valve_does_is_not_drilled(study):
 def test_actions_that_lose_leave_the_base_case_as_the_rival(study):
     config = with_actions(study, least_gain=5e6)
     run(config, table({(1, 0, 0): 40}), budget=1)
-    assert "Only 0 of the plans tried drill nothing, for 2" in report(config)[1]
+    assert "only 0 of the plans tried drill nothing, for 2" in report(config)[1]
     run(config, table({(1, 0, 0): 40}), budget=8)
     best, page = report(config)
     assert (best["npv"], best["npv_without_drilling"]) == (40e6, 0)
     assert "Leave the field as it is" in page
     assert "of the plans tried drill nothing" not in page
+
+
+def cards(page):
+    return dict(
+        re.findall(r"<div>([^<]+)<b>([^<]+)</b><small>[^<]*without drill", page)
+    )
+
+
+def test_the_risk_of_drilling_is_measured_against_the_plan_without(here):
+    paths = [
+        write(here / f"R{n}.DATA", DECK.replace("35*80 35*400 35*60", permeability))
+        for n, permeability in enumerate(["35*80 35*400 35*60", "35*30 35*900 35*20"])
+    ]
+    study = init(*paths, "--no-restart", years="1").folder
+    text = (study / "config.yml").read_text()
+    drill = CONTROLS.partition("  - name: existing_shut")[0]
+    text = re.sub(r"(?s)controls:\n.*?\n\n", drill, text, count=1)
+    write(study / "config.yml", text.replace("max_simulations:", "# "))
+    edit(study / "wells.yml", "    diameter:", "    i: 5\n    j: 3\n    diameter:")
+    with (study / "wells.yml").open("a") as wells:
+        wells.write(
+            "existing:\n  - {name: OLDI, rate: 250}\n  - {name: OLDP, rate: 200}\n"
+        )
+    config = searched(Config(study / "config.yml"), budget=2)
+    with_well, without = (
+        np.array(one.realizations)[:, 0] for one in Results(config).history.evaluations
+    )
+    # At this cost the well pays on average, and loses in one realization.
+    more = 0.7 * min(with_well - without) + 0.3 * max(with_well - without)
+    assert min(with_well) > more > 0
+    edit(study / "prices.yml", "800000", f"{8e5 + more:f}")
+    before = cards(report(config)[1])
+    assert before["Chance of a loss"] == "50%"
+
+    found, page = verify(config, "--quick")
+    assert cards(page)["Chance of a loss"] == "50%"
+    drilling = found["without_drilling"]["drilling"]
+    assert found["without_drilling"]["earned"] == pytest.approx(
+        with_well - without - more, abs=1e-3 * more
+    )
+    cheap = write(here / "cheap.yml", (study / "prices.yml").read_text())
+    edit(cheap, "value: 440,", f"value: {drilling['break_even']:f},")
+    simulator, cash = config.step("infill_flow").simulator, []
+    for folder in (study / "result", study / "result" / "without_drilling"):
+        own = sorted(folder.glob("deck/*/*.DATA"))
+        cash.append([decks.plain_cash(deck, simulator, cheap, []) for deck in own])
+    assert np.mean(np.subtract(*cash)) == pytest.approx(8e5 + more, rel=1e-3)
+    for shown in (before, cards(page)):
+        price = float(shown["Break-even oil price of drilling"].split()[0])
+        assert price == pytest.approx(drilling["break_even"], rel=0.005)
+        assert shown["Payback of drilling"] == before["Payback of drilling"]
+
+    del found["without_drilling"]["earned"], found["without_drilling"]["drilling"]
+    write(study / "result" / "verification.json", json.dumps(found))
+    page = report(config)[1]
+    assert "Verified on R0.DATA" in page and "as the search ran both" in page
+    assert cards(page)["Chance of a loss"] == "50%"
 
 
 def test_both_plans_are_verified_and_their_decks_give_their_npvs(here):

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from everest_spsa.results.alternatives import Variant, distinct
-from everest_spsa.results.economics import economics
+from everest_spsa.results.economics import economics, over
 from everest_spsa.results.money import Money
 from everest_spsa.results.spread import cvar
 from forward_models.npv.drilled import DrilledWell
@@ -67,6 +67,21 @@ def test_the_later_end_and_the_break_even_price_under_an_economic_limit():
     # At 6 both stop after a year, and the plan's 10 more units pay its 60. With today's
     # dates held fixed, the answer would be 260 / 37.
     assert found.break_even == pytest.approx(6)
+
+
+def test_against_a_rival_each_plan_has_its_own_capital_and_last_day():
+    limit = {"economic_limit": True, "operating_costs": {"per_year": 100}}
+    # The plan earns 200, 50 and 20 for 60. The rival earns 150 and 10 for 20.
+    base = [20, 9, 5, 1]
+    plan = flow([30, 15, 12, 5], base, 60, **limit)
+    rival = flow([25, 11, 5, 1], base, 20, **limit)
+    found = economics([over(plan, rival)], np.ones(1))
+    assert found.discounted == pytest.approx([0, -40, 10, 50, 70, 70])
+    assert (found.capital, found.payback) == (40, date(2021, 10, 20))
+    assert found.endings.base == [date(2023, 1, 1)]
+    # At 7 the rival stops after a year, and the plan after two: 315 - 200 - 60 + 20
+    # is the rival's 175 - 100.
+    assert found.break_even == pytest.approx(7)
 
 
 def test_an_ensemble_is_weighted():

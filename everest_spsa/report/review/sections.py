@@ -2,22 +2,18 @@
 
 from __future__ import annotations
 
-from pathlib import Path
 from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
 from everest_spsa.report import wording
 from everest_spsa.report.answer import Answer
-from everest_spsa.report.review import charts, grid_property
+from everest_spsa.report.review import charts
 from everest_spsa.results.economics import OIL
 from everest_spsa.results.money import significant
 from everest_spsa.results.review import sensitivity
-from everest_spsa.results.review.model import StudyModel
 from everest_spsa.results.review.opportunity import opportunity
-from everest_spsa.results.review.outlook import Outlook
 from everest_spsa.results.review.sensitivity import Reign
-from forward_models.files import write_atomic
 
 
 class Lead(NamedTuple):
@@ -35,9 +31,7 @@ class Review:
     def __init__(self, answer: Answer, live: bool = False) -> None:
         self._answer, self._results = answer, (results := answer.results)
         self.live = live
-        model = StudyModel.of(results)
-        self.outlook = Outlook.of(results, model)
-        self.opportunity = opportunity(results, model) if model else None
+        self.opportunity = opportunity(results, answer.model) if answer.model else None
         flows = results.flows(results.best)
         self.swings = sensitivity.swings(results) if flows else []
         self.oil_price = sensitivity.oil_price(flows[0]) if flows else None
@@ -62,16 +56,6 @@ class Review:
                 self.opportunity, results.best_plan, results.field, money
             )
         return found
-
-    def write_files(self, folder: Path) -> None:
-        path, field = folder / grid_property.NAME, self._results.field
-        if self.opportunity and field:
-            currency = self._answer.money.currency
-            write_atomic(
-                path, grid_property.grdecl(self.opportunity, field.shape[2], currency)
-            )
-        else:
-            path.unlink(missing_ok=True)
 
     def _lead(self, reign: Reign, price: float) -> Lead:
         results = self._results

@@ -53,7 +53,7 @@ def opportunity(results: Results, model: StudyModel) -> Opportunity | None:
         return None
     name, gain = "NPV", results.mean_gain()
     if gain is not None:
-        name, npv = "gain", npv - results.npv(results.best) + gain
+        name, npv = "gain over the base case", npv - results.npv(results.best) + gain
     sites = np.array(sorted(set().union(*tried)), dtype=np.intp)
     error = model.estimator.cross_validated_error()
     return Opportunity(name, npv, deviation, sites, error)

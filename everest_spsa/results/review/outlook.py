@@ -9,26 +9,28 @@ import numpy as np
 from everest_spsa.plugin.journal.history import History, Values
 from everest_spsa.results.review.model import StudyModel
 from everest_spsa.results.search import Results
-from everest_spsa.search.default import MIN_EVALUATIONS
+from forward_models.plan.decode import control_name
 
+# The budget that `init` gives, for each control: plans, or simulations where a plan
+# may run on a part of the ensemble.
+PLANS_A_CONTROL, SIMULATIONS_A_CONTROL = 10, 30
 RECENT = 1 / 3  # of the simulations
 WORTH_HAVING = 0.01  # of what the search has gained over its start
 
 
 class Outlook(NamedTuple):
-    """`recent` is the share of the gain over the start that came lately."""
+    """`effort` is the share of the usual budget that is spent, and `recent` the share
+    of the gain over the start that came lately.
+    """
 
     plans: int
-    usual_plans: int
+    effort: float
     recent: float
     nothing_left: bool = False
 
     @classmethod
     def of(cls, results: Results, model: StudyModel | None) -> Outlook:
         history = results.history
-        assert history.header
-        controls = history.header["controls"].values()
-        free = sum(control["min"] < control["max"] for control in controls)
         losses = {
             tuple(e.controls): e.score.value
             for e in history.evaluations
@@ -43,11 +45,11 @@ class Outlook(NamedTuple):
         known = sorted((tried[plan], loss) for plan, loss in losses.items())
         recent = recent_share(known, history.simulations)
         nothing_left = (history.stop_reason or "").startswith("no ")
-        return cls(len(history.plans), MIN_EVALUATIONS * free, recent, nothing_left)
+        return cls(len(history.plans), _effort(results), recent, nothing_left)
 
     @property
     def is_young(self) -> bool:
-        return self.plans < self.usual_plans
+        return self.effort < 1
 
     @property
     def is_rising(self) -> bool:
@@ -56,6 +58,22 @@ class Outlook(NamedTuple):
     @property
     def more_may_pay(self) -> bool:
         return not self.nothing_left and (self.is_young or self.is_rising)
+
+
+def _effort(results: Results) -> float:
+    history, options = results.history, results.config.options
+    assert history.header and options
+    # An action counts as one control, since its date and rate matter only if it is on.
+    controls = results.searched_actions
+    for name, control in history.header["controls"].items():
+        of_action = (parts := control_name(name)) and parts.group.action
+        controls += control["min"] < control["max"] and not of_action
+    spent, usual = len(history.plans), PLANS_A_CONTROL * controls
+    if options.max_simulations and results.is_ensemble:
+        # That search stops short of its budget by up to two whole plans.
+        whole = (usual - 2) * len(results.realizations)
+        spent, usual = history.simulations, min(whole, SIMULATIONS_A_CONTROL * controls)
+    return spent / max(usual, 1)
 
 
 def _first_tried(history: History) -> dict[Values, int]:
