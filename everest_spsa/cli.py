@@ -19,6 +19,7 @@ from everest_spsa.init.proposal.request import ACTIONS, ALGORITHMS, DECISIONS, S
 from everest_spsa.study.queue import Queue
 from forward_models.arguments import positive_count
 from forward_models.errors import InputError, reported
+from forward_models.limits import MAX_CORES, MAX_YEARS
 
 QUEUES = ("local", "slurm", "lsf", "torque")
 
@@ -314,12 +315,14 @@ def _queue(args: argparse.Namespace) -> Queue | None:
                 "disagree. They mean the same, so give only one."
             )
         options["num_cpu"] = args.cores
+    if not 1 <= _number(str(options.get("num_cpu", 1))) <= MAX_CORES:
+        raise InputError(f"--cores or num_cpu: give from 1 to {MAX_CORES} cores.")
     return Queue(args.queue, options) if args.queue or options else None
 
 
 def _count(text: str) -> int:
-    if not text.isdecimal() or int(text) > 999:
-        raise argparse.ArgumentTypeError(f"{text} is no whole number from 0 to 999")
+    if not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"{text} is no whole number from 0 up")
     return int(text)
 
 
@@ -332,8 +335,10 @@ def _number(text: str) -> float:
 
 
 def years(text: str) -> float:
-    if not 0 < _number(text) <= 200:
-        raise argparse.ArgumentTypeError(f"{text} is not above 0 and at most 200")
+    if not 0 < _number(text) <= MAX_YEARS:
+        raise argparse.ArgumentTypeError(
+            f"{text} is not above 0 and at most {MAX_YEARS}"
+        )
     return float(text)
 
 

@@ -133,6 +133,10 @@ def _describe(model: type[BaseModel], error: Any) -> str:
         return f"{place}: unknown field. {_advice(model, error['loc'])}"
     if error["type"] == "missing":
         return f"{place}: missing. Add it."
+    if error["type"] == "too_long":
+        return (
+            f"{place}: more than the limit of {error['ctx']['max_length']}. Give fewer."
+        )
     message = error["msg"].removeprefix("Value error, ")
     if isinstance(error["input"], str | int | float):
         message += f" (found {error['input']!r:.40})"

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from itertools import pairwise
 
+from forward_models.errors import InputError
+from forward_models.limits import MAX_REPORT_STEPS
 from forward_models.reservoir.deck import Piece
 from forward_models.reservoir.summary import DAY
 from forward_models.reservoir.timeline import step_ends, woven
@@ -50,6 +52,11 @@ class Forecast:
         """
         by_date = by_date or {}
         texts: dict[date, str] = dict.fromkeys(self._cuts(step_days), "")
+        if len(texts) > MAX_REPORT_STEPS:
+            raise InputError(
+                f"{self.pieces[0].path}: in steps of {step_days:g} days, the forecast "
+                f"passes the limit of {MAX_REPORT_STEPS} report steps. Shorten it."
+            )
         texts |= {day: keywords for day, keywords in by_date.items() if day}
         return by_date.get(None, "") + woven(self.pieces, texts, self.start, self.hours)
 

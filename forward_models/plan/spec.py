@@ -10,12 +10,15 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from forward_models.dates import Date
+from forward_models.limits import MAX_NEW_WELLS, MAX_RIGS
 from forward_models.plan.existing.spec import ExistingSpec
 from forward_models.plan.paths.spec import PathFields, PathFileFields
 from forward_models.plan.values import (
     Datum,
     Fraction,
     GroupName,
+    Layer,
+    Limited,
     Name,
     NotNegative,
     Ordinal,
@@ -36,7 +39,7 @@ TYPES: tuple[WellType, ...] = ("producer", "injector")
 
 class Region(Model):
     keyword: str = "FIPNUM"
-    values: Annotated[list[int], BeforeValidator(as_list), Field(min_length=1)]
+    values: Annotated[list[int], BeforeValidator(as_list), Field(min_length=1), Limited]
 
 
 class EconomicLimits(Model):
@@ -77,7 +80,7 @@ class Duty(Model):
     thp: Positive | None = None
     alq: NotNegative | None = None
     keywords: WellKeywords = Field(default_factory=dict)
-    changes: list[DutyChange] = Field(default_factory=list)
+    changes: Annotated[list[DutyChange], Limited] = Field(default_factory=list)
 
     @model_validator(mode="after")
     def _suits_the_type(self) -> Self:
@@ -87,13 +90,15 @@ class Duty(Model):
         if days != sorted(set(days)):
             raise ValueError("changes: list the dates in rising order, each once.")
         settings: list[Duty | DutyChange] = [self, *self.changes]
+        lift_table = None
         for day, given in zip([None, *days], settings, strict=True):
             place = f"changes, on {day}: " if day else ""
             if self.type == "injector" and (given.economic_limits or given.alq):
                 raise ValueError(
                     f"{place}economic_limits and alq are for producers. Remove them."
                 )
-            if (given.thp or given.alq) and not self.on(day).lift_table:
+            lift_table = lift_table if given.lift_table is None else given.lift_table
+            if (given.thp or given.alq) and not lift_table:
                 raise ValueError(
                     f"{place}thp and alq need a lift_table. Add its number."
                 )
@@ -115,7 +120,7 @@ class WellSpec(Duty, PathFields):
     diameter: Positive
     skin: float = 0.0
     datum: Datum | None = None
-    layers: Annotated[list[Ordinal], Field(min_length=1)] | None = None
+    layers: Annotated[list[Layer], Field(min_length=1)] | None = None
     zones: Annotated[list[Zone], Field(min_length=1)] | None = None
     i: Ordinal | None = None
     j: Ordinal | None = None
@@ -176,7 +181,7 @@ class Rig(Model):
 
     name: str
     wells: list[str] | None = None
-    unavailability: list[Absence] = Field(default_factory=list)
+    unavailability: Annotated[list[Absence], Limited] = Field(default_factory=list)
 
     def can_drill(self, well: str, spud: dt.date, ready: dt.date) -> bool:
         away = any(a.start < ready and spud <= a.stop for a in self.unavailability)
@@ -184,16 +189,18 @@ class Rig(Model):
 
 
 class WellsFile(PathFileFields):
-    wells: list[WellSpec] = Field(default_factory=list)
-    existing: list[ExistingSpec] = Field(default_factory=list)
+    wells: list[WellSpec] = Field(default_factory=list, max_length=MAX_NEW_WELLS)
+    existing: Annotated[list[ExistingSpec], Limited] = Field(default_factory=list)
     field: Path | None = None
     min_spacing: NotNegative = 0.0
     polygon: Path | None = None
     region: Region | None = None
     search_area: Annotated[Literal["oil", "anywhere"], Word] = "anywhere"
     min_interval: NotNegative = 0.0
-    rigs: Annotated[list[Rig], RigCount] = Field(default_factory=list)
-    periods: Annotated[list[Date], BeforeValidator(as_list)] = Field(
+    rigs: Annotated[list[Rig], RigCount] = Field(
+        default_factory=list, max_length=MAX_RIGS
+    )
+    periods: Annotated[list[Date], BeforeValidator(as_list), Limited] = Field(
         default_factory=list
     )
     prices: Path | None = None

@@ -8,6 +8,8 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, WrapValidator
 
+from forward_models.limits import MAX_ENTRIES, MAX_LAYERS, MAX_RIGS
+
 # These say how a well is run, and nothing of its place, so they suit any well.
 WELL_KEYWORDS = (
     *("WLIFTOPT", "WTEST", "WGRUPCON", "WVFPEXP", "WVFPDP", "WELDRAW", "WECONINJ"),
@@ -43,8 +45,10 @@ def _zone(value: object) -> tuple[int, int]:
     """Read `[1, 4]`, `1-4` or `3`."""
     text = "-".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
     match = re.fullmatch(r"\s*(\d{1,5})\s*(?:-\s*(\d{1,5})\s*)?", text)
-    if not match or not 1 <= int(match[1]) <= int(match[2] or match[1]):
-        raise ValueError("write a zone as [first layer, last layer], counted from 1")
+    if not match or not 1 <= int(match[1]) <= int(match[2] or match[1]) <= MAX_LAYERS:
+        raise ValueError(
+            f"write a zone as [first layer, last layer], from 1 to {MAX_LAYERS}"
+        )
     return int(match[1]), int(match[2] or match[1])
 
 
@@ -72,8 +76,10 @@ def _rigs(value: object) -> object:
     """Take a count for that many rigs that can drill any well at any time."""
     if isinstance(value, list):
         return value
-    if not re.fullmatch(r"[1-9]\d?", str(value).strip()):
-        raise ValueError("give the number of rigs, from 1 to 99, or a list of them")
+    if str(value).strip() not in map(str, range(1, MAX_RIGS + 1)):
+        raise ValueError(
+            f"give the number of rigs, from 1 to {MAX_RIGS}, or a list of them"
+        )
     return [{"name": str(n + 1)} for n in range(int(str(value)))]
 
 
@@ -82,7 +88,9 @@ GroupName = Annotated[str, AfterValidator(_group_name)]
 Zone = Annotated[tuple[int, int], BeforeValidator(_zone)]
 NotNegative = Annotated[float, Field(ge=0)]
 Word = BeforeValidator(lambda text: str(text).strip().lower())
-Ordinal = Annotated[int, Field(ge=1)]
+Ordinal = Annotated[int, Field(ge=1, le=10**6)]
+Layer = Annotated[int, Field(ge=1, le=MAX_LAYERS)]
+Limited = Field(max_length=MAX_ENTRIES)
 Positive = Annotated[float, Field(gt=0)]
 Fraction = Annotated[float, Field(ge=0, le=1)]
 Uptime = Annotated[float, Field(gt=0, le=1)]

@@ -14,10 +14,12 @@ from datetime import datetime, timedelta
 from pathlib import Path
 
 from forward_models.errors import InputError
+from forward_models.limits import MAX_REPORT_STEPS
 
 MAX_INCLUDE_DEPTH = 20
 MAX_INCLUDES = 20_000
 MAX_FILE_BYTES = 2 * 10**9
+MAX_ITEMS = 1_000_000  # in a keyword that we read, with its repeat counts written out
 
 SECTIONS = "RUNSPEC GRID EDIT PROPS REGIONS SOLUTION SUMMARY SCHEDULE"
 MONTHS = "JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC"
@@ -75,6 +77,7 @@ _NOT_A_KEYWORD = re.compile(
 _ITEM = re.compile(
     r"--[^\n]*|'[^'\n]*'|\"[^\"\n]*\"|/[^\n]*\n?|(?:(?!--)[^\s/,'\"])+", re.ASCII
 )
+_REPEAT = re.compile(r"(\d*)\*(.*)", re.ASCII)
 _BARE_PATH = re.compile(r"(?:\s|--[^\n]*\n)*+([^\s'\"]+/[^\s/]+)", re.ASCII)
 
 
@@ -119,6 +122,7 @@ class _Scanner:
         self.section = section
         self.aliases: dict[str, str] = {}
         self.includes = 0
+        self.steps = 0.0
 
     def file(
         self, path: Path, parents: tuple[Path, ...]
@@ -193,12 +197,30 @@ class _Scanner:
         line = text.count("\n", 0, word.start()) + 1
         raise InputError(f"{path}, line {line}: {name} is not closed. Add a /.")
 
+    def _count(self, piece: Piece) -> None:
+        """Refuse a keyword that is too large, before anything writes it out."""
+        repeats = (_REPEAT.match(item) for record in piece.records for item in record)
+        items = sum(float(repeat[1] or 1) if repeat else 1 for repeat in repeats)
+        steps = {"TSTEP": items, "TIME": items, "DATES": len(piece.records)}
+        self.steps += steps.get(piece.name, 0)
+        if self.steps > MAX_REPORT_STEPS:
+            raise InputError(
+                f"{piece.path}: {piece.name} takes the schedule past the limit of "
+                f"{MAX_REPORT_STEPS} report steps. Use fewer and longer steps."
+            )
+        if items > MAX_ITEMS:
+            raise InputError(
+                f"{piece.path}: {piece.name} has more than the limit of {MAX_ITEMS} "
+                "items. Check its repeat counts (N*)."
+            )
+
     def _piece(
         self, name: str, path: Path, text: str, records: list[list[str]]
     ) -> Piece:
         if name in SECTIONS.split():
             self.section = name
         piece = Piece(name, self.section, path, text, records)
+        self._count(piece)
         if name == "PATHS":
             for record in records:  # as in OPM, the first meaning of an alias holds
                 self.aliases.setdefault(record[0], record[-1])
@@ -248,7 +270,7 @@ def expand(record: list[str]) -> list[str]:
     """Write out repeat counts: `2*5` is two fives, and `1*` a default (empty)."""
     items: list[str] = []
     for item in record:
-        repeat = re.fullmatch(r"(\d{0,6})\*(.*)", item)
+        repeat = _REPEAT.fullmatch(item)
         items += [repeat[2]] * int(repeat[1] or 1) if repeat else [item]
     return items
 

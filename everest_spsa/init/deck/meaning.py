@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -10,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from forward_models.errors import InputError
+from forward_models.limits import MAX_CELLS, MAX_LAYERS
 
 Cell = tuple[int, int, int]
 
@@ -68,8 +70,14 @@ def read_meaning(deck: Path) -> Meaning:
         raise InputError(f"OPM cannot read the deck: {error}") from None
     if "DUALPORO" in parsed or "DUALPERM" in parsed:
         raise InputError("DUALPORO: dual-porosity models are not supported.")
+    shape = tuple(item.get_int(0) for item in parsed["DIMENS"][0])
+    if shape[2] > MAX_LAYERS or math.prod(shape) > MAX_CELLS:
+        raise InputError(
+            f"DIMENS: the limits are {MAX_LAYERS} layers and {MAX_CELLS} cells. Use a "
+            "coarser grid."
+        )
     return Meaning(
-        shape=tuple(item.get_int(0) for item in parsed["DIMENS"][0]),
+        shape=shape,
         units=next((u for u in ("FIELD", "LAB", "PVT-M") if u in parsed), "METRIC"),
         phases=frozenset(p for p in ("OIL", "WATER", "GAS") if p in parsed),
         wells=wells,
@@ -113,6 +121,8 @@ def _wells(deck: Any) -> list[DeckWell]:
 def _apply(keyword: str, record: Any, well: DeckWell) -> None:
     if keyword == "COMPDAT":
         i, j, top, bottom = (_cell(record[n]) for n in range(1, 5))
+        if bottom - top > MAX_LAYERS:
+            raise ValueError(f"COMPDAT of {well.name} names a layer outside the grid.")
         for k in range(top, bottom + 1):
             well.cells[i or well.head[0], j or well.head[1], k] = None
     elif keyword.startswith("WCONINJ"):

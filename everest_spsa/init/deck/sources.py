@@ -7,10 +7,16 @@ from pathlib import Path
 
 from everest_spsa.study.deck_text import most_alike
 from forward_models.errors import InputError
+from forward_models.limits import MAX_REALIZATIONS
 from forward_models.reservoir.deck import Swap, scan
 
 
 def sources(decks: Sequence[Path], variants: Sequence[Path]) -> list[tuple[Path, Swap]]:
+    if (count := len(variants or decks)) > MAX_REALIZATIONS:
+        raise InputError(
+            f"{count} realizations are more than the limit of {MAX_REALIZATIONS}. Give "
+            "fewer decks, or fewer --realizations."
+        )
     if not variants:
         return [(deck, Path) for deck in decks]
     if len(decks) > 1:

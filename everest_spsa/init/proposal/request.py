@@ -6,6 +6,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from forward_models.errors import InputError
+from forward_models.limits import MAX_LATERALS, MAX_NEW_WELLS
 
 ALGORITHMS = ("spsa/default", "spsa/paper")
 SHAPES = ("vertical", "deviated", "horizontal")
@@ -66,8 +67,12 @@ class Wanted:
                 "--shape, --laterals, --optimize and --per-layer are for new wells, "
                 "and --producers 0 asks for none. Leave them out."
             )
-        if self.laterals < 0:
-            raise InputError("--laterals: give 0 or more.")
+        if self.count > MAX_NEW_WELLS:
+            raise InputError(
+                f"--producers and --injectors: give at most {MAX_NEW_WELLS} in all."
+            )
+        if not 0 <= self.laterals <= MAX_LATERALS:
+            raise InputError(f"--laterals: give from 0 to {MAX_LATERALS}.")
         if self.laterals and self.shape == "vertical":
             raise InputError(
                 "--laterals: a vertical well has none. Add --shape horizontal."

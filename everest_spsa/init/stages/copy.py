@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import shutil
 from collections.abc import Sequence
 from pathlib import Path
@@ -14,6 +15,7 @@ from everest_spsa.init.request import Request
 from everest_spsa.init.restart.ways import UNBROKEN
 from everest_spsa.study.runs import write_deck
 from forward_models.errors import InputError
+from forward_models.limits import MAX_YEARS
 from forward_models.reservoir.deck import Swap
 from forward_models.reservoir.grid_file import connection_room
 from forward_models.simulator.programs import command_for
@@ -29,6 +31,12 @@ def copy_decks(request: Request, cases: Sequence[tuple[Path, Swap]]) -> list[Cop
         label = f"realization {number}, " if is_ensemble else ""
         folder = request.study / "model" / name
         model = DeckCopy(deck, swap, folder, request.date, large_files)
+        years = model.times[-1].year - model.drilling.year
+        if years > MAX_YEARS and not request.period.years:
+            raise InputError(
+                f"{deck}: the schedule runs {years} years beyond --date, and the limit "
+                f"is {MAX_YEARS}. Give --years."
+            )
         # A cluster's node may have a simulator that this machine lacks.
         if not (request.queue and request.queue.is_cluster):
             command_for(deck, request.simulator, swap)
@@ -37,7 +45,7 @@ def copy_decks(request: Request, cases: Sequence[tuple[Path, Swap]]) -> list[Cop
         (bench / "model").unlink(missing_ok=True)
         (bench / "model").symlink_to(model.folder)
         meaning = _meaning(model, bench)
-        runspec = _well_dimensions(model.records("WELLDIMS"), meaning, request.room)
+        runspec = _well_dimensions(model, meaning, request.room)
         copies.append(Copied(number, label, model, bench, meaning, runspec, vectors))
     _require_alike(copies)
     request.say(_drilling_date(copies[0].model, request))
@@ -62,9 +70,11 @@ def _meaning(model: DeckCopy, bench: Path) -> Meaning:
     return meaning
 
 
-def _well_dimensions(given: list[list[str]], meaning: Meaning, room: int) -> str:
-    items = given[-1] if given else []
+def _well_dimensions(model: DeckCopy, meaning: Meaning, room: int) -> str:
+    items = [[], *model.records("WELLDIMS")][-1]
     items = items + [""] * (4 - len(items))
+    if not all(re.fullmatch(r"\+?\d{0,6}", item) for item in items[:4]):
+        raise InputError(f"{model.deck}: WELLDIMS: give whole numbers below a million.")
     wells, connections, groups, members = (int(item or 0) for item in items[:4])
     groups = max(groups, len(meaning.parents))
     needed = [

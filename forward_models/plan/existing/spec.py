@@ -15,7 +15,7 @@ from pydantic import (
 )
 
 from forward_models.dates import Date, parse_date
-from forward_models.plan.values import Ordinal, Positive, Word, Zone, as_list
+from forward_models.plan.values import Layer, Limited, Positive, Word, Zone, as_list
 from forward_models.schema import Model
 
 Phase = Literal["liquid", "oil", "water", "gas"]
@@ -49,8 +49,8 @@ class Conversion(Injection):
 
 
 Rate = Annotated[float, AfterValidator(_above_zero)]
-Rates = Annotated[list[Rate], BeforeValidator(as_list), Field(min_length=1)]
-Layers = Annotated[list[Ordinal], BeforeValidator(as_list), Field(min_length=1)]
+Rates = Annotated[list[Rate], BeforeValidator(as_list), Field(min_length=1), Limited]
+Layers = Annotated[list[Layer], BeforeValidator(as_list), Field(min_length=1)]
 
 
 class ExistingSpec(Model):

@@ -7,8 +7,10 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from forward_models.limits import MAX_LATERALS
 from forward_models.plan.values import (
     Fraction,
+    Limited,
     NotNegative,
     Positive,
     Word,
@@ -73,8 +75,8 @@ class PathFields(Model):
     zone: Zone | None = None
     azimuth: float | None = None
     length: NotNegative | None = None
-    depth: Annotated[list[Fraction], BeforeValidator(as_list)] | None = None
-    laterals: list[Lateral] = Field(default_factory=list)
+    depth: Annotated[list[Fraction], BeforeValidator(as_list), Limited] | None = None
+    laterals: list[Lateral] = Field(default_factory=list, max_length=MAX_LATERALS)
     platform: str | None = None
     dogleg: Annotated[float, Field(gt=0, le=90)] | None = None
     min_length: NotNegative = 0.0
@@ -112,4 +114,4 @@ class PathFields(Model):
 class PathFileFields(Model):
     """Those of the file."""
 
-    platforms: list[Platform] = Field(default_factory=list)
+    platforms: Annotated[list[Platform], Limited] = Field(default_factory=list)
