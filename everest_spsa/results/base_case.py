@@ -122,8 +122,8 @@ class BaseCases:
 def _require_groups(prices: Prices, wells: Sequence[WellSpec], base: Summary) -> None:
     """Refuse a priced group that neither the base case nor a new well has."""
     duties = [duty for well in wells for duty in (well, well.alternative) if duty]
-    groups = [one.group for duty in duties for one in (duty, *duty.changes)]
-    new = {group.upper() for group in groups if group}
+    new = {duty.group.upper() for duty in duties}
+    new |= {c.group.upper() for duty in duties for c in duty.changes if c.group}
     for key in (key for key in prices.keys if key[0] == "G"):
         name = name_in(key) or ""
         if name not in new and name[:NAME_LENGTH] not in base.names:

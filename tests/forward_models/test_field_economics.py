@@ -35,6 +35,7 @@ PLAN_VALUE = 100 * 0.8 + 30 * 0.64 + 10 * 0.512 - 20 * 0.512  # of a longer-live
 @pytest.fixture
 def npv(here):
     write(here / "prices.yml", PRICES)
+    write(here / "CASE.DATA", "START\n 1 JAN 2020 /\nSCHEDULE\nTSTEP\n 4*365 /\n")
     write_summary("BASE", YEARS, BASE)
 
     def run(vectors, *more, drilled=("NEW",), base=True, shut=()):
@@ -160,6 +161,7 @@ def test_any_cumulative_key_can_be_priced(here, key):
 
 def test_a_total_that_a_restart_begins_again_is_carried_on(here):
     write(here / "prices.yml", "prices: {FLPT: [{date: 2020-01-01, value: 1}]}")
+    write(here / "CASE.DATA", "START\n 1 JAN 2020 /\nSCHEDULE\nTSTEP\n 4*365 /\n")
     write_summary("OLD", YEARS[:2], {"FLPT": [100, 200]})
     write_summary("CASE", YEARS[2:], {"FLPT": [70, 120]}, restart="OLD", step=2)
     main(["--case", "CASE"])
