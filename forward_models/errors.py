@@ -5,6 +5,7 @@ from __future__ import annotations
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from io import TextIOWrapper
 
 
 class InputError(ValueError):
@@ -18,6 +19,8 @@ class SimulationError(RuntimeError):
 @contextmanager
 def reported(program: str) -> Iterator[None]:
     """Turn those errors, and the file system's, into a message and exit code 1."""
+    if isinstance(sys.stdout, TextIOWrapper):  # for a name that the terminal lacks
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         yield
     except (InputError, SimulationError) as error:

@@ -1,6 +1,7 @@
 """A name stays a name in the tables, YAML and commands that we write."""
 
 import csv
+import io
 import shlex
 
 import pytest
@@ -9,6 +10,7 @@ from ruamel.yaml import YAML
 from everest_spsa.cli import main
 from everest_spsa.init.proposal.rendering import _one_line
 from everest_spsa.report.perforations import as_csv
+from forward_models.errors import reported
 from forward_models.schema import read_yaml
 from tests.helpers import write
 
@@ -34,3 +36,11 @@ def test_the_command_that_init_prints_can_be_pasted(monkeypatch, capsys):
     main(["init", "A.DATA", "--output", "Ola's #2"])
     words = shlex.split(capsys.readouterr().out.partition("run: ")[2], comments=True)
     assert words == ["everest-spsa", "check", "Ola's #2/config.yml"]
+
+
+def test_a_name_that_the_terminal_cannot_show_ends_no_command(monkeypatch):
+    terminal = io.TextIOWrapper(io.BytesIO(), "ascii", write_through=True)
+    monkeypatch.setattr("sys.stdout", terminal)
+    with reported("program"):
+        print("Ø")
+    assert terminal.buffer.getvalue() == b"\\xd8\n"

@@ -64,7 +64,7 @@ class Field:
             )
         with refusing_damage(path):
             meta = json.loads(str(self["meta"]))
-            self.format = require_format(path, meta["format"], FORMAT)
+            require_format(path, meta["format"], FORMAT)
             self.shape: tuple[int, int, int] = tuple(meta["shape"])
             self.units: str = meta["units"]
             self.room: int = meta["room"]

@@ -55,7 +55,9 @@ def read_polygon(path: Path) -> shapely.Geometry:
             parts.append([])
             continue
         names = set(range(len(headings) if columns else 0)) - set(columns.values())
-        cells = _cells(_without_comment(line, names, delimiter, place), place)
+        cells = _cells(
+            _without_comment(line, names, delimiter, place), delimiter, place
+        )
         if not any(cells):
             continue
         if not width and _is_heading(cells, bool(columns)):
@@ -151,7 +153,8 @@ def _without_comment(line: str, names: set[int], delimiter: str, place: str) -> 
         )
     for mark in _COMMENT.finditer(re.sub('"[^"]*"', lambda m: "_" * len(m[0]), line)):
         before = line[: mark.start()]
-        *earlier, cell = _cells(f"{before}_{delimiter}", place)  # _ is for the mark
+        # _ stands for the mark, so the last cell is the one that it is in.
+        *earlier, cell = _cells(f"{before}_{delimiter}", delimiter, place)
         after_number = cell.endswith(" _") and _number(cell[:-2]) is not None
         in_name = len(earlier) in names and before.rstrip()[-1:] not in ("", '"')
         if after_number or not in_name:
@@ -159,11 +162,14 @@ def _without_comment(line: str, names: set[int], delimiter: str, place: str) -> 
     return line
 
 
-def _cells(line: str, place: str) -> list[str]:
+def _cells(line: str, delimiter: str, place: str) -> list[str]:
+    """Return a line's cells. `delimiter` is that of the heading, if there is one."""
     line = line.strip(" ")
     bare = re.sub('"[^"]*"', "", line)
     marks = [mark for mark in ";\t|" if mark in bare]
-    if not marks and "," in bare and not re.search(r"\d,\d+ +[-+]?\d+,\d", bare):
+    if delimiter and delimiter in bare:
+        marks = [delimiter]
+    elif not marks and "," in bare and not re.search(r"\d,\d+ +[-+]?\d+,\d", bare):
         marks = [","]
     split = csv.reader([line], delimiter=[*marks, " "][0], skipinitialspace=True)
     cells = [cell.strip() for cell in next(split)]
@@ -215,7 +221,8 @@ def _columns(cells: list[str]) -> dict[str, int]:
 def _area(rings: list[list[Corner]], path: Path) -> shapely.Geometry:
     if not rings or min(len(set(ring)) for ring in rings) < 3:
         raise InputError(
-            f"{path}: a polygon needs three corners or more, `x y` a line."
+            f"{path}: a polygon needs three corners or more, `x y` a line. If a column "
+            "names the polygons, check the spelling there."
         )
     polygons = [shapely.Polygon(ring) for ring in rings]
     for polygon in polygons:

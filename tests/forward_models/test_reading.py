@@ -99,6 +99,7 @@ def test_thousands_separators_that_leave_no_doubt(tmp_path, x):
         ("X,Y,Name", "{x},{y},Lease #{n}"),
         ("X,Y,Name", '{x},{y},"Lease #{n}, north" # a note; or two'),
         ("X,Y,Name", "{x},{y},#{n}"),
+        ("X,Y,Name", "{x},{y},A;B|{n}"),
         ("X,Y,ID", "{x},{y},{n} # corner {x}, {y}"),
         ("Lease #;X;Y\n# from the map", "Block -- {n};{x};{y} -- corner {x}"),
         ("Name,X,Y", "Lease #{n},{x},{y}"),

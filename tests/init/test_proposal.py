@@ -134,7 +134,7 @@ def test_an_ensemble_gets_a_budget_in_simulations(tmp_path):
 
 @pytest.mark.parametrize("realizations", [(), (0, 1)])
 def test_the_papers_method_gets_only_options_that_it_has(tmp_path, realizations):
-    wanted = Wanted(algorithm="paper")
+    wanted = Wanted(algorithm="spsa/paper")
     _, config = written(tmp_path, layered(tmp_path), wanted, realizations)
     assert config.options.gradients >= 1
     assert config.optimization["max_function_evaluations"] == 50
@@ -151,8 +151,6 @@ def test_plain_yaml_reads_the_names_as_they_are(tmp_path):
     [
         ({"producers": 0}, "at least one well"),
         ({"producers": 2, "injectors": -1}, "at least one well"),
-        ({"algorithm": "spsa/best"}, "Choose from spsa/default, spsa/paper"),
-        ({"optimize": ["rates"]}, "'rates' is not known"),
         ({"laterals": 1}, "Add --shape horizontal"),
         ({"shape": "deviated", "per_layer": True}, "Leave the flag out"),
     ],

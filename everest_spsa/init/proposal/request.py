@@ -48,19 +48,6 @@ class Wanted:
                 "--producers and --injectors: ask for at least one well, or add "
                 "--existing to search the existing wells alone."
             )
-        if self.algorithm in ("default", "paper"):
-            object.__setattr__(self, "algorithm", f"spsa/{self.algorithm}")
-        for flag, given, known in (
-            ("--algorithm", [self.algorithm], ALGORITHMS),
-            ("--shape", [self.shape], SHAPES),
-            ("--optimize", self.optimize, DECISIONS),
-            ("--existing", self.existing, ACTIONS),
-        ):
-            if unknown := [word for word in given if word not in known]:
-                raise InputError(
-                    f"{flag}: {unknown[0]!r} is not known. Choose from "
-                    f"{', '.join(known)}."
-                )
         of_new_wells = self.shape != "vertical" or self.optimize or self.per_layer
         if of_new_wells and not self.count:
             raise InputError(
