@@ -38,7 +38,7 @@ CHECKS: tuple[Check, ...] = (
     base_case.same_simulator,
     settings.run_paths,
     settings.budget,
-    settings.advisable,
+    settings.time_limit,
     settings.objective,
     settings.cvar,
     queue.cores,

@@ -21,18 +21,10 @@ def run_paths(study: Study) -> Iterator[str]:
         )
 
 
-def advisable(study: Study) -> Iterator[str]:
-    config, place = study.config, f"{study.name}: optimization"
-    if config.options and "convergence_tolerance" in config.optimization:
-        yield Advice(
-            f"{place}.convergence_tolerance: SPSA stops on max_blocked instead."
-        )
-    flow = config.step("infill_flow")
-    if (
-        flow
-        and not flow.timeout
-        and not config.data.get("simulator", {}).get("max_runtime")
-    ):
+def time_limit(study: Study) -> Iterator[str]:
+    flow = study.config.step("infill_flow")
+    of_everest = study.config.data.get("simulator", {}).get("max_runtime")
+    if flow and not (flow.timeout or of_everest):
         yield Advice(
             f"{study.name}: infill_flow: a hung run would block. Add --timeout."
         )

@@ -127,7 +127,7 @@ def test_a_check_that_breaks_is_named_and_the_others_go_on(five_spot):
         raise KeyError("x")
 
     config = config_with(five_spot, **steps(WELLS, "infill_flow --case CASE", NPV))
-    broken, other = findings(config, [odd_keys, settings.advisable])
+    broken, other = findings(config, [odd_keys, settings.time_limit])
     assert broken == "the check of odd keys could not be made: KeyError('x')"
     assert isinstance(broken, Advice)
     assert "Add --timeout" in other

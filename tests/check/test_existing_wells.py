@@ -64,7 +64,7 @@ def test_an_action_is_paid_on_its_day_and_a_shut_well_costs_no_more(study):
     both = Edit("{name: P3, shut: 2022-07-01}, " + CONVERT, {})
     free = stepped(study, both)
     paid = (
-        "operating_costs: {per_well_year: 365e3}\nwell_costs:\n"
+        "economic_limit: false\noperating_costs: {per_well_year: 365e3}\nwell_costs:\n"
         "  - {well: P3, action: shut, value: 1e5}\n"
         "  - {well: P3, action: convert, value: 1e9}\n"
     )

@@ -12,6 +12,7 @@ from everest_spsa.check.plan.schedule import whole_decks
 from everest_spsa.study.files import Study
 from everest_spsa.study.schedule.holding import ParsedDeck, lapses
 from forward_models.errors import InputError
+from forward_models.npv.drilled import DrilledWell, cost_fault
 from forward_models.plan.decode import Controls, build, control_name
 from forward_models.plan.existing.decide import require_existing
 from forward_models.plan.existing.keywords import UNDONE_BY
@@ -41,16 +42,12 @@ def costs(study: Study) -> Iterator[str]:
     names = (control_name(control.name) for control in study.config.controls)
     acted_on = {name.well for name in names if name and name.group.action}
     acted_on |= {entry.name for entry in study.spec.existing}
-    priced = {cost.well for cost in study.prices.well_costs if cost.action}
     for cost in study.prices.well_costs:
         if cost.action:
             require_existing(cost.well, Setting(study.spec, field), place)
-        elif cost.well in acted_on - priced:
-            yield (
-                f"{place}: {cost.well} is an existing well, so an entry with no "
-                "`action` is never paid. Give it the action that it prices, such as "
-                "`action: shut`, or remove it."
-            )
+    for well in sorted(acted_on):
+        if fault := cost_fault(study.prices, DrilledWell(well, action="shut")):
+            yield fault
 
 
 def conflicts(study: Study) -> Iterator[str]:

@@ -1,4 +1,4 @@
-"""Checks of the controls: their types, their bounds and the start."""
+"""Checks of the controls: their types and their bounds."""
 
 from __future__ import annotations
 
@@ -6,7 +6,6 @@ from collections.abc import Iterator
 
 from everest_spsa.plugin.problem.variables import integer_advice
 from everest_spsa.study.files import Study
-from forward_models.errors import InputError
 from forward_models.plan.decode import control_name
 
 
@@ -25,13 +24,8 @@ def control_types(study: Study) -> Iterator[str]:
 def bounds(study: Study) -> Iterator[str]:
     if not study.config.step("infill_wells"):
         return
-    try:
-        field = study.field()
-    except InputError:
-        field = None  # reported with the wells
+    field = study.field()
     for control in study.config.controls:
-        if control.min > control.max:
-            yield f"{study.name}: control {control.name}: min is above max. Swap them."
         if (parts := control_name(control.name)) and control.enabled:
             low, high = parts.group.limits(field)
             if control.min < low or control.max > high:
