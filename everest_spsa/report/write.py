@@ -22,8 +22,8 @@ from forward_models.plan.schedule import schedule
 
 NO_DRILL_FOLDER = "without_drilling"
 PLAN_FOLDERS = (".", NO_DRILL_FOLDER, "simplified", "alternatives/?")
-PLAN_FILES = ("best.json", "infill.sch", "actions.csv", "perforations.csv")
-PLAN_FILES += ("perforations_md.csv", "surveys/*.dev", "surveys/*.rmswell")
+PLAN_FILES = ["best.json", "infill.sch", "actions.csv", "perforations.csv"]
+PLAN_FILES += ["perforations_md.csv", "surveys/*.dev", "surveys/*.rmswell"]
 
 
 def write_result(results: Results, live: bool = False) -> str:

@@ -34,8 +34,9 @@ from forward_models.simulator.run_info import simulated_by
 KEPT = "runs"  # the folder in result/ with the volumes of these simulations
 # In a realization's working folder: a case's files, its includes, and the queue's.
 _WORKING_FILE = re.compile(
-    r"(OWN|STUDY)(-SHORT)?-[0-9A-F]{10}\.[A-Z0-9_]+|include/(\d+_|EARLIER\.)[\w.]*"
-    r"|infill-[0-9a-f]{8}\.[\w-]+|\.(slurm|lsf)_submit_\w+\.sh|lsf_info\.json"
+    r"(OWN|STUDY)(-SHORT)?-[0-9A-F]{10}(-3PHASE)?\.[A-Z0-9_]+"
+    r"|include/(\d+_|EARLIER\.)[\w.]*"
+    r"|.*infill-[0-9a-f]{8}\.[\w.-]+|\.(slurm|lsf)_submit_\w+\.sh|lsf_info\.json"
 )
 CLOCK_ERROR = timedelta(minutes=15)  # of a summary's single-precision time
 

@@ -120,7 +120,7 @@ def test_verify_keeps_the_users_files_and_repeats_what_is_damaged(
 
 
 def test_a_kept_run_is_named_by_the_content_of_its_includes(study, monkeypatch):
-    monkeypatch.setattr(deck_text, "LINK_ABOVE_BYTES", 0)
+    monkeypatch.setattr(deck_text, "INLINE_BYTES", 0)
     (study / "model" / "sources.json").unlink()
     include = study / "model" / "more.inc"
     include.write_text("MULTX\n 105*1.0 /\n")

@@ -30,11 +30,13 @@ def on_the_hill(controls, _):
 
 
 def test_the_exported_map_has_each_column_in_its_place(study):
+    edit(study / "prices.yml", "USD", '"US\\nD"')
     config = Config(study / "config.yml")
     run(config, on_the_hill, budget=25)
     page = report(config)[1]
     assert "Opportunity map (an estimate)" in page
     text = (study / "result" / "opportunity.grdecl").read_text()
+    assert "in US D.\n" in text
     gain, deviation, allowed = (
         np.array(numbers.split(), float).reshape((7, 5, 3), order="F")
         for numbers in re.findall(r"(?s)\nOPPORT..\n(.*?)/", text)

@@ -5,13 +5,11 @@ import json
 import re
 import shlex
 import shutil
+from types import SimpleNamespace
 
 import pytest
 
-from everest_spsa.init.proposal.config_file import (
-    EVALUATIONS_A_CONTROL,
-    simulation_budget,
-)
+from everest_spsa.init.proposal import config_file
 from everest_spsa.results.review import outlook
 from everest_spsa.results.verification import NO_DRILL, Comparison, Verification
 from everest_spsa.study.config import Config
@@ -105,9 +103,32 @@ def test_a_run_of_inits_budget_that_has_stopped_rising_is_settled(study, capsys)
     assert "the run has not finished" in verdict_of(config, capsys)
 
 
-def test_the_usual_budget_is_that_of_init():
-    assert outlook.PLANS_A_CONTROL == EVALUATIONS_A_CONTROL
-    assert simulation_budget(10, 7) == 2 * 10 + 7 * outlook.SIMULATIONS_A_CONTROL
+@pytest.mark.parametrize("count", [1, 2, 3, 40])
+def test_the_usual_budget_is_that_of_init(count):
+    """Two controls of a new well and an action with its date count as three."""
+    names = ["well_i.A", "well_j.A", "existing_shut.P", "existing_shut_date.P"]
+    header = {"controls": {name: {"min": 0, "max": 9} for name in names}}
+    most = config_file.simulation_budget(count, 3) if count > 1 else None
+    plans = 3 * config_file.EVALUATIONS_A_CONTROL
+    # On an ensemble, the search may leave less than two whole plans unspent.
+    simulations = min(most, plans * count) - 2 * count + 1 if most else plans
+
+    def effort(share):
+        history = SimpleNamespace(
+            header=header,
+            plans=range(int(share * plans)),
+            simulations=share * simulations,
+        )
+        results = SimpleNamespace(
+            history=history,
+            config=SimpleNamespace(options=SimpleNamespace(max_simulations=most)),
+            searched_actions=1,
+            realizations=range(count),
+            is_ensemble=count > 1,
+        )
+        return outlook._effort(results)
+
+    assert effort(0.25) < 1 <= effort(1)
 
 
 def test_free_actions_are_named_and_the_command_can_be_pasted(study, capsys):

@@ -13,6 +13,7 @@ NAME = "opportunity.grdecl"
 
 def grdecl(found: Opportunity, layers: int, currency: str) -> str:
     """Every cell of a column has the column's value."""
+    currency = " ".join(currency.split())  # a line break would end the comment
     allowed = np.isfinite(found.value)
     lines = [
         "-- An estimate by everest-spsa, from the simulations of its search.",
