@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from everest_spsa.check.finding import Advice
 from everest_spsa.study.files import Study
 from everest_spsa.study.queue import configured_queue, machine_cores
-from forward_models.simulator.launch import launch, starts_mpi_itself
+from forward_models.simulator.launch import is_flow_itself, launch, starts_mpi_itself
 from forward_models.simulator.options import threads_in
 from forward_models.simulator.run_info import processes_of
 
@@ -47,13 +47,16 @@ def base_processes(study: Study) -> Iterator[str]:
     flow = study.config.step("infill_flow")
     base = study.file("infill_npv", "base", study.config.realizations[0])
     program = flow and shutil.which(flow.simulator or "flow")
-    if not (flow and base and program) or starts_mpi_itself(program):
+    # What a script starts, or a cluster's node, shows only when infill_npv compares.
+    if not (flow and base and program and is_flow_itself(program)):
         return
-    planned = launch([program], "", flow.options, flow.cores).processes
-    if (recorded := processes_of(base)) and recorded != planned:
-        yield Advice(
+    possible = {launch([program], "", flow.options, flow.cores).processes}
+    if configured_queue(study.config.data.get("simulator", {})).is_cluster:
+        possible = {1, max(flow.cores // threads_in(flow.options), 1)}
+    if (recorded := processes_of(base)) and recorded not in possible:
+        yield (
             f"{study.name}: infill_flow: the base case ran with a process count of "
-            f"{recorded}, and the candidates would run with {planned}. The small "
+            f"{recorded}, and the candidates would run with {max(possible)}. The small "
             "difference in the field's production would count as gain. Restore "
             "--cores, or run `init` again with the cores that you want."
         )
@@ -75,6 +78,3 @@ def server_time_limit(study: Study) -> Iterator[str]:
             f"no more time than one simulation (max_runtime {server_limit:g} s). Add "
             "`server: {queue_system: {name: local}}`."
         )
-
-
-THOROUGH = (cores, base_processes, server_time_limit)

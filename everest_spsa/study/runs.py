@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import hashlib
 import json
+import re
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from everest_spsa.study.config import Config
@@ -13,12 +14,17 @@ from everest_spsa.study.queue import Queue, configured_queue, machine_cores
 from everest_spsa.study.simulations import Runner
 from forward_models.errors import SimulationError
 from forward_models.files import case_file, write_atomic
+from forward_models.reservoir.outline import read_outline
+from forward_models.reservoir.restart_file import report_steps
+from forward_models.reservoir.summary import read_summary
 from forward_models.simulator.launch import starts_mpi_itself
+from forward_models.simulator.logs import case_files
 from forward_models.simulator.options import threads_in
 from forward_models.simulator.programs import default_simulator, simulator_version
 from forward_models.simulator.queued import Job, Outcome
 
 _FINISHED = "FINISHED"  # the ending of the file that marks a complete simulation
+_RESULTS = re.compile(r"\.(F?(SMSPEC|UNSMRY|UNRST|EGRID|INIT)|[SAXF]\d{4})")
 
 
 @dataclass(frozen=True)
@@ -64,11 +70,13 @@ class Runs:
         labels = {run.case: run.label for run in runs if not outcomes[run.case]}
 
         def done(job: Job, outcome: Outcome) -> None:
+            outcome = replace(outcome, error=outcome.error or _incomplete(job.case))
             outcomes[job.case] = outcome
             if outcome.error:
                 self._failed[job.case, keys[job.case]] = outcome
             else:
                 record = {"key": keys[job.case], "seconds": outcome.seconds}
+                record["sizes"] = _result_sizes(job.case)
                 write_atomic(case_file(job.case, _FINISHED), json.dumps(record))
 
         if labels:
@@ -106,7 +114,24 @@ class Runs:
             record = json.loads(case_file(case, _FINISHED).read_bytes())
         except (OSError, ValueError):
             return self._failed.get((case, key))
-        return Outcome(record["seconds"]) if record["key"] == key else None
+        intact = record["key"] == key and record.get("sizes") == _result_sizes(case)
+        return Outcome(record["seconds"]) if intact else None
+
+
+def _incomplete(case: Path) -> SimulationError | None:
+    """Return why a finished run's summary or restart file is not whole, if so."""
+    try:
+        read_summary(case, ()).require_reports(read_outline(case).reports)
+        if (restart := case_file(case, "UNRST")).exists():
+            report_steps(restart)
+    except SimulationError as error:
+        return error
+    return None
+
+
+def _result_sizes(case: Path) -> dict[str, int]:
+    files = case_files(case_file(case, "DATA"), _RESULTS)
+    return {path.name: path.stat().st_size for path in files}
 
 
 def study_runs(config: Config, queue: Queue | None, say: Callable[[str], None]) -> Runs:

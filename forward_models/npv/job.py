@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from argparse import Namespace
 from dataclasses import replace
 from datetime import datetime
@@ -13,26 +12,15 @@ from forward_models.arguments import PLAN_FILE
 from forward_models.errors import InputError, SimulationError
 from forward_models.files import case_file, read_json, write_atomic
 from forward_models.npv import drilled, profiles
+from forward_models.npv.base_case import history_days, require_comparable
 from forward_models.npv.cash_flow import CashFlow
 from forward_models.npv.prices import Prices, load_prices
 from forward_models.npv.profiles import PlanRecord
 from forward_models.npv.value import Drilled, Valuation, midnight
 from forward_models.npv.volumes import read_volumes
-from forward_models.reservoir.deck import report_times, scan
+from forward_models.reservoir.outline import read_outline
 from forward_models.reservoir.summary import Summary, read_summary
 from forward_models.simulator import run_info
-
-
-def planned_end(deck: Path, prices: Prices, base: Summary | None) -> datetime | None:
-    """Tell when the simulation should have ended, from the cheapest source."""
-    if prices.dates.end_date:
-        return midnight(prices.dates.end_date)
-    if base:
-        return base.date(base.days[-1])
-    if not deck.exists():
-        return None
-    times = report_times([piece for piece in scan(deck) if piece.name])
-    return times[-1] if len(times) > 1 else None
 
 
 def _read(
@@ -49,21 +37,22 @@ def _read(
     if plan:
         new = {well["name"] for well in plan["wells"]} | set(plan["drilled_km"])
     in_case = new if wells is None else [well.name for well in wells]
-    summary = read_volumes(case, prices.keys, new, in_case)
+    end_date, outline = prices.dates.end_date, read_outline(case)
+    last = midnight(end_date) if end_date else datetime.max
+    summary = read_volumes(case, prices.keys, new, in_case, outline.until(last))
     _require_fresh(summary, deck)
     run_info.require_deck_options(deck)
     reference = None
     if base:
-        reference = read_volumes(base, prices.keys, new)
-        run_info.require_same_simulator(case, base)
-    end = planned_end(deck, prices, reference)
-    if end is None:
-        end = summary.date(summary.days[-1])
-        print(
-            f"infill-npv: with no schedule in {deck} and no dates.end_date, "
-            f"the summary's last day, {end:%Y-%m-%d}, is taken as the end.",
-            file=sys.stderr,
+        of_base = read_outline(base).until(last)
+        reference = read_volumes(base, prices.keys, new, outline=of_base)
+        require_comparable(case, base, outline, history_days(summary, outline, prices))
+    elif not (end_date or outline.reports):
+        raise InputError(
+            f"{summary.path}: with no schedule to read in {deck}, nothing tells "
+            f"whether the summary is whole. Add dates.end_date to {prices.source}."
         )
+    end = max(run.date(run.days[-1]) for run in filter(None, (summary, reference)))
     return Valuation.of(prices, summary.start, end, daily), summary, reference
 
 
@@ -106,8 +95,21 @@ def _read_plan(path: Path) -> dict[str, Any] | None:
     return plan
 
 
+def _delete_old_value(output: Path) -> None:
+    try:
+        float(output.read_bytes() or 0)
+    except FileNotFoundError:
+        return
+    except ValueError:
+        raise InputError(
+            f"--output {output}: the file holds something else than an NPV, and is "
+            "left as it is. Give another name."
+        ) from None
+    output.unlink()
+
+
 def run(args: Namespace) -> float:
-    args.output.unlink(missing_ok=True)
+    _delete_old_value(args.output)
     prices, daily = load_prices(args.prices), args.discounting == "daily"
     wells = None
     if plan := _read_plan(Path(PLAN_FILE)):

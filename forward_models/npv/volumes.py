@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from forward_models.reservoir.outline import Outline, read_outline
 from forward_models.reservoir.summary import Summary, missing_key, read_summary
 from forward_models.reservoir.summary_keys import EVERY, STATUS, keyword_of, name_in
 
@@ -23,13 +24,16 @@ def read_volumes(
     keys: Collection[str],
     new_wells: Collection[str] = (),
     drilled: Collection[str] = (),
+    outline: Outline | None = None,
 ) -> Summary:
     """Read the priced `keys`, and the field's and each well's totals if it has them.
 
     Of the `new_wells` that a plan may have, this run has those that are `drilled`.
+    It must have the report steps of `outline`, by default that of the deck beside it.
     """
     of_wells = [keyword + EVERY for keyword in (*WELL_TOTALS, STATUS)]
     run = read_summary(case, (), [*keys, *TOTALS, *of_wells])
+    run.require_reports((outline or read_outline(case)).reports)
     return with_keys(_with_open_days(run), keys, new_wells, drilled)
 
 

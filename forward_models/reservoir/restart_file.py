@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from datetime import datetime, timedelta
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ import resfo
 from numpy.typing import NDArray
 
 from forward_models.errors import InputError
+from forward_models.reservoir.cut_files import cut_short, require_recorded_size
 
 _CHUNK_BYTES = 2**24
 
@@ -59,10 +61,20 @@ class Arrays:
         return datetime(year, month, day, hour, minute) + timedelta(0, 0, header[410])
 
 
-def _entries(path: Path) -> Iterator[Any]:
-    for entry in resfo.lazy_read(path):
-        entry.read_keyword()  # while the file is open
-        yield entry
+def _entries(path: Path) -> list[Any]:
+    require_recorded_size(path)
+    try:
+        entries = list(resfo.lazy_read(path))
+        last = entries[-1].read_keyword().strip()
+        Arrays(entries[-1:])[last]  # raises if the file ends inside this array
+    except (ValueError, IndexError, resfo.ResfoParsingError):
+        raise cut_short(path) from None
+    backwards = (entry.read_keyword().strip() for entry in reversed(entries))
+    last_step = takewhile(lambda name: name != "SEQNUM", backwards)
+    is_restart = path.suffix.endswith("UNRST") or path.suffix[2:].isdigit()
+    if is_restart and "ENDSOL" not in last_step:
+        raise cut_short(path)
+    return entries
 
 
 def read_arrays(path: Path) -> Arrays:

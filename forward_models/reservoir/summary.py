@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import re
 import struct
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 
 from forward_models.errors import InputError, SimulationError
 from forward_models.files import case_file
+from forward_models.reservoir.cut_files import cut_short, require_recorded_size
 from forward_models.reservoir.deck import scan
 from forward_models.reservoir.summary_keys import (
     NAME_LENGTH,
@@ -33,6 +34,9 @@ from forward_models.reservoir.summary_keys import (
 Array = NDArray[np.float64]
 DAY = timedelta(days=1)
 _MAX_RESTARTS = 20
+_MAX_REPORT_NUMBER = 99_999  # Eclipse writes a large code where Flow writes the number
+_SAME_DAY = 0.01  # days; simulators round their clocks
+_DAMAGE = (ValueError, KeyError, IndexError, struct.error, resfo.ResfoParsingError)
 _VALUES_A_SEEK = 1000  # can be read in the time that it takes to seek one
 
 
@@ -50,6 +54,8 @@ class Summary:
             has, whether they were read or not.
         unknown_before: For a vector that the history of a restart lacks, the day from
             which it holds true values.
+        histories: Each case that this one restarts from, the earliest first, with the
+            first day that the next one has.
     """
 
     path: Path
@@ -61,6 +67,7 @@ class Summary:
     keywords: frozenset[str] = frozenset()
     names: frozenset[str] = frozenset()
     unknown_before: dict[str, float] = field(default_factory=dict)
+    histories: tuple[tuple[Path, float], ...] = ()
 
     def day(self, moment: datetime) -> float:
         return (moment - self.start) / DAY
@@ -70,6 +77,21 @@ class Summary:
 
     def at(self, key: str, days: Array) -> Array:
         return np.asarray(np.interp(days, self.days, self.vectors[key]))
+
+    def require_reports(self, moments: Sequence[datetime]) -> None:
+        """Refuse a run that lacks a report step which ends at one of these moments."""
+        for moment in moments:
+            day = self.day(moment)
+            if day > self.days[-1] + _SAME_DAY:
+                raise SimulationError(
+                    f"{self.path}: the summary stops on "
+                    f"{self.date(self.days[-1] + _SAME_DAY):%Y-%m-%d}, before the end "
+                    f"on {moments[-1]:%Y-%m-%d}. The file is cut short, or the run "
+                    "was ended by a crash, or by the deck's EXIT, WECON or GECON."
+                )
+            if day > self.days[0] and np.abs(self.days - day).min() > _SAME_DAY:
+                earlier = (path for path, until in self.histories if day < until)
+                raise cut_short(next(earlier, self.path))
 
     def lacks_owner_of(self, key: str) -> bool:
         """Tell whether the key is of a well or group that this run did not have."""
@@ -103,13 +125,12 @@ def read_summary(
         arrays: dict[str, Any] = {k.strip(): array for k, array in resfo.read(path)}
         header = Header(arrays)
         columns = header.columns({*keys, *optional})
-        files = _data_files(path)
-        table, ends = _rows(files, [header.time, *columns.values()])
-        start = _start(arrays["STARTDAT"])
-    except (ValueError, KeyError, IndexError, struct.error, resfo.ResfoParsingError):
-        raise SimulationError(
-            f"{path}: the summary is cut short or damaged. Simulate the case again."
-        ) from None
+        files, start = _data_files(path), _start(arrays["STARTDAT"])
+        step = int(arrays["DIMENS"][5])  # the report step that it restarts from
+    except _DAMAGE:
+        raise cut_short(path) from None
+    first = None if header.restart and step <= 0 else max(step, 0) + 1
+    table, ends = _rows(files, [header.time, *columns.values()], first)
     if missing := [key for key in keys if key not in columns]:
         raise missing_key(path, missing[0])
     if not np.isfinite(table).all():
@@ -120,7 +141,6 @@ def read_summary(
     own = Summary(
         path, start, days, days[ends], vectors, written, header.keywords, header.names
     )
-    step = int(np.asarray(arrays["DIMENS"])[5])  # the report step that it restarts from
     if not header.restart and step <= 0:
         nothing = Summary(path, start, np.zeros(1), np.zeros(0), {})
         return _joined(nothing, own, absent=())
@@ -158,7 +178,9 @@ def _with_history(own: Summary, parent: Path | None, step: int, depth: int) -> S
         return own
     history = read_summary(parent, (), own.vectors, depth + 1)
     reports = history.reports[history.reports < own.days[0]]
-    if history.days[0] == 0 and 0 < step <= len(history.reports):
+    if history.days[0] == 0 and step > 0:
+        if step > len(history.reports):
+            raise cut_short(history.path)
         reports = history.reports[:step]
     if not len(reports):
         return own
@@ -167,7 +189,8 @@ def _with_history(own: Summary, parent: Path | None, step: int, depth: int) -> S
     unknown = own.vectors.keys() - earlier.keys()
     absent = [key for key in unknown if not history.lacks_owner_of(key)]
     cut = replace(history, days=history.days[kept], reports=reports, vectors=earlier)
-    return _joined(cut, own, absent)
+    histories = (*history.histories, (history.path, float(own.days[0])))
+    return replace(_joined(cut, own, absent), histories=histories)
 
 
 def _joined(earlier: Summary, own: Summary, absent: Collection[str]) -> Summary:
@@ -214,35 +237,61 @@ def _data_files(header: Path) -> list[Path]:
     )
     unified = header.with_suffix(".FUNSMRY" if formatted else ".UNSMRY")
     sets = [files for files in ([unified], numbered) if files and files[0].exists()]
-    files = max(sets, key=lambda files: files[0].stat().st_mtime)
-    numbers = [int(path.suffix[2:]) for path in files if path != unified]
-    if numbers and numbers[-1] - numbers[0] >= len(numbers):
-        raise ValueError("a numbered file is missing")
-    return files
+    return max(sets, key=lambda files: files[0].stat().st_mtime, default=[unified])
 
 
-def _rows(files: list[Path], columns: list[int]) -> tuple[Array, list[int]]:
-    """Give the chosen columns at each time step, and the last row of each report."""
+def _rows(
+    files: list[Path], columns: list[int], first: int | None
+) -> tuple[Array, list[int]]:
+    """Give the chosen columns at each time step, and the last row of each report.
+
+    `first` is the number that the first report step must have, if that is known.
+    """
     rows: list[Any] = []
-    ends = set()
+    ends, expected = set(), first
+    for path in files:
+        require_recorded_size(path)
+        try:
+            reports = _reports(path, columns)
+        except (*_DAMAGE, FileNotFoundError):
+            raise cut_short(path) from None
+        for number, own in reports:
+            is_counted = 0 < number <= _MAX_REPORT_NUMBER
+            if is_counted and expected and number > expected:
+                raise SimulationError(
+                    f"{path}: report step {expected} is missing from the summary. Copy "
+                    "all its files again, or simulate the case again."
+                )
+            expected = number + 1 if is_counted else None
+            rows += own
+            ends.add(len(rows) - 1)
+    return np.array(rows, dtype=float), sorted(ends - {-1})
+
+
+def _reports(path: Path, columns: list[int]) -> list[tuple[int, list[Any]]]:
+    """Return the number and the rows of each report step in one file."""
+    binary = path.suffix[1] in "US"
+    form = resfo.Format.UNFORMATTED if binary else resfo.Format.FORMATTED
     # A binary row is a 24-byte header, then blocks of 1000 floats, each between two
     # 4-byte marks. These are the columns' places in it, in units of 4 bytes.
     places = np.array([7 + column // 1000 * 1002 + column % 1000 for column in columns])
-    for path in files:
-        binary = path.suffix[1] in "US"
-        form = resfo.Format.UNFORMATTED if binary else resfo.Format.FORMATTED
-        with path.open("rb") as stream:
-            for entry in resfo.lazy_read(path, form):
-                keyword = entry.read_keyword().strip()
-                if keyword == "SEQHDR":
-                    ends.add(len(rows) - 1)
-                elif keyword == "PARAMS" and not binary:
-                    rows.append(np.asarray(entry.read_array())[columns])
-                elif keyword == "PARAMS":
-                    rows.append(_binary_row(stream.fileno(), entry.start, places))
-    if not rows:
-        raise ValueError("no time steps")
-    return np.array(rows, dtype=float), sorted((ends | {len(rows) - 1}) - {-1})
+    reports: list[tuple[int, list[Any]]] = []
+    keyword = None
+    with path.open("rb" if binary else "r") as stream:
+        for entry in list(resfo.lazy_read(stream, form)):
+            keyword = entry.read_keyword().strip()
+            if keyword == "SEQHDR":
+                numbered = path.suffix[2:].isdigit()
+                number = path.suffix[2:] if numbered else entry.read_array()[0]
+                reports.append((int(number), []))
+            elif keyword == "PARAMS" and not binary:
+                reports[-1][1].append(np.asarray(entry.read_array())[columns])
+            elif keyword == "PARAMS":
+                reports[-1][1].append(_binary_row(stream.fileno(), entry.start, places))
+        if keyword != "PARAMS":
+            raise ValueError("the file ends inside a time step")
+        entry.read_array()  # raises if the file ends inside this row
+    return reports
 
 
 def _binary_row(file: int, start: int, places: NDArray[np.int_]) -> NDArray[Any]:

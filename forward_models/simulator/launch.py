@@ -13,7 +13,7 @@ from pathlib import Path
 
 from forward_models.simulator.logs import processes_used
 from forward_models.simulator.options import THREADS, merged, threads_in
-from forward_models.simulator.programs import WHEEL
+from forward_models.simulator.programs import WHEEL, is_eclrun
 
 # Open MPI otherwise spends a small deck's whole run time looking for a network.
 # These settings kill a run of several processes, and any wrapper may start one.
@@ -67,6 +67,8 @@ def launch(
     program: list[str], deck: str, options: Sequence[str], cores: int = 1
 ) -> Launch:
     """Spread a run over `cores`. Threads that `options` ask for count among them."""
+    if is_eclrun(program[0]):  # it takes the cores from the deck's PARALLEL keyword
+        return Launch([*program, *options, deck], dict(os.environ), 1)
     threads, processes = threads_in(options), 1
     if cores > threads and not starts_mpi_itself(program[0]):
         if mpirun := _mpirun_for(program):
@@ -78,15 +80,15 @@ def launch(
     words, defaults = [*program, deck, *options], {}
     if processes > 1:
         words, defaults = [mpirun, "-np", str(processes), *words], _SHARED_MACHINE
-    elif program == WHEEL or _is_flow_itself(program[0]):
+    elif program == WHEEL or is_flow_itself(program[0]):
         defaults = _ONE_PROCESS
     environment = defaults | dict(os.environ) | {"OMP_NUM_THREADS": str(threads)}
     return Launch(words, environment, processes)
 
 
 def starts_mpi_itself(program: str) -> bool:
-    """Tell whether a program is a wrapper script that calls an MPI launcher."""
-    return bool(_LAUNCHER.search(_script(program)))
+    """Tell whether a program is eclrun, or a script that calls an MPI launcher."""
+    return is_eclrun(program) or bool(_LAUNCHER.search(_script(program)))
 
 
 def _script(program: str) -> str:
@@ -98,7 +100,7 @@ def _script(program: str) -> str:
     return ""
 
 
-def _is_flow_itself(program: str) -> bool:
+def is_flow_itself(program: str) -> bool:
     return Path(program).name.startswith("flow") and not _script(program)
 
 
@@ -106,7 +108,7 @@ def _mpirun_for(program: list[str]) -> str:
     """Find the launcher for a Flow that is built with MPI, if this user may run it."""
     flow = program[0]
     refused = os.geteuid() == 0 and not all(map(os.environ.get, _ROOT_CONSENT))
-    if refused or not _is_flow_itself(flow) or not shutil.which("ldd"):
+    if refused or not is_flow_itself(flow) or not shutil.which("ldd"):
         return ""
     if b"libmpi" not in subprocess.run(["ldd", flow], capture_output=True).stdout:
         return ""

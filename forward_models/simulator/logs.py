@@ -16,11 +16,17 @@ MAX_BYTES_WITHOUT_A_STEP = 100 * 10**6
 # Flow can cut its time step to a fraction of a second and go on so for ever. It has
 # stalled after this many steps in one report step, if all the latest are tiny.
 STALLED_AFTER, TINY_DAYS = 2000, 1e-4
-LOGS = re.compile(r"\.(LOG|PRT|DBG|MSG|OUT|ERR|INFOSTEP|INFOITER)", re.IGNORECASE)
-SUMMARIES = re.compile(r"\.(F?SMSPEC|F?UNSMRY|ESMRY|[SA]\d{4})", re.IGNORECASE)
+LOGS = re.compile(r"\.(LOG|PRT|DBG|MSG|ECLEND|INFOSTEP|INFOITER)")
+SUMMARIES = re.compile(r"\.(F?SMSPEC|F?UNSMRY|ESMRY|[SA]\d{4})")
 
 _END_BYTES = 500_000  # of each end of a log; the banner and the errors stand there
 _ERROR = re.compile(r"\W*(error|fatal|program threw|simulation aborted)\b", re.I)
+_BANNERS = {
+    "flow": r"(?:This is flow|Flow Version +=) +(\d{4}\.\d+[\w.-]*)",
+    "eclipse": (
+        r"(?im)(?:^ *version *=|\beclipse\b.{0,40}?\b(?:version|vers\.)) +(\d{4}\.\d+)"
+    ),
+}
 _LATEST_BYTES = 20_000  # about a hundred time steps
 _STEP = re.compile(rb"Starting time step (\d+), stepsize (\d[\d.]*(?:e-\d+)?) days")
 _FRAME = re.compile(r"\[\S+:\d+\] \[ ?\d+\] ")  # of the backtrace that MPI prints
@@ -32,7 +38,8 @@ def case_files(deck: Path, endings: re.Pattern[str]) -> list[Path]:
     return [
         path
         for path in deck.parent.iterdir()
-        if path.stem.upper() == deck.stem.upper() and endings.fullmatch(path.suffix)
+        if path.stem in (deck.stem, deck.stem.upper())
+        and endings.fullmatch(path.suffix)
     ]
 
 
@@ -44,6 +51,33 @@ def read_ends(log: Path) -> str:
             stream.seek(tail)
             raw += b"\n[...]\n"
         return (raw + stream.read(_END_BYTES)).decode(errors="replace")
+
+
+def print_file(case: Path) -> str:
+    """Return both ends of the case's print file, or nothing if it has none."""
+    files = case_files(case_file(case, "DATA"), re.compile(r"\.PRT", re.IGNORECASE))
+    return read_ends(files[0]).strip() if files else ""
+
+
+def release(text: str) -> str | None:
+    """Return the simulator and release that a log names, such as "flow 2022.10"."""
+    for name, pattern in _BANNERS.items():
+        if found := re.search(pattern, text):
+            return f"{name} {found[1]}"
+    return None
+
+
+def eclipse_failed(deck: Path) -> bool:
+    """Tell whether Eclipse counted errors or bugs, which its exit code can hide.
+
+    Flow counts errors too, but recovers from some.
+    """
+    end = case_file(deck, "ECLEND")
+    text = read_ends(end) if end.exists() else print_file(deck)
+    if (release(text) or "").startswith("flow"):
+        return False
+    counts = dict(re.findall(r"(?m)^\s*(Errors|Bugs) +(\d+)\s*$", text))
+    return any(map(int, counts.values()))
 
 
 def error_lines(text: str, most: int = 15) -> str:
@@ -72,8 +106,8 @@ def simulated_date(log: Path) -> date | None:
 
 def processes_used(text: str) -> int | None:
     """Read from Flow's log how many processes shared the grid."""
-    found = re.search(r"Using (\d+) MPI processes", text)
-    return int(found[1]) if found else None
+    found = re.search(r"Using (\d+) MPI processes|of MPI processes: +(\d+)", text)
+    return int(found[1] or found[2]) if found else None
 
 
 def stalled(log: Path) -> bool:

@@ -7,10 +7,11 @@ import re
 import shutil
 import subprocess
 import sys
+from itertools import takewhile
 from pathlib import Path
 
 from forward_models.errors import InputError
-from forward_models.reservoir.deck import Swap, phases
+from forward_models.reservoir.deck import Swap, phases, scan
 
 INSTALL = (
     "Install Flow (Debian and Ubuntu: apt install libopm-simulators-bin; elsewhere "
@@ -35,9 +36,12 @@ def default_simulator() -> str:
 def command_for(deck: Path, simulator: str | None, swap: Swap = Path) -> list[str]:
     """Give the program for this deck: the one named, else `flow`, else the wheel."""
     simulator = simulator or default_simulator()
+    if simulator == "wheel" or Path(simulator).name.startswith("flow"):
+        _refuse_pvt_m(deck, swap)
     if simulator != "wheel":
         if program := shutil.which(simulator):
-            return [str(Path(program).absolute())]
+            words = [str(Path(program).absolute())]
+            return [*words, "eclipse"] if is_eclrun(program) else words
         raise InputError(
             f"--simulator {simulator}: no such program to run {deck}. {INSTALL}"
         )
@@ -49,6 +53,20 @@ def command_for(deck: Path, simulator: str | None, swap: Swap = Path) -> list[st
             f"{'-'.join(sorted(found)).lower() or 'neither'}. {INSTALL}"
         )
     return WHEEL
+
+
+def is_eclrun(program: str) -> bool:
+    """Tell whether a program is Eclipse's launcher, which must be told what to run."""
+    return Path(program).name == "eclrun"
+
+
+def _refuse_pvt_m(deck: Path, swap: Swap) -> None:
+    runspec = takewhile(lambda piece: piece.section == "RUNSPEC", scan(deck, swap))
+    if any(re.search(r"(?mi)^[ \t]*PVT-M\s*(--|$)", piece.text) for piece in runspec):
+        raise InputError(
+            f"{deck}: Flow cannot run a deck in PVT-M units. Convert it to METRIC, or "
+            "run Eclipse with `--simulator eclrun`."
+        )
 
 
 def simulator_version(simulator: str | None) -> str:

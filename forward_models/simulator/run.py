@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes
+import re
 import signal
 import subprocess
 import sys
@@ -15,6 +16,7 @@ from pathlib import Path
 from forward_models.errors import InputError, SimulationError
 from forward_models.files import case_file
 from forward_models.reservoir.deck import phases
+from forward_models.reservoir.outline import read_outline
 from forward_models.simulator import logs, oil_water, run_info
 from forward_models.simulator.launch import Launch, launch
 from forward_models.simulator.options import deck_options, merged
@@ -22,6 +24,8 @@ from forward_models.simulator.programs import WHEEL, command_for
 
 __all__ = ["command_for", "exit_on_signals", "simulate"]
 
+LICENCE_PAUSES = (90.0, 270.0, 810.0)  # seconds before each new attempt, as in ERT
+_NO_LICENCE = re.compile("LICENSE (ERROR|FAILURE)|not allowed in license")
 _PR_SET_PDEATHSIG = 1  # from <linux/prctl.h>
 _POLL_SECONDS = 0.2  # a runaway log grows by tens of megabytes in this time
 _EXIT_NOTICE = "EXIT was triggered"  # Flow's words; it then ends as if all were well
@@ -43,10 +47,15 @@ def simulate(
     deck = case_file(case, "DATA")
     if not deck.is_file():
         raise InputError(f"{deck}: no such deck. Check --case and install_data.")
-    for old in logs.case_files(deck, logs.SUMMARIES) + logs.case_files(deck, logs.LOGS):
-        old.unlink()
-    case_file(deck, run_info.ENDING).unlink(missing_ok=True)
-    program = command_for(deck, simulator)
+    program, outline = command_for(deck, simulator), read_outline(deck)
+    if (
+        outline.restart
+        and case_file(outline.restart, "DATA").resolve() == deck.resolve()
+    ):
+        raise InputError(
+            f"{deck}: RESTART names this case itself, so the run would overwrite its "
+            "own history. Give the deck another name."
+        )
     options = merged(deck_options(deck), options)
     log = case_file(deck, "LOG")
     runnable = deck
@@ -54,8 +63,16 @@ def simulate(
         runnable = oil_water.convert(deck)
         options = merged(oil_water.OPTIONS, options)
     command = launch(program, runnable.name, options, cores)
-    fault = _watch(_start(command, log), deck, timeout, tick)
-    text = logs.read_ends(log)
+    for pause in (*LICENCE_PAUSES, None):
+        _delete_results(deck)
+        fault = _watch(_start(command, log), deck, timeout, tick)
+        text = logs.read_ends(log)
+        if logs.eclipse_failed(deck):
+            fault = f"reported errors in {deck.stem}.PRT"
+            text = f"{logs.print_file(deck)}\n{text}"
+        if not (fault and pause and _NO_LICENCE.search(text)):
+            break
+        _wait(pause, tick)
     fault = command.fault(text) or fault
     if _EXIT_NOTICE in text:
         raise SimulationError(
@@ -73,13 +90,28 @@ def simulate(
         )
     if runnable != deck:
         oil_water.remove(deck)
-    run_info.write(deck, text)
+    run_info.write(deck, text, outline.model)
 
 
 def exit_on_signals() -> None:
     """Leave by an exception when told to stop, which takes the simulator along."""
     for stop in (signal.SIGTERM, signal.SIGHUP):
         signal.signal(stop, lambda number, _: sys.exit(128 + number))
+
+
+def _delete_results(deck: Path) -> None:
+    """Delete what an earlier run of this deck wrote, lest it pass for the new run's."""
+    for old in logs.case_files(deck, logs.SUMMARIES) + logs.case_files(deck, logs.LOGS):
+        old.unlink()
+    case_file(deck, run_info.ENDING).unlink(missing_ok=True)
+
+
+def _wait(seconds: float, tick: Callable[[], None]) -> None:
+    print(f"No licence is free. Trying again in {seconds:g} s.", file=sys.stderr)
+    deadline = time.monotonic() + seconds
+    while time.monotonic() < deadline:
+        tick()
+        time.sleep(_POLL_SECONDS)
 
 
 def _start(command: Launch, log: Path) -> subprocess.Popen[bytes]:

@@ -8,7 +8,7 @@ import psutil
 import pytest
 
 from forward_models.npv.command import main as infill_npv
-from forward_models.simulator import logs
+from forward_models.simulator import logs, run, run_info
 from forward_models.simulator.command import main
 from forward_models.simulator.launch import launch
 from forward_models.simulator.run import command_for
@@ -203,3 +203,61 @@ def test_the_simulators_warnings_about_a_new_well_are_passed_on(here, capsys):
         main(["--case", "CASE", "--simulator", script(here / "fake", body)])
     expected = "infill-flow: the simulator warns: well NEW is shut\n"
     assert capsys.readouterr().err == expected
+
+
+def eclrun(here, errors=0, message="", before=":"):
+    """A mock of Eclipse's launcher, which exits with 0 whatever has happened."""
+    body = f"""echo "$*" >> calls; errors={errors}; {before}
+printf 'Version =  2019.1\\n @--  ERROR  AT TIME 0.0\\n @  {message}\\n' > CASE.PRT
+printf ' Errors   %s\\n Bugs   0\\n' $errors >> CASE.PRT; echo > CASE.UNSMRY"""
+    return ["--case", "CASE", "--simulator", script(here / "eclrun", body)]
+
+
+def test_eclipse_is_started_by_eclrun_and_its_release_recorded(here):
+    main([*eclrun(here), "--cores", "2", "--", "--version 2019.1"])
+    assert (here / "calls").read_text() == "eclipse --version 2019.1 CASE.DATA\n"
+    (here / "CASE.PRT").unlink()
+    assert run_info.simulated_by(here / "CASE") == "eclipse 2019.1"
+
+
+def test_eclipses_errors_fail_the_step_though_it_exits_with_0(here):
+    with pytest.raises(SystemExit, match=r"(?s)errors in CASE.PRT.*NO SUCH WELL"):
+        main(eclrun(here, 1, "NO SUCH WELL"))
+    with pytest.raises(SystemExit, match="reported errors"):
+        main(eclrun(here, before="echo ' Bugs  1' > CASE.ECLEND"))
+    main(eclrun(here))
+    assert len((here / "calls").read_text().splitlines()) == 3
+
+
+def test_eclipse_is_tried_again_while_it_has_no_licence(here, monkeypatch):
+    monkeypatch.setattr(run, "LICENCE_PAUSES", (0.01, 0.01))
+    with pytest.raises(SystemExit, match="LICENSE FAILURE"):
+        main(eclrun(here, 1, "LICENSE FAILURE"))
+    main(eclrun(here, 0, "LICENSE FAILURE", before="mkdir once && errors=1"))
+    assert len((here / "calls").read_text().splitlines()) == 3 + 2
+
+
+@pytest.mark.parametrize("simulator", ["flow", "wheel"])
+def test_flow_is_not_started_on_a_pvt_m_deck(deck, here, simulator):
+    write(deck, small_deck(units="PVT-M"))
+    with pytest.raises(SystemExit, match="Flow cannot run a deck in PVT-M units"):
+        main(["--case", "CASE", "--simulator", simulator])
+    main(eclrun(here))
+
+
+def test_only_the_cases_own_results_are_deleted(here):
+    names = ("CASE2.UNSMRY", "CASE.OLD.SMSPEC", "Case.SMSPEC", "case.log", "CASE.out")
+    others = [write(here / name, "mine") for name in names]
+    main(["--case", "CASE", "--simulator", script(here / "fake", "echo >CASE.UNSMRY")])
+    assert [path.read_text() for path in others] == ["mine"] * len(names)
+
+
+def test_a_refused_run_keeps_the_results_that_are_there(deck, here):
+    history = write(here / "CASE.UNSMRY", "history")
+    with pytest.raises(SystemExit, match="no such program"):
+        main(["--case", "CASE", "--simulator", "flow9"])
+    restart = "SOLUTION\nRESTART\n CASE 1 /\nSCHEDULE\nSKIPREST\n"
+    write(deck, restart)
+    with pytest.raises(SystemExit, match="RESTART names this case itself"):
+        main(["--case", "CASE", "--simulator", "true"])
+    assert history.read_text() == "history"

@@ -7,6 +7,7 @@ from everest_spsa.init.realization import WELL_RATES, Copied
 from everest_spsa.init.request import Request
 from everest_spsa.study.deck_text import VECTORS
 from everest_spsa.study.runs import Run, Runs, write_deck
+from forward_models.errors import SimulationError
 from forward_models.simulator.programs import has_wheel
 
 
@@ -22,10 +23,16 @@ def simulate_history(
     outcomes = runs.simulate(stage, cases)
     may_change = not request.simulator and runs.simulator != "wheel"
     if may_change and has_wheel() and all(outcome.error for outcome in outcomes):
-        refusal = "\n".join(str(outcomes[0].error).splitlines()[1:4])
+        first, *quoted = str(outcomes[0].error).splitlines()
+        refusal = "\n".join(quoted[:3]) or first
         request.say(f"flow refuses this deck:\n{refusal}")
         runs = Runs(runs.runner, "wheel", request.options)
         outcomes = runs.simulate(f"{stage} with the wheel instead", cases)
         if not all(outcome.error for outcome in outcomes):
             request.say("Since the opm-simulators wheel runs it, the study uses that.")
+    if copies[0].model.has("CARFIN") and all(outcome.error for outcome in outcomes):
+        raise SimulationError(
+            f"{outcomes[0].error}\nThe simulator may be unable to run the local grid "
+            f"refinement (CARFIN) in {copies[0].model.deck}. If so, remove that."
+        )
     return runs, survivors(request, copies, outcomes)
