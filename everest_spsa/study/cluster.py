@@ -10,7 +10,7 @@ import asyncio
 import os
 import time
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from contextlib import chdir, suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -56,7 +56,7 @@ class _Sending:
                 f"the queue ended the job with exit code {self.exit_code}, before the "
                 f"simulator had finished in {case.parent}."
             )
-        outputs = [*sorted(case.parent.glob(f"{self.name}.*")), case_file(case, "LOG")]
+        outputs = [*sorted(case.parent.glob(f"*{self.name}.*")), case_file(case, "LOG")]
         for path in outputs:
             if path.is_file() and (text := logs.read_ends(path)).strip():
                 cause += f"\nFrom {path}:\n{logs.error_lines(text)}"
@@ -75,7 +75,7 @@ class Cluster:
     ) -> None:
         from ert.scheduler import create_driver
 
-        driver = create_driver(self._settings)
+        driver = create_driver(self._settings, max_runtime=self._queue.wall_time)
         polling = asyncio.create_task(driver.poll())
         waiting = [_Sending(job) for job in reversed(jobs)]
         sent: dict[int, _Sending] = {}
@@ -105,15 +105,18 @@ class Cluster:
             polling.cancel()
 
     async def _submit(self, driver: Any, number: int, sending: _Sending) -> None:
+        folder = sending.job.case.parent.absolute()
+        words = queued.order(sending.job, sending.name)
         try:
-            await driver.submit(
-                number,
-                *queued.order(sending.job, sending.name),
-                name=sending.name,
-                runpath=sending.job.case.parent.absolute(),
-                num_cpu=self._queue.cores,
-                realization_memory=self._settings.realization_memory,
-            )
+            with chdir(folder):  # PBS puts a job's output where it was submitted
+                await driver.submit(
+                    number,
+                    *words,
+                    name=sending.name,
+                    runpath=folder,
+                    num_cpu=self._queue.cores,
+                    realization_memory=self._settings.realization_memory,
+                )
         except (RuntimeError, OSError) as error:
             raise InputError(
                 f"--queue {self._queue.name}: a job could not be submitted ({error}). "

@@ -30,6 +30,8 @@ class Queue:
         from pydantic import ValidationError
 
         plugins, options = get_site_plugins(), {"name": self.name, **self.options}
+        if self.wall_time is not None:
+            del options["max_runtime"]
         site = plugins.queue_options
         if site and site.name == self.name:
             options = site.model_dump(exclude_unset=True) | options
@@ -43,6 +45,16 @@ class Queue:
                 f"--queue-option {fault['loc'][-1]}: {fault['msg']}. Use the options "
                 f"that Everest takes under queue_system for {self.name}."
             ) from None
+
+    @property
+    def wall_time(self) -> int | None:
+        """The seconds that LSF or PBS gives a job. ERT has no queue option for it."""
+        given = self.options.get("max_runtime")
+        if given is None or self.name not in ("lsf", "torque"):
+            return None
+        if not str(given).isdecimal():
+            raise InputError(f"--queue-option max_runtime={given}: give whole seconds.")
+        return int(given)
 
     @property
     def is_cluster(self) -> bool:

@@ -6,6 +6,8 @@ import json
 import tempfile
 from pathlib import Path
 
+from everest_spsa.study.queue import Queue
+from forward_models.errors import InputError
 from forward_models.files import write_atomic
 
 
@@ -20,6 +22,15 @@ def spaces_refused(folder: Path) -> bool:
     except ValueError:
         return True
     return False
+
+
+def require_shared_run_paths(study: Path, queue: Queue | None) -> None:
+    """Refuse a folder whose run paths would have to go where no node sees them."""
+    if queue and queue.is_cluster and spaces_refused(study.resolve()):
+        raise InputError(
+            f"--output {study.resolve()}: this ERT allows no spaces in a run path, and "
+            "a cluster needs those on the shared disk. Give a folder without spaces."
+        )
 
 
 def avoid_spaces(config: Path) -> None:

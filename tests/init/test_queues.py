@@ -1,6 +1,5 @@
-"""Cores, queue settings and slow disks. Slurm is a mock."""
+"""Cores, queue settings and slow disks. Slurm, LSF and PBS are mocks."""
 
-import shutil
 import subprocess
 import sys
 import threading
@@ -12,12 +11,14 @@ from ert.config.queue_config import SlurmQueueOptions
 
 from everest_spsa.check import queue as checks
 from everest_spsa.check.command import findings
-from everest_spsa.study import runs
+from everest_spsa.check.finding import Advice
+from everest_spsa.study import run_paths, runs
 from everest_spsa.study.config import Config
 from everest_spsa.study.queue import Queue
 from everest_spsa.study.simulations import Runner
+from forward_models.errors import InputError
 from forward_models.simulator import queued, run_info
-from tests.helpers import small_deck, write
+from tests.helpers import needs_flow, small_deck, write, write_summary
 from tests.init.test_init import init
 
 pytestmark = pytest.mark.every_ert
@@ -52,12 +53,18 @@ def site(monkeypatch):
     monkeypatch.setattr(ert.plugins, "get_site_plugins", lambda: plugins)
 
 
+def through(queue, folder):
+    """Run a simulator that notes its arguments and copies a finished summary."""
+    write(folder / "CASE.DATA", small_deck())
+    write_summary(folder / "DONE", [[182], [366]], {"FOPT": [1, 2]})
+    copy = "cp DONE.SMSPEC CASE.SMSPEC; cp DONE.UNSMRY CASE.UNSMRY"
+    fake = script(folder / "fake", f'echo "$*" > arguments; {copy}')
+    simulations = runs.Runs(Runner(queue), fake, [])
+    return simulations.simulate("", [runs.Run(folder / "CASE", "case")])[0]
+
+
 def through_slurm(here, **options):
-    """Run a simulator that writes its arguments as its summary."""
-    fake = script(here / "fake", 'echo "$*" > CASE.UNSMRY')
-    write(here / "CASE.DATA", small_deck())
-    simulations = runs.Runs(Runner(Queue("slurm", FAST | options)), fake, [])
-    return simulations.simulate("", [runs.Run(here / "CASE", "case")])[0]
+    return through(Queue("slurm", FAST | options), here)
 
 
 def config_with(study, flags="", **sections):
@@ -74,7 +81,7 @@ def test_the_sites_settings_lie_under_the_users_and_its_cores_are_used(
     assert {"--partition=mine", "--account=field7", "--ntasks=3"} <= set(
         sent.read_text().split()
     )
-    assert "--threads-per-process=3" in (here / "CASE.UNSMRY").read_text()
+    assert "--threads-per-process=3" in (here / "arguments").read_text()
     assert Queue("lsf").cores == 1
 
 
@@ -84,7 +91,7 @@ def test_a_file_that_shows_late_and_in_part_is_waited_for(here, slurm, late):
     arrive = f"(sleep 1.5; mv held {late}) >/dev/null 2>&1 &"
     sent = slurm(f"{RUN}\n{hold_back}\n{arrive}")
     assert not through_slurm(here).error
-    assert (here / "CASE.UNSMRY").read_text() == "CASE.DATA\n"
+    assert (here / "CASE.UNSMRY").read_bytes() == (here / "DONE.UNSMRY").read_bytes()
     assert len(sent.read_text().splitlines()) == 1
 
 
@@ -119,6 +126,41 @@ def test_a_job_that_the_queue_ends_is_sent_twice_and_its_cause_quoted(here, slur
     assert cause in message
     assert f"exit code 9, before the simulator had finished in {here}" in message
     assert len(sent.read_text().splitlines()) == 2
+
+
+@pytest.mark.parametrize(
+    ("name", "program", "limit"),
+    [("lsf", "bsub", "-W 70"), ("torque", "qsub", "walltime=4200")],
+)
+def test_lsf_and_pbs_get_the_wall_time(here, monkeypatch, name, program, limit):
+    """ERT adds ten minutes to it."""
+    monkeypatch.setenv("PATH", str(here / "bin"), prepend=":")
+    script(here / "bin" / program, f'echo "$*" >{here}/sent; exit 2')
+    with pytest.raises(InputError, match="could not be submitted"):
+        through(Queue(name, {"max_runtime": "3600"}), here)
+    assert limit in (here / "sent").read_text()
+
+
+def test_pbs_leaves_a_jobs_output_beside_its_case_and_it_is_quoted(here, monkeypatch):
+    monkeypatch.setenv("PATH", str(here / "bin"), prepend=":")
+    cause = "PBS: job killed: walltime 4210 exceeded limit 4200"
+    script(here / "bin/qsub", f'cat >/dev/null; echo "{cause}" >"${{2#-N}}.e7"; echo 7')
+    state = '{"Jobs": {"7": {"job_state": "F", "Exit_status": 271}}}'
+    table = "7 job user 0 F queue"
+    answer = f"case \"$*\" in *json*) echo '{state}';; *) echo {table};; esac"
+    script(here / "bin/qstat", answer)
+    monkeypatch.setattr("everest_spsa.study.cluster.ATTEMPTS", 1)
+    queue = Queue("torque", {"job_prefix": "my-"})
+    assert cause in str(through(queue, here / "runs").error)
+    assert sorted(path.name for path in here.iterdir()) == ["bin", "runs"]
+
+
+def test_a_cluster_refuses_a_folder_whose_run_paths_would_be_local(here, monkeypatch):
+    monkeypatch.setattr(run_paths, "spaces_refused", lambda folder: " " in folder.name)
+    run_paths.require_shared_run_paths(here / "my study", Queue("local"))
+    run_paths.require_shared_run_paths(here / "study", Queue("slurm"))
+    with pytest.raises(InputError, match="my study: this ERT allows no spaces"):
+        run_paths.require_shared_run_paths(here / "my study", Queue("slurm"))
 
 
 def test_init_hands_the_queue_and_its_cores_on_to_the_search(here, slurm):
@@ -204,11 +246,16 @@ def test_check_compares_what_is_booked_with_what_is_used(
     assert [warning in line for line in found] == ([True] if warning else [])
 
 
-def test_check_notices_a_base_case_from_another_number_of_processes(study):
-    config = config_with(study, f"--simulator {shutil.which('true')}")
+@needs_flow
+def test_check_refuses_a_base_case_from_another_number_of_processes(study):
+    config = config_with(study, "--simulator flow")
     assert findings(config, [checks.base_processes]) == []
     log = "This is flow 2022.10\nUsing 4 MPI processes with 1 OMP threads on each"
-    run_info.write(study / "model" / "BASE", log)
+    run_info.write(study / "model" / "BASE", log, {})
     assert run_info.simulated_by(study / "model" / "BASE") == "flow 2022.10"
     (found,) = findings(config, [checks.base_processes])
     assert "count of 4, and the candidates would run with 1" in found
+    assert not isinstance(found, Advice)
+    # The nodes may have the MPI that the login node lacks.
+    config = config_with(study, "--simulator flow --cores 4", simulator=on("lsf"))
+    assert findings(config, [checks.base_processes]) == []
