@@ -95,5 +95,5 @@ def survey_files(plan: Plan) -> dict[str, str]:
                 f"-- X Y TVDMSL MDMSL\nWELLNAME: '{grouped}'\n{table}-999\n"
             )
             head = f"1.0\nUndefined\n{name} {rows[0, 0]:.3f} {rows[0, 1]:.3f}\n"
-            files[f"{name}.rmswell"] = f"{head}1\nMD UNK lin\n{table}"
+            files[f"{name}.rmswell"] = f"{head}1\nMDEPTH UNK lin\n{table}"
     return files
