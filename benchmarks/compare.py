@@ -14,7 +14,6 @@ from benchmarks import page
 from benchmarks.cases import CASES, EVALUATIONS, HELD_OUT, case
 from benchmarks.peers import PEERS
 from benchmarks.results import (
-    ABLATIONS,
     DEFAULT,
     DESIGNED,
     FEWER_STARTS,
@@ -140,7 +139,7 @@ def variants() -> str:
     """Pool the starts of the small cases that were used for tuning."""
     names = [name for name in SMALL if name not in HELD_OUT]
     rows = []
-    for method in ("failures", "plain controls", *ABLATIONS):
+    for method in ("failures", "plain controls"):
         changes = [[_change(method, n, part) for n in names] for part in (0.25, 0.5)]
         rows.append([method, *(page.mean(np.concatenate(c)) for c in changes)])
     return page.table(["variant", "quarter", "half"], rows)

@@ -27,6 +27,7 @@ def main() -> None:
             seed=seed,
             workers=args.workers,
             batch_size=size,
+            initial_design=0,
         ).best()
         i, j, *layers = best.controls
         shares = ", ".join(f"{share:.2g}" for share in layers)

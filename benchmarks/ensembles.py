@@ -88,7 +88,8 @@ def subsets(task: EnsembleCase, seed: int, budget: int, failures: float = 0.0) -
 def _search(
     problem: Problem, seed: int, value: Callable[[Array], float], count: int
 ) -> Array:
-    search = DefaultSPSA(problem, seed, settings=DefaultSettings(max_blocked=count))
+    settings = DefaultSettings(max_blocked=count, initial_design=0)
+    search = DefaultSPSA(problem, seed, settings=settings)
     while len(search.points) < count and len(points := search.ask()):
         search.tell([Score.of(-value(point)) for point in points])
     return search.points[

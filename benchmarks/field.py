@@ -9,13 +9,15 @@ import argparse
 from pathlib import Path
 
 from benchmarks import examples, harness
+from benchmarks.trial import CONTINUOUS
 from everest_spsa.study.config import Config
 
 # The paper averages five gradients in this study.
+PAPER = {"gradients": 5, **CONTINUOUS}
 RUNS = {
-    "completions only": ("spsa/paper", {"strategy": "completions", "gradients": 5}),
-    "simultaneous": ("spsa/paper", {"strategy": "simultaneous", "gradients": 5}),
-    "sequential": ("spsa/paper", {"strategy": "sequential", "gradients": 5}),
+    "completions only": ("spsa/paper", {"strategy": "completions", **PAPER}),
+    "simultaneous": ("spsa/paper", {"strategy": "simultaneous", **PAPER}),
+    "sequential": ("spsa/paper", {"strategy": "sequential", **PAPER}),
     "spsa/default": ("spsa/default", {}),
 }
 

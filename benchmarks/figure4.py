@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from benchmarks import page
 from benchmarks.cases import case
 from benchmarks.results import GOAL
+from benchmarks.trial import CONTINUOUS
 from everest_spsa.search.base import Score
 from everest_spsa.search.paper import PaperSettings, PaperSPSA
 from everest_spsa.search.problem import Array
@@ -35,7 +36,8 @@ class Run(NamedTuple):
 def run(gradients: int, seed: int) -> Run:
     thief = case("thief")
     problem = replace(thief.problem(0), start=START)
-    search = PaperSPSA(problem, seed, settings=PaperSettings(gradients=gradients))
+    settings = PaperSettings(gradients=gradients, **CONTINUOUS)
+    search = PaperSPSA(problem, seed, settings=settings)
     while len(points := search.ask()):
         search.tell([Score.of(thief.value(point)) for point in points])
     values = [score.value for score in search.scores]

@@ -23,7 +23,6 @@ from benchmarks.action_cases import (
 from benchmarks.peers import PEERS
 from benchmarks.store import Store
 from benchmarks.trial import Over, Trial
-from everest_spsa.init.proposal.config_file import INITIAL_DESIGN
 from everest_spsa.search.base import Score
 from everest_spsa.search.default import DefaultSettings, DefaultSPSA
 from everest_spsa.search.problem import Array, Problem
@@ -36,7 +35,7 @@ STORE = Store("joint")
 
 
 def joint(trial: Trial) -> None:
-    settings = DefaultSettings(2, trial.budget, INITIAL_DESIGN, LEAST_GAIN)
+    settings = DefaultSettings(max_blocked=trial.budget, min_action_gain=LEAST_GAIN)
     trial.drive(DefaultSPSA(trial.problem, trial.seed(), settings=settings))
 
 
@@ -64,7 +63,7 @@ def alone(trial: Trial, part: slice, start: Array, count: int = BUDGET) -> None:
     )
     box = whole.lower[part], whole.upper[part], whole.integer[part], start[part]
     own = Problem(*box, blocks, Rules(), lambda p: filled(p)[:, part])
-    settings = DefaultSettings(2, BUDGET, INITIAL_DESIGN, LEAST_GAIN)
+    settings = DefaultSettings(max_blocked=BUDGET, min_action_gain=LEAST_GAIN)
     search = DefaultSPSA(own, trial.seed(), settings=settings)
     while len(trial.curve) < count and len(points := search.ask()):
         search.tell([Score.of(value) for value in trial.evaluate(filled(points))])

@@ -11,7 +11,6 @@ import numpy as np
 from benchmarks import harness, page
 from benchmarks.peers import PEERS
 from benchmarks.trial import Trial
-from everest_spsa.init.proposal.config_file import INITIAL_DESIGN
 from everest_spsa.plugin.problem.setup import Domain
 from everest_spsa.plugin.problem.variables import Variables
 from everest_spsa.search.default import DefaultSettings, DefaultSPSA
@@ -24,7 +23,7 @@ RELEASED = "version 0.1.0"  # run by release.py, or by that version's own benchm
 
 def default(trial: Trial) -> None:
     """The default search, with the options that `init` writes."""
-    settings = DefaultSettings(max_blocked=trial.budget, initial_design=INITIAL_DESIGN)
+    settings = DefaultSettings(max_blocked=trial.budget)
     problem = replace(trial.problem, start=trial.best)
     trial.drive(DefaultSPSA(problem, trial.seed(), settings=settings))
 

@@ -58,7 +58,8 @@ def batch_seconds(wells: int, history: int, batches: int, size: int) -> Array:
     def scores(points: Array) -> list[Score]:
         return [Score.of(v) for v in np.sin(3 * task.to_unit(points)).sum(axis=1)]
 
-    search = DefaultSPSA(task, 0, settings=DefaultSettings(size, max_blocked=batches))
+    settings = DefaultSettings(size, max_blocked=batches, initial_design=0)
+    search = DefaultSPSA(task, 0, settings=settings)
     search.tell(scores(search.ask()))
     shape = (history, task.start.size)
     earlier = task.snap(np.random.default_rng(0).uniform(task.lower, task.upper, shape))

@@ -12,6 +12,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from benchmarks import harness
+from benchmarks.trial import CONTINUOUS
 from everest_spsa.study.config import Config
 from forward_models.plan.decode import Controls
 
@@ -65,8 +66,9 @@ def table3(config: Config, workers: int) -> list[str]:
 
 def search(config: Config, args: argparse.Namespace) -> None:
     journal = config.folder / f"{args.algorithm.replace('/', '-')}-{args.seed}.jsonl"
+    options = CONTINUOUS if args.algorithm == "spsa/paper" else {"initial_design": 0}
     history = harness.optimize(
-        config, journal, args.algorithm, args.budget, args.seed, args.workers
+        config, journal, args.algorithm, args.budget, args.seed, args.workers, **options
     )
     target = harness.npv(config, controls("8"))
     plan, value = harness.best_plan(config, history)

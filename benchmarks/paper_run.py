@@ -7,13 +7,13 @@ that is fixed for each plan, as that of a simulator's time steps is.
 from __future__ import annotations
 
 import zlib
-from dataclasses import replace
 
 import numpy as np
 from scipy.special import ndtri
 
 from benchmarks import page
 from benchmarks.five_spot_table import CENTRE, five_spot
+from benchmarks.trial import CONTINUOUS
 from everest_spsa.search.base import Score
 from everest_spsa.search.paper import PaperSettings, PaperSPSA
 from everest_spsa.search.problem import Array, Block, Problem
@@ -29,12 +29,14 @@ PROBLEM = Problem(
 )
 SHUT = 0.05  # layer 2 counts as shut below this multiplier
 SMOOTH, ROUGH = 0.004, 0.024  # standard deviations of the scatter, in million USD
-EXAMPLE = PaperSettings(iterate="rounded", probe_distance="nominal")
 RUNS = {
-    "the example's options": (EXAMPLE, SMOOTH),
-    "the same, on a rough NPV": (EXAMPLE, ROUGH),
     "the default options": (PaperSettings(), SMOOTH),
-    "`step_rule: as_printed`": (replace(EXAMPLE, step_rule="as_printed"), SMOOTH),
+    "the same, on a rough NPV": (PaperSettings(), ROUGH),
+    "`iterate: continuous`, `probe_distance: actual`": (
+        PaperSettings(**CONTINUOUS),
+        SMOOTH,
+    ),
+    "`step_rule: as_printed`": (PaperSettings(step_rule="as_printed"), SMOOTH),
 }
 
 

@@ -16,13 +16,14 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.trial import Trial
-from everest_spsa.search.paper import PaperSPSA
+from benchmarks.trial import CONTINUOUS, Trial
+from everest_spsa.search.paper import PaperSettings, PaperSPSA
 from everest_spsa.search.problem import Array
 
 
 def paper(trial: Trial) -> None:
-    trial.drive(PaperSPSA(replace(trial.problem, start=trial.best), trial.seed()))
+    problem = replace(trial.problem, start=trial.best)
+    trial.drive(PaperSPSA(problem, trial.seed(), settings=PaperSettings(**CONTINUOUS)))
 
 
 def random_search(trial: Trial) -> None:

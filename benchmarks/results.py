@@ -14,7 +14,6 @@ import numpy as np
 from benchmarks.cases import case
 from benchmarks.peers import PEERS
 from benchmarks.trial import Trial
-from everest_spsa.init.proposal.config_file import INITIAL_DESIGN
 from everest_spsa.search.default import DefaultSettings, DefaultSPSA
 from everest_spsa.search.problem import Array
 
@@ -27,14 +26,6 @@ LARGE_BUDGET, OUR_STARTS_LARGE, GP_STARTS_LARGE = 150, 5, 2
 GOAL = 0.95  # the share at which batches are counted
 DEFAULT = "spsa/default"
 DESIGNED = "initial design"
-ABLATIONS = {
-    "no fitted kernel": "fit",
-    "no logarithm of results": "log_values",
-    "no refining": "refining",
-    "no jumps": "jumps",
-    "no gradient steps": "gradient",
-    "even multipliers": "log_fractions",
-}
 
 
 @dataclass(frozen=True)
@@ -58,17 +49,13 @@ class Curves(NamedTuple):
 
 def default(
     batch_size: int = DefaultSettings.batch_size,
-    without: str = "",
     plain: bool = False,
     design: int = 0,
 ) -> Callable[[Trial], None]:
-    class Variant(DefaultSPSA):
-        _without = frozenset([without])
-
     def optimizer(trial: Trial) -> None:
         problem = replace(trial.problem, blocks=()) if plain else trial.problem
         settings = DefaultSettings(batch_size, trial.budget, design)
-        trial.drive(Variant(problem, trial.seed(), settings=settings))
+        trial.drive(DefaultSPSA(problem, trial.seed(), settings=settings))
 
     return optimizer
 
@@ -76,7 +63,7 @@ def default(
 METHODS = {
     DEFAULT: Method(default(), starts_large=OUR_STARTS_LARGE),
     DESIGNED: Method(
-        default(design=INITIAL_DESIGN),
+        default(design=DefaultSettings.initial_design),
         starts=FEWER_STARTS,
         starts_large=OUR_STARTS_LARGE,
     ),
@@ -86,10 +73,6 @@ METHODS = {
     "failures": Method(default(), budget=0.5, failures=0.1, starts=FEWER_STARTS),
     "batch 1": Method(default(1), goal=GOAL, starts=FEWER_STARTS),
     "batch 10": Method(default(10), budget=2, goal=GOAL, starts=FEWER_STARTS),
-    **{
-        name: Method(default(without=part), budget=0.5, starts=FEWER_STARTS)
-        for name, part in ABLATIONS.items()
-    },
 }
 
 

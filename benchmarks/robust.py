@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks import examples, harness
-from everest_spsa.plugin.journal.file import History
+from everest_spsa.plugin.journal.history import History
 from everest_spsa.study.config import Config
 from forward_models.plan.decode import Controls
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Hashable
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,9 @@ from everest_spsa.search.base import Score, Search
 from everest_spsa.search.problem import Array, Problem
 
 MAX_REPEATS = 2000  # in a row; an optimizer that only repeats itself has ended
+
+# The options of `spsa/paper` wherever it is compared with another search or the paper.
+CONTINUOUS: dict[str, Any] = {"iterate": "continuous", "probe_distance": "actual"}
 
 
 class Over(Exception):

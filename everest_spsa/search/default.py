@@ -1,13 +1,12 @@
 """Bayesian optimization with SPSA's perturbations as candidates, and its blocking.
 
-docs/default-search.md describes it; docs/benchmarks/search.md measures each part.
+docs/default-search.md describes it, and docs/benchmarks/search.md measures it.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import ClassVar
 
 import numpy as np
 
@@ -20,8 +19,6 @@ from everest_spsa.search.smooth.climb import is_smooth
 from everest_spsa.search.smooth.steps import GradientSteps
 from everest_spsa.search.space import Space
 from everest_spsa.search.surrogate.model import Surrogate
-
-Advisor = Surrogate  # a public name
 
 # The exploration weight multiplies the posterior standard deviation. While steps are
 # blocked these take turns, so that far probes, further ones and near ones alternate.
@@ -62,7 +59,7 @@ class DefaultSettings:
 
     batch_size: int = 2
     max_blocked: int | None = None
-    initial_design: int = 0
+    initial_design: int = 4
     min_action_gain: float = 0.0
 
 
@@ -82,8 +79,6 @@ class _Track:
 class DefaultSPSA(Search):
     """Each batch probes around the best point, and only a better one replaces it."""
 
-    _without: ClassVar[frozenset[str]] = frozenset()  # parts, for the ablation
-
     def __init__(
         self,
         problem: Problem,
@@ -93,23 +88,22 @@ class DefaultSPSA(Search):
     ) -> None:
         super().__init__(problem, seed, max_iterations)
         self.settings = settings or DefaultSettings()
-        without = self._without
-        space = Space(problem, "log_fractions" not in without)
+        space = Space(problem)
         # In a campaign, combined moves mostly reach plans that the model knows too
         # little of, unless it has the wells' features.
-        refinings = 0 if "refining" in without else REFININGS
+        refinings = REFININGS
         campaign = len(space.wells) > 1 and not space.only_placement
         if campaign and not any(block.features for block in space.blocks):
             refinings = 0
         self._tracks = []
         for drills in space.tracks:
-            moves = Moves(space, self._rng, "jumps" not in without, drills)
+            moves = Moves(space, self._rng, drills)
             parts = (space, moves, self._rng, self._index, refinings)
             candidates = Candidates(*parts, with_empty=not drills, with_wells=drills)
             self._tracks.append(_Track(drills, candidates))
-        self._space, self._surrogate = space, Surrogate(space, without)
+        self._space, self._surrogate = space, Surrogate(space)
         self._gradient = None
-        if is_smooth(space) and "smooth" not in without:
+        if is_smooth(space):
             least = self.settings.min_action_gain
             self._gradient = GradientSteps(space, self._rng, least)
 
@@ -169,10 +163,10 @@ class DefaultSPSA(Search):
         x, other = known.points[best], None
         if len(self._space.tracks) > 1:
             other = known.points[known.best(not track.drills)]
-        mean = None if "gradient" in self._without else surrogate.mean
         # A trial of several new actions seldom pays, and does not tell which one did.
         actions = 1 + track.blocked // TIRES_AFTER
-        rated = track.candidates.draw(x, size, surrogate.rate, mean, other, actions)
+        rate, mean = surrogate.rate, surrogate.mean
+        rated = track.candidates.draw(x, size, rate, mean, other, actions)
         if not rated:
             return np.empty((0, x.size))
         batch = surrogate.pick(rated, size)

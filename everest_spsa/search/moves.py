@@ -29,13 +29,9 @@ class Moves:
     """
 
     def __init__(
-        self,
-        space: Space,
-        rng: np.random.Generator,
-        jumps: bool = True,
-        drills: bool = True,
+        self, space: Space, rng: np.random.Generator, drills: bool = True
     ) -> None:
-        self._jumps, self._drills = jumps, drills
+        self._drills = drills
         self._groups = [*space.wells, *space.actions] if drills else space.actions
         self._space = space
         self._rng = rng
@@ -64,7 +60,7 @@ class Moves:
                 probes[cells] += self._offsets(block, len(mine))
                 if block.kind == "angle":
                     probes[cells] %= 1
-                if self._jumps and block.kind == "site":
+                if block.kind == "site":
                     far = mine[: len(mine) // 2]
                     probes[np.ix_(far, block.indices)] = self._sites(block, len(far))
                 if block.off is not None and len(block.indices) == 1:

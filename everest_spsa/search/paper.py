@@ -33,8 +33,8 @@ class PaperSettings:
     line_search_factor: float = 0.5  # rho
     max_blocked: int = 10  # b_max
     planned_iterations: int = 100  # k_max
-    iterate: Literal["continuous", "rounded"] = "continuous"
-    probe_distance: Literal["actual", "nominal"] = "actual"
+    iterate: Literal["continuous", "rounded"] = "rounded"
+    probe_distance: Literal["actual", "nominal"] = "nominal"
 
 
 def step_gain(k: int, s: PaperSettings) -> float:
@@ -66,8 +66,7 @@ class PaperSPSA(Search):
     """SPSA with an averaged gradient, a halving line search and blocking.
 
     What is evaluated is the bounded, rounded and feasible image of the iterate `u`.
-    By default `u` itself stays continuous, so that moves of less than one unit can
-    add up.
+    `u` then moves there too, unless `iterate` is "continuous".
     """
 
     def __init__(

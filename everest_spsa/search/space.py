@@ -57,7 +57,7 @@ class Space:
         only_placement: No well has a switch, a choice, a date or an angle.
     """
 
-    def __init__(self, problem: Problem, log_fractions: bool = True) -> None:
+    def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.span = problem.upper - problem.lower
         self.blocks = problem.blocks or tuple(
@@ -92,7 +92,6 @@ class Space:
             self.fractions[columns] = block.kind == "fractions"
             if block.off is not None:
                 self.acting[columns], self.off[columns] = True, block.off
-        self._warped = self.fractions & log_fractions
         self.off_position = self.positions(self.off)
         self._trees = {
             b: KDTree(b.choices) for b in self.blocks if b.choices is not None
@@ -101,13 +100,13 @@ class Space:
     def positions(self, points: Array) -> Array:
         """Scale to 0..1, with more room for small fractions, which matter more."""
         shares = (points - self.problem.lower) / self.span
-        shares[..., self._warped] = _warp(shares[..., self._warped])
+        shares[..., self.fractions] = _warp(shares[..., self.fractions])
         return shares
 
     def exact_points(self, positions: Array) -> Array:
         """Undo `positions`, with none of the coarsening of `points`."""
         shares = positions.copy()
-        shares[:, self._warped] = _unwarp(shares[:, self._warped])
+        shares[:, self.fractions] = _unwarp(shares[:, self.fractions])
         return self.problem.snap(self.problem.lower + shares.round(9) * self.span)
 
     def on_map(self, positions: Array, site: Block) -> Array:
@@ -238,10 +237,7 @@ class Space:
 
     def opening(self, positions: Array, block: Block) -> Array:
         """Give the mean of a block's fractions, spaced as one fraction is."""
-        shares = positions[:, block.indices]
-        if not self._warped.any():
-            return np.asarray(shares.mean(axis=1))
-        return _warp(_unwarp(shares).mean(axis=1))
+        return _warp(_unwarp(positions[:, block.indices]).mean(axis=1))
 
     def points(self, positions: Array, anchor: Array) -> Array:
         """Return the nearest points; what has not moved is exactly `anchor`'s."""
@@ -249,7 +245,7 @@ class Space:
         shares = np.clip(positions, 0, 1)
         shut, full = (self.fractions & (shares < SNAP)), shares > 1 - 1e-12
         full |= self.fractions & (shares > 1 - SNAP)
-        shares[:, self._warped] = _unwarp(shares[:, self._warped])
+        shares[:, self.fractions] = _unwarp(shares[:, self.fractions])
         acting = self.acting & ~problem.integer
         off = acting & (np.abs(shares - self.off_position) < OFF_SNAP)
         coarse = self.fractions | acting

@@ -112,7 +112,7 @@ def test_a_start_that_loses_money_does_not_trap_the_search_in_drilling_nothing()
 
 def test_a_well_that_only_costs_money_is_dropped_though_no_probe_drops_it(monkeypatch):
     monkeypatch.setattr(Moves, "_other", lambda self, block, positions: positions)
-    monkeypatch.setattr(DefaultSPSA, "_without", frozenset(["gradient"]))
+    monkeypatch.setattr(Moves, "steps", lambda self, origin, surface: origin[None])
 
     def loss(point):
         on, _, i, j = np.reshape(point, (-1, 4)).T

@@ -127,16 +127,24 @@ def test_the_path_ignores_the_scale_and_offset_of_the_values(scale, offset):
 
 @pytest.mark.parametrize("size", [1, 3, 25])
 def test_the_start_comes_alone_and_every_later_batch_is_full(size):
-    search = DefaultSPSA(WELL, 0, settings=DefaultSettings(size))
+    search = DefaultSPSA(WELL, 0, settings=DefaultSettings(size, initial_design=0))
     first, *later = run(search, well, 76)
     assert np.array_equal(first, [WELL.start])
     assert {len(batch) for batch in later} == {size}
 
 
+def test_by_default_four_spread_plans_come_before_the_first_attempt_to_move():
+    search = DefaultSPSA(WELL, 0)
+    for _ in range(3):
+        search.tell([Score.of(well(point)) for point in search.ask()])
+    assert len({tuple(point[:2]) for point in search.points}) == 5
+    assert not search.iterations
+
+
 def test_goes_on_from_adopted_points():
     search, known = DefaultSPSA(WELL, 0), np.array([[17, 9, 1, 0, 0.3]])
     search.adopt(known, [Score.of(well(known[0]))])
-    batches = run(search, well, 12)
+    batches = run(search, well, 16)
     assert np.array_equal(batches[0], [WELL.start])
     assert [record.step for record in search.iterations] == [0] * 4
 
@@ -236,7 +244,7 @@ def test_max_blocked_counts_batches_without_a_better_point():
 def test_max_iterations_counts_accepted_moves():
     search = DefaultSPSA(WELL, 0, max_iterations=3)
     batches = run(search, well)
-    assert len(search.iterations) == len(batches) - 1
+    assert len(search.iterations) == len(batches) - 3  # the start and the design
     assert [r.number for r in search.iterations if r.step > 0] == [1, 2, 3]
     assert search.stop_reason == "the limit of 3 iterations was reached"
 

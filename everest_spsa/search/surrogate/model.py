@@ -31,27 +31,20 @@ UNIT_QUANTILE = 0.75  # sets the unit of the values; a few outliers do not move 
 DECIMALS = 6  # rounding keeps the path the same whatever the values' unit and offset
 
 
-def rescale(values: Array, log: bool = True) -> Array:
+def rescale(values: Array) -> Array:
     """Rescale so that the least is 0; the logarithm gives the good values more room."""
     above: Array = values - values.min(initial=np.inf)
     if not above.any():
         return above
     above /= np.quantile(above[above > 0], UNIT_QUANTILE)
-    return np.asarray(np.round(np.log1p(above) if log else above, DECIMALS))
+    return np.asarray(np.round(np.log1p(above), DECIMALS))
 
 
 class Surrogate:
-    """One Gaussian process of the objective, and some of the risk of a wasted run.
+    """One Gaussian process of the objective, and some of the risk of a wasted run."""
 
-    `without` names parts to leave out, for the benchmarks' ablation. `sets` has no
-    effect: a plan is always taken as a set of wells.
-    """
-
-    def __init__(
-        self, space: Space, without: frozenset[str] = frozenset(), sets: bool = False
-    ) -> None:
+    def __init__(self, space: Space) -> None:
         self._space = space
-        self._fit, self._log = "fit" not in without, "log_values" not in without
         self._kernel = Kernel(space, with_rock=True)
         self._objective, self._risks = self._blank_processes()
         self._kept = np.empty(0, dtype=np.intp)
@@ -87,9 +80,9 @@ class Surrogate:
         # Until some point keeps the constraints, head for less violation.
         allowed = min(scores).violation == 0
         wasted = violation > 0 if allowed else ~ran
-        values = rescale((value if allowed else violation)[ran], self._log)
+        values = rescale((value if allowed else violation)[ran])
         if refit:
-            if self._fit and len(values) >= MIN_FITTED:
+            if len(values) >= MIN_FITTED:
                 self._kernel.fit(positions[ran][-MAX_FITTED:], values[-MAX_FITTED:])
             self._objective, self._risks = self._blank_processes()
         incumbent = 0.0
