@@ -13,7 +13,6 @@ from scipy.stats import spearmanr
 
 from benchmarks import page
 from benchmarks.cases import HELD_OUT, TUNED, Case, case
-from everest_spsa.init.proposal.config_file import INITIAL_DESIGN
 from everest_spsa.results.review.estimate import Estimator, Simulated, moved
 from everest_spsa.results.review.outlook import (
     PLANS_A_CONTROL,
@@ -31,7 +30,7 @@ STOPS = (0.25, 0.5, 1, 1.5)  # shares of the normal budget at which advice is gi
 
 
 def searched(task: Case, problem: Problem, seed: int, count: int) -> Simulated:
-    settings = DefaultSettings(max_blocked=count, initial_design=INITIAL_DESIGN)
+    settings = DefaultSettings(max_blocked=count, initial_design=4)
     search = DefaultSPSA(problem, seed, settings=settings)
     while len(search.points) < count and len(points := search.ask()):
         search.tell([Score.of(task.value(point)) for point in points])

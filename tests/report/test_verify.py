@@ -206,7 +206,7 @@ def test_a_path_gets_a_survey_and_perforations_that_xtgeo_reads(here):
     best, page = report(config)
     assert page.count("Vertical section along the well") == 3
     lateral = xtgeo.well_from_file(
-        config.folder / "result/surveys/NEWP1_Y3.rmswell", mdlogname="MD"
+        config.folder / "result/surveys/NEWP1_Y3.rmswell", mdlogname="MDEPTH"
     )
     rows = lateral.get_dataframe().to_numpy()
     assert rows[0, 2:].tolist() == [0, 0]
