@@ -281,8 +281,9 @@ def _reports(path: Path, columns: list[int]) -> list[tuple[int, list[Any]]]:
         for entry in list(resfo.lazy_read(stream, form)):
             keyword = entry.read_keyword().strip()
             if keyword == "SEQHDR":
-                numbered = path.suffix[2:].isdigit()
-                number = path.suffix[2:] if numbered else entry.read_array()[0]
+                number = path.suffix[2:]
+                if not number.isdigit():  # a unified file
+                    number = np.asarray(entry.read_array())[0]
                 reports.append((int(number), []))
             elif keyword == "PARAMS" and not binary:
                 reports[-1][1].append(np.asarray(entry.read_array())[columns])
