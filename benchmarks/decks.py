@@ -27,8 +27,10 @@ from benchmarks.deck import NO_MPI
 from benchmarks.examples import to_the_end
 from benchmarks.stateful_decks import DECKS
 from everest_spsa.init.command import init
+from everest_spsa.results.current import Current
 from everest_spsa.study import provenance
 from everest_spsa.study.config import Config
+from everest_spsa.study.files import Study
 from forward_models.errors import InputError, SimulationError
 from forward_models.plan.decode import build
 from forward_models.plan.schedule import schedule
@@ -121,7 +123,9 @@ def judge(name: str, simulator: str) -> Verdict:
                 build(spec, controls, Field(study / "model" / "field.npz"))
             )
             right = cash(wells) - base - cost
-            allowed = max(WITHIN * abs(right), record.time_step_error or 0)
+            allowed = max(
+                WITHIN * abs(right), Current.of(Study(config)).time_step_error
+            )
             if abs(ours - right) > allowed:  # this plan's own error may be larger
                 with suppress(subprocess.CalledProcessError):
                     fine = cash(wells, SHORT_STEPS) - cash("", SHORT_STEPS) - cost

@@ -44,7 +44,8 @@ def edit(path: Path, pattern: str, text: str) -> None:
 
 
 def to_the_end(study: Path) -> None:
-    """Count a new study's cash to the forecast's end, with no fixed costs."""
+    """Count a new study's cash by report steps to the end, with no fixed costs."""
+    edit(study / "config.yml", r"--discounting \w+", "--discounting steps")
     fields = "economic_limit|operating_costs|abandonment_cost"
     edit(study / "prices.yml", rf"(?m)^({fields}):.*\n", "")
 

@@ -21,9 +21,12 @@ import numpy as np
 from ropt.workflow import BasicOptimizer
 
 from everest_spsa.plugin.backend import HAS_TRANSFORMS, adapter
-from everest_spsa.plugin.journal.file import History, read_journal
+from everest_spsa.plugin.journal.file import read_journal
+from everest_spsa.plugin.journal.history import History
+from everest_spsa.results.current import Current, stored_history
 from everest_spsa.search.problem import Array
 from everest_spsa.study.config import Config
+from everest_spsa.study.files import Study
 from forward_models.npv.command import main as infill_npv
 from forward_models.plan.decode import Controls
 from forward_models.simulator.command import main as infill_flow
@@ -81,6 +84,7 @@ def npv(config: Config, controls: Controls, realization: int = 0) -> float:
         lay_out(config, controls, realization, Path(folder))
         try:
             for step, *words in config.jobs:
+                words += Study(config).profile_arguments * (step == "infill_npv")
                 STEPS[step](
                     [w.replace("<REALIZATION_ID>", str(realization)) for w in words]
                 )
@@ -115,7 +119,11 @@ def ropt_config(config: Config, seed: int) -> dict[str, Any]:
             "weights": [1] * len(config.realizations),
             "realization_min_success": 0,
         },
-        "names": {"variable": list(config.start), "objective": ["npv"]},
+        "names": {
+            "variable": list(config.start),
+            "objective": ["npv"],
+            "realization": config.realizations,
+        },
         **maximizing(),
     }
     if cvar := config.optimization.get("cvar"):
@@ -153,6 +161,8 @@ def optimize(
         "optimizer": {"max_functions": budget},
     }
     BasicOptimizer(settings, evaluate).run(list(config.start.values()))
+    if journal == config.journal:
+        return stored_history(Current.of(Study(config)))
     return read_journal(journal)[0]
 
 

@@ -30,7 +30,7 @@ STOPS = (0.25, 0.5, 1, 1.5)  # shares of the normal budget at which advice is gi
 
 
 def searched(task: Case, problem: Problem, seed: int, count: int) -> Simulated:
-    settings = DefaultSettings(max_blocked=count, initial_design=4)
+    settings = DefaultSettings(max_blocked=count)
     search = DefaultSPSA(problem, seed, settings=settings)
     while len(search.points) < count and len(points := search.ask()):
         search.tell([Score.of(task.value(point)) for point in points])

@@ -18,7 +18,7 @@ from benchmarks.disk import megabytes
 from benchmarks.steps import measured
 from everest_spsa.cli import main as everest_spsa
 from everest_spsa.plugin.journal.file import Journal
-from everest_spsa.plugin.journal.history import Batch, Evaluation, Simulation
+from everest_spsa.plugin.journal.history import Batch, Simulation
 from everest_spsa.results.review.model import StudyModel
 from everest_spsa.results.search import Results
 from everest_spsa.search.problem import Array
@@ -71,26 +71,23 @@ def grow(config: Config, count: int) -> None:
     results, journal = Results(config), Journal(config.journal)
     rng, model = np.random.default_rng(count), StudyModel(results)
     problem = model.space.problem
-    first = results.stored.profile(results.plan(results.start.controls), 0)
-    assert first and results.prices
-    while journal.history.simulations < count:
+    stored, spent = results.stored, results.history.simulations
+    first = stored and stored.profile(results.simulations(results.start)[0])
+    assert stored and first
+    while spent < count:
         points = problem.snap(
             rng.uniform(problem.lower, problem.upper, (20, problem.start.size))
         )
-        simulations, evaluations = [], []
-        for point in (
-            points[model.may_stand(points)]
-            .round(2)
-            .tolist()[: count - journal.history.simulations]
-        ):
-            record = run_record(results.laid(results.plan(point)))
-            run = distorted(first, rng)
-            npv = results.stored.npv(replace(first, plan=record, run=run), 0)
-            path = profiles.path_of(config.folder / "profiles", record, "0")
-            profiles.save(path, record, npv, run, results.prices.keys)
-            simulations.append(Simulation(tuple(point), 0, (npv,)))
-            evaluations.append(Evaluation(point, -npv, 0.0, npv, [[npv]]))
-        journal.add(Batch(simulations, evaluations).record())
+        simulations = []
+        for point in points[model.may_stand(points)].round(2).tolist()[: count - spent]:
+            plan, run = results.plan(point), distorted(first, rng)
+            record = run_record(results.laid(plan))
+            npv = stored.cash_flow(replace(first, plan=record, run=run), 0).npv
+            profiles.keep(stored.folder, "0", record, npv, run, stored.prices.keys)
+            volumes = stored.find(plan, 0, npv)
+            simulations.append(Simulation(tuple(point), 0, (npv,), volumes=volumes))
+        journal.add(Batch(simulations).record())
+        spent += len(simulations)
 
 
 def measure(config: Config, count: int) -> list[str]:

@@ -86,7 +86,7 @@ def _show_progress(everest: subprocess.Popen[bytes], journal: Path) -> None:
         with suppress(subprocess.TimeoutExpired):
             everest.wait(1)
         history, _ = read_journal(journal)
-        if shown != (shown := len(history.evaluations)) and history.header:
+        if shown != (shown := len(history.evaluations)) and shown:
             best = history.best()
             minutes, seconds = divmod(int(time.monotonic() - began), 60)
             cell = ", ".join(f"{value:.0f}" for value in best.controls[:2])

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 from everest_spsa.plugin.execution.whole_ensemble import subsets_hint
-from everest_spsa.plugin.journal.file import read_journal
 from everest_spsa.plugin.options import DefaultOptions
+from everest_spsa.results.current import Current, stored_history
 from everest_spsa.study import provenance
 from everest_spsa.study.config import Config
 from everest_spsa.study.files import Study
+from forward_models.errors import InputError
 
 EVALUATIONS_A_VARIABLE = 20  # the least that the default search takes to end by itself
 KEPT_BYTES = 40_000  # of a simulation whose run path is deleted; see docs/costs.md
@@ -22,14 +25,9 @@ def effort(config: Config) -> str:
 
 def _could_use_subsets(config: Config) -> bool:
     """Tell whether `max_simulations` is absent and would help; see ensembles.md."""
-    options, objectives = config.options, config.data["objective_functions"]
-    constraints = config.data.get("output_constraints", [])
-    return isinstance(options, DefaultOptions) and not (
-        options.max_simulations
-        or any(one.get("target") is not None for one in constraints)
-        or any(one.get("type") == "stddev" for one in objectives)
-        or (len(objectives) > 1 and config.optimization.get("cvar"))
-    )
+    options = config.options
+    unlimited = isinstance(options, DefaultOptions) and not options.max_simulations
+    return unlimited and not config.ranking().why_not_subsets()
 
 
 def _costs(config: Config) -> str:
@@ -82,7 +80,9 @@ def _simulations(config: Config) -> tuple[int, str]:
             f"({EVALUATIONS_A_VARIABLE} evaluations a variable). Set "
             "max_function_evaluations."
         )
-    done = read_journal(config.journal)[0].simulations if options.journal else 0
+    done = 0
+    with suppress(InputError):  # another check has said what is wrong
+        done = stored_history(Current.of(Study(config))).simulations
     text = f"Expect at most {total} simulations ({parts})"
     return total, text + (f"; the journal holds {done} of them." if done else ".")
 

@@ -1,14 +1,26 @@
-"""Everest's hook: the cheap checks, at `everest lint` and before `everest run`."""
+"""Everest's hook: every check, at `everest lint` and before `everest run`."""
 
 from __future__ import annotations
 
+import atexit
+import logging
+import os
+import shutil
+import sys
+from contextlib import ExitStack
+from functools import cache
 from pathlib import Path
 
 import pluggy
 
-from everest_spsa.plugin.upstream import everest_command
+from everest_spsa.plugin.upstream import everest_command, has_verdict
 from forward_models.arguments import PARSERS
 from forward_models.errors import InputError
+from forward_models.files import write_atomic
+
+NEARLY_FULL = 10**7  # bytes left on a disk
+
+_held = ExitStack()  # the lock of a study, until the command ends
 
 
 @pluggy.HookimplMarker("everest")
@@ -23,21 +35,55 @@ def check_forward_model_arguments(forward_model_steps: list[str]) -> None:
     # line. That also keeps `everest kill` working on a study that has a fault.
     command, paths = everest_command()
     for path in paths if command in ("lint", "run") else ():
-        _check_config(path, starting=command == "run")
+        _check_config(path, path.read_bytes(), starting=command == "run")
 
 
-def _check_config(path: Path, starting: bool) -> None:
-    if not any(word in path.read_bytes() for word in (b"spsa", b"infill_")):
+@cache  # Everest validates a config several times
+def _check_config(path: Path, text: bytes, starting: bool) -> None:
+    if not any(word in text for word in (b"spsa", b"infill_")):
         return
+    from everest_spsa import migrate
     from everest_spsa.check.command import findings
     from everest_spsa.check.finding import Advice
-    from everest_spsa.plugin.journal.file import locked
+    from everest_spsa.lock import study_lock
     from everest_spsa.study.config import Config
 
-    config = Config(path)
-    if errors := [f for f in findings(config) if not isinstance(f, Advice)]:
+    try:
+        config = Config(path)
+        starting = starting and config.options is not None
+    except (LookupError, TypeError, AttributeError):
+        return  # it is not of the usual shape, and Everest will say so
+    if starting:  # before Everest moves the output folder of a live run aside
+        _held.enter_context(study_lock(config.journal))
+    found = findings(config)
+    if errors := [finding for finding in found if not isinstance(finding, Advice)]:
+        _held.close()
         raise InputError("\n".join(errors))
-    if starting and config.journal.exists():
-        # Refuse here, before Everest moves the live run's output folder aside.
-        with locked(config.journal):
-            pass
+    for advice in found:
+        print(f"warning: {advice}", file=sys.stderr)
+    if starting:
+        if earlier := migrate.journal_in_output(config):
+            write_atomic(config.journal, earlier.read_bytes())
+        logging.raiseExceptions = False  # or each line for a full disk is a traceback
+        atexit.register(_fail_unless_ended, config.output, _inode(config.output))
+
+
+def _inode(path: Path) -> int | None:
+    return path.stat().st_ino if path.exists() else None
+
+
+def _fail_unless_ended(output: Path, earlier: int | None) -> None:
+    """Exit with an error if the run is unfinished and Everest has not noticed."""
+    if _inode(output) in (earlier, None) or has_verdict(output):
+        return  # Everest has not begun, or has said how the run ended
+    cause = f"See the logs in {output}."
+    if shutil.disk_usage(output).free < NEARLY_FULL:
+        cause = f"The disk of {output} is full. Make room."
+    sys.stdout.flush()
+    print(
+        f"everest-spsa: the run has not finished. {cause} The journal keeps every "
+        "finished batch, and the same command goes on from there.",
+        file=sys.stderr,
+        flush=True,
+    )
+    os._exit(1)  # a handler at exit has no other way to change the status

@@ -12,13 +12,13 @@ from everest_spsa.check.finding import Advice
 from everest_spsa.results.base_case import BaseCases
 from everest_spsa.results.caveats import caveats
 from everest_spsa.results.money import in_words
-from everest_spsa.study.deck_text import schedule_times
 from everest_spsa.study.files import Study
 from forward_models.errors import SimulationError
 from forward_models.npv.drilled import DrilledWell, cost_fault
 from forward_models.npv.value import Valuation
 from forward_models.npv.volumes import OPEN_WELL_DAYS
 from forward_models.reservoir.deck import report_times
+from forward_models.reservoir.outline import schedule_times
 from forward_models.reservoir.summary import DAY, Summary
 from forward_models.reservoir.summary_keys import STATUS, keyword_of
 

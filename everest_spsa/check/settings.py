@@ -8,6 +8,7 @@ from everest_spsa.check.deck import SIMULATOR_STEPS
 from everest_spsa.check.finding import Advice
 from everest_spsa.study.files import Study
 from everest_spsa.study.run_paths import spaces_refused
+from forward_models.errors import InputError
 
 _WRITE_NO_OBJECTIVE = ("infill_wells", *SIMULATOR_STEPS)
 
@@ -46,20 +47,10 @@ def objective(study: Study) -> Iterator[str]:
 
 def cvar(study: Study) -> Iterator[str]:
     """Our optimizer refuses these. With another, they are Everest's own rules."""
-    config, place = study.config, f"{study.name}: optimization.cvar"
-    if not (settings := config.optimization.get("cvar")):
-        return
-    finding = str if config.options else Advice
-    if "number_of_realizations" in settings:
-        yield finding(
-            f"{place}: number_of_realizations makes Everest keep the best "
-            "realizations, not the worst. Use percentile."
-        )
-    if len({weight for weight in study.weights.values() if weight}) > 1:
-        yield finding(
-            f"{place}: the CVaR counts all realizations alike, whatever their "
-            "realizations_weights. Remove the weights, or optimize the mean."
-        )
+    try:
+        study.config.ranking()
+    except InputError as error:
+        yield str(error) if study.config.options else Advice(error)
 
 
 def budget(study: Study) -> Iterator[str]:

@@ -5,10 +5,9 @@ from __future__ import annotations
 import datetime as dt
 import shutil
 from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
-
-from filelock import FileLock, Timeout
 
 from everest_spsa.init.deck.forecast import Period
 from everest_spsa.init.deck.sources import sources
@@ -22,8 +21,9 @@ from everest_spsa.init.stages.files import write_study
 from everest_spsa.init.stages.history import simulate_history
 from everest_spsa.init.stages.proof import prove
 from everest_spsa.init.stages.proposal import propose_wells
+from everest_spsa.lock import locked
 from everest_spsa.study.queue import Queue
-from everest_spsa.study.run_paths import avoid_spaces
+from everest_spsa.study.run_paths import avoid_spaces, require_shared_run_paths
 from everest_spsa.study.runs import Runs
 from everest_spsa.study.simulations import Runner
 from forward_models.errors import InputError, SimulationError
@@ -77,6 +77,7 @@ def init(
             "--simulator: Everest cannot pass a path with spaces. Use PATH."
         )
     require_unused(output)
+    require_shared_run_paths(output, queue)
     cases = sources(decks, variants)
     output = output.resolve()
     work = output.with_name(f"{output.name}-unfinished")
@@ -88,8 +89,9 @@ def init(
         require_unused(work)
     work.mkdir(parents=True, exist_ok=True)
     (work / _MARK).touch()
-    try:
-        with FileLock(work / "lock", blocking=False):
+    with locked(work / _MARK):
+        try:
+            require_unused(output)  # another `init` may have ended meanwhile
             copies = copy_decks(request, cases)
             require_named_wells(request, copies[0])
             runs, copies = simulate_history(request, runs, copies)
@@ -101,17 +103,25 @@ def init(
                 proposal = propose_wells(request, runs, list(records))
             proposal = propose_actions(request, list(records), proposal)
             write_study(request, runs.simulator, proposal, proof, records)
-            request.study.replace(output)
-    except Timeout:
-        raise InputError(f"{work}: another `init` is at work there. Wait.") from None
-    except SimulationError as error:
-        raise SimulationError(
-            f"{error}\nThe simulations are kept in {work}, and the same command goes "
-            "on from there."
-        ) from None
-    except InputError:
-        if not resumed and runs.seconds < WORTH_KEEPING_SECONDS:
-            shutil.rmtree(work)
-        raise
-    shutil.rmtree(work)
-    avoid_spaces(output / "config.yml")
+        except SimulationError as error:
+            raise SimulationError(
+                f"{error}\nThe simulations are kept in {work}, and the same command "
+                "goes on from there."
+            ) from None
+        except InputError:
+            if not resumed and runs.seconds < WORTH_KEEPING_SECONDS:
+                _clear_away(work)
+            raise
+        request.study.replace(output)
+        _clear_away(work)
+        avoid_spaces(output / "config.yml")
+
+
+def _clear_away(work: Path) -> None:
+    """Delete the work folder, but for anything that the user has put beside ours."""
+    for folder in ("study", "runs"):
+        shutil.rmtree(work / folder, ignore_errors=True)
+    for name in ("prices.yml", _MARK, f"{_MARK}.lock"):
+        (work / name).unlink(missing_ok=True)
+    with suppress(OSError):
+        work.rmdir()

@@ -42,10 +42,9 @@ class SPSABackend(Backend):
 
     def start(self, _problem: Any, optimizer_callback: Any = None, **_: Any) -> None:
         from everest_spsa.plugin.execution.optimization import optimize
-        from everest_spsa.results.current import reviser
 
         callback = optimizer_callback or self._callback
-        optimize(adapter()(callback, self._config), self._options, reviser)
+        optimize(lambda: adapter()(callback, self._config), self._options)
 
     # The rest is asked for before ropt 0.29 alone.
 

@@ -23,7 +23,7 @@ class CommonOptions(Model):
     target_tolerance: NonNegativeFloat = 1e-6
     max_simulations: PositiveInt | None = None
     retries: Annotated[int, Field(ge=0, le=100)] | None = None
-    min_action_gain: Annotated[float, Field(ge=0, allow_inf_nan=False)] = 0.0
+    min_action_gain: Annotated[float, Field(ge=0, allow_inf_nan=False)] | None = None
 
     def own(self) -> dict[str, Any]:
         """Give the settings that belong to the algorithm."""

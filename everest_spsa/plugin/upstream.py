@@ -41,6 +41,12 @@ class Everest:
         limit, queue.max_submit = queue.max_submit - 1, 1
         return int(limit)
 
+    def add_arguments(self, step: str, words: list[str]) -> None:
+        """Add words to a step's line in the forward model."""
+        for one in self._model.forward_model_steps:
+            if one.name == step:
+                one.arglist = [*one.arglist, *words]
+
     def failure(self, row: int) -> tuple[Path, str]:
         """Give the run path of a simulation in the latest batch, and why it failed."""
         from ert.runpaths import Runpaths
@@ -70,6 +76,20 @@ class Everest:
                 experiment.status = ExperimentStatus(
                     message=message, status=ExperimentState.failed
                 )
+
+
+def has_verdict(output: Path) -> bool:
+    """Tell whether Everest has stored how its run ended, which `everest run` prints.
+
+    On a full disk it stores nothing, and the command then exits with 0.
+    """
+    from everest.bin.utils import get_experiment_status
+
+    try:
+        status = get_experiment_status(str(output / "simulation_results"))
+    except Exception:  # a full disk leaves the storage in any state
+        return False
+    return bool(status and status.status in ("completed", "stopped", "failed"))
 
 
 def step_message(run_path: Path) -> str:

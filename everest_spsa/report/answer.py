@@ -21,7 +21,6 @@ from everest_spsa.results.review.outlook import Outlook
 from everest_spsa.results.search import Results
 from everest_spsa.results.verification import ActionWorth
 from everest_spsa.search.problem import Array
-from everest_spsa.study import provenance
 from forward_models.plan.existing.model import Action
 from forward_models.plan.model import Plan
 
@@ -66,7 +65,7 @@ class Answer:
         self.npv = results.mean(self.npvs)
         self.gain = None if self.gains is None else results.mean(self.gains)
         size = max(abs(results.npv(results.best)), abs(results.npv(results.start)))
-        error = found.gain.time_step_error if found else _error_of_the_start(results)
+        error = found.gain.time_step_error if found else results.time_step_error
         self.money = Money.of(size, results.prices, error)
         npv_error = found.mean.time_step_error if found else error
         self.npv_money = replace(self.money, error=npv_error)
@@ -225,11 +224,3 @@ class Answer:
         if self.extras:
             return [one.variant(self.results) for one in self.extras.alternatives]
         return alternatives.choose(self.results, alternatives.simulated(self.results))
-
-
-def _error_of_the_start(results: Results) -> float:
-    """Give the time-step error that `init` measured, or 0 if it measured none."""
-    models = filter(None, map(results.model_folder, results.realizations))
-    records = filter(None, map(provenance.read, models))
-    errors = [abs(r.time_step_error) for r in records if r.time_step_error is not None]
-    return float(np.mean(errors)) if errors else 0.0

@@ -59,7 +59,8 @@ def _what_if(config: Config, prices: Path, output: Path | None) -> str:
 def _require_free(output: Path, config: Config) -> None:
     """Allow a new folder or an earlier what-if's, outside what the study relies on."""
     models = config.options.model_files if config.options else []
-    for own in (config.folder / "result", config.output, *models):
+    own_folders = (config.folder / name for name in ("result", "model", "profiles"))
+    for own in (*own_folders, config.output, *models):
         if output.resolve().is_relative_to(own.resolve()):
             raise InputError(
                 f"{output}: {own.name} belongs to the study. Give another --output."

@@ -1,137 +1,315 @@
-"""A study's journal as it stands at today's prices, without writing to it."""
+"""A journal's simulations as they stand in today's study, at today's prices.
+
+The run, `check`, `verify` and the report all open a journal here. Nothing is written.
+"""
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
-from functools import partial
+from dataclasses import asdict, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
-from everest_spsa.plugin.journal import identity
-from everest_spsa.plugin.journal.file import read_journal
-from everest_spsa.plugin.journal.history import Evaluation, History, PlanState
-from everest_spsa.plugin.journal.revision import Changes, Reviser, aggregated, revised
-from everest_spsa.results.revision import changes_to
-from everest_spsa.results.spread import cvar
+from everest_spsa import migrate
+from everest_spsa.plugin.journal.file import FORMAT, Journal, afresh
+from everest_spsa.plugin.journal.history import (
+    Batch,
+    History,
+    Record,
+    Simulation,
+    Values,
+)
+from everest_spsa.plugin.options import Options
+from everest_spsa.plugin.problem.plans import Plans
+from everest_spsa.plugin.problem.ranking import Ranking
+from everest_spsa.plugin.problem.setup import Domain
+from everest_spsa.plugin.problem.variables import Variables
+from everest_spsa.results.step_error import time_step_error
+from everest_spsa.results.stored import Stored, same_npv
 from everest_spsa.study.config import Config
 from everest_spsa.study.files import Study
+from everest_spsa.study.identity import Inputs, OtherStudy, differences
 from forward_models.errors import InputError
+from forward_models.identity import valuation_identity
 from forward_models.plan.decode import decode
+from forward_models.plan.model import Plan
+
+# This share of the simulations may lack the volumes that new prices need.
+MAY_BE_MISSING = 0.05
 
 
-def journal_changes(study: Study, history: History) -> Changes:
-    """Say what has become of the results, or refuse a journal of another study."""
-    options = study.config.options
-    if not (options and history.header and history.stored()):
-        return changes_to(study, history)
-    # The stored plans can be read only if the wells are the same.
-    path = study.file("infill_npv", "prices")
-    journal, prices_name = study.config.journal, path.name if path else None
-    recorded = history.header
-    added = {str(number) for number in study.weights} - recorded["realizations"].keys()
-    identity.require_same_files(journal, recorded, options, prices_name, added)
-    changes = changes_to(study, history)
-    identity.require_same_files(journal, recorded, options, changes.prices_name, added)
-    return changes
+class Current:
+    """Today's study. Without a config, as under plain ropt, `study` is None.
 
-
-def reviser(journal: Path | None, config: Path | None) -> Reviser:
-    """Give the optimizer what it needs to know of the study that it runs in.
-
-    Without Everest, that is the study beside the journal, if there is one.
+    Attributes:
+        stored: The volumes and the prices, if infill_npv values the simulations.
+        notes: What `history` has found that the user is to be told.
+        dropped: Whether it has left out any simulation that had a result.
     """
-    beside = sorted(journal.parent.glob("*.yml")) if journal and not config else []
-    for path in [config] if config else beside:
-        if b"infill_npv" in path.read_bytes():
-            study = Study(Config(path))
-            if config or (
-                journal and study.config.journal.resolve() == journal.resolve()
-            ):
-                return partial(journal_changes, study)
-    return lambda _: Changes()
 
+    def __init__(
+        self, domain: Domain, ranking: Ranking, options: Options, study: Study | None
+    ) -> None:
+        self.study, self.options = study, options
+        self.ranking = replace(ranking, tolerance=options.target_tolerance)
+        self.inputs = Inputs(options, study)
+        # Another output than the NPV may belong to one well by its name.
+        swappable = len(ranking.objectives) == 1 and not ranking.constraints
+        self._labels = list(ranking.realizations)
+        live = [self._labels[position] for position in ranking.live]
+        prices = study.other_prices if study else None
+        self.variables = Variables(domain, options.wells, swappable, live, prices)
+        self.plans = Plans(self.variables)
+        self.stored, self._valuation = None, None
+        if study and study.prices and (step := study.config.step("infill_npv")):
+            self.stored = Stored(study, study.prices, list(ranking.objectives))
+            terms = (study.prices, step.discounting, bool(step.base))
+            self._valuation = valuation_identity(*terms)
+        self.notes: list[str] = []
+        self.dropped = False
 
-def up_to_date(study: Study) -> tuple[History, list[str]]:
-    """Give the history that a resumed run would go on from, and what was changed."""
-    config = study.config
-    if config.options is None:
-        raise InputError(
-            f"{config.path}: optimization.algorithm: the report needs spsa/default or "
-            "spsa/paper."
-        )
-    history, _ = read_journal(config.journal)
-    if not (history.header and history.evaluations):
-        raise InputError(
-            f"{config.journal}: no results yet. Run `everest run {config.path}` first."
-        )
-    changes = journal_changes(study, history)
-    if not changes.alter(history):
-        return history, changes.notes
-    current = _with_changes(study, history, changes)
-    if changes.outdated and not _has_a_drilling_plan(study, current):
-        current = _with_changes(study, history, replace(changes, outdated=set()))
-        return current, [*changes.notes, "Until then, the figures here may be wrong."]
-    if not current.evaluations:
-        raise InputError(
-            f"{config.journal}: no stored plan is left. {' '.join(changes.notes)}"
-        )
-    notes = list(changes.notes)
-    if changes.outdated:
-        notes.append("This report leaves them out.")
-    if changes.prices_name and changes.objectives and current.partial:
-        notes.append(
-            "The best plan is chosen among those that ran on every realization. At "
-            "these prices a resumed search may prefer one that ran on only a few."
-        )
-    return current, notes
+    @classmethod
+    def of(cls, study: Study) -> Current:
+        config = study.config
+        if not (options := config.options):
+            raise InputError(
+                f"{config.path}: optimization.algorithm: this needs spsa/default or "
+                "spsa/paper."
+            )
+        return cls(config.domain(), config.ranking(), options, study)
 
+    def header(self, seed: list[int]) -> Record:
+        """Return the study's description, for the journal."""
+        own = self.variables
+        box = (own.to_user(values) for values in (own.lower, own.upper, own.start))
+        controls = {
+            name: {"min": low, "max": high, "initial_guess": guess, "integer": whole}
+            for name, low, high, guess, whole in zip(
+                own.names, *(v.tolist() for v in box), own.integer.tolist(), strict=True
+            )
+        }
+        return {
+            "journal": "everest-spsa",
+            "format": FORMAT,
+            "seed": seed,
+            "controls": controls,
+            **asdict(self.ranking),
+            "model": self.inputs.model(),
+            "valuation": self._valuation,
+        }
 
-def _with_changes(study: Study, history: History, changes: Changes) -> History:
-    assert history.header
-    header, worst = history.header, study.config.optimization.get("cvar")
-    weights = np.array(list(header["realizations"].values()))[history.live]
-    alone = len(header["objectives"]) == 1
-    limited = "output" in header["constraints"]
-    if limited and worst and changes.prices_name:
-        raise InputError(
-            f"{study.config.path}: under cvar, new prices also move the output "
-            "constraints. Run `everest run` first, which works that out."
+    def plan(self, controls: Sequence[float]) -> Plan:
+        """Return the decisions that a point of the journal stands for."""
+        assert self.study and self.study.spec
+        named = dict(zip(self.variables.names, controls, strict=True))
+        return decode(self.study.spec, named, self.study.field(shared=True))
+
+    @cached_property
+    def time_step_error(self) -> float:
+        return (
+            time_step_error(self.study, self.stored)
+            if self.study and self.stored
+            else 0.0
         )
 
-    def aggregate(plans: Sequence[PlanState]) -> list[Evaluation]:
-        """Rank as ropt does. With several objectives, no change alters the ranks."""
-        found = []
-        for plan in plans:
-            state = history.plans.get(plan.controls)
-            then, rows = state.evaluation if state else None, plan.rows(header)
-            if alone and (then or not limited):
-                npvs = np.array(rows, dtype=float)[history.live, 0]
-                mean = float(np.average(npvs, weights=weights))
-                objective = cvar(npvs, weights, worst) if worst else mean
-                violation = then.violation if then else 0.0
-                found.append(
-                    Evaluation(
-                        list(plan.controls), -objective, violation, objective, rows
-                    )
+    @cached_property
+    def least_gain(self) -> float:
+        """What an action must gain: `min_action_gain`, or else the time-step error."""
+        given = self.options.min_action_gain
+        if given is None or (self.study and migrate.is_gain_of_init(given, self.study)):
+            return self.time_step_error
+        return given
+
+    def with_volumes(self, simulation: Simulation, same_prices: bool) -> Simulation:
+        """Return a simulation that has just run, with the value of its volumes.
+
+        Its step saw today's prices if `same_prices`, and must then have that value.
+        """
+        simulation = simulation._replace(valuation=self._valuation)
+        if simulation.failure or not (self.stored and self.study and self.study.spec):
+            return simulation
+        number, told = self._number(simulation), simulation.objectives[0]
+        name = self.stored.find(self.plan(simulation.controls), number, told)
+        found = simulation._replace(volumes=name)
+        if (npv := self.stored.npv(found, number)) is None:
+            return found
+        if same_prices and not same_npv(npv, told):  # another step has had a hand in it
+            return simulation
+        return found._replace(objectives=(npv,))
+
+    def history(
+        self, journal: Journal, seed: list[int], remake: bool = False
+    ) -> History:
+        """Return what the journal holds for today's study, or raise OtherStudy.
+
+        Args:
+            journal: One of an earlier format is brought up to date, in memory.
+            seed: For a journal that has none yet.
+            remake: Leave out the simulations whose volumes are damaged, so that a run
+                makes them again.
+        """
+        header = self.header(journal.headers[0]["seed"] if journal.records else seed)
+        self.notes = []
+        if journal.format < FORMAT:
+            upgraded = migrate.journal(
+                journal.records, header, self.options, self.study
+            )
+            journal.restate(upgraded.header, upgraded.records)
+            self.notes, self.dropped = upgraded.notes, upgraded.dropped
+        if journal.records:
+            if found := differences(journal.headers[-1], header):
+                raise OtherStudy("; ".join(found[:5]))
+            header["model"] = self._lasting(
+                journal.headers[-1]["model"], header["model"]
+            )
+        events = list(journal.events(header))
+        batches = [event for event in events if isinstance(event, Batch)]
+        ran = [s for batch in batches for s in batch.simulations]
+        allowed = self._allowed([simulation.controls for simulation in ran])
+        values = self._values([s for s in ran if s.controls in allowed], remake)
+        repriced = (
+            journal.records and journal.headers[-1]["valuation"] != self._valuation
+        )
+        if repriced and self.stored and (count := sum(not s.failure for s in values)):
+            name = Path(self.stored.prices.source).name
+            self.notes.append(
+                f"Re-valued {count} stored simulations at the prices of {name}."
+            )
+
+        self.plans.learn(allowed)
+        history = History(header, self.plans.values(self.plans.problem.start))
+        for event in events:
+            if isinstance(event, Batch):
+                kept = event.only(
+                    (s for s in event.simulations if s.controls in allowed), True
                 )
-            elif then:
-                found.append(replace(then, realizations=rows))
-        return found
+                event = kept.only(values[s] for s in kept.simulations if s in values)
+            history.apply(event)
+        history.left_out = {s.controls for s in ran} - allowed.keys()
+        history.unfinished = self._unfinished(journal, ran, history)
+        if count := len(history.left_out):
+            self.dropped = True
+            self.notes.append(
+                f"{count} of the stored plans break today's bounds or rules, and are "
+                "left out for as long as they do."
+            )
+        return history
 
-    current = History()
-    current.apply(header)
-    current.apply(aggregated(revised(history, changes, header), history, aggregate))
-    current.stop_reason = history.stop_reason
-    return current
+    def _lasting(self, then: Record, now: Record) -> Record:
+        """Keep the files of realizations that may return, and add no doubtful one."""
+        new = {k: v for k, v in now["files"].items() if k not in self.inputs.doubtful}
+        self.inputs.forget(self.inputs.doubtful - then["files"].keys())
+        return now | {"files": then["files"] | new}
+
+    def _allowed(self, plans: list[Values]) -> dict[Values, None]:
+        """Return the plans that today's bounds and rules allow, in their order."""
+        if not (distinct := list(dict.fromkeys(plans))):
+            return {}
+        allowed = self.variables.allows(np.array(distinct))
+        return {plan: None for plan, ok in zip(distinct, allowed, strict=True) if ok}
+
+    def _values(
+        self, simulations: list[Simulation], remake: bool
+    ) -> dict[Simulation, Simulation]:
+        """Return each simulation that has a value today, with that value."""
+        stored, values = self.stored, {s: s for s in simulations if s.failure}
+        ran = [s for s in simulations if not s.failure]
+        for simulation in ran if stored else ():
+            if (
+                stored
+                and (npv := stored.npv(simulation, self._number(simulation)))
+                is not None
+            ):
+                values[simulation] = simulation._replace(objectives=(npv,))
+        valued = {s[:2] for s in values if not s.failure}
+        rest = [s for s in ran if s[:2] not in valued]
+        damaged = [s for s in rest if self._is_damaged(s)]
+        if damaged:
+            assert stored
+            more = f", and so are {len(damaged) - 1} more" if damaged[1:] else ""
+            self.notes.append(
+                f"{stored.folder / damaged[0].volumes} is damaged{more}. `everest run` "
+                "simulates again what they held."
+            )
+        rest = [s for s in rest if not (remake and s in damaged)]
+        values |= {s: s for s in rest if s.valuation == self._valuation}
+        lost = {s[:2] for s in rest} - {s[:2] for s in values if not s.failure}
+        if len(lost) > MAY_BE_MISSING * len(ran):
+            cause = f"the volumes of {len(lost)} of {len(ran)} simulations are missing"
+            if damaged and not remake:
+                cause = self.notes[-1].partition(". `")[0]
+            cause = (stored and stored.obstacle) or cause
+            raise OtherStudy(f"the prices have changed, and {cause}")
+        if lost:
+            self.dropped = True
+            self.notes.append(
+                f"{len(lost)} simulations lack their volumes, and are left out."
+            )
+        return values
+
+    def _is_damaged(self, simulation: Simulation) -> bool:
+        stored = self.stored
+        if not (stored and simulation.volumes) or stored.obstacle:
+            return False
+        return (stored.folder / simulation.volumes).exists()
+
+    def _unfinished(
+        self, journal: Journal, ran: list[Simulation], history: History
+    ) -> list[Values]:
+        """Return the plans that once ran on the whole ensemble, and lack a part now."""
+        today = {self._labels[position] for position in self.ranking.live}
+        ensembles = [
+            {label for label in today if header["realizations"].get(label)}
+            for header in journal.headers
+        ]
+        losses: dict[Values, dict[str, float]] = defaultdict(dict)
+        factor = next(iter(self.ranking.objectives.values())).factor
+        for s in (s for s in ran if not (s.failure or s.controls in history.left_out)):
+            losses[s.controls][self._labels[s.realization]] = factor * s.objectives[0]
+        done = {tuple(evaluation.controls) for evaluation in history.evaluations}
+        plans = [
+            plan
+            for plan, own in losses.items()
+            if plan not in done and any(labels <= own.keys() for labels in ensembles)
+        ]
+        return sorted(plans, key=lambda plan: np.mean(list(losses[plan].values())))
+
+    def _number(self, simulation: Simulation) -> int:
+        return int(self._labels[simulation.realization])
 
 
-def _has_a_drilling_plan(study: Study, history: History) -> bool:
-    assert history.header and study.spec
-    names, field = history.header["controls"], study.field(shared=True)
-    return any(
-        decode(study.spec, dict(zip(names, one.controls, strict=True)), field).drilled
-        for one in history.evaluations
-        if not one.score.failed
+def is_kept(journal: Journal, config: Config | None) -> bool:
+    """Tell whether a journal of another study stops a run, or is set aside by it.
+
+    One that the user never named is set aside. So is one in which no plan is whole,
+    since the cure for a start that fails may well be to change the model.
+    """
+    if config and journal.path == config.default_journal:
+        return False
+    return journal.format < FORMAT or journal.has_a_whole_plan()
+
+
+def refusal(journal: Path, cause: OtherStudy) -> InputError:
+    return InputError(
+        f"{journal}: its simulations do not hold for today's study: {cause}. Nothing "
+        f"is lost: undo the change to carry on. {afresh(journal)}"
     )
+
+
+def stored_history(current: Current) -> History:
+    """Return the history of a study with a config, as a resumed run would see it."""
+    assert current.study
+    config = current.study.config
+    journal = Journal(config.journal, migrate.journal_in_output(config))
+    try:
+        return current.history(journal, seed=[])
+    except OtherStudy as cause:
+        if prices := current.study.other_prices:
+            raise InputError(
+                f"{prices}: the stored simulations cannot be valued at these prices: "
+                f"{str(cause).removeprefix('the prices have changed, and ')}."
+            ) from None
+        raise refusal(config.journal, cause) from cause

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
+import shlex
 from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
-from everest_spsa.plugin.journal.file import Evaluation
-from everest_spsa.results.base_case import BaseCases
-from everest_spsa.results.current import up_to_date
-from everest_spsa.results.spread import cvar
-from everest_spsa.results.stored import SINGLE_PRECISION, Stored
+from everest_spsa import migrate
+from everest_spsa.plugin.journal.history import Evaluation, Simulation
+from everest_spsa.plugin.problem.ranking import tail_weights
+from everest_spsa.results.current import Current, stored_history
+from everest_spsa.results.stored import same_npv
 from everest_spsa.search.problem import Array
 from everest_spsa.study import provenance
 from everest_spsa.study.config import Config
@@ -21,7 +22,7 @@ from forward_models.errors import InputError
 from forward_models.files import case_file
 from forward_models.npv.cash_flow import CashFlow
 from forward_models.plan.completion import complete
-from forward_models.plan.decode import control_name, decode
+from forward_models.plan.decode import control_name
 from forward_models.plan.existing.model import Action
 from forward_models.plan.model import Plan
 from forward_models.plan.spec import WellsFile
@@ -36,40 +37,45 @@ class Results:
         self.config, self.what_if = config, prices is not None
         self.folder = config.path.parent / "result"
         self.study = Study(config, prices)
-        self.history, self.notes = up_to_date(self.study)
-        assert self.history.header
-        header = self.history.header
-        self._names = list(header["controls"])
-        self.column = _npv_column(config, list(header["objectives"]))
-        self.cvar: dict[str, float] | None = config.optimization.get("cvar")
-        self.npv_alone = sum(w != 0 for w in header["objectives"].values()) == 1
-        weights = header["realizations"]
-        self._used = np.array(list(weights.values())) > 0
-        self.realizations = [
-            int(name) for name, weight in weights.items() if weight > 0
-        ]
-        self.weights = np.array(list(weights.values()))[self._used]
+        self.current = Current.of(self.study)
+        self.history = stored_history(self.current)
+        self.notes, self.stored = self.current.notes, self.current.stored
+        self._require_an_answer()
+        ranking = self.history.ranking
+        self.column = _npv_column(config, list(ranking.objectives))
+        self.cvar = ranking.cvar
+        self.npv_alone = sum(bool(o.weight) for o in ranking.objectives.values()) == 1
+        self.realizations = [config.realizations[n] for n in ranking.live]
+        self.weights = ranking.weights
         self.start = self.history.start or self.history.evaluations[0]
-        if self.history.best().violation > 0:
-            raise InputError(
-                f"{config.path}: output_constraints: no plan so far keeps them, so "
-                "there is no answer. Loosen them, or run on with a larger budget."
-            )
+        assert self.study.spec
+        self.spec: WellsFile = self.study.spec
+        self.field = self.study.field(shared=True)
+        self.prices = self.study.prices
+        self.increment = bool(getattr(config.step("infill_npv"), "base", None))
+        self.bases = self.stored.bases if self.stored else None
+        self.best = self.leader() or self.history.best()
+
+    def _require_an_answer(self) -> None:
+        config, history = self.config, self.history
+        run = f"Run `{shlex.join(['everest', 'run', str(config.path)])}` first."
         if self.study.spec is None:
             raise InputError(
                 f"{config.path}: forward_model: no infill_wells step whose --wells "
                 "file is in install_data, so there are no wells to report on."
             )
-        self.spec: WellsFile = self.study.spec
-        self.field = self.study.field(shared=True)
-        self.prices = self.study.prices
-        self.increment = bool(getattr(config.step("infill_npv"), "base", None))
-        self.bases = None
-        if self.prices:
-            by_number = dict(zip(self.realizations, self.weights, strict=True))
-            self.bases = BaseCases.of(self.study, self.prices, by_number)
-        self.stored = Stored(self.study, self.bases)
-        self.best = self.leader() or self.history.best()
+        sound = [one for one in history.evaluations if not one.score.failed]
+        if self.current.dropped and self.study.spec.wells:
+            # With no plan that drills, the answer would be to drill nothing.
+            sound = [one for one in sound if self.plan(one.controls).drilled]
+        if not sound:
+            why = "".join(f"{note} " for note in self.notes)
+            raise InputError(f"{config.journal}: no results yet. {why}{run}")
+        if history.best().violation > 0:
+            raise InputError(
+                f"{config.path}: output_constraints: no plan so far keeps them, so "
+                "there is no answer. Loosen them, or run on with a larger budget."
+            )
 
     def leader(self, drilling: bool = True) -> Evaluation | None:
         """Give the best feasible plan, or the best of those with no `drilling`."""
@@ -85,7 +91,7 @@ class Results:
 
     def worth(self, plan: Plan, npvs: Array) -> float:
         """Give what the search ranks a plan by, if NPV is its only objective."""
-        value = cvar(npvs, self.weights, self.cvar) if self.cvar else self.mean(npvs)
+        value = self.worst(npvs) if self.cvar else self.mean(npvs)
         return value - self._hurdle(plan)
 
     def is_idle(self, action: Action, gain: float) -> bool:
@@ -96,15 +102,19 @@ class Results:
         """Give the least that a plan's actions must gain, to be taken at all."""
         return self.least_gain * sum(not action.fixed for action in plan.actions)
 
-    @cached_property
+    @property
     def least_gain(self) -> float:
-        assert self.config.options
-        return self.config.options.min_action_gain
+        return self.current.least_gain
+
+    @property
+    def time_step_error(self) -> float:
+        """That which `init` measured, at today's prices; 0 if it measured none."""
+        return self.current.time_step_error
 
     @property
     def searched_actions(self) -> int:
         """How many actions on existing wells the controls decide."""
-        parts = filter(None, map(control_name, self._names))
+        parts = filter(None, map(control_name, self.config.start))
         return len({(p.well, p.group.action) for p in parts if p.group.action})
 
     @property
@@ -133,7 +143,7 @@ class Results:
 
     def plan(self, point: Sequence[float]) -> Plan:
         """Give the decisions that a point of the journal stands for."""
-        return decode(self.spec, dict(zip(self._names, point, strict=True)), self.field)
+        return self.current.plan(point)
 
     def laid(self, plan: Plan, realization: int | None = None) -> Plan:
         """Give a plan as it lies in one realization's grid, or in the shared field."""
@@ -142,10 +152,16 @@ class Results:
 
     def npvs(self, evaluation: Evaluation) -> Array:
         """Give each realization's NPV, NaN where it failed."""
-        return np.array(evaluation.realizations, dtype=float)[self._used, self.column]
+        rows = np.array(evaluation.realizations, dtype=float)
+        return rows[self.history.live, self.column]
 
     def mean(self, values: Sequence[float] | Array) -> float:
         return float(np.average(values, weights=self.weights))
+
+    def worst(self, values: Array) -> float:
+        """Return the CVaR: the mean of the worst realizations."""
+        assert self.cvar
+        return float(tail_weights(-values, self.cvar) @ values)
 
     def npv(self, evaluation: Evaluation) -> float:
         return self.mean(self.npvs(evaluation))
@@ -161,27 +177,33 @@ class Results:
         gains = self.gains(self.best)
         return None if gains is None else self.mean(gains)
 
+    def simulations(self, evaluation: Evaluation) -> dict[int, Simulation]:
+        """Return a complete plan's simulations, by the realization's number."""
+        results = self.history.plans[tuple(evaluation.controls)].results
+        pairs = zip(self.realizations, self.history.live, strict=True)
+        return {number: results[position] for number, position in pairs}
+
     def runs(self, evaluation: Evaluation) -> list[Summary]:
         """Give a plan's volumes in each realization; none if any is missing."""
         plan, runs = self.plan(evaluation.controls), []
-        for realization in self.realizations:
-            profile = self.stored.profile(plan, realization)
+        for number, simulation in self.simulations(evaluation).items():
+            profile = self.stored.profile(simulation) if self.stored else None
             runs.append(
-                profile.run if profile else self.stored.outline(plan, realization)
+                profile.run if profile else migrate.outline(self.study, plan, number)
             )
         return [run for run in runs if run] if all(runs) else []
 
     def flows(self, evaluation: Evaluation) -> list[CashFlow]:
         """Give a plan's increments over the base cases, if its volumes were kept."""
-        plan, flows = self.plan(evaluation.controls), []
-        for number, npv in zip(self.realizations, self.npvs(evaluation), strict=True):
-            profile = self.stored.profile(plan, number)
-            if not (profile and self.bases):
-                return []
+        if not (self.stored and self.bases):
+            return []
+        flows = []
+        for number, simulation in self.simulations(evaluation).items():
+            own = self.stored.flow(simulation, number, self.increment)
             # A step of the user's own may have made the objective something else.
-            if not np.isclose(self.stored.npv(profile, number), npv, SINGLE_PRECISION):
+            if not (own and same_npv(own.npv, simulation.objectives[self.column])):
                 return []
-            flows.append(self.stored.cash_flow(profile, number))
+            flows.append(self.stored.flow(simulation, number) or own)
         return flows
 
     def deck(self, realization: int) -> Path | None:

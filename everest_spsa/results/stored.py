@@ -2,23 +2,28 @@
 
 from __future__ import annotations
 
+import math
+from copy import copy
 from dataclasses import replace
 from datetime import datetime
+from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from everest_spsa.plugin.journal.history import Values
+from everest_spsa.plugin.journal.history import Simulation
 from everest_spsa.results.base_case import BaseCases
 from everest_spsa.study.files import Study
+from everest_spsa.study.identity import OtherStudy
+from everest_spsa.study.run_deck import first_day
 from forward_models.errors import InputError
 from forward_models.npv import drilled, profiles
 from forward_models.npv.cash_flow import CashFlow
+from forward_models.npv.prices import Prices
 from forward_models.npv.profiles import Profile
 from forward_models.npv.value import Valuation
 from forward_models.npv.volumes import with_keys
+from forward_models.plan.decode import control_name
 from forward_models.plan.model import Plan
 from forward_models.plan.record import run_record
 from forward_models.reservoir.summary import Summary
@@ -26,81 +31,118 @@ from forward_models.reservoir.summary import Summary
 SINGLE_PRECISION = 1e-5  # Everest rounds the objectives that it passes on
 
 
-class Revalued(NamedTuple):
-    plan: Plan
-    flow: CashFlow
-
-
-REVALUED: WeakKeyDictionary[Study, dict[tuple[Values, int], Revalued]]
-REVALUED = WeakKeyDictionary()
-"""The increments that re-valuing has read, by controls and realization number.
-
-The report compares all plans again, and need not read thousands of files twice.
-"""
+def same_npv(one: float, other: float) -> bool:
+    return math.isclose(one, other, rel_tol=SINGLE_PRECISION)
 
 
 class Stored:
     """Values kept volumes at the study's prices, as infill_npv would value the run."""
 
-    def __init__(self, study: Study, bases: BaseCases | None) -> None:
-        self._study, self._bases = study, bases
-        self._step = study.config.step("infill_npv")
-        self._folder = study.file("infill_npv", "profiles")
+    def __init__(self, study: Study, prices: Prices, objectives: list[str]) -> None:
+        step = study.config.step("infill_npv")
+        assert step
+        self._study, self.prices, self._step = study, prices, step
+        self._objectives, self.folder = objectives, study.profiles
         self._valuations: dict[tuple[datetime, float, int], Valuation] = {}
+        self._flows: dict[tuple[str, bool], CashFlow | None] = {}
 
-    def profile(self, plan: Plan, realization: int) -> Profile | None:
-        place = self._place(plan, realization)
-        return profiles.load(place) if place else None
+    def at(self, prices: Prices) -> Stored:
+        """Return the same volumes at other prices."""
+        other = copy(self)
+        other.prices, other._valuations, other._flows = prices, {}, {}
+        return other
 
-    def outline(self, plan: Plan, realization: int) -> Summary | None:
-        """Give the little that release 0.1.0 kept."""
-        place = self._place(plan, realization)
-        return profiles.load_outline(place) if place else None
-
-    def npv(self, profile: Profile, realization: int) -> float:
-        """Give the objective: the increment, or without --base the field's NPV."""
-        return self.cash_flow(profile, realization, self.is_increment).npv
+    @cached_property
+    def bases(self) -> BaseCases | None:
+        return BaseCases.of(self._study, self.prices, self._study.weights)
 
     @property
     def is_increment(self) -> bool:
-        return bool(self._step and self._step.base)
+        return bool(self._step.base)
+
+    @cached_property
+    def obstacle(self) -> str | None:
+        """What the objectives depend on beside the volumes, the plan and the prices."""
+        config, output = self._study.config, str(self._step.output)
+        if not self._study.spec:
+            return "the config has no infill_wells step"
+        if others := [name for name in self._objectives if name != output]:
+            return f"the objective {others[0]} comes from a step of your own"
+        if others := [name for name in config.start if not control_name(name)]:
+            return f"the control {others[0]} is for a step of your own"
+        ours = next(n for n, job in enumerate(config.jobs) if job[0] == "infill_npv")
+        for place, (step, *words) in enumerate(config.jobs):
+            names = {Path(word).name for word in words}
+            if place != ours and names & {output, self._step.prices.name}:
+                return f"the step {step} uses {output} or the prices too"
+        if any(
+            one["name"] == output for one in config.data.get("output_constraints", [])
+        ):
+            return f"{output} is an output constraint too"
+        if self.is_increment and not self.bases:
+            return f"the base case {self._step.base} is not in the study"
+        return None
+
+    def find(self, plan: Plan, realization: int, npv: float) -> str:
+        """Name the volumes that a simulation has just left, or return "" if none."""
+        paths = profiles.find(self.folder, str(realization), run_record(plan))
+        for path in paths:
+            profile = profiles.load(path)
+            if profile and (self.obstacle or same_npv(profile.npv, npv)):
+                return str(path.relative_to(self.folder))
+        return ""
+
+    def profile(self, simulation: Simulation) -> Profile | None:
+        """Return its volumes, unless they were not kept, are gone or are damaged."""
+        name = simulation.volumes
+        return profiles.load(self.folder / name) if name else None
+
+    def flow(
+        self, simulation: Simulation, realization: int, increment: bool = True
+    ) -> CashFlow | None:
+        """Return its cash flow, if it has volumes. Each file is read once."""
+        if (key := (simulation.volumes, increment)) not in self._flows:
+            profile = self.profile(simulation)
+            flow = self.cash_flow(profile, realization, increment) if profile else None
+            self._flows[key] = flow
+        return self._flows[key]
+
+    def npv(self, simulation: Simulation, realization: int) -> float | None:
+        """Return the objective: the increment, or without --base the field's NPV."""
+        if self.obstacle:
+            return None
+        flow = self.flow(simulation, realization, self.is_increment)
+        return flow.npv if flow else None
 
     def cash_flow(
         self, profile: Profile, realization: int, increment: bool = True
     ) -> CashFlow:
-        prices, step = self._study.prices, self._step
-        assert prices and step
-        base = None
-        if increment:
-            if self._bases is None:
-                raise InputError(f"the base case {step.base} is missing")
-            base = self._bases.run_of(realization)
+        base = self.bases.run_of(realization) if increment and self.bases else None
+        assert base or not increment
         whole = base or profile.run
-        if (
-            period := (whole.start, whole.days[-1], realization)
-        ) not in self._valuations:
-            daily = step.discounting == "daily"
-            self._valuations[period] = Valuation.of_run(prices, whole, daily)
+        period = (whole.start, whole.days[-1], realization)
+        if period not in self._valuations:
+            daily = self._step.discounting == "daily"
+            self._valuations[period] = Valuation.of_run(self.prices, whole, daily)
         valuation = self._valuations[period]
-        run = with_priced_keys(profile, valuation)
-        return valuation.cash_flow(run, base, drilled.from_record(profile.plan))
-
-    def _place(self, plan: Plan, realization: int) -> Path | None:
-        if not (self._step and self._folder):
-            return None
-        label = self._step.realization.replace("<REALIZATION_ID>", str(realization))
-        return profiles.path_of(self._folder, run_record(plan), label)
+        # A record need not name the type of a well that can have only one.
+        assert self._study.spec
+        types = {well.name: well.type for well in self._study.spec.wells}
+        wells = drilled.from_record(
+            {"types": types, **profile.plan}, first_day(self._study)
+        )
+        return valuation.cash_flow(with_priced_keys(profile, valuation), base, wells)
 
 
 def with_priced_keys(profile: Profile, valuation: Valuation) -> Summary:
-    """Add the keys that were not priced when the simulation ran."""
+    """Return the run with the keys that were not priced when it was simulated."""
     run, keys = profile.run, valuation.prices.keys
     if all(key in run.vectors for key in keys):
         return run
     vectors, wells = dict(run.vectors), profile.wells
     for key in (key for key in keys if key not in vectors and key in wells.vectors):
         if len(wells.days) < len(run.days) and valuation.looks_inside_steps(run):
-            raise InputError(
+            raise OtherStudy(
                 f"{key} was kept on the report dates only, and these prices need it "
                 "between them"
             )
@@ -111,7 +153,5 @@ def with_priced_keys(profile: Profile, valuation: Valuation) -> Summary:
             replace(run, vectors=vectors), keys, new, profile.plan["drilled_km"]
         )
     except InputError:
-        lacking = [key for key in keys if key not in vectors]
-        raise InputError(
-            f"the newly priced {', '.join(lacking)} was not kept"
-        ) from None
+        lacking = ", ".join(key for key in keys if key not in vectors)
+        raise OtherStudy(f"the newly priced {lacking} was not kept") from None

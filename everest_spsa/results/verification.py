@@ -2,24 +2,28 @@
 
 from __future__ import annotations
 
-import hashlib
 import json
 import re
 from typing import Any, Literal
 
-from pydantic import BaseModel, ValidationError
+import numpy as np
+from pydantic import BaseModel
 
+from everest_spsa import migrate
 from everest_spsa.results.alternatives import Variant
 from everest_spsa.results.economics import Economics
 from everest_spsa.results.no_drill import best_without_drilling
 from everest_spsa.results.search import Results
+from everest_spsa.results.stored import SINGLE_PRECISION
 from everest_spsa.study import provenance
 from forward_models.errors import InputError
-from forward_models.plan.decode import Controls, SavedPlan, decode
+from forward_models.files import require_format
+from forward_models.identity import digest
+from forward_models.plan.decode import SavedPlan, decode
 from forward_models.plan.record import plan_record
 
 NAME = "verification.json"
-FORMAT = 2
+FORMAT = 3
 GAIN = "Gain over no infill"
 NO_DRILL = "Gain without drilling"
 TOLERANCE = 0.01  # the share of the NPV by which the search's may always be off
@@ -90,19 +94,18 @@ class ActionWorth(BaseModel):
 
 
 class StoredVariant(BaseModel):
-    """Another plan: as best.json would hold it, or in format 1 as its controls."""
+    """Another plan, as best.json would hold it."""
 
     change: float
-    plan: dict[str, Any] | None = None
-    controls: Controls | None = None
+    plan: dict[str, Any]
 
     @classmethod
     def of(cls, variant: Variant) -> StoredVariant:
         return cls(change=variant.change, plan=plan_record(variant.plan))
 
     def variant(self, results: Results) -> Variant:
-        saved = SavedPlan.of(results.folder / NAME, self.plan) if self.plan else None
-        plan = decode(results.spec, self.controls or {}, results.field, saved)
+        saved = SavedPlan.of(results.folder / NAME, self.plan)
+        plan = decode(results.spec, {}, results.field, saved)
         return Variant(plan, self.change)
 
 
@@ -210,19 +213,16 @@ class Verification(BaseModel):
 
 
 def answer_digest(results: Results) -> str:
-    """Fingerprint the best plan, and how it was simulated and valued."""
-    answer = [
-        plan_record(results.best_plan),
-        results.realizations,
-        results.weights.tolist(),
-        results.npvs(results.best).tolist(),
-        results.cvar,
-        results.config.jobs,
-        results.prices and results.prices.model_dump(mode="json", exclude_unset=True),
+    """Return the identity of the best plans, and of how they were valued."""
+    header, no_drill = results.history.header, best_without_drilling(results)
+    plans = [
+        one and dict(zip(header["controls"], one.controls, strict=True))
+        for one in (results.best, no_drill and no_drill.evaluation)
     ]
-    if no_drill := best_without_drilling(results):
-        answer.append(plan_record(no_drill.plan))
-    return hashlib.sha256(json.dumps(answer).encode()).hexdigest()[:16]
+    ensemble = [results.realizations, results.weights.round(10).tolist()]
+    return digest(
+        [plans, ensemble, header["cvar"], header["model"]["wells"], header["valuation"]]
+    )
 
 
 def load(results: Results) -> tuple[Verification | None, str]:
@@ -232,14 +232,20 @@ def load(results: Results) -> tuple[Verification | None, str]:
         return None, ""
     try:
         stored = json.loads(path.read_bytes())
-        if stored["format"] > FORMAT:
-            raise InputError(f"{path}: written by a newer release. Upgrade.")
+        answer = answer_digest(results)
+        if require_format(path, stored["format"], FORMAT) < FORMAT:
+            no_drill = best_without_drilling(results)
+            plans = [results.best_plan, *([no_drill.plan] if no_drill else [])]
+            stored = migrate.verification(stored, results.study, plans, answer)
         verification = Verification.model_validate(stored)
-    except (json.JSONDecodeError, UnicodeError, KeyError, TypeError, ValidationError):
+    except InputError:
+        raise
+    except (ValueError, KeyError, TypeError):
         return None, f"{NAME} is damaged"
-    if verification.format == 1 and results.prices and results.prices.costs:
-        return None, "an earlier release charged the field's own `costs` to the plan"
-    if verification.answer != answer_digest(results):
+    then = [one.search for one in verification.realizations]
+    if verification.answer != answer or not np.allclose(
+        then, results.npvs(results.best), rtol=SINGLE_PRECISION
+    ):
         return None, "the best plan or its valuation has changed since `verify` ran"
     for name, entry in verification.files.items():
         file = results.config.folder / name

@@ -4,14 +4,26 @@ from __future__ import annotations
 
 from argparse import Namespace
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from everest_spsa.plugin.journal.file import DEFAULT_JOURNAL
+import numpy as np
+
 from everest_spsa.plugin.options import Options, parse_options
+from everest_spsa.plugin.problem.ranking import (
+    NO_PERCENTILE,
+    UNEQUAL_WEIGHTS,
+    Constraint,
+    Objective,
+    Ranking,
+)
+from everest_spsa.plugin.problem.setup import Domain
 from forward_models.arguments import PARSERS
 from forward_models.errors import InputError
+from forward_models.limits import MAX_REALIZATIONS
 from forward_models.plan.decode import Controls
 from forward_models.schema import read_yaml
 
@@ -54,6 +66,8 @@ class Config:
         if not isinstance(read_yaml(path), dict):  # also keeps to the size limits
             raise InputError(f"{path}: not an Everest config. Give the config.yml.")
         try:
+            with suppress(LookupError, TypeError, AttributeError):
+                cls(path)  # refuses a size that Everest would take long to expand
             EverestConfig.load_file(str(path))
         except EverestValidationError as error:
             lines = [
@@ -92,12 +106,72 @@ class Config:
         given = self.optimization.get(
             "options", self.optimization.get("backend_options")
         )
-        return parse_options(method, given).under(self.output.parent)
+        return self.completed(parse_options(method, given).under(self.output.parent))
+
+    def completed(self, options: Options) -> Options:
+        """Return the options with their default journal and wells filled in."""
+        step, wells = self.step("infill_wells"), options.wells
+        if step and not wells:
+            path = self.source(step.wells, self.realizations[0])
+            content = read_yaml(path) if path and path.is_file() else None
+            wells = path if isinstance(content, dict) and content.get("field") else None
+        journal = options.journal or self.default_journal
+        return options.model_copy(update={"journal": journal, "wells": wells})
 
     @property
+    def default_journal(self) -> Path:
+        return self.folder / f"{self.path.stem}.journal.jsonl"
+
+    @cached_property
     def journal(self) -> Path:
         options = self.options
-        return (options and options.journal) or self.output / DEFAULT_JOURNAL
+        return (options and options.journal) or self.default_journal
+
+    @property
+    def weights(self) -> dict[int, float]:
+        """The weight of each realization, by its number."""
+        given = self.data["model"].get("realizations_weights")
+        weights = map(float, given or [1] * len(self.realizations))
+        return dict(zip(self.realizations, weights, strict=False))
+
+    def domain(self) -> Domain:
+        """Return the controls and the input constraints, in the user's units."""
+        names, rules = list(self.start), self.data.get("input_constraints", [])
+        matrix = np.zeros((len(rules), len(names)))
+        for row, rule in zip(matrix, rules, strict=True):
+            for name, weight in rule["weights"].items():
+                dotted = name if name in names else ".".join(name.rsplit("-", 1))
+                row[names.index(dotted)] = weight
+        lower, upper = np.reshape(list(map(_bounds, rules)), (-1, 2)).T
+        parts = ("guess", "min", "max", "integer", "enabled")
+        columns = (
+            np.array([getattr(c, part) for c in self.controls]) for part in parts
+        )
+        guess, low, high, integer, enabled = columns
+        linear = (matrix, lower, upper) if rules else None
+        return Domain(names, guess, low, high, integer, enabled, linear)
+
+    def ranking(self) -> Ranking:
+        """Return how Everest ranks plans under this config."""
+        weights = {str(number): weight for number, weight in self.weights.items()}
+        cvar = self.optimization.get("cvar") or {}
+        if cvar and not cvar.get("percentile"):
+            raise InputError(f"{self.path}: {NO_PERCENTILE}")
+        if cvar and len(set(filter(None, weights.values()))) > 1:
+            raise InputError(f"{self.path}: {UNEQUAL_WEIGHTS}")
+        objectives = {
+            one["name"]: Objective(
+                1.0 if one.get("weight") is None else float(one["weight"]),
+                -1 / float(one.get("scale") or 1),
+                one.get("type") == "stddev",
+            )
+            for one in self.data["objective_functions"]
+        }
+        constraints = {
+            one["name"]: Constraint.of(*_bounds(one), one.get("scale") or 1)
+            for one in self.data.get("output_constraints", [])
+        }
+        return Ranking(weights, objectives, constraints, cvar.get("percentile"))
 
     def step(self, name: str) -> Namespace | None:
         """Parse the arguments of one of our steps, if the config has it."""
@@ -118,15 +192,23 @@ class Config:
             return target
         for item in reversed(self.data.get("install_data", [])):
             if "source" in item:
-                source: str = item["source"].replace(
-                    "<REALIZATION_ID>", str(realization)
-                )
-                origin = self.folder / source.replace("<CONFIG_PATH>", str(self.folder))
+                origin = self.origin(item["source"], realization)
                 place = Path(item["target"])
                 place = place if place.name else Path(origin.name)
                 if target.is_relative_to(place):
                     return origin / target.relative_to(place)
         return None
+
+    def origin(self, name: str, realization: int) -> Path:
+        """Return the file that the config names as a source, template or program."""
+        name = name.replace("<REALIZATION_ID>", str(realization))
+        return self.folder / name.replace("<CONFIG_PATH>", str(self.folder))
+
+
+def _bounds(constraint: dict[str, Any]) -> tuple[float, float]:
+    given = {key: value for key, value in constraint.items() if value is not None}
+    lower = given.get("target", given.get("lower_bound", -np.inf))
+    return float(lower), float(given.get("target", given.get("upper_bound", np.inf)))
 
 
 def _controls(group: dict[str, Any]) -> Iterator[Control]:
@@ -155,5 +237,11 @@ def _realizations(given: list[int] | str) -> list[int]:
     numbers: list[int] = []
     for part in given if isinstance(given, list) else str(given).split(","):
         first, _, last = str(part).partition("-")
-        numbers += range(int(first), int(last or first) + 1)
+        span = range(int(first), int(last or first) + 1)
+        if len(numbers) + len(span) > MAX_REALIZATIONS:
+            raise InputError(
+                f"model.realizations: more than the limit of {MAX_REALIZATIONS}. "
+                "Use fewer."
+            )
+        numbers += span
     return numbers

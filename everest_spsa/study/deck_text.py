@@ -5,16 +5,15 @@ from __future__ import annotations
 import os
 import re
 import shutil
-from collections.abc import Iterable, Sequence
-from datetime import datetime
+from collections.abc import Iterable
 from itertools import takewhile
 from operator import attrgetter
 from pathlib import Path
 
 from forward_models.errors import InputError
 from forward_models.npv.volumes import TOTALS
-from forward_models.reservoir.deck import Piece, report_times
-from forward_models.reservoir.restart_file import restart_step
+from forward_models.reservoir.deck import Piece
+from forward_models.reservoir.outline import restart_state
 
 INLINE_BYTES = 1_000_000  # a larger include stays a file of its own
 # The SUMMARY text from which a run can be valued, as a whole and well by well.
@@ -54,28 +53,6 @@ def most_alike(named: Path, files: Iterable[Path]) -> Path | None:
         return len(list(takewhile(lambda pair: pair[0] == pair[1], pairs)))
 
     return max((p for p in files if p.name == named.name), key=shared, default=None)
-
-
-def schedule_times(pieces: Sequence[Piece]) -> list[datetime]:
-    """Give the moment at which a deck's schedule begins, then each step's end.
-
-    The schedule of a restart without SKIPREST begins at the restart, not at START.
-    """
-    known = [piece for piece in pieces if piece.name]
-    restart = next((piece for piece in known if piece.name == "RESTART"), None)
-    if restart and not any(piece.name == "SKIPREST" for piece in known):
-        clock = f"{restart_moment(restart):%d %m %Y %H:%M:%S}".split()
-        known = [piece for piece in known if piece.name != "START"]
-        known.insert(0, Piece("START", "RUNSPEC", restart.path, "", [clock]))
-    return report_times(known)
-
-
-def restart_moment(restart: Piece) -> datetime:
-    assert restart.target
-    number = [*restart.records[0], ""][1]
-    if not number.isdigit():
-        raise InputError(f"{restart.path}: RESTART names no report step. Add one.")
-    return restart_step(restart.target, int(number)).moment
 
 
 class Flattener:
@@ -127,7 +104,7 @@ class Flattener:
     def _place_target(self, piece: Piece) -> str:
         assert piece.target
         if piece.name == "RESTART":
-            restart_moment(piece)  # to refuse a case that has no such results
+            restart_state(piece)  # to refuse a case that has no such results
             for path in sorted(piece.target.parent.iterdir()):
                 own = path.stem == piece.target.name
                 if own and _RESULT_FILE.fullmatch(path.suffix):

@@ -17,7 +17,7 @@ class Study:
 
     def __init__(self, config: Config, prices: Path | None = None) -> None:
         """`prices` is a file to take in the place of the study's own."""
-        self.config, self._other_prices = config, prices
+        self.config, self.other_prices = config, prices
         self.name = config.path.name
 
     def file(
@@ -37,15 +37,24 @@ class Study:
 
     @cached_property
     def prices(self) -> Prices | None:
-        path = self._other_prices or self.file("infill_npv", "prices")
+        path = self.other_prices or self.file("infill_npv", "prices")
         return load_prices(path) if path else None
+
+    @property
+    def profiles(self) -> Path:
+        """The folder of the volumes: that of --profiles, if it is in the study."""
+        given = self.file("infill_npv", "profiles")
+        return given or self.config.folder / "profiles"
+
+    @property
+    def profile_arguments(self) -> list[str]:
+        """What a run adds to the line of infill_npv, so that no volumes are lost."""
+        return ["--profiles", str(self.profiles), "--realization", "<REALIZATION_ID>"]
 
     @property
     def weights(self) -> dict[int, float]:
         """The weight of each realization, by its number."""
-        numbers = self.config.realizations
-        given = self.config.data["model"].get("realizations_weights")
-        return dict(zip(numbers, given or [1.0] * len(numbers), strict=False))
+        return self.config.weights
 
     def allows(self, name: str, value: float) -> bool:
         """Tell whether the search may give a control this value."""

@@ -5,29 +5,29 @@ from __future__ import annotations
 import hashlib
 import json
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass, fields
+from functools import cache
 from pathlib import Path
 from typing import Any
 
-from forward_models.errors import InputError
-from forward_models.files import write_atomic
+from forward_models.files import require_format, write_atomic
 
 NAME = "sources.json"
-FORMAT = 2
+FORMAT = 3
 
 
 @dataclass(frozen=True)
 class Provenance:
-    """What `init` chose and measured. Format 1 has none of it.
+    """What `init` chose and measured.
 
     Attributes:
         date: The drilling date and time, in ISO form.
         restart: Whether candidates restart from that date.
         why: The reason for that, as `init` printed it.
         step_days: The forecast's longest report step.
-        start_npv: The NPV of the plan that the proof used, at `init`'s own prices.
-        time_step_error: How far that NPV moves when the steps are made short.
+        time_step_volumes: How far short steps move each discounted total that the plan
+            of the proof adds. Prices turn them into the time-step error.
         seconds: How long one candidate's simulation took.
         disk_bytes: How much that simulation wrote.
     """
@@ -39,29 +39,40 @@ class Provenance:
     simulator: str | None = None
     simulator_version: str | None = None
     step_days: float | None = None
-    start_npv: float | None = None
-    time_step_error: float | None = None
+    time_step_volumes: dict[str, float] | None = None
     seconds: float | None = None
     disk_bytes: int | None = None
 
+    @classmethod
+    def of(cls, record: Mapping[str, Any]) -> Provenance:
+        return cls(**{f.name: record[f.name] for f in fields(cls) if f.name in record})
+
 
 def fingerprint(path: Path) -> dict[str, Any]:
-    return {"stamp": _stamp(path), "sha256": _digest(path)}
+    return {"stamp": stamp(path), "sha256": content_digest(path)}
 
 
 def differs(path: Path, entry: Mapping[str, Any]) -> bool:
     """Tell whether a file is gone, or has other content than its fingerprint."""
     if not path.is_file():
         return True
-    return bool(_stamp(path) != entry["stamp"] and _digest(path) != entry["sha256"])
+    return bool(
+        stamp(path) != entry["stamp"] and content_digest(path) != entry["sha256"]
+    )
 
 
-def _digest(path: Path) -> str:
+def content_digest(path: Path) -> str:
+    """Return a file's SHA-256. The file is read again only if it has been written."""
+    return _digest(path.resolve(), *stamp(path))
+
+
+@cache
+def _digest(path: Path, _size: int, _time: int) -> str:
     with path.open("rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
-def _stamp(path: Path) -> list[int]:
+def stamp(path: Path) -> list[int]:
     status = path.stat()
     return [status.st_size, status.st_mtime_ns]
 
@@ -87,25 +98,35 @@ def write(
     write_atomic(folder / NAME, json.dumps(record, indent=1))
 
 
-def _record(folder: Path) -> dict[str, Any] | None:
+def record_in(folder: Path) -> dict[str, Any] | None:
     """Give the file's content, or None if it is missing or damaged."""
     try:
         record: dict[str, Any] = json.loads((folder / NAME).read_bytes())
-        newer = record["format"] > FORMAT
         whole = all({"stamp", "sha256"} <= e.keys() for e in record["files"].values())
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
         return None
-    if newer:
-        raise InputError(f"{folder / NAME}: written by a newer release. Upgrade.")
+    require_format(folder / NAME, record.get("format"), FORMAT)
     return record if whole else None
 
 
 def read(folder: Path) -> Provenance | None:
-    record = _record(folder)
-    if record is None:
-        return None
-    known = {field.name for field in fields(Provenance)} & record.keys()
-    return Provenance(**{name: record[name] for name in known})
+    record = record_in(folder)
+    return Provenance.of(record) if record else None
+
+
+def is_made_by_init(folder: Path) -> bool:
+    """Tell whether it is a model folder of `init`, for one realization or for many."""
+    return (folder / NAME).exists() or any(folder.glob(f"realization-*/{NAME}"))
+
+
+def own_files(folder: Path) -> Iterator[Path]:
+    """Yield the files that `init` wrote in such a folder, whatever else is there."""
+    yield from sorted(folder.glob("*.npz"))
+    for name, entry in (record_in(folder) or {"files": {}})["files"].items():
+        if not _is_original(name, entry) and (folder / name).is_file():
+            yield folder / name
+    for inner in sorted(folder.glob("realization-*")):
+        yield from own_files(inner)
 
 
 def _is_original(name: str, entry: Mapping[str, Any]) -> bool:
@@ -119,7 +140,7 @@ def originals(folder: Path) -> dict[Path, bool]:
     moved, and then where it stood.
     """
     found = {}
-    for name, entry in (_record(folder) or {"files": {}})["files"].items():
+    for name, entry in (record_in(folder) or {"files": {}})["files"].items():
         if _is_original(name, entry):
             beside = os.path.normpath(folder.resolve() / entry.get("relative", name))
             places = [path for path in (Path(beside), Path(name)) if path.is_file()]
@@ -130,7 +151,7 @@ def originals(folder: Path) -> dict[Path, bool]:
 
 def changed(folder: Path) -> list[Path]:
     """List what differs from the record. An original that is gone is no change."""
-    record = _record(folder)
+    record = record_in(folder)
     if record is None:
         return [folder / NAME]
     own = [

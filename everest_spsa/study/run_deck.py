@@ -4,16 +4,20 @@ from __future__ import annotations
 
 import os
 from dataclasses import replace
+from datetime import date
+from functools import lru_cache
 from pathlib import Path
 
 from everest_spsa.study.config import Config
-from everest_spsa.study.deck_text import VECTORS, Flattener, schedule_times
+from everest_spsa.study.deck_text import VECTORS, Flattener
+from everest_spsa.study.files import Study
 from everest_spsa.study.forecast import Forecast, KeywordsByDate
 from everest_spsa.study.runs import write_deck
 from everest_spsa.study.unbroken import Written
 from forward_models.errors import InputError
 from forward_models.files import case_file
 from forward_models.reservoir.deck import Piece, scan
+from forward_models.reservoir.outline import schedule_times
 
 
 class RunDeck:
@@ -66,9 +70,7 @@ class RunDeck:
                 "deck, so it cannot be run outside Everest. Evaluate result/best.json "
                 "with ERT instead."
             )
-        cut = next(
-            n for n, p in enumerate(pieces) if p.name == "INCLUDE" and not p.target
-        )
+        cut = _place_of_the_plan(pieces)
         start = schedule_times(pieces[:cut])[-1]
         flattener = Flattener(case.parent / "include", "include")
         flat = [replace(piece, text=flattener.text(piece)) for piece in pieces]
@@ -85,3 +87,19 @@ class RunDeck:
 
 def _with_vectors(piece: Piece) -> str:
     return piece.text + VECTORS if piece.name == "SUMMARY" else piece.text
+
+
+@lru_cache(maxsize=1)
+def first_day(study: Study) -> date | None:
+    """Return the day on which a plan enters the deck, if the study tells."""
+    if (field := study.field()) and field.report_dates:
+        return field.report_dates[0]
+    deck = RunDeck(study.config, study.config.realizations[0])
+    pieces = [p for p in scan(deck.path, deck.swap) if p.name] if deck.path else []
+    if not (deck.complete and deck.includes_wells):
+        return None
+    return schedule_times(pieces[: _place_of_the_plan(pieces)])[-1].date()
+
+
+def _place_of_the_plan(pieces: list[Piece]) -> int:
+    return next(n for n, p in enumerate(pieces) if p.name == "INCLUDE" and not p.target)

@@ -10,12 +10,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from everest_spsa.study import provenance
-from everest_spsa.study.deck_text import VECTORS, Flattener, most_alike, schedule_times
+from everest_spsa.study.deck_text import VECTORS, Flattener, most_alike
 from everest_spsa.study.forecast import Forecast, KeywordsByDate
 from everest_spsa.study.runs import write_deck as write_text
 from forward_models.errors import InputError
 from forward_models.plan.schedule import FORECAST_FILE
 from forward_models.reservoir.deck import Piece, Swap, scan
+from forward_models.reservoir.outline import schedule_times
 from forward_models.reservoir.timeline import split
 from forward_models.simulator.options import without_options
 

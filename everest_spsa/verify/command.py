@@ -11,12 +11,12 @@ from pathlib import Path
 
 import numpy as np
 
+from everest_spsa.lock import locked, study_lock
 from everest_spsa.report.write import NO_DRILL_FOLDER, write_result
 from everest_spsa.results.alternatives import Variant
 from everest_spsa.results.economics import economics, over
 from everest_spsa.results.money import currency
 from everest_spsa.results.search import Results
-from everest_spsa.results.spread import cvar
 from everest_spsa.results.verification import (
     GAIN,
     NAME,
@@ -51,8 +51,20 @@ def verify(
     say: Callable[[str], None] = partial(print, flush=True),  # noqa: B008
 ) -> bool:
     """Write result/, and tell whether the search's NPV holds."""
-    results = Results(Config.load(path))
-    work = path.parent / WORK_FOLDER
+    config, work = Config.load(path), path.parent / WORK_FOLDER
+    # The configs of one folder have a journal each, but share result/.
+    with study_lock(config.journal), locked(config.folder / ".verify"):
+        return _verify(Results(config), work, queue, quick, simplify_within, say)
+
+
+def _verify(
+    results: Results,
+    work: Path,
+    queue: Queue | None,
+    quick: bool,
+    simplify_within: float,
+    say: Callable[[str], None],
+) -> bool:
     reruns = Reruns(results, work, queue, say)
     best = results.plan(results.best.controls)
     try:
@@ -194,8 +206,8 @@ def _totals(
     totals = [_total(results.mean_npv_name, npvs, results.mean)]
     if not results.increment:
         totals.append(_total(GAIN, gains, results.mean))
-    if setting := results.cvar:
-        totals.append(_total("CVaR", npvs, lambda v: cvar(v, results.weights, setting)))
+    if results.cvar:
+        totals.append(_total("CVaR", npvs, results.worst))
     return totals
 
 

@@ -11,7 +11,6 @@ import numpy as np
 from everest_spsa.results import alternatives
 from everest_spsa.results.alternatives import Variant
 from everest_spsa.results.no_drill import NoDrill, best_without_drilling
-from everest_spsa.results.spread import cvar
 from everest_spsa.results.verification import (
     ActionWorth,
     Contribution,
@@ -172,9 +171,8 @@ class Comparisons:
                 continue
             losses.append(-float(np.average(change, weights=results.weights[rows])))
             if everywhere and results.cvar:
-                before = cvar(npvs, results.weights, results.cvar)
-                after = cvar(npvs + change, results.weights, results.cvar)
-                losses[-1] = max(losses[-1], before - after)
+                lost = results.worst(npvs) - results.worst(npvs + change)
+                losses[-1] = max(losses[-1], lost)
         return losses
 
     def _alternatives(self) -> list[Variant]:

@@ -15,7 +15,7 @@ from everest_spsa.results.search import Results
 from everest_spsa.results.stored import with_priced_keys
 from everest_spsa.study import unbroken
 from everest_spsa.study.queue import Queue
-from everest_spsa.study.run_deck import RunDeck
+from everest_spsa.study.run_deck import RunDeck, first_day
 from everest_spsa.study.runs import Run, digest, study_runs
 from forward_models.complaints import complaints
 from forward_models.errors import InputError, SimulationError
@@ -84,9 +84,8 @@ class Reruns:
     ) -> Rerun:
         """Write a plan into the user's `own_deck`, or the one that the search ran."""
         results = self.results
-        plan, field = results.laid(plan, realization), results.study.field(realization)
-        first_day = field.report_dates[0] if field and field.report_dates else None
-        keywords = keywords_by_date(replace(plan, wells=plan.drilled), first_day)
+        plan, day = results.laid(plan, realization), first_day(results.study)
+        keywords = keywords_by_date(replace(plan, wells=plan.drilled), day)
         model = results.model_folder(realization) if own_deck else None
         code = hashlib.sha256(str(list(keywords.items())).encode()).hexdigest()
         name = ["OWN" if model else "STUDY", code[:10].upper()]
@@ -143,7 +142,9 @@ class Reruns:
             run = with_priced_keys(self.profile(one), valuation)
             return replace(run, reports=steps.reports)
 
-        wells = drilled.from_record(run_record(rerun.plan))
+        wells = drilled.from_record(
+            run_record(rerun.plan), first_day(self.results.study)
+        )
         return valuation.cash_flow(
             volumes(rerun), volumes(base) if base else None, wells
         )

@@ -33,8 +33,13 @@ class DrilledWell:
     action: str | None = None
 
 
-def from_record(record: Mapping[str, Any]) -> list[DrilledWell]:
-    """Read the wells and actions of an infill_plan.json."""
+def from_record(
+    record: Mapping[str, Any], first_day: date | None = None
+) -> list[DrilledWell]:
+    """Read the wells and actions of an infill_plan.json.
+
+    Those with no date of their own are of `first_day`, on which the plan begins.
+    """
     started = record.get("started", {})
     wells = [
         DrilledWell(
@@ -42,29 +47,31 @@ def from_record(record: Mapping[str, Any]) -> list[DrilledWell]:
             record.get("types", {}).get(name),
             km,
             record.get("junctions", {}).get(name, 0),
-            date.fromisoformat(started[name]) if name in started else None,
+            date.fromisoformat(started[name]) if name in started else first_day,
         )
         for name, km in record["drilled_km"].items()
     ]
     for action in record.get("existing", ()):
-        day = date.fromisoformat(action["date"]) if action["date"] else None
+        day = date.fromisoformat(action["date"]) if action["date"] else first_day
         wells.append(DrilledWell(action["well"], started=day, action=action["kind"]))
     return wells
 
 
-def from_include(include: Path, names: Collection[str]) -> list[DrilledWell]:
+def from_include(
+    include: Path, names: Collection[str], first_day: date | None = None
+) -> list[DrilledWell]:
     """Find which of `names` a schedule include has, and on which date each enters.
 
     Its actions are those that infill_wells has noted at its head.
     """
     found: dict[str, DrilledWell] = {}
     actions = []
-    today = None
+    today = first_day
     for piece in scan(include, lambda _: None, section="SCHEDULE"):
         if piece.name == "DATES" and piece.records:
             today = report_times([piece])[-1].date()
         for name, kind, day in _ACTION_NOTE.findall(piece.text):
-            started = date.fromisoformat(day) if day else None
+            started = date.fromisoformat(day) if day else first_day
             actions.append(DrilledWell(name, started=started, action=kind))
         for word in re.findall(r"[\w+-]+", re.sub("--.*", "", piece.text)):
             if word in names:

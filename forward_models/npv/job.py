@@ -18,7 +18,7 @@ from forward_models.npv.prices import Prices, load_prices
 from forward_models.npv.profiles import PlanRecord
 from forward_models.npv.value import Drilled, Valuation, midnight
 from forward_models.npv.volumes import read_volumes
-from forward_models.reservoir.outline import read_outline
+from forward_models.reservoir.outline import Outline, read_outline
 from forward_models.reservoir.summary import Summary, read_summary
 from forward_models.simulator import run_info
 
@@ -30,6 +30,7 @@ def _read(
     daily: bool,
     plan: PlanRecord | None,
     wells: Drilled | None,
+    outline: Outline,
 ) -> tuple[Valuation, Summary, Summary | None]:
     """Read a case and its base, and make sure that they can be compared."""
     deck = case_file(case, "DATA")
@@ -37,7 +38,7 @@ def _read(
     if plan:
         new = {well["name"] for well in plan["wells"]} | set(plan["drilled_km"])
     in_case = new if wells is None else [well.name for well in wells]
-    end_date, outline = prices.dates.end_date, read_outline(case)
+    end_date = prices.dates.end_date
     last = midnight(end_date) if end_date else datetime.max
     summary = read_volumes(case, prices.keys, new, in_case, outline.until(last))
     _require_fresh(summary, deck)
@@ -78,7 +79,9 @@ def value_case(
     """
     prices = load_prices(prices) if isinstance(prices, Path) else prices
     wells = drilled.from_record(record)
-    valuation, summary, reference = _read(case, base, prices, daily, record, wells)
+    valuation, summary, reference = _read(
+        case, base, prices, daily, record, wells, read_outline(case)
+    )
     if steps_of:
         reports = read_summary(steps_of, ()).reports
         summary = replace(summary, reports=reports)
@@ -111,12 +114,15 @@ def _delete_old_value(output: Path) -> None:
 def run(args: Namespace) -> float:
     _delete_old_value(args.output)
     prices, daily = load_prices(args.prices), args.discounting == "daily"
-    wells = None
+    wells, outline = None, read_outline(args.case)
+    first_day = outline.plan_begins.date() if outline.plan_begins else None
     if plan := _read_plan(Path(PLAN_FILE)):
-        wells = drilled.from_record(plan)
+        wells = drilled.from_record(plan, first_day)
     elif (include := args.case.with_name("infill.sch")).exists():  # copied in by hand
-        wells = drilled.from_include(include, prices.new_wells)
-    valuation, case, base = _read(args.case, args.base, prices, daily, plan, wells)
+        wells = drilled.from_include(include, prices.new_wells, first_day)
+    valuation, case, base = _read(
+        args.case, args.base, prices, daily, plan, wells, outline
+    )
     _require_fresh(case, Path(PLAN_FILE))
     npv = valuation.cash_flow(case, base, wells).npv
     if args.profiles and plan:

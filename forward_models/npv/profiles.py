@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import hashlib
-import io
 import json
 import zipfile
 import zlib
@@ -18,10 +17,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from forward_models.errors import InputError
-from forward_models.files import read_json, write_atomic
+from forward_models.files import read_npz, require_format, write_npz
+from forward_models.identity import digest
 from forward_models.reservoir.summary import Array, Summary
 
-FORMAT = 3  # formats 1 and 2 are JSON, and hold only what the production figure needs
+FORMAT = 4
 _DAMAGE = (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error)
 PlanRecord = Mapping[str, Any]
 """The content of an infill_plan.json."""
@@ -44,37 +44,32 @@ class Profile:
 
     @cached_property
     def wells(self) -> Summary:
-        """Give `well_keys` on the report dates. They are most of the file."""
-        try:
-            with np.load(self.run.path) as arrays:
-                rows = _unpacked(arrays["wells"])
-                days, on_reports, *_ = _unpacked(arrays["field"])
-            vectors = dict(zip(self.well_keys, rows, strict=True))
-        except _DAMAGE:
-            raise InputError(f"{self.run.path} is damaged") from None
-        return replace(self.run, days=days[on_reports > 0], vectors=vectors)
+        """The totals of `well_keys`. They are most of the file."""
+        arrays = read_npz(self.run.path, "wells", "field", remedy="Run `everest run`.")
+        rows, (days, on_reports, *_) = map(_unpacked, arrays.values())
+        if rows.shape[1] < len(days):  # they were kept on the report dates alone
+            days = days[on_reports > 0]
+        vectors = dict(zip(self.well_keys, rows, strict=True))
+        return replace(self.run, days=days, vectors=vectors)
 
 
-def _rounded(value: Any) -> Any:
+def rounded(value: Any) -> Any:
     """Round numbers, which differ in their last digits between journal and run path."""
     if isinstance(value, dict):
-        return {key: _rounded(value[key]) for key in sorted(value)}
+        return {key: rounded(value[key]) for key in sorted(value)}
     if isinstance(value, list | tuple):
-        return [_rounded(item) for item in value]
+        return [rounded(item) for item in value]
     return f"{value:.6f}" if type(value) in (int, float) else value
 
 
-def _identity(well: dict[str, Any]) -> Any:
-    if well.keys() == {"name", "i", "j", "wpimult"}:  # named as in format 1
-        return well["name"], well["i"], well["j"], _rounded(well["wpimult"])
-    return _rounded(well)
+def _name(plan: PlanRecord) -> str:
+    return digest(rounded([plan["wells"], plan.get("existing"), plan["wells_file"]]))
 
 
-def path_of(folder: Path, plan: PlanRecord, realization: str) -> Path:
-    wells = [_identity(well) for well in plan["wells"]]
-    wells += _rounded(plan.get("existing", []))
-    digest = hashlib.sha256(json.dumps(wells).encode()).hexdigest()[:16]
-    return folder / f"realization-{realization}" / f"{digest}.npz"
+def find(folder: Path, realization: str, plan: PlanRecord) -> list[Path]:
+    """Return the profiles of a plan, the newest first. `realization` may be `*`."""
+    paths = folder.glob(f"realization-{realization}/{_name(plan)}-*.npz")
+    return sorted(paths, key=lambda path: -path.stat().st_mtime_ns)
 
 
 def keep(
@@ -85,37 +80,38 @@ def keep(
     run: Summary,
     priced: Collection[str],
 ) -> None:
-    """Store a simulation of the search in the folder of profiles."""
-    save(path_of(folder, plan, realization), plan, npv, run, priced)
+    """Store a simulation under its plan and volumes, so it replaces no other."""
+    content = hashlib.sha256(json.dumps([plan, list(run.vectors)]).encode())
+    content.update(np.array([run.days, *run.vectors.values()]).tobytes())
+    name = f"{_name(plan)}-{content.hexdigest()[:12]}.npz"
+    save(folder / f"realization-{realization}" / name, plan, npv, run, priced)
 
 
 def save(
     path: Path, plan: PlanRecord, npv: float, run: Summary, priced: Collection[str]
 ) -> None:
-    fine = [key for key in run.vectors if key in priced or ":" not in key]
-    coarse = [key for key in run.vectors if key not in fine]
+    of_field = [key for key in run.vectors if key in priced or ":" not in key]
+    of_wells = [key for key in run.vectors if key not in of_field]
     on_reports = np.isin(run.days, [run.days[0], *run.reports])
     meta = {
         "format": FORMAT,
         "plan": plan,
         "npv": npv,
         "start": run.start.isoformat(),
-        "keys": fine,
-        "well_keys": coarse,
+        "keys": of_field,
+        "well_keys": of_wells,
         "keywords": sorted(run.keywords),
         "names": sorted(run.names),
         "unknown_before": run.unknown_before,
     }
-    field = np.array([run.days, on_reports, *(run.vectors[key] for key in fine)])
-    wells = np.array([run.vectors[key][on_reports] for key in coarse], dtype="<f4")
-    buffer = io.BytesIO()
-    np.savez_compressed(
-        buffer,
+    field = np.array([run.days, on_reports, *(run.vectors[key] for key in of_field)])
+    wells = np.array([run.vectors[key] for key in of_wells], dtype="<f4")
+    write_npz(
+        path,
         meta=np.frombuffer(json.dumps(meta).encode(), np.uint8),
         field=_packed(field.astype("<f8")),
-        wells=_packed(wells.reshape(len(coarse), int(on_reports.sum()))),
+        wells=_packed(wells.reshape(len(of_wells), len(run.days))),
     )
-    write_atomic(path, buffer.getvalue())
 
 
 def load(path: Path) -> Profile | None:
@@ -123,8 +119,7 @@ def load(path: Path) -> Profile | None:
     try:
         with zipfile.ZipFile(path) as archive:
             meta = json.loads(_content(archive, "meta"))
-            if meta["format"] > FORMAT:
-                raise InputError(f"{path}: written by a newer release. Upgrade.")
+            require_format(path, meta["format"], FORMAT)
             planes = np.frombuffer(_content(archive, "field"), np.uint8)
         rows = planes.reshape(8, 2 + len(meta["keys"]), -1)
         days, on_reports, *field = _unpacked(rows)
@@ -151,19 +146,6 @@ def _content(archive: zipfile.ZipFile, name: str) -> bytes:
     The header is ten bytes and then a line of text.
     """
     return archive.read(f"{name}.npy")[10:].partition(b"\n")[2]
-
-
-def load_outline(path: Path) -> Summary | None:
-    """Give the oil and water totals of formats 1 and 2, at up to 60 dates."""
-    path = path.with_suffix(".json")
-    if not path.exists():
-        return None
-    record = read_json(path)
-    days = np.array(record["days"])
-    totals = {key: np.array(record[key]) for key in ("FOPT", "FWPT") if key in record}
-    return Summary(
-        path, datetime.fromisoformat(record["start"]), days, days[1:], totals
-    )
 
 
 def _packed(rows: NDArray[Any]) -> NDArray[np.uint8]:

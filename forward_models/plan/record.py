@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from forward_models.errors import InputError
-from forward_models.files import read_json
+from forward_models.files import read_json, require_format
+from forward_models.identity import digest, wells_identity
 from forward_models.plan.decode import SavedPlan
 from forward_models.plan.existing import saved
 from forward_models.plan.existing.model import ACTION_KINDS
@@ -15,9 +16,7 @@ from forward_models.plan.kinds import KINDS
 from forward_models.plan.kinds.base import Entry
 from forward_models.plan.model import Plan, Well
 
-PLAN_FORMAT = 3  # only a plan with actions needs it
-# A plan that needs no more than these is written as format 1, which any release reads.
-_FORMAT_1 = {"name", "i", "j", "wpimult"}
+PLAN_FORMAT = 3
 
 
 def _entry(well: Well) -> Entry:
@@ -30,10 +29,7 @@ def _entry(well: Well) -> Entry:
 def plan_record(plan: Plan, **more: Any) -> dict[str, Any]:
     """Give the content of a best.json; `more` comes before the wells."""
     entries = [_entry(well) for well in plan.wells]
-    simple = all(entry.keys() == _FORMAT_1 for entry in entries)
-    actions = _actions(plan)
-    version = PLAN_FORMAT if actions else 1 if simple else 2
-    return {"format": version, **more, "wells": entries, **actions}
+    return {"format": PLAN_FORMAT, **more, "wells": entries, **_actions(plan)}
 
 
 def _actions(plan: Plan) -> dict[str, Any]:
@@ -62,10 +58,10 @@ def run_record(plan: Plan) -> dict[str, Any]:
     )
     record = plan_record(replace(plan, wells=decided))
     record["drilled_km"] = {well.name: well.length_km for well in plan.drilled}
-    typed = plan.spec.prices or any(well.spec.alternative for well in plan.wells)
+    record["wells_file"] = digest(wells_identity(plan.spec))
     more = {
         "started": {w.name: w.date.isoformat() for w in plan.drilled if w.date},
-        "types": {w.name: w.type for w in plan.drilled if typed},
+        "types": {w.name: w.type for w in plan.drilled},
         "junctions": {w.name: w.junctions for w in plan.drilled if w.junctions},
     }
     return record | {key: value for key, value in more.items() if value}
@@ -75,11 +71,7 @@ def read_plan(path: Path) -> SavedPlan:
     """Read a best.json of any format up to the present one."""
     plan = read_json(path)
     try:
-        if plan["format"] not in range(1, PLAN_FORMAT + 1):
-            raise InputError(
-                f"{path}: format is {plan['format']}, and this release reads up to "
-                f"{PLAN_FORMAT}. Upgrade everest-spsa."
-            )
+        require_format(path, plan["format"], PLAN_FORMAT)
         return SavedPlan.of(path, plan)
     except (KeyError, TypeError):
         raise InputError(

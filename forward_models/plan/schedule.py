@@ -15,6 +15,7 @@ from forward_models.plan.model import Connection, Plan, Target, Well
 from forward_models.plan.spec import Duty, DutyChange
 from forward_models.plan.values import WELL_KEYWORDS
 from forward_models.reservoir.deck import scan
+from forward_models.reservoir.outline import PLAN_HEADING
 from forward_models.reservoir.timeline import DECKS_KEYWORDS, moment_of, woven
 
 if TYPE_CHECKING:
@@ -95,7 +96,7 @@ def keywords_by_date(
     records: dict[date | None, dict[str, list[str]]] = defaultdict(
         lambda: {name: [] for name in _KEYWORDS}
     )
-    notes = "-- Infill wells, written by everest-spsa.\n"
+    notes = f"{PLAN_HEADING}\n"
     for well in plan.wells:
         if not well.connections:
             notes += f"-- {well.name} {_why_absent(well)}.\n"

@@ -7,7 +7,7 @@ import pytest
 from benchmarks import examples
 from everest_spsa.check.lint import check_forward_model_arguments
 from everest_spsa.cli import main
-from everest_spsa.plugin.journal.file import locked
+from everest_spsa.lock import locked
 from tests.helpers import EXAMPLES, edit, write
 
 
@@ -154,7 +154,7 @@ def test_the_hook_stops_lint_and_run_but_not_kill(study, monkeypatch):
 
     with locked(write(study / "journal.jsonl", "")):
         everest("lint")
-        with pytest.raises(ValueError, match="another run is using this journal"):
+        with pytest.raises(ValueError, match="is at work on this study"):
             everest("run")
     edit(study / "config.yml", "max: 7", "max: 9")
     everest("kill")

@@ -85,7 +85,7 @@ def test_a_run_improves_npv_and_goes_on_after_sigkill(study):
         kill_all(run_paths)
         process.communicate()
     kept = read_journal(journal)[0].log
-    assert sum(len(batch.evaluations) for batch in kept) < 7
+    assert len(read_journal(journal)[0].evaluations) < 7
     edit(config, "random_seed: 1", "log_level: info")
     code, output = command(*RUN, cwd=study)
     assert code == 0, output
@@ -93,7 +93,7 @@ def test_a_run_improves_npv_and_goes_on_after_sigkill(study):
     whole, _ = read_journal(journal)
     start = whole.evaluations[0]
     assert whole.log[: len(kept)] == kept
-    assert whole.inherited == (0, 0)  # the same search went on
+    assert whole.inherited == 0  # the same search went on
     assert len(whole.evaluations) == 7
     assert whole.best().objective > start.objective
     assert {e.controls[1] for e in whole.evaluations} == {start.controls[1]}
@@ -176,14 +176,14 @@ def test_a_live_run_refuses_a_second_and_kill_leaves_no_simulator(study):
     beside = ["nsenter", "-n", "-t", str(process.pid)] if isolation() else []
     code, output = command(*RUN, cwd=study, prefix=beside)
     assert code != 0, output
-    assert "another run is using this journal" in output
+    assert "is at work on this study" in output
     assert len(list(study.glob("everest_output*"))) == 1
 
     command("everest", "kill", "config.yml", cwd=study, prefix=beside)
     process.wait(timeout=120)
     _, alive = psutil.wait_procs(working_in(run_paths), timeout=30)
     assert [p for p in alive if p.status() != psutil.STATUS_ZOMBIE] == []
-    assert read_journal(study / "journal.jsonl")[0].batches == []
+    assert read_journal(study / "journal.jsonl")[0].log == []
 
 
 @pytest.mark.every_ert

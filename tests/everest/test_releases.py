@@ -10,6 +10,9 @@ import numpy as np
 import pytest
 
 from everest_spsa.plugin.journal.file import read_journal
+from everest_spsa.results.current import Current, stored_history
+from everest_spsa.study.config import Config
+from everest_spsa.study.files import Study
 from tests.everest.releases.model import outputs
 from tests.helpers import command, edit, write
 
@@ -32,19 +35,20 @@ def run(study):
     return read_journal(study / "journal.jsonl")[0], log, len(runs)
 
 
-def assert_right(history, scaled_by):
+def assert_right(history):
     """Work out each plan's value by hand: the two worst realizations are 3 and 5."""
 
     def mean(controls, realizations):
         a, b, _, count = controls
         return np.mean([outputs(a, b, count, r) for r in realizations], axis=0)
 
-    scales = mean([130, 210, 333, 2], scaled_by)
     for evaluation in history.evaluations:
-        gain, water = mean(evaluation.controls, [3, 5])
+        gain, _ = mean(evaluation.controls, [3, 5])
+        _, water = mean(evaluation.controls, [3, 5, 8, 9])
         assert evaluation.objective == pytest.approx(gain)
-        assert evaluation.value == pytest.approx(-gain / scales[0])
-        assert evaluation.violation == pytest.approx(max(water - 300, 0) / scales[1])
+        assert evaluation.violation == pytest.approx(
+            max(water - 300, 0) / 300, abs=1e-6
+        )
     for a, b, fixed, count in history.plans:
         assert a + 2 * b <= 1100 + 1e-6
         assert (fixed, count % 1) == (pytest.approx(333), 0)
@@ -52,17 +56,19 @@ def assert_right(history, scaled_by):
 
 @pytest.mark.every_ert
 def test_a_journal_of_ert_23_goes_on_and_each_failure_is_quoted(study):
-    before = read_journal(study / "journal.jsonl")[0]
+    stored = (study / "journal.jsonl").read_bytes()
+    before = stored_history(Current.of(Study(Config(study / "config.yml"))))
     edit(study / "config.yml", "max_simulations: 16", "max_simulations: 30")
     # Batches 0 and 1 confirm the start and the best plan, on realizations 3 and 5.
     write(study / "fail-batch_1-3", "no licence left")
     write(study / "fail-batch_1-5", "")  # ends well, with no result
     history, log, runs = run(study)
 
+    assert (study / "journal.jsonl").read_bytes().startswith(stored)
     assert history.log[: len(before.log)] == before.log
     assert len(history.evaluations) > len(before.evaluations)
     assert history.partial
-    assert_right(history, scaled_by=[3, 5, 8, 9])
+    assert_right(history)
     assert runs == history.simulations - before.simulations + 4  # none resubmitted
     _, step, result = log.split("a simulation failed: ")
     for said, cause in ((step, "no licence left"), (result, "gain")):
@@ -77,4 +83,4 @@ def test_auto_scale_survives_a_failure_in_the_first_batch(study):
     write(study / "fail-batch_0-9", "the node died")
     history, _, runs = run(study)
     assert (len(history.evaluations), history.simulations, runs) == (1, 5, 5)
-    assert_right(history, scaled_by=[3, 5, 8])
+    assert_right(history)

@@ -10,8 +10,10 @@ from everest_spsa.init.existing.ranking import Candidate
 from everest_spsa.init.existing.selection import select
 from everest_spsa.init.realization import Realization
 from everest_spsa.init.restart.ways import Way
+from everest_spsa.results.current import Current
 from everest_spsa.study import provenance
 from everest_spsa.study.config import Config
+from everest_spsa.study.files import Study
 from forward_models.plan.spec import load_wells
 from tests.helpers import ROCK, small_deck, write
 from tests.init.test_init import init
@@ -70,8 +72,8 @@ def test_a_small_ensemble_gets_every_action_and_starts_from_no_change(here):
     config = init(deck, *ALL, *words, years="1", steps=True)
     kinds = ("rate", "shut", "shut_date", "shut_layers")
     assert set(searched(config)) == {(w, k) for w in ("OLDP", "OLDI") for k in kinds}
-    error = provenance.read(config.folder / "model" / "realization-0").time_step_error
-    assert 0 < config.options.min_action_gain == pytest.approx(error, rel=0.05)
+    assert config.options.min_action_gain is None
+    assert Current.of(Study(config)).least_gain > 0
     assert harness.npv(config, config.start, 1) == 0
     assert harness.npv(config, config.start | {"existing_shut.OLDP": 1}, 1) < -1e6
 

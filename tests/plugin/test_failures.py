@@ -79,13 +79,13 @@ def test_with_cvar_a_point_may_fail_in_every_realization():
     assert (run.code, run.value < 10) == (ExitCode.MAX_FUNCTIONS_REACHED, True)
 
 
-def test_a_failure_that_ends_the_run_by_the_users_setting_names_the_fix(capsys):
+def test_a_failed_plan_ends_no_run_whatever_min_realizations_success_says():
     run = optimize(
-        lambda x: np.nan if x[0] != 4 else 1,
+        lambda x: np.nan if x[0] > 15 else bowl(x),
         realizations={"realization_min_success": 1},
     )
-    assert run.code == ExitCode.TOO_FEW_REALIZATIONS
-    assert "min_realizations_success is 1. Set it to 0" in capsys.readouterr().out
+    assert run.points[:, 0].max() > 15
+    assert (run.code, run.value < 10) == (ExitCode.MAX_FUNCTIONS_REACHED, True)
 
 
 @both

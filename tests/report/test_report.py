@@ -54,7 +54,7 @@ def test_the_include_gives_the_stated_npv(study, monkeypatch, budget, shares):
     shutil.copy("model/CASE.DATA", ".")
     shutil.copy("result/infill.sch", ".")
     simulate(study / "CASE")
-    infill_npv(["--case", "CASE", "--base", "model/BASE"])
+    infill_npv(["--case", "CASE", "--base", "model/BASE", "--discounting", "daily"])
     assert float((study / "npv").read_text()) == pytest.approx(best["npv"], rel=1e-9)
 
 
@@ -116,21 +116,28 @@ def test_percentiles_follow_the_oil_industry():
 
 
 def test_the_answer_keeps_the_output_constraints(study):
+    plain = (study / "config.yml").read_text()
     config = Config(study / "config.yml")
 
     def deeper_is_better(controls, _):
         return [controls["well_i.NEWP1"]] * 2
 
-    def limit(upper):
-        return {
-            "nonlinear_constraints": {"lower_bounds": -np.inf, "upper_bounds": upper}
-        }
+    def limited(upper):
+        rule = f"output_constraints: [{{name: depth, upper_bound: {upper}}}]\n"
+        config.path.write_text(plain + rule)
+        return Config(config.path)
 
-    run(config, deeper_is_better, budget=30, **limit(3))
+    names = {"variable": list(config.start), "objective": ["npv"]}
+    parts = {
+        "names": names | {"nonlinear_constraint": ["depth"]},
+        "nonlinear_constraints": {"lower_bounds": -np.inf, "upper_bounds": 3},
+    }
+    run(limited(3), deeper_is_better, budget=30, **parts)
     assert max(e.objective for e in read_journal(config.journal)[0].evaluations) > 3
     assert report(config)[0]["wells"][0]["i"] == 3
-    config.journal.unlink()
-    run(config, deeper_is_better, **limit(0))
+    assert report(limited(4))[0]["wells"][0]["i"] == 4  # with no new simulation
+
+    limited(0)
     with pytest.raises(SystemExit, match="no plan so far keeps them"):
         report(config)
 
@@ -154,5 +161,5 @@ def test_no_report_before_a_run_or_after_the_wells_have_changed(study):
         report(config)
     run(config, lambda *_: 5.0, budget=1)
     edit(study / "wells.yml", "diameter: 0.2", "diameter: 0.3")
-    with pytest.raises(SystemExit, match=r"wells.yml has changed"):
+    with pytest.raises(SystemExit, match=r"diameter was 0.2, and is 0.3"):
         report(config)

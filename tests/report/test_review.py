@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.stats import spearmanr
 
-from everest_spsa.plugin.journal.file import locked
+from everest_spsa.lock import locked
 from everest_spsa.report.review import watch
 from everest_spsa.results.review.estimate import Estimator, Simulated
 from everest_spsa.results.review.model import StudyModel
@@ -111,9 +111,9 @@ def test_the_watch_tells_of_each_batch_and_ends_with_the_run(
     pages = followed(config, monkeypatch, lines[: -1 if killed else None])
     assert pages[-1] is False and all(pages[:-1]) and len(pages) > 2
     told = [line for line in capsys.readouterr().out.splitlines() if "best" in line]
-    assert len(told) == sum('"batch"' in line for line in lines)
+    assert len(told) == sum('"purpose"' in line for line in lines)
     assert "1 simulation, 6 left; 0 failed" in told[0]
-    assert f"NPV {best / 1e6:.2f} million USD; 7 simulations, 0 left" in told[-1]
+    assert f"NPV {best / 1e6:.1f} million USD; 7 simulations, 0 left" in told[-1]
     assert config.journal.read_text() == "".join(lines[: -1 if killed else None])
     if not killed:  # nothing is left to wait for
         assert watch.watch(config, lambda *_: "done") == "done"

@@ -7,10 +7,10 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from everest_spsa.plugin.problem.ranking import tail_weights
 from everest_spsa.results.alternatives import Variant, distinct
 from everest_spsa.results.economics import economics, over
 from everest_spsa.results.money import Money
-from everest_spsa.results.spread import cvar
 from forward_models.npv.drilled import DrilledWell
 from forward_models.npv.prices import Prices
 from forward_models.npv.value import Valuation
@@ -92,9 +92,9 @@ def test_an_ensemble_is_weighted():
 
 
 def test_cvar_counts_all_realizations_alike_and_takes_a_part_of_the_last():
-    values, weights = np.array([50.0, 10, 40, 20]), np.array([1.0, 9, 1, 1])
-    assert cvar(values, weights, {"percentile": 0.5}) == 15
-    assert cvar(values, weights, {"percentile": 0.375}) == pytest.approx(20 / 1.5)
+    values = np.array([50.0, 10, 40, 20])
+    assert tail_weights(-values, 0.5) @ values == 15
+    assert tail_weights(-values, 0.375) @ values == pytest.approx(20 / 1.5)
 
 
 def test_an_exact_amount_is_not_rounded_by_the_time_step_error():

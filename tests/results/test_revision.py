@@ -2,8 +2,10 @@
 
 import contextlib
 import json
+import re
 import shutil
 from itertools import pairwise
+from unittest import mock
 
 import pytest
 import yaml
@@ -144,7 +146,7 @@ def test_the_lead_changes_where_edited_prices_say_so(config):
 
     # No well pays in this field, unless its water is sold.
     edit(config.folder / "prices.yml", "value: -62.9", "value: 250")
-    edit(config.folder / "prices.yml", "economic_limit: true", "")
+    edit(config.folder / "prices.yml", "economic_limit: true", "economic_limit: false")
     edit(config.folder / "prices.yml", "value: 800000", "value: 1000")
     reigns = sensitivity.reigns(Results(config), error=0)
     assert len(reigns) > 1
@@ -174,7 +176,7 @@ def test_a_what_if_changes_nothing_in_the_study(config, tmp_path, capsys):
             main([*words, "--output", str(config.folder / folder)])
     assert files() == before
     shutil.rmtree(config.folder / "profiles")
-    with pytest.raises(SystemExit, match=r"p\.yml: .* cannot be valued .* not kept"):
+    with pytest.raises(SystemExit, match=r"p\.yml: .* cannot be valued .* missing"):
         main(words)
 
 
@@ -209,8 +211,18 @@ def test_after_new_prices_the_report_revalues_and_the_search_goes_on(
     ("name", "old", "new", "cause"),
     [
         ("prices.yml", "  FWPT:", "  FLPT:", "FLPT"),
-        ("config.yml", "forward_model:\n", "forward_model:\n  - tax npv\n", "step tax"),
-        ("config.yml", "--profiles study/profiles", "", "volumes of 3 of the 3"),
+        (
+            "config.yml",
+            "forward_model:\n",
+            "forward_model:\n  - tax npv\n",
+            "a step of your own has changed",
+        ),
+        (
+            "config.yml",
+            "--prices",
+            "--profiles study/new --prices",
+            "volumes of 3 of 3",
+        ),
     ],
 )
 def test_where_it_is_impossible_the_cause_is_named_and_nothing_is_lost(
@@ -223,3 +235,83 @@ def test_where_it_is_impossible_the_cause_is_named_and_nothing_is_lost(
         harness.optimize(Config(config.path), config.journal, budget=4, workers=1)
     assert config.journal.read_bytes() == stored
     assert len(read_journal(config.journal)[0].evaluations) == 3
+
+
+def test_without_base_the_report_gives_the_fields_npv_and_not_the_increment(config):
+    before = Results(config)
+    edit(config.path, " --base model/BASE", "")
+    after = Results(Config(config.path))
+    whole = before.npv(before.best) + before.bases.npvs[0]
+    assert after.npv(after.best) == pytest.approx(whole)
+
+
+def test_a_damaged_profile_is_named_and_made_again(config, capsys):
+    before, _ = report(config)
+    worst = max(Results(config).history.evaluations, key=lambda one: one.score)
+    path = config.folder / "profiles" / Results(config).simulations(worst)[0].volumes
+    whole = path.read_bytes()
+    path.write_bytes(whole[:500])
+    capsys.readouterr()
+    assert report(config)[0]["npv"] == before["npv"]
+    assert f"{path} is damaged" in capsys.readouterr().out
+    with pytest.raises(InputError, match=f"{path.name} is damaged"):
+        at(config, "value: 440,", "value: 900,")
+
+    history = harness.optimize(config, config.journal, budget=3, workers=1)
+    assert path.read_bytes() == whole
+    assert len(history.evaluations) == 3
+    assert not Results(config).notes
+
+
+def test_a_new_spacing_rule_costs_no_simulation_and_holds_for_the_answer(
+    config, monkeypatch
+):
+    results = Results(config)
+    plans = [results.plan(e.controls).wells[0] for e in results.history.evaluations]
+    start, far = plans[0], [w for w in plans if (w.i, w.j) != (plans[0].i, plans[0].j)]
+    x, y = 100 * start.i - 50, 100 * start.j - 50
+    corners = [(x - 9, y - 9), (x + 9, y - 9), (x + 9, y + 9), (x - 9, y + 9)]
+    write(config.folder / "lease.txt", "".join(f"{a} {b}\n" for a, b in corners))
+    wells = config.folder / "wells.yml"
+    plain = wells.read_text()
+    write(
+        wells,
+        re.sub(r"min_spacing: \S+", "min_spacing: 9", plain) + "polygon: lease.txt\n",
+    )
+    ruled = Results(config)
+    assert len(ruled.history.left_out) == len(far) > 0
+    assert (ruled.best_plan.wells[0].i, ruled.best_plan.wells[0].j) == (
+        start.i,
+        start.j,
+    )
+
+    seen, npv = [], harness.npv
+    monkeypatch.setattr(harness, "npv", lambda *a: seen.append(a) or npv(*a))
+    harness.optimize(config, config.journal, budget=3, workers=1)
+    assert len(seen) <= 2  # those that confirm the model
+    write(wells, plain)
+    assert Results(config).history.evaluations == results.history.evaluations
+
+
+def test_another_well_is_refused_by_the_field_that_differs(config):
+    edit(config.folder / "wells.yml", "diameter: 0.2", "diameter: 0.3")
+    with pytest.raises(InputError, match=r"wells\[1\]\.diameter was 0\.2, and is 0\.3"):
+        Results(config)
+
+
+def test_a_well_is_paid_on_its_first_day_though_cash_is_counted_from_earlier(config):
+    def npv(cost):
+        text = (config.folder / "prices.yml").read_text()
+        text = text.replace("2021-01-01", "2020-01-01").replace("800000", cost)
+        other = write(config.folder.parent / "early.yml", text)
+        with mock.patch.object(
+            config,
+            "jobs",
+            [*config.jobs[:2], [*config.jobs[2], "--prices", str(other)]],
+        ):
+            of_the_step = harness.npv(config, config.start)
+        results = Results(config, other)
+        assert results.npv(results.start) == pytest.approx(of_the_step)
+        return of_the_step
+
+    assert npv("0") - npv("1e6") == pytest.approx(1e6 / 1.08 ** (366 / 365.25))

@@ -13,10 +13,11 @@ from datetime import date, datetime, time
 from pathlib import Path
 
 from everest_spsa.init.restart.ways import UNBROKEN, Way
-from everest_spsa.study.deck_text import Flattener, schedule_times
+from everest_spsa.study.deck_text import Flattener
 from everest_spsa.study.runs import digest
 from forward_models.errors import InputError
 from forward_models.reservoir.deck import SECTIONS, Keywords, Piece, Swap, expand, scan
+from forward_models.reservoir.outline import schedule_times
 from forward_models.reservoir.timeline import split
 from forward_models.simulator.options import options_line
 

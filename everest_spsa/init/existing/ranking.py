@@ -55,7 +55,7 @@ class Candidate:
         return (len(self.zones) or 1) + details
 
 
-class Ranking:
+class ActionRanking:
     """`prices` are by field total. `layers_of` gives the layers that can be shut."""
 
     def __init__(

@@ -7,13 +7,11 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from everest_spsa.init.proposal.rendering import render
-from everest_spsa.init.proposal.units import rounded
 from everest_spsa.init.proposal.wells import Proposal
 from everest_spsa.study.queue import Queue
 from forward_models.plan.decode import GROUPS
 
 EVALUATIONS_A_CONTROL = 10
-INITIAL_DESIGN = 4  # plans that are spread over the good places before any is refined
 # A simulation is given up after 20 times the base case's time, in whole ten minutes.
 TIMEOUT_FACTOR, TIMEOUT_UNIT = 20, 600
 MIN_BATCH, MAX_BATCH = 2, 8  # plans at a time; more learn too late
@@ -23,7 +21,7 @@ class Running(NamedTuple):
     """How the study's simulations are run.
 
     `realizations` is empty for a single deck. `seconds` is the time of one simulation,
-    and `options` are the simulator's. `step_error` is the time-step error of an NPV.
+    and `options` are the simulator's.
     """
 
     realizations: Sequence[int]
@@ -31,7 +29,6 @@ class Running(NamedTuple):
     simulator: str
     options: Sequence[str]
     queue: Queue | None
-    step_error: float | None = None
 
 
 def simulation_budget(realizations: int, controls: int) -> int:
@@ -43,6 +40,8 @@ def _queue_system(queue: Queue) -> dict[str, Any]:
     """Give the user's own options. Everest lays them over the site's again."""
     system: dict[str, Any] = {"name": queue.name or "local"}
     for key, value in queue.options.items():
+        if key == "max_runtime" and queue.wall_time is not None:
+            continue  # ERT has no such option for this queue
         typed = getattr(queue.settings, key) if queue.name else value
         system[key] = value if key == "realization_memory" else typed  # keep `16g`
     if not queue.is_cluster:
@@ -69,8 +68,6 @@ def config_text(proposal: Proposal, running: Running) -> str:
         max_simulations=subsets and simulation_budget(count, controls),
         max_evaluations=EVALUATIONS_A_CONTROL * controls,
         batch_size=min(max(queue.at_once or MAX_BATCH, MIN_BATCH), MAX_BATCH),
-        initial_design=INITIAL_DESIGN,
-        min_action_gain=proposal.actions and rounded(running.step_error or 0),
         timeout=TIMEOUT_UNIT
         * max(math.ceil(TIMEOUT_FACTOR * running.seconds / TIMEOUT_UNIT), 1),
     )

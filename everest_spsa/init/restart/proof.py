@@ -37,16 +37,22 @@ MONTH_DAYS = 30.0  # steps of several months are first cut to this
 
 
 class Value(NamedTuple):
+    """`volumes` has each discounted total that the plan adds to the base case's."""
+
     npv: float
     stake: float
     seconds: float
+    volumes: dict[str, float]
 
 
 class TimeSteps(NamedTuple):
-    """The longest time step, or None for the forecast's own; and the NPV's error."""
+    """The longest time step, or None for the forecast's own.
+
+    `error` is how far short steps move each of a plan's `Value.volumes`.
+    """
 
     days: float | None
-    error: float | None
+    error: dict[str, float] | None
     why: str
 
 
@@ -91,9 +97,13 @@ class Witness:
         record, steps_of = self._records[name], like.case if like else None
         cash = value_case(plan.case, base.case, self._prices, record, False, steps_of)
         cost = sum(payment.discounted for payment in cash.payments)
-        if not self._drills and cash.base:
+        assert cash.base
+        if not self._drills:
             cost = SMALL_GAIN * float(cash.base.by_key["FOPT"][-1])
-        return Value(cash.npv, max(abs(cash.npv), cost, 1e-9), outcomes[1].seconds)
+        without = cash.base.volumes
+        added = {k: float(v[-1] - without[k][-1]) for k, v in cash.case.volumes.items()}
+        stake = max(abs(cash.npv), cost, 1e-9)
+        return Value(cash.npv, stake, outcomes[1].seconds, added)
 
     def fault(self, way: Way, days: float | None) -> str | None:
         """Say how this way of restarting differs from the unbroken run, if it does."""
@@ -130,8 +140,8 @@ class Witness:
             except SimulationError:
                 why = "The time-step error is not known: a run with short steps fails."
                 return TimeSteps(None, None, why)
-            error = abs(value.npv - fine.npv)
-            shares.append(error / value.stake)
+            error = {key: v - fine.volumes[key] for key, v in value.volumes.items()}
+            shares.append(abs(value.npv - fine.npv) / value.stake)
             if shares[-1] <= STEP_ERROR_WITHIN:
                 break
         else:

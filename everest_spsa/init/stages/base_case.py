@@ -16,10 +16,8 @@ from everest_spsa.init.stages.proof import Proof
 from everest_spsa.plugin.features.end_state import EndState, write_end_state
 from everest_spsa.study.provenance import Provenance
 from everest_spsa.study.runs import Runs
-from forward_models.errors import SimulationError
 from forward_models.files import case_file
 from forward_models.reservoir.restart_file import Arrays, read_arrays, report_steps
-from forward_models.reservoir.summary import read_summary
 from forward_models.simulator import run_info
 
 
@@ -51,8 +49,7 @@ def simulate_base_cases(
                 simulator=runs.simulator,
                 simulator_version=runs.version,
                 step_days=one.forecast.longest_step(steps.days),
-                start_npv=start.value.npv,
-                time_step_error=steps.error,
+                time_step_volumes=steps.error,
                 seconds=max(outcome.seconds, start.value.seconds),
                 disk_bytes=sum(
                     p.stat().st_size
@@ -64,12 +61,6 @@ def simulate_base_cases(
 
 
 def _keep(one: Realization, base: Path) -> None:
-    summary, end = read_summary(base, ()), one.forecast.times[-1]
-    if summary.date(summary.days[-1] + 0.01).date() < end.date():
-        raise SimulationError(
-            f"{one.model.deck}: the base case stopped before {end:%Y-%m-%d}. See what "
-            "ends it: EXIT, or WECON or GECON."
-        )
     for ending in ("SMSPEC", "UNSMRY", run_info.ENDING):
         shutil.copy(case_file(base, ending), one.model.folder / f"BASE.{ending}")
 

@@ -9,7 +9,7 @@ from functools import cache
 
 from everest_spsa.init.existing import controls
 from everest_spsa.init.existing.performance import read_performance
-from everest_spsa.init.existing.ranking import Candidate, Ranking
+from everest_spsa.init.existing.ranking import ActionRanking, Candidate
 from everest_spsa.init.existing.selection import select
 from everest_spsa.init.existing.trials import Trials
 from everest_spsa.init.proposal.prices_file import written_prices
@@ -52,7 +52,7 @@ def propose_actions(
     named = named_wells(request, [well.name for well in field.wells])
     prices = written_prices(proposal, request.work)
     wells = read_performance([folder / "BASE" for folder in folders], field, prices)
-    ranking = Ranking(wells, field, PRICES[field.units], trials.layers)
+    ranking = ActionRanking(wells, field, PRICES[field.units], trials.layers)
     left_out: dict[tuple[str, str], list[str]] = {}  # wells, by action and reason
 
     @cache

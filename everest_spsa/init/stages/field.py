@@ -17,7 +17,7 @@ from everest_spsa.init.field.reservoir_state import read_state
 from everest_spsa.init.realization import Copied, Realization
 from everest_spsa.init.request import Request
 from everest_spsa.init.restart import ways as restart
-from everest_spsa.study.deck_text import link_or_copy, restart_moment
+from everest_spsa.study.deck_text import link_or_copy
 from everest_spsa.study.forecast import Forecast
 from everest_spsa.study.schedule.course import course
 from everest_spsa.study.schedule.records import DeckSchedule
@@ -27,6 +27,7 @@ from forward_models.reservoir.course import write_courses
 from forward_models.reservoir.deck import scan
 from forward_models.reservoir.field import write_field
 from forward_models.reservoir.grid_file import write_grid
+from forward_models.reservoir.outline import restart_state
 from forward_models.reservoir.restart_file import (
     Arrays,
     copy_step,
@@ -113,7 +114,7 @@ def _last_step(one: Copied) -> tuple[int, Arrays]:
             )
     steps = report_steps(case_file(one.history, "UNRST"))
     last = steps[max(steps)]
-    if last.moment < model.drilling:
+    if last.moment <= model.drilling:
         raise SimulationError(
             f"{model.deck}: the simulation stopped on {last.moment:%Y-%m-%d}, "
             "before the drilling date. See what ends it: EXIT, or WECON or GECON."
@@ -140,7 +141,7 @@ def _facts(one: Copied, wells: Wells) -> Facts:
     earlier = {}
     for piece in (piece for piece in model.known if piece.name == "RESTART"):
         parent = model.folder / "include" / "EARLIER"
-        earlier = earlier_pressures(parent, list(keys), restart_moment(piece))
+        earlier = earlier_pressures(parent, list(keys), restart_state(piece).moment)
     facts = on_the_first_day(wells.states, history, row, earlier)
     pressure = float(history.vectors["FPR"][row])
     return Facts(model.deck.name, one.meaning.phases, pressure, facts, wells.groups)

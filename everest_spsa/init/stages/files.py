@@ -34,9 +34,7 @@ def write_study(
         provenance.write(model.folder, model.sources, record, final)
     numbers = [one.number for one in records if one.label]
     seconds = max(record.seconds or 0 for record in records.values())
-    running = Running(
-        numbers, seconds, simulator, request.options, request.queue, proof.steps.error
-    )
+    running = Running(numbers, seconds, simulator, request.options, request.queue)
     write_files(proposal, running, request.study)
     start_plan = proposal.plan(proposal.field)
     quality_picture(proposal.field, start_plan, request.study / "quality.png")

@@ -11,11 +11,17 @@ from typing import Any, ClassVar
 import numpy as np
 from ropt.enums import VariableType
 
+from everest_spsa.plugin.problem.ranking import (
+    NO_PERCENTILE,
+    UNEQUAL_WEIGHTS,
+    Constraint,
+    Objective,
+    Ranking,
+    tail_weights,
+)
 from everest_spsa.plugin.problem.setup import Domain, Limits, Setup
 from everest_spsa.search.problem import Array
-
-Weigh = Callable[[Array, Array | None], Array]
-"""Weighs the realizations by one plan's scaled objective and constraints on each."""
+from forward_models.errors import InputError
 
 
 class _Simulated(Exception):
@@ -23,7 +29,7 @@ class _Simulated(Exception):
 
 
 class Ropt(ABC):
-    """Splits ropt's callback into its parts: simulating, aggregating and showing.
+    """Splits ropt's callback into its parts: simulating, and showing the results.
 
     The callback simulates every point on every realization, and returns the mean over
     those that survived. To choose realizations, and to see each one's result, this
@@ -37,6 +43,8 @@ class Ropt(ABC):
     """The exception that ends a run, made from an exit code."""
     Results: ClassVar[Any]
     """The class of an evaluator's answer."""
+    NO_FILTER: ClassVar[Any]
+    """What an objective or constraint has in the place of a filter's key."""
 
     def __init__(self, callback: Any, config: Any) -> None:
         self._callback = callback
@@ -51,6 +59,11 @@ class Ropt(ABC):
         context.optimizer = context.optimizer.model_copy(update=unlimited)
         tolerant = {"realization_min_success": 0}
         context.realizations = context.realizations.model_copy(update=tolerant)
+        # Under cvar, Everest would test a constraint on the worst realizations alone.
+        if (outputs := context.nonlinear_constraints) is not None:
+            keys = [self.NO_FILTER] * outputs.lower_bounds.size
+            on_all = {"realization_filters": keys}
+            context.nonlinear_constraints = outputs.model_copy(update=on_all)
 
     @abstractmethod
     def scale_controls(self, controls: Array) -> Array: ...
@@ -62,9 +75,6 @@ class Ropt(ABC):
     def scale_objectives(self, objectives: Array) -> Array: ...
 
     @abstractmethod
-    def unscale_objectives(self, objectives: Array) -> Array: ...
-
-    @abstractmethod
     def scale_constraints(self, constraints: Array) -> Array: ...
 
     @abstractmethod
@@ -74,12 +84,8 @@ class Ropt(ABC):
         """Give `auto_scale` its scales from these results, on the first call alone."""
 
     @abstractmethod
-    def _filter(self, key: Any) -> Weigh | None:
-        """Give the realization filter that an objective or constraint refers to."""
-
-    @abstractmethod
-    def _functions(self, result: Any) -> tuple[Any, Any]:
-        """Take the scaled objective and constraints out of ropt's result."""
+    def _filtered(self, key: Any, losses: Array) -> Array:
+        """Return the weights that a realization filter gives these scaled results."""
 
     def simulate(self, controls: Array, realizations: list[int]) -> tuple[Array, Array]:
         """Run each row, in the user's units, on its realization, all as one batch.
@@ -100,25 +106,8 @@ class Ropt(ABC):
             return self._latest.objectives, np.empty((len(controls), 0))
         return self._latest.objectives, self._latest.constraints
 
-    def aggregate(
-        self, controls: Array, objectives: Array, constraints: Array
-    ) -> list[tuple[Array, Array | None]]:
-        """Give each plan's scaled objective and constraints over the ensemble.
-
-        The results have a row for each plan and realization. Nothing is simulated,
-        and nothing shown.
-        """
-        answer = self._answer(objectives, constraints)
-        with self._standing_in(lambda *_: answer):
-            results = self._ensemble.calculate(
-                self.scale_controls(controls),
-                compute_functions=True,
-                compute_gradients=False,
-            )
-        return [self._functions(result) for result in results]
-
     def show(self, controls: Array, objectives: Array, constraints: Array) -> None:
-        """Pass results such as `aggregate` takes to ropt, as the latest batch's."""
+        """Pass results to ropt as the latest batch's: a row a plan and realization."""
         answer = replace(
             self._latest,
             objectives=objectives,
@@ -130,30 +119,6 @@ class Ropt(ABC):
             answer = replace(answer, **{name: {} for name in notes})
         with self._standing_in(lambda *_: answer):
             self._call(controls)
-
-    def filters(self) -> list[Weigh | None]:
-        """Give the filter, such as cvar, of the objective and of each constraint."""
-        context = self._context
-        objectives = map(self._filter, context.objectives.realization_filters)
-        filters = [next(filter(None, objectives), None)]
-        if context.nonlinear_constraints is not None:
-            keys = context.nonlinear_constraints.realization_filters
-            filters += map(self._filter, keys)
-        return filters
-
-    def takes_means(self) -> bool:
-        """Tell whether all that counts is aggregated as a weighted mean."""
-        context = self._context
-        estimators = context.objectives.function_estimators
-        keys = [estimators[n] for n in np.flatnonzero(context.objectives.weights)]
-        if context.nonlinear_constraints is not None:
-            keys.extend(context.nonlinear_constraints.function_estimators)
-        values, weights = np.array([1.0, 7.0, 3.0]), np.array([0.5, 0.3, 0.2])
-        found = [
-            context.function_estimators[key].calculate_function(values, weights)
-            for key in keys
-        ]
-        return bool(np.allclose(found, values @ weights))
 
     def _answer(self, objectives: Array, constraints: Array) -> Any:
         return self.Results(objectives, constraints if constraints.size else None)
@@ -173,21 +138,11 @@ class Ropt(ABC):
 
     def _describe(self, config: Any, start: Array) -> Setup:
         context = self._context
-
-        def weights(axis: str, values: Array) -> dict[str, float]:
-            names = context.names.get(axis) or range(values.size)
-            return dict(zip(map(str, names), values.tolist(), strict=True))
-
-        output_bounds = (np.empty(0), np.empty(0))
-        if (outputs := context.nonlinear_constraints) is not None:
-            output_bounds = (outputs.lower_bounds, outputs.upper_bounds)
         folder = context.optimizer.output_dir
         under_everest = folder and folder.name == "optimization_output"
         return Setup(
             domain=self._domain(start),
-            realizations=weights("realization", context.realizations.weights),
-            objectives=weights("objective", context.objectives.weights),
-            output_bounds=output_bounds,
+            ranking=self._ranking(),
             seed=np.atleast_1d(context.variables.seed).tolist(),
             limits=Limits(
                 context.optimizer.max_functions,
@@ -195,9 +150,73 @@ class Ropt(ABC):
                 config.max_iterations,
                 config.parallel,
             ),
-            min_success=context.realizations.realization_min_success or 0,
             output=folder.parent if under_everest else None,
         )
+
+    def _ranking(self) -> Ranking:
+        """Find out how ropt ranks plans, by what it does to a few numbers."""
+        context = self._context
+
+        def named(axis: str, values: list[Any]) -> dict[str, Any]:
+            names = context.names.get(axis) or range(len(values))
+            return dict(zip(map(str, names), values, strict=True))
+
+        weights = context.objectives.weights
+        zero, one = (self.scale_objectives(np.full(weights.size, v)) for v in (0.0, 1))
+        stddev = map(self._is_stddev, context.objectives.function_estimators)
+        parts = zip(weights.tolist(), (one - zero).tolist(), stddev, strict=True)
+        constraints = []
+        if (outputs := context.nonlinear_constraints) is not None:
+            scales = 1 / self.scale_constraints(np.ones(outputs.lower_bounds.size))
+            for row in np.transpose(
+                [outputs.lower_bounds, outputs.upper_bounds, scales]
+            ):
+                constraints.append(Constraint.of(*row))
+            self._require_plain_constraints(outputs)
+        return Ranking(
+            named("realization", context.realizations.weights.tolist()),
+            named("objective", [Objective(*own) for own in parts]),
+            named("nonlinear_constraint", constraints),
+            self._cvar(),
+        )
+
+    def _is_stddev(self, key: Any) -> bool:
+        estimator = self._context.function_estimators[key]
+        found = estimator.calculate_function(np.array([4.0, 6.0]), np.full(2, 0.5))
+        if not np.isclose(found, [5, np.sqrt(2)]).any():
+            raise InputError("function_estimators: use `mean` or `stddev`.")
+        return not np.isclose(found, 5)
+
+    def _cvar(self) -> float | None:
+        """Return the share of the worst realizations that the objective is taken on."""
+        objectives, weights = (
+            self._context.objectives,
+            self._context.realizations.weights,
+        )
+        first, *others = objectives.realization_filters
+        if any(key != first for key in others):
+            raise InputError("realization_filters: give every objective the same one.")
+        if first == self.NO_FILTER:
+            return None
+        losses = np.arange(weights.size, dtype=float)
+        found = self._filtered(
+            first, np.outer(losses, np.ones(objectives.weights.size))
+        )
+        share = float(found.sum() / found.max() / weights.size)
+        if not np.allclose(found / found.sum(), tail_weights(losses, share)):
+            raise InputError(NO_PERCENTILE)
+        if np.ptp(weights[weights != 0]):
+            raise InputError(UNEQUAL_WEIGHTS)
+        return share
+
+    def _require_plain_constraints(self, outputs: Any) -> None:
+        usual = {self.NO_FILTER, *self._context.objectives.realization_filters}
+        has_own_filter = not usual.issuperset(outputs.realization_filters)
+        if has_own_filter or any(map(self._is_stddev, outputs.function_estimators)):
+            raise InputError(
+                "nonlinear_constraints: they are tested on the mean of the "
+                "realizations. Remove their filters and estimators."
+            )
 
     def _domain(self, start: Array) -> Domain:
         variables, linear = self._context.variables, self._context.linear_constraints

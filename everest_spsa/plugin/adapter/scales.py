@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import partial
 from types import SimpleNamespace
 from typing import Any
 
@@ -11,13 +10,14 @@ from ropt.core._auto_scale import set_auto_scales
 from ropt.evaluation import EvaluationBatchResult
 from ropt.exceptions import OptimizerStop
 
-from everest_spsa.plugin.adapter.base import Ropt, Weigh
+from everest_spsa.plugin.adapter.base import Ropt
 from everest_spsa.search.problem import Array
 
 
 class ScalesRopt(Ropt):
     Stop = OptimizerStop
     Results = EvaluationBatchResult
+    NO_FILTER = None
 
     def scale_controls(self, controls: Array) -> Array:
         variables = self._context.variables
@@ -28,12 +28,9 @@ class ScalesRopt(Ropt):
         return np.asarray(controls * variables.scales + variables.offsets)
 
     def scale_objectives(self, objectives: Array) -> Array:
-        offsets = self._context.objectives.offsets
-        return np.asarray((objectives - offsets) / self._signed_scales())
-
-    def unscale_objectives(self, objectives: Array) -> Array:
-        offsets = self._context.objectives.offsets
-        return np.asarray(objectives * self._signed_scales() + offsets)
+        own, scales = self._context.objectives, self._context.get_objective_scales()
+        signed = np.where(own.maximize, -scales, scales)
+        return np.asarray((objectives - own.offsets) / signed)
 
     def scale_constraints(self, constraints: Array) -> Array:
         scales = self._context.get_constraint_scales()
@@ -47,22 +44,14 @@ class ScalesRopt(Ropt):
         )
         set_auto_scales(self._context, request, self._answer(objectives, constraints))
 
-    def _filter(self, key: Any) -> Weigh | None:
-        if key is None:
-            return None
-        lower, upper = map(self.scale_constraints, self.setup.output_bounds)
-        return partial(
-            self._context.realization_filters[key].get_realization_weights,
-            objective_scales=np.ones(1),
-            maximize=np.zeros(1, dtype=bool),
-            objective_weights=np.ones(1),
-            constraint_lower_bounds=lower,
-            constraint_upper_bounds=upper,
+    def _filtered(self, key: Any, losses: Array) -> Array:
+        weights = self._context.realization_filters[key].get_realization_weights(
+            losses,
+            None,
+            objective_scales=np.ones(losses.shape[1]),
+            maximize=np.zeros(losses.shape[1], dtype=bool),
+            objective_weights=self._context.objectives.weights,
+            constraint_lower_bounds=None,
+            constraint_upper_bounds=None,
         )
-
-    def _functions(self, result: Any) -> tuple[Any, Any]:
-        return result.target_objective, result.scaled.functions.constraints
-
-    def _signed_scales(self) -> Array:
-        scales = self._context.get_objective_scales()
-        return np.asarray(np.where(self._context.objectives.maximize, -scales, scales))
+        return np.asarray(weights)

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 import ropt.exceptions
 
-from everest_spsa.plugin.adapter.base import Ropt, Weigh
+from everest_spsa.plugin.adapter.base import Ropt
 from everest_spsa.search.problem import Array
 
 
 class TransformsRopt(Ropt):
+    NO_FILTER = -1
     if hasattr(ropt.exceptions, "Abort"):  # 0.28
         Stop = ropt.exceptions.Abort
         Results = import_module("ropt.evaluation").EvaluationBatchResult
@@ -40,9 +41,6 @@ class TransformsRopt(Ropt):
     def scale_objectives(self, objectives: Array) -> Array:
         return _forward(self._context.objective_transforms, objectives)
 
-    def unscale_objectives(self, objectives: Array) -> Array:
-        return _backward(self._context.objective_transforms, objectives)
-
     def scale_constraints(self, constraints: Array) -> Array:
         for transform in self._context.nonlinear_constraint_transforms:
             # Everest's `to_optimizer` would turn an infinite bound into NaN.
@@ -60,12 +58,9 @@ class TransformsRopt(Ropt):
             transform.calculate_auto_scales(results, np.array(realizations))
         self._awaiting_scales = []
 
-    def _filter(self, key: Any) -> Weigh | None:
-        filters = self._context.realization_filters
-        return filters[key].get_realization_weights if 0 <= key < len(filters) else None
-
-    def _functions(self, result: Any) -> tuple[Any, Any]:
-        return result.functions.target_objective, result.functions.constraints
+    def _filtered(self, key: Any, losses: Array) -> Array:
+        chosen = self._context.realization_filters[key]
+        return np.asarray(chosen.get_realization_weights(losses, None))
 
 
 def _forward(transforms: Any, values: Array) -> Array:

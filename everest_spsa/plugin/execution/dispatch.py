@@ -9,16 +9,12 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Sequence
-from copy import deepcopy
 from typing import NoReturn
 
 from everest_spsa.plugin.execution.evaluate import Evaluator, Pair
-from everest_spsa.plugin.journal import identity
-from everest_spsa.plugin.journal.file import Journal
+from everest_spsa.plugin.execution.recorder import Recorder, StudyEdited
 from everest_spsa.plugin.journal.history import (
     Batch,
-    Evaluation,
-    History,
     PlanState,
     Purpose,
     Simulation,
@@ -26,7 +22,7 @@ from everest_spsa.plugin.journal.history import (
 )
 from everest_spsa.plugin.log import say
 from everest_spsa.plugin.options import Options
-from forward_models.errors import InputError, SimulationError
+from forward_models.errors import SimulationError
 
 # If 2% of simulations die by chance, two retries lose one plan in 1,250 on 100
 # realizations. One retry would lose one in 25.
@@ -39,10 +35,6 @@ FAILED_CONTROLS = 3  # in a row, in one batch's aftermath; chance does not expla
 HOPELESS = 15
 
 
-class TooFewSucceeded(Exception):
-    """A plan has failed, and `min_realizations_success` says to end the run."""
-
-
 class Dispatcher:
     """All simulations that count against the budget go through here.
 
@@ -53,22 +45,16 @@ class Dispatcher:
     def __init__(
         self,
         evaluator: Evaluator,
-        journal: Journal,
+        recorder: Recorder,
         options: Options,
-        tolerated: int,
         resubmit_limit: int,
     ) -> None:
-        """`tolerated` realizations may fail for a plan without ending the run."""
-        self._evaluator, self._journal, self._options = evaluator, journal, options
-        self._tolerated = tolerated
+        self._evaluator, self._recorder = evaluator, recorder
+        self._history = recorder.history
         self._retries = max(RETRIES, resubmit_limit)
         if options.retries is not None:
             self._retries = options.retries
         self.budget = options.max_simulations or sys.maxsize
-
-    @property
-    def _history(self) -> History:
-        return self._journal.history
 
     @property
     def room(self) -> int:
@@ -82,7 +68,7 @@ class Dispatcher:
 
     def send(self, pairs: Sequence[Pair]) -> None:
         """Run a batch that the search has asked for, and settle its failures."""
-        self._keep(self._simulate(pairs), "search")
+        self._keep(self._simulate(pairs, "search"), "search")
         self.settle()
         self.stop_if_only_the_start_ran(HOPELESS)
 
@@ -98,7 +84,7 @@ class Dispatcher:
                 failure = self._try_beside_a_control(plans)
                 failed_controls = failed_controls + 1 if failure else 0
                 if failed_controls == FAILED_CONTROLS:
-                    self._journal.add({"outage": True})
+                    self._recorder.add({"pardon": "unsettled"})
                     self._stop(
                         f"simulations keep failing, even of the start ({failure}). "
                         "No plan is blamed",
@@ -113,9 +99,7 @@ class Dispatcher:
         _, *plans = self._history.plans.values()
         if len(plans) >= rejected and all(plan.rejected for plan in plans):
             latest = next(iter(self._history.evaluations[-1].failures), "no value")
-            log = self._history.log
-            of_the_start = next(n for n, b in enumerate(log, 1) if b.evaluations)
-            self._journal.add({"retry": len(log) - of_the_start})
+            self._recorder.add({"pardon": "all"})
             self._stop(
                 f"after the start, {len(plans)} evaluations all failed (the latest: "
                 f"{latest})",
@@ -148,20 +132,16 @@ class Dispatcher:
         controls = simulations[len(tries) :]
         sound = {control.realization for control in controls if not control.failure}
         guilty = [p for p, r in suspect if r in sound and r in p.failed]
+        if controls:
+            self._recorder.add(Batch(controls, "control", [p.controls for p in guilty]))
         for plan in guilty:
-            if len(plan.failed) > self._tolerated:
-                failure = next(iter(plan.failed.values())).failure
-                self._journal.add({"outage": True})  # the next run tries it again
-                raise TooFewSucceeded(failure)
-        rejections = [self._evaluator.reject(plan) for plan in guilty]
-        self._record(controls, rejections, "control")
-        for rejection in rejections:
-            say(f"rejected a point that failed: {', '.join(rejection.failures[:3])}")
+            failures = [simulation.failure for simulation in plan.failed.values()]
+            say(f"rejected a point that failed: {', '.join(failures[:3])}")
         return next((control.failure for control in controls if control.failure), "")
 
     def _give_up_on_the_start(self, start: PlanState) -> NoReturn:
         failures = [simulation.failure for simulation in start.failed.values()]
-        self._journal.add({"retry": len(self._history.log)})  # the cure changes it
+        self._recorder.add({"pardon": "unsettled"})
         self._stop(
             f"the start failed ({', '.join(failures[:3])}), so there is nothing to "
             "improve on",
@@ -169,38 +149,27 @@ class Dispatcher:
         )
 
     def _stop(self, reason: str, failure: str) -> NoReturn:
-        self._journal.add({"stop": reason})
+        self._recorder.add({"stop": reason})
         cause = self._evaluator.cause(failure)
         raise SimulationError(f"{reason}. Mend the cause and run again.{cause}")
 
-    def _simulate(self, pairs: Sequence[Pair]) -> list[Simulation]:
-        return self._evaluator.simulate(pairs[: self.room])
+    def _simulate(
+        self, pairs: Sequence[Pair], purpose: Purpose = "retry"
+    ) -> list[Simulation]:
+        """Run a batch. If the study was edited meanwhile, keep what still holds."""
+        simulations = self._evaluator.simulate(pairs[: self.room])
+        try:
+            return self._recorder.with_volumes(simulations)
+        except StudyEdited as edit:
+            self._keep(edit.sound, purpose)
+            raise
 
     def _keep(self, simulations: list[Simulation], purpose: Purpose) -> None:
-        """Record the simulations, with the plans that they complete."""
-        plans: dict[Values, PlanState] = {}
-        for simulation in simulations:
-            values = simulation.controls
-            if values not in plans:
-                known = self._history.plans.get(values)
-                plans[values] = deepcopy(known) or PlanState(values)
-            plans[values].add(simulation)
-        count = len(self._evaluator.live)
-        complete = [plan for plan in plans.values() if len(plan.results) == count]
-        self._record(simulations, self._evaluator.evaluate(complete), purpose)
-
-    def _record(
-        self,
-        simulations: list[Simulation],
-        evaluations: list[Evaluation],
-        purpose: Purpose,
-    ) -> None:
-        assert self._history.header
-        files = {"files": identity.file_digests(self._options)}
-        if found := identity.differences(self._history.header, files):
-            raise InputError(
-                f"the model changed during the run ({found[0]}), so the last batch "
-                "is not kept. Undo the change and run again to carry on."
-            )
+        """Record the simulations, and show ropt the plans that they complete."""
+        history, known = self._history, len(self._history.evaluations)
         if simulations:
-            self._journal.add(Batch(simulations, evaluations, purpose).record())
+            self._recorder.add(Batch(simulations, purpose))
+        completed = history.evaluations[known:]
+        if history.ranking.constraints:  # Everest would keep the best, feasible or not
+            completed = sorted(completed, key=lambda one: one.score)[:1]
+        self._evaluator.show([history.plans[tuple(e.controls)] for e in completed])

@@ -10,8 +10,7 @@ from typing import NamedTuple
 from ropt.enums import ExitCode
 
 from everest_spsa.plugin.execution.dispatch import Dispatcher
-from everest_spsa.plugin.execution.evaluate import Evaluator
-from everest_spsa.plugin.journal.file import Journal
+from everest_spsa.plugin.execution.recorder import Recorder
 from everest_spsa.plugin.journal.history import History
 from everest_spsa.plugin.options import Options
 from everest_spsa.plugin.problem.plans import Plans
@@ -30,8 +29,7 @@ class Loop(ABC):
     limits: Limits
     options: Options
     plans: Plans
-    evaluator: Evaluator
-    journal: Journal
+    recorder: Recorder
     dispatcher: Dispatcher
 
     @abstractmethod
@@ -40,18 +38,16 @@ class Loop(ABC):
 
     @property
     def history(self) -> History:
-        return self.journal.history
+        return self.recorder.history
 
     @property
     def seed(self) -> list[int]:
-        assert self.history.header
         return list(self.history.header["seed"])
 
     @property
     def min_action_gain(self) -> float:
-        """Give the option in the unit of the search's scores."""
-        unit = self.evaluator.in_user_units(1) - self.evaluator.in_user_units(0)
-        return self.options.min_action_gain / abs(unit)
+        """The least that an action must gain, in the unit of the search's scores."""
+        return self.recorder.current.least_gain / abs(self.history.ranking.unit)
 
     def batches_left(self) -> int:
         """Retries and controls are part of the batch that caused them."""

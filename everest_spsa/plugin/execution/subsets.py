@@ -10,7 +10,6 @@ from dataclasses import dataclass
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from everest_spsa.plugin.execution.aggregation import Aggregation
 from everest_spsa.plugin.execution.loop import Ending, Loop
 from everest_spsa.plugin.journal.history import Values
 from everest_spsa.plugin.log import say
@@ -22,11 +21,10 @@ from everest_spsa.search.problem import Array
 
 @dataclass
 class Subsets(Loop):
-    aggregation: Aggregation
     batch_size: int | None
 
     def optimize(self) -> Ending:
-        live, dispatcher = self.evaluator.live, self.dispatcher
+        live, dispatcher = self.history.live, self.dispatcher
         ending = self._budget()
         if len(self.history.plans) == 1 and dispatcher.room < len(live):
             say(
@@ -58,7 +56,7 @@ class Subsets(Loop):
         """Make the search, and say which settings it cannot take as they stand."""
         options, problem = self.options, self.plans.problem
         assert isinstance(options, DefaultOptions)
-        ensemble, least = self.aggregation.ensemble(), options.initial_design
+        ensemble, least = self.history.ranking.ensemble(), options.initial_design
         search = EnsembleSearch(
             problem, ensemble, self.seed, self._index, least, self.min_action_gain
         )
@@ -82,7 +80,7 @@ class Subsets(Loop):
 
     def _budget(self) -> Ending:
         """Count an evaluation of `max_functions` as a simulation a realization."""
-        evaluations, count = self.limits.max_functions, len(self.evaluator.live)
+        evaluations, count = self.limits.max_functions, len(self.history.live)
         if evaluations and evaluations * count < self.dispatcher.budget:
             self.dispatcher.budget = evaluations * count
             return self.spent(evaluations, "evaluations")
@@ -91,18 +89,23 @@ class Subsets(Loop):
     def _observations(self) -> Observations:
         plans = self.history.plans
         self._rows: dict[Values, int] = {values: n for n, values in enumerate(plans)}
-        position = {realization: n for n, realization in enumerate(self.evaluator.live)}
+        position = {realization: n for n, realization in enumerate(self.history.live)}
         ran = [
             simulation
             for batch in self.history.log
+            if batch.purpose != "control"
             for simulation in batch.simulations
-            if batch.purpose != "control" and not simulation.failure
+            if plans[simulation.controls].results.get(simulation.realization)
+            is simulation
         ]
         return Observations(
             points=np.array([self.plans.point(values) for values in plans]),
             plan=np.array([self._rows[s.controls] for s in ran]),
             realization=np.array([position[s.realization] for s in ran]),
-            outputs=self.aggregation.outputs(ran),
+            outputs=self.history.ranking.outputs(
+                np.array([s.objectives for s in ran]),
+                np.array([s.constraints for s in ran]),
+            ),
             scores={
                 row: plan.evaluation.score
                 for row, plan in enumerate(plans.values())

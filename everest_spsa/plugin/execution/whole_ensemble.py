@@ -44,7 +44,7 @@ class WholeEnsemble(Loop):
                     "the search has changed, by its settings or its release; going "
                     "on from all that is known"
                 )
-                self.journal.add({"new_search": True})
+                self.recorder.add({"new_search": True})
                 search, told = self._search()
             elif ending := self._spend(new):
                 return ending
@@ -60,7 +60,7 @@ class WholeEnsemble(Loop):
         """Give a new search, and the plans that it knows from earlier ones."""
         problem, limit = self.plans.problem, self.limits.max_iterations
         search = self.options.search(problem, self.seed, limit, self.min_action_gain)
-        inherited = self.history.evaluations[: self.history.inherited[0]]
+        inherited = self.history.evaluations[: self.history.inherited]
         for evaluation in inherited:
             point = self.plans.point(tuple(evaluation.controls))
             search.adopt(point[None], [evaluation.score])
@@ -81,23 +81,23 @@ class WholeEnsemble(Loop):
         """Give how many plans may still be sent, and the limit that says so."""
         if self.batches_left() <= 0:
             return 0, self.spent(self.limits.max_batches, "batches")
-        evaluated = len(self.history.evaluations)
+        evaluated = len(self.history.evaluations) + len(self.history.left_out)
         room = (self.limits.max_functions or sys.maxsize) - evaluated
-        affordable = self.dispatcher.room // len(self.evaluator.live)
+        affordable = self.dispatcher.room // len(self.history.live)
         if self.options.max_simulations and affordable < room:
             return affordable, self.spent(self.dispatcher.budget, "simulations")
         return room, self.spent(self.limits.max_functions, "evaluations")
 
     def _note_iterations(self, search: Search, evaluations: int) -> None:
         """Log and record the search's new iterations; a replay's are there already."""
-        recorded = len(self.history.iterations) - self.history.inherited[1]
+        recorded = len(self.history.iterations)
         for number, step, best, blocked in search.iterations[recorded:]:
-            value = self.evaluator.in_user_units(best.value)
+            value = best.value * self.history.ranking.unit
             say(
                 f"iteration {number}: step {step:.3g}, best {value:.8g}, "
                 f"blocked {blocked}, evaluations {evaluations}"
             )
             record = {"step": float(step), "blocked": int(blocked)}
-            self.journal.add(
+            self.recorder.add(
                 {"iteration": int(number), **record, "evaluations": evaluations}
             )

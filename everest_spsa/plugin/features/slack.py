@@ -18,8 +18,8 @@ from forward_models.plan.model import Well
 from forward_models.plan.record import run_record
 from forward_models.reservoir.summary import Summary
 
-PROFILES = "profiles"  # the folder beside wells.yml that `init` gives to infill_npv
-# Volumes give the mean rate of each report step, so a limit this near may have bound.
+PROFILES = "profiles"  # the folder beside wells.yml in which infill_npv keeps volumes
+# Volumes give the mean rate of each time step, so a limit this near may have bound.
 MARGIN = 1.15
 WITNESSES = 4  # realizations that must have simulated the plan, if there are so many
 _TOTALS = {
@@ -53,8 +53,7 @@ class Slack:
         """Give the value above which each control has no effect, or else NaN."""
         least, field = np.full(point.size, np.nan), self._drilling.rules.field
         plan = complete(self._drilling.plan(point), field)
-        name = profiles.path_of(self._folder, run_record(plan), "").name
-        stored = map(profiles.load, self._folder.glob(f"realization-*/{name}"))
+        stored = map(profiles.load, profiles.find(self._folder, "*", run_record(plan)))
         runs = [profile.wells for profile in stored if profile]
         for well in plan.drilled if len(runs) >= self._witnesses else ():
             peaks = MARGIN * np.max([_peaks(well, run) for run in runs], axis=0)

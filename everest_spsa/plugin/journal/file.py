@@ -4,96 +4,178 @@ from __future__ import annotations
 
 import json
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict
+from datetime import datetime
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
-from everest_spsa.plugin.journal.history import Evaluation, History, Record
+from everest_spsa.plugin.journal.history import Batch, History, Record, Values
+from everest_spsa.plugin.problem.ranking import Ranking
 from forward_models.errors import InputError
+from forward_models.files import require_format, write_atomic
 
-__all__ = ["Evaluation", "History", "Journal", "locked", "read_journal"]
-
-FORMAT = 3
-DEFAULT_JOURNAL = "spsa-journal.jsonl"
+FORMAT = 4
 _OPENING = b'{"journal":"everest-spsa",'
+_KINDS = {"simulations", "revision", "iteration", "new_search", "pardon", "stop"}
+_NO_STUDY = asdict(Ranking({}, {}))
 
 
 def afresh(path: Path) -> str:
     return f"To start afresh, move {path.name} away or give `journal` another path."
 
 
-def header(seed: list[int], study: Record) -> Record:
-    return {"journal": "everest-spsa", "format": FORMAT, "seed": seed, **study}
+def header_in(record: Record) -> Record | None:
+    """Return the description of the study, if the record is one."""
+    return record if "journal" in record else record.get("revision")
 
 
-def read_journal(path: Path) -> tuple[History, int]:
-    """Give the history and the size of its whole records; a torn last is left out."""
-    history, size = History(), 0
-    content = path.read_bytes() if path.is_file() else b""
-    if content[: len(_OPENING)] != _OPENING[: len(content)]:
-        raise InputError(f"{path}: not a journal; it is left as it is. {afresh(path)}")
-    lines = content.split(b"\n")[:-1]
-    for number, line in enumerate(lines, 1):
-        try:
-            record = json.loads(line)
-            heading = record if number == 1 else record.get("revision")
-            if heading is not None and heading["format"] > FORMAT:
-                raise InputError(f"{path}: written by a newer release. Upgrade.")
-            history.apply(record)
-        except InputError:
-            raise
-        except (ValueError, LookupError, TypeError, AttributeError):
-            if 1 < number == len(lines):
-                break
-            raise InputError(
-                f"{path}, line {number}: damaged. Delete that line and all after it "
-                f"to carry on from there. {afresh(path)}"
-            ) from None
-        size += len(line) + 1
-    return history, size
-
-
-@contextmanager
-def locked(path: Path) -> Iterator[None]:
-    """Hold the journal's lock, which the system frees if the process dies."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    try:
-        with FileLock(f"{path}.lock", blocking=False):
-            yield
-    except Timeout:
-        raise InputError(
-            f"{path}: another run is using this journal. Follow it with `everest "
-            "monitor`, or end it with `everest kill`."
-        ) from None
+def _line(record: Record) -> bytes:
+    return json.dumps(record, separators=(",", ":"), allow_nan=False).encode() + b"\n"
 
 
 class Journal:
-    """A history whose every record is on disk first; with no path, in memory."""
+    """The records of a run, each on disk before it counts; with no path, in memory.
 
-    def __init__(self, path: Path | None) -> None:
-        self.path = path
-        self.history, self._size = read_journal(path) if path else (History(), 0)
+    Attributes:
+        records: From the first header of the newest format that the file has. What
+            stands before that has been restated behind it.
+    """
 
-    def begin(self, seed: list[int], study: Record) -> None:
-        """Write the header, in place of whatever the journal holds."""
-        self.history, self._size = History(), 0
-        self.add(header(seed, study))
+    def __init__(self, path: Path | None, source: Path | None = None) -> None:
+        """`source` is a file to read in the place of `path`, which does not exist."""
+        self.path, self.records = path, list[Record]()
+        self._content, self._restated = bytearray(), b""
+        if (file := source or path) and file.is_file():
+            self._read(file)
+
+    @property
+    def format(self) -> int:
+        return int(self.headers[0]["format"]) if self.records else FORMAT
+
+    @property
+    def headers(self) -> list[Record]:
+        return list(filter(None, map(header_in, self.records)))
+
+    def recorded(self) -> History:
+        """Return the history as the last run saw it.
+
+        It has no volumes to go by, so simulations at earlier prices are not in it.
+        """
+        header = self.headers[-1] if self.records else _NO_STUDY
+        history = History(header)
+        for event in self.events(header):
+            if isinstance(event, Batch):
+                prices = header["valuation"]
+                event = event.only(
+                    s for s in event.simulations if s.valuation == prices
+                )
+            history.apply(event)
+        return history
+
+    def has_a_whole_plan(self) -> bool:
+        """Tell whether any plan has run on every realization that it was to run on."""
+        ran: dict[Values, set[int]] = defaultdict(set)
+        for record in self.records:
+            if header := header_in(record):
+                live = set(Ranking.of(header).live)
+            elif "simulations" in record:
+                for s in Batch.read(record, None).simulations:
+                    ran[s.controls] |= set() if s.failure else {s.realization}
+                    if ran[s.controls] >= live:
+                        return True
+        return False
+
+    @property
+    def size(self) -> int:
+        return len(self._content)
+
+    def events(self, header: Record) -> Iterator[Batch | Record]:
+        """Yield the records behind the first, in the terms of today's `header`."""
+        then = self.headers[0] if self.records else header
+        for record in self.records[1:]:
+            then = header_in(record) or then
+            if "simulations" in record:
+                yield Batch.read(record, then["valuation"]).translated(then, header)
+            else:
+                yield record
 
     def add(self, record: Record) -> None:
-        line = json.dumps(record, separators=(",", ":"), allow_nan=False) + "\n"
-        if self.path:
-            try:
+        lines = self._restated + _line(record)
+        try:
+            if self.path and self._restated:  # all of it, or on a crash none
+                write_atomic(self.path, bytes(self._content + lines))
+            elif self.path:
                 with self.path.open("ab") as stream:
-                    stream.truncate(self._size)  # drops a torn record
-                    stream.write(line.encode())
+                    stream.truncate(len(self._content))  # drops a torn record
+                    stream.write(lines)
                     stream.flush()
                     os.fsync(stream.fileno())
-            except OSError as error:
+        except OSError as error:
+            raise InputError(
+                f"{self.path}: the journal cannot be written ({error.strerror}). "
+                "What it holds is safe. Mend that and run again to carry on."
+            ) from None
+        self._content += lines
+        self._restated = b""
+        self.records.append(json.loads(_line(record)))
+
+    def describe(self, header: Record) -> None:
+        """Write today's description of the study, unless the file ends with that."""
+        if not self.records:
+            self.add(header)
+        elif self._restated or self.headers[-1] != json.loads(_line(header)):
+            self.add({"revision": header})
+
+    def restate(self, header: Record, records: Sequence[Record]) -> None:
+        """Take the same journal in today's format. The next record writes it too."""
+        self._restated = b"".join(map(_line, [{"revision": header}, *records]))
+        self.records = list(map(json.loads, self._restated.splitlines()))
+
+    def set_aside(self) -> Path:
+        """Begin anew, and return the file in which the old records are kept."""
+        assert self.path
+        name = f"{self.path.stem}-{datetime.now():%Y%m%d-%H%M%S}{self.path.suffix}"
+        self.records, self._content, self._restated = [], bytearray(), b""
+        return self.path.rename(self.path.with_name(name))
+
+    def _read(self, path: Path) -> None:
+        """Read the whole records, and leave out a torn last one."""
+        content = path.read_bytes()
+        if content[: len(_OPENING)] != _OPENING[: len(content)]:
+            raise InputError(
+                f"{path}: not a journal; it is left as it is. {afresh(path)}"
+            )
+        lines, size = content.split(b"\n")[:-1], 0
+        for number, line in enumerate(lines, 1):
+            try:
+                self._take(path, json.loads(line))
+            except InputError:
+                raise
+            except (ValueError, LookupError, TypeError, AttributeError):
+                if 1 < number == len(lines):
+                    break
                 raise InputError(
-                    f"{self.path}: the journal cannot be written ({error.strerror}). "
-                    "What it holds is safe. Mend that and run again to carry on."
+                    f"{path}, line {number}: damaged. Delete that line and all after "
+                    f"it to carry on from there. {afresh(path)}"
                 ) from None
-            self._size += len(line)
-        self.history.apply(json.loads(line))  # exactly what a resumed run will read
+            size += len(line) + 1
+        self._content += content[:size]
+
+    def _take(self, path: Path, record: Record) -> None:
+        if header := header_in(record):
+            require_format(path, header["format"], FORMAT)
+            if header["format"] == FORMAT > self.format:
+                self.records = []
+        elif self.format == FORMAT:
+            if not _KINDS & record.keys():
+                raise ValueError
+            if "simulations" in record:
+                Batch.read(record, None)
+        self.records.append(record)
+
+
+def read_journal(path: Path) -> tuple[History, int]:
+    """Return what `Journal.recorded` does, and the size of the whole records."""
+    journal = Journal(path)
+    return journal.recorded(), journal.size

@@ -1,18 +1,118 @@
-"""What a journal's records add up to: the simulations and the evaluations so far."""
+"""What a journal's records add up to: the simulations, and the plans' ranks."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from itertools import groupby
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
+
+from everest_spsa.plugin.problem.ranking import Ranking
 from everest_spsa.search.base import FAILED, Score
 
 Record = dict[str, Any]
 Values = tuple[float, ...]
 """A plan: the value of every control, in the user's units."""
+
 Purpose = Literal["search", "retry", "control"]
+
+
+class Simulation(NamedTuple):
+    """One plan on one realization, in the user's units.
+
+    Attributes:
+        realization: A position in the ensemble.
+        failure: Where it failed; empty if it ran.
+        volumes: The file of its volumes in the folder of profiles, if there is one.
+        valuation: Stands for the prices at which it has these `objectives`.
+    """
+
+    controls: Values
+    realization: int
+    objectives: Values = ()
+    constraints: Values = ()
+    failure: str = ""
+    volumes: str = ""
+    valuation: str | None = None
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Simulations that ran side by side.
+
+    A `control` batch repeats simulations that have run before, to test the cluster.
+
+    Attributes:
+        rejected: The plans that this batch has shown to break the simulator.
+        left_out: How many more simulations it had, which the study now rules out.
+    """
+
+    simulations: list[Simulation]
+    purpose: Purpose = "search"
+    rejected: list[Values] = field(default_factory=list)
+    left_out: int = 0
+
+    def record(self) -> Record:
+        plans = [
+            {"controls": controls, "results": [_entry(s) for s in simulations]}
+            for controls, simulations in groupby(self.simulations, lambda s: s.controls)
+        ]
+        verdicts = {"rejected": self.rejected} if self.rejected else {}
+        return {"simulations": plans, "purpose": self.purpose, **verdicts}
+
+    @classmethod
+    def read(cls, record: Record, valuation: str | None) -> Batch:
+        simulations = [
+            Simulation(
+                tuple(plan["controls"]),
+                entry["realization"],
+                tuple(entry.get("objectives", ())),
+                tuple(entry.get("constraints", ())),
+                entry.get("failure", ""),
+                entry.get("volumes", ""),
+                valuation,
+            )
+            for plan in record["simulations"]
+            for entry in plan["results"]
+        ]
+        rejected = list(map(tuple, record.get("rejected", ())))
+        return cls(simulations, record["purpose"], rejected)
+
+    def only(self, simulations: Iterable[Simulation], spent: bool = False) -> Batch:
+        """Return it with these simulations. If `spent`, the others still count."""
+        kept = list(simulations)
+        others = len(self.simulations) - len(kept) if spent else 0
+        return replace(self, simulations=kept, left_out=self.left_out + others)
+
+    def translated(self, then: Record, now: Record) -> Batch:
+        """Return it for a study that orders its parts otherwise, or has fewer."""
+
+        def take(part: str, values: Values) -> Values:
+            named = dict(zip(then[part], values, strict=False))
+            return tuple(named[name] for name in now[part]) if values else ()
+
+        labels, weights = list(then["realizations"]), now["realizations"]
+        position = {label: n for n, label in enumerate(weights) if weights[label]}
+        simulations = [
+            s._replace(
+                controls=take("controls", s.controls),
+                realization=position[labels[s.realization]],
+                objectives=take("objectives", s.objectives),
+                constraints=take("constraints", s.constraints),
+            )
+            for s in self.simulations
+            if labels[s.realization] in position
+        ]
+        rejected = [take("controls", controls) for controls in self.rejected]
+        return replace(self.only(simulations, spent=True), rejected=rejected)
+
+
+def _entry(simulation: Simulation) -> Record:
+    optional = ("objectives", "constraints", "failure", "volumes")
+    given = {name: value for name in optional if (value := getattr(simulation, name))}
+    return {"realization": simulation.realization} | given
 
 
 @dataclass(frozen=True)
@@ -35,82 +135,11 @@ class Evaluation:
         return FAILED if self.value is None else Score(self.violation, self.value)
 
 
-class Simulation(NamedTuple):
-    """One plan on one realization, in the user's units.
-
-    `realization` is a position in the ensemble. `failure` is empty if the simulation
-    ran, and otherwise says where it failed. Format 1 stored no `constraints`.
-    A `revalued` one has other objectives than the simulation itself gave.
-    """
-
-    controls: Values
-    realization: int
-    objectives: Values = ()
-    constraints: Values = ()
-    failure: str = ""
-    revalued: bool = False
-
-
 class Partial(NamedTuple):
     """A plan that has run on some realizations only, with the objectives of each."""
 
     controls: list[float]
     realizations: dict[int, list[float]]
-
-
-@dataclass(frozen=True)
-class Batch:
-    """Simulations that ran side by side, and the evaluations that they settled.
-
-    A `control` batch repeats simulations that have run before, to test the cluster.
-    """
-
-    simulations: list[Simulation]
-    evaluations: list[Evaluation]
-    purpose: Purpose = "search"
-
-    def record(self) -> Record:
-        plans = [
-            {"controls": controls, "results": [_entry(s) for s in simulations]}
-            for controls, simulations in groupby(self.simulations, lambda s: s.controls)
-        ]
-        evaluations = [asdict(evaluation) for evaluation in self.evaluations]
-        return {"batch": evaluations, "purpose": self.purpose, "simulations": plans}
-
-    @classmethod
-    def read(cls, record: Record, live: list[int]) -> Batch:
-        """`live` are the realizations that have a weight."""
-        evaluations = [Evaluation(**entry) for entry in record["batch"]]
-        if "simulations" not in record:
-            return cls([_implied(e, r) for e in evaluations for r in live], evaluations)
-        simulations = []
-        for plan in record["simulations"]:
-            controls = tuple(plan["controls"])
-            for entry in plan["results"]:
-                simulations.append(
-                    Simulation(
-                        controls,
-                        entry["realization"],
-                        tuple(entry.get("objectives", ())),
-                        tuple(entry.get("constraints", ())),
-                        entry.get("failure", ""),
-                        entry.get("revalued", False),
-                    )
-                )
-        return cls(simulations, evaluations, record["purpose"])
-
-
-def _entry(simulation: Simulation) -> Record:
-    optional = list(simulation._asdict().items())[2:]
-    return {"realization": simulation.realization} | {k: v for k, v in optional if v}
-
-
-def _implied(evaluation: Evaluation, realization: int) -> Simulation:
-    """Give a simulation of format 1, which stored whole evaluations only."""
-    controls, row = tuple(evaluation.controls), evaluation.realizations[realization]
-    if None in row:
-        return Simulation(controls, realization, failure=f"realization {realization}")
-    return Simulation(controls, realization, tuple(v for v in row if v is not None))
 
 
 @dataclass
@@ -141,13 +170,23 @@ class PlanState:
             self.recovered |= self.failed.pop(realization, None) is not None
             self.strikes.pop(realization, None)
 
-    def rows(self, header: Record) -> list[list[float | None]]:
-        """Give the objectives of each realization, and None where it has not run."""
-        unknown = [None] * len(header["objectives"])
-        return [
+    def evaluate(self, ranking: Ranking) -> Evaluation:
+        """Return its rank if it has run on every realization, and else a rejection."""
+        unknown = [None] * len(ranking.objectives)
+        rows: list[list[float | None]] = [
             list(self.results[r].objectives if r in self.results else unknown)
-            for r in range(len(header["realizations"]))
+            for r in range(len(ranking.realizations))
         ]
+        if len(self.results) < len(ranking.live):
+            failures = [simulation.failure for simulation in self.failed.values()]
+            return Evaluation(list(self.controls), None, 0.0, None, rows, failures)
+        ran = [self.results[r] for r in ranking.live]
+        violation, value = ranking.score(
+            np.array([s.objectives for s in ran]),
+            np.array([s.constraints for s in ran]),
+        )
+        objective = value * ranking.unit
+        return Evaluation(list(self.controls), value, violation, objective, rows)
 
     @property
     def rejected(self) -> bool:
@@ -155,37 +194,32 @@ class PlanState:
 
 
 class History:
-    """The state of a run.
+    """The state of a run, in the terms of the study that `header` describes.
 
     Attributes:
+        log: The batches, in order.
+        plans: Every plan that was simulated at all. The start comes first.
         evaluations: The plans that were simulated on every realization, or rejected.
-        simulations: How many were spent, retries included.
+        simulations: How many were spent, with the retries and those now left out.
         simulations_at: For each evaluation, how many had been spent when it was known.
-        plans: Every plan that was simulated at all, in the order of first appearance.
-        inherited: How many evaluations and iterations came before the current search.
-        resting: Simulations that do not count at the present prices.
-        unfinished: Plans that were complete before a revision, the best first.
+        inherited: How many evaluations came before the current search.
+        iterations: The current search's.
+        left_out: The plans that were simulated, and that the study now rules out.
+        unfinished: Plans that were complete before the study changed, the best first.
     """
 
-    def __init__(self) -> None:
-        self.header: Record | None = None
+    def __init__(self, header: Record, start: Values | None = None) -> None:
+        self.header, self.ranking, self._start = header, Ranking.of(header), start
+        self.inherited = 0
         self.iterations: list[Record] = []
         self.stop_reason: str | None = None
-        self.inherited = (0, 0)
-        self.resting: list[Simulation] = []
+        self.left_out: set[Values] = set()
         self.unfinished: list[Values] = []
-        self.restate(None, [])
-
-    def restate(self, start: Values | None, batches: list[Batch]) -> None:
-        """Begin with these batches. The `start` comes first, even with no result."""
-        self._start, self._restated = start, len(batches)
-        self._rebuild(batches)
+        self._rebuild([])
 
     def _rebuild(self, batches: Iterable[Batch]) -> None:
         self.log: list[Batch] = []
-        self.plans: dict[Values, PlanState] = {}
-        if self._start:
-            self.plans[self._start] = PlanState(self._start)
+        self.plans = {self._start: PlanState(self._start)} if self._start else {}
         self.evaluations: list[Evaluation] = []
         self.simulations_at: list[int] = []
         self.simulations = 0
@@ -193,22 +227,13 @@ class History:
             self._add(batch)
 
     @property
-    def first_plan(self) -> Values | None:
-        return next(iter(self.plans), None)
+    def live(self) -> list[int]:
+        return self.ranking.live
 
     @property
     def start(self) -> Evaluation | None:
         """The first plan's evaluation, once it has one."""
-        return self.plans[self.first_plan].evaluation if self.first_plan else None
-
-    def stored(self) -> list[Simulation]:
-        """Give the latest simulation of each plan on each realization."""
-        known = (p.failed | p.results for p in self.plans.values())
-        return [*(s for own in known for s in own.values()), *self.resting]
-
-    @property
-    def batches(self) -> list[list[Evaluation]]:
-        return [batch.evaluations for batch in self.log]
+        return next((plan.evaluation for plan in self.plans.values()), None)
 
     @property
     def partial(self) -> list[Partial]:
@@ -225,79 +250,55 @@ class History:
         return min(self.evaluations, key=lambda evaluation: evaluation.score)
 
     def unsettled(self) -> list[PlanState]:
-        """Give the plans that have a failure which is neither mended nor final."""
+        """Return the plans that have a failure which is neither mended nor final."""
         return [p for p in self.plans.values() if p.failed and not p.evaluation]
 
-    def apply(self, record: Record) -> None:
-        if self.header is None:
-            self.header = record
-        elif "batch" in record:
-            self._add(Batch.read(record, self.live))
+    def apply(self, event: Batch | Record) -> None:
+        """Take in a batch, or one of the journal's other records."""
+        if isinstance(event, Batch):
+            self._add(event)
             self.stop_reason = None
-        elif "iteration" in record:
-            self.iterations.append(record)
-        elif "new_search" in record:
-            self.inherited = (len(self.evaluations), len(self.iterations))
-        elif "recheck" in record:  # how earlier releases wrote a control that ran
-            best = self.plans[tuple(self.best().controls)]
-            self._add(Batch(list(best.results.values()), [], "control"))
-        elif "retry" in record:
-            kept = max(len(self.log) - record["retry"], self._restated)
-            self._rebuild(self.log[:kept])
-            count = len(self.evaluations)
-            self.iterations = [r for r in self.iterations if r["evaluations"] <= count]
-            self.inherited = min(self.inherited, (count, len(self.iterations)))
-        elif "revision" in record:
-            self._revise(record)
-        elif "outage" in record:
-            self._forget_failures()
-        else:
-            self.stop_reason = record["stop"]
-
-    @property
-    def live(self) -> list[int]:
-        """The positions of the realizations that have a weight."""
-        assert self.header
-        return [n for n, w in enumerate(self.header["realizations"].values()) if w]
-
-    def _revise(self, record: Record) -> None:
-        self.header = record["revision"]
-        if "log" not in record:  # the results are as they were
-            return
-        batches = [Batch.read(batch, self.live) for batch in record["log"]]
-        self.restate(tuple(record["start"]), batches)
-        self.resting = Batch.read(record["resting"], self.live).simulations
-        self.unfinished = [tuple(controls) for controls in record["unfinished"]]
-        self.iterations, self.inherited = [], (len(self.evaluations), 0)
+        elif "iteration" in event:
+            self.iterations.append(event)
+        elif "pardon" in event:
+            self._forget_failures(event["pardon"] == "all")
+        elif "stop" in event:
+            self.stop_reason = event["stop"]
+        elif "new_search" in event:
+            self.inherited, self.iterations = len(self.evaluations), []
 
     def _add(self, batch: Batch) -> None:
         self.log.append(batch)
-        self.simulations += len(batch.simulations)
+        self.simulations += len(batch.simulations) + batch.left_out
         for simulation in batch.simulations:
             controls, realization = simulation.controls, simulation.realization
             if batch.purpose != "control":
-                self.plans.setdefault(controls, PlanState(controls)).add(simulation)
+                plan = self.plans.setdefault(controls, PlanState(controls))
+                if realization not in plan.results:
+                    plan.add(simulation)
             elif simulation.failure:  # so the plans that failed there are not to blame
                 for plan in self.unsettled():
                     if realization in plan.strikes:
                         plan.strikes[realization] = 0
-        for evaluation in batch.evaluations:
-            self.plans[tuple(evaluation.controls)].evaluation = evaluation
-            self.evaluations.append(evaluation)
-            self.simulations_at.append(self.simulations)
+        for controls in [*(s.controls for s in batch.simulations), *batch.rejected]:
+            if (state := self.plans.get(controls)) and not state.evaluation:
+                rejected = state.failed and controls in batch.rejected
+                if rejected or len(state.results) == len(self.live):
+                    state.evaluation = state.evaluate(self.ranking)
+                    self.evaluations.append(state.evaluation)
+                    self.simulations_at.append(self.simulations)
 
-    def _forget_failures(self) -> None:
-        """Take out the failures of an outage, and keep all that ran beside them."""
-        pairs = {(p.controls, r) for p in self.unsettled() for r in p.failed}
+    def _forget_failures(self, rejections_too: bool) -> None:
+        """Take out failures that were not the plans' fault, and keep all that ran."""
+        pardoned = self.plans.values() if rejections_too else self.unsettled()
+        pairs = {(plan.controls, r) for plan in pardoned for r in plan.failed}
 
         def stays(simulation: Simulation, batch: Batch) -> bool:
             blameless = batch.purpose == "control" or simulation[:2] in pairs
             return not (simulation.failure and blameless)
 
-        kept = [
-            replace(
-                batch, simulations=[s for s in batch.simulations if stays(s, batch)]
-            )
-            for batch in self.log
-        ]
-        self._rebuild([b for b in kept if b.simulations or b.evaluations])
+        kept = [b.only(s for s in b.simulations if stays(s, b)) for b in self.log]
+        self._rebuild([batch for batch in kept if batch.simulations or batch.left_out])
+        count = len(self.evaluations)
+        self.iterations = [r for r in self.iterations if r["evaluations"] <= count]
+        self.inherited = min(self.inherited, count)

@@ -39,9 +39,18 @@ class Drilling:
     """Points hold every control of the config, in the user's units."""
 
     def __init__(
-        self, path: Path, names: Sequence[str], start: Array, lower: Array, upper: Array
+        self,
+        path: Path,
+        names: Sequence[str],
+        start: Array,
+        lower: Array,
+        upper: Array,
+        prices: Path | None = None,
     ) -> None:
+        """`prices` is a file to take in the place of the one that wells.yml names."""
         spec = load_wells(path)
+        if prices and spec.prices:
+            spec = spec.model_copy(update={"prices": prices})
         if spec.field is None:
             raise InputError(
                 f"{path}: field: missing, so the optimizer cannot know the allowed "

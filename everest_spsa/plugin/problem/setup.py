@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from everest_spsa.plugin.problem.ranking import Ranking
 from everest_spsa.search.problem import Array, Mask
 
 
@@ -41,30 +42,11 @@ class Limits:
 class Setup:
     """An optimization, without the options of our own.
 
-    Attributes:
-        realizations, objectives: The weight of each, by its name.
-        output_bounds: The output constraints' lower and upper bounds, unscaled.
-        min_success: On how many realizations a plan must run, or the run ends.
-        output: Everest's output folder, if Everest is what runs us.
+    `output` is Everest's output folder, if Everest is what runs us.
     """
 
     domain: Domain
-    realizations: dict[str, float]
-    objectives: dict[str, float]
-    output_bounds: tuple[Array, Array]
+    ranking: Ranking
     seed: list[int]
     limits: Limits
-    min_success: int
     output: Path | None
-
-    @property
-    def constrained(self) -> bool:
-        return self.output_bounds[0].size > 0
-
-    @property
-    def objective_weights(self) -> Array:
-        return np.array(list(self.objectives.values()))
-
-    @property
-    def realization_weights(self) -> Array:
-        return np.array(list(self.realizations.values()))

@@ -40,10 +40,12 @@ class Variables:
         wells: Path | None,
         swappable: bool = True,
         realizations: Sequence[str] | None = None,
+        prices: Path | None = None,
     ) -> None:
         """If `swappable`, plans that differ only in their wells' names are one.
 
         The wells' features are of the named `realizations`, or else of all.
+        `prices` replaces the prices file that wells.yml names.
         """
         self.names, self.enabled = domain.names, domain.enabled
         self.to_user, self.from_user = domain.to_user, domain.from_user
@@ -64,13 +66,14 @@ class Variables:
         self._drilling: Drilling | None = None
         self._slack: Slack | None = None
         if wells:
-            box = map(self.to_user, (self.start, self.lower, self.upper))
-            self._drilling = Drilling(wells, self.names, *box)
+            start, lower, upper = map(
+                self.to_user, (self.start, self.lower, self.upper)
+            )
+            self._drilling = Drilling(wells, self.names, start, lower, upper, prices)
             count = len(realizations) if realizations else 1
             self._slack = Slack(self._drilling, self.names, wells, count)
             rounded = self._drilling.start(self.to_user(self.start))
             self.start = self._to_optimizer(self.start, rounded)
-        self._require_feasible_start()
         limits = (self.start, self.lower, self.upper)
         self._actions = ActionControls(domain, limits, self._drilling)
         self._reset_wells = canonical(self.names, self.start, self.free)
@@ -122,6 +125,15 @@ class Variables:
             good &= self._drilling.feasible(self.to_user(full))
         return good
 
+    def allows(self, plans: Array) -> Mask:
+        """Tell for each stored plan, in the user's units, if it may still be chosen."""
+        full = self.from_user(plans)
+        nearest = np.where(self.integer & self.free, np.rint(full), full)
+        nearest = np.clip(nearest, self.lower, self.upper)
+        inside = np.array(np.isclose(full, nearest, rtol=1e-9, atol=1e-9).all(axis=1))
+        inside[inside] = self.feasible(nearest[inside][:, self.free])
+        return inside
+
     def repair(self, point: Array, anchor: Array) -> Array:
         """Return the nearest feasible point.
 
@@ -165,7 +177,7 @@ class Variables:
                     f"control {name}: no whole number lies from min to max. Widen them."
                 )
 
-    def _require_feasible_start(self) -> None:
+    def require_feasible_start(self) -> None:
         if self._linear and not self._linear.feasible(self.start[None])[0]:
             raise InputError(
                 "input_constraints: no point inside the bounds keeps them all. "

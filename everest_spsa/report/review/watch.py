@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+import os
 import time
+from bisect import bisect
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
 
-from everest_spsa.plugin.journal.file import History, locked, read_journal
+from everest_spsa.lock import locked
+from everest_spsa.plugin.journal.history import History
 from everest_spsa.report.wording import counted
+from everest_spsa.results.current import Current, stored_history
 from everest_spsa.results.money import Money
 from everest_spsa.study.config import Config
 from everest_spsa.study.files import Study
@@ -33,7 +38,7 @@ class _Mark(NamedTuple):
 def watch(config: Config, write: Write) -> str:
     """Follow a run until it ends, and give its answer. Wait for one that is due."""
     stamp = _stamp(config.journal)
-    history, _ = read_journal(config.journal)
+    history = stored_history(Current.of(Study(config)))
     shown = max(history.simulations - 1, 0)  # all but the latest batch
     if not _is_running(config):
         if _has_finished(config, history):
@@ -51,7 +56,7 @@ def watch(config: Config, write: Write) -> str:
 class _Follower:
     def __init__(self, config: Config, write: Write, shown: int) -> None:
         self._config, self._write, self._shown = config, write, shown
-        self._prices = Study(config).prices
+        self._current = Current.of(Study(config))
         self._since: _Mark | None = None
         self._complaint = ""
 
@@ -61,7 +66,8 @@ class _Follower:
             running = _is_running(self._config)  # first, so that no batch is missed
             if (stamp := _stamp(self._config.journal)) != seen:
                 seen, is_stale = stamp, True
-                self._print_news(written=stamp[0])
+                with suppress(InputError):  # the page says what is wrong
+                    self._print_news(written=stamp[0])
             if not running:
                 return
             if is_stale and (began := time.monotonic()) >= next_page:
@@ -80,7 +86,9 @@ class _Follower:
             self._complaint = str(error)
 
     def _print_news(self, written: float) -> None:
-        history, _ = read_journal(self._config.journal)
+        if any(self._current.inputs.edited()):
+            self._current = Current.of(Study(self._config))
+        history = stored_history(self._current)
         # The journal of a resumed run is older than the run.
         begun = _stamp(self._config.output / "optimization_output")[0]
         now = _Mark(max(written, begun), history.simulations)
@@ -94,11 +102,11 @@ class _Follower:
         self._shown = history.simulations
 
     def _lines(self, history: History, seconds_each: float | None) -> Iterator[str]:
-        spent = failed = evaluations = 0
+        spent = failed = 0
         for batch in history.log:
-            spent += len(batch.simulations)
+            spent += len(batch.simulations) + batch.left_out
             failed += sum(bool(simulation.failure) for simulation in batch.simulations)
-            evaluations += len(batch.evaluations)
+            evaluations = bisect(history.simulations_at, spent)
             if spent <= self._shown:
                 continue
             left = _left(self._config, spent, evaluations)
@@ -114,12 +122,11 @@ class _Follower:
         best = min(known, key=lambda evaluation: evaluation.score, default=None)
         if best is None or best.objective is None or best.violation > 0:
             return "no answer yet"
-        assert history.header
-        several = len(history.header["objectives"]) > 1
-        if several or not self._prices:
+        stored = self._current.stored
+        if len(history.ranking.objectives) > 1 or not stored:
             return f"best objective {best.objective:.6g}"
         name = "CVaR" if self._config.optimization.get("cvar") else "NPV"
-        money = Money.of(best.objective, self._prices)
+        money = Money.of(best.objective, stored.prices)
         return f"best {name} {money(best.objective)} {money.unit}"
 
 
@@ -133,10 +140,10 @@ def _stamp(path: Path) -> tuple[float, int]:
 
 def _is_running(config: Config) -> bool:
     """Try the journal's lock. Never poll while it is free: a new run needs it."""
-    if not config.journal.parent.exists():
+    if not os.access(config.journal.parent, os.W_OK):
         return False
     try:
-        with locked(config.journal):
+        with locked(config.journal, patience=0):
             return False
     except InputError:
         return True

@@ -8,24 +8,19 @@ from functools import cached_property
 import numpy as np
 
 from everest_spsa.plugin.problem.drilling import Drilling
-from everest_spsa.plugin.problem.setup import Domain
-from everest_spsa.plugin.problem.variables import Variables
 from everest_spsa.results.review.estimate import Estimator, Simulated
 from everest_spsa.results.search import Results
 from everest_spsa.search.problem import Array, Mask
 from everest_spsa.search.space import Space
-from forward_models.errors import InputError
 
 
 class StudyModel:
     """Its points hold the free controls. `plans` has each one that was simulated."""
 
     def __init__(self, results: Results) -> None:
-        assert results.config.options
-        self._results, self._wells = results, results.config.options.wells
-        live = list(map(str, results.realizations))
-        self._variables = Variables(_domain(results), self._wells, realizations=live)
-        self.space = Space(self._variables.problem())
+        self._results, self._wells = results, results.current.options.wells
+        self._variables = results.current.variables
+        self.space = Space(results.current.plans.problem)
         self._seen = self._simulated()
         self.plans = np.unique(self._seen.points, axis=0)
 
@@ -34,10 +29,7 @@ class StudyModel:
         """Give the model, if the plans so far differ in their NPV."""
         if len(results.history.plans) < 2:
             return None
-        try:
-            model = cls(results)
-        except InputError:  # the start breaks a rule now; `check` says which
-            return None
+        model = cls(results)
         return model if Estimator.can_learn(model.space, model._seen) else None
 
     @cached_property
@@ -73,13 +65,3 @@ class StudyModel:
             realization=np.array([place[s.realization] for s in ran]),
             npv=np.array([s.objectives[self._results.column] for s in ran]),
         )
-
-
-def _domain(results: Results) -> Domain:
-    assert results.history.header
-    controls = results.history.header["controls"]
-    start, lower, upper, integer = (
-        np.array([control[key] for control in controls.values()])
-        for key in ("initial_guess", "min", "max", "integer")
-    )
-    return Domain(list(controls), start, lower, upper, integer, lower < upper)

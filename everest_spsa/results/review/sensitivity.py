@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +11,6 @@ import numpy as np
 from everest_spsa.plugin.journal.history import Evaluation
 from everest_spsa.results.economics import OIL
 from everest_spsa.results.search import Results
-from everest_spsa.results.stored import REVALUED, Stored
 from everest_spsa.search.problem import Array
 from forward_models.npv.cash_flow import CashFlow, Ledger
 from forward_models.npv.prices import Dated, Prices
@@ -44,14 +42,13 @@ class Reign(NamedTuple):
 
 def swings(results: Results) -> list[Swing]:
     """Value the best plan's stored volumes anew. The widest swing comes first."""
-    plan = results.plan(results.best.controls)
-    profiles = {n: results.stored.profile(plan, n) for n in results.realizations}
+    stored, best = results.stored, results.simulations(results.best)
+    assert stored
+    profiles = {number: stored.profile(one) for number, one in best.items()}
 
     def gain(prices: Prices) -> float:
-        study = copy(results.study)
-        study.prices = prices
-        stored = Stored(study, results.bases)
-        flows = [stored.cash_flow(one, n) for n, one in profiles.items() if one]
+        valued = stored.at(prices)
+        flows = [valued.cash_flow(one, n) for n, one in profiles.items() if one]
         return results.mean([flow.npv for flow in flows])
 
     assert results.prices
@@ -124,10 +121,8 @@ def reigns(results: Results, error: float) -> list[Reign]:
     plans: list[Evaluation | None] = [None]
     curves, today = [np.zeros(FACTORS.size)], 0
     bases: dict[int, Array] = {}
-    assert results.config.options
-    least_gain = results.config.options.min_action_gain
     for evaluation in results.history.evaluations:
-        if (curve := _curve(results, evaluation, least_gain, bases)) is not None:
+        if (curve := _curve(results, evaluation, bases)) is not None:
             if evaluation is results.best and curve[TODAY] > 0:
                 today = len(plans)
             plans.append(evaluation)
@@ -162,7 +157,7 @@ def _leads(
 
 
 def _curve(
-    results: Results, evaluation: Evaluation, least_gain: float, bases: dict[int, Array]
+    results: Results, evaluation: Evaluation, bases: dict[int, Array]
 ) -> Array | None:
     """Give what the search would rank a plan by at each of FACTORS, over no plan.
 
@@ -170,23 +165,19 @@ def _curve(
     """
     if evaluation.score.failed or evaluation.violation > 0:
         return None
-    controls, known = tuple(evaluation.controls), REVALUED.get(results.study, {})
-    plan, gains = None, []
-    for number in results.realizations:
-        if revalued := known.get((controls, number)):
-            plan, flow = revalued
-        else:
-            plan = plan or results.plan(controls)
-            if not (profile := results.stored.profile(plan, number)):
-                return None
-            flow = results.stored.cash_flow(profile, number)
+    plan, flows, gains = (
+        results.plan(evaluation.controls),
+        results.flows(evaluation),
+        [],
+    )
+    if plan.is_base_case or not flows:
+        return None
+    for number, flow in zip(results.realizations, flows, strict=True):
         assert flow.base
         if number not in bases:
             bases[number] = _change(flow.base)
         gains.append(flow.npv + _change(flow.case) - bases[number])
-    if not (plan and (plan.drilled or plan.actions)):
-        return None
-    hurdle = least_gain * sum(not action.fixed for action in plan.actions)
+    hurdle = results.least_gain * sum(not action.fixed for action in plan.actions)
     return np.asarray(results.weights @ gains / results.weights.sum() - hurdle)
 
 

@@ -16,11 +16,11 @@ from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
-from everest_spsa.study.deck_text import schedule_times
 from everest_spsa.study.forecast import Forecast, KeywordsByDate
 from forward_models.errors import InputError
 from forward_models.plan.schedule import keyword as keyword_text
 from forward_models.reservoir.deck import Piece
+from forward_models.reservoir.outline import schedule_times
 from forward_models.reservoir.timeline import DECKS_KEYWORDS, SAME_MOMENT, moment_of
 
 PARSER_ERRORS = (RuntimeError, ValueError, IndexError, OverflowError)
