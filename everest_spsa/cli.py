@@ -10,12 +10,19 @@ import math
 import shlex
 import sys
 from collections.abc import Sequence
+from dataclasses import fields
 from datetime import date
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
-from everest_spsa.init.proposal.request import ACTIONS, ALGORITHMS, DECISIONS, SHAPES
+from everest_spsa.init.options import (
+    ACTIONS,
+    ALGORITHMS,
+    DECISIONS,
+    SHAPES,
+    InitOptions,
+)
 from everest_spsa.study.queue import Queue
 from forward_models.arguments import positive_count
 from forward_models.errors import InputError, reported
@@ -67,7 +74,7 @@ def _demo(args: argparse.Namespace) -> bool:
 
 def _init_arguments(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
-    add("deck", type=Path, nargs="+", metavar="DECK", help="one, or one a realization")
+    add("decks", type=Path, nargs="+", metavar="DECK", help="one, or one a realization")
     add("--output", type=Path, required=True, metavar="DIR", help="a new folder")
     _algorithm(command)
 
@@ -159,13 +166,15 @@ def _init_arguments(command: argparse.ArgumentParser) -> None:
     add("--simulator", help="a program, or 'wheel'; default: flow, else the wheel")
     add(
         "--simulator-options",
-        default="",
+        type=str.split,
+        default=[],
         metavar="TEXT",
         help="for every simulation, as in --simulator-options='--a=1 --b=2'",
     )
     add(
         "--no-restart",
-        action="store_true",
+        dest="restart",
+        action="store_false",
         help="have every candidate simulate history",
     )
     _queue_arguments(command, default_cores="1")
@@ -174,29 +183,12 @@ def _init_arguments(command: argparse.ArgumentParser) -> None:
 def _init(args: argparse.Namespace) -> bool:
     from everest_spsa.init.command import init
 
-    default_producers = 0 if args.injectors else 1
-    init(
-        args.deck,
-        args.output,
-        producers=default_producers if args.producers is None else args.producers,
-        injectors=args.injectors,
-        years=args.years,
-        step_months=args.step_months,
-        variants=args.realizations,
-        restart=not args.no_restart,
-        simulator=args.simulator,
-        options=args.simulator_options.split(),
-        date=args.date,
-        algorithm=args.algorithm,
-        shape=args.shape or ("horizontal" if args.laterals else "vertical"),
-        laterals=args.laterals,
-        optimize=tuple(word for word in DECISIONS if word in args.optimize),
-        per_layer=args.per_layer,
-        existing=tuple(word for word in ACTIONS if word in args.existing),
-        existing_wells=args.existing_wells,
-        queue=_queue(args),
-        skip_failed=args.skip_failed,
-    )
+    if args.producers is None:
+        args.producers = 0 if args.injectors else 1
+    args.shape = args.shape or ("horizontal" if args.laterals else "vertical")
+    args.queue = _queue(args)
+    names = {field.name for field in fields(InitOptions)}
+    init(args.decks, **{name: v for name, v in vars(args).items() if name in names})
     print(
         f"Wrote {args.output}. Put your figures in prices.yml and wells.yml, "
         f"then run: everest-spsa check {shlex.quote(str(args.output / 'config.yml'))}"

@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-import datetime as dt
 import shutil
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
+from typing import Any
 
-from everest_spsa.init.deck.forecast import Period
 from everest_spsa.init.deck.sources import sources
-from everest_spsa.init.proposal.request import Wanted
-from everest_spsa.init.request import Request
+from everest_spsa.init.options import InitOptions
 from everest_spsa.init.stages.base_case import simulate_base_cases
 from everest_spsa.init.stages.copy import copy_decks
 from everest_spsa.init.stages.existing import propose_actions, require_named_wells
@@ -22,7 +19,6 @@ from everest_spsa.init.stages.history import simulate_history
 from everest_spsa.init.stages.proof import prove
 from everest_spsa.init.stages.proposal import propose_wells
 from everest_spsa.lock import locked
-from everest_spsa.study.queue import Queue
 from everest_spsa.study.run_paths import avoid_spaces, require_shared_run_paths
 from everest_spsa.study.runs import Runs
 from everest_spsa.study.simulations import Runner
@@ -40,51 +36,20 @@ def require_unused(folder: Path) -> None:
         )
 
 
-def init(
-    decks: Sequence[Path],
-    output: Path,
-    producers: int = 1,
-    injectors: int = 0,
-    years: float | None = None,
-    step_months: int = 1,
-    variants: Sequence[Path] = (),
-    restart: bool = True,
-    simulator: str | None = None,
-    options: Sequence[str] = (),
-    say: Callable[[str], None] = partial(print, flush=True),  # noqa: B008
-    *,
-    date: dt.date | None = None,
-    algorithm: str = "spsa/default",
-    shape: str = "vertical",
-    laterals: int = 0,
-    optimize: Collection[str] = (),
-    per_layer: bool = False,
-    existing: Collection[str] = (),
-    existing_wells: Collection[str] = (),
-    queue: Queue | None = None,
-    skip_failed: bool = False,
-) -> None:
+def init(decks: Sequence[Path], output: Path, **flags: Any) -> None:
     """Write the study. It is built beside `output` and appears there only if whole.
 
-    If that is interrupted, the same call goes on with the simulations that are left.
+    `flags` are the other fields of `InitOptions`. If the work is interrupted, the same
+    call goes on with the simulations that are left.
     """
-    new_wells = (producers, injectors, algorithm, shape, laterals, optimize, per_layer)
-    wanted = Wanted(*new_wells, existing, existing_wells)
-    if simulator and "/" in simulator:
-        simulator = str(Path(simulator).absolute())
-    if simulator and len(simulator.split()) > 1:
-        raise InputError(
-            "--simulator: Everest cannot pass a path with spaces. Use PATH."
-        )
+    options = InitOptions(output=output, **flags)
     require_unused(output)
-    require_shared_run_paths(output, queue)
-    cases = sources(decks, variants)
-    output = output.resolve()
-    work = output.with_name(f"{output.name}-unfinished")
-    period = Period(years, step_months)
-    how = (restart, simulator, options, queue, skip_failed)
-    request = Request(wanted, period, date, *how, work, output, say)
-    runs = Runs(Runner(queue, say), simulator or default_simulator(), options)
+    require_shared_run_paths(output, options.queue)
+    cases = sources(decks, options.realizations)
+    output, work = output.resolve(), options.work
+    simulator = options.simulator or default_simulator()
+    runner = Runner(options.queue, options.say)
+    runs = Runs(runner, simulator, options.simulator_options)
     if not (resumed := (work / _MARK).exists()):
         require_unused(work)
     work.mkdir(parents=True, exist_ok=True)
@@ -92,17 +57,17 @@ def init(
     with locked(work / _MARK):
         try:
             require_unused(output)  # another `init` may have ended meanwhile
-            copies = copy_decks(request, cases)
-            require_named_wells(request, copies[0])
-            runs, copies = simulate_history(request, runs, copies)
-            realizations = [read_field(request, one) for one in copies]
-            proposal = propose_wells(request, runs, realizations)
-            proof = prove(request, runs, realizations, proposal)
-            records = simulate_base_cases(request, runs, proof)
+            copies = copy_decks(options, cases)
+            require_named_wells(options, copies[0])
+            runs, copies = simulate_history(options, runs, copies)
+            realizations = [read_field(options, one) for one in copies]
+            proposal = propose_wells(options, runs, realizations)
+            proof = prove(options, runs, realizations, proposal)
+            records = simulate_base_cases(options, runs, proof)
             if len(records) < len(realizations):  # the shared field has changed
-                proposal = propose_wells(request, runs, list(records))
-            proposal = propose_actions(request, list(records), proposal)
-            write_study(request, runs.simulator, proposal, proof, records)
+                proposal = propose_wells(options, runs, list(records))
+            proposal = propose_actions(options, list(records), proposal)
+            write_study(options, runs.simulator, proposal, proof, records)
         except SimulationError as error:
             raise SimulationError(
                 f"{error}\nThe simulations are kept in {work}, and the same command "
@@ -112,7 +77,7 @@ def init(
             if not resumed and runs.seconds < WORTH_KEEPING_SECONDS:
                 _clear_away(work)
             raise
-        request.study.replace(output)
+        options.study.replace(output)
         _clear_away(work)
         avoid_spaces(output / "config.yml")
 

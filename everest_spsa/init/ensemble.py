@@ -9,8 +9,8 @@ from typing import TypeVar
 
 from everest_spsa.init.field.quality import quality_map
 from everest_spsa.init.field.reservoir_state import MeanField
+from everest_spsa.init.options import InitOptions
 from everest_spsa.init.realization import Copied
-from everest_spsa.init.request import Request
 from everest_spsa.study.deck_text import link_or_copy
 from forward_models.errors import SimulationError
 from forward_models.reservoir.field import ExistingWell, Field, write_field
@@ -21,14 +21,14 @@ Member = TypeVar("Member", bound=Copied)
 
 
 def survivors(
-    request: Request, realizations: Sequence[Member], outcomes: Sequence[Outcome]
+    options: InitOptions, realizations: Sequence[Member], outcomes: Sequence[Outcome]
 ) -> list[Member]:
     """Leave out the realizations whose simulation failed, if the user allows it."""
     pairs = list(zip(realizations, outcomes, strict=True))
     failed = [(one, outcome.error) for one, outcome in pairs if outcome.error]
     left = [one for one, outcome in pairs if not outcome.error]
     numbers = ", ".join(str(one.number) for one, _ in failed)
-    if failed and not (request.skip_failed and left):
+    if failed and not (options.skip_failed and left):
         one, error = failed[0]
         advice = (
             f"\nRealization {numbers} cannot be simulated. Mend that, or add "
@@ -37,7 +37,7 @@ def survivors(
         message = f"{one.label}{one.model.deck}, run as {error}"
         raise SimulationError(message + advice if left else message)
     for one, error in failed:
-        request.say(
+        options.say(
             f"Realization {one.number} is left out: {str(error).splitlines()[0]}"
         )
         shutil.rmtree(one.model.folder)

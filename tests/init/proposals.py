@@ -1,16 +1,20 @@
 """Fields and facts for the proposal's tests, made without a simulation."""
 
 from datetime import date
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 
 from everest_spsa.init.deck.field_state import Facts, WellFacts
 from everest_spsa.init.field.zones import layer_arrays
+from everest_spsa.init.options import InitOptions
 from everest_spsa.study.schedule.settings import UNSET
 from forward_models.reservoir.field import Field
 from tests.helpers import make_field
 
 QUARTERS = [date(2021 + n // 4, 1 + 3 * (n % 4), 1) for n in range(9)]
+options = partial(InitOptions, output=Path("study"))
 
 
 def old_well(name, cell, type="producer", group="G", **more):

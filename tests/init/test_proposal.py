@@ -5,9 +5,8 @@ import pytest
 import yaml
 
 from benchmarks import live
-from everest_spsa.init.proposal.config_file import Running
+from everest_spsa.init.options import DECISIONS
 from everest_spsa.init.proposal.files import write_files
-from everest_spsa.init.proposal.request import DECISIONS, Wanted
 from everest_spsa.init.proposal.wells import propose
 from everest_spsa.plugin.problem.variables import Variables
 from everest_spsa.study.config import Config
@@ -17,7 +16,7 @@ from forward_models.plan.decode import build
 from forward_models.plan.rules import faults
 from forward_models.plan.spec import load_wells
 from tests.helpers import write
-from tests.init.proposals import QUARTERS, facts, layered, old_well
+from tests.init.proposals import QUARTERS, facts, layered, old_well, options
 
 # YAML would read the first group's name as false, and the second's as a number.
 FACTS = facts(
@@ -30,7 +29,7 @@ SUBSETS = [subset for n in range(5) for subset in combinations(DECISIONS, n)]
 
 def written(folder, field, wanted, realizations=()):
     proposal = propose(field, FACTS, wanted)
-    write_files(proposal, Running(realizations, 1.0, "wheel", (), None), folder)
+    write_files(proposal, folder, realizations, 1.0, "wheel")
     for model in ("model", *(f"model/realization-{n}" for n in realizations)):
         write(folder / model / "CASE.DATA", "")
     return proposal, Config.load(folder / "config.yml")
@@ -39,7 +38,7 @@ def written(folder, field, wanted, realizations=()):
 @pytest.mark.parametrize("optimize", SUBSETS, ids="+".join)
 def test_the_files_hold_the_proposal_and_its_start_keeps_the_rules(tmp_path, optimize):
     field = layered(tmp_path, [100] * 12)
-    proposal, config = written(tmp_path, field, Wanted(3, 2, optimize=optimize))
+    proposal, config = written(tmp_path, field, options(3, 2, optimize=optimize))
     spec = load_wells(tmp_path / "wells.yml")
     assert spec.wells == proposal.spec.wells
     assert "FOPT" in load_prices(tmp_path / "prices.yml").keys
@@ -60,7 +59,7 @@ def test_the_files_hold_the_proposal_and_its_start_keeps_the_rules(tmp_path, opt
 
 def test_the_lines_that_are_comments_work_when_switched_on(tmp_path):
     field = layered(tmp_path)
-    _, config = written(tmp_path, field, Wanted(2, optimize=DECISIONS))
+    _, config = written(tmp_path, field, options(2, optimize=DECISIONS))
     path = tmp_path / "wells.yml"
     text = path.read_text().replace("# max_capital", "max_capital")
     path.write_text(text.replace("# periods", "periods"))
@@ -71,7 +70,7 @@ def test_the_lines_that_are_comments_work_when_switched_on(tmp_path):
 
 @pytest.mark.parametrize("optimize", [(), DECISIONS])
 def test_beside_actions_each_new_well_has_one_switch(tmp_path, optimize):
-    wanted = Wanted(1, 1, optimize=optimize, existing=["shut"])
+    wanted = options(1, 1, optimize=optimize, existing=["shut"])
     _, config = written(tmp_path, layered(tmp_path), wanted)
     names = [control.name for control in config.controls]
     assert sum(name.startswith("infill_drilled.") for name in names) == 2
@@ -79,7 +78,7 @@ def test_beside_actions_each_new_well_has_one_switch(tmp_path, optimize):
 
 def test_one_rig_starts_the_wells_in_turn(tmp_path):
     field = layered(tmp_path)
-    proposal = propose(field, FACTS, Wanted(3, optimize=["date"]))
+    proposal = propose(field, FACTS, options(3, optimize=["date"]))
     assert [well.date for well in proposal.plan(field).wells] == QUARTERS[1:4]
 
 
@@ -88,30 +87,32 @@ def test_one_rig_starts_the_wells_in_turn(tmp_path):
 )
 def test_a_short_forecast_gets_enough_rigs(tmp_path, dates):
     field = layered(tmp_path, dates=dates)
-    proposal = propose(field, FACTS, Wanted(4, optimize=["date"]))
+    proposal = propose(field, FACTS, options(4, optimize=["date"]))
     assert len(proposal.spec.rigs) == 4
     assert faults(proposal.plan(field), field) == []
 
 
 def test_a_forecast_of_one_step_has_no_date_to_choose(tmp_path):
     with pytest.raises(InputError, match="Lower --step-months"):
-        propose(layered(tmp_path, dates=QUARTERS[:2]), FACTS, Wanted(optimize=["date"]))
+        propose(
+            layered(tmp_path, dates=QUARTERS[:2]), FACTS, options(optimize=["date"])
+        )
 
 
 def test_a_plan_with_a_multiplier_for_each_layer_works_beside_zones(tmp_path):
     field = layered(tmp_path, [100] * 12)
-    proposal = propose(field, FACTS, Wanted())
+    proposal = propose(field, FACTS, options())
     controls = proposal.controls | {f"wpimult.NEWP1.{k}": k % 2 for k in range(1, 13)}
     (well,) = build(proposal.spec, controls, field).wells
     assert [connection.k for connection in well.connections] == [1, 3, 5, 7, 9, 11]
     assert len(proposal.controls) == 2 + 5
-    assert len(propose(field, FACTS, Wanted(per_layer=True)).controls) == 2 + 12
+    assert len(propose(field, FACTS, options(per_layer=True)).controls) == 2 + 12
 
 
 @pytest.mark.parametrize("per_layer", [False, True])
 def test_per_layer_gives_the_search_zones_to_split(tmp_path, per_layer):
     field = layered(tmp_path, [100] * 12)
-    proposal, config = written(tmp_path, field, Wanted(per_layer=per_layer))
+    proposal, config = written(tmp_path, field, options(per_layer=per_layer))
     variables = Variables(live.domain(config), tmp_path / "wells.yml")
     parts = variables.problem().blocks[1].together()
     thickness = [last - first + 1 for first, last in proposal.spec.wells[0].zones]
@@ -121,12 +122,12 @@ def test_per_layer_gives_the_search_zones_to_split(tmp_path, per_layer):
 
 def test_only_an_injector_starts_open_in_the_water(tmp_path):
     field = layered(tmp_path, mobile=[0.5, 0.5, 0])
-    wells = propose(field, FACTS, Wanted(1, 1)).plan(field).wells
+    wells = propose(field, FACTS, options(1, 1)).plan(field).wells
     assert [well.wpimult for well in wells] == [(1, 1, 0), (1, 1, 1)]
 
 
 def test_an_ensemble_gets_a_budget_in_simulations(tmp_path):
-    _, config = written(tmp_path, layered(tmp_path), Wanted(), [0, 1, 3])
+    _, config = written(tmp_path, layered(tmp_path), options(), [0, 1, 3])
     assert config.realizations == [0, 1, 3]
     assert config.optimization["options"]["max_simulations"] == 2 * 3 + 30 * 5
     assert "max_function_evaluations" not in config.optimization
@@ -134,14 +135,14 @@ def test_an_ensemble_gets_a_budget_in_simulations(tmp_path):
 
 @pytest.mark.parametrize("realizations", [(), (0, 1)])
 def test_the_papers_method_gets_only_options_that_it_has(tmp_path, realizations):
-    wanted = Wanted(algorithm="spsa/paper")
+    wanted = options(algorithm="spsa/paper")
     _, config = written(tmp_path, layered(tmp_path), wanted, realizations)
     assert config.options.gradients >= 1
     assert config.optimization["max_function_evaluations"] == 50
 
 
 def test_plain_yaml_reads_the_names_as_they_are(tmp_path):
-    written(tmp_path, layered(tmp_path), Wanted(1, 1))
+    written(tmp_path, layered(tmp_path), options(1, 1))
     wells = yaml.safe_load((tmp_path / "wells.yml").read_text())["wells"]
     assert [well["group"] for well in wells] == ["NO", "010"]
 
@@ -157,4 +158,4 @@ def test_plain_yaml_reads_the_names_as_they_are(tmp_path):
 )
 def test_wrong_flags_are_refused(flags, message):
     with pytest.raises(InputError, match=message):
-        Wanted(**flags)
+        options(**flags)

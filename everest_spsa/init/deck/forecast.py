@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 
 from dateutil.relativedelta import relativedelta
 
 from everest_spsa.init.deck.copy import DeckCopy
 from everest_spsa.init.deck.field_state import WellFacts
+from everest_spsa.init.options import InitOptions
 from everest_spsa.study.schedule.settings import LIFT
 from forward_models.errors import InputError
 from forward_models.plan.schedule import (
@@ -23,14 +23,6 @@ from forward_models.reservoir.timeline import dates_keyword, split
 
 DEFAULT_YEARS = 10
 SHORTEST_LAST_STEP = timedelta(5)
-
-
-@dataclass(frozen=True)
-class Period:
-    """How long the forecast is. With no `years`, the deck's own schedule decides."""
-
-    years: float | None
-    step_months: int
 
 
 def end_date(first: date, years: float) -> date:
@@ -50,7 +42,9 @@ def _steps(first: date, end: date, step: int) -> list[date]:
     return [*(day for day in months if day < end - SHORTEST_LAST_STEP), end]
 
 
-def after_history(model: DeckCopy, held: Sequence[WellFacts], period: Period) -> str:
+def after_history(
+    model: DeckCopy, held: Sequence[WellFacts], options: InitOptions
+) -> str:
     """Write the schedule that follows a deck's own. `held` are in history mode."""
     text = "-- Existing wells keep their last control.\n"
     if held:
@@ -69,8 +63,10 @@ def after_history(model: DeckCopy, held: Sequence[WellFacts], period: Period) ->
             if w.type == kind
         )
         text += keyword(name, records)
-    years = period.years or DEFAULT_YEARS
-    return text + dates_keyword(report_dates(model.drilling, years, period.step_months))
+    years = options.years or DEFAULT_YEARS
+    return text + dates_keyword(
+        report_dates(model.drilling, years, options.step_months)
+    )
 
 
 def _lift(well: WellFacts) -> str:
@@ -78,19 +74,19 @@ def _lift(well: WellFacts) -> str:
     return lift_items(table, thp, alq if alq and well.type == "producer" else None)
 
 
-def own_prediction(model: DeckCopy, period: Period) -> str:
+def own_prediction(model: DeckCopy, options: InitOptions) -> str:
     """Give the deck's own schedule after the drilling date, cut or extended."""
     text = f"-- The schedule of the deck itself.\n{model.future}"
-    if period.years is None:
+    if options.years is None:
         return text
-    end, last = end_date(model.drilling.date(), period.years), model.times[-1].date()
+    end, last = end_date(model.drilling.date(), options.years), model.times[-1].date()
     if end <= last:
         model.write("forecast", text)
         pieces = scan(model.folder / "forecast.inc", lambda _: None, "SCHEDULE")
         return split(list(pieces), [end], model.drilling, model.hours)[0]
     if model.has("WCONHIST") and not model.prediction_start():
         raise InputError(
-            f"--years {period.years:g}: {model.deck.name} ends on {last} with wells in "
-            "history mode, so it cannot be extended. Leave out --years or --date."
+            f"--years {options.years:g}: {model.deck.name} ends on {last} with wells "
+            "in history mode, so it cannot be extended. Leave out --years or --date."
         )
-    return text + dates_keyword(_steps(last, end, period.step_months))
+    return text + dates_keyword(_steps(last, end, options.step_months))

@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator, Sequence
 
 from everest_spsa.init.existing.ranking import Candidate
 from everest_spsa.init.existing.trials import Entry, Trials
+from everest_spsa.init.options import flag_word
 from everest_spsa.init.proposal.control_groups import RATE_RANGE, ControlGroup
-from everest_spsa.init.proposal.request import flag_word
 from everest_spsa.init.proposal.units import rounded
 from forward_models.plan.existing.controls import (
     CONVERT,

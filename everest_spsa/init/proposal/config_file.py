@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 from everest_spsa.init.proposal.rendering import render
 from everest_spsa.init.proposal.wells import Proposal
@@ -15,20 +15,6 @@ EVALUATIONS_A_CONTROL = 10
 # A simulation is given up after 20 times the base case's time, in whole ten minutes.
 TIMEOUT_FACTOR, TIMEOUT_UNIT = 20, 600
 MIN_BATCH, MAX_BATCH = 2, 8  # plans at a time; more learn too late
-
-
-class Running(NamedTuple):
-    """How the study's simulations are run.
-
-    `realizations` is empty for a single deck. `seconds` is the time of one simulation,
-    and `options` are the simulator's.
-    """
-
-    realizations: Sequence[int]
-    seconds: float
-    simulator: str
-    options: Sequence[str]
-    queue: Queue | None
 
 
 def simulation_budget(realizations: int, controls: int) -> int:
@@ -49,19 +35,22 @@ def _queue_system(queue: Queue) -> dict[str, Any]:
     return system
 
 
-def config_text(proposal: Proposal, running: Running) -> str:
-    count, queue = max(len(running.realizations), 1), running.queue or Queue()
+def config_text(
+    proposal: Proposal, realizations: Sequence[int], seconds: float, simulator: str
+) -> str:
+    count, queue = max(len(realizations), 1), proposal.options.queue or Queue()
     of_new_wells = (
         g for g in proposal.groups if not (g.fixed or GROUPS[g.name].action)
     )
     # An action counts as one control, since its date and rate matter only if it is on.
     controls = sum(len(g.controls()) for g in of_new_wells) + len(proposal.actions)
-    default = proposal.wanted.algorithm == "spsa/default"
+    default = proposal.options.algorithm == "spsa/default"
     subsets = default and count > 1
     return render(
         "config.yml",
         proposal,
-        running=running,
+        realizations=realizations,
+        simulator=simulator,
         queue=queue,
         queue_system=_queue_system(queue),
         default=default,
@@ -69,5 +58,5 @@ def config_text(proposal: Proposal, running: Running) -> str:
         max_evaluations=EVALUATIONS_A_CONTROL * controls,
         batch_size=min(max(queue.at_once or MAX_BATCH, MIN_BATCH), MAX_BATCH),
         timeout=TIMEOUT_UNIT
-        * max(math.ceil(TIMEOUT_FACTOR * running.seconds / TIMEOUT_UNIT), 1),
+        * max(math.ceil(TIMEOUT_FACTOR * seconds / TIMEOUT_UNIT), 1),
     )

@@ -2,18 +2,26 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from pathlib import Path
 
-from everest_spsa.init.proposal.config_file import Running, config_text
+from everest_spsa.init.proposal.config_file import config_text
 from everest_spsa.init.proposal.prices_file import prices_text
 from everest_spsa.init.proposal.rendering import render
 from everest_spsa.init.proposal.wells import Proposal
 from everest_spsa.study.placeholders import VERTICAL_WELL
 
 
-def write_files(proposal: Proposal, running: Running, folder: Path) -> None:
+def write_files(
+    proposal: Proposal,
+    folder: Path,
+    realizations: Sequence[int],
+    seconds: float,
+    simulator: str,
+) -> None:
+    """`realizations` is empty for a single deck. One simulation takes `seconds`."""
     texts = {
-        "config.yml": config_text(proposal, running),
+        "config.yml": config_text(proposal, realizations, seconds, simulator),
         "wells.yml": render(
             "wells.yml", proposal, vertical_cost=VERTICAL_WELL["value"]
         ),

@@ -27,16 +27,16 @@ def written_prices(proposal: Proposal, folder: Path) -> Prices:
 
 
 def prices_text(proposal: Proposal) -> str:
-    units, wanted = proposal.field.units, proposal.wanted
+    units, options = proposal.field.units, proposal.options
     prices = {
         key: (placeholders.PRICES[units][key], what)
         for key, (what, phase) in _KEYS.items()
         if phase in proposal.facts.phases
     }
     well = placeholders.VERTICAL_WELL
-    if wanted.shape != "vertical":
+    if options.shape != "vertical":
         well = placeholders.SHAPED_WELL
-    if wanted.laterals:
+    if options.laterals:
         well = well | placeholders.JUNCTION
     operating, abandonment = placeholders.OPERATING_COSTS, placeholders.ABANDONMENT_COST
     actions = placeholders.ACTION_COSTS

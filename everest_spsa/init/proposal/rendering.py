@@ -22,6 +22,7 @@ def render(name: str, proposal: Proposal, **values: Any) -> str:
     return template.render(
         values,
         proposal=proposal,
+        options=proposal.options,
         units=UNITS[system],
         length=LENGTH_UNIT[system],
         liquid=VOLUME_UNIT[system],

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from everest_spsa.init.field.zones import OIL_TRACE
+from everest_spsa.init.options import InitOptions
 from everest_spsa.init.proposal.control_groups import ControlGroup
-from everest_spsa.init.proposal.request import Wanted
 from everest_spsa.init.proposal.units import rounded
 from everest_spsa.search.problem import Array
 from forward_models.errors import InputError
@@ -51,7 +51,7 @@ def _longest(field: Field) -> float:
     return rounded(min(FIELD_SHARE * extent, LONGEST_METRES / grid_of(field).metres))
 
 
-def lines(field: Field, wanted: Wanted, well_type: WellType) -> dict[str, Any]:
+def lines(field: Field, options: InitOptions, well_type: WellType) -> dict[str, Any]:
     """Give a shaped well's own lines of wells.yml."""
     layers = field["drillable"].any(axis=(0, 1))
     if well_type == "producer" and (oily := field["layer_oil"] > OIL_TRACE).any():
@@ -59,23 +59,28 @@ def lines(field: Field, wanted: Wanted, well_type: WellType) -> dict[str, Any]:
     first, last = (np.flatnonzero(layers)[[0, -1]] + 1).tolist()
     depth = structure_of(field, (first, last)).surfaces.min() * grid_of(field).metres
     needed = np.degrees(30.48 / max(MIN_BUILD_SHARE * depth, 1))
-    dogleg = max(LATERAL_DOGLEG if wanted.laterals else DEFAULT_DOGLEG, np.ceil(needed))
+    dogleg = max(
+        LATERAL_DOGLEG if options.laterals else DEFAULT_DOGLEG, np.ceil(needed)
+    )
     found = {
-        "shape": wanted.shape,
+        "shape": options.shape,
         "zone": [first, last],
         "dogleg": min(float(dogleg), 90),
     }
-    if wanted.shape == "horizontal":
+    if options.shape == "horizontal":
         found["min_length"] = rounded(SHORTEST_SHARE * _longest(field))
     return found
 
 
 def start(
-    spec: WellsFile, cells: Sequence[tuple[int, int]], wanted: Wanted, field: Field
+    spec: WellsFile,
+    cells: Sequence[tuple[int, int]],
+    options: InitOptions,
+    field: Field,
 ) -> Plan:
     """Lay each well in turn along the best of the quality map that the rules allow."""
     rules, longest = DrillingRules(spec, field), _longest(field)
-    count = (1 + wanted.laterals) * INTERVALS[bool(wanted.laterals)]
+    count = (1 + options.laterals) * INTERVALS[bool(options.laterals)]
     controls: dict[str, float] = {}
     for well, (i, j) in zip(spec.wells, cells, strict=True):
         own = {"well_i": i, "well_j": j, AZIMUTH.name: 0, LENGTH.name: longest}
@@ -87,12 +92,12 @@ def start(
     quality = np.array(field["quality"])
     placed: list[Well] = []
     for new in plan.wells:
-        trials = _trials(new, quality, longest, wanted, rules)
+        trials = _trials(new, quality, longest, options, rules)
         allowed = (t for t in trials if not rules.faults(Plan(spec, (*placed, t))))
         trial = _first_in_rock(islice(allowed, TRACED), rules)
         if trial is None:
             raise InputError(
-                f"--shape {wanted.shape}: the grid has no room for {new.name} among "
+                f"--shape {options.shape}: the grid has no room for {new.name} among "
                 "the other wells. Ask for fewer wells or laterals."
             )
         placed.append(trial)
@@ -126,7 +131,11 @@ def _share_in_rock(bore: Bore) -> float:
 
 
 def _trials(
-    well: Well, quality: Array, longest: float, wanted: Wanted, rules: DrillingRules
+    well: Well,
+    quality: Array,
+    longest: float,
+    options: InitOptions,
+    rules: DrillingRules,
 ) -> Iterator[Well]:
     """Yield long wells before short ones, each length by the quality along it."""
     field = rules.field
@@ -136,12 +145,12 @@ def _trials(
     best = ranked[: max(len(ranked) // 2, 1)]
     sites = best[:: max(len(best) // SITES, 1)]
     depths = {(i, j): _start_depth(field, i, j, well) for i, j in sites.tolist()}
-    level = wanted.shape == "horizontal"
-    azimuths = np.arange(AZIMUTHS) * _period(wanted.shape, wanted.laterals) / AZIMUTHS
+    level = options.shape == "horizontal"
+    azimuths = np.arange(AZIMUTHS) * _period(options.shape, options.laterals) / AZIMUTHS
     for share in LENGTH_SHARES:
         length, trials = max(rounded(share * longest), well.spec.min_length), []
         for ((i, j), depth), azimuth in product(depths.items(), azimuths.tolist()):
-            sides = (LATERAL_ANGLE * (-1) ** n for n in range(wanted.laterals))
+            sides = (LATERAL_ANGLE * (-1) ** n for n in range(options.laterals))
             laterals = tuple(Branch(side, length, depth) for side in sides)
             shape = Shape(azimuth, length, (depth,) if level else (0.0, 1.0), laterals)
             trial = replace(well, i=i + 1, j=j + 1, shape=shape)

@@ -13,6 +13,7 @@ import numpy as np
 from everest_spsa.init.deck.field_state import Facts
 from everest_spsa.init.field.quality import choose_starts
 from everest_spsa.init.field.zones import holds_oil, propose_zones
+from everest_spsa.init.options import InitOptions
 from everest_spsa.init.proposal import shapes
 from everest_spsa.init.proposal.control_groups import (
     ControlGroup,
@@ -20,7 +21,6 @@ from everest_spsa.init.proposal.control_groups import (
     placement_groups,
 )
 from everest_spsa.init.proposal.inheritance import account, inherit
-from everest_spsa.init.proposal.request import Wanted
 from everest_spsa.init.proposal.units import UNITS, rounded
 from forward_models.errors import InputError
 from forward_models.plan.decode import GROUPS, Controls, build, decode
@@ -47,7 +47,7 @@ class Proposal:
 
     field: Field
     facts: Facts
-    wanted: Wanted
+    options: InitOptions
     content: dict[str, Any]
     sources: dict[tuple[str, WellType], str | None]
     groups: Sequence[ControlGroup]
@@ -89,17 +89,17 @@ class Proposal:
         return lines | {"i": i + 1, "j": j + 1, "rate": first.rate and 2 * first.rate}
 
 
-def propose(field: Field, facts: Facts, wanted: Wanted) -> Proposal:
+def propose(field: Field, facts: Facts, options: InitOptions) -> Proposal:
     content: dict[str, Any] = {"field": "model/field.npz", "prices": "prices.yml"}
-    if not wanted.count:
-        return Proposal(field, facts, wanted, content | {"wells": []}, {}, [], [])
+    if not options.count:
+        return Proposal(field, facts, options, content | {"wells": []}, {}, [], [])
     usable = np.asarray(field["common"].any(axis=2))
     cells, spacing = choose_starts(
-        field["quality"], field["xy"], usable, field.wells, wanted.count
+        field["quality"], field["xy"], usable, field.wells, options.count
     )
-    vertical = wanted.shape == "vertical"
+    vertical = options.shape == "vertical"
     zones = propose_zones(field) if vertical else None
-    if wanted.per_layer and all(first == last for first, last in zones or ()):
+    if options.per_layer and all(first == last for first, last in zones or ()):
         zones = None  # there is nothing to split
     content |= {
         "search_area": "oil",
@@ -108,32 +108,32 @@ def propose(field: Field, facts: Facts, wanted: Wanted) -> Proposal:
         "wells": [],
     }
     taken, notes = {}, []
-    for (name, well_type), cell in zip(_names(field, wanted), cells, strict=True):
+    for (name, well_type), cell in zip(_names(field, options), cells, strict=True):
         taken[name, well_type] = own = inherit(well_type, cell, facts, field)
         well = {"name": name, **own.lines, "diameter": UNITS[field.units].diameter}
         well |= {"datum": "top"} | ({"zones": zones} if zones else {})
-        well |= {} if vertical else shapes.lines(field, wanted, well_type)
-        if "type" in wanted.optimize:
+        well |= {} if vertical else shapes.lines(field, options, well_type)
+        if "type" in options.optimize:
             other: WellType = "injector" if well_type == "producer" else "producer"
             taken[name, other] = inherit(other, cell, facts, field)
             well["alternative"] = taken[name, other].lines
         content["wells"].append(well)
     if zones:
         spans = ", ".join("-".join(map(str, dict.fromkeys(zone))) for zone in zones)
-        split = " The search may split them." if wanted.per_layer else ""
+        split = " The search may split them." if options.per_layer else ""
         notes.append(
             f"The layers are perforated in {len(zones)} zones: {spans}.{split}"
         )
-    if "date" in wanted.optimize:
+    if "date" in options.optimize:
         _add_rigs(content, field)
     spec = WellsFile.model_validate(content)
     start = (
-        _start(spec, cells, None if wanted.per_layer else zones, field)
+        _start(spec, cells, None if options.per_layer else zones, field)
         if vertical
-        else shapes.start(spec, cells, wanted, field)
+        else shapes.start(spec, cells, options, field)
     )
     # Beside actions, drilling nothing must be a choice.
-    decisions = [*wanted.optimize, "count"] if wanted.existing else wanted.optimize
+    decisions = [*options.optimize, "count"] if options.existing else options.optimize
     groups = [
         *placement_groups(start, field),
         *(() if vertical else shapes.groups(start, field)),
@@ -146,18 +146,18 @@ def propose(field: Field, facts: Facts, wanted: Wanted) -> Proposal:
     sources = {
         key: source.name if source else None for key, (_, source) in taken.items()
     }
-    return Proposal(field, facts, wanted, content, sources, groups, notes)
+    return Proposal(field, facts, options, content, sources, groups, notes)
 
 
-def _names(field: Field, wanted: Wanted) -> Iterator[tuple[str, WellType]]:
+def _names(field: Field, options: InitOptions) -> Iterator[tuple[str, WellType]]:
     """A name tells the well's type only if the search cannot change that."""
     taken = {well.name.upper()[:8] for well in field.wells}
     types: tuple[tuple[WellType, int], ...] = (
-        ("producer", wanted.producers),
-        ("injector", wanted.injectors),
+        ("producer", options.producers),
+        ("injector", options.injectors),
     )
     for well_type, number in types:
-        prefix = "NEW" if "type" in wanted.optimize else f"NEW{well_type[0].upper()}"
+        prefix = "NEW" if "type" in options.optimize else f"NEW{well_type[0].upper()}"
         unused = (f"{prefix}{n}" for n in count(1) if f"{prefix}{n}" not in taken)
         for name in islice(unused, number):
             taken.add(name)

@@ -76,7 +76,7 @@ class Witness:
         field = Field(realization.model.folder / "field.npz")
         plans = _plans(proposal, field)
         self.plans = list(plans)
-        first_day, self._drills = field.report_dates[0], proposal.wanted.count > 0
+        first_day, self._drills = field.report_dates[0], proposal.options.count > 0
         self._keywords = {n: keywords_by_date(p, first_day) for n, p in plans.items()}
         self._records = {name: run_record(plan) for name, plan in plans.items()}
 
@@ -167,8 +167,8 @@ def _plans(proposal: Proposal, field: Field) -> dict[str, Plan]:
         return build(fixed_spec(wells, existing, field), {}, field)
 
     trials, plans = Trials(proposal.facts, field, [field]), {}
-    of_each_kind = trials.entries(RAISED) if proposal.wanted.existing else []
-    if proposal.wanted.count:
+    of_each_kind = trials.entries(RAISED) if proposal.options.existing else []
+    if proposal.options.count:
         plans[START] = proposal.plan(field)
         plans[STRESS] = fixed([], proposal.stress_well(field))
     elif of_each_kind:

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from everest_spsa.init.ensemble import survivors
+from everest_spsa.init.options import InitOptions
 from everest_spsa.init.realization import Realization
-from everest_spsa.init.request import Request
 from everest_spsa.init.stages.proof import Proof
 from everest_spsa.plugin.features.end_state import EndState, write_end_state
 from everest_spsa.study.provenance import Provenance
@@ -22,7 +22,7 @@ from forward_models.simulator import run_info
 
 
 def simulate_base_cases(
-    request: Request, runs: Runs, proof: Proof
+    options: InitOptions, runs: Runs, proof: Proof
 ) -> dict[Realization, Provenance]:
     """Keep each base case in the study, and give the record of how it was made."""
     starts, steps = proof
@@ -36,7 +36,7 @@ def simulate_base_cases(
         if outcome.error:
             bases[n] = realizations[n].trial(starts[realizations[n]].way, steps.days)
     outcomes = runs.simulate("simulating the base case with no restart file", bases)
-    left, records = survivors(request, realizations, outcomes), {}
+    left, records = survivors(options, realizations, outcomes), {}
     for one, base, outcome in zip(realizations, bases, outcomes, strict=True):
         if one in left:
             _keep(one, base.case)

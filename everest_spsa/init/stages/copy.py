@@ -10,8 +10,8 @@ from pathlib import Path
 from everest_spsa.init.deck.copy import DeckCopy
 from everest_spsa.init.deck.meaning import Meaning, read_meaning
 from everest_spsa.init.existing.performance import CONNECTION_VECTORS
+from everest_spsa.init.options import InitOptions
 from everest_spsa.init.realization import Copied
-from everest_spsa.init.request import Request
 from everest_spsa.init.restart.ways import UNBROKEN
 from everest_spsa.study.runs import write_deck
 from forward_models.errors import InputError
@@ -21,34 +21,36 @@ from forward_models.reservoir.grid_file import connection_room
 from forward_models.simulator.programs import command_for
 
 
-def copy_decks(request: Request, cases: Sequence[tuple[Path, Swap]]) -> list[Copied]:
-    shutil.rmtree(request.study, ignore_errors=True)
+def copy_decks(
+    options: InitOptions, cases: Sequence[tuple[Path, Swap]]
+) -> list[Copied]:
+    shutil.rmtree(options.study, ignore_errors=True)
     copies, is_ensemble = [], len(cases) > 1
-    vectors = CONNECTION_VECTORS if "layers" in request.wanted.existing else ""
+    vectors = CONNECTION_VECTORS if "layers" in options.existing else ""
     large_files: dict[Path, Path] = {}
     for number, (deck, swap) in enumerate(cases):
         name = f"realization-{number}" if is_ensemble else ""
         label = f"realization {number}, " if is_ensemble else ""
-        folder = request.study / "model" / name
-        model = DeckCopy(deck, swap, folder, request.date, large_files)
+        folder = options.study / "model" / name
+        model = DeckCopy(deck, swap, folder, options.date, large_files)
         years = model.times[-1].year - model.drilling.year
-        if years > MAX_YEARS and not request.period.years:
+        if years > MAX_YEARS and not options.years:
             raise InputError(
                 f"{deck}: the schedule runs {years} years beyond --date, and the limit "
                 f"is {MAX_YEARS}. Give --years."
             )
         # A cluster's node may have a simulator that this machine lacks.
-        if not (request.queue and request.queue.is_cluster):
-            command_for(deck, request.simulator, swap)
-        bench = request.work / "runs" / name
+        if not (options.queue and options.queue.is_cluster):
+            command_for(deck, options.simulator, swap)
+        bench = options.work / "runs" / name
         bench.mkdir(parents=True, exist_ok=True)
         (bench / "model").unlink(missing_ok=True)
         (bench / "model").symlink_to(model.folder)
         meaning = _meaning(model, bench)
-        runspec = _well_dimensions(model, meaning, request.room)
+        runspec = _well_dimensions(model, meaning, options.room)
         copies.append(Copied(number, label, model, bench, meaning, runspec, vectors))
     _require_alike(copies)
-    request.say(_drilling_date(copies[0].model, request))
+    options.say(_drilling_date(copies[0].model, options))
     return copies
 
 
@@ -102,9 +104,9 @@ def _require_alike(copies: Sequence[Copied]) -> None:
                 )
 
 
-def _drilling_date(model: DeckCopy, request: Request) -> str:
+def _drilling_date(model: DeckCopy, options: InitOptions) -> str:
     what, verb = "The new wells are drilled", "drill"
-    if not request.wanted.count:
+    if not options.count:
         what, verb = "The forecast begins", "begin"
     text = f"{what} on {model.drilling.date()}"
     predicts = model.prediction_start()
@@ -120,6 +122,6 @@ def _drilling_date(model: DeckCopy, request: Request) -> str:
             f", where the deck ends. Its own prediction begins on {predicts.date()}; "
             f"to {verb} then, add --date {predicts.date()}"
         )
-    elif not request.date:
+    elif not options.date:
         text += f", where the deck ends. To {verb} earlier, give --date"
     return f"{text}."

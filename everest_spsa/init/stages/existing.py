@@ -12,22 +12,21 @@ from everest_spsa.init.existing.performance import read_performance
 from everest_spsa.init.existing.ranking import ActionRanking, Candidate
 from everest_spsa.init.existing.selection import select
 from everest_spsa.init.existing.trials import Trials
+from everest_spsa.init.options import InitOptions, flag_word
 from everest_spsa.init.proposal.prices_file import written_prices
-from everest_spsa.init.proposal.request import flag_word
 from everest_spsa.init.proposal.wells import Proposal
 from everest_spsa.init.realization import Copied
-from everest_spsa.init.request import Request
 from everest_spsa.study.placeholders import PRICES
 from forward_models.errors import InputError
 from forward_models.plan.existing.model import ActionKind
 from forward_models.reservoir.field import Field
 
 
-def named_wells(request: Request, known: Collection[str]) -> list[str]:
+def named_wells(options: InitOptions, known: Collection[str]) -> list[str]:
     """Give the wells of `--existing-wells` as the deck spells them."""
     by_capitals = {name.upper(): name for name in known}
     found = []
-    for name in request.wanted.existing_wells:
+    for name in options.existing_wells:
         if name.upper() not in by_capitals:
             nearest = get_close_matches(name.upper(), by_capitals, 1, 0)
             guess = f" Did you mean {by_capitals[nearest[0]]}?" if nearest else ""
@@ -36,28 +35,28 @@ def named_wells(request: Request, known: Collection[str]) -> list[str]:
     return found
 
 
-def require_named_wells(request: Request, first: Copied) -> None:
+def require_named_wells(options: InitOptions, first: Copied) -> None:
     """Refuse a wrong name before any simulation, if the deck's text has every well."""
     if not first.model.has("RESTART"):
-        named_wells(request, [well.name for well in first.meaning.wells])
+        named_wells(options, [well.name for well in first.meaning.wells])
 
 
 def propose_actions(
-    request: Request, realizations: Sequence[Copied], proposal: Proposal
+    options: InitOptions, realizations: Sequence[Copied], proposal: Proposal
 ) -> Proposal:
-    if not request.wanted.existing:
+    if not options.existing:
         return proposal
     field, folders = proposal.field, [one.model.folder for one in realizations]
     trials = Trials(proposal.facts, field, [Field(f / "field.npz") for f in folders])
-    named = named_wells(request, [well.name for well in field.wells])
-    prices = written_prices(proposal, request.work)
+    named = named_wells(options, [well.name for well in field.wells])
+    prices = written_prices(proposal, options.work)
     wells = read_performance([folder / "BASE" for folder in folders], field, prices)
     ranking = ActionRanking(wells, field, PRICES[field.units], trials.layers)
     left_out: dict[tuple[str, str], list[str]] = {}  # wells, by action and reason
 
     @cache
     def is_open(name: str, kind: ActionKind) -> bool:
-        asked = flag_word(kind) in request.wanted.existing
+        asked = flag_word(kind) in options.existing
         if not asked or (named and name not in named):
             return False
         if obstacle := _unfit_name(name) or trials.obstacle(name, kind):
@@ -71,14 +70,14 @@ def propose_actions(
     ranked = {one.name for one in wells}
     if idle := [n for n in named or (w.name for w in field.wells) if n not in ranked]:
         left_out["all actions", "the base case shows no flow of its own"] = idle
-    request.say(_headline(chosen, len(candidates(2))))
+    options.say(_headline(chosen, len(candidates(2))))
     for line in controls.explanation(chosen):
-        request.say(line)
+        options.say(line)
     for (what, why), names in left_out.items():
-        request.say(f"Left out for {', '.join(names)} ({what}): {why.rstrip('.')}.")
-    if not (chosen or request.wanted.count):
+        options.say(f"Left out for {', '.join(names)} ({what}): {why.rstrip('.')}.")
+    if not (chosen or options.count):
         raise InputError(
-            f"--existing {','.join(request.wanted.existing)}: no well allows that, so "
+            f"--existing {','.join(options.existing)}: no well allows that, so "
             "there is nothing to search. Ask for other actions, or for a new well."
         )
     return replace(

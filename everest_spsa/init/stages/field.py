@@ -14,8 +14,8 @@ from everest_spsa.init.deck.well_flow import on_the_first_day, well_keys
 from everest_spsa.init.field.map_axes import map_axes
 from everest_spsa.init.field.quality import quality_map
 from everest_spsa.init.field.reservoir_state import read_state
+from everest_spsa.init.options import InitOptions
 from everest_spsa.init.realization import Copied, Realization
-from everest_spsa.init.request import Request
 from everest_spsa.init.restart import ways as restart
 from everest_spsa.study.deck_text import link_or_copy
 from everest_spsa.study.forecast import Forecast
@@ -41,12 +41,12 @@ from forward_models.simulator.run_info import simulated_by
 _UNREAD = ("grid.inc", "edit.inc", "props.inc", "regions.inc", "infill.sch")
 
 
-def read_field(request: Request, one: Copied) -> Realization:
+def read_field(options: InitOptions, one: Copied) -> Realization:
     model, meaning, case = one.model, one.meaning, one.history
     number, last = _last_step(one)
     wells = read_wells(last, meaning)
     facts = _facts(one, wells)
-    future = _write_forecast(one, facts, wells, request.period)
+    future = _write_forecast(one, facts, wells, options)
     axes = map_axes(model, read_arrays(case_file(case, "EGRID")), meaning.units)
     arrays = read_state(case, last, meaning, axes, model.records("CARFIN"))
     capillary = arrays.pop("pcw", None)
@@ -54,7 +54,7 @@ def read_field(request: Request, one: Copied) -> Realization:
     write_field(
         model.folder / "field.npz",
         meaning.units,
-        request.room,
+        options.room,
         wells.existing(),
         arrays,
         future.times,
@@ -148,15 +148,15 @@ def _facts(one: Copied, wells: Wells) -> Facts:
 
 
 def _write_forecast(
-    one: Copied, facts: Facts, wells: Wells, period: forecast.Period
+    one: Copied, facts: Facts, wells: Wells, options: InitOptions
 ) -> Forecast:
     model = one.model
     if model.has_forecast:
-        text = forecast.own_prediction(model, period)
+        text = forecast.own_prediction(model, options)
     else:
         pairs = zip(facts.wells, wells.states, strict=True)
         held = [well for well, state in pairs if well.flowing and state.in_history_mode]
-        text = forecast.after_history(model, held, period)
+        text = forecast.after_history(model, held, options)
     model.write("forecast", text)
     pieces = scan(model.folder / "forecast.inc", lambda _: None, "SCHEDULE")
     return Forecast(list(pieces), model.drilling, model.hours)

@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-from everest_spsa.init.proposal.config_file import Running
+from everest_spsa.init.options import InitOptions
 from everest_spsa.init.proposal.files import write_files
 from everest_spsa.init.proposal.wells import Proposal
 from everest_spsa.init.realization import Realization
-from everest_spsa.init.request import Request
 from everest_spsa.init.stages.proof import Proof
 from everest_spsa.maps import quality_picture
 from everest_spsa.study import provenance
 
 
 def write_study(
-    request: Request,
+    options: InitOptions,
     simulator: str,
     proposal: Proposal,
     proof: Proof,
@@ -30,11 +29,10 @@ def write_study(
         if start.rejected:
             lines = (f"Rejected: {way}.\n" for way in start.rejected)
             (model.folder / "restart.log").write_text("".join(lines), "utf-8")
-        final = request.output / model.folder.relative_to(request.study)
+        final = options.output.resolve() / model.folder.relative_to(options.study)
         provenance.write(model.folder, model.sources, record, final)
     numbers = [one.number for one in records if one.label]
     seconds = max(record.seconds or 0 for record in records.values())
-    running = Running(numbers, seconds, simulator, request.options, request.queue)
-    write_files(proposal, running, request.study)
+    write_files(proposal, options.study, numbers, seconds, simulator)
     start_plan = proposal.plan(proposal.field)
-    quality_picture(proposal.field, start_plan, request.study / "quality.png")
+    quality_picture(proposal.field, start_plan, options.study / "quality.png")

@@ -6,10 +6,10 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from everest_spsa.init.options import InitOptions
 from everest_spsa.init.proposal.prices_file import written_prices
 from everest_spsa.init.proposal.wells import Proposal
 from everest_spsa.init.realization import Realization
-from everest_spsa.init.request import Request
 from everest_spsa.init.restart.proof import (
     START,
     Start,
@@ -29,15 +29,15 @@ class Proof(NamedTuple):
 
 
 def prove(
-    request: Request,
+    options: InitOptions,
     runs: Runs,
     realizations: Sequence[Realization],
     proposal: Proposal,
 ) -> Proof:
-    prices = written_prices(proposal, request.work)
+    prices = written_prices(proposal, options.work)
     groups = _by_schedule(realizations)
     for warning in dict.fromkeys(w for g in groups for w in _warnings(g[0], proposal)):
-        request.say(f"warning: {warning}")
+        options.say(f"warning: {warning}")
     # The first and the last of the realizations that share a schedule stand for all.
     panels = [
         [
@@ -46,16 +46,16 @@ def prove(
         ]
         for group in groups
     ]
-    starts, steps = _choose(panels, runs, request.restart)
+    starts, steps = _choose(panels, runs, options.restart)
     for group, panel, start in zip(groups, panels, starts, strict=True):
         numbers = ", ".join(str(one.number) for one in group)
-        request.say(f"Realization {numbers}: {start.why}" if groups[1:] else start.why)
+        options.say(f"Realization {numbers}: {start.why}" if groups[1:] else start.why)
         _, tried = panel[0].trials(start.way, steps.days, START)
         for line in complaints(
             tried.case, [well["name"] for well in proposal.content["wells"]]
         ):
-            request.say(f"warning: of the start plan, the simulator says: {line}")
-    request.say(steps.why)
+            options.say(f"warning: of the start plan, the simulator says: {line}")
+    options.say(steps.why)
     pairs = zip(groups, starts, strict=True)
     return Proof({one: start for group, start in pairs for one in group}, steps)
 
@@ -69,7 +69,7 @@ def _by_schedule(realizations: Sequence[Realization]) -> list[list[Realization]]
 
 
 def _warnings(one: Realization, proposal: Proposal) -> Iterator[str]:
-    if not proposal.wanted.count:
+    if not proposal.options.count:
         return iter(())
     field = Field(one.model.folder / "field.npz")
     plan = effects.at_the_earliest(proposal.plan(field), field, {})

@@ -8,9 +8,9 @@ from dataclasses import replace
 from everest_spsa.init.deck import well_flow
 from everest_spsa.init.deck.field_state import WellFacts
 from everest_spsa.init.ensemble import shared_field
+from everest_spsa.init.options import InitOptions
 from everest_spsa.init.proposal.wells import Proposal, propose
 from everest_spsa.init.realization import Realization
-from everest_spsa.init.request import Request
 from everest_spsa.init.restart.ways import UNBROKEN
 from everest_spsa.study.runs import Runs
 from everest_spsa.study.schedule.records import DeckSchedule
@@ -19,15 +19,15 @@ from forward_models.reservoir.summary import read_summary
 
 
 def propose_wells(
-    request: Request, runs: Runs, realizations: Sequence[Realization]
+    options: InitOptions, runs: Runs, realizations: Sequence[Realization]
 ) -> Proposal:
-    field = shared_field(realizations, request.study / "model")
+    field = shared_field(realizations, options.study / "model")
     first = realizations[0]
     facts = replace(first.facts, wells=_existing_wells(first, runs))
-    proposal = propose(field, facts, request.wanted)
+    proposal = propose(field, facts, options)
     of_decks = dict.fromkeys(note for one in realizations for note in one.notes)
     for note in (*of_decks, *proposal.notes):
-        request.say(note)
+        options.say(note)
     return proposal
 
 

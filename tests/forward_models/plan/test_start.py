@@ -7,13 +7,13 @@ from everest_spsa.check.command import findings
 from everest_spsa.check.finding import Advice
 from everest_spsa.check.plan.start import low_skins, wells_at_start
 from everest_spsa.init.proposal import shapes
-from everest_spsa.init.proposal.request import Wanted
 from everest_spsa.study.config import Config
 from forward_models.errors import InputError
 from forward_models.plan.completion import complete
 from forward_models.reservoir.field import Field, write_field
 from tests.forward_models.plan.paths.conftest import SHAPE, lay, make_grid, wells_file
 from tests.helpers import edit
+from tests.init.proposals import options
 
 
 @pytest.mark.parametrize(
@@ -33,7 +33,7 @@ def test_the_start_lies_in_a_sand(tmp_path, shape, laterals, kind, inactive):
     write_field(field.path, "METRIC", 5, [], field.arrays() | oil)
     field = Field(field.path)
     spec = wells_file({"type": kind, "shape": shape, "zone": [1, 4], "dogleg": 8})
-    wanted = Wanted(shape=shape, laterals=laterals)
+    wanted = options(shape=shape, laterals=laterals)
     (well,) = complete(shapes.start(spec, [(6, 5)], wanted, field), field).wells
     assert len(well.bores) == 1 + laterals
     for bore in well.bores:

@@ -1,10 +1,14 @@
-"""The kind of study that the user asks `init` for."""
+"""The options of `init`. The command line imports this, so it must load quickly."""
 
 from __future__ import annotations
 
-from collections.abc import Collection
-from dataclasses import dataclass
+import datetime as dt
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import KW_ONLY, dataclass
+from functools import partial
+from pathlib import Path
 
+from everest_spsa.study.queue import Queue
 from forward_models.errors import InputError
 from forward_models.limits import MAX_LATERALS, MAX_NEW_WELLS
 
@@ -19,19 +23,24 @@ def flag_word(kind: str) -> str:
     return "layers" if kind == "shut_layers" else kind
 
 
-@dataclass(frozen=True)
-class Wanted:
-    """The flags that shape the study. A wrong one is refused before any simulation.
+@dataclass
+class InitOptions:
+    """One field for each flag of `init`. A wrong one is refused before any simulation.
 
     Attributes:
         optimize: The decisions that are searched beside place and completion.
         per_layer: Give each layer its own multiplier, however many there are.
         existing: The kinds of action on existing wells that are searched.
         existing_wells: The wells to act on; with none, `init` chooses.
+        years: The forecast's length; with none, the deck's own schedule decides.
+        realizations: Each one's folder of files that replace the deck's includes.
+        say: Prints a line for the user.
     """
 
     producers: int = 1
     injectors: int = 0
+    _: KW_ONLY
+    output: Path
     algorithm: str = ALGORITHMS[0]
     shape: str = SHAPES[0]
     laterals: int = 0
@@ -39,10 +48,20 @@ class Wanted:
     per_layer: bool = False
     existing: Collection[str] = ()
     existing_wells: Collection[str] = ()
+    date: dt.date | None = None
+    years: float | None = None
+    step_months: int = 1
+    realizations: Sequence[Path] = ()
+    skip_failed: bool = False
+    simulator: str | None = None
+    simulator_options: Sequence[str] = ()
+    restart: bool = True
+    queue: Queue | None = None
+    say: Callable[[str], None] = partial(print, flush=True)  # noqa: RUF009
 
     def __post_init__(self) -> None:
         if self.existing_wells and not self.existing:
-            object.__setattr__(self, "existing", ACTIONS)
+            self.existing = ACTIONS
         if min(self.producers, self.injectors) < 0 or not (self.count or self.existing):
             raise InputError(
                 "--producers and --injectors: ask for at least one well, or add "
@@ -69,7 +88,28 @@ class Wanted:
                 f"--per-layer: a {self.shape} well has its multipliers along its "
                 "path, not by layer. Leave the flag out."
             )
+        if self.simulator and "/" in self.simulator:
+            self.simulator = str(Path(self.simulator).absolute())
+        if self.simulator and len(self.simulator.split()) > 1:
+            raise InputError(
+                "--simulator: Everest cannot pass a path with spaces. Use PATH."
+            )
 
     @property
     def count(self) -> int:
         return self.producers + self.injectors
+
+    @property
+    def room(self) -> int:
+        """WELLDIMS gets room for ten more, for wells that the user adds."""
+        return self.count + 10
+
+    @property
+    def work(self) -> Path:
+        """The folder beside `output` in which `init` simulates."""
+        return Path(f"{self.output.resolve()}-unfinished")
+
+    @property
+    def study(self) -> Path:
+        """Where the study is built, before it is moved to `output`."""
+        return self.work / "study"
