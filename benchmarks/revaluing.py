@@ -84,8 +84,8 @@ def grow(config: Config, count: int) -> None:
             record = run_record(results.laid(plan))
             npv = stored.cash_flow(replace(first, plan=record, run=run), 0).npv
             profiles.keep(stored.folder, "0", record, npv, run, stored.prices.keys)
-            volumes = stored.find(plan, 0, npv)
-            simulations.append(Simulation(tuple(point), 0, (npv,), volumes=volumes))
+            ran = Simulation(tuple(point), 0, (npv,))
+            simulations.append(stored.linked(ran, plan, same_prices=True))
         journal.add(Batch(simulations).record())
         spent += len(simulations)
 

@@ -28,17 +28,17 @@ from everest_spsa.plugin.problem.ranking import Ranking
 from everest_spsa.plugin.problem.setup import Domain
 from everest_spsa.plugin.problem.variables import Variables
 from everest_spsa.results.step_error import time_step_error
-from everest_spsa.results.stored import Stored, same_npv
+from everest_spsa.results.stored import Stored
 from everest_spsa.study.config import Config
 from everest_spsa.study.files import Study
 from everest_spsa.study.identity import Inputs, OtherStudy, differences
 from forward_models.errors import InputError
-from forward_models.identity import valuation_identity
 from forward_models.plan.decode import decode
 from forward_models.plan.model import Plan
 
 # This share of the simulations may lack the volumes that new prices need.
 MAY_BE_MISSING = 0.05
+NEW_PRICES = "the prices have changed, and "
 
 
 class Current:
@@ -63,11 +63,10 @@ class Current:
         prices = study.other_prices if study else None
         self.variables = Variables(domain, options.wells, swappable, live, prices)
         self.plans = Plans(self.variables)
-        self.stored, self._valuation = None, None
-        if study and study.prices and (step := study.config.step("infill_npv")):
-            self.stored = Stored(study, study.prices, list(ranking.objectives))
-            terms = (study.prices, step.discounting, bool(step.base))
-            self._valuation = valuation_identity(*terms)
+        self.stored = None
+        if study and study.prices and study.config.step("infill_npv"):
+            self.stored = Stored(study, study.prices, ranking)
+        self._valuation = self.stored.valuation if self.stored else None
         self.notes: list[str] = []
         self.dropped = False
 
@@ -109,11 +108,9 @@ class Current:
 
     @cached_property
     def time_step_error(self) -> float:
-        return (
-            time_step_error(self.study, self.stored)
-            if self.study and self.stored
-            else 0.0
-        )
+        if not (self.study and self.stored):
+            return 0.0
+        return time_step_error(self.study, self.stored)
 
     @cached_property
     def least_gain(self) -> float:
@@ -124,21 +121,13 @@ class Current:
         return given
 
     def with_volumes(self, simulation: Simulation, same_prices: bool) -> Simulation:
-        """Return a simulation that has just run, with the value of its volumes.
-
-        Its step saw today's prices if `same_prices`, and must then have that value.
-        """
+        """Return a simulation that has just run as `Stored.linked` does, if it can."""
         simulation = simulation._replace(valuation=self._valuation)
         if simulation.failure or not (self.stored and self.study and self.study.spec):
             return simulation
-        number, told = self._number(simulation), simulation.objectives[0]
-        name = self.stored.find(self.plan(simulation.controls), number, told)
-        found = simulation._replace(volumes=name)
-        if (npv := self.stored.npv(found, number)) is None:
-            return found
-        if same_prices and not same_npv(npv, told):  # another step has had a hand in it
-            return simulation
-        return found._replace(objectives=(npv,))
+        return self.stored.linked(
+            simulation, self.plan(simulation.controls), same_prices
+        )
 
     def history(
         self, journal: Journal, seed: list[int], remake: bool = False
@@ -151,58 +140,50 @@ class Current:
             remake: Leave out the simulations whose volumes are damaged, so that a run
                 makes them again.
         """
-        header = self.header(journal.headers[0]["seed"] if journal.records else seed)
         self.notes = []
-        if journal.format < FORMAT:
-            upgraded = migrate.journal(
-                journal.records, header, self.options, self.study
-            )
-            journal.restate(upgraded.header, upgraded.records)
-            self.notes, self.dropped = upgraded.notes, upgraded.dropped
+        header = self.header(journal.headers[0]["seed"] if journal.records else seed)
         if journal.records:
-            if found := differences(journal.headers[-1], header):
-                raise OtherStudy("; ".join(found[:5]))
-            header["model"] = self._lasting(
-                journal.headers[-1]["model"], header["model"]
-            )
+            self._adopt(journal, header)
         events = list(journal.events(header))
         batches = [event for event in events if isinstance(event, Batch)]
-        ran = [s for batch in batches for s in batch.simulations]
+        ran = [simulation for batch in batches for simulation in batch.simulations]
         allowed = self._allowed([simulation.controls for simulation in ran])
-        values = self._values([s for s in ran if s.controls in allowed], remake)
-        repriced = (
-            journal.records and journal.headers[-1]["valuation"] != self._valuation
-        )
-        if repriced and self.stored and (count := sum(not s.failure for s in values)):
-            name = Path(self.stored.prices.source).name
-            self.notes.append(
-                f"Re-valued {count} stored simulations at the prices of {name}."
-            )
+        counted = [simulation for simulation in ran if simulation.controls in allowed]
+        values = self._values(counted, remake)
 
         self.plans.learn(allowed)
         history = History(header, self.plans.values(self.plans.problem.start))
         for event in events:
             if isinstance(event, Batch):
-                kept = event.only(
-                    (s for s in event.simulations if s.controls in allowed), True
-                )
-                event = kept.only(values[s] for s in kept.simulations if s in values)
+                kept = [s for s in event.simulations if s.controls in allowed]
+                valued = [values[s] for s in kept if s in values]
+                event = event.only(kept, spent=True).only(valued)
             history.apply(event)
-        history.left_out = {s.controls for s in ran} - allowed.keys()
-        history.unfinished = self._unfinished(journal, ran, history)
-        if count := len(history.left_out):
-            self.dropped = True
-            self.notes.append(
-                f"{count} of the stored plans break today's bounds or rules, and are "
-                "left out for as long as they do."
+        history.unfinished = self._unfinished(journal, counted, history)
+        history.left_out = {simulation.controls for simulation in ran} - allowed.keys()
+        if history.left_out:
+            self._drop(
+                f"{len(history.left_out)} of the stored plans break today's bounds or "
+                "rules, and are left out for as long as they do."
             )
         return history
 
-    def _lasting(self, then: Record, now: Record) -> Record:
-        """Keep the files of realizations that may return, and add no doubtful one."""
-        new = {k: v for k, v in now["files"].items() if k not in self.inputs.doubtful}
-        self.inputs.forget(self.inputs.doubtful - then["files"].keys())
-        return now | {"files": then["files"] | new}
+    def _adopt(self, journal: Journal, header: Record) -> None:
+        """Make sure that the journal is this study's, and complete today's `header`."""
+        if journal.format < FORMAT:
+            old = migrate.journal(journal.records, header, self.options, self.study)
+            journal.restate(old.header, old.records)
+            self.notes, self.dropped = old.notes, old.dropped
+        then = journal.headers[-1]
+        if found := differences(then, header):
+            raise OtherStudy("; ".join(found[:5]))
+        if self.stored and then["valuation"] != self._valuation:
+            name = Path(self.stored.prices.source).name
+            self.notes.append(f"The stored simulations are re-valued at {name}.")
+        # A step may have written a doubtful file that has come since.
+        self.inputs.forget(self.inputs.doubtful - then["model"]["files"].keys())
+        # The files of a realization that was taken out are kept, in case it returns.
+        header["model"]["files"] = then["model"]["files"] | self.inputs.model()["files"]
 
     def _allowed(self, plans: list[Values]) -> dict[Values, None]:
         """Return the plans that today's bounds and rules allow, in their order."""
@@ -215,46 +196,33 @@ class Current:
         self, simulations: list[Simulation], remake: bool
     ) -> dict[Simulation, Simulation]:
         """Return each simulation that has a value today, with that value."""
-        stored, values = self.stored, {s: s for s in simulations if s.failure}
-        ran = [s for s in simulations if not s.failure]
-        for simulation in ran if stored else ():
-            if (
-                stored
-                and (npv := stored.npv(simulation, self._number(simulation)))
-                is not None
-            ):
-                values[simulation] = simulation._replace(objectives=(npv,))
-        valued = {s[:2] for s in values if not s.failure}
-        rest = [s for s in ran if s[:2] not in valued]
-        damaged = [s for s in rest if self._is_damaged(s)]
-        if damaged:
-            assert stored
-            more = f", and so are {len(damaged) - 1} more" if damaged[1:] else ""
-            self.notes.append(
-                f"{stored.folder / damaged[0].volumes} is damaged{more}. `everest run` "
-                "simulates again what they held."
-            )
-        rest = [s for s in rest if not (remake and s in damaged)]
+        ran = [simulation for simulation in simulations if not simulation.failure]
+        values = {s: s for s in simulations if s.failure}
+        if stored := self.stored:
+            values |= {s: valued for s in ran if (valued := stored.valued(s))}
+        # A stored value counts only for want of volumes, and at its own prices.
+        with_volumes = {s[:2] for s in ran if s in values}
+        rest = [s for s in ran if s[:2] not in with_volumes]
+        cause = ""
+        if stored and (damaged := set(filter(stored.is_damaged, rest))):
+            more = f", and so are {len(damaged) - 1} more" if len(damaged) > 1 else ""
+            cause = f"{stored.folder / min(damaged).volumes} is damaged{more}"
+            self.notes.append(f"{cause}. `everest run` simulates again what was lost.")
+            if remake:
+                cause, rest = "", [s for s in rest if s not in damaged]
         values |= {s: s for s in rest if s.valuation == self._valuation}
-        lost = {s[:2] for s in rest} - {s[:2] for s in values if not s.failure}
-        if len(lost) > MAY_BE_MISSING * len(ran):
-            cause = f"the volumes of {len(lost)} of {len(ran)} simulations are missing"
-            if damaged and not remake:
-                cause = self.notes[-1].partition(". `")[0]
-            cause = (stored and stored.obstacle) or cause
-            raise OtherStudy(f"the prices have changed, and {cause}")
+        lost = len({s[:2] for s in rest} - {s[:2] for s in rest if s in values})
+        missing = f"the volumes of {lost} of {len(ran)} simulations are missing"
+        if lost > MAY_BE_MISSING * len(ran):
+            cause = (stored and stored.obstacle) or cause or missing
+            raise OtherStudy(f"{NEW_PRICES}{cause}")
         if lost:
-            self.dropped = True
-            self.notes.append(
-                f"{len(lost)} simulations lack their volumes, and are left out."
-            )
+            self._drop(f"At these prices {missing}, so those are left out.")
         return values
 
-    def _is_damaged(self, simulation: Simulation) -> bool:
-        stored = self.stored
-        if not (stored and simulation.volumes) or stored.obstacle:
-            return False
-        return (stored.folder / simulation.volumes).exists()
+    def _drop(self, note: str) -> None:
+        self.dropped = True
+        self.notes.append(note)
 
     def _unfinished(
         self, journal: Journal, ran: list[Simulation], history: History
@@ -267,7 +235,7 @@ class Current:
         ]
         losses: dict[Values, dict[str, float]] = defaultdict(dict)
         factor = next(iter(self.ranking.objectives.values())).factor
-        for s in (s for s in ran if not (s.failure or s.controls in history.left_out)):
+        for s in (s for s in ran if not s.failure):
             losses[s.controls][self._labels[s.realization]] = factor * s.objectives[0]
         done = {tuple(evaluation.controls) for evaluation in history.evaluations}
         plans = [
@@ -276,9 +244,6 @@ class Current:
             if plan not in done and any(labels <= own.keys() for labels in ensembles)
         ]
         return sorted(plans, key=lambda plan: np.mean(list(losses[plan].values())))
-
-    def _number(self, simulation: Simulation) -> int:
-        return int(self._labels[simulation.realization])
 
 
 def is_kept(journal: Journal, config: Config | None) -> bool:
@@ -310,6 +275,6 @@ def stored_history(current: Current) -> History:
         if prices := current.study.other_prices:
             raise InputError(
                 f"{prices}: the stored simulations cannot be valued at these prices: "
-                f"{str(cause).removeprefix('the prices have changed, and ')}."
+                f"{str(cause).removeprefix(NEW_PRICES)}."
             ) from None
         raise refusal(config.journal, cause) from cause

@@ -198,12 +198,12 @@ class Results:
         if not (self.stored and self.bases):
             return []
         flows = []
-        for number, simulation in self.simulations(evaluation).items():
-            own = self.stored.flow(simulation, number, self.increment)
+        for simulation in self.simulations(evaluation).values():
+            own = self.stored.flow(simulation, self.increment)
             # A step of the user's own may have made the objective something else.
             if not (own and same_npv(own.npv, simulation.objectives[self.column])):
                 return []
-            flows.append(self.stored.flow(simulation, number) or own)
+            flows.append(self.stored.flow(simulation) or own)
         return flows
 
     def deck(self, realization: int) -> Path | None:

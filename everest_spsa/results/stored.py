@@ -12,11 +12,13 @@ from pathlib import Path
 import numpy as np
 
 from everest_spsa.plugin.journal.history import Simulation
+from everest_spsa.plugin.problem.ranking import Ranking
 from everest_spsa.results.base_case import BaseCases
 from everest_spsa.study.files import Study
 from everest_spsa.study.identity import OtherStudy
 from everest_spsa.study.run_deck import first_day
 from forward_models.errors import InputError
+from forward_models.identity import valuation_identity
 from forward_models.npv import drilled, profiles
 from forward_models.npv.cash_flow import CashFlow
 from forward_models.npv.prices import Prices
@@ -36,13 +38,20 @@ def same_npv(one: float, other: float) -> bool:
 
 
 class Stored:
-    """Values kept volumes at the study's prices, as infill_npv would value the run."""
+    """Values kept volumes at the study's prices, as infill_npv would value the run.
 
-    def __init__(self, study: Study, prices: Prices, objectives: list[str]) -> None:
+    Attributes:
+        valuation: The identity of those prices, and of how they are applied.
+    """
+
+    def __init__(self, study: Study, prices: Prices, ranking: Ranking) -> None:
         step = study.config.step("infill_npv")
         assert step
         self._study, self.prices, self._step = study, prices, step
-        self._objectives, self.folder = objectives, study.profiles
+        self._objectives = list(ranking.objectives)
+        self._numbers = list(map(int, ranking.realizations))
+        self.folder, self.is_increment = study.profiles, bool(step.base)
+        self.valuation = valuation_identity(prices, step.discounting, self.is_increment)
         self._valuations: dict[tuple[datetime, float, int], Valuation] = {}
         self._flows: dict[tuple[str, bool], CashFlow | None] = {}
 
@@ -55,10 +64,6 @@ class Stored:
     @cached_property
     def bases(self) -> BaseCases | None:
         return BaseCases.of(self._study, self.prices, self._study.weights)
-
-    @property
-    def is_increment(self) -> bool:
-        return bool(self._step.base)
 
     @cached_property
     def obstacle(self) -> str | None:
@@ -83,36 +88,50 @@ class Stored:
             return f"the base case {self._step.base} is not in the study"
         return None
 
-    def find(self, plan: Plan, realization: int, npv: float) -> str:
-        """Name the volumes that a simulation has just left, or return "" if none."""
-        paths = profiles.find(self.folder, str(realization), run_record(plan))
-        for path in paths:
-            profile = profiles.load(path)
-            if profile and (self.obstacle or same_npv(profile.npv, npv)):
-                return str(path.relative_to(self.folder))
-        return ""
+    def linked(
+        self, simulation: Simulation, plan: Plan, same_prices: bool
+    ) -> Simulation:
+        """Return a simulation that has just run, with its volumes and their value.
+
+        Its step saw today's prices if `same_prices`, and must then have that value.
+        """
+        number, told = self._numbers[simulation.realization], simulation.objectives[0]
+        for path in profiles.find(self.folder, str(number), run_record(plan)):
+            found = simulation._replace(volumes=str(path.relative_to(self.folder)))
+            if self.obstacle:
+                return found
+            if (profile := profiles.load(path)) and same_npv(profile.npv, told):
+                valued = self.valued(found)
+                if valued and (not same_prices or same_npv(valued.objectives[0], told)):
+                    return valued
+        return simulation  # another step has had a hand in its value
+
+    def valued(self, simulation: Simulation) -> Simulation | None:
+        """Return it with the objective that its volumes give, if they give it."""
+        flow = None if self.obstacle else self.flow(simulation, self.is_increment)
+        return simulation._replace(objectives=(flow.npv,)) if flow else None
+
+    def is_damaged(self, simulation: Simulation) -> bool:
+        """Tell whether its volumes are there, are needed, and cannot be read."""
+        needed = simulation.volumes and not self.obstacle
+        there = needed and (self.folder / simulation.volumes).exists()
+        return bool(there) and not self.valued(simulation)
 
     def profile(self, simulation: Simulation) -> Profile | None:
         """Return its volumes, unless they were not kept, are gone or are damaged."""
         name = simulation.volumes
         return profiles.load(self.folder / name) if name else None
 
-    def flow(
-        self, simulation: Simulation, realization: int, increment: bool = True
-    ) -> CashFlow | None:
+    def flow(self, simulation: Simulation, increment: bool = True) -> CashFlow | None:
         """Return its cash flow, if it has volumes. Each file is read once."""
         if (key := (simulation.volumes, increment)) not in self._flows:
-            profile = self.profile(simulation)
-            flow = self.cash_flow(profile, realization, increment) if profile else None
+            profile, number = (
+                self.profile(simulation),
+                self._numbers[simulation.realization],
+            )
+            flow = self.cash_flow(profile, number, increment) if profile else None
             self._flows[key] = flow
         return self._flows[key]
-
-    def npv(self, simulation: Simulation, realization: int) -> float | None:
-        """Return the objective: the increment, or without --base the field's NPV."""
-        if self.obstacle:
-            return None
-        flow = self.flow(simulation, realization, self.is_increment)
-        return flow.npv if flow else None
 
     def cash_flow(
         self, profile: Profile, realization: int, increment: bool = True

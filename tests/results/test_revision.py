@@ -188,9 +188,9 @@ def test_after_new_prices_the_report_revalues_and_the_search_goes_on(
     edit(config.folder / "prices.yml", "  FWPT:", tariff)
     stored = config.journal.read_bytes()
     best, page = report(config)
-    assert "Re-valued 3 stored simulations" in page
+    assert "re-valued at prices.yml" in page
     assert check(config.path)
-    assert "Re-valued 3" in capsys.readouterr().out
+    assert "re-valued at" in capsys.readouterr().out
     assert config.journal.read_bytes() == stored
 
     seen, npv = [], harness.npv
@@ -204,7 +204,7 @@ def test_after_new_prices_the_report_revalues_and_the_search_goes_on(
     assert max(e.objective for e in history.evaluations[:3]) == pytest.approx(
         best["npv"]
     )
-    assert "Re-valued" not in report(config)[1]
+    assert "re-valued" not in report(config)[1]
 
 
 @pytest.mark.parametrize(

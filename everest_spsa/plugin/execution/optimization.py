@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from collections import Counter
 from collections.abc import Callable
 from contextlib import nullcontext
 from pathlib import Path
@@ -25,7 +26,7 @@ from everest_spsa.study.files import Study
 from everest_spsa.study.identity import OtherStudy
 from forward_models.errors import InputError, SimulationError
 
-LOST_BATCHES = 3  # to edits of the study, before a run gives up
+LOST_BATCHES = 3  # in a row to edits of the study, before a run gives up
 
 
 def optimize(connect: Callable[[], Ropt], options: Options) -> None:
@@ -89,15 +90,15 @@ class Optimization:
 
     def execute(self) -> Ending:
         """Search until a limit is reached, and follow the user's edits on the way."""
-        lost = 0
+        sizes = Counter[int]()  # of the journal, at each edit
         while True:
             try:
                 recorder = self._open()
                 reason, code = self._search(recorder)
                 break
             except StudyEdited as edit:
-                lost = 0 if edit.sound else lost + 1
-                if lost == LOST_BATCHES:
+                sizes[size := Journal(self._options.journal).size] += 1
+                if sizes[size] == LOST_BATCHES:
                     raise InputError(
                         f"{edit}: written again and again while the simulations ran. "
                         "Leave it alone during a run, or list the files that they "
@@ -174,6 +175,11 @@ class Optimization:
                 f"the start has {f'failed ({failure})' if failure else 'yet to run'}, "
                 f"and max_simulations ({budget}) leaves no room for it. Raise it and "
                 f"run again.{self._evaluator.cause(failure)}"
+            )
+        if history.start.score.failed:
+            raise InputError(
+                "initial_guess: the journal has this plan as one that breaks the "
+                "simulator. Start from another."
             )
         # With a budget of simulations, the search chooses among all but the best.
         for values in history.unfinished[: 1 if budget else None]:
