@@ -57,7 +57,8 @@ def test_options_and_their_defaults(heading, model):
     }
     defaults = model().model_dump() if model is CommonOptions else model().own()
     assert documented == {
-        name: str(value or "none") for name, value in defaults.items()
+        name: "none" if value in (None, []) else str(value)
+        for name, value in defaults.items()
     }
 
 
