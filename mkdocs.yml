@@ -20,6 +20,7 @@ nav:
       - simulators.md
       - troubleshooting.md
       - limits.md
+      - upgrading.md
   - Reference:
       - commands.md
       - wells.md

@@ -77,7 +77,7 @@ def test_with_nothing_free_the_start_is_the_answer():
 
 
 def test_batch_size_fills_the_batches():
-    run = optimize(budget=31, options={"batch_size": 10})
+    run = optimize(budget=31, options={"batch_size": 10, "initial_design": 0})
     assert [len(batch) for batch in run.batches] == [1, 10, 10, 10]
 
 

@@ -56,12 +56,16 @@ class Subsets(Loop):
         """Make the search, and say which settings it cannot take as they stand."""
         options, problem = self.options, self.plans.problem
         assert isinstance(options, DefaultOptions)
-        ensemble, least = self.history.ranking.ensemble(), options.initial_design
+        given = "initial_design" in options.model_fields_set
+        ensemble, least = (
+            self.history.ranking.ensemble(),
+            options.initial_design if given else 0,
+        )
         search = EnsembleSearch(
             problem, ensemble, self.seed, self._index, least, self.min_action_gain
         )
         count = search.design_size(self.dispatcher.budget)
-        if "initial_design" in options.model_fields_set and count > least:
+        if given and count > least:
             say(
                 f"initial_design is raised from {least} to {count}, since each of "
                 "these plans runs on one realization only"
