@@ -470,7 +470,7 @@ class _Mending:
                 reason = (
                     own
                     and shared
-                    and _why_outdated(self._plan(stored[place]), own, shared)
+                    and why_outdated(self._plan(stored[place]), own, shared)
                 )
                 if reason and self._matters(reason):
                     reasons[place] = reason
@@ -514,7 +514,7 @@ class _Mending:
         return credited
 
 
-def _why_outdated(plan: Plan, own: Field, shared: Field) -> str | None:
+def why_outdated(plan: Plan, own: Field, shared: Field) -> str | None:
     """Say why a decoded plan's result in the realization `own` may have changed.
 
     It judges by geometry alone, and errs on the side of doubt.

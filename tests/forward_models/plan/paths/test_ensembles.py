@@ -3,10 +3,9 @@
 import numpy as np
 import pytest
 
-from everest_spsa import maps
+from everest_spsa import maps, migrate
 from everest_spsa.report.survey import measured, survey_files
 from forward_models.errors import InputError
-from forward_models.plan import corrections
 from forward_models.plan.decode import build, decode
 from forward_models.plan.record import run_record
 from tests.forward_models.plan.paths.conftest import SHAPE, make_grid, wells_file
@@ -75,19 +74,19 @@ def test_only_a_path_that_misses_every_realization_is_refused(fields):
         (VERTICAL | {"skin": -2}, 0, None),
         (BRANCHED, 0, None),
         (PATH, 0, None),
-        (VERTICAL | {"wpimult": [1, 0, 0, 0]}, 1, corrections.DRY_HOLE),
-        (PATH, 2, corrections.DRY_HOLE),
-        (VERTICAL, 2, corrections.LENGTH),
-        (LEVEL, 2, corrections.LENGTH),
-        (VERTICAL | {"skin": -6}, 0, corrections.SKIN),
-        (PATH | {"wpimult": [1, 0]}, 0, corrections.SHUT_TOE),
-        (BRANCHED | {"wpimult": [1, 0]}, 0, corrections.SHUT_LATERAL),
-        (LEVEL | {"zone": 2, "depth": 1}, 0, corrections.SHAPE),
+        (VERTICAL | {"wpimult": [1, 0, 0, 0]}, 1, migrate.DRY_HOLE),
+        (PATH, 2, migrate.DRY_HOLE),
+        (VERTICAL, 2, migrate.LENGTH),
+        (LEVEL, 2, migrate.LENGTH),
+        (VERTICAL | {"skin": -6}, 0, migrate.SKIN),
+        (PATH | {"wpimult": [1, 0]}, 0, migrate.SHUT_TOE),
+        (BRANCHED | {"wpimult": [1, 0]}, 0, migrate.SHUT_LATERAL),
+        (LEVEL | {"zone": 2, "depth": 1}, 0, migrate.SHAPE),
     ],
 )
 def test_a_stored_result_is_doubted_for_a_reason(fields, well, realization, reason):
     plan = plans(fields, well, decode)[0]
-    assert corrections.why_outdated(plan, fields[realization], fields[0]) == reason
+    assert migrate.why_outdated(plan, fields[realization], fields[0]) == reason
 
 
 def test_only_results_near_a_fault_are_doubted(tmp_path):
@@ -95,6 +94,6 @@ def test_only_results_near_a_fault_are_doubted(tmp_path):
     field = make_grid(tmp_path, relief=relief)
     wells = (PATH, LEVEL | {"azimuth": 90}, LEVEL | {"i": 3})
     assert [
-        corrections.why_outdated(decode(wells_file(well), {}, field), field, field)
+        migrate.why_outdated(decode(wells_file(well), {}, field), field, field)
         for well in wells
-    ] == [corrections.TRACING, corrections.SHAPE, None]
+    ] == [migrate.TRACING, migrate.SHAPE, None]
