@@ -279,6 +279,12 @@ def _queue_arguments(command: argparse.ArgumentParser, default_cores: str) -> No
         help=f"that each simulation books and uses; default: {default_cores}",
     )
     add(
+        "--jobs",
+        type=positive_count,
+        metavar="N",
+        help="simulations at once; default: as many as this machine's cores allow",
+    )
+    add(
         "--queue",
         type=str.lower,
         choices=QUEUES,
@@ -300,13 +306,15 @@ def _queue(args: argparse.Namespace) -> Queue | None:
         raise InputError("--queue-option: name the queue too, with --queue.")
     if "name" in options:
         raise InputError("--queue-option name: give the queue's name with --queue.")
-    if args.cores:
-        if options.get("num_cpu", str(args.cores)) != str(args.cores):
+    for flag, option in (("cores", "num_cpu"), ("jobs", "max_running")):
+        if not (count := getattr(args, flag)):
+            continue
+        if options.get(option, str(count)) != str(count):
             raise InputError(
-                f"--cores {args.cores} and --queue-option num_cpu={options['num_cpu']} "
+                f"--{flag} {count} and --queue-option {option}={options[option]} "
                 "disagree. They mean the same, so give only one."
             )
-        options["num_cpu"] = args.cores
+        options[option] = count
     if not 1 <= _number(str(options.get("num_cpu", 1))) <= MAX_CORES:
         raise InputError(f"--cores or num_cpu: give from 1 to {MAX_CORES} cores.")
     return Queue(args.queue, options) if args.queue or options else None

@@ -2,6 +2,7 @@
 
 from datetime import date
 from importlib.metadata import version
+from unittest import mock
 
 import pytest
 
@@ -55,6 +56,13 @@ def test_the_version_follows_the_programs_name(capsys):
 def test_two_counts_of_cores_must_agree(here):
     with pytest.raises(SystemExit, match="num_cpu=4 disagree"):
         main([*INIT, "--cores", "2", "--queue", "lsf", "--queue-option", "num_cpu=4"])
+
+
+@pytest.mark.parametrize("queue", [[], ["--queue", "slurm"]])
+def test_jobs_limits_the_simulations_that_run_at_once(queue):
+    with mock.patch("everest_spsa.verify.command.verify") as verify:
+        main(["verify", "c.yml", "--jobs", "37", *queue])
+    assert verify.call_args.args[1].at_once == 37
 
 
 def test_a_queue_option_is_not_dropped_in_silence(here):

@@ -15,8 +15,8 @@ from forward_models.errors import InputError
 class Queue:
     """One of ERT's queue systems, with options as in Everest's `queue_system`.
 
-    With no name, simulations run on this machine without ERT, and `num_cpu` is the
-    only option.
+    With no name, simulations run on this machine without ERT, and the only options
+    are `num_cpu` and `max_running`.
     """
 
     name: str | None = None
@@ -69,8 +69,9 @@ class Queue:
     @property
     def at_once(self) -> int | None:
         """The most simulations that run side by side, if there is a limit."""
-        if self.name and self.settings.max_running:
-            return int(self.settings.max_running)
+        own = self.options.get("max_running")
+        if limit := self.settings.max_running if self.name else own:
+            return int(limit)
         return None if self.is_cluster else max(machine_cores() // self.cores, 1)
 
 
