@@ -74,19 +74,26 @@ COST_ONLY = (LENGTH, SHUT_TOE, SHUT_LATERAL)
 ASIDE = SHORTEST_METRES * np.sqrt([0.3, 0.7, 0])
 
 
-def sources(record: Record, units: str) -> Record:
-    """Return a sources.json whose time-step error is a volume, and not an amount."""
-    if not (error := record.get("time_step_error")):
-        return record
-    return record | {"time_step_volumes": {"FOPT": error / PLACEHOLDER_OIL[units]}}
+def time_step_volumes(study: Study) -> dict[str, float]:
+    """Return the volumes by which short time steps moved the gain in `init`'s test.
+
+    Up to its format 2, sources.json had an amount at the placeholder prices instead.
+    """
+    record, own = _sources(study), study.field()
+    if own and (error := record.get("time_step_error")):
+        return {"FOPT": error / PLACEHOLDER_OIL[own.units]}
+    return dict(record.get("time_step_volumes") or {})
 
 
 def is_gain_of_init(gain: float, study: Study) -> bool:
     """Tell whether `init` wrote this `min_action_gain`, at its placeholder prices."""
-    own = study.field()
-    record = provenance.record_in(own.path.parent) if own else None
-    error = record.get("time_step_error") if record else None
+    error = _sources(study).get("time_step_error")
     return bool(error) and gain == float(f"{error:.2g}")
+
+
+def _sources(study: Study) -> Record:
+    own = study.field()
+    return (own and provenance.record_in(own.path.parent)) or {}
 
 
 def journal_in_output(config: Config) -> Path | None:

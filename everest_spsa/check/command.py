@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from everest_spsa.check import base_case, deck, journal, prices, queue, settings
+from everest_spsa.check import deck, prices, settings
 from everest_spsa.check.effort import effort
 from everest_spsa.check.finding import Advice, Check
 from everest_spsa.check.plan import actions, controls, schedule, start, wells
@@ -33,18 +33,18 @@ CHECKS: tuple[Check, ...] = (
     prices.well_costs,
     prices.against_the_deck,
     prices.economics,
-    base_case.is_there,
-    base_case.base_is_current,
-    base_case.same_simulator,
+    deck.base_is_whole,
+    deck.base_is_current,
+    deck.same_simulator,
     settings.run_paths,
     settings.budget,
     settings.time_limit,
     settings.objective,
     settings.cvar,
-    queue.cores,
-    queue.base_processes,
-    queue.server_time_limit,
-    journal.resumable,
+    settings.cores,
+    settings.base_processes,
+    settings.server_time_limit,
+    settings.resumable,
 )
 
 

@@ -9,8 +9,7 @@ import numpy as np
 
 from everest_spsa.check.deck import scanned
 from everest_spsa.check.finding import Advice
-from everest_spsa.results.base_case import BaseCases
-from everest_spsa.results.caveats import caveats
+from everest_spsa.results.base_case import BaseCases, caveats
 from everest_spsa.results.money import in_words
 from everest_spsa.study.files import Study
 from forward_models.errors import SimulationError

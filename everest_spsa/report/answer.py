@@ -11,11 +11,10 @@ import numpy as np
 
 from everest_spsa.report import wording
 from everest_spsa.results import alternatives, verification
-from everest_spsa.results.alternatives import Variant
-from everest_spsa.results.caveats import caveats
+from everest_spsa.results.alternatives import Variant, best_without_drilling
+from everest_spsa.results.base_case import caveats
 from everest_spsa.results.economics import Economics, economics, over
 from everest_spsa.results.money import Money, significant
-from everest_spsa.results.no_drill import best_without_drilling
 from everest_spsa.results.review.model import StudyModel
 from everest_spsa.results.review.outlook import Outlook
 from everest_spsa.results.search import Results

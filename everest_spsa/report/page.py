@@ -20,8 +20,8 @@ from everest_spsa.report.perforations import joined, perforations
 from everest_spsa.report.review.sections import Review
 from everest_spsa.report.survey import measured
 from everest_spsa.report.verdict import verdict
+from everest_spsa.results.economics import percentiles
 from everest_spsa.results.money import significant
-from everest_spsa.results.spread import percentiles
 from forward_models.plan import rigs
 from forward_models.plan.model import Plan
 from forward_models.reservoir.field import VOLUME_UNIT

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 
 from everest_spsa.report.answer import Answer
 from everest_spsa.report.wording import counted, percent
-from everest_spsa.results.no_drill import tried_without_drilling
+from everest_spsa.results.alternatives import tried_without_drilling
 
 GO_ON = "Raise the budget and repeat `everest run`."
 SHORTER_STEPS = "Make a study with shorter report steps (`init --step-months`)."

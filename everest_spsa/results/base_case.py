@@ -11,7 +11,9 @@ import numpy as np
 
 from everest_spsa.results.money import in_words
 from everest_spsa.search.problem import Array
+from everest_spsa.study import provenance
 from everest_spsa.study.files import Study
+from everest_spsa.study.placeholders import still_placeholders
 from forward_models.errors import InputError
 from forward_models.files import case_file
 from forward_models.npv.cash_flow import CashFlow
@@ -137,3 +139,23 @@ def _base_case(study: Study, realization: int) -> Path | None:
     if not case and (field := study.field(realization)):
         case = field.path.parent / "BASE"
     return case if case and case_file(case, "SMSPEC").exists() else None
+
+
+def caveats(study: Study, prices: Prices, bases: BaseCases | None) -> Iterator[str]:
+    """Give a sentence or two each, which begin with the field that they concern."""
+    field = study.field()
+    from_init = field and field.path.with_name(provenance.NAME).exists()
+    if field and from_init and (found := still_placeholders(prices, field.units)):
+        yield (
+            f"{', '.join(found)}: still the placeholders that `init` wrote. The NPV "
+            "means little until they are your own figures."
+        )
+    if bases and (loss := bases.years_of_loss()):
+        yield loss
+    if bases and bases.past_the_limit:
+        yield (
+            "economic_limit: the field is past its economic limit, and with no plan it "
+            "stops on the first day. A plan pays only if it brings the whole field "
+            "back into profit. All others lose just their own cost, and look alike to "
+            "the search."
+        )

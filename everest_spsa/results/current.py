@@ -27,7 +27,6 @@ from everest_spsa.plugin.problem.plans import Plans
 from everest_spsa.plugin.problem.ranking import Ranking
 from everest_spsa.plugin.problem.setup import Domain
 from everest_spsa.plugin.problem.variables import Variables
-from everest_spsa.results.step_error import time_step_error
 from everest_spsa.results.stored import Stored
 from everest_spsa.study.config import Config
 from everest_spsa.study.files import Study
@@ -106,11 +105,9 @@ class Current:
         named = dict(zip(self.variables.names, controls, strict=True))
         return decode(self.study.spec, named, self.study.field(shared=True))
 
-    @cached_property
+    @property
     def time_step_error(self) -> float:
-        if not (self.study and self.stored):
-            return 0.0
-        return time_step_error(self.study, self.stored)
+        return self.stored.time_step_error if self.stored else 0.0
 
     @cached_property
     def least_gain(self) -> float:

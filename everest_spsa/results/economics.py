@@ -1,4 +1,4 @@
-"""A plan's cash flow over another plan's, as the mean of the realizations."""
+"""A plan's cash flow over another plan's, and its spread over the realizations."""
 
 from __future__ import annotations
 
@@ -11,7 +11,6 @@ import numpy as np
 from pydantic import BaseModel
 from scipy.optimize import brentq
 
-from everest_spsa.results.spread import percentiles
 from everest_spsa.search.problem import Array
 from forward_models.npv.cash_flow import CashFlow
 from forward_models.reservoir.summary import DAY
@@ -164,3 +163,13 @@ def _endings(flows: Sequence[CashFlow], weights: Array) -> Endings | None:
         base=[flow.last_day(flow.base) for flow in flows if flow.base],
         gain=_mean([flow.gain_from_the_end for flow in flows], weights),
     )
+
+
+def percentiles(values: Array, weights: Array) -> dict[str, float]:
+    """Give P90, P50 and P10 as the oil industry does: P90 is exceeded 9 times in 10."""
+    order = np.argsort(values)
+    shares = (np.cumsum(weights[order]) - weights[order] / 2) / weights.sum()
+    return {
+        f"P{p}": float(np.interp(1 - p / 100, shares, values[order]))
+        for p in (90, 50, 10)
+    }

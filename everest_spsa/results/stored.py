@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
+from everest_spsa import migrate
 from everest_spsa.plugin.journal.history import Simulation
 from everest_spsa.plugin.problem.ranking import Ranking
 from everest_spsa.results.base_case import BaseCases
@@ -64,6 +65,26 @@ class Stored:
     @cached_property
     def bases(self) -> BaseCases | None:
         return BaseCases.of(self._study, self.prices, self._study.weights)
+
+    @cached_property
+    def time_step_error(self) -> float:
+        """How far short time steps moved a plan's gain in `init`, or 0 if unknown.
+
+        Each volume that they moved is taken at its mean price over the forecast.
+        """
+        moved, prices = migrate.time_step_volumes(self._study), self.prices
+        if not (moved and self.bases):
+            return 0.0
+        run = self.bases.runs[0]
+        vectors = run.vectors | dict.fromkeys(prices.keys, run.days)
+        steady = replace(run, vectors=vectors)
+        case = self.bases.valuations[0].cash_flow(steady, None, ()).case
+        error = sum(
+            volume * case.by_key[key][-1] / case.volumes[key][-1]
+            for key, volume in moved.items()
+            if key in prices.keys
+        )
+        return abs(float(error)) * prices.multiplier
 
     @cached_property
     def obstacle(self) -> str | None:

@@ -10,9 +10,8 @@ import numpy as np
 from pydantic import BaseModel
 
 from everest_spsa import migrate
-from everest_spsa.results.alternatives import Variant
+from everest_spsa.results.alternatives import Variant, best_without_drilling
 from everest_spsa.results.economics import Economics
-from everest_spsa.results.no_drill import best_without_drilling
 from everest_spsa.results.search import Results
 from everest_spsa.results.stored import SINGLE_PRECISION
 from everest_spsa.study import provenance

@@ -9,8 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from everest_spsa.results import alternatives
-from everest_spsa.results.alternatives import Variant
-from everest_spsa.results.no_drill import NoDrill, best_without_drilling
+from everest_spsa.results.alternatives import NoDrill, Variant, best_without_drilling
 from everest_spsa.results.verification import (
     ActionWorth,
     Contribution,

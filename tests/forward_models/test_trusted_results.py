@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import resfo
 
-from everest_spsa.check import base_case as checks
+from everest_spsa.check import deck as checks
 from everest_spsa.check.command import findings
 from everest_spsa.check.finding import Advice
 from everest_spsa.study.config import Config
@@ -240,7 +240,7 @@ def test_check_judges_a_base_case_from_elsewhere_by_its_model(study):
     (study / "model" / "sources.json").unlink()
 
     def errors():
-        found = findings(Config(study / "config.yml"), [checks.is_there])
+        found = findings(Config(study / "config.yml"), [checks.base_is_whole])
         return [line for line in found if not isinstance(line, Advice)]
 
     (study / "model" / "grid.inc").touch()

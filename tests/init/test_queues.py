@@ -9,7 +9,7 @@ import pytest
 import yaml
 from ert.config.queue_config import SlurmQueueOptions
 
-from everest_spsa.check import queue as checks
+from everest_spsa.check import settings as checks
 from everest_spsa.check.command import findings
 from everest_spsa.check.finding import Advice
 from everest_spsa.study import run_paths, runs

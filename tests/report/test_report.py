@@ -8,8 +8,8 @@ import pytest
 from benchmarks import harness
 from everest_spsa.cli import main
 from everest_spsa.plugin.journal.file import read_journal
+from everest_spsa.results.economics import percentiles
 from everest_spsa.results.money import to_error
-from everest_spsa.results.spread import percentiles
 from everest_spsa.study.config import Config
 from forward_models.npv.command import main as infill_npv
 from forward_models.reservoir.field import Field, write_field
