@@ -19,9 +19,9 @@ from everest_spsa.results.economics import Economics
 from everest_spsa.results.money import Money
 from everest_spsa.results.search import Results
 from everest_spsa.search.problem import Array
-from forward_models.npv.value import midnight
 from forward_models.reservoir.field import VOLUME_UNIT
 from forward_models.reservoir.summary import DAY, Summary
+from forward_models.reservoir.timeline import moment_of
 
 NUMBERED_BARS = 30  # the most realizations whose numbers fit under their bars
 
@@ -148,7 +148,7 @@ def _rates(
     """Give the ensemble's mean rate between each two dates."""
     totals = []
     for run, last in zip(runs, last_days or [date.max] * len(runs), strict=True):
-        days = [run.day(min(moment, midnight(last))) for moment in dates]
+        days = [run.day(min(moment, moment_of(last))) for moment in dates]
         totals.append(run.at(key, np.array(days)))
     lengths = np.diff([runs[0].day(moment) for moment in dates])
     return np.asarray(np.diff(np.average(totals, 0, weights)) / lengths)

@@ -9,27 +9,22 @@ import numpy as np
 
 from forward_models.errors import InputError
 from forward_models.npv.prices import Prices
-from forward_models.npv.value import midnight
 from forward_models.npv.volumes import TOTALS
 from forward_models.reservoir.outline import Outline
-from forward_models.reservoir.summary import Array, Summary, read_summary
+from forward_models.reservoir.summary import Array, Summary
+from forward_models.reservoir.timeline import moment_of
 from forward_models.simulator.run_info import other_parts, processes_of, simulated_by
 
 # Shares of a vector's largest value. A well that is yet to come changes the solver's
 # matrix, and so can change the time steps of history. That has moved totals by 1.4%.
 WITHIN_ON_THE_SAME_STEPS, WITHIN_ON_OTHER_STEPS = 0.002, 0.05
 # Wells on rate control give the same totals from different rock, and these differ.
-_WITNESSES = (*TOTALS, "FPR", "FOIP", "WBHP:*")
+WITNESSES = (*TOTALS, "FPR", "FOIP", "WBHP:*")
 _SAME_DAY = 1e-3
 
 
-def require_comparable(
-    case: Path, base: Path, outline: Outline, history: Array
-) -> None:
-    """Refuse another simulator, process count or model.
-
-    `outline` is the case's, and the two runs must agree on the days of `history`.
-    """
+def require_comparable(case: Path, base: Path, outline: Outline) -> None:
+    """Refuse another simulator, process count or model. `outline` is the case's."""
     ours, theirs = simulated_by(case), simulated_by(base)
     if ours and theirs and ours != theirs:
         raise InputError(
@@ -47,8 +42,6 @@ def require_comparable(
         )
     if parts := other_parts(outline.model, base):
         raise InputError(another_model(base, f"its deck differs in {parts[0]}"))
-    if len(history) and (found := _difference(case, base, history)):
-        raise InputError(another_model(base, found))
 
 
 def another_model(base: Path, evidence: str) -> str:
@@ -59,7 +52,7 @@ def another_model(base: Path, evidence: str) -> str:
     )
 
 
-def history_days(case: Summary, outline: Outline, prices: Prices) -> Array:
+def _history_days(case: Summary, outline: Outline, prices: Prices) -> Array:
     """Return the report days on which the plan is known to have had no effect yet."""
     if outline.plan_begins:
         days = case.reports[case.reports < case.day(outline.plan_begins) + _SAME_DAY]
@@ -67,19 +60,22 @@ def history_days(case: Summary, outline: Outline, prices: Prices) -> Array:
         restarted = max((day for _, day in case.histories), default=0)
         days = case.reports[case.reports < restarted]
     # Other steps of the user's may change the schedule from the first valued day on.
-    first_valued = midnight(prices.dates.start_date or date.max)
+    first_valued = moment_of(prices.dates.start_date or date.max)
     return days[days < case.day(first_valued) + _SAME_DAY]
 
 
-def _difference(case: Path, base: Path, history: Array) -> str | None:
-    """Return how two runs differ up to the last of the report days in `history`."""
-    ours, theirs = (read_summary(path, (), _WITNESSES) for path in (case, base))
-    if ours.start != theirs.start:
-        return None  # the valuation says so
+def require_same_history(
+    ours: Summary, theirs: Summary, outline: Outline, prices: Prices
+) -> None:
+    """Refuse a base case whose `WITNESSES` differ from ours before the plan begins."""
+    history = _history_days(ours, outline, prices)
+    if not len(history) or ours.start != theirs.start:  # the valuation names the latter
+        return
     days = np.intersect1d(ours.days[ours.days <= history[-1]], theirs.days)
     same_steps = days <= _last_shared_step(ours, theirs)
     unknown = ours.unknown_before | theirs.unknown_before
-    keys = sorted((ours.vectors.keys() & theirs.vectors.keys()) - unknown.keys())
+    known = (ours.vectors.keys() & theirs.vectors.keys()) - unknown.keys()
+    keys = sorted(key for key in known if key in WITNESSES or key.startswith("WBHP:"))
     sizes = {key: np.abs(ours.at(key, days)).max(initial=0) for key in keys}
     for key in keys:
         # One well's pressure can jump with the time steps, as when it meets a limit.
@@ -90,8 +86,8 @@ def _difference(case: Path, base: Path, history: Array) -> str | None:
         gaps = np.abs(ours.at(key, days) - theirs.at(key, days))
         if len(apart := days[gaps > within * size]):
             day = ours.date(apart[0] + _SAME_DAY)
-            return f"its {key} differs on {day:%Y-%m-%d}, before the plan begins"
-    return None
+            evidence = f"its {key} differs on {day:%Y-%m-%d}, before the plan begins"
+            raise InputError(another_model(theirs.path.with_suffix(""), evidence))
 
 
 def _last_shared_step(ours: Summary, theirs: Summary) -> float:

@@ -12,14 +12,19 @@ from forward_models.arguments import PLAN_FILE
 from forward_models.errors import InputError, SimulationError
 from forward_models.files import case_file, read_json, write_atomic
 from forward_models.npv import drilled, profiles
-from forward_models.npv.base_case import history_days, require_comparable
+from forward_models.npv.base_case import (
+    WITNESSES,
+    require_comparable,
+    require_same_history,
+)
 from forward_models.npv.cash_flow import CashFlow
 from forward_models.npv.prices import Prices, load_prices
 from forward_models.npv.profiles import PlanRecord
-from forward_models.npv.value import Drilled, Valuation, midnight
-from forward_models.npv.volumes import read_volumes
+from forward_models.npv.value import Drilled, Valuation
+from forward_models.npv.volumes import read_run, totals_of, with_keys
 from forward_models.reservoir.outline import Outline, read_outline
 from forward_models.reservoir.summary import Summary, read_summary
+from forward_models.reservoir.timeline import moment_of
 from forward_models.simulator import run_info
 
 
@@ -39,15 +44,18 @@ def _read(
         new = {well["name"] for well in plan["wells"]} | set(plan["drilled_km"])
     in_case = new if wells is None else [well.name for well in wells]
     end_date = prices.dates.end_date
-    last = midnight(end_date) if end_date else datetime.max
-    summary = read_volumes(case, prices.keys, new, in_case, outline.until(last))
+    last = moment_of(end_date) if end_date else datetime.max
+    keys = [*prices.keys, *WITNESSES]
+    ours = read_run(case, keys, outline.until(last))
+    summary = with_keys(totals_of(ours), prices.keys, new, in_case)
     _require_fresh(summary, deck)
     run_info.require_deck_options(deck)
     reference = None
     if base:
-        of_base = read_outline(base).until(last)
-        reference = read_volumes(base, prices.keys, new, outline=of_base)
-        require_comparable(case, base, outline, history_days(summary, outline, prices))
+        theirs = read_run(base, keys, read_outline(base).until(last))
+        reference = with_keys(totals_of(theirs), prices.keys, new, ())
+        require_comparable(case, base, outline)
+        require_same_history(ours, theirs, outline, prices)
     elif not (end_date or outline.reports):
         raise InputError(
             f"{summary.path}: with no schedule to read in {deck}, nothing tells "

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from datetime import date, datetime, time
+from datetime import date, datetime
 from functools import cached_property
 
 import numpy as np
@@ -20,12 +20,9 @@ from forward_models.npv.prices import Dated, Prices
 from forward_models.npv.volumes import OPEN_DAYS, OPEN_WELL_DAYS
 from forward_models.reservoir.summary import DAY, Array, Summary
 from forward_models.reservoir.summary_keys import never_falls
+from forward_models.reservoir.timeline import moment_of
 
 Drilled = Sequence[DrilledWell]
-
-
-def midnight(day: date) -> datetime:
-    return datetime.combine(day, time())
 
 
 @dataclass(frozen=True)
@@ -73,14 +70,14 @@ class Valuation:
     ) -> Valuation:
         """Value the prices file's period; by default, from `origin` to `end`."""
         dates = prices.dates
-        start = max(origin, midnight(dates.start_date or date.min))
-        end = midnight(dates.end_date) if dates.end_date else end
+        start = max(origin, moment_of(dates.start_date or date.min))
+        end = moment_of(dates.end_date) if dates.end_date else end
         if start >= end:
             raise InputError(
                 f"{prices.source}: dates: nothing is simulated from {start:%Y-%m-%d} "
                 f"to {end:%Y-%m-%d}. Correct start_date and end_date."
             )
-        reference = midnight(dates.ref_date) if dates.ref_date else start
+        reference = moment_of(dates.ref_date) if dates.ref_date else start
         first, last, zero = ((t - origin) / DAY for t in (start, end, reference))
         return cls(prices, origin, first, last, zero, daily)
 
@@ -308,7 +305,7 @@ class Valuation:
         return 1e-6 * abs(self.last) + 1e-6
 
     def _day(self, day: date) -> float:
-        return (midnight(day) - self.origin) / DAY
+        return (moment_of(day) - self.origin) / DAY
 
     def _date(self, day: float) -> date:
         return (self.origin + (float(day) + self._slack) * DAY).date()

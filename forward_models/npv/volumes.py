@@ -10,7 +10,13 @@ import numpy as np
 
 from forward_models.reservoir.outline import Outline, read_outline
 from forward_models.reservoir.summary import Summary, missing_key, read_summary
-from forward_models.reservoir.summary_keys import EVERY, STATUS, keyword_of, name_in
+from forward_models.reservoir.summary_keys import (
+    EVERY,
+    STATUS,
+    is_cumulative,
+    keyword_of,
+    name_in,
+)
 
 TOTALS = ("FOPT", "FWPT", "FWIT", "FGPT", "FGIT")
 WELL_TOTALS = tuple(f"W{key[1:]}" for key in TOTALS)
@@ -19,22 +25,29 @@ OPEN_DAYS, OPEN_WELL_DAYS = "WOPENT", "FOPENT"
 _OPEN = (1, 2)  # the values of WSTAT for a well that produces, and one that injects
 
 
+def read_run(case: Path, keys: Collection[str], outline: Outline) -> Summary:
+    """Return those of `keys`, the totals and the wells' statuses that a summary has.
+
+    It must have the report steps of `outline`.
+    """
+    of_wells = [keyword + EVERY for keyword in (*WELL_TOTALS, STATUS)]
+    run = read_summary(case, (), [*keys, *TOTALS, *of_wells])
+    run.require_reports(outline.reports)
+    return run
+
+
 def read_volumes(
     case: Path,
     keys: Collection[str],
     new_wells: Collection[str] = (),
     drilled: Collection[str] = (),
-    outline: Outline | None = None,
 ) -> Summary:
-    """Read the priced `keys`, and the field's and each well's totals if it has them.
+    """Return the priced `keys`, and the field's and each well's totals if it has them.
 
     Of the `new_wells` that a plan may have, this run has those that are `drilled`.
-    It must have the report steps of `outline`, by default that of the deck beside it.
     """
-    of_wells = [keyword + EVERY for keyword in (*WELL_TOTALS, STATUS)]
-    run = read_summary(case, (), [*keys, *TOTALS, *of_wells])
-    run.require_reports((outline or read_outline(case)).reports)
-    return with_keys(_with_open_days(run), keys, new_wells, drilled)
+    run = read_run(case, keys, read_outline(case))
+    return with_keys(totals_of(run), keys, new_wells, drilled)
 
 
 def with_keys(
@@ -65,10 +78,10 @@ def _gives_nothing(key: str, run: Summary, new: set[str], left_out: set[str]) ->
     return name in new and (is_dry or is_elsewhere)
 
 
-def _with_open_days(run: Summary) -> Summary:
-    """Put each well's days open in the place of its status."""
+def totals_of(run: Summary) -> Summary:
+    """Return the run's totals alone, with each well's days open for its status."""
     statuses = run.of_wells(STATUS)
-    vectors = {k: v for k, v in run.vectors.items() if keyword_of(k) != STATUS}
+    vectors = {key: values for key, values in run.vectors.items() if is_cumulative(key)}
     unknown, lengths = dict(run.unknown_before), np.diff(run.days, prepend=run.days[0])
     for name, status in statuses.items():
         vectors[f"{OPEN_DAYS}:{name}"] = np.cumsum(lengths * np.isin(status, _OPEN))

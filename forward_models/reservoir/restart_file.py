@@ -1,19 +1,22 @@
-"""Reads the global grid's arrays from a simulator's INIT, EGRID and restart files."""
+"""Reads the arrays of a simulator's files, and refuses a file that is cut short."""
 
 from __future__ import annotations
 
+import json
+import re
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from datetime import datetime, timedelta
 from itertools import takewhile
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 import resfo
 from numpy.typing import NDArray
+from resfo.format import guess_format
 
-from forward_models.errors import InputError
-from forward_models.reservoir.cut_files import cut_short, require_recorded_size
+from forward_models.errors import InputError, SimulationError
 
 _CHUNK_BYTES = 2**24
 
@@ -25,9 +28,10 @@ class Arrays:
     """
 
     def __init__(self, entries: Iterable[Any]) -> None:
+        self._all = list(entries)
         self._entries: dict[str, Any] = {}
-        for entry in entries:
-            self._entries.setdefault(entry.read_keyword().strip(), entry)
+        for entry in self._all:
+            self._entries.setdefault(name_of(entry), entry)
 
     def __contains__(self, name: str) -> bool:
         return name in self._entries
@@ -36,10 +40,7 @@ class Arrays:
         return iter(self._entries)
 
     def __getitem__(self, name: str) -> NDArray[Any]:
-        entry = self._entries[name]
-        mode = "rb" if "b" in entry.stream.mode else "r"
-        with Path(entry.stream.name).open(mode) as entry.stream:
-            values = np.asarray(entry.read_array())
+        values = np.asarray(read_array(self._entries[name]))
         return values.astype(values.dtype.newbyteorder("="))
 
     def words(self, name: str) -> list[str]:
@@ -48,57 +49,107 @@ class Arrays:
         texts = self[name].tolist()
         return [(t.decode("latin-1") if type(t) is bytes else t).strip() for t in texts]
 
+    def records(self) -> list[tuple[str, Any]]:
+        """Return all the arrays, local grids' too, as `resfo.write` takes them."""
+        return [(entry.read_keyword(), read_array(entry)) for entry in self._all]
+
     @property
     def start(self) -> int:
-        """Give the position in the file at which these arrays begin."""
-        return int(next(iter(self._entries.values())).start)
+        """Return the position in the file at which these arrays begin."""
+        return int(self._all[0].start)
 
     @property
     def moment(self) -> datetime:
-        """Give the date and time of a report step."""
+        """Return the date and time of a report step."""
         header = [*self["INTEHEAD"].tolist(), *[0] * 411]
         (day, month, year), (hour, minute) = header[64:67], header[206:208]
         return datetime(year, month, day, hour, minute) + timedelta(0, 0, header[410])
 
 
-def _entries(path: Path) -> list[Any]:
-    require_recorded_size(path)
+def cut_short(path: Path) -> SimulationError:
+    """Return the error for a file that is not whole."""
+    return SimulationError(
+        f"{path}: the file is cut short or damaged. Copy it again, or simulate its "
+        "case again."
+    )
+
+
+@contextmanager
+def naming_damage(path: Path) -> Iterator[None]:
+    """Turn a failure to make sense of a simulator's file into that error."""
     try:
-        entries = list(resfo.lazy_read(path))
-        last = entries[-1].read_keyword().strip()
-        Arrays(entries[-1:])[last]  # raises if the file ends inside this array
-    except (ValueError, IndexError, resfo.ResfoParsingError):
+        yield
+    except (ValueError, LookupError, resfo.ResfoParsingError):
         raise cut_short(path) from None
-    backwards = (entry.read_keyword().strip() for entry in reversed(entries))
+
+
+def read_entries(path: Path) -> list[Any]:
+    """Return resfo's entry for each array of a file, once it is seen to be whole."""
+    with naming_damage(path):
+        form = guess_format(path)
+        with _open(path, is_text=form == resfo.Format.FORMATTED) as stream:
+            entries = list(resfo.lazy_read(stream, form))
+        read_array(entries[-1])  # raises if the file ends inside this array
+    backwards = map(name_of, reversed(entries))
     last_step = takewhile(lambda name: name != "SEQNUM", backwards)
-    is_restart = path.suffix.endswith("UNRST") or path.suffix[2:].isdigit()
-    if is_restart and "ENDSOL" not in last_step:
+    is_restart = re.fullmatch(r"\.(F?UNRST|[XF]\d{4})", path.suffix)
+    if (is_restart and "ENDSOL" not in last_step) or _has_shrunk(path):
         raise cut_short(path)
     return entries
 
 
+def _has_shrunk(path: Path) -> bool:
+    """Tell whether a study's file is smaller than it was when `init` wrote it."""
+    try:
+        files = json.loads(path.with_name("sources.json").read_bytes())["files"]
+        return bool(path.stat().st_size < files[path.name]["stamp"][0])
+    except (OSError, ValueError, LookupError, TypeError):
+        return False  # `init` did not write it, or `check` names the damaged record
+
+
+def name_of(entry: Any) -> str:
+    return str(entry.read_keyword().strip())
+
+
+def read_array(entry: Any) -> Any:
+    """Return an entry's values. Its file has been closed, so it is opened again."""
+    is_text = "b" not in entry.stream.mode
+    with _open(Path(entry.stream.name), is_text) as entry.stream:
+        return entry.read_array()
+
+
+def _open(path: Path, is_text: bool) -> IO[Any]:
+    return path.open(encoding="latin-1") if is_text else path.open("rb")
+
+
 def read_arrays(path: Path) -> Arrays:
-    return Arrays(_entries(path))
+    return Arrays(read_entries(path))
 
 
 def report_steps(path: Path) -> dict[int, Arrays]:
-    """Give each report step of a unified restart file, by its number."""
+    """Return each report step of a unified restart file, by its number."""
     steps: list[list[Any]] = []
-    for entry in _entries(path):
-        if entry.read_keyword().strip() == "SEQNUM" or not steps:
+    for entry in read_entries(path):
+        if name_of(entry) == "SEQNUM" or not steps:
             steps.append([])
         steps[-1].append(entry)
     return {int(step["SEQNUM"][0]): step for step in map(Arrays, steps)}
 
 
-def restart_step(case: Path, number: int) -> Arrays:
-    """Give the report step that a deck's RESTART keyword names."""
+def restart_files(case: Path, number: int) -> Iterator[tuple[Path, Arrays]]:
+    """Yield each restart file of a case that has this report step, and the step."""
     for ending in ("UNRST", "FUNRST", f"X{number:04}", f"F{number:04}"):
         if (path := case.with_name(f"{case.name}.{ending}")).is_file():
             if "UNRST" not in ending:
-                return read_arrays(path)
-            if step := report_steps(path).get(number):
-                return step
+                yield path, read_arrays(path)
+            elif step := report_steps(path).get(number):
+                yield path, step
+
+
+def restart_step(case: Path, number: int) -> Arrays:
+    """Return report step `number` of `case`, as a deck's RESTART keyword names it."""
+    for _, step in restart_files(case, number):
+        return step
     raise InputError(
         f"RESTART {case}: no results of that case at report step {number}. Simulate "
         "it first, or give its deck instead."

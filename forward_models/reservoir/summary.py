@@ -1,10 +1,9 @@
-"""Reads a few cumulative vectors of a summary, through any restarts."""
+"""Reads chosen vectors of a summary, through any restarts."""
 
 from __future__ import annotations
 
-import os
 import re
-import struct
+from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -14,21 +13,27 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import resfo
 from numpy.typing import NDArray
 
 from forward_models.errors import InputError, SimulationError
 from forward_models.files import case_file
-from forward_models.reservoir.cut_files import cut_short, require_recorded_size
 from forward_models.reservoir.deck import scan
+from forward_models.reservoir.restart_file import (
+    cut_short,
+    name_of,
+    naming_damage,
+    read_array,
+    read_entries,
+)
 from forward_models.reservoir.summary_keys import (
-    NAME_LENGTH,
     STATUS,
     Header,
+    count_key,
     is_cumulative,
     keyword_of,
     name_in,
     never_falls,
+    short_name,
 )
 
 Array = NDArray[np.float64]
@@ -36,8 +41,6 @@ DAY = timedelta(days=1)
 _MAX_RESTARTS = 20
 _MAX_REPORT_NUMBER = 99_999  # Eclipse writes a large code where Flow writes the number
 _SAME_DAY = 0.01  # days; simulators round their clocks
-_DAMAGE = (ValueError, KeyError, IndexError, struct.error, resfo.ResfoParsingError)
-_VALUES_A_SEEK = 1000  # can be read in the time that it takes to seek one
 
 
 @dataclass(frozen=True)
@@ -97,23 +100,40 @@ class Summary:
         """Tell whether the key is of a well or group that this run did not have."""
         name = name_in(key)
         would_show = not self.keywords.isdisjoint([keyword_of(key), STATUS])
-        return name is not None and name[:NAME_LENGTH] not in self.names and would_show
+        return name is not None and short_name(name) not in self.names and would_show
 
     def of_wells(self, keyword: str) -> dict[str, Array]:
-        """Give one kind of vector for each well that has it, by the well's name."""
+        """Return the vectors of `keyword`, by what follows it in their keys."""
         return {
             key.removeprefix(f"{keyword}:"): values
             for key, values in self.vectors.items()
             if key.startswith(f"{keyword}:")
         }
 
+    def labels(self, wells: Iterable[str]) -> dict[str, str]:
+        """Return the name that each of a deck's `wells` has in this summary's keys.
+
+        Wells whose names are alike when cut short are told apart by Flow's order, as
+        in LONGNAME and LONGNAME#2, so `wells` must be all the wells of the run.
+        """
+        seen: Counter[str] = Counter()
+        labels = {}
+        for well in sorted(wells):
+            short = short_name(well)
+            if short not in self.names:  # the deck may be in Latin-1
+                short = short_name(well, "latin-1")
+            labels[well] = count_key(short, seen)
+        return labels
+
 
 def read_summary(
     case: Path, keys: Collection[str], optional: Collection[str] = (), depth: int = 0
 ) -> Summary:
-    """Read `keys`, and those of `optional` that the case has.
+    """Return the vectors of `keys`, and those of `optional` that `case` has.
 
-    An optional key such as `WOPT:*` stands for that of every well.
+    An optional key such as `WOPT:*` stands for that of every well, and `COPR:*` for
+    that of every connection, as `COPR:P1:123` with the cell's number from 1.
+    `depth` counts the restarts that have been followed.
     """
     path = _header_file(case)
     if path is None:
@@ -121,16 +141,14 @@ def read_summary(
             f"{case_file(case, 'SMSPEC')}: no summary. Run the simulator first, "
             "and check --case."
         )
-    try:
-        arrays: dict[str, Any] = {k.strip(): array for k, array in resfo.read(path)}
+    with naming_damage(path):
+        arrays = {name_of(entry): read_array(entry) for entry in read_entries(path)}
         header = Header(arrays)
         columns = header.columns({*keys, *optional})
         files, start = _data_files(path), _start(arrays["STARTDAT"])
         step = int(arrays["DIMENS"][5])  # the report step that it restarts from
-    except _DAMAGE:
-        raise cut_short(path) from None
     first = None if header.restart and step <= 0 else max(step, 0) + 1
-    table, ends = _rows(files, [header.time, *columns.values()], first)
+    table, ends = _rows(files, np.array([header.time, *columns.values()]), first)
     if missing := [key for key in keys if key not in columns]:
         raise missing_key(path, missing[0])
     if not np.isfinite(table).all():
@@ -216,6 +234,8 @@ def _joined(earlier: Summary, own: Summary, absent: Collection[str]) -> Summary:
 
 def _was_reset(key: str, before: float, after: float) -> bool:
     """Tell whether a restart has begun a total again from 0, as Flow does with some."""
+    if not before:
+        return False
     least = 0.999 if never_falls(key) else 0.5
     return is_cumulative(key) and abs(after) < least * abs(before)
 
@@ -229,7 +249,7 @@ def _header_file(case: Path) -> Path | None:
 
 
 def _data_files(header: Path) -> list[Path]:
-    """Give the unified file or the numbered ones, whichever were written last."""
+    """Return the unified file or the numbered ones, whichever were written last."""
     formatted = header.suffix == ".FSMSPEC"
     pattern = re.escape(header.stem) + (r"\.A\d{4}" if formatted else r"\.S\d{4}")
     numbered = sorted(
@@ -241,67 +261,41 @@ def _data_files(header: Path) -> list[Path]:
 
 
 def _rows(
-    files: list[Path], columns: list[int], first: int | None
+    files: list[Path], columns: NDArray[np.int_], first: int | None
 ) -> tuple[Array, list[int]]:
-    """Give the chosen columns at each time step, and the last row of each report.
+    """Return the chosen columns at each time step, and the last row of each report.
 
     `first` is the number that the first report step must have, if that is known.
     """
     rows: list[Any] = []
     ends, expected = set(), first
     for path in files:
-        require_recorded_size(path)
-        try:
-            reports = _reports(path, columns)
-        except (*_DAMAGE, FileNotFoundError):
-            raise cut_short(path) from None
-        for number, own in reports:
-            is_counted = 0 < number <= _MAX_REPORT_NUMBER
-            if is_counted and expected and number > expected:
-                raise SimulationError(
-                    f"{path}: report step {expected} is missing from the summary. Copy "
-                    "all its files again, or simulate the case again."
-                )
-            expected = number + 1 if is_counted else None
-            rows += own
-            ends.add(len(rows) - 1)
+        entries = read_entries(path) if path.exists() else []
+        if not entries or name_of(entries[-1]) != "PARAMS":  # it ends inside a step
+            raise cut_short(path)
+        with naming_damage(path):
+            for entry in entries:
+                if name_of(entry) == "PARAMS":
+                    rows.append(read_array(entry)[columns])
+                elif name_of(entry) == "SEQHDR":
+                    ends.add(len(rows) - 1)
+                    expected = _next_report(path, entry, expected)
+    ends.add(len(rows) - 1)
     return np.array(rows, dtype=float), sorted(ends - {-1})
 
 
-def _reports(path: Path, columns: list[int]) -> list[tuple[int, list[Any]]]:
-    """Return the number and the rows of each report step in one file."""
-    binary = path.suffix[1] in "US"
-    form = resfo.Format.UNFORMATTED if binary else resfo.Format.FORMATTED
-    # A binary row is a 24-byte header, then blocks of 1000 floats, each between two
-    # 4-byte marks. These are the columns' places in it, in units of 4 bytes.
-    places = np.array([7 + column // 1000 * 1002 + column % 1000 for column in columns])
-    reports: list[tuple[int, list[Any]]] = []
-    keyword = None
-    with path.open("rb" if binary else "r") as stream:
-        for entry in list(resfo.lazy_read(stream, form)):
-            keyword = entry.read_keyword().strip()
-            if keyword == "SEQHDR":
-                number = path.suffix[2:]
-                if not number.isdigit():  # a unified file
-                    number = np.asarray(entry.read_array())[0]
-                reports.append((int(number), []))
-            elif keyword == "PARAMS" and not binary:
-                reports[-1][1].append(np.asarray(entry.read_array())[columns])
-            elif keyword == "PARAMS":
-                reports[-1][1].append(_binary_row(stream.fileno(), entry.start, places))
-        if keyword != "PARAMS":
-            raise ValueError("the file ends inside a time step")
-        entry.read_array()  # raises if the file ends inside this row
-    return reports
-
-
-def _binary_row(file: int, start: int, places: NDArray[np.int_]) -> NDArray[Any]:
-    """Read single values where they are few, since a row can hold megabytes."""
-    if len(places) * _VALUES_A_SEEK < places.max():
-        raw = b"".join(os.pread(file, 4, start + 4 * n) for n in places.tolist())
-        return np.frombuffer(raw, ">f4", len(places))
-    count = int(places.max()) + 1
-    return np.frombuffer(os.pread(file, 4 * count, start), ">f4", count)[places]
+def _next_report(path: Path, heading: Any, expected: int | None) -> int | None:
+    """Return the number due after this report step's, and refuse a gap before it."""
+    in_name = path.suffix[2:]
+    number = int(in_name if in_name.isdigit() else read_array(heading)[0])
+    if not 0 < number <= _MAX_REPORT_NUMBER:
+        return None
+    if expected and number > expected:
+        raise SimulationError(
+            f"{path}: report step {expected} is missing from the summary. Copy all "
+            "its files again, or simulate the case again."
+        )
+    return number + 1
 
 
 def _start(startdat: Any) -> datetime:

@@ -27,7 +27,7 @@ def keyword_of(key: str) -> str:
 
 
 def name_in(key: str) -> str | None:
-    """Give the well or group that a key belongs to."""
+    """Return the well or group that `key` belongs to, if any."""
     keyword, _, rest = key.partition(":")
     return keyword_of(rest) if keyword[0] in "WGCS" and rest else None
 
@@ -43,6 +43,11 @@ def never_falls(key: str) -> bool:
     return re.fullmatch(r"[FGW][OWGLV][PI]T[HFS]?", keyword_of(key)) is not None
 
 
+def short_name(name: str, encoding: str = "utf-8") -> str:
+    """Return a well's or group's name as keys have it: 8 bytes, in upper case."""
+    return _text(name.encode(encoding, errors="replace")[:NAME_LENGTH])
+
+
 def count_key(key: str, seen: Counter[str]) -> str:
     """Count a key. Names are cut to eight characters, so a second is `KEY#2`."""
     seen[key] += 1
@@ -53,27 +58,30 @@ class Header:
     """The vectors of a summary, from the arrays of its SMSPEC file."""
 
     def __init__(self, arrays: dict[str, Any]) -> None:
-        self._arrays = arrays
         self._keywords = _texts(arrays["KEYWORDS"])
         self._names = _texts(arrays.get("WGNAMES", arrays.get("NAMES", [])))
-        self.time = int(np.flatnonzero(self._keywords == "TIME")[0])
-        self.in_hours = str(_texts(arrays["UNITS"])[self.time]).startswith("HOUR")
-        self.keywords = frozenset(self._keywords.tolist())
-        self.names = frozenset(self._names.tolist())
-        self.restart = "".join(_texts(arrays.get("RESTART", []), strip=False)).strip()
+        self._numbers = np.asarray(arrays.get("NUMS", [])).tolist()
+        self.time = self._keywords.index("TIME")
+        self.in_hours = _texts([arrays["UNITS"][self.time]])[0].startswith("HOUR")
+        self.shape = arrays["DIMENS"][1:4].tolist()
+        self.keywords = frozenset(self._keywords)
+        self.names = frozenset(self._names)
+        restart = b"".join(_bytes(arrays.get("RESTART", [])))
+        self.restart = restart.decode(errors="replace").strip()
 
     def columns(self, wanted: Collection[str]) -> dict[str, int]:
-        """Find the column of each of the `wanted` keys that the summary has."""
+        """Return the column of each of the `wanted` keys that the summary has."""
         known: dict[str, int] = {}
         found: dict[str, int] = {}
         seen: Counter[str] = Counter()
-        for keyword in sorted(set(map(keyword_of, wanted))):
-            for column in np.flatnonzero(self._keywords == keyword).tolist():
+        keywords = set(map(keyword_of, wanted))
+        for column, keyword in enumerate(self._keywords):
+            if keyword in keywords:
                 keys = [count_key(key, seen) for key in self._keys(keyword, column)]
                 known |= dict.fromkeys(keys, column)
                 if keyword + EVERY in wanted:
                     found[keys[0]] = column
-        for key in wanted:
+        for key in sorted(wanted):
             short = _cut_short(key)
             if key in known:
                 found[key] = known[key]
@@ -88,12 +96,13 @@ class Header:
         if kind not in "RABCS":
             yield stem
             return
-        number = int(self._arrays["NUMS"][column])
+        number = self._numbers[column]
         yield f"{stem}:{number}"
         if kind in "BC" and number > 0:
-            shape = np.asarray(self._arrays["DIMENS"])[1:4].tolist()
-            cell = np.unravel_index(number - 1, shape, order="F")
-            yield f"{stem}:{','.join(str(n + 1) for n in cell)}"
+            nx, ny, _ = self.shape
+            k, in_layer = divmod(number - 1, nx * ny)
+            j, i = divmod(in_layer, nx)
+            yield f"{stem}:{i + 1},{j + 1},{k + 1}"
         elif kind == "R" and number > _REGION_PAIR:
             second, first = divmod(number, _REGION_PAIR)
             yield f"{stem}:{first}-{second - 10}"
@@ -101,12 +110,18 @@ class Header:
 
 def _cut_short(key: str) -> str:
     name = name_in(key)
-    return key.replace(f":{name}", f":{name[:NAME_LENGTH]}", 1) if name else key
+    return key.replace(f":{name}", f":{short_name(name)}", 1) if name else key
 
 
-def _texts(values: Any, strip: bool = True) -> Any:
-    texts = [
-        text.decode(errors="replace") if isinstance(text, bytes) else text
-        for text in np.asarray(values).tolist()
-    ]
-    return np.array([t.strip().upper() if strip else t for t in texts], dtype=str)
+def _bytes(values: Any) -> list[bytes]:
+    """Return the bytes of a text array. Formatted files are read as Latin-1."""
+    texts = np.asarray(values).tolist()
+    return [text.encode("latin-1") if type(text) is str else text for text in texts]
+
+
+def _text(raw: bytes) -> str:
+    return raw.decode(errors="replace").strip().upper()
+
+
+def _texts(values: Any) -> list[str]:
+    return [_text(raw) for raw in _bytes(values)]

@@ -13,8 +13,12 @@ from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from pathlib import Path
 
+import numpy as np
+import resfo
+
 from forward_models.errors import InputError
 from forward_models.reservoir.deck import Keywords, Piece, expand, number, scan
+from forward_models.reservoir.restart_file import restart_files
 from forward_models.simulator.end_points import require_one_oil_end_point
 from forward_models.simulator.programs import INSTALL
 
@@ -165,12 +169,18 @@ def _without_gas_cap(record: list[str]) -> list[str]:
 
 def _restart_with_gas(piece: Piece, source: Path, deck: Path) -> str:
     """Restart from a copy with gas saturations, if a two-phase run wrote the file."""
-    from forward_models.simulator.restart_file import add_gas
-
     root, step = _restart_root(deck), int(piece.records[0][1])
-    if add_gas(source, step, root):
-        return f"RESTART\n '{root.name}' {step} /\n"
-    return piece.text
+    text = piece.text
+    for path, state in restart_files(source, step):
+        if "SWAT" in state and "SGAS" not in state:
+            records = state.records()
+            place = [name for name, _ in records].index("SWAT    ")
+            records.insert(place, ("SGAS    ", np.zeros_like(state["SWAT"])))
+            formatted = path.suffix.startswith(".F")
+            form = resfo.Format.FORMATTED if formatted else resfo.Format.UNFORMATTED
+            resfo.write(f"{root}{path.suffix}", records, form)
+            text = f"RESTART\n '{root.name}' {step} /\n"
+    return text
 
 
 def _restart_root(deck: Path) -> Path:

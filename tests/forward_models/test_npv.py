@@ -263,3 +263,20 @@ def test_the_steps_import_neither_ert_nor_the_optimizer():
         "print({'ert', 'everest_spsa', 'scipy', 'resdata'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+
+
+@pytest.mark.parametrize("formatted", [False, True])
+@pytest.mark.parametrize("encoding", ["utf-8", "latin-1"])
+def test_each_well_is_found_whatever_its_name(here, encoding, formatted):
+    # As Flow writes them: sorted, and cut to eight bytes.
+    wells = ["ABCDEFGØ1", "BRØNN1", "LONGNAME_A", "LONGNAME_B", "P1", "p1", "verylong1"]
+    vectors = {f"WOPR:WELL___{n}": [n] * 4 for n in range(len(wells))}
+    write_summary("CASE", REPORTS, vectors, formatted)
+    header = next(here.glob("CASE.*SMSPEC"))
+    content = header.read_bytes()
+    for n, well in enumerate(wells):
+        content = content.replace(b"WELL___%d" % n, well.encode(encoding)[:8].ljust(8))
+    header.write_bytes(content)
+    run = read_summary(here / "CASE", (), ["WOPR:*"])
+    labels, rates = run.labels(reversed(wells)), run.of_wells("WOPR")
+    assert [rates[labels[well]][-1] for well in wells] == list(range(len(wells)))
