@@ -236,12 +236,12 @@ def test_a_profile_keeps_every_bit_and_a_torn_one_is_not_used(tmp_path_factory, 
     vectors = dict(zip(["FOPT", "WOPT:A"], rows.astype(float), strict=True))
     days = np.array([0, 1.1, 30, 60])
     run = Summary(folder, datetime(2020, 1, 1), days, days[2:], vectors)
-    path = profiles.path_of(folder, plan, "0")
+    path = folder / "profile.npz"
     profiles.save(path, plan, 1.5, run, ["FOPT"])
     kept = profiles.load(path)
     assert kept.run.days.tolist() == days.tolist()
     assert kept.run.reports.tolist() == [30, 60]
     assert kept.run.vectors["FOPT"].tolist() == rows[0].tolist()
-    assert kept.wells.vectors["WOPT:A"].tolist() == rows[1, [0, 2, 3]].tolist()
+    assert kept.wells.vectors["WOPT:A"].tolist() == rows[1].tolist()
     path.write_bytes(path.read_bytes()[:-30])
     assert profiles.load(path) is None
