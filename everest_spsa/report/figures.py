@@ -20,8 +20,8 @@ from everest_spsa.results.money import Money
 from everest_spsa.results.search import Results
 from everest_spsa.search.problem import Array
 from forward_models.reservoir.field import VOLUME_UNIT
+from forward_models.reservoir.report_steps import moment_of
 from forward_models.reservoir.summary import DAY, Summary
-from forward_models.reservoir.timeline import moment_of
 
 NUMBERED_BARS = 30  # the most realizations whose numbers fit under their bars
 

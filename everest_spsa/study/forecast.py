@@ -11,8 +11,8 @@ from itertools import pairwise
 from forward_models.errors import InputError
 from forward_models.limits import MAX_REPORT_STEPS
 from forward_models.reservoir.deck import Piece
+from forward_models.reservoir.report_steps import step_ends, woven
 from forward_models.reservoir.summary import DAY
-from forward_models.reservoir.timeline import step_ends, woven
 
 KeywordsByDate = Mapping[date | None, str]
 """A plan's keywords after the deck's own of each date; those of None come first."""

@@ -17,7 +17,7 @@ from forward_models.errors import InputError
 from forward_models.plan.schedule import FORECAST_FILE
 from forward_models.reservoir.deck import Piece, Swap, scan
 from forward_models.reservoir.outline import schedule_times
-from forward_models.reservoir.timeline import split
+from forward_models.reservoir.report_steps import split
 from forward_models.simulator.options import without_options
 
 

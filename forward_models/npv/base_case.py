@@ -11,8 +11,8 @@ from forward_models.errors import InputError
 from forward_models.npv.prices import Prices
 from forward_models.npv.volumes import TOTALS
 from forward_models.reservoir.outline import Outline
+from forward_models.reservoir.report_steps import moment_of
 from forward_models.reservoir.summary import Array, Summary
-from forward_models.reservoir.timeline import moment_of
 from forward_models.simulator.run_info import other_parts, processes_of, simulated_by
 
 # Shares of a vector's largest value. A well that is yet to come changes the solver's

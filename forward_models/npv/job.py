@@ -23,8 +23,8 @@ from forward_models.npv.profiles import PlanRecord
 from forward_models.npv.value import Drilled, Valuation
 from forward_models.npv.volumes import read_run, totals_of, with_keys
 from forward_models.reservoir.outline import Outline, read_outline
+from forward_models.reservoir.report_steps import moment_of
 from forward_models.reservoir.summary import Summary, read_summary
-from forward_models.reservoir.timeline import moment_of
 from forward_models.simulator import run_info
 
 

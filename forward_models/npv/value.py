@@ -18,9 +18,9 @@ from forward_models.npv.cash_flow import CashFlow, Ledger, Payment
 from forward_models.npv.drilled import DrilledWell, cost, require_costs
 from forward_models.npv.prices import Dated, Prices
 from forward_models.npv.volumes import OPEN_DAYS, OPEN_WELL_DAYS
+from forward_models.reservoir.report_steps import moment_of
 from forward_models.reservoir.summary import DAY, Array, Summary
 from forward_models.reservoir.summary_keys import never_falls
-from forward_models.reservoir.timeline import moment_of
 
 Drilled = Sequence[DrilledWell]
 

@@ -16,7 +16,7 @@ from forward_models.plan.spec import Duty, DutyChange
 from forward_models.plan.values import WELL_KEYWORDS
 from forward_models.reservoir.deck import scan
 from forward_models.reservoir.outline import PLAN_HEADING
-from forward_models.reservoir.timeline import DECKS_KEYWORDS, moment_of, woven
+from forward_models.reservoir.report_steps import DECKS_KEYWORDS, moment_of, woven
 
 if TYPE_CHECKING:
     from forward_models.reservoir.field import Field

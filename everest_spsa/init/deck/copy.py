@@ -18,7 +18,7 @@ from everest_spsa.study.runs import digest
 from forward_models.errors import InputError
 from forward_models.reservoir.deck import SECTIONS, Keywords, Piece, Swap, expand, scan
 from forward_models.reservoir.outline import schedule_times
-from forward_models.reservoir.timeline import split
+from forward_models.reservoir.report_steps import split
 from forward_models.simulator.options import options_line
 
 _INPUT_FORM = ("UNIFIN", "FMTIN", "MULTIN")

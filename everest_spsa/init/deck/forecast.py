@@ -19,7 +19,7 @@ from forward_models.plan.schedule import (
     producer_record,
 )
 from forward_models.reservoir.deck import scan
-from forward_models.reservoir.timeline import dates_keyword, split
+from forward_models.reservoir.report_steps import dates_keyword, split
 
 DEFAULT_YEARS = 10
 SHORTEST_LAST_STEP = timedelta(5)

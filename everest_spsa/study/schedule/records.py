@@ -21,7 +21,7 @@ from forward_models.errors import InputError
 from forward_models.plan.schedule import keyword as keyword_text
 from forward_models.reservoir.deck import Piece
 from forward_models.reservoir.outline import schedule_times
-from forward_models.reservoir.timeline import DECKS_KEYWORDS, SAME_MOMENT, moment_of
+from forward_models.reservoir.report_steps import DECKS_KEYWORDS, SAME_MOMENT, moment_of
 
 PARSER_ERRORS = (RuntimeError, ValueError, IndexError, OverflowError)
 _WELL_ITEMS = ("WELL", "WELLNAME", "WELL_NAME", "PATTERN_WELL")

@@ -6,7 +6,7 @@ import pytest
 from forward_models.plan.decode import build
 from forward_models.plan.spec import load_wells
 from forward_models.reservoir.field import Field
-from forward_models.reservoir.timeline import dates_keyword
+from forward_models.reservoir.report_steps import dates_keyword
 from tests.helpers import make_field, write
 
 DATES = [date(2020 + month // 12, month % 12 + 1, 1) for month in range(0, 13, 2)]

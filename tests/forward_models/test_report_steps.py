@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from forward_models.reservoir.deck import report_times, scan
-from forward_models.reservoir.timeline import split
+from forward_models.reservoir.report_steps import split
 from tests.helpers import write
 
 HEAD = "RUNSPEC\nSTART\n 1 JAN 2020 /\nSCHEDULE\n"
