@@ -2,12 +2,13 @@
 
 import re
 
+import numpy as np
 import pytest
 
 from benchmarks import harness
 from everest_spsa.cli import main
-from everest_spsa.init.existing.ranking import Candidate
-from everest_spsa.init.existing.selection import select
+from everest_spsa.init.existing.performance import Performance
+from everest_spsa.init.existing.ranking import Candidate, possible_actions, select
 from everest_spsa.init.realization import Realization
 from everest_spsa.init.restart.ways import Way
 from everest_spsa.results.current import Current
@@ -60,7 +61,7 @@ def test_sixty_wells_get_forty_controls_and_the_odd_ones_are_among_them(here, ca
     found = searched(config)
     assert 28 <= len(found) == len(config.start) <= 40
     assert {("W3_4", "shut"), ("W2_7", "shut_layers")} <= set(found)
-    assert re.search(r"W3_4 \(.*loses money from 2020-02-01", capsys.readouterr().out)
+    assert re.search(r"W3_4 \(shut.*cut reaches 100%", capsys.readouterr().out)
 
 
 def test_a_small_ensemble_gets_every_action_and_starts_from_no_change(here):
@@ -126,10 +127,44 @@ def test_a_restart_that_loses_actions_is_not_used(here, monkeypatch):
     assert "because a restart gives another" in record.why
 
 
+def well(name, oil=0, water=0, injected=0, thief=1):
+    """Seven like layers, but that the third has `thief` times the water."""
+    layers = {k: np.array([oil, water, injected, 0.0]) for k in range(1, 8)}
+    layers[3] *= [1, thief, thief, 1]
+    totals = sum(layers.values())
+    return Performance(name, totals, totals, layers)
+
+
+def chosen_of(wells):
+    def actions(zones):
+        return list(possible_actions(wells, lambda _: range(1, 8), zones))
+
+    chosen = select(actions, keep_all=False)
+    assert sum(one.controls for one in chosen) <= 40
+    return {(one.well, one.kind) for one in chosen}
+
+
+def test_a_flood_of_twelve_wells_has_every_rate_searched():
+    wells = [well(f"I{n}", injected=10 + n, thief=1.5) for n in range(8)]
+    wells += [well(f"P{n}", oil=5, water=20 + n, thief=1.5) for n in range(4)]
+    assert {(one.name, "rate") for one in wells} <= chosen_of(wells)
+
+
+def test_the_wells_that_stand_out_by_their_volumes_are_chosen():
+    wells = [well(f"I{n}", injected=10) for n in range(30)]
+    wells += [well(f"P{n}", oil=8, water=2) for n in range(30)]
+    wells += [well("WET", oil=1, water=5), well("STREAK", oil=8, water=1, thief=9)]
+    wells += [well("LARGE", injected=30), well("THIEF", injected=5, thief=8)]
+    chosen = chosen_of(wells)
+    assert {name for name, kind in chosen if kind == "convert"} == {"WET"}
+    assert {("WET", "shut"), ("LARGE", "rate"), ("LARGE", "shut")} <= chosen
+    assert {("STREAK", "shut_layers"), ("THIEF", "shut_layers")} <= chosen
+
+
 def test_dates_and_fine_zones_give_way_before_an_action_does():
     def actions(wells):
         return lambda zones: [
-            Candidate(None, kind, 100 - n, "", [(1, 1)] * zones * (kind != "shut"))
+            Candidate(well("P"), kind, 100 - n, "", [(1, 1)] * zones * (kind != "shut"))
             for n in range(wells)
             for kind in ("shut", "shut_layers")
         ]

@@ -82,7 +82,7 @@ def groups(
 
 
 def explanation(chosen: Sequence[Candidate]) -> Iterator[str]:
-    """Give a line for each well and reason, the well with most at stake first."""
+    """Yield a line for each well and reason."""
     wells: dict[str, dict[str, list[str]]] = {}
     for one in chosen:
         kinds = wells.setdefault(one.well, {}).setdefault(one.reason, [])

@@ -1,18 +1,16 @@
-"""What each existing well does in the base case's forecast."""
+"""What each existing well produces or injects in the base case's forecast."""
 
 from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
 
-from forward_models.npv.prices import Prices
-from forward_models.npv.value import Valuation
-from forward_models.npv.volumes import read_volumes
-from forward_models.reservoir.field import ExistingWell, Field
+from forward_models.reservoir.field import Field
 from forward_models.reservoir.summary import Array, Summary, read_summary
 from forward_models.reservoir.summary_keys import EVERY, NAME_LENGTH
 
@@ -25,109 +23,65 @@ CONNECTION_VECTORS = "".join(f"C{flow}R\n '*' /\n/\n" for flow in FLOWS)
 
 @dataclass(frozen=True)
 class Performance:
-    """One well, as the mean of the realizations that were simulated.
+    """One well's volumes, as the mean of the realizations that were simulated.
 
     Attributes:
-        steps: Its volumes in each report step, a row each.
-        layers: Its volumes over the forecast in each layer that it is connected in.
-        cash: Its discounted cash flow up to each report date, the first day included.
-        days: The length of each report step.
+        totals: Those of the whole forecast.
+        last: Those of the last report step in which it produces.
+        layers: Those of the whole forecast in each layer that it is connected in.
     """
 
-    well: ExistingWell
-    steps: Array
+    name: str
+    totals: Array
+    last: Array
     layers: dict[int, Array]
-    cash: Array
-    days: Array
-
-    @property
-    def name(self) -> str:
-        return self.well.name
-
-    @property
-    def totals(self) -> Array:
-        return np.asarray(self.steps.sum(axis=0))
-
-    @property
-    def injected(self) -> float:
-        return float(self.totals[[WATER_IN, GAS_IN]].sum())
-
-    @property
-    def liquid(self) -> float:
-        return float(self.totals[[OIL, WATER]].sum())
 
     @property
     def produces(self) -> bool:
-        return self.liquid > self.injected
-
-    @property
-    def last_water_cut(self) -> float:
-        """That of the last report step in which it produces."""
-        return water_cut(self.steps[self.steps[:, [OIL, WATER]].any(axis=1)][-1])
-
-
-def water_cut(volumes: Array) -> float:
-    liquid = volumes[OIL] + volumes[WATER]
-    return float(volumes[WATER] / liquid) if liquid > 0 else 0.0
+        return bool(self.totals[:WATER_IN].sum() > self.totals[WATER_IN:].sum())
 
 
 def read_performance(
-    cases: Sequence[Path], field: Field, prices: Prices
+    cases: Sequence[Path], field: Field, start: datetime
 ) -> list[Performance]:
-    """Give the wells that flow, but for those whose names a summary cannot part."""
-    written = Counter(map(_summary_name, field.wells))
-    wells = [well for well in field.wells if written[_summary_name(well)] == 1]
-    each = zip(*(_of_case(case, wells, field, prices) for case in cases), strict=True)
-    return [one for one in map(_mean, each) if one.liquid + one.injected > 0]
+    """Return the wells that flow after `start` and have a summary name of their own."""
+    keys = [key + EVERY for flow in FLOWS for key in (f"W{flow}T", f"C{flow}R")]
+    runs = [read_summary(case, (), keys) for case in cases]
+    written = Counter(_summary_name(well.name) for well in field.wells)
+    wells = (
+        _mean([_of_run(run, well.name, run.day(start), field) for run in runs])
+        for well in field.wells
+        if written[_summary_name(well.name)] == 1
+    )
+    return [well for well in wells if well.totals.any()]
 
 
-def _summary_name(well: ExistingWell) -> str:
-    return well.name[:NAME_LENGTH].upper()
+def _summary_name(name: str) -> str:
+    return name[:NAME_LENGTH].upper()
 
 
-def _of_case(
-    case: Path, wells: Sequence[ExistingWell], field: Field, prices: Prices
-) -> list[Performance]:
-    run = read_volumes(case, prices.keys)
-    connections = read_summary(case, (), [f"C{flow}R{EVERY}" for flow in FLOWS])
-    valuation = Valuation.of_run(prices, run, daily=False)
-    ledger = valuation.cash_flow(run, None, ()).case
-    edges, found = valuation.first + ledger.days, []
-    for well in wells:
-        name = _summary_name(well)
-        steps = np.column_stack([_made(run, f"W{f}T:{name}", edges) for f in FLOWS])
-        layers = _by_layer(connections, name, edges[0], field)
-        cash = valuation.well_cash(run, name)
-        cash = np.zeros(len(edges)) if cash is None else cash
-        found.append(Performance(well, steps, layers, cash, np.diff(edges)))
-    return found
-
-
-def _made(run: Summary, key: str, edges: Array) -> Array:
-    """Give what a total gains between the edges. Crossflow can make it fall."""
-    if key not in run.vectors:
-        return np.zeros(len(edges) - 1)
-    return np.diff(run.at(key, edges)).clip(0)
-
-
-def _by_layer(run: Summary, name: str, first: float, field: Field) -> dict[int, Array]:
-    lengths = np.diff(run.days.clip(first), prepend=first)
+def _of_run(run: Summary, name: str, first_day: float, field: Field) -> Performance:
+    edges = np.append(first_day, run.reports[run.reports > first_day + 1e-3])
+    lengths = np.diff(run.days.clip(first_day), prepend=first_day)
+    steps, short = np.zeros((len(edges) - 1, len(FLOWS))), _summary_name(name)
     layers: dict[int, Array] = {}
     for column, flow in enumerate(FLOWS):
-        for cell, rates in run.of_wells(f"C{flow}R:{name}").items():
+        if (key := f"W{flow}T:{short}") in run.vectors:
+            steps[:, column] = np.diff(run.at(key, edges)).clip(0)  # crossflow aside
+        for cell, rates in run.of_wells(f"C{flow}R:{short}").items():
             layer = (int(cell) - 1) // (field.shape[0] * field.shape[1]) + 1
             volumes = layers.setdefault(layer, np.zeros(len(FLOWS)))
             volumes[column] += rates.clip(0) @ lengths
-    return layers
+    producing = steps[steps[:, [OIL, WATER]].any(axis=1)]
+    last = producing[-1] if len(producing) else np.zeros(len(FLOWS))
+    return Performance(name, steps.sum(axis=0), last, layers)
 
 
 def _mean(each: Sequence[Performance]) -> Performance:
-    first = each[0]
-    shared = sorted(set(first.layers).intersection(*(one.layers for one in each)))
+    shared = sorted(set(each[0].layers).intersection(*(one.layers for one in each)))
     return Performance(
-        first.well,
-        np.mean([one.steps for one in each], axis=0),
+        each[0].name,
+        np.mean([one.totals for one in each], axis=0),
+        np.mean([one.last for one in each], axis=0),
         {k: np.mean([one.layers[k] for one in each], axis=0) for k in shared},
-        np.mean([one.cash for one in each], axis=0),
-        first.days,
     )

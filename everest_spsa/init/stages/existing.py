@@ -9,14 +9,11 @@ from functools import cache
 
 from everest_spsa.init.existing import controls
 from everest_spsa.init.existing.performance import read_performance
-from everest_spsa.init.existing.ranking import ActionRanking, Candidate
-from everest_spsa.init.existing.selection import select
+from everest_spsa.init.existing.ranking import Candidate, possible_actions, select
 from everest_spsa.init.existing.trials import Trials
 from everest_spsa.init.options import InitOptions, flag_word
-from everest_spsa.init.proposal.prices_file import written_prices
 from everest_spsa.init.proposal.wells import Proposal
 from everest_spsa.init.realization import Copied
-from everest_spsa.study.placeholders import PRICES
 from forward_models.errors import InputError
 from forward_models.plan.existing.model import ActionKind
 from forward_models.reservoir.field import Field
@@ -49,9 +46,8 @@ def propose_actions(
     field, folders = proposal.field, [one.model.folder for one in realizations]
     trials = Trials(proposal.facts, field, [Field(f / "field.npz") for f in folders])
     named = named_wells(options, [well.name for well in field.wells])
-    prices = written_prices(proposal, options.work)
-    wells = read_performance([folder / "BASE" for folder in folders], field, prices)
-    ranking = ActionRanking(wells, field, PRICES[field.units], trials.layers)
+    bases = [folder / "BASE" for folder in folders]
+    wells = read_performance(bases, field, realizations[0].model.drilling)
     left_out: dict[tuple[str, str], list[str]] = {}  # wells, by action and reason
 
     @cache
@@ -64,7 +60,8 @@ def propose_actions(
         return not obstacle
 
     def candidates(zones: int) -> list[Candidate]:
-        return [c for c in ranking.candidates(zones) if is_open(c.well, c.kind)]
+        possible = possible_actions(wells, trials.layers, zones)
+        return [c for c in possible if is_open(c.well, c.kind)]
 
     chosen = select(candidates, keep_all=bool(named))
     ranked = {one.name for one in wells}
