@@ -18,9 +18,7 @@ from benchmarks.harness import EXAMPLES
 from everest_spsa.cli import main as everest_spsa
 from everest_spsa.init.deck.existing_wells import read_wells
 from everest_spsa.init.deck.meaning import read_meaning
-from everest_spsa.init.field.map_axes import MapAxes
-from everest_spsa.init.field.quality import quality_map
-from everest_spsa.init.field.reservoir_state import read_state
+from everest_spsa.init.field import MapAxes, read_state
 from everest_spsa.study import provenance
 from forward_models.reservoir.field import write_field
 from forward_models.reservoir.restart_file import restart_step
@@ -178,7 +176,6 @@ def five_spot(study: Path) -> None:
         step, axes = restart_step(folder / "FIRST", 1), MapAxes(np.zeros(2), np.eye(2))
         arrays = read_state(folder / "FIRST", step, meaning, axes)
         wells = read_wells(step, meaning).existing()
-    arrays["quality"] = quality_map(arrays["oil"], arrays["kh"])
     write_field(study / "model" / "field.npz", meaning.units, 6, wells, arrays)
 
 

@@ -13,8 +13,7 @@ from benchmarks.cases import Table
 from benchmarks.ensemble_cases import REALIZATIONS, smooth
 from benchmarks.reservoirs import RESERVOIRS
 from benchmarks.tracer import STEPS, Flood, Source
-from everest_spsa.init.field.quality import choose_starts, quality_map
-from everest_spsa.init.field.reservoir_state import MeanField
+from everest_spsa.init.field import choose_starts, mean_arrays, quality_map
 from everest_spsa.plugin.features.end_state import EndState, write_end_state
 from everest_spsa.plugin.problem.setup import Domain
 from everest_spsa.plugin.problem.variables import Variables
@@ -66,13 +65,12 @@ def _type(rate: float) -> str:
 
 
 def write_ensemble(folder: Path, models: Sequence[Model]) -> None:
-    mean = MeanField()
+    fields = []
     for number, model in enumerate(models):
         model.write(folder / f"realization-{number}")
-        mean.add((field := Field(folder / f"realization-{number}/field.npz")).arrays())
-    arrays = mean.arrays()
-    arrays["quality"] = quality_map(arrays["oil"], arrays["kh"])
-    write_field(folder / "field.npz", "METRIC", 9, field.wells, arrays)
+        fields.append(Field(folder / f"realization-{number}/field.npz"))
+    arrays = mean_arrays(field.arrays() for field in fields)
+    write_field(folder / "field.npz", "METRIC", 9, fields[-1].wells, arrays)
 
 
 def problem_of(

@@ -24,7 +24,7 @@ import numpy as np
 from benchmarks import examples, harness, live, page
 from benchmarks.store import Store
 from everest_spsa.cli import main as everest_spsa
-from everest_spsa.init.restart import proof
+from everest_spsa.init import proof
 from everest_spsa.plugin.journal.history import History
 from everest_spsa.study.config import Config
 

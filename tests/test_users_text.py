@@ -8,7 +8,7 @@ import pytest
 from ruamel.yaml import YAML
 
 from everest_spsa.cli import main
-from everest_spsa.init.proposal.rendering import _one_line
+from everest_spsa.init.files import _one_line
 from everest_spsa.report.perforations import as_csv
 from forward_models.errors import reported
 from forward_models.schema import read_yaml

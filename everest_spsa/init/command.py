@@ -8,17 +8,23 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from everest_spsa.init.deck.sources import sources
+from everest_spsa.init.actions import named_wells, propose_actions
+from everest_spsa.init.base_case import simulate_base_cases
+from everest_spsa.init.copy import copy_decks, sources
+from everest_spsa.init.field import shared_field
+from everest_spsa.init.files import write_files
+from everest_spsa.init.history import (
+    facts_in_the_forecast,
+    read_history,
+    simulate_history,
+)
 from everest_spsa.init.options import InitOptions
-from everest_spsa.init.stages.base_case import simulate_base_cases
-from everest_spsa.init.stages.copy import copy_decks
-from everest_spsa.init.stages.existing import propose_actions, require_named_wells
-from everest_spsa.init.stages.field import read_field
-from everest_spsa.init.stages.files import write_study
-from everest_spsa.init.stages.history import simulate_history
-from everest_spsa.init.stages.proof import prove
-from everest_spsa.init.stages.proposal import propose_wells
+from everest_spsa.init.proof import expected_simulations, prove
+from everest_spsa.init.proposal.wells import Proposal, propose
+from everest_spsa.init.realization import Copied, Realization
 from everest_spsa.lock import locked
+from everest_spsa.maps import quality_picture
+from everest_spsa.study import provenance
 from everest_spsa.study.run_paths import avoid_spaces, require_shared_run_paths
 from everest_spsa.study.runs import Runs
 from everest_spsa.study.simulations import Runner
@@ -57,17 +63,7 @@ def init(decks: Sequence[Path], output: Path, **flags: Any) -> None:
     with locked(work / _MARK):
         try:
             require_unused(output)  # another `init` may have ended meanwhile
-            copies = copy_decks(options, cases)
-            require_named_wells(options, copies[0])
-            runs, copies = simulate_history(options, runs, copies)
-            realizations = [read_field(options, one) for one in copies]
-            proposal = propose_wells(options, runs, realizations)
-            proof = prove(options, runs, realizations, proposal)
-            records = simulate_base_cases(options, runs, proof)
-            if len(records) < len(realizations):  # the shared field has changed
-                proposal = propose_wells(options, runs, list(records))
-            proposal = propose_actions(options, list(records), proposal)
-            write_study(options, runs.simulator, proposal, proof, records)
+            _build_study(options, runs, copy_decks(options, cases))
         except SimulationError as error:
             raise SimulationError(
                 f"{error}\nThe simulations are kept in {work}, and the same command "
@@ -80,6 +76,41 @@ def init(decks: Sequence[Path], output: Path, **flags: Any) -> None:
         options.study.replace(output)
         _clear_away(work)
         avoid_spaces(output / "config.yml")
+
+
+def _build_study(options: InitOptions, runs: Runs, copies: list[Copied]) -> None:
+    """Run the stages that follow the copying of the decks."""
+    if not copies[0].model.has("RESTART"):  # the deck's text then has every well
+        named_wells(options, [well.name for well in copies[0].meaning.wells])
+    runs.runner.announce(expected_simulations(options, copies))
+    runs, copies = simulate_history(options, runs, copies)
+    realizations = [read_history(options, one) for one in copies]
+    proposal = _propose_wells(options, runs, realizations)
+    steps, starts = prove(runs, realizations, proposal)
+    records = simulate_base_cases(options, runs, steps, starts)
+    if len(records) < len(realizations):  # the shared field has changed
+        proposal = _propose_wells(options, runs, list(records))
+    if options.existing:
+        proposal = propose_actions(list(records), proposal)
+    for one, record in records.items():
+        final = options.output.resolve() / one.model.folder.relative_to(options.study)
+        provenance.write(one.model.folder, one.model.sources, record, final)
+    numbers = [one.number for one in records if one.label]
+    seconds = max(record.seconds or 0 for record in records.values())
+    write_files(proposal, options.study, numbers, seconds, runs.simulator)
+    start_plan = proposal.plan(proposal.field)
+    quality_picture(proposal.field, start_plan, options.study / "quality.png")
+
+
+def _propose_wells(
+    options: InitOptions, runs: Runs, realizations: Sequence[Realization]
+) -> Proposal:
+    field = shared_field([one.field for one in realizations], options.study / "model")
+    proposal = propose(field, facts_in_the_forecast(realizations[0], runs), options)
+    of_decks = dict.fromkeys(note for one in realizations for note in one.notes)
+    for note in (*of_decks, *proposal.notes):
+        options.say(note)
+    return proposal
 
 
 def _clear_away(work: Path) -> None:

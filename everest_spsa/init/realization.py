@@ -2,19 +2,27 @@
 
 from __future__ import annotations
 
+import re
+import shutil
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeVar
 
 from everest_spsa.init.deck.copy import DeckCopy
 from everest_spsa.init.deck.field_state import Facts
 from everest_spsa.init.deck.meaning import Meaning
 from everest_spsa.init.deck.well_flow import UPTIME, WELL_VECTORS
-from everest_spsa.init.restart.ways import UNBROKEN, Way
+from everest_spsa.init.options import InitOptions
+from everest_spsa.init.restart import UNBROKEN, RestartMode
 from everest_spsa.study.deck_text import VECTORS
 from everest_spsa.study.forecast import Forecast, KeywordsByDate
-from everest_spsa.study.runs import Run, write_deck
+from everest_spsa.study.runs import Run, Runs, write_deck
+from forward_models.errors import SimulationError
 from forward_models.files import case_file
 from forward_models.reservoir.deck import Piece, scan
+from forward_models.reservoir.field import Field
+from forward_models.simulator.queued import Outcome
 
 WELL_RATES = "".join(f"{key}\n/\n" for key in (*WELL_VECTORS, UPTIME))
 _CANDIDATE = "INCLUDE\n 'infill.sch' /\nINCLUDE\n 'model/forecast.inc' /\n"
@@ -43,56 +51,101 @@ class Copied:
     def history(self) -> Path:
         return self.bench / "HISTORY"
 
+    @property
+    def schedule_words(self) -> str:
+        """Its whole schedule, without comments or layout."""
+        text = self.model.history + self.model.future
+        return " ".join(re.sub("--.*", "", text).split())
+
 
 @dataclass(frozen=True, eq=False)
 class Realization(Copied):
     """A realization whose history has been simulated and read.
 
+    In its methods, `days` is the longest time step, or None for the forecast's own.
+
     Attributes:
-        ways: The ways of restarting, from `restart_step`, that are worth a trial.
+        modes: The ways of restarting that are worth a trial.
         obstacle: Why there are none, if so.
         notes: What the user should be told of it.
     """
 
+    field: Field
     facts: Facts
     forecast: Forecast
-    ways: list[Way]
+    modes: list[RestartMode]
     obstacle: str | None
-    restart_step: int
     notes: list[str]
 
-    def trial(
-        self,
-        way: Way,
-        step_days: float | None,
-        what: str = "base case",
-        plan: KeywordsByDate | None = None,
-        last_state: bool = False,
+    def plan_run(
+        self, mode: RestartMode, days: float | None, name: str, plan: KeywordsByDate
     ) -> Run:
-        """Write the deck of the base case or of a plan, as a candidate would run it.
+        """Write the deck of a plan as a candidate would run it, and return the run."""
+        return self._run(name, mode, days, "", self.forecast.text(plan, days))
 
-        With `last_state`, the base case also writes a restart file at its end.
-        """
-        case = self.bench / f"{what.split()[0]}-{way.name}-{step_days or 0:.0f}".upper()
-        vectors = f"{VECTORS}FPR\n" + ("" if plan else self.base_vectors)
-        if self.model.has_forecast and not (plan or way.restarts):
+    def base_run(self, mode: RestartMode, days: float | None, dump: bool = True) -> Run:
+        """Write the base case and return its run. `dump` asks for its last state."""
+        vectors = self.base_vectors
+        if self.model.has_forecast and not mode.restarts:
             vectors += WELL_RATES  # for what the new wells inherit
-        schedule = self.forecast.text(plan, step_days)
-        if last_state:
-            schedule = self.forecast.with_last_state(step_days)
-        self._write(case, vectors, schedule, way)
-        return Run(case, f"{self.label}{what}, {way.name}", self.model.digest)
+        if dump:
+            schedule = self.forecast.with_last_state(days)
+            return self._run("base case", mode, days, vectors, schedule)
+        schedule = self.forecast.text(None, days)
+        return self._run("plain base case", mode, days, vectors, schedule)
 
-    def write_candidate(self, case: Path, way: Way) -> None:
-        self._write(case, VECTORS, _CANDIDATE, way)
+    def base_case(self, runs: Runs, mode: RestartMode, days: float | None) -> Run:
+        """Return the base case's run, without its last state if the simulator fails.
 
-    def candidate_pieces(self) -> list[Piece]:
-        """Give a candidate's whole deck, but for infill.sch."""
-        case = self.bench / "CANDIDATE"
+        A simulator may run a schedule of which it cannot write a restart file.
+        """
+        run = self.base_run(mode, days)
+        (outcome,) = runs.simulate("simulating the base case", [run])
+        return self.base_run(mode, days, dump=False) if outcome.error else run
+
+    def write_candidate(self, case: Path, mode: RestartMode) -> None:
+        """Write the deck that the search runs, which includes the plan's infill.sch."""
+        text = self.model.forecast_deck(self.runspec, VECTORS, _CANDIDATE, mode)
+        write_deck(case, text)
+
+    def candidate_pieces(self, unread: Sequence[str] = ()) -> list[Piece]:
+        """Return a candidate's whole deck, but for infill.sch and `unread` includes."""
+        case, left_out = self.bench / "CANDIDATE", ("infill.sch", *unread)
         self.write_candidate(case, UNBROKEN)
         deck = case_file(case, "DATA")
-        return list(scan(deck, lambda p: None if p.name == "infill.sch" else p))
+        return list(scan(deck, lambda path: None if path.name in left_out else path))
 
-    def _write(self, case: Path, vectors: str, forecast: str, way: Way) -> None:
-        parts = (self.runspec, vectors, forecast, way, self.restart_step)
-        write_deck(case, self.model.forecast_deck(*parts))
+    def _run(
+        self, name: str, mode: RestartMode, days: float | None, vectors: str, text: str
+    ) -> Run:
+        case = self.bench / f"{name.split()[0]}-{mode.name}-{days or 0:.0f}".upper()
+        vectors = f"{VECTORS}FPR\n{vectors}"
+        write_deck(case, self.model.forecast_deck(self.runspec, vectors, text, mode))
+        steps = f", steps of {days:.3g} days" if days else ""
+        return Run(case, f"{self.label}{name}, {mode.name}{steps}", self.model.digest)
+
+
+Member = TypeVar("Member", bound=Copied)
+
+
+def survivors(
+    options: InitOptions, realizations: Sequence[Member], outcomes: Sequence[Outcome]
+) -> list[Member]:
+    """Return the realizations whose simulation ran. A failure needs --skip-failed."""
+    pairs = list(zip(realizations, outcomes, strict=True))
+    failed = [(one, outcome.error) for one, outcome in pairs if outcome.error]
+    left = [one for one, outcome in pairs if not outcome.error]
+    numbers = ", ".join(str(one.number) for one, _ in failed)
+    if failed and not (options.skip_failed and left):
+        one, error = failed[0]
+        advice = (
+            f"\nRealization {numbers} cannot be simulated. Mend that, or add "
+            "--skip-failed to leave it out."
+        )
+        message = f"{one.label}{one.model.deck}, run as {error}"
+        raise SimulationError(message + advice if left else message)
+    for one, error in failed:
+        reason = str(error).splitlines()[0]
+        options.say(f"Realization {one.number} is left out: {reason}")
+        shutil.rmtree(one.model.folder)
+    return left

@@ -30,12 +30,25 @@ class Runner:
         self._running: list[Job] = []
         self._lock = threading.Lock()
         self._last_line = 0.0
+        self._done = self._expected = 0
+
+    def announce(self, count: int) -> None:
+        """Say beforehand that about `count` simulations are to be run."""
+        self._expected, at_once = self._done + count, self.queue.at_once
+        limit = f", {at_once} at a time (see --jobs)" if at_once else ""
+        self.say(f"This takes about {count} simulations{limit}.")
 
     def run(self, jobs: Sequence[Job], on_done: Done) -> None:
         """Call `on_done` as each job ends. A failed one does not stop the others."""
         self._last_line = time.monotonic()
+        self._expected = max(self._expected, self._done + len(jobs))
+
+        def done(job: Job, outcome: Outcome) -> None:
+            self._done += 1
+            on_done(job, outcome)
+
         if self._cluster:
-            self._cluster.run(jobs, on_done, self._progress)
+            self._cluster.run(jobs, done, self._progress)
             return
         cancelled = threading.Event()
 
@@ -55,7 +68,7 @@ class Runner:
             futures = {pool.submit(one, job): job for job in jobs}
             try:
                 for future in as_completed(futures):
-                    on_done(futures[future], future.result())
+                    done(futures[future], future.result())
             except BaseException:
                 cancelled.set()
                 pool.shutdown(cancel_futures=True)
@@ -72,4 +85,5 @@ class Runner:
             parts.append(f"{job.label}: at {day}" if day else f"{job.label}: starting")
         if len(running) > JOBS_SHOWN:
             parts.append(f"and {len(running) - JOBS_SHOWN} more")
-        self.say("  " + ("; ".join(parts) or "waiting in the queue"))
+        state = "; ".join(parts) or "waiting in the queue"
+        self.say(f"  {self._done} of about {self._expected} done; {state}")

@@ -7,10 +7,8 @@ import pytest
 
 from benchmarks import harness
 from everest_spsa.cli import main
-from everest_spsa.init.existing.performance import Performance
-from everest_spsa.init.existing.ranking import Candidate, possible_actions, select
+from everest_spsa.init.ranking import Candidate, Performance, possible_actions, select
 from everest_spsa.init.realization import Realization
-from everest_spsa.init.restart.ways import Way
 from everest_spsa.results.current import Current
 from everest_spsa.study import provenance
 from everest_spsa.study.config import Config
@@ -112,15 +110,14 @@ def test_wrong_flags_are_refused_before_a_simulation(here, capsys, words, messag
 
 
 def test_a_restart_that_loses_actions_is_not_used(here, monkeypatch):
-    trial = Realization.trial
+    plan_run = Realization.plan_run
 
-    def forgetful(self, way, days, what="base case", plan=None, **more):
-        if plan and way.restarts:
+    def forgetful(self, mode, days, name, plan):
+        if mode.restarts:
             plan = {None: plan[None]}  # which holds the new wells alone
-        return trial(self, way, days, what, plan, **more)
+        return plan_run(self, mode, days, name, plan)
 
-    monkeypatch.setattr(Realization, "trial", forgetful)
-    monkeypatch.setattr("everest_spsa.init.restart.ways.ways", lambda *_: [Way()])
+    monkeypatch.setattr(Realization, "plan_run", forgetful)
     config = init(write(here / "A.DATA", small_deck()), *ALL, years="0.5")
     record = provenance.read(config.folder / "model")
     assert not record.restart
@@ -159,6 +156,22 @@ def test_the_wells_that_stand_out_by_their_volumes_are_chosen():
     assert {name for name, kind in chosen if kind == "convert"} == {"WET"}
     assert {("WET", "shut"), ("LARGE", "rate"), ("LARGE", "shut")} <= chosen
     assert {("STREAK", "shut_layers"), ("THIEF", "shut_layers")} <= chosen
+
+
+def test_idle_and_then_watered_out_producers_are_the_ones_to_convert():
+    wells = [well("DRY", oil=1), well("WET", oil=5, water=50), well("IDLE")]
+    for injectors in ([], [well("I", injected=9)]):
+        actions = list(possible_actions(wells + injectors, lambda _: [], 4))
+        converted = (one for one in actions if one.kind == "convert")
+        ranked = sorted(converted, key=lambda one: -one.score)
+        assert [one.well for one in ranked] == ["IDLE", "WET", "DRY"]
+        assert [one.kind for one in actions if one.well == "IDLE"] == ["convert"]
+
+
+def test_rates_fill_the_room_that_no_date_needs():
+    rates = [Candidate(well(f"I{n}", injected=1), "rate", n, "") for n in range(50)]
+    chosen = select(lambda _: rates, keep_all=False)
+    assert [one.score for one in chosen] == list(range(10, 50))
 
 
 def test_dates_and_fine_zones_give_way_before_an_action_does():

@@ -11,7 +11,7 @@ from benchmarks import decks, harness
 from benchmarks.stateful_decks import DECKS as STATEFUL
 from benchmarks.stateful_decks import Deck
 from everest_spsa.check.command import findings
-from everest_spsa.init.restart import proof
+from everest_spsa.init import proof
 from everest_spsa.study import provenance
 from everest_spsa.study.config import Config
 from forward_models.npv.command import main as infill_npv
@@ -223,13 +223,3 @@ def test_a_fixed_datum_gives_no_drawdown_for_shutting_the_top(study):
     )
     assert shut == pytest.approx(trace, rel=1e-3)
     assert np.isfinite(shut)
-
-
-def test_a_restart_that_fails_with_short_steps_is_given_up(here, capsys, monkeypatch):
-    def steps(_, way):
-        return proof.TimeSteps(None, None if way.restarts else 1.0, "")
-
-    monkeypatch.setattr(proof.Witness, "steps", steps)
-    config = init(write(here / "A.DATA", small_deck()), steps=True)
-    assert "the restart fails with short time steps" in capsys.readouterr().out
-    assert not provenance.read(config.folder / "model").restart

@@ -12,10 +12,10 @@ from benchmarks.examples import to_the_end
 from everest_spsa.check.command import CHECKS, findings
 from everest_spsa.check.prices import economics
 from everest_spsa.cli import main
+from everest_spsa.init import restart
 from everest_spsa.init.deck.forecast import report_dates
-from everest_spsa.init.field.quality import choose_starts
-from everest_spsa.init.restart import ways as restart
-from everest_spsa.init.restart.proof import TimeSteps, Witness
+from everest_spsa.init.field import choose_starts
+from everest_spsa.init.proof import TimeSteps, TrialRealization
 from everest_spsa.study import deck_text
 from everest_spsa.study.config import Config
 from forward_models.npv.prices import load_prices
@@ -42,7 +42,7 @@ def init(*words, output="study", years="2", steps=False):
     """Write a study, which must pass `check`. `steps` measures the time-step error."""
     forecast = ["--years", years, "--step-months", "3"] if years else []
     unmeasured = mock.patch.object(
-        Witness, "steps", lambda *_: TimeSteps(None, 0.0, "")
+        TrialRealization, "time_steps", lambda *_: TimeSteps(None, 0.0, "")
     )
     with nullcontext() if steps else unmeasured:
         main(["init", *map(str, words), "--output", str(output), *forecast])

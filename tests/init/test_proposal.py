@@ -5,8 +5,8 @@ import pytest
 import yaml
 
 from benchmarks import live
+from everest_spsa.init.files import write_files
 from everest_spsa.init.options import DECISIONS
-from everest_spsa.init.proposal.files import write_files
 from everest_spsa.init.proposal.wells import propose
 from everest_spsa.plugin.problem.variables import Variables
 from everest_spsa.study.config import Config

@@ -194,7 +194,7 @@ def test_init_hands_the_queue_and_its_cores_on_to_the_search(here, slurm):
     ],
 )
 def test_a_local_queue_is_written_with_its_options(queue, written, monkeypatch):
-    from everest_spsa.init.proposal.config_file import _queue_system
+    from everest_spsa.init.files import _queue_system
 
     monkeypatch.setattr("everest_spsa.study.queue.machine_cores", lambda: 6)
     assert _queue_system(queue) == {"name": "local", **written}

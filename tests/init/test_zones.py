@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from everest_spsa.init.field.zones import Boundary, propose_zones
+from everest_spsa.init.zones import Boundary, propose_zones
 from tests.init.proposals import layered
 
 

@@ -9,7 +9,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from everest_spsa.init.proposal import config_file
+from everest_spsa.init import files
 from everest_spsa.results.review import outlook
 from everest_spsa.results.verification import NO_DRILL, Comparison, Verification
 from everest_spsa.study.config import Config
@@ -108,8 +108,8 @@ def test_the_usual_budget_is_that_of_init(count):
     """Two controls of a new well and an action with its date count as three."""
     names = ["well_i.A", "well_j.A", "existing_shut.P", "existing_shut_date.P"]
     header = {"controls": {name: {"min": 0, "max": 9} for name in names}}
-    most = config_file.simulation_budget(count, 3) if count > 1 else None
-    plans = 3 * config_file.EVALUATIONS_A_CONTROL
+    most = files.simulation_budget(count, 3) if count > 1 else None
+    plans = 3 * files.EVALUATIONS_A_CONTROL
     # On an ensemble, the search may leave less than two whole plans unspent.
     simulations = min(most, plans * count) - 2 * count + 1 if most else plans
 

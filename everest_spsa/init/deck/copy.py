@@ -12,7 +12,7 @@ from dataclasses import replace
 from datetime import date, datetime, time
 from pathlib import Path
 
-from everest_spsa.init.restart.ways import UNBROKEN, Way
+from everest_spsa.init.restart import UNBROKEN, RestartMode
 from everest_spsa.study.deck_text import Flattener
 from everest_spsa.study.runs import digest
 from forward_models.errors import InputError
@@ -111,7 +111,7 @@ class DeckCopy:
         return bool(self.records(keyword))
 
     def records(self, keyword: str) -> list[list[str]]:
-        """Give the first record of each occurrence of a keyword."""
+        """Return the first record of each occurrence of a keyword."""
         found = (piece.records for piece in self.known if piece.name == keyword)
         return [expand(records[0]) if records else [] for records in found]
 
@@ -127,7 +127,7 @@ class DeckCopy:
         return self.drilling < self.times[-1]
 
     def prediction_start(self) -> datetime | None:
-        """Give the date from which the deck predicts, if it has history before that."""
+        """Return the date from which the deck predicts, if history comes before it."""
         names = [piece.name for piece in self.known]
         last = max((n for n, name in enumerate(names) if name == "WCONHIST"), default=0)
         if not last or "WCONPROD" not in names[last:]:
@@ -136,47 +136,49 @@ class DeckCopy:
         return moment if moment < self.times[-1] else None
 
     def history_deck(self, runspec: str, vectors: str) -> str:
-        """A deck that runs one day beyond the drilling date, and dumps both states.
+        """Return a deck that runs a day beyond the drilling date, and dumps both days.
 
         The second shows the wells as the keywords of the drilling date leave them.
         """
         last_step = max((t for t in self.times if t < self.drilling), default=None)
         earlier, last, _ = self._split(last_step or self.drilling, self.drilling)
         schedule = f"{earlier}RPTRST\n BASIC=2 /\n{last}TSTEP\n 1 /\n"
-        return self._deck(runspec, vectors, schedule, UNBROKEN, 0, grid="INIT\n")
+        return self._deck(runspec, vectors, schedule, UNBROKEN, grid="INIT\n")
 
     def forecast_deck(
-        self, runspec: str, vectors: str, after: str, way: Way, step: int
+        self, runspec: str, vectors: str, after: str, mode: RestartMode
     ) -> str:
-        """A deck that runs `after` beyond history. A restart is from report `step`."""
-        return self._deck(runspec, vectors, _include("schedule") + after, way, step)
+        """Return a deck that runs the schedule `after` beyond history.
+
+        `runspec` and `vectors` are added to RUNSPEC and SUMMARY.
+        """
+        return self._deck(runspec, vectors, _include("schedule") + after, mode)
 
     def _deck(
         self,
         runspec: str,
         vectors: str,
         schedule: str,
-        way: Way,
-        step: int,
+        mode: RestartMode,
         grid: str = "",
     ) -> str:
-        if way.restarts:
+        if mode.restarts:
             form, skip = "UNIFIN\n", "SKIPREST\n"
-            start = f"RESTART\n 'model/HISTORY' {step} /\n"
-            if way.capillary and not self.has("ENDSCALE"):
+            start = f"RESTART\n 'model/HISTORY' {mode.step} /\n"
+            if mode.capillary and not self.has("ENDSCALE"):
                 runspec += "ENDSCALE\n /\n"  # SWATINIT implies it, but PCW does not
         else:
             form = "".join(f"{name}\n" for name in _INPUT_FORM if self.has(name))
             start = self._restart + self._includes(["equilibration"])
             skip = "SKIPREST\n" if self.has("SKIPREST") else ""
-        extra = {"props": _include("capillary")} if way.capillary else {}
+        extra = {"props": _include("capillary")} if mode.capillary else {}
         middle = "".join(
             f"\n{name.upper()}\n{_include(name)}{extra.get(name, '')}"
             for name in ("edit", "props", "regions")
             if name in self._sections
         )
         return (
-            f"{options_line(way.options)}"
+            f"{options_line(mode.options)}"
             f"RUNSPEC\n{_include('runspec')}{runspec}{form}UNIFOUT\n"
             f"\nGRID\n{grid}{_include('grid')}{middle}"
             f"\nSOLUTION\n{start}{_include('solution')}"

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from everest_spsa.init.field.zones import OIL_TRACE
 from everest_spsa.init.options import InitOptions
 from everest_spsa.init.proposal.control_groups import ControlGroup
 from everest_spsa.init.proposal.units import rounded
+from everest_spsa.init.zones import OIL_TRACE
 from everest_spsa.search.problem import Array
 from forward_models.errors import InputError
 from forward_models.plan.completion import complete

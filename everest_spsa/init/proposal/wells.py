@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 
 from everest_spsa.init.deck.field_state import Facts
-from everest_spsa.init.field.quality import choose_starts
-from everest_spsa.init.field.zones import holds_oil, propose_zones
+from everest_spsa.init.field import choose_starts
 from everest_spsa.init.options import InitOptions
 from everest_spsa.init.proposal import shapes
 from everest_spsa.init.proposal.control_groups import (
@@ -22,6 +21,7 @@ from everest_spsa.init.proposal.control_groups import (
 )
 from everest_spsa.init.proposal.inheritance import account, inherit
 from everest_spsa.init.proposal.units import UNITS, rounded
+from everest_spsa.init.zones import holds_oil, propose_zones
 from forward_models.errors import InputError
 from forward_models.plan.decode import GROUPS, Controls, build, decode
 from forward_models.plan.intervals import lengthened

@@ -6,28 +6,102 @@ Prices play no part, since the user gives them only after `init`.
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from datetime import datetime
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 
-from everest_spsa.init.existing.performance import (
-    GAS_IN,
-    OIL,
-    WATER,
-    WATER_IN,
-    Performance,
-)
 from forward_models.plan.existing.model import ActionKind
 from forward_models.plan.values import Zone
-from forward_models.reservoir.summary import Array
+from forward_models.reservoir.field import Field
+from forward_models.reservoir.summary import Array, Summary, read_summary
+from forward_models.reservoir.summary_keys import EVERY, NAME_LENGTH
 
+# The columns of a well's volumes, and the middle of the summary keys that hold them.
+OIL, WATER, WATER_IN, GAS_IN = range(4)
+FLOWS = ("OP", "WP", "WI", "GI")
+# Rates, since a restart need not carry on a connection's totals.
+CONNECTION_VECTORS = "".join(f"C{flow}R\n '*' /\n/\n" for flow in FLOWS)
 MOST_CONTROLS = 40  # for all the existing wells together
 KEPT_FOR_DETAIL = 8  # of those, for dates and the like, where not every action fits
 DETAILS = {"shut": 1, "convert": 2}  # the controls for a date, and for a rate
 ZONES = range(8, 3, -1)  # how many a well may have: the most that fit, or the last
 WET = 0.5  # a producer that stays under this water cut is unlikely to be worth closing
+
+
+@dataclass(frozen=True)
+class Performance:
+    """One well's volumes, as the mean of the realizations that were simulated.
+
+    Attributes:
+        totals: Those of the whole forecast.
+        last: Those of the last report step in which it produces.
+        layers: Those of the whole forecast in each layer that it is connected in.
+    """
+
+    name: str
+    totals: Array
+    last: Array
+    layers: dict[int, Array]
+
+    @property
+    def produces(self) -> bool:
+        return bool(self.totals[:WATER_IN].sum() >= self.totals[WATER_IN:].sum())
+
+
+def read_performance(
+    cases: Sequence[Path], field: Field, start: datetime
+) -> list[Performance]:
+    """Return each well's volumes after `start`, as the mean of the simulated `cases`.
+
+    Left out are idle injectors, and wells whose names a summary cannot tell apart.
+    """
+    keys = [key + EVERY for flow in FLOWS for key in (f"W{flow}T", f"C{flow}R")]
+    runs = [read_summary(case, (), keys) for case in cases]
+    written = Counter(_summary_name(well.name) for well in field.wells)
+    found = []
+    for well in field.wells:
+        if written[_summary_name(well.name)] == 1:
+            mean = _mean(
+                [_of_run(run, well.name, run.day(start), field) for run in runs]
+            )
+            if mean.totals.any() or well.type == "producer":
+                found.append(mean)
+    return found
+
+
+def _summary_name(name: str) -> str:
+    return name[:NAME_LENGTH].upper()
+
+
+def _of_run(run: Summary, name: str, first_day: float, field: Field) -> Performance:
+    edges = np.append(first_day, run.reports[run.reports > first_day + 1e-3])
+    lengths = np.diff(run.days.clip(first_day), prepend=first_day)
+    steps, short = np.zeros((len(edges) - 1, len(FLOWS))), _summary_name(name)
+    layers: dict[int, Array] = {}
+    for column, flow in enumerate(FLOWS):
+        if (key := f"W{flow}T:{short}") in run.vectors:
+            steps[:, column] = np.diff(run.at(key, edges)).clip(0)  # crossflow aside
+        for cell, rates in run.of_wells(f"C{flow}R:{short}").items():
+            layer = (int(cell) - 1) // (field.shape[0] * field.shape[1]) + 1
+            volumes = layers.setdefault(layer, np.zeros(len(FLOWS)))
+            volumes[column] += rates.clip(0) @ lengths
+    producing = steps[steps[:, [OIL, WATER]].any(axis=1)]
+    last = producing[-1] if len(producing) else np.zeros(len(FLOWS))
+    return Performance(name, steps.sum(axis=0), last, layers)
+
+
+def _mean(each: Sequence[Performance]) -> Performance:
+    shared = sorted(set(each[0].layers).intersection(*(one.layers for one in each)))
+    return Performance(
+        each[0].name,
+        np.mean([one.totals for one in each], axis=0),
+        np.mean([one.last for one in each], axis=0),
+        {k: np.mean([one.layers[k] for one in each], axis=0) for k in shared},
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,21 +136,24 @@ def possible_actions(
 ) -> Iterator[Candidate]:
     """Yield every action. `layers_of` returns the layers of a well that can be shut."""
     in_field = np.sum([well.totals for well in wells], axis=0)
-    producers = sum(well.produces for well in wells)
+    producers = sum(well.produces and well.totals.any() for well in wells)
+    is_flood = not all(well.produces for well in wells)
     for well in wells:
         shares = well.totals / np.where(in_field > 0, in_field, 1)
-        if well.produces:
+        if not well.totals.any():  # nothing is given up, so it goes before a wet one
+            yield Candidate(well, "convert", 2, "it is idle")
+        elif well.produces:
             cut = _water_cut(well.last)
             wet = f"its water cut reaches {cut:.0%}"
             gives = f"it gives {shares[OIL]:.0%} of the oil"
             both = f"{gives} and {shares[WATER]:.0%} of the water"
             yield Candidate(well, "rate", well.totals.sum(), both)
             yield Candidate(well, "shut", cut - WET, wet)
-            if producers == len(wells) > 1:  # the weakest is the cheapest to give up
-                reason = f"nothing injects, and {gives}"
-                yield Candidate(well, "convert", 1 - shares[OIL], reason)
-            elif producers > 1:
-                yield Candidate(well, "convert", cut - WET, wet)
+            if producers > 1 and (is_flood or cut > WET):
+                yield Candidate(well, "convert", cut if cut > WET else cut - WET, wet)
+            elif producers > 1:  # the weakest is the cheapest to give up
+                score = WET * (1 - shares[OIL])
+                yield Candidate(well, "convert", score, f"nothing injects, and {gives}")
         else:
             column = WATER_IN if well.totals[WATER_IN] else GAS_IN
             fluid = "water" if column == WATER_IN else "gas"
@@ -142,7 +219,8 @@ def select(
 ) -> list[Candidate]:
     """Return every action if they all fit, and else the most promising.
 
-    `candidates_with` takes the most zones that a well may have.
+    `candidates_with` takes the most zones that a well may have. With `keep_all`, no
+    action is left out.
     """
     for zones in ZONES:
         candidates = list(candidates_with(zones))
@@ -151,18 +229,22 @@ def select(
     if keep_all:
         return candidates
     plain = [replace(one, detailed=False) for one in candidates]
-    room = MOST_CONTROLS - (KEPT_FOR_DETAIL if _controls(plain) > MOST_CONTROLS else 0)
-    chosen: dict[Candidate, Candidate] = {}
-    for one in _in_turns(plain):
-        if _controls([*chosen, one]) <= room:
-            chosen[one] = one
-    for one in chosen:
-        if _controls([*chosen.values()]) + DETAILS.get(one.kind, 0) <= MOST_CONTROLS:
-            chosen[one] = replace(one, detailed=True)
+    chosen: dict[Candidate, Candidate] = {}  # each plain one, with or without details
+
+    def take(wanted: Iterable[Candidate], detailed: bool, room: int) -> None:
+        for one in wanted:
+            with_it = chosen | {one: replace(one, detailed=detailed)}
+            if _controls(with_it.values()) <= room:
+                chosen.update(with_it)
+
+    ranked, all_fit = _in_turns(plain), _controls(plain) <= MOST_CONTROLS
+    take(ranked, False, MOST_CONTROLS - (0 if all_fit else KEPT_FOR_DETAIL))
+    take(list(chosen), True, MOST_CONTROLS)
+    take([one for one in ranked if one not in chosen], False, MOST_CONTROLS)
     return [chosen[one] for one in plain if one in chosen]
 
 
-def _controls(candidates: Sequence[Candidate]) -> int:
+def _controls(candidates: Iterable[Candidate]) -> int:
     return sum(one.controls for one in candidates)
 
 

@@ -1,4 +1,4 @@
-"""Stage 1: from the user's decks to their copies in the study."""
+"""Copies each realization's deck into the study, and refuses what is unsupported."""
 
 from __future__ import annotations
 
@@ -9,21 +9,60 @@ from pathlib import Path
 
 from everest_spsa.init.deck.copy import DeckCopy
 from everest_spsa.init.deck.meaning import Meaning, read_meaning
-from everest_spsa.init.existing.performance import CONNECTION_VECTORS
 from everest_spsa.init.options import InitOptions
+from everest_spsa.init.ranking import CONNECTION_VECTORS
 from everest_spsa.init.realization import Copied
-from everest_spsa.init.restart.ways import UNBROKEN
+from everest_spsa.init.restart import UNBROKEN
+from everest_spsa.study.deck_text import most_alike
 from everest_spsa.study.runs import write_deck
 from forward_models.errors import InputError
-from forward_models.limits import MAX_YEARS
-from forward_models.reservoir.deck import Swap
+from forward_models.limits import MAX_REALIZATIONS, MAX_YEARS
+from forward_models.reservoir.deck import Swap, scan
 from forward_models.reservoir.grid_file import connection_room
 from forward_models.simulator.programs import command_for
+
+
+def sources(decks: Sequence[Path], variants: Sequence[Path]) -> list[tuple[Path, Swap]]:
+    """Return each realization's deck, and what replaces that deck's includes.
+
+    `variants` are the folders or files of `--realizations`.
+    """
+    if (count := len(variants or decks)) > MAX_REALIZATIONS:
+        raise InputError(
+            f"{count} realizations are more than the limit of {MAX_REALIZATIONS}. Give "
+            "fewer decks, or fewer --realizations."
+        )
+    if not variants:
+        return [(deck, Path) for deck in decks]
+    if len(decks) > 1:
+        raise InputError("--realizations goes with one deck. Give decks or folders.")
+    return [(decks[0], _variant(decks[0], variant)) for variant in variants]
+
+
+def _variant(deck: Path, variant: Path) -> Swap:
+    """Let a folder's files, or one file, stand in for the deck's of the same name."""
+    if not variant.exists():
+        raise InputError(f"--realizations {variant}: no such folder or file.")
+    files = sorted(variant.rglob("*")) if variant.is_dir() else [variant]
+    files = [path for path in files if path.is_file()]
+
+    def swap(named: Path) -> Path:
+        return most_alike(named, files) or named
+
+    named = {piece.target for piece in scan(deck, swap) if piece.target}
+    if named.isdisjoint(files):
+        names = ", ".join(sorted({path.name for path in named})) or "none"
+        raise InputError(
+            f"--realizations {variant}: holds no file that {deck.name} includes. "
+            f"Name it as the one it replaces: {names}."
+        )
+    return swap
 
 
 def copy_decks(
     options: InitOptions, cases: Sequence[tuple[Path, Swap]]
 ) -> list[Copied]:
+    """Return the realizations of `cases`, which `sources` gives, once copied."""
     shutil.rmtree(options.study, ignore_errors=True)
     copies, is_ensemble = [], len(cases) > 1
     vectors = CONNECTION_VECTORS if "layers" in options.existing else ""
@@ -55,7 +94,7 @@ def copy_decks(
 
 
 def _meaning(model: DeckCopy, bench: Path) -> Meaning:
-    write_deck(bench / "WHOLE", model.forecast_deck("", "", model.future, UNBROKEN, 0))
+    write_deck(bench / "WHOLE", model.forecast_deck("", "", model.future, UNBROKEN))
     try:
         meaning = read_meaning(bench / "WHOLE.DATA")
     except InputError as error:
@@ -73,6 +112,7 @@ def _meaning(model: DeckCopy, bench: Path) -> Meaning:
 
 
 def _well_dimensions(model: DeckCopy, meaning: Meaning, room: int) -> str:
+    """Return a WELLDIMS that has space for `room` more wells than the deck has."""
     items = [[], *model.records("WELLDIMS")][-1]
     items = items + [""] * (4 - len(items))
     if not all(re.fullmatch(r"\+?\d{0,6}", item) for item in items[:4]):
@@ -105,6 +145,7 @@ def _require_alike(copies: Sequence[Copied]) -> None:
 
 
 def _drilling_date(model: DeckCopy, options: InitOptions) -> str:
+    """Return the sentence that tells the user when the forecast begins."""
     what, verb = "The new wells are drilled", "drill"
     if not options.count:
         what, verb = "The forecast begins", "begin"

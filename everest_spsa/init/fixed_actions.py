@@ -24,32 +24,32 @@ RAISED, LOWERED = 1.5, 0.5
 NEAR = 0.5  # a well that reaches this share of its target counts as following it
 
 
-class Trials:
-    """`field` is the one that the realizations' `fields` share."""
+class FixedActions:
+    """Makes entries of wells.yml. `field` is the one that the `fields` share."""
 
     def __init__(self, facts: Facts, field: Field, fields: Sequence[Field]) -> None:
         self._facts, self._field, self._fields = facts, field, fields
-        self.wells = {well.name: well for well in facts.wells if well.flowing}
+        self.wells = {well.name: well for well in facts.wells}
 
     def layers(self, name: str) -> list[int]:
-        """Give the layers in which every realization connects a well."""
+        """Return the layers in which every realization connects a well."""
         each = [field.layers_of(name) for field in self._fields]
         return sorted(set(each[0]).intersection(*each))
 
     def injection(self, well: WellFacts) -> Entry:
-        """Give a converted producer the duty of a new injector in its place."""
+        """Return how `well` injects if converted: as a new injector in its place."""
         lines, source = inherit("injector", well.columns[0], self._facts, self._field)
         own = {key: lines[key] for key in ("type", "phase", "rate", "bhp")}
         if source and source.type == "injector" and source.flowing:
             limits = (stand.items.get("BHP") for stand in self._stands(source.name))
             stated = [limit for limit in limits if isinstance(limit, float)]
             own["bhp"] = max(own["bhp"], min(stated, default=0))
-        elif (own["phase"], well.phase) == ("water", "liquid"):
+        elif (own["phase"], well.phase) == ("water", "liquid") and well.flowing:
             own["rate"] = rounded(well.rate)
         return own
 
     def follows_a_target(self, well: WellFacts) -> bool:
-        """Tell whether the deck always gives it a rate, and one that it comes near."""
+        """Return whether the deck always gives `well` a rate that it comes near."""
         targets = [s.items.get(s.target or "") for s in self._stands(well.name)]
         rates = [target for target in targets if isinstance(target, float)]
         return rates == targets and 0 < NEAR * max(rates, default=0) <= well.rate
@@ -59,10 +59,11 @@ class Trials:
         return [stand for course in courses for stand in course.between(datetime.min)]
 
     def obstacle(self, name: str, kind: ActionKind) -> str | None:
-        """Say why this cannot be done to a well, in any realization."""
-        if name not in self.wells:
+        """Return why some realization does not allow the well `name` this action."""
+        well = self.wells.get(name)
+        if not well or not (well.flowing or (kind == "convert" and well.columns)):
             return "it does not flow in the forecast"
-        entry = self._entry(self.wells[name], kind, RAISED)
+        entry = self._entry(well, kind, RAISED)
         tried = [entry]
         if kind == "convert":  # the deck may itself convert the well by the last date
             tried.append(entry | {"date": self._field.report_dates[-2]})
@@ -74,13 +75,14 @@ class Trials:
             return str(error).rpartition(f" of {name}: ")[2].partition(". ")[0]
         return None
 
-    def entries(self, factor: float) -> list[Entry]:
-        """Give an action of each kind that the wells allow.
+    def of_each_kind(self, factor: float) -> list[Entry]:
+        """Return an action of each kind that the wells allow.
 
         The strongest injector and producer get `factor` times their rates, and the
         weakest are shut or converted.
         """
-        ranked = sorted(self.wells.values(), key=lambda well: -well.rate)
+        flowing = (well for well in self.wells.values() if well.flowing)
+        ranked = sorted(flowing, key=lambda well: -well.rate)
         producers = [well for well in ranked if well.type == "producer"]
         injectors = [well for well in ranked if well.type == "injector"]
         layered = [well for well in producers if self.layers(well.name)[1:]]
@@ -100,7 +102,7 @@ class Trials:
         return found
 
     def faster_producers(self) -> list[Entry]:
-        """Give rates that make the field's limits bind."""
+        """Return raised rates for all producers, to make the field's limits bind."""
         producers = (well for well in self.wells.values() if well.type == "producer")
         able = (well for well in producers if not self.obstacle(well.name, "rate"))
         return [self._entry(well, "rate", RAISED) for well in able]
@@ -120,5 +122,6 @@ class Trials:
 def fixed_spec(
     wells: Sequence[Entry], existing: Sequence[Entry], field: Field
 ) -> WellsFile:
+    """Return a wells.yml with these entries, which leaves nothing to search."""
     content = {"wells": wells, "existing": existing, "field": field.path}
     return WellsFile.model_validate(content)

@@ -57,7 +57,7 @@ def layer_arrays(
 
 
 def propose_zones(field: Field) -> list[Zone] | None:
-    """Give the zones, counted from 1, or None if every layer is to keep its own."""
+    """Return the zones, counted from 1, or None if every layer is to keep its own."""
     flows = np.asarray(field["drillable"].any(axis=(0, 1)))
     zones = [(int(k) + 1, int(k) + 1) for k in np.flatnonzero(flows)]
     if len(zones) <= FEW_LAYERS:
@@ -86,7 +86,7 @@ def propose_zones(field: Field) -> list[Zone] | None:
 
 
 def holds_oil(field: Field, zones: list[Zone]) -> list[bool]:
-    """Tell for each zone whether it has mobile oil anywhere; all do, if none does."""
+    """Return whether each of the `zones` has mobile oil; all do, if none does."""
     oil = field["layer_oil"]
     found = [bool(oil[first - 1 : last].max() > 0) for first, last in zones]
     return found if any(found) else [True] * len(zones)

@@ -19,20 +19,24 @@ FROM_SCHEDULE = "--sched-restart=true"
 
 
 @dataclass(frozen=True)
-class Way:
+class RestartMode:
     """How a candidate gets to the drilling date.
 
     Attributes:
-        restarts: It starts from the state that history left, and not from the start.
+        step: The report step of history that it restarts from; None if it does not.
         from_schedule: Flow takes wells and groups from the deck's schedule, and not
             from the restart file. Each loses some state that the other keeps.
         capillary: The deck restates each cell's PCW, which SWATINIT had set. Flow
             2022.10 needs that, and a newer Flow restarts rightly only without it.
     """
 
-    restarts: bool = True
+    step: int | None = None
     from_schedule: bool = False
     capillary: bool = False
+
+    @property
+    def restarts(self) -> bool:
+        return self.step is not None
 
     @property
     def options(self) -> list[str]:
@@ -40,12 +44,8 @@ class Way:
 
     @property
     def name(self) -> str:
-        words = ["restarted" if self.restarts else "unbroken"]
-        if self.from_schedule:
-            words.append("schedule")
-        if self.capillary:
-            words.append("pcw")
-        return "-".join(words)
+        name = "restarted" if self.restarts else "unbroken"
+        return name + "-schedule" * self.from_schedule + "-pcw" * self.capillary
 
     def __str__(self) -> str:
         if not self.restarts:
@@ -54,20 +54,23 @@ class Way:
         return f"a restart with {' and '.join(extras)}" if extras else "a restart"
 
 
-UNBROKEN = Way(restarts=False)
+UNBROKEN = RestartMode()
 
 
-def ways(swatinit: bool, flow: bool) -> list[Way]:
-    """List the ways of restarting, in the order in which they are tried."""
+def modes(step: int, swatinit: bool, flow: bool) -> list[RestartMode]:
+    """Return the ways of restarting from report `step`, in the order of their trial.
+
+    `swatinit` says that the deck has SWATINIT, and `flow` that OPM Flow runs it.
+    """
     return [
-        Way(True, from_schedule, capillary)
+        RestartMode(step, from_schedule, capillary)
         for from_schedule in ((False, True) if flow else (False,))
         for capillary in ((True, False) if swatinit else (False,))
     ]
 
 
 def obstacle(meaning: Meaning, names: Iterable[str]) -> str | None:
-    """Name what a restart file loses of this deck, even if two plans do not show it."""
+    """Return what a restart file loses of a deck with these well and group `names`."""
     if meaning.irreversible_rock:
         return "a restart file does not hold the rock's compaction (ROCKCOMP)"
     for name in names:
@@ -77,7 +80,7 @@ def obstacle(meaning: Meaning, names: Iterable[str]) -> str | None:
 
 
 def difference(unbroken: Summary, restarted: Summary, first_day: float) -> str | None:
-    """Say where a restarted run first leaves the unbroken one, from `first_day` on.
+    """Return where a restarted run first leaves the unbroken one, from `first_day` on.
 
     Wells on rate control give their volumes from a wrong state too, so the field's
     pressure must also agree.

@@ -1,1 +1,0 @@
-"""Ranks the existing wells, and proposes the actions on them that a search decides."""

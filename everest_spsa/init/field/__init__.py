@@ -1,1 +1,0 @@
-"""The reservoir on the drilling date: its maps and its zones."""

@@ -1,1 +1,0 @@
-"""The ways of restarting from history, and their proof."""
