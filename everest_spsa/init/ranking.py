@@ -184,9 +184,10 @@ def _shut_layers(
             "whole well"
         )
     else:
-        worst = max(zones, key=lambda zone: zones[zone].sum())
+        worst = max(zones, key=lambda zone: zones[zone].sum() / _thickness(zone))
         taken = zones[worst].sum() / whole.sum()
-        score = (taken - 1 / len(zones)) * shares[WATER_IN:].max()
+        even_share = _thickness(worst) / sum(map(_thickness, zones))
+        score = (taken - even_share) * shares[WATER_IN:].max()
         reason = f"{taken:.0%} of its injection goes into {_named(worst)}"
     return Candidate(well, "shut_layers", score, reason, list(zones))
 
@@ -196,8 +197,8 @@ def _zones(one: Performance, layers: list[int], most: int) -> dict[Zone, Array]:
     zones = {(k, k): v for k, v in one.layers.items() if k in layers and v.any()}
 
     def trait(zone: Zone) -> float:
-        volumes, thickness = zones[zone], zone[1] - zone[0] + 1
-        return _water_cut(volumes) if one.produces else volumes.sum() / thickness
+        volumes = zones[zone]
+        return _water_cut(volumes) if one.produces else volumes.sum() / _thickness(zone)
 
     def contrast(pair: tuple[Zone, Zone]) -> float:
         upper, lower = (float(zones[zone].sum()) for zone in pair)
@@ -207,6 +208,10 @@ def _zones(one: Performance, layers: list[int], most: int) -> dict[Zone, Array]:
         upper, lower = min(pairwise(sorted(zones)), key=contrast)
         zones[upper[0], lower[1]] = zones.pop(upper) + zones.pop(lower)
     return dict(sorted(zones.items()))
+
+
+def _thickness(zone: Zone) -> int:
+    return zone[1] - zone[0] + 1
 
 
 def _named(zone: Zone) -> str:
