@@ -122,6 +122,15 @@ class Results:
         return bool(self.spec.existing or self.searched_actions)
 
     @property
+    def needs_rival(self) -> bool:
+        """Whether the new wells must beat a plan that only changes existing ones."""
+        return self.changes_existing_wells and bool(self.best_plan.drilled)
+
+    @property
+    def is_made_by_init(self) -> bool:
+        return self.model_folder(self.realizations[0]) is not None
+
+    @property
     def objective_is_mean(self) -> bool:
         return self.npv_alone and not self.cvar
 

@@ -53,15 +53,22 @@ class Comparison(BaseModel):
     def time_step_error(self) -> float:
         return abs(self.unbroken - self.short_steps)
 
+    @property
+    def size(self) -> float:
+        return max(abs(self.unbroken), abs(self.part_of))
+
+    @property
+    def is_close(self) -> bool:
+        """Whether the search's figure holds whatever the time-step error is."""
+        return self.difference <= TOLERANCE * self.size
+
     def largest_excused(self, capital: float) -> float:
         """Return the gap beyond which no time-step error makes the two figures one."""
-        size = max(abs(self.unbroken), abs(self.part_of))
-        return max(MOST_OF_NPV * size, MOST_OF_CAPITAL * capital)
+        return max(MOST_OF_NPV * self.size, MOST_OF_CAPITAL * capital)
 
     def outcome(self, capital: float = 0.0) -> Outcome:
         """Return whether the search's figure holds, for a plan that costs `capital`."""
-        size = max(abs(self.unbroken), abs(self.part_of))
-        if self.difference > max(TOLERANCE * size, self.time_step_error):
+        if not self.is_close and self.difference > self.time_step_error:
             return "differs"
         is_small = self.difference <= self.largest_excused(capital)
         return "verified" if is_small else "inconclusive"
@@ -140,6 +147,7 @@ class Verification(BaseModel):
     deck: str
     simulator: str
     short_step_days: float
+    short_steps_on: list[int] = []  # the realizations that were run with them
     totals: list[Comparison]
     realizations: list[Comparison]
     gains: list[float]

@@ -10,6 +10,7 @@ import numpy as np
 
 from everest_spsa.results import alternatives
 from everest_spsa.results.alternatives import NoDrill, Variant, best_without_drilling
+from everest_spsa.results.search import Results
 from everest_spsa.results.verification import (
     ActionWorth,
     Contribution,
@@ -17,7 +18,7 @@ from everest_spsa.results.verification import (
     StoredVariant,
 )
 from everest_spsa.search.problem import Array
-from everest_spsa.verify.reruns import Rerun, Reruns
+from everest_spsa.verify.reruns import Reruns, Volumes
 from everest_spsa.verify.simplify import Simplification, Simplifier
 from forward_models.plan.model import Plan
 
@@ -25,34 +26,43 @@ from forward_models.plan.model import Plan
 SCREENING = 3
 
 
-class Comparisons:
-    """Compares plans with the best one. `bases` give the report steps."""
+def spread_rows(results: Results, count: int) -> list[int]:
+    """Return up to `count` rows that are spread evenly over the best plan's NPVs."""
+    order = np.argsort(results.npvs(results.best))
+    middles = np.linspace(0, len(order) - 1, 2 * count + 1)[1::2]
+    return sorted(set(order[middles.round().astype(int)].tolist()))
 
-    def __init__(self, reruns: Reruns, bases: Sequence[Rerun]) -> None:
-        self._reruns, self._results, self._bases = reruns, reruns.results, bases
+
+class Comparisons:
+    """Compares plans with the best one, on the deck that the search ran."""
+
+    def __init__(self, reruns: Reruns) -> None:
+        self._reruns, self._results, self._all = reruns, reruns.results, reruns.rows
         self._best = self._results.plan(self._results.best.controls)
-        self._all = list(range(len(bases)))
         self._constrained = bool(self._results.config.data.get("output_constraints"))
 
     def without_drilling(self) -> NoDrill:
-        """Give the search's best plan with no well, unless the best plan's own actions
-        do better alone. A weak one would flatter the new wells.
+        """Return the search's best plan with no well, or the best plan's own actions.
+
+        The better of the two is taken, since a weak one would flatter the new wells.
         """
-        results, rival = self._results, self._best.without_wells()
+        results, alone = self._results, self._best.without_wells()
         known = best_without_drilling(results)
         comparable = results.npv_alone and not self._constrained
-        if known and (known.plan.actions == rival.actions or not comparable):
+        if known and (known.plan.actions == alone.actions or not comparable):
             return known
-        best, own = (self._write(plan, self._all) for plan in (self._best, rival))
-        self._reruns.simulate("simulating the plan without its wells", [*best, *own])
-        change = self._npvs(own, self._all) - self._npvs(best, self._all)
-        plans = [known, NoDrill(rival, results.npvs(results.best) + change)]
-        return max(
-            filter(None, plans), key=lambda one: results.worth(one.plan, one.npvs)
-        )
+        stage = "simulating the plan without its wells"
+        best, own = self._reruns.as_searched(stage, [self._best, alone], self._all)
+        npvs = results.npvs(results.best) + self._npvs(own) - self._npvs(best)
+        plans = filter(None, [known, NoDrill(alone, npvs)])
+        return max(plans, key=lambda one: results.worth(one.plan, one.npvs))
 
     def extras(self, simplify_within: float, gain: float) -> Extras:
-        contributions, actions = self._contributions(), self._worth_of_actions()
+        """Return the worth of each well and action, a simpler plan and alternatives.
+
+        The simpler plan may cost the share `simplify_within` of the plan's `gain`.
+        """
+        contributions, actions = self._worth_of_parts()
         outcome = Simplification(None, "A plan that does not pay is not simplified.")
         others: list[Variant] = []
         if gain > 0:
@@ -70,121 +80,88 @@ class Comparisons:
             actions=actions,
         )
 
-    def _write(self, plan: Plan, rows: Sequence[int]) -> list[Rerun]:
-        numbers = (self._results.realizations[row] for row in rows)
-        return [self._reruns.write(plan, number) for number in numbers]
+    def _npvs(self, runs: Volumes) -> Array:
+        return np.array([self._reruns.value(n, runs[n]).npv for n in sorted(runs)])
 
-    def _npvs(self, reruns: Sequence[Rerun], rows: Sequence[int]) -> Array:
-        pairs = zip(reruns, rows, strict=True)
-        return np.array(
-            [self._reruns.value(r, None, self._bases[n]).npv for r, n in pairs]
-        )
+    def _oil(self, runs: Volumes, well: str | None = None) -> float:
+        """Return the mean oil of the field, or of a well; 0 where it is not drilled."""
+        totals = []
+        for _, one in sorted(runs.items()):
+            vectors, key = one.run.vectors, f"WOPT:{well.upper()}" if well else "FOPT"
+            if well in one.plan["drilled_km"]:
+                vectors = vectors | one.wells.vectors
+            totals.append(vectors.get(key, [0.0])[-1])
+        return self._results.mean(totals)
 
-    def _worth_of_actions(self) -> list[ActionWorth]:
-        actions, best = self._best.actions, self._write(self._best, self._all)
-        fewer = [self._write(self._best.without(one), self._all) for one in actions]
-        self._reruns.simulate(
-            "simulating the plan without each of its actions",
-            [*best, *(rerun for own in fewer for rerun in own)],
-        )
-        npvs = self._npvs(best, self._all)
-        return [
+    def _worth_of_parts(self) -> tuple[list[Contribution], list[ActionWorth]]:
+        """Return what each well and each action adds, from a run without it."""
+        wells, actions = self._best.drilled, self._best.actions
+        plans = [self._best.with_well(replace(well, wanted=False)) for well in wells]
+        plans += [self._best.without(action) for action in actions]
+        stage = "simulating the plan without each of its wells and actions"
+        best, *fewer = self._reruns.as_searched(stage, [self._best, *plans], self._all)
+
+        def npv_over(other: Volumes) -> float:
+            return self._results.mean(self._npvs(best) - self._npvs(other))
+
+        def old_wells_oil(runs: Volumes) -> float:
+            return self._oil(runs) - sum(self._oil(runs, well.name) for well in wells)
+
+        contributions = [
+            Contribution(
+                well=well.name,
+                npv=npv_over(without),
+                own_oil=self._oil(best, well.name),
+                field_oil=self._oil(best) - self._oil(without),
+                taken_oil=old_wells_oil(without) - old_wells_oil(best),
+            )
+            for well, without in zip(wells, fewer[: len(wells)], strict=True)
+        ]
+        return contributions, [
             ActionWorth(
                 label=action.label,
-                npv=self._results.mean(npvs - self._npvs(own, self._all)),
-                field_oil=self._oil(best)[0] - self._oil(own)[0],
+                npv=npv_over(without),
+                field_oil=self._oil(best) - self._oil(without),
             )
-            for action, own in zip(actions, fewer, strict=True)
+            for action, without in zip(actions, fewer[len(wells) :], strict=True)
         ]
 
-    def _contributions(self) -> list[Contribution]:
-        if not self._best.drilled:
-            return []
-        best = self._write(self._best, self._all)
-        fewer = {
-            well.name: self._write(
-                self._best.with_well(replace(well, wanted=False)), self._all
-            )
-            for well in self._best.drilled
-        }
-        everything = [*best, *(rerun for own in fewer.values() for rerun in own)]
-        self._reruns.simulate(
-            "simulating the plan without each of its wells", everything
-        )
-        mean, found = self._results.mean, []
-        for name, own in fewer.items():
-            (field, new, wells), (field_less, new_less, _) = map(self._oil, (best, own))
-            found.append(
-                Contribution(
-                    well=name,
-                    npv=mean(self._npvs(best, self._all) - self._npvs(own, self._all)),
-                    own_oil=wells.get(name, 0.0),
-                    field_oil=field - field_less,
-                    taken_oil=(field_less - new_less) - (field - new),
-                )
-            )
-        return found
-
-    def _oil(self, reruns: Sequence[Rerun]) -> tuple[float, float, dict[str, float]]:
-        """Give the mean oil of the field, of all new wells, and of each new well."""
-        profiles = [self._reruns.profile(rerun) for rerun in reruns]
-        field = self._results.mean([one.run.vectors["FOPT"][-1] for one in profiles])
-        wells = {}
-        for well in reruns[0].plan.wells:
-            key, none = f"WOPT:{well.name.upper()}", [0.0]
-            totals = [
-                one.wells.vectors.get(key, one.run.vectors.get(key, none))
-                for one in profiles
-            ]
-            wells[well.name] = self._results.mean([own[-1] for own in totals])
-        return field, sum(wells.values()), wells
-
     def _changes(
-        self, plans: Sequence[Plan], rows: Sequence[int], stage: str
+        self, stage: str, plans: Sequence[Plan], rows: Sequence[int]
     ) -> list[Array | None]:
-        """Give each plan's NPVs less the best plan's; None for one that fails."""
-        best = self._npvs(self._write(self._best, rows), rows)
-        written = [self._write(plan, rows) for plan in plans]
-        failed = self._reruns.attempt(stage, [one for own in written for one in own])
+        """Return each plan's NPVs less the best plan's; None for one that fails."""
+        plans = [self._best, *plans]
+        best, *others = self._reruns.as_searched(stage, plans, rows, may_fail=True)
         return [
-            None
-            if failed.keys() & {r.kept for r in own}
-            else self._npvs(own, rows) - best
-            for own in written
+            self._npvs(own) - self._npvs(best) if len(own) == len(rows) else None
+            for own in others
         ]
 
     def _losses(self, plans: Sequence[Plan], everywhere: bool) -> list[float]:
-        """Under CVaR a plan loses the more of what the mean and the CVaR lose."""
+        """Return what each plan loses: under CVaR, the more of the mean's and its."""
         results = self._results
         npvs = results.npvs(results.best)
-        places = (
-            np.linspace(0, len(npvs) - 1, 2 * SCREENING + 1)[1::2].round().astype(int)
-        )
-        rows = (
-            self._all if everywhere else sorted(set(np.argsort(npvs)[places].tolist()))
-        )
+        rows = self._all if everywhere else spread_rows(results, SCREENING)
         losses = []
-        for change in self._changes(plans, rows, "simulating simpler plans"):
+        for change in self._changes("simulating simpler plans", plans, rows):
             if change is None:
                 losses.append(math.inf)
                 continue
-            losses.append(-float(np.average(change, weights=results.weights[rows])))
+            loss = -float(np.average(change, weights=results.weights[rows]))
             if everywhere and results.cvar:
-                lost = results.worst(npvs) - results.worst(npvs + change)
-                losses[-1] = max(losses[-1], lost)
+                loss = max(loss, results.worst(npvs) - results.worst(npvs + change))
+            losses.append(loss)
         return losses
 
     def _alternatives(self) -> list[Variant]:
-        """Those that the search tried on a few realizations are first run on all."""
+        """Return close plans elsewhere. Those that lack realizations are completed."""
         results = self._results
-        known, estimated = (
-            list(alternatives.simulated(results)),
-            alternatives.promising(results),
-        )
+        known = list(alternatives.simulated(results))
+        estimated = alternatives.promising(results)
         ranked = sorted([*known, *estimated], key=lambda variant: -variant.change)
         chosen = [] if self._constrained else alternatives.choose(results, ranked)
         new = [variant.plan for variant in chosen if variant in estimated]
-        changes = self._changes(new, self._all, "simulating the alternatives")
+        changes = self._changes("simulating the alternatives", new, self._all)
         for plan, change in zip(new, changes, strict=True):
             if change is not None:
                 known.append(Variant(plan, results.mean(change)))

@@ -6,10 +6,13 @@ import hashlib
 import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import timedelta
+from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
 
+from everest_spsa.plugin.journal.history import Simulation
 from everest_spsa.report.own_files import RECORD, OwnFiles
 from everest_spsa.results.search import Results
 from everest_spsa.results.stored import with_priced_keys
@@ -22,14 +25,14 @@ from forward_models.errors import InputError, SimulationError
 from forward_models.files import case_file
 from forward_models.npv import drilled, profiles
 from forward_models.npv.cash_flow import CashFlow
-from forward_models.npv.profiles import Profile
+from forward_models.npv.profiles import PlanRecord, Profile
 from forward_models.npv.value import Valuation
 from forward_models.npv.volumes import read_volumes
 from forward_models.plan.model import Plan
-from forward_models.plan.record import run_record
+from forward_models.plan.record import plan_record, run_record
 from forward_models.plan.schedule import keywords_by_date
 from forward_models.reservoir.summary import Summary
-from forward_models.simulator.run_info import simulated_by
+from forward_models.simulator.run_info import processes_of, simulated_by
 
 KEPT = "runs"  # the folder in result/ with the volumes of these simulations
 # In a realization's working folder: a case's files, its includes, and the queue's.
@@ -38,20 +41,33 @@ _WORKING_FILE = re.compile(
     r"|include/(\d+_|EARLIER\.)[\w.]*"
     r"|.*infill-[0-9a-f]{8}\.[\w.-]+|\.(slurm|lsf)_submit_\w+\.sh|lsf_info\.json"
 )
+_TOLD_BY_SIMULATOR = ("simulator", "processes", "warnings")  # in a kept run's record
 CLOCK_ERROR = timedelta(minutes=15)  # of a summary's single-precision time
 
 
-@dataclass(frozen=True)
-class Rerun:
-    """One plan's deck on one realization."""
+Volumes = dict[int, Profile]
+"""A plan's simulations, by row: the position in `Results.realizations`."""
+
+
+class Rerun(NamedTuple):
+    """One plan's deck on one realization, and the file that keeps its volumes."""
 
     run: Run
-    plan: Plan
+    record: PlanRecord
+    wells: list[str]  # those that the plan may change, old and new
     written: unbroken.Written
-    kept: Path  # its volumes, which outlive the run
+    kept: Path
 
 
 class Reruns:
+    """Simulates only what neither an earlier `verify` nor the search has kept.
+
+    Attributes:
+        bases: The base cases on the user's deck, from `begin`. Every run is valued
+            over their report steps.
+        decks: What each of those was written from.
+    """
+
     def __init__(
         self,
         results: Results,
@@ -69,21 +85,86 @@ class Reruns:
             )
         self.results, self._folder, self._prices = results, folder, prices
         self._daily = npv.discounting == "daily"
-        self.runs = study_runs(config, queue, say)
+        self.runs, self.say = study_runs(config, queue, say), say
         self.result, self._work = OwnFiles(results.folder, say), OwnFiles(folder, say)
-        self._profiles: dict[Path, Profile] = {}
+        self.rows = list(range(len(results.realizations)))
+        self.bases: Volumes = {}
+        self.decks: list[unbroken.Written] = []
         self._digests: dict[tuple[Path, int], str] = {}
+
+    def begin(self, plan: Plan) -> Volumes:
+        """Simulate the base case and a plan on the user's deck; return the plan's."""
+        bases, runs = (
+            {row: self.write(one, row, own_deck=True) for row in self.rows}
+            for one in (base_of(plan), plan)
+        )
+        self.decks = [rerun.written for rerun in bases.values()]
+        notes = dict.fromkeys(deck.note for deck in self.decks if deck.note)
+        for note in list(notes)[:3]:
+            self.say(note)
+        stage = f"simulating {self.deck_name} with and without the plan"
+        self.bases, volumes = self._simulate(stage, [bases, runs])
+        return volumes
+
+    @property
+    def deck_name(self) -> str:
+        if any(deck.note for deck in self.decks):
+            return "the study's copy of the deck"
+        return self.decks[0].files[0].name
+
+    def on_own_deck(
+        self, stage: str, plans: Sequence[Plan], rows: Sequence[int], short: bool
+    ) -> list[Volumes]:
+        """Return the plans' volumes on the user's deck, with `short` steps or not."""
+        written = [{n: self.write(one, n, True, short) for n in rows} for one in plans]
+        return self._simulate(stage, written)
+
+    def as_searched(
+        self,
+        stage: str,
+        plans: Sequence[Plan],
+        rows: Sequence[int],
+        may_fail: bool = False,
+    ) -> list[Volumes]:
+        """Return the plans' volumes on the search's deck.
+
+        With `may_fail`, a simulation that fails is left out, and raises no error.
+        """
+        known = [
+            {row: found for row in rows if (found := self._from_search(plan, row))}
+            for plan in plans
+        ]
+        written = [
+            {row: self.write(plan, row) for row in rows if row not in own}
+            for plan, own in zip(plans, known, strict=True)
+        ]
+        simulated = self._simulate(stage, written, may_fail)
+        return [old | new for old, new in zip(known, simulated, strict=True)]
+
+    def value(self, row: int, run: Profile, base: Profile | None = None) -> CashFlow:
+        """Return a run's cash flow, over that of `base` if given, as the step does."""
+        steps = self.bases[row].run
+        valuation = Valuation.of_run(self._prices, steps, self._daily)
+
+        def volumes(profile: Profile) -> Summary:
+            return replace(with_priced_keys(profile, valuation), reports=steps.reports)
+
+        wells = drilled.from_record(run.plan, first_day(self.results.study))
+        return valuation.cash_flow(volumes(run), volumes(base) if base else None, wells)
 
     def write(
         self,
         plan: Plan,
-        realization: int,
+        row: int,
         own_deck: bool = False,
         short_steps: bool = False,
         case: Path | None = None,
     ) -> Rerun:
-        """Write a plan into the user's `own_deck`, or the one that the search ran."""
-        results = self.results
+        """Write a plan into the user's `own_deck`, or the one that the search ran.
+
+        The deck goes to the working folder, unless `case` names another place.
+        """
+        results, realization = self.results, self.results.realizations[row]
         plan, day = results.laid(plan, realization), first_day(results.study)
         keywords = keywords_by_date(replace(plan, wells=plan.drilled), day)
         model = results.model_folder(realization) if own_deck else None
@@ -108,46 +189,9 @@ class Reruns:
             self._work.record(case_file(case, "DATA"))
         run = Run(case, ", ".join(label), str(list(map(self._digest, written.files))))
         kept = results.folder / KEPT / f"{realization}-{self.runs.key(run)[:24]}.npz"
-        return Rerun(run, plan, written, kept)
-
-    def simulate(self, stage: str, reruns: Sequence[Rerun]) -> None:
-        """Simulate what has not been kept, and raise the first failure."""
-        for error in self.attempt(stage, reruns).values():
-            raise error
-
-    def attempt(
-        self, stage: str, reruns: Sequence[Rerun]
-    ) -> dict[Path, SimulationError]:
-        """Do the same, but give the failures, by `Rerun.kept`."""
-        due = {one.kept: one for one in reruns if not self._is_kept(one)}.values()
-        outcomes = self.runs.simulate(stage, [one.run for one in due])
-        failed = {}
-        for one, outcome in zip(due, outcomes, strict=True):
-            if outcome.error:
-                failed[one.kept] = SimulationError(f"{one.run.label}: {outcome.error}")
-            else:
-                self._keep(one)
-        return failed
-
-    def profile(self, rerun: Rerun) -> Profile:
-        """Give a run. Its `plan` also has the `simulator` and its `warnings`."""
-        return self._profiles[rerun.kept]
-
-    def value(self, rerun: Rerun, base: Rerun | None, steps_of: Rerun) -> CashFlow:
-        """Value a plan as the step does, over the report steps of another run."""
-        steps = self.profile(steps_of).run
-        valuation = Valuation.of_run(self._prices, steps, self._daily)
-
-        def volumes(one: Rerun) -> Summary:
-            run = with_priced_keys(self.profile(one), valuation)
-            return replace(run, reports=steps.reports)
-
-        wells = drilled.from_record(
-            run_record(rerun.plan), first_day(self.results.study)
-        )
-        return valuation.cash_flow(
-            volumes(rerun), volumes(base) if base else None, wells
-        )
+        wells = [well.name for well in (*plan.drilled, *plan.spec.existing)]
+        wells += [action.well for action in plan.actions]
+        return Rerun(run, run_record(plan), wells, written, kept)
 
     def clear_away(self) -> None:
         """Delete the simulations' working files, and leave any others."""
@@ -169,36 +213,89 @@ class Reruns:
             self._digests[key] = digest([path])
         return self._digests[key]
 
-    def _is_kept(self, rerun: Rerun) -> bool:
-        # What is damaged, or lacks a key that is priced now, is simulated again.
-        with suppress(InputError):
-            if rerun.kept not in self._profiles and (
-                found := profiles.load(rerun.kept)
-            ):
-                valuation = Valuation.of_run(self._prices, found.run, self._daily)
-                with_priced_keys(found, valuation)
-                if found.wells and _is_whole(found.run, rerun):
-                    self._profiles[rerun.kept] = found
-        return rerun.kept in self._profiles
+    def _simulate(
+        self, stage: str, plans: Sequence[dict[int, Rerun]], may_fail: bool = False
+    ) -> list[Volumes]:
+        """Return the volumes of written decks, and simulate those that are not kept."""
+        distinct = {one.kept: one for plan in plans for one in plan.values()}
+        due = [rerun for rerun in distinct.values() if not self._load(rerun)]
+        outcomes = self.runs.simulate(stage, [rerun.run for rerun in due])
+        failures = []
+        for rerun, outcome in zip(due, outcomes, strict=True):
+            if outcome.error:
+                failures.append(f"{rerun.run.label}: {outcome.error}")
+            else:
+                self._keep(rerun)
+        if failures and not may_fail:
+            raise SimulationError(failures[0])
+        return [
+            {row: found for row, rerun in plan.items() if (found := self._load(rerun))}
+            for plan in plans
+        ]
 
     def _keep(self, rerun: Rerun) -> None:
-        case, keys = rerun.run.case, self._prices.keys
-        new = [well.name for well in rerun.plan.wells]
-        names = [well.name for well in rerun.plan.drilled]
-        old = [entry.name for entry in rerun.plan.spec.existing]
-        old += [action.well for action in rerun.plan.actions]
-        record = run_record(rerun.plan) | {
+        case, keys, record = rerun.run.case, self._prices.keys, rerun.record
+        new = [well["name"] for well in record["wells"]]
+        run = read_volumes(case, keys, new, record["drilled_km"])
+        told = {
             "simulator": simulated_by(case) or self.runs.simulator,
-            "warnings": complaints(case, [*names, *old]),
+            "processes": processes_of(case),
+            "warnings": complaints(case, rerun.wells),
         }
-        run = read_volumes(case, keys, new, names)
         self.result.make_way(rerun.kept)
-        profiles.save(rerun.kept, record, 0.0, run, keys)
+        profiles.save(rerun.kept, {**record, **told}, 0.0, run, keys)
         self.result.record(rerun.kept)
-        found = profiles.load(rerun.kept)
-        assert found
-        self._profiles[rerun.kept] = found
+        if not self._load(rerun):
+            raise SimulationError(f"{case}: the summary ends before the deck does.")
+
+    def _load(self, rerun: Rerun) -> Profile | None:
+        """Return the kept volumes, unless they are damaged or lack a priced key."""
+        with suppress(InputError):
+            if found := profiles.load(rerun.kept):
+                run = found.run
+                with_priced_keys(
+                    found, Valuation.of_run(self._prices, run, self._daily)
+                )
+                last_day = run.date(run.days[-1])
+                if found.wells and last_day >= rerun.written.end - CLOCK_ERROR:
+                    told = {key: found.plan.get(key) for key in _TOLD_BY_SIMULATOR}
+                    return replace(found, plan={**rerun.record, **told})
+        return None
+
+    def _from_search(self, plan: Plan, row: int) -> Profile | None:
+        """Return the search's own run of a plan, if ours would be the same."""
+        results, realization = self.results, self.results.realizations[row]
+        model, ours = results.model_folder(realization), self.bases[row].plan
+        if not (model and results.stored and results.bases):
+            return None
+        theirs = (simulated_by(model / "BASE"), processes_of(model / "BASE"))
+        if theirs != (ours["simulator"], ours["processes"]):
+            return None
+        record = run_record(results.laid(plan, realization))
+        if plan.is_base_case:
+            return Profile(record, 0.0, results.bases.runs[row], [])
+        ran = self._searched.get((_decisions(plan), results.history.live[row]))
+        found = ran and results.stored.valued(ran) and results.stored.profile(ran)
+        with suppress(InputError):  # the wells' totals may be damaged
+            if found and found.wells:
+                return replace(found, plan=record)
+        return None
+
+    @cached_property
+    def _searched(self) -> dict[tuple[str, int], Simulation]:
+        """The search's simulations, by their decisions and their realization."""
+        found = {}
+        for controls, state in self.results.history.plans.items():
+            decisions = _decisions(self.results.plan(controls))
+            found |= {(decisions, r): ran for r, ran in state.results.items()}
+        return found
 
 
-def _is_whole(run: Summary, rerun: Rerun) -> bool:
-    return run.date(run.days[-1]) >= rerun.written.end - CLOCK_ERROR
+def base_of(plan: Plan) -> Plan:
+    """Return the plan that changes nothing."""
+    return replace(plan.without_wells(), actions=())
+
+
+def _decisions(plan: Plan) -> str:
+    """Return a text that is the same for plans that differ only in undrilled wells."""
+    return str(profiles.rounded(plan_record(replace(plan, wells=plan.drilled))))

@@ -11,6 +11,7 @@ from benchmarks import decks, examples, harness
 from everest_spsa.cli import main
 from everest_spsa.results.search import Results
 from everest_spsa.study.config import Config
+from everest_spsa.study.simulations import Runner
 from everest_spsa.verify.simplify import Simplifier
 from forward_models.reservoir.summary import read_summary
 from tests.helpers import edit, small_deck, write
@@ -117,6 +118,36 @@ def test_a_right_answer_is_verified_and_leaves_a_deck_that_runs(here, capsys):
 
     edit(here / "A.DATA", "105*0.2", "105*0.21")
     assert "A.DATA has changed since" in report(config)[1]
+
+
+def test_short_steps_run_on_every_realization_only_if_the_verdict_needs_it(
+    here, monkeypatch
+):
+    rocks = ["35*80 35*400 35*60", "35*30 35*900 35*20", "35*99 35*200 35*70"]
+    paths = [
+        write(here / f"R{n}.DATA", DECK.replace(rocks[0], rock))
+        for n, rock in enumerate(rocks)
+    ]
+    config = searched(init(*paths, "--no-restart", years="1"))
+    ran, run_jobs = [], Runner.run
+
+    def counted(runner, jobs, *rest):
+        ran.extend(job.label for job in jobs)
+        run_jobs(runner, jobs, *rest)
+
+    monkeypatch.setattr(Runner, "run", counted)
+    found, _ = verify(config)
+    (well,), (gain,) = found["extras"]["contributions"], found["totals"]
+    # The well's worth comes from the search's own run and from the base case.
+    assert (len(ran), len(found["short_steps_on"])) == (8, 1)
+    assert well["npv"] == pytest.approx(gain["search"], rel=1e-6)
+
+    # At this cost the well gains no more than a few times the time-step error.
+    error = abs(gain["unbroken"] - gain["short_steps"])
+    cost = 8e5 + gain["unbroken"] - 3 * error
+    edit(config.folder / "prices.yml", "800000", f"{cost:f}")
+    found, _ = verify(config, "--quick")
+    assert (len(ran), found["short_steps_on"]) == (12, [0, 1, 2])
 
 
 def test_an_npv_that_does_not_hold_exits_with_1_and_says_what_to_do(study, capsys):
