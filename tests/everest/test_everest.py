@@ -127,6 +127,8 @@ def test_a_run_with_subsets_ends_the_same_after_sigkill_and_is_verified(tmp_path
     resumed = read_journal(config.journal)[0]
     assert resumed.log[: len(kept)] == kept
     assert resumed.partial
+    ran = [one for batch in resumed.log for one in batch.simulations]
+    assert all(s.volumes.startswith(f"realization-{s.realization}/") for s in ran)
 
     # An unbroken run, under plain ropt, finds every plan that it asks for simulated.
     whole = replayed(config, resumed, tmp_path / "whole.jsonl")

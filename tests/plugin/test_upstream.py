@@ -6,6 +6,7 @@ plugin/upstream.py.
 
 import inspect
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -82,6 +83,32 @@ def test_erts_error_file_is_still_read(tmp_path):
 )
 def test_everests_run_model_still_has(code):
     assert code in source("ert.run_models.everest_run_model")
+
+
+def test_a_steps_arguments_can_still_be_added_to():
+    from ert.config import ForwardModelStep
+
+    assert "fm_steps=self.forward_model_steps" in source("ert.run_models.run_model")
+    steps = [
+        ForwardModelStep(name=name, executable="true", arglist=["a"])
+        for name in ("infill_flow", "infill_npv")
+    ]
+    everest = upstream.Everest(SimpleNamespace(forward_model_steps=steps))
+    everest.add_arguments("infill_npv", ["b"])
+    assert [step.arglist for step in steps] == [["a"], ["a", "b"]]
+
+
+def test_how_a_run_ended_can_still_be_read_from_everests_storage(tmp_path):
+    from ert.storage import ExperimentState, ExperimentStatus, open_storage
+
+    assert '"simulation_results"' in source("everest.strings")
+    assert not upstream.has_verdict(tmp_path)
+    with open_storage(tmp_path / "simulation_results", "w") as storage:
+        experiment = storage.create_experiment()
+        storage.create_ensemble(experiment, ensemble_size=1, name="batch_0")
+        for state in ("running", "completed", "stopped", "failed"):
+            experiment.status = ExperimentStatus(status=ExperimentState[state])
+            assert upstream.has_verdict(tmp_path) == (state != "running")
 
 
 def test_the_everest_command_is_read_from_the_command_line(tmp_path, monkeypatch):
