@@ -3,16 +3,20 @@
 import csv
 import io
 import shlex
+import shutil
 
 import pytest
 from ruamel.yaml import YAML
 
+from everest_spsa.check.command import findings
+from everest_spsa.check.settings import config_path
 from everest_spsa.cli import main
 from everest_spsa.init.files import _one_line
 from everest_spsa.report.perforations import as_csv
+from everest_spsa.study.config import Config
 from forward_models.errors import reported
 from forward_models.schema import read_yaml
-from tests.helpers import write
+from tests.helpers import edit, write
 
 
 def test_no_text_in_a_table_is_a_formula_and_numbers_stay_numbers():
@@ -36,6 +40,27 @@ def test_the_command_that_init_prints_can_be_pasted(monkeypatch, capsys):
     main(["init", "A.DATA", "--output", "Ola's #2"])
     words = shlex.split(capsys.readouterr().out.partition("run: ")[2], comments=True)
     assert words == ["everest-spsa", "check", "Ola's #2/config.yml"]
+
+
+@pytest.mark.parametrize("name", ["Case #2", "NPV: low", "Ola's"])
+def test_a_study_finds_its_journal_in_any_folder(pristine_study, tmp_path, name):
+    folder = shutil.copytree(pristine_study, tmp_path / name)
+    assert Config(folder / "config.yml").journal == folder / "journal.jsonl"
+
+
+def test_a_path_that_everest_would_cut_short_is_refused(pristine_study, tmp_path):
+    path = shutil.copytree(pristine_study, tmp_path / "Case #2") / "config.yml"
+    assert not findings(Config(path), [config_path])
+    edit(path, "journal: ", "journal: r{{configpath}}/")
+    assert "Write relative paths" in findings(Config(path), [config_path])[0]
+
+
+def test_a_journal_is_found_wherever_the_output_folder_goes(pristine_study, tmp_path):
+    path = shutil.copytree(pristine_study, tmp_path / "study") / "config.yml"
+    edit(path, "environment:", f"environment:\n  output_folder: {tmp_path}/output")
+    assert Config(path).journal == path.with_name("journal.jsonl")
+    beside_the_output = write(tmp_path / "journal.jsonl", "")
+    assert Config(path).journal == beside_the_output
 
 
 def test_a_name_that_the_terminal_cannot_show_ends_no_command(monkeypatch):

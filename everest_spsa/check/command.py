@@ -37,6 +37,7 @@ CHECKS: tuple[Check, ...] = (
     deck.base_is_current,
     deck.same_simulator,
     settings.run_paths,
+    settings.config_path,
     settings.budget,
     settings.time_limit,
     settings.objective,

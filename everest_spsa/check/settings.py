@@ -31,6 +31,16 @@ def run_paths(study: Study) -> Iterator[str]:
         )
 
 
+def config_path(study: Study) -> Iterator[str]:
+    """Everest fills in `configpath` as plain YAML, where ` #` begins a comment."""
+    config = study.config
+    if " #" in str(config.folder) and b"configpath" in config.path.read_bytes():
+        yield (
+            f"{study.name}: Everest cuts each path with `configpath` short at the "
+            f"` #` in {config.folder}. Write relative paths, or rename the folder."
+        )
+
+
 def time_limit(study: Study) -> Iterator[str]:
     flow = study.config.step("infill_flow")
     of_everest = study.config.data.get("simulator", {}).get("max_runtime")

@@ -29,12 +29,21 @@ class CommonOptions(Model):
         """Give the settings that belong to the algorithm."""
         return self.model_dump(exclude=set(CommonOptions.model_fields))
 
-    def under(self, folder: Path) -> Options:
-        """Give a copy whose relative paths count from `folder`."""
+    def under(self, folder: Path, other: Path | None = None) -> Options:
+        """Return a copy whose relative paths count from `folder`.
+
+        A file that exists only in the `other` folder is taken from there.
+        """
+
+        def found(path: Path) -> Path:
+            if other and (other / path).exists() and not (folder / path).exists():
+                return other / path
+            return folder / path
+
         update = {
-            "journal": self.journal and folder / self.journal,
-            "wells": self.wells and folder / self.wells,
-            "model_files": [folder / path for path in self.model_files],
+            "journal": self.journal and found(self.journal),
+            "wells": self.wells and found(self.wells),
+            "model_files": list(map(found, self.model_files)),
         }
         copy = self.model_copy(update=update)
         assert isinstance(copy, DefaultOptions | PaperOptions)

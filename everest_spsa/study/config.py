@@ -106,10 +106,11 @@ class Config:
         given = self.optimization.get(
             "options", self.optimization.get("backend_options")
         )
-        return self.completed(parse_options(method, given).under(self.output.parent))
+        return self.completed(parse_options(method, given))
 
     def completed(self, options: Options) -> Options:
-        """Return the options with their default journal and wells filled in."""
+        """Return the options with full paths, and their default journal and wells."""
+        options = options.under(self.folder, self.output.parent)
         step, wells = self.step("infill_wells"), options.wells
         if step and not wells:
             path = self.source(step.wells, self.realizations[0])

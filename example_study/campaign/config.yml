@@ -89,14 +89,9 @@ objective_functions:
 
 optimization:
   algorithm: spsa/default
-  min_realizations_success: 0  # a failed simulation rejects its candidate only
   options:
     max_simulations: 160  # raise it and run again to go on
-    wells: r{{configpath}}/wells.yml
-    journal: r{{configpath}}/journal.jsonl
-    model_files:  # the journal is refused if these change
-      - r{{configpath}}/prices.yml
-      - r{{configpath}}/model
+    journal: journal.jsonl
 
 model:
   realizations: [0, 1, 2, 3]
@@ -123,6 +118,4 @@ forward_model:
   - infill_wells --wells study/wells.yml --field model/field.npz
   # Keep the simulator that ran the base case.
   - infill_flow --case CASE --timeout 600 --simulator wheel
-  - >-
-    infill_npv --case CASE --base model/BASE --prices study/prices.yml
-    --profiles study/profiles --realization r{{realization}}
+  - infill_npv --case CASE --base model/BASE --prices study/prices.yml

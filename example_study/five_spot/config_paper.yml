@@ -30,15 +30,8 @@ objective_functions:
 optimization:
   algorithm: spsa/paper
   max_function_evaluations: 669
-  min_realizations_success: 0  # a failed simulation rejects its candidate only
   options:
-    iterate: rounded
-    probe_distance: nominal
-    wells: r{{configpath}}/wells.yml
-    journal: r{{configpath}}/journal_paper.jsonl  # run again to resume
-    model_files:
-      - r{{configpath}}/prices.yml
-      - r{{configpath}}/model
+    journal: journal_paper.jsonl  # run again to resume
 
 model:
   realizations: [0]
@@ -61,4 +54,4 @@ forward_model:
   - >-
     infill_flow --case CASE --timeout 600 --
     --tolerance-cnv=0.5 --tolerance-mb=1e-4 --full-time-step-initially=1
-  - infill_npv --case CASE --prices study/prices.yml --profiles study/profiles
+  - infill_npv --case CASE --prices study/prices.yml

@@ -30,14 +30,9 @@ objective_functions:
 optimization:
   algorithm: spsa/default
   max_function_evaluations: 67
-  min_realizations_success: 0  # a failed simulation rejects its candidate only
   options:
     batch_size: 2
-    wells: r{{configpath}}/wells.yml
-    journal: r{{configpath}}/journal.jsonl  # run again to resume
-    model_files:
-      - r{{configpath}}/prices.yml
-      - r{{configpath}}/model
+    journal: journal.jsonl  # run again to resume
 
 model:
   realizations: [0]
@@ -56,4 +51,4 @@ install_data:
 forward_model:
   - infill_wells --wells study/wells.yml
   - infill_flow --case CASE --timeout 600
-  - infill_npv --case CASE --prices study/prices.yml --profiles study/profiles
+  - infill_npv --case CASE --prices study/prices.yml

@@ -45,15 +45,9 @@ objective_functions:
 optimization:
   algorithm: spsa/default
   max_function_evaluations: 400  # raise it and run again to go on
-  min_realizations_success: 0  # a failed simulation rejects its candidate only
   options:
     batch_size: 2  # plans at a time; raise it with max_running
-    initial_design: 4  # the first plans are spread over the good places
-    wells: r{{configpath}}/wells.yml
-    journal: r{{configpath}}/journal.jsonl
-    model_files:  # the journal is refused if these change
-      - r{{configpath}}/prices.yml
-      - r{{configpath}}/model
+    journal: journal.jsonl
 
 model:
   realizations: [0]
@@ -80,6 +74,4 @@ forward_model:
   - infill_wells --wells study/wells.yml --field model/field.npz
   # Keep the simulator that ran the base case.
   - infill_flow --case CASE --timeout 17400 --simulator wheel
-  - >-
-    infill_npv --case CASE --base model/BASE --prices study/prices.yml
-    --profiles study/profiles --realization r{{realization}}
+  - infill_npv --case CASE --base model/BASE --prices study/prices.yml

@@ -28,15 +28,10 @@ objective_functions:
 
 optimization:
   algorithm: spsa/default
-  min_realizations_success: 0  # a failed simulation rejects its candidate only
   cvar: {percentile: 0.3}
   options:
     max_simulations: 170  # raise it and run again to go on
-    wells: r{{configpath}}/wells.yml
-    journal: r{{configpath}}/journal_cvar.jsonl
-    model_files:  # the journal is refused if these change
-      - r{{configpath}}/prices.yml
-      - r{{configpath}}/model
+    journal: journal_cvar.jsonl
 
 model:
   realizations: [0, 1, 2, 3, 4, 5, 6, 7, 8, 9]
@@ -64,6 +59,4 @@ forward_model:
   - infill_wells --wells study/wells.yml --field model/field.npz
   # Keep the simulator that ran the base case.
   - infill_flow --case CASE --timeout 600 --simulator wheel
-  - >-
-    infill_npv --case CASE --base model/BASE --prices study/prices.yml
-    --profiles study/profiles --realization r{{realization}}
+  - infill_npv --case CASE --base model/BASE --prices study/prices.yml

@@ -23,7 +23,8 @@ def run(config, function, budget=8, **parts):
     def values(x, realization=0):
         return function(dict(zip(config.start, x.tolist(), strict=True)), realization)
 
-    start, options = list(config.start.values()), config.optimization["options"]
+    start = list(config.start.values())
+    options = config.optimization["options"] | {"journal": config.journal}
     settings = harness.ropt_config(config, 1) | parts
     optimize(values, start=start, budget=budget, options=options, **settings)
 

@@ -138,8 +138,6 @@ class Ropt(ABC):
 
     def _describe(self, config: Any, start: Array) -> Setup:
         context = self._context
-        folder = context.optimizer.output_dir
-        under_everest = folder and folder.name == "optimization_output"
         return Setup(
             domain=self._domain(start),
             ranking=self._ranking(),
@@ -150,7 +148,6 @@ class Ropt(ABC):
                 config.max_iterations,
                 config.parallel,
             ),
-            output=folder.parent if under_everest else None,
         )
 
     def _ranking(self) -> Ranking:

@@ -34,8 +34,7 @@ def optimize(connect: Callable[[], Ropt], options: Options) -> None:
     everest = Everest.on_the_stack()
     try:
         ropt = connect()
-        output = ropt.setup.output
-        options = options.under(output.parent if output else Path.cwd())
+        options = options if everest else options.under(Path.cwd())
         config = Config(everest.config_file) if everest else _config_of(options.journal)
         options = config.completed(options) if config else options
         with locked(options.journal) if options.journal else nullcontext():

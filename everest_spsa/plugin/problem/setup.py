@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
@@ -40,13 +39,9 @@ class Limits:
 
 @dataclass(frozen=True)
 class Setup:
-    """An optimization, without the options of our own.
-
-    `output` is Everest's output folder, if Everest is what runs us.
-    """
+    """An optimization, without the options of our own."""
 
     domain: Domain
     ranking: Ranking
     seed: list[int]
     limits: Limits
-    output: Path | None
