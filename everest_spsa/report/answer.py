@@ -117,6 +117,10 @@ class Answer:
         """What else the reader should know. None of it qualifies the verdict."""
         results, found = self.results, self.verified
         notes = [*results.notes, wording.idle(self.idle_actions, results.field)]
+        if dead := results.dead_wells(results.best):
+            notes.append(
+                f"{', '.join(dead)} never flows. Check its pressure limit in wells.yml."
+            )
         if prices := results.prices:
             plans = [
                 results.best_plan,
@@ -168,7 +172,8 @@ class Answer:
     def drills(self) -> bool:
         """Tell whether the best plan has new wells, and they pay."""
         pays = all(gain is None or gain > 0 for gain in (self.gain, self.drilling_gain))
-        return pays and bool(self.results.best_plan.drilled)
+        flows = not self.results.dead_wells(self.results.best)
+        return pays and flows and bool(self.results.best_plan.drilled)
 
     @property
     def worth_of_actions(self) -> list[tuple[Action, ActionWorth]]:

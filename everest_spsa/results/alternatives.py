@@ -34,7 +34,8 @@ def simulated(results: Results) -> Iterator[Variant]:
     """Give the feasible plans that ran on every realization, the best first."""
     best = results.npv(results.best)
     for evaluation in sorted(results.history.evaluations, key=lambda e: e.score):
-        if not (evaluation.score.failed or evaluation.violation > 0):
+        feasible = not (evaluation.score.failed or evaluation.violation > 0)
+        if feasible and not results.dead_wells(evaluation):
             change = results.npv(evaluation) - best
             yield Variant(results.plan(evaluation.controls), change)
 

@@ -21,10 +21,12 @@ from everest_spsa.study.files import Study
 from forward_models.errors import InputError
 from forward_models.files import case_file
 from forward_models.npv.cash_flow import CashFlow
+from forward_models.npv.profiles import Profile
+from forward_models.npv.volumes import WELL_TOTALS
 from forward_models.plan.completion import complete
 from forward_models.plan.decode import control_name
 from forward_models.plan.existing.model import Action
-from forward_models.plan.model import Plan
+from forward_models.plan.model import Plan, Well
 from forward_models.plan.spec import WellsFile
 from forward_models.reservoir.summary import Summary
 
@@ -78,16 +80,28 @@ class Results:
             )
 
     def leader(self, drilling: bool = True) -> Evaluation | None:
-        """Give the best feasible plan, or the best of those with no `drilling`."""
+        """Return the best feasible plan with no dead well, or with no `drilling`."""
         found, most = None, -np.inf
         for one in sorted(self.history.evaluations, key=lambda one: one.score):
             if one.objective is None or one.violation > 0 or one.objective <= most:
                 break
             plan = self.plan(one.controls)
             worth = one.objective - self._hurdle(plan)
-            if worth > most and (drilling or not plan.drilled):
+            wanted = drilling or not plan.drilled
+            if worth > most and wanted and not self.dead_wells(one):
                 found, most = one, worth
         return found
+
+    def dead_wells(self, evaluation: Evaluation) -> list[str]:
+        """Return the plan's new wells that flow in no realization.
+
+        Such a well can seem to gain, since its failure shortens the time steps.
+        """
+        dead = list(self.plan(evaluation.controls).drilled)
+        for simulation in self.simulations(evaluation).values():
+            profile = dead and self.stored and self.stored.profile(simulation)
+            dead = [well for well in dead if profile and _never_flows(well, profile)]
+        return [well.name for well in dead]
 
     def worth(self, plan: Plan, npvs: Array) -> float:
         """Give what the search ranks a plan by, if NPV is its only objective."""
@@ -226,6 +240,15 @@ class Results:
         deck = self.deck(realization)
         made = deck and deck.with_name(provenance.NAME).exists()
         return deck.parent if deck and made else None
+
+
+def _never_flows(well: Well, profile: Profile) -> bool:
+    """Tell whether a run's totals show that the well neither produces nor injects."""
+    keys = {keyword: f"{keyword}:{well.name.upper()}" for keyword in WELL_TOTALS}
+    vectors = profile.run.vectors | profile.wells.vectors
+    totals = {kind: vectors[key][-1] for kind, key in keys.items() if key in vectors}
+    needed = {"WOPT", "WWPT"} if well.type == "producer" else {"WWIT", "WGIT"}
+    return needed <= totals.keys() and not any(totals.values())
 
 
 def _npv_column(config: Config, objectives: list[str]) -> int:

@@ -5,23 +5,28 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from datetime import date
+from itertools import takewhile
 from typing import Literal, NamedTuple
 
 from everest_spsa.results.alternatives import Variant
 from everest_spsa.results.search import Results
 from forward_models.errors import InputError
 from forward_models.plan.decode import encode
+from forward_models.plan.existing.decide import in_order, require_no_clash
+from forward_models.plan.existing.entries import settings_of
 from forward_models.plan.existing.model import Action
 from forward_models.plan.identity import plan_key
 from forward_models.plan.model import Plan, Well
 from forward_models.plan.rules import DrillingRules
 
 CONFIRMATIONS = 3  # of combined changes, each with one change fewer than the last
+TRICKLE = 0.05  # of a well's usual rate; at no more than this, a shut-in is tried
 DIGITS = 2  # of a rounded rate or pressure
 
 
 Losses = Callable[[Sequence[Plan], bool], list[float]]
-"""Simulates plans, on every realization or on a few, and gives what each loses."""
+"""Simulates plans, on every realization or on a few, and returns what each loses."""
 
 
 class Simplification(NamedTuple):
@@ -30,8 +35,9 @@ class Simplification(NamedTuple):
 
 
 class Simplifier:
-    """A change opens or shuts a partly open layer, rounds a rate or a pressure, or
-    leaves out an action.
+    """Opens or shuts partly open layers, and rounds rates and pressures.
+
+    It also shuts in a well that is left with a trickle, and drops idle actions.
     """
 
     def __init__(self, results: Results, losses: Losses) -> None:
@@ -72,11 +78,18 @@ class Simplifier:
         )
 
     def _options(self, idle: Sequence[str]) -> list[list[Edit]]:
-        """Give, for each decision that matters and is not simple, its simpler forms."""
+        """Return, for each decision that is not simple, its simpler forms."""
+        shut = {edit.subject: edit for edit in shut_ins(self._best)}
         options = [[Edit(label, "leave out")] for label in idle]
-        options += [o for o in round_values(self._best) if o[0].subject not in idle]
-        allowed = (list(filter(self._is_a_choice, changes)) for changes in options)
-        return list(filter(None, allowed))
+        for forms in round_values(self._best):
+            subject, _, place, _ = forms[0]
+            is_shut = subject in shut and place >= shut[subject].place
+            if subject not in idle and not is_shut:
+                options.append(forms)
+        options = [list(filter(self._is_a_choice, forms)) for forms in options]
+        # A well can be shut whether or not the search had a control for that.
+        options += [[edit] for label, edit in shut.items() if label not in idle]
+        return list(filter(None, options))
 
     def _is_a_choice(self, change: Edit) -> bool:
         """Tell whether the search could have made it, and it changes the simulation."""
@@ -93,6 +106,7 @@ class Simplifier:
         """A simpler plan keeps the rules, and drills the same wells."""
         with suppress(InputError):
             plan = self._results.laid(edited(self._best, changes))
+            require_no_clash(plan.actions)
             same = len(plan.drilled) == len(self._results.best_plan.drilled)
             return same and not (self._rules and self._rules.faults(plan))
         return False
@@ -130,10 +144,11 @@ class Edit(NamedTuple):
     """A round `value` for one number of a new well or an action, or an action less.
 
     `subject` is the well's name or the action's label, and `place` counts in a list.
+    "shut" replaces a rate's periods from that place on by a shut-in.
     """
 
     subject: str
-    what: Literal["wpimult", "rate", "bhp", "factor", "leave out"]
+    what: Literal["wpimult", "rate", "bhp", "factor", "leave out", "shut"]
     place: int = 0
     value: float = 0.0
 
@@ -156,22 +171,46 @@ def round_values(plan: Plan) -> Iterator[list[Edit]]:
             yield from _rounded(Edit(action.label, "rate"), action.injection.rate)
 
 
+def shut_ins(plan: Plan) -> Iterator[Edit]:
+    """Yield a shut-in for each searched rate that ends in a trickle."""
+    settled = {action.label for action in plan.actions if action.fixed}
+    for action in plan.actions:
+        if settled & {action.label, Action(action.well, "shut").label}:
+            continue
+        usual = settings_of(plan.spec, action.well).usual_rate
+        shares = [
+            period.rate / usual if period.rate and usual else period.factor
+            for period in action.periods
+        ]
+        if trickles := list(takewhile(lambda share: share <= TRICKLE, shares[::-1])):
+            yield Edit(action.label, "shut", len(shares) - len(trickles))
+
+
 def _rounded(edit: Edit, value: float | None) -> Iterator[list[Edit]]:
     if value and (whole := float(f"{value:.{DIGITS}g}")) != value:
         yield [edit._replace(value=whole)]
 
 
 def edited(plan: Plan, edits: Sequence[Edit]) -> Plan:
+    """Return the plan with these edits made."""
     wells = {well.name: well for well in plan.wells}
     actions = {action.label: action for action in plan.actions}
-    for edit in edits:
+    # A shut-in comes last, since it takes the place of any later one of its well.
+    for edit in sorted(edits, key=lambda edit: edit.what == "shut"):
         if edit.subject in wells:
             wells[edit.subject] = _of_well(wells[edit.subject], edit)
         elif edit.what == "leave out":
             del actions[edit.subject]
+        elif edit.what == "shut":
+            rate = actions.pop(edit.subject)
+            shut = Action(rate.well, "shut", rate.periods[edit.place].date)
+            actions[shut.label] = shut
+            if earlier := rate.periods[: edit.place]:
+                actions[rate.label] = replace(rate, periods=earlier)
         else:
             actions[edit.subject] = _of_action(actions[edit.subject], edit)
-    return replace(plan, wells=tuple(wells.values()), actions=tuple(actions.values()))
+    by_date = in_order(actions.values(), date.min)
+    return replace(plan, wells=tuple(wells.values()), actions=by_date)
 
 
 def _of_well(well: Well, edit: Edit) -> Well:

@@ -9,7 +9,9 @@ import pytest
 
 from benchmarks import decks, harness
 from everest_spsa.results.search import Results
+from everest_spsa.results.verification import StoredVariant
 from everest_spsa.study.config import Config
+from everest_spsa.verify.simplify import Simplifier
 from tests.helpers import edit, write
 from tests.report.test_report import report, run
 from tests.report.test_verify import DECK, init, searched, verify
@@ -78,6 +80,31 @@ def test_actions_that_lose_leave_the_base_case_as_the_rival(study):
     assert (best["npv"], best["npv_without_drilling"]) == (40e6, 0)
     assert "Leave the field as it is" in page
     assert "of the plans tried drill nothing" not in page
+
+
+@pytest.mark.parametrize(
+    ("factors", "kinds"),
+    [([0.02, 0.04], ["shut"]), ([0.5, 0.02], ["rate", "shut"]), ([0.02, 0.5], None)],
+)
+def test_a_well_that_ends_in_a_trickle_is_shut_in_the_simpler_plan(
+    study, factors, kinds
+):
+    group = (
+        "controls:\n  - {name: existing_rate, min: 0.01, max: 3, "
+        "perturbation_magnitude: 1,"
+        f" variables: [{{name: OLDP, initial_guess: {factors}}}]}}\n"
+    )
+    edit(study / "config.yml", "controls:\n", group)
+    config = Config(study / "config.yml")
+    run(config, lambda *_: 100.0, budget=1)
+    results = Results(config)
+    free = Simplifier(results, lambda plans, _: [0.0] * len(plans))
+    simpler = free.search(0.02, 100).variant
+    assert (simpler and [action.kind for action in simpler.plan.actions]) == kinds
+    if simpler:
+        (rate,) = results.best_plan.actions
+        assert simpler.plan.actions[-1].date == rate.periods[len(kinds) - 1].date
+        assert StoredVariant.of(simpler).variant(results).plan == simpler.plan
 
 
 def cards(page):

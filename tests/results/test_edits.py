@@ -9,6 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from benchmarks import harness
+from everest_spsa.report.answer import Answer
+from everest_spsa.report.write import summary
 from everest_spsa.results.search import Results
 from everest_spsa.study.config import Config
 from forward_models.identity import valuation_identity, wells_identity
@@ -69,7 +71,7 @@ def make(folder, prices=(50, 5, 1000), realizations=(0,)):
     return Config(write(folder / "config.yml", text))
 
 
-def search(config, before=lambda: None, budget=BUDGET):
+def search(config, before=lambda: None, budget=BUDGET, flows=lambda *_: True):
     """Run the real steps and optimizer, and return the plans that were simulated."""
     simulated, npv = [], harness.npv
 
@@ -80,7 +82,9 @@ def search(config, before=lambda: None, budget=BUDGET):
             before()
             simulated.append((i, realization))
             oil, water = map(np.cumsum, volumes(i, realization, bhp))
-            write_summary("CASE", [[day] for day in DAYS], {"FOPT": oil, "FWPT": water})
+            totals = {"FOPT": oil, "FWPT": water}
+            totals |= dict.fromkeys(["WOPT:W1", "WWPT:W1"], oil * flows(i, realization))
+            write_summary("CASE", [[day] for day in DAYS], totals)
 
         patch.setitem(harness.STEPS, "infill_flow", simulator)
         return npv(config, controls, realization)
@@ -188,3 +192,19 @@ def test_the_identities_that_journals_hold_stay_as_they_are(tmp_path):
     }
     prices = load_prices(tmp_path / "prices.yml")
     assert valuation_identity(prices, "steps", False) == "d20c4233af5272c6"
+
+
+def test_a_well_that_flows_in_no_realization_is_not_the_answer(tmp_path):
+    config = make(tmp_path, realizations=(0, 1))
+    search(config, flows=lambda i, realization: i < 15 and realization == 1)
+    results = Results(config)
+    ranked = sorted(results.history.evaluations, key=lambda one: one.score)
+    assert results.dead_wells(ranked[0]) == ["W1"]
+    assert results.best is next(one for one in ranked if one.controls[0] < 15)
+
+
+def test_with_only_dead_wells_the_answer_is_to_drill_nothing(tmp_path):
+    config = make(tmp_path)
+    search(config, budget=2, flows=lambda *_: False)
+    said = summary(Answer(Results(config)))
+    assert "W1 never flows" in said and "Drill nothing" in said
