@@ -40,7 +40,6 @@ nav:
       - benchmarks/campaign.md
       - benchmarks/joint.md
       - benchmarks/rates.md
-      - benchmarks/zones.md
       - benchmarks/opportunity.md
       - benchmarks/decks.md
       - benchmarks/actions.md

@@ -9,7 +9,6 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from typing import Any
-from unittest.mock import patch
 
 import numpy as np
 from scipy.optimize import minimize
@@ -111,11 +110,6 @@ def everest(task: RateCase, seed: int, gradient: dict[str, Any]) -> list[float]:
     return counted.curve()
 
 
-def probes_alone(trial: Trial) -> None:
-    with patch("everest_spsa.search.default.is_smooth", return_value=False):
-        default()(trial)
-
-
 MERGED = {"number_of_perturbations": 1, "merge_realizations": True}
 METHODS: dict[str, Callable[[RateCase, int], list[float]]] = {
     "ours": ours,
@@ -125,7 +119,6 @@ METHODS: dict[str, Callable[[RateCase, int], list[float]]] = {
 }
 SINGLE = {
     "ours": default(),
-    "ours, without the gradient": probes_alone,
     "Everest's gradient": PEERS["gradient"],
     "CMA-ES": PEERS["CMA-ES"],
 }

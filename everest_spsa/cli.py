@@ -105,7 +105,7 @@ def _init_arguments(command: argparse.ArgumentParser) -> None:
     add(
         "--per-layer",
         action="store_true",
-        help="give each layer its own multiplier, so that the search may split zones",
+        help="give each layer its own multiplier, however many layers there are",
     )
 
     add = command.add_argument_group("the existing wells").add_argument

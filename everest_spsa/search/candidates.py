@@ -63,8 +63,6 @@ class Candidates:
         self._seen = set()
         self._taken = space.taken(np.array([best, best if other is None else other]))
         self._new_actions = len(space.actions) if new_actions is None else new_actions
-        idle_from = self._problem.idle_from
-        self._idle = idle_from(best) if idle_from else np.full(best.size, np.nan)
         count = int(np.clip(PROBES_A_VARIABLE * best.size, MIN_PROBES, MAX_PROBES))
         count += PROBES_A_PICK * batch_size
         origin = space.positions(best)
@@ -99,12 +97,9 @@ class Candidates:
     def _feasible(self, drawn: Array, best: Array) -> Array:
         """Turn positions into new feasible points.
 
-        Changes that would have no effect are undone. Some points are repaired, since
-        no random one keeps an equality constraint.
+        Some points are repaired, since no random one keeps an equality constraint.
         """
         points = self._space.points(drawn, best)
-        if (needless := points >= self._idle).any():
-            points = self._problem.reduced(np.where(needless, best, points))
         added = self._space.taken(points) & ~self._taken.any(axis=0)
         points = points[added.sum(axis=1) <= self._new_actions]
         rows = self._rng.permutation(np.flatnonzero(~self._problem.feasible(points)))

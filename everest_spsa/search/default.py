@@ -15,8 +15,6 @@ from everest_spsa.search.candidates import REFININGS, Candidates
 from everest_spsa.search.design import MODEL_TURN, initial_design, on_plateau, spread
 from everest_spsa.search.moves import Moves
 from everest_spsa.search.problem import Array, Problem
-from everest_spsa.search.smooth.climb import is_smooth
-from everest_spsa.search.smooth.steps import GradientSteps
 from everest_spsa.search.space import Space
 from everest_spsa.search.surrogate.model import Surrogate
 
@@ -102,10 +100,6 @@ class DefaultSPSA(Search):
             candidates = Candidates(*parts, with_empty=not drills, with_wells=drills)
             self._tracks.append(_Track(drills, candidates))
         self._space, self._surrogate = space, Surrogate(space)
-        self._gradient = None
-        if is_smooth(space):
-            least = self.settings.min_action_gain
-            self._gradient = GradientSteps(space, self._rng, least)
 
     def _run(self) -> Steps[str]:
         yield from self._evaluate(self.problem.start[None])
@@ -117,8 +111,7 @@ class DefaultSPSA(Search):
         known = _Known(self._space, self)
         while accepted != self.max_iterations:
             track = min(self._tracks, key=lambda track: track.next_turn)
-            if not len(batch := self._gradient_batch(track, known)):
-                batch = self._batch(track, known)
+            batch = self._batch(track, known)
             if not len(batch):
                 self._tracks.remove(track)
                 if self._tracks:
@@ -142,17 +135,6 @@ class DefaultSPSA(Search):
             if self.settings.max_blocked is None and (why := self._spent(known)):
                 return why
         return f"the limit of {accepted} iterations was reached"
-
-    def _gradient_batch(self, track: _Track, known: _Known) -> Array:
-        """Follow the gradient, if there is one. Where it stalls, probes take turns."""
-        size, x = self.settings.batch_size, known.points[known.best(track.drills)]
-        violations, values = np.array(self.scores).T
-        constrained = violations[np.isfinite(values)].any()
-        stalled = track.blocked * size > x.size and track.blocked % 2
-        if not self._gradient or constrained or stalled or self.scores[0].failed:
-            return np.empty((0, x.size))
-        points = self._gradient.batch(np.array(self.points), values, x, size)
-        return track.candidates.usable(points)
 
     def _batch(self, track: _Track, known: _Known) -> Array:
         """Draw many candidates, and return those that the model expects most of."""

@@ -56,10 +56,8 @@ def spread(
             turns += space.positions(problem.start)[n]
             points[:, n] = problem.lower[n] + turns % 1 * space.span[n]
         elif block.kind == "fractions" and len(columns) > 1:
-            zones = block.together()
-            shut = np.resize(rng.permutation(len(zones)), count)
-            for point, zone in zip(points, shut, strict=True):
-                point[zones[zone]] = problem.lower[zones[zone]]
+            shut = np.resize(rng.permutation(columns), count)
+            points[np.arange(count), shut] = problem.lower[shut]
     for number, blocks in enumerate(families.values()):
         # In another order, or an injector would follow a producer from site to site.
         order = rng.permutation(count) if number else np.arange(count)

@@ -24,7 +24,7 @@ def promise_of(space: Space, site: Block, sites: Array) -> Array:
 def shaped(space: Space, point: Array, rng: np.random.Generator) -> Array:
     """Keep the sites, and set the wells' other variables in turn by the best guess."""
     for well in space.wells:
-        parts = [part for b in well if b.kind in _SHAPING for part in b.together()]
+        parts = [[n] for b in well if b.kind in _SHAPING for n in b.indices]
         for site in (block for block in well if block.features):
             for part in parts:
                 levels = (np.arange(LEVELS) + rng.random()) / LEVELS

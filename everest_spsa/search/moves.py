@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -18,7 +17,6 @@ LINE_SEARCH = 0.5 ** np.arange(1, 6)  # the paper's five halvings
 GRADIENT_REACH = 0.01  # of the range, for the central differences on a real variable
 SECOND_MOVE = 0.15  # the share of probes that also drop, convert or reorder a well
 IN_COMMON = 0.2  # the share of probes whose new rate, length or depth all wells take
-SPLIT = 0.4  # of the probes of layers in zones, the share that change part of a zone
 UNDO = 0.25  # the share of probes that undo their own action, and that undo another
 
 
@@ -54,9 +52,6 @@ class Moves:
                 if block.kind in ("switch", "choice"):
                     probes[cells] = self._other(block, probes[cells])
                     continue
-                if len(set(block.zones)) < len(block.zones):
-                    probes[cells] = self._in_zones(block, probes[cells])
-                    continue
                 probes[cells] += self._offsets(block, len(mine))
                 if block.kind == "angle":
                     probes[cells] %= 1
@@ -75,23 +70,6 @@ class Moves:
         if self._space.actions:
             self._undo(origins, probes, owner)
         return probes
-
-    def _in_zones(self, block: Block, shares: Array) -> Array:
-        """Move whole zones, or open a run of one zone's layers alone, or shut it."""
-        rng, zone = self._rng, np.array(block.zones)
-        firsts = tuple(layers[0] for layers in block.together())
-        offsets = self._offsets(replace(block, indices=firsts), len(shares))
-        moved = shares + offsets[:, zone]
-        thick = np.flatnonzero(np.bincount(zone) > 1)
-        for row in np.flatnonzero(rng.random(len(shares)) < SPLIT):
-            layers = np.flatnonzero(zone == rng.choice(thick))
-            first, last = np.sort(rng.choice(layers, 2))
-            moved[row] = shares[row]
-            if rng.integers(2):
-                moved[row, layers] = (first <= layers) & (layers <= last)
-            else:
-                moved[row, first : last + 1] = shares[row, first] < 0.5
-        return np.asarray(moved)
 
     def _in_common(self, origins: Array, probes: Array, owner: Indices) -> None:
         """Give like wells the probed well's new values of its plain variables."""

@@ -48,8 +48,6 @@ class Block:
         activity: For a site with features, takes rows of points and tells how much
             each lets the well do, from the group's own variables alone. It is 1 for
             the well at its usual rate, and near 0 for one that starts last thing.
-        zones: For fractions that are layers, the zone of each, counted from 0. A
-            zone's layers move together, until the search splits it.
     """
 
     indices: tuple[int, ...]
@@ -62,14 +60,6 @@ class Block:
     off: Array | None = None
     features: Callable[[Array], Array] | None = None
     activity: Callable[[Array], Array] | None = None
-    zones: tuple[int, ...] = ()
-
-    def together(self) -> list[list[int]]:
-        """Give the variables of each zone, or else each variable alone."""
-        found: dict[int, list[int]] = {}
-        for index, zone in zip(self.indices, self.zones or self.indices, strict=True):
-            found.setdefault(zone, []).append(index)
-        return list(found.values())
 
 
 class Rules(Protocol):
@@ -90,9 +80,6 @@ class Problem:
     `canonical` takes rows and resets the variables that have no effect in each,
     such as those of a group that is switched off. `fixed_actions` says that
     existing wells are changed in every plan, so that drilling nothing has a value.
-    `idle_from` takes an evaluated point, and gives for each variable the value above
-    which it would have made no difference, such as a limit that was not reached, or
-    else NaN.
     """
 
     lower: Array
@@ -103,7 +90,6 @@ class Problem:
     rules: Rules | None = None
     canonical: Callable[[Array], Array] | None = None
     fixed_actions: bool = False
-    idle_from: Callable[[Array], Array] | None = None
 
     def to_unit(self, points: Array) -> Array:
         """Eq. 15: scale the box to [-1, 1]."""

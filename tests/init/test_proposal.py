@@ -110,13 +110,11 @@ def test_a_plan_with_a_multiplier_for_each_layer_works_beside_zones(tmp_path):
 
 
 @pytest.mark.parametrize("per_layer", [False, True])
-def test_per_layer_gives_the_search_zones_to_split(tmp_path, per_layer):
+def test_per_layer_gives_the_search_a_multiplier_for_each_layer(tmp_path, per_layer):
     field = layered(tmp_path, [100] * 12)
-    proposal, config = written(tmp_path, field, options(per_layer=per_layer))
+    _, config = written(tmp_path, field, options(per_layer=per_layer))
     variables = Variables(live.domain(config), tmp_path / "wells.yml")
-    parts = variables.problem().blocks[1].together()
-    thickness = [last - first + 1 for first, last in proposal.spec.wells[0].zones]
-    assert list(map(len, parts)) == (thickness if per_layer else [1] * 5)
+    assert len(variables.problem().blocks[1].indices) == (12 if per_layer else 5)
     assert ("share of each layer" in config.path.read_text()) == per_layer
 
 

@@ -4,24 +4,19 @@ import shutil
 
 import numpy as np
 import pytest
-import yaml
 
 from benchmarks import harness, live
 from benchmarks.feature_cases import Model, problem_of
 from everest_spsa.plugin.features import maps, wells
 from everest_spsa.plugin.features.end_state import END_FILE, EndState, end_state
 from everest_spsa.plugin.problem.variables import Variables
-from everest_spsa.search.candidates import Candidates
-from everest_spsa.search.moves import Moves
-from everest_spsa.search.space import Space
-from everest_spsa.search.surrogate.model import Surrogate
 from everest_spsa.study.config import Config
 from forward_models.errors import InputError
 from forward_models.plan.decode import build
 from forward_models.plan.spec import load_wells
 from forward_models.reservoir.field import Field
 from forward_models.reservoir.grid import grid_of
-from tests.helpers import EXAMPLES, ROOT, edit, write
+from tests.helpers import EXAMPLES, ROOT, edit
 
 PRODUCTIVITY, OIL = map(wells.FEATURES.index, ("productivity", "oil"))
 
@@ -178,30 +173,3 @@ def test_the_backend_hands_over_the_features_of_the_live_realizations(
     )
     assert history.simulations > 16
     assert [path.parent.name[-1] for path in read] == list("0123")
-
-
-def test_no_candidate_changes_a_rate_that_did_not_bind(study):
-    rate = {"name": "NEWP1", "initial_guess": [5e4]}
-    group = {"name": "infill_production_rate", "min": 1, "max": 1e5}
-    data = yaml.safe_load((study / "config.yml").read_text())
-    data["controls"].append(group | {"variables": [rate]})
-    config = Config(write(study / "config.yml", yaml.safe_dump(data)))
-    problem = Variables(live.domain(config), config.options.wells).problem()
-    assert np.isnan(problem.idle_from(problem.start)).all()  # nothing is stored yet
-
-    def npv(limit):
-        return harness.npv(config, config.start | {f"{group['name']}.NEWP1.1": limit})
-
-    unlimited = npv(5e4)
-    *others, least = problem.idle_from(problem.start)
-    assert np.isnan(others).all()
-    assert npv(least) == pytest.approx(unlimited, rel=0.02)
-    assert npv(least / 2) != pytest.approx(unlimited, rel=0.05)
-    bound = np.append(problem.start[:-1], least / 2)
-    assert np.isnan(problem.idle_from(bound)).all()
-
-    space, rng = Space(problem), np.random.default_rng(0)
-    candidates = Candidates(space, Moves(space, rng), rng, set())
-    rates = candidates.draw(problem.start, 2, Surrogate(space).rate).points[:, -1]
-    assert ((rates == 5e4) | (rates < least)).all()
-    assert (rates < least).any()

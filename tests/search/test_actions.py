@@ -11,7 +11,7 @@ from everest_spsa.search.ensemble.data import Ensemble
 from everest_spsa.search.problem import Block, Problem
 from everest_spsa.search.space import Space
 from everest_spsa.search.surrogate.model import Surrogate
-from tests.search.test_smooth import on_ensemble
+from tests.search.test_rates import on_ensemble
 
 GAINS = np.array([5, 3, 0.3, 0.2, -1, -2])  # of six actions; 0.5 is the least to keep
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +11,6 @@ from everest_spsa.plugin.problem.drilling import Drilling
 from everest_spsa.search.problem import Array, Block, Mask
 from forward_models.plan.decode import control_name
 from forward_models.plan.kinds.base import NOISE, Role
-from forward_models.plan.kinds.multiplier import WPIMULT
 
 _ONE_EACH: tuple[Role, ...] = ("switch", "choice", "date", "angle")
 
@@ -49,8 +48,7 @@ def blocks(
         elif own.keys() - {"site", "fractions"}:
             own["plain"] = sorted(own.get("plain", []) + site)
         if layers := tuple(own.get("fractions", ())):
-            zones = _zones(well, [names[n] for n in layers], lowest or {}, drilling)
-            found.append(Block(layers, "fractions", group, zones=zones))
+            found.append(Block(layers, "fractions", group))
         if plain := own.get("plain"):
             found.append(Block(tuple(plain), "plain", group))
         found += [
@@ -78,23 +76,6 @@ def _can_shut(
         if part and part.well == well and part.group.role == "fractions":
             least[part.position] = value
     return all(value < NOISE for value in least.values())
-
-
-def _zones(
-    well: str, free: list[str], every: Collection[str], drilling: Drilling | None
-) -> tuple[int, ...]:
-    """Give the zone of each free multiplier, if a well with zones has one a layer."""
-    specs = drilling.rules.spec.wells if drilling else []
-    spec = next((spec for spec in specs if spec.name == well), None)
-    if spec is None or not spec.zones or spec.has_path:
-        return ()
-    given = sum(name.startswith(f"{WPIMULT.name}.{well}.") for name in every)
-    if max(given, len(spec.wpimult or ())) == len(spec.zones):
-        return ()
-    tops = {k: first for first, last in spec.zones for k in range(first, last + 1)}
-    layers = [part.position for part in map(control_name, free) if part]
-    zones = np.unique([tops.get(k, k) for k in layers], return_inverse=True)[1]
-    return tuple(zones.tolist()) if zones.max() + 1 < len(zones) else ()
 
 
 def _quality(drilling: Drilling | None, choices: Array | None) -> Array | None:

@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 
-from everest_spsa.plugin.features.slack import Slack
 from everest_spsa.plugin.features.wells import with_features
 from everest_spsa.plugin.problem.actions import ActionControls
 from everest_spsa.plugin.problem.blocks import blocks, canonical
@@ -64,14 +63,11 @@ class Variables:
             self._linear = Linear(*domain.linear, self.lower, self.upper, self.integer)
             self.start = self._linear.project(self.start)
         self._drilling: Drilling | None = None
-        self._slack: Slack | None = None
         if wells:
             start, lower, upper = map(
                 self.to_user, (self.start, self.lower, self.upper)
             )
             self._drilling = Drilling(wells, self.names, start, lower, upper, prices)
-            count = len(realizations) if realizations else 1
-            self._slack = Slack(self._drilling, self.names, wells, count)
             rounded = self._drilling.start(self.to_user(self.start))
             self.start = self._to_optimizer(self.start, rounded)
         limits = (self.start, self.lower, self.upper)
@@ -94,14 +90,7 @@ class Variables:
         grouped += tuple(self._actions.blocks(next_group))
         reset = self._reset if self._actions else self._reset_wells
         fixed = self._drilling and self._drilling.acts(self.to_user(self._actions.off))
-        # Under an input constraint, a rate that does not bind still holds others down.
-        has_slack = self._slack and self._slack.rates and not self._linear
-        more = (rules, reset, bool(fixed), self._idle_from if has_slack else None)
-        return Problem(lower, upper, whole, start, grouped, *more)
-
-    def _idle_from(self, point: Array) -> Array:
-        assert self._slack
-        return self.from_user(self._slack(self._in_full(point[None])[0]))[self.free]
+        return Problem(lower, upper, whole, start, grouped, rules, reset, bool(fixed))
 
     def _reset(self, points: Array) -> Array:
         points = self._reset_wells(points) if self._reset_wells else points

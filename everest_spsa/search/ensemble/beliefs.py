@@ -177,7 +177,10 @@ class Beliefs:
                 points, mean, deviation**2, np.empty((len(mean), 0)), penalty, value
             )
 
-        rated = candidates.draw(self.points[leader], size, rate, other=other)
+        def mean(positions: Array) -> Array:
+            return self._moments(positions)[0]
+
+        rated = candidates.draw(self.points[leader], size, rate, mean, other)
         if rated is None:
             return
         surest = np.argsort(rated.mean - rated.penalty * self.process.scales[0])

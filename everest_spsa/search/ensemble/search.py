@@ -13,10 +13,8 @@ from everest_spsa.search.design import MODEL_TURN, initial_design, spread
 from everest_spsa.search.ensemble.batch import Contest
 from everest_spsa.search.ensemble.beliefs import Beliefs, Fits
 from everest_spsa.search.ensemble.data import Ensemble, Observations, Request
-from everest_spsa.search.ensemble.gradient import EnsembleGradient
 from everest_spsa.search.moves import Moves
 from everest_spsa.search.problem import Array, Problem
-from everest_spsa.search.smooth.climb import is_smooth
 from everest_spsa.search.space import Space
 from everest_spsa.search.surrogate.kernel import Kernel
 
@@ -60,14 +58,9 @@ class EnsembleSearch:
         # Where existing wells change, the best plan with no well is an answer too.
         changes = bool(self._space.actions) or problem.fixed_actions
         self._two_answers = changes and self._space.optional and bool(self._space.wells)
-        self._gradient = None
-        if is_smooth(self._space) and not ensemble.lower.size:
-            self._gradient = EnsembleGradient(self._space, ensemble, min_action_gain)
 
     def design_size(self, budget: int) -> int:
         """Give the number of plans that are first spread over the map."""
-        if self._gradient:
-            return 0
         own = min(int(DESIGN_SHARE * budget), DESIGN_A_WELL * len(self._space.wells))
         return max(own, self._least_design)
 
@@ -85,8 +78,6 @@ class EnsembleSearch:
         # Whichever plan leads after this batch must still fit.
         free = room - spare - self._count * (2 if self._two_answers else 1)
         due = free <= 0 or batches == 1 or self._checkpoint(seen, room)
-        if self._gradient and (len(seen.plan) > self._count or not due):
-            return self._climb(self._gradient, seen, room, min(size, free), due, rng)
         count = self.design_size(seen.spent + room)
         if len(seen.points) <= count and (
             first := self._design(count, min(size, free))
@@ -116,32 +107,6 @@ class EnsembleSearch:
                     return race
         # With no rival or no room to race one, complete the plans that could win.
         return self._answers(beliefs, room) or _rest(beliefs, beliefs.challenger(room))
-
-    def _climb(
-        self,
-        gradient: EnsembleGradient,
-        seen: Observations,
-        room: int,
-        size: int,
-        due: bool,
-        rng: np.random.Generator,
-    ) -> list[Request]:
-        """Give the answer's simulations if they are `due`, or else perturbations."""
-        if due and (rest := self._missing(gradient.answer(seen), seen, room)):
-            return rest
-        if size <= 0:
-            return []
-        drawn = gradient.perturbations(seen, size, rng)
-        new = {p.tobytes(): (p, r) for p, r in drawn if self._index(p) is None}
-        return list(new.values()) or self._missing(gradient.answer(seen), seen, room)
-
-    def _missing(self, point: Array, seen: Observations, room: int) -> list[Request]:
-        """Give the simulations that a plan lacks, if they all fit."""
-        if (plan := self._index(point)) in seen.scores:
-            return []
-        done = seen.realization[seen.plan == plan]
-        rest = [(point, r) for r in range(self._count) if r not in done]
-        return rest if len(rest) <= room else []
 
     def _simpler(
         self, beliefs: Beliefs, leader: int, race: list[Request]

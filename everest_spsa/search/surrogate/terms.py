@@ -117,8 +117,6 @@ class _Family:
                 parts.append(
                     ("opening", self._space.opening(positions, block)[:, None])
                 )
-                if block.zones:  # a whole zone weighs as much as if it were one layer
-                    own = own / np.sqrt(np.bincount(block.zones)[list(block.zones)])
             if block.kind != "switch":
                 parts.append((block.kind, own))
         return parts or [("plain", np.zeros((len(positions), 1)))]

@@ -1,22 +1,16 @@
-"""Many real controls are searched with a gradient, on one realization and on many."""
+"""Many real controls, on one realization and on many."""
 
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from benchmarks import harness
-from benchmarks.ensembles import plain_ropt
-from benchmarks.rate_cases import case
 from everest_spsa.plugin.problem.linear import Linear
 from everest_spsa.search.base import Score
 from everest_spsa.search.default import DefaultSettings, DefaultSPSA
 from everest_spsa.search.ensemble.data import Ensemble, Observations
 from everest_spsa.search.ensemble.search import EnsembleSearch
 from everest_spsa.search.problem import Block, Problem
-from everest_spsa.search.smooth.climb import Climb
-from everest_spsa.search.smooth.response import Response
-from everest_spsa.search.space import Space
 
 SIZE = 16
 BOX = Problem(np.zeros(SIZE), np.ones(SIZE), np.zeros(SIZE, bool), np.full(SIZE, 0.5))
@@ -59,33 +53,6 @@ def on_ensemble(problem, loss, ensemble, budget, resumed=False, **settings):
             if index(point) is None:
                 points.append(point)
             rows.append((index(point), r, loss(point, r)))
-
-
-def test_48_rates_on_40_realizations_get_most_of_their_gain_in_400_simulations():
-    task, options = case("flank"), {"max_simulations": 400}
-    backend = {"method": "spsa/default", "parallel": True, "options": options}
-    best = plain_ropt(task.problem(), task.npv, 0, {"backend": backend})
-    # The start has 41.1, and finite differences lead to 54.1.
-    assert task.mean(harness.best_point(best)[0]) > 53
-
-
-def test_the_models_gradient_is_that_of_its_mean():
-    rng, response = np.random.default_rng(0), Response(SIZE, 4)
-    changes, weights = rng.uniform(-0.5, 0.5, (30, SIZE)), np.array([0.3, 0.7])
-    response.learn(changes, rng.normal(size=30), np.arange(30) % 2)
-    here = changes.mean(axis=0)
-    value, gradient = response.mean(here, weights)
-    rises = response.differences(here, here + 1e-6 * np.eye(SIZE), weights)[0]
-    assert value == pytest.approx(response.each(here, 2) @ weights)
-    assert gradient == pytest.approx(rises / 1e-6, abs=1e-3)
-
-
-def test_it_finds_which_controls_belong_to_one_well():
-    box = Problem(np.zeros(24), np.ones(24), np.zeros(24, bool), np.full(24, 0.5))
-    points, climb = np.random.default_rng(0).random((30, 24)), Climb(Space(box), [1])
-    gains = (points - 0.5).reshape(30, 4, 6).sum(axis=2) @ [1, -2, 3, -1]
-    climb.learn(points, gains, np.zeros(30, int))
-    assert climb.response.directions["row"].shape == (24, 4)
 
 
 def test_on_one_realization_it_converges_though_some_simulations_fail():
@@ -134,7 +101,7 @@ def test_a_resumed_search_takes_the_same_path():
 
 
 def test_where_nothing_matters_the_start_stays():
-    best = on_ensemble(BOX, lambda point, r: r, Ensemble(np.ones(5)), 50)[1][0]
+    best = on_ensemble(BOX, lambda point, r: float(r), Ensemble(np.ones(5)), 50)[1][0]
     assert (best == BOX.start).all()
     assert (minimized(BOX, lambda point: 1, 30).best[0] == BOX.start).all()
 

@@ -1,1 +1,0 @@
-"""The gradient search for many smooth controls, such as yearly rates."""
