@@ -189,7 +189,8 @@ class Reruns:
             self._work.record(case_file(case, "DATA"))
         run = Run(case, ", ".join(label), str(list(map(self._digest, written.files))))
         kept = results.folder / KEPT / f"{realization}-{self.runs.key(run)[:24]}.npz"
-        wells = [well.name for well in (*plan.drilled, *plan.spec.existing)]
+        wells = [well.name for well in plan.drilled]
+        wells += [entry.name for entry in plan.spec.existing]
         wells += [action.well for action in plan.actions]
         return Rerun(run, run_record(plan), wells, written, kept)
 
@@ -284,7 +285,7 @@ class Reruns:
     @cached_property
     def _searched(self) -> dict[tuple[str, int], Simulation]:
         """The search's simulations, by their decisions and their realization."""
-        found = {}
+        found: dict[tuple[str, int], Simulation] = {}
         for controls, state in self.results.history.plans.items():
             decisions = _decisions(self.results.plan(controls))
             found |= {(decisions, r): ran for r, ran in state.results.items()}

@@ -160,6 +160,7 @@ def test_an_npv_that_does_not_hold_exits_with_1_and_says_what_to_do(study, capsy
 
 def test_without_a_base_the_gain_is_held_to_its_own_error(study):
     edit(study / "config.yml", " --base model/BASE", "")
+    edit(study / "prices.yml", "economic_limit: true", "economic_limit: false")
     write(study / "prices.yml", (study / "prices.yml").read_text() + COSTS)
     config = searched(Config(study / "config.yml"))
     found, page = verify(config, "--quick")
