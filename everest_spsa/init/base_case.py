@@ -62,7 +62,7 @@ def _write_candidate(one: Realization, start: Start, days: float | None) -> None
     """Write the deck that candidates run, and delete the files that it leaves out."""
     folder = one.model.folder
     one.model.write("forecast", one.forecast.text(None, days))
-    one.write_candidate(folder / "CASE", start.mode)
+    one.write_candidate(folder / "CASE", start.mode, days)
     for path in () if start.mode.restarts else list(folder.glob("HISTORY.*")):
         path.unlink()
     if not start.mode.capillary:

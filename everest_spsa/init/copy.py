@@ -19,6 +19,7 @@ from forward_models.errors import InputError
 from forward_models.limits import MAX_REALIZATIONS, MAX_YEARS
 from forward_models.reservoir.deck import Swap, scan
 from forward_models.reservoir.grid_file import connection_room
+from forward_models.simulator.options import options_line
 from forward_models.simulator.programs import command_for
 
 
@@ -87,7 +88,8 @@ def copy_decks(
         (bench / "model").symlink_to(model.folder)
         meaning = _meaning(model, bench)
         runspec = _well_dimensions(model, meaning, options.room)
-        copies.append(Copied(number, label, model, bench, meaning, runspec, vectors))
+        additions = (runspec, vectors, options_line(options.steady_options))
+        copies.append(Copied(number, label, model, bench, meaning, *additions))
     _require_alike(copies)
     options.say(_drilling_date(copies[0].model, options))
     return copies

@@ -20,7 +20,8 @@ from forward_models.npv.prices import Prices, load_prices
 from forward_models.plan.decode import GROUPS
 from forward_models.reservoir.field import LENGTH_UNIT, VOLUME_UNIT
 
-EVALUATIONS_A_CONTROL = 10
+# The budget for each control. The paper needed 669 evaluations for six.
+EVALUATIONS_A_CONTROL = {"spsa/default": 10, "spsa/paper": 120}
 # A simulation is given up after 20 times the base case's time, in whole ten minutes.
 TIMEOUT_FACTOR, TIMEOUT_UNIT = 20, 600
 MIN_BATCH, MAX_BATCH = 2, 8  # plans at a time; more learn too late
@@ -82,8 +83,7 @@ def _config_text(
     )
     # An action counts as one control, since its date and rate matter only if it is on.
     controls = sum(len(g.controls()) for g in of_new_wells) + len(proposal.actions)
-    default = proposal.options.algorithm == "spsa/default"
-    subsets = default and count > 1
+    subsets = count > 1 and not proposal.options.is_paper
     return _render(
         "config.yml",
         proposal,
@@ -91,9 +91,8 @@ def _config_text(
         simulator=simulator,
         queue=queue,
         queue_system=_queue_system(queue),
-        default=default,
         max_simulations=subsets and simulation_budget(count, controls),
-        max_evaluations=EVALUATIONS_A_CONTROL * controls,
+        max_evaluations=EVALUATIONS_A_CONTROL[proposal.options.algorithm] * controls,
         batch_size=min(max(queue.at_once or MAX_BATCH, MIN_BATCH), MAX_BATCH),
         timeout=TIMEOUT_UNIT
         * max(math.ceil(TIMEOUT_FACTOR * seconds / TIMEOUT_UNIT), 1),

@@ -47,7 +47,9 @@ def simulate_history(
     """Return `runs` with a simulator that takes the decks, and the `copies` it ran."""
     vectors = f"{VECTORS}FPR\n{WELL_RATES}"
     for one in copies:
-        write_deck(one.history, one.model.history_deck(one.runspec, vectors))
+        write_deck(
+            one.history, one.steady + one.model.history_deck(one.runspec, vectors)
+        )
     cases = [Run(c.history, f"{c.label}history", c.model.digest) for c in copies]
     stage = f"simulating the history of {copies[0].model.deck.name}"
     outcomes = runs.simulate(stage, cases)

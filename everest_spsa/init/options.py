@@ -16,10 +16,13 @@ ALGORITHMS = ("spsa/default", "spsa/paper")
 SHAPES = ("vertical", "deviated", "horizontal")
 DECISIONS = ("rate", "date", "type", "count")
 ACTIONS = ("rate", "shut", "layers", "convert")
+# With these, Flow takes the same time steps for nearly every plan. Its own choice of
+# steps scatters the NPV by more than a step of the paper's method gains.
+STEADY_STEPS = "--tolerance-cnv=0.5 --tolerance-mb=1e-4 --full-time-step-initially=1"
 
 
 def flag_word(kind: str) -> str:
-    """Give the word of `--existing` for a kind of action."""
+    """Return the word of `--existing` for a `kind` of action."""
     return "layers" if kind == "shut_layers" else kind
 
 
@@ -98,6 +101,16 @@ class InitOptions:
     @property
     def count(self) -> int:
         return self.producers + self.injectors
+
+    @property
+    def is_paper(self) -> bool:
+        return self.algorithm == "spsa/paper"
+
+    @property
+    def steady_options(self) -> list[str]:
+        """The options that the study's decks give Flow for the paper's method."""
+        is_flow = Path(self.simulator or "flow").name.startswith(("flow", "wheel"))
+        return STEADY_STEPS.split() if is_flow and self.is_paper else []
 
     @property
     def room(self) -> int:

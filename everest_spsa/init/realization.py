@@ -37,6 +37,7 @@ class Copied:
         bench: The folder of its simulations, laid out as a run path is.
         runspec: What its decks gain in RUNSPEC.
         base_vectors: What its base case gains in SUMMARY.
+        steady: The line of its decks that makes the time steps steady, if any.
     """
 
     number: int
@@ -46,6 +47,7 @@ class Copied:
     meaning: Meaning
     runspec: str
     base_vectors: str
+    steady: str
 
     @property
     def history(self) -> Path:
@@ -103,15 +105,16 @@ class Realization(Copied):
         (outcome,) = runs.simulate("simulating the base case", [run])
         return self.base_run(mode, days, dump=False) if outcome.error else run
 
-    def write_candidate(self, case: Path, mode: RestartMode) -> None:
+    def write_candidate(
+        self, case: Path, mode: RestartMode, days: float | None
+    ) -> None:
         """Write the deck that the search runs, which includes the plan's infill.sch."""
-        text = self.model.forecast_deck(self.runspec, VECTORS, _CANDIDATE, mode)
-        write_deck(case, text)
+        write_deck(case, self._deck(mode, days, VECTORS, _CANDIDATE))
 
     def candidate_pieces(self, unread: Sequence[str] = ()) -> list[Piece]:
         """Return a candidate's whole deck, but for infill.sch and `unread` includes."""
         case, left_out = self.bench / "CANDIDATE", ("infill.sch", *unread)
-        self.write_candidate(case, UNBROKEN)
+        self.write_candidate(case, UNBROKEN, None)
         deck = case_file(case, "DATA")
         return list(scan(deck, lambda path: None if path.name in left_out else path))
 
@@ -119,10 +122,16 @@ class Realization(Copied):
         self, name: str, mode: RestartMode, days: float | None, vectors: str, text: str
     ) -> Run:
         case = self.bench / f"{name.split()[0]}-{mode.name}-{days or 0:.0f}".upper()
-        vectors = f"{VECTORS}FPR\n{vectors}"
-        write_deck(case, self.model.forecast_deck(self.runspec, vectors, text, mode))
+        write_deck(case, self._deck(mode, days, f"{VECTORS}FPR\n{vectors}", text))
         steps = f", steps of {days:.3g} days" if days else ""
         return Run(case, f"{self.label}{name}, {mode.name}{steps}", self.model.digest)
+
+    def _deck(
+        self, mode: RestartMode, days: float | None, vectors: str, text: str
+    ) -> str:
+        # Short steps are the yardstick, so they keep the simulator's own tolerances.
+        steady = "" if days == self.forecast.short_step() else self.steady
+        return steady + self.model.forecast_deck(self.runspec, vectors, text, mode)
 
 
 Member = TypeVar("Member", bound=Copied)

@@ -22,6 +22,7 @@ from forward_models.npv.prices import load_prices
 from forward_models.plan.spec import load_wells
 from forward_models.reservoir.field import ExistingWell, Field
 from forward_models.reservoir.summary import read_summary
+from forward_models.simulator.options import deck_options
 from forward_models.simulator.run import simulate
 from tests.helpers import (
     DECKS,
@@ -250,6 +251,17 @@ def test_simulator_options_reach_history_base_case_and_candidates(here, plain_np
         init(deck, "--simulator", "wheel")
     config = init(deck, "--simulator", "wheel", lenient)
     assert start_npv(config) == pytest.approx(plain_npv, rel=0.05)
+
+
+def test_the_papers_method_gets_steady_time_steps(here, plain_npv):
+    deck = write(here / "A.DATA", small_deck())
+    config = init(deck, "--algorithm", "spsa/paper", "--simulator", "wheel")
+    model = config.folder / "model"
+    assert "--full-time-step-initially=1" in deck_options(model / "CASE.DATA")
+    assert "RESTART" in (model / "CASE.DATA").read_text()
+    closed = {name: 0 if "wpimult" in name else v for name, v in config.start.items()}
+    assert harness.npv(config, closed) == 0
+    assert start_npv(config) == pytest.approx(plain_npv, rel=0.1)
 
 
 @needs_flow

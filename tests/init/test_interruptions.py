@@ -43,6 +43,27 @@ def test_an_interrupted_init_repeats_no_simulation(here, monkeypatch):
     assert sorted(path.name for path in here.iterdir()) == ["A.DATA", "study"]
 
 
+def test_init_says_how_many_simulations_it_takes_and_repeats_none(
+    here, monkeypatch, capsys
+):
+    """The steps are cut, and the restart is tested only with the short ones."""
+    cases, real = [], simulations.run_here
+
+    def run(job, tick):
+        cases.append(job.case)
+        return real(job, tick)
+
+    monkeypatch.setattr(simulations, "run_here", run)
+    monkeypatch.setattr("everest_spsa.init.proof.STEP_ERROR_WITHIN", -1)
+    words = ensemble(here, ROCK, ROCK.replace("400", "200"), ROCK.replace("400", "90"))
+    init(*words, "--years", 0.25, "--jobs", 1, years=None, steps=True)
+    printed = capsys.readouterr().out
+    assert "This takes about 18 simulations, 1 at a time" in printed
+    assert "steps are cut to 10 days" in printed
+    assert "Candidates restart" in printed
+    assert len(cases) == len(set(cases)) == 18
+
+
 def test_a_realization_that_cannot_run_is_named_and_can_be_left_out(here):
     words = ensemble(
         here, ROCK, ROCK.replace("105*0.2", "7*0.2"), ROCK.replace("400", "90")

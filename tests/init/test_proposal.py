@@ -136,7 +136,8 @@ def test_the_papers_method_gets_only_options_that_it_has(tmp_path, realizations)
     wanted = options(algorithm="spsa/paper")
     _, config = written(tmp_path, layered(tmp_path), wanted, realizations)
     assert config.options.gradients >= 1
-    assert config.optimization["max_function_evaluations"] == 50
+    assert config.optimization["max_function_evaluations"] >= 5 * 669 / 6
+    assert load_wells(tmp_path / "wells.yml").min_interval == 0
 
 
 def test_plain_yaml_reads_the_names_as_they_are(tmp_path):

@@ -109,7 +109,7 @@ def test_the_usual_budget_is_that_of_init(count):
     names = ["well_i.A", "well_j.A", "existing_shut.P", "existing_shut_date.P"]
     header = {"controls": {name: {"min": 0, "max": 9} for name in names}}
     most = files.simulation_budget(count, 3) if count > 1 else None
-    plans = 3 * files.EVALUATIONS_A_CONTROL
+    plans = 3 * files.EVALUATIONS_A_CONTROL["spsa/default"]
     # On an ensemble, the search may leave less than two whole plans unspent.
     simulations = min(most, plans * count) - 2 * count + 1 if most else plans
 

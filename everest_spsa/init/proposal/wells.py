@@ -104,7 +104,7 @@ def propose(field: Field, facts: Facts, options: InitOptions) -> Proposal:
     content |= {
         "search_area": "oil",
         "min_spacing": spacing,
-        "min_interval": _min_interval(field, cells),
+        "min_interval": 0 if options.is_paper else _min_interval(field, cells),
         "wells": [],
     }
     taken, notes = {}, []
