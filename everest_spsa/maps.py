@@ -21,13 +21,8 @@ from forward_models.plan.model import Plan, Well
 from forward_models.reservoir.field import LENGTH_UNIT, Field
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
-BLUE, ORANGE, GREEN, VERMILION, GREY = (
-    "#0072B2",
-    "#E69F00",
-    "#009E73",
-    "#D55E00",
-    "#707070",
-)
+BLUE, ORANGE, GREEN, VERMILION = "#0072B2", "#E69F00", "#009E73", "#D55E00"
+GREY = "#707070"
 HALO = [withStroke(linewidth=2.5, foreground="white")]
 CROWDED = 30  # with more wells than this, their names are written smaller
 _PALE_BLUES = ListedColormap(colormaps["Blues"](np.linspace(0.02, 0.68, 64)))
@@ -39,14 +34,23 @@ class Label(NamedTuple):
     j: float
 
 
-def draw_map(axes: Axes, field: Field, name: str) -> None:
-    """Draw `oil` or `quality` by cell number, with the existing wells."""
+def blank(height: float) -> Figure:
+    """Return an empty figure of the page's width. `height` is in inches."""
+    return Figure((8, height), layout="constrained")
+
+
+def map_figure(field: Field, name: str) -> tuple[Figure, Axes]:
+    """Return a map of the field's array `name`, oil or quality, with its wells."""
+    nx, ny, _ = field.shape
+    figure = blank(float(np.clip(6.4 * ny / nx + 1.2, 3.5, 6.6)))
+    axes = figure.subplots()
     title = {
         "oil": f"Mobile oil column ({LENGTH_UNIT[field.units]})",
         "quality": "Quality (share of the best)",
     }[name]
     values = np.where(field["drillable"].any(axis=2), field[name], np.nan)
     draw_values(axes, field, values, title, _PALE_BLUES, lowest=0)
+    return figure, axes
 
 
 def draw_values(
@@ -95,22 +99,19 @@ def mark_new(axes: Axes, i: float, j: float, colour: str, role: str) -> None:
     )  # fmt: skip
 
 
-def draw_path(axes: Axes, well: Well, field: Field, colour: str) -> None:
-    """Draw a well's bores in the reservoir; a vertical well has none."""
+def draw_well(axes: Axes, well: Well, field: Field, colour: str, role: str) -> Label:
+    """Draw a new well and its bores, as `role` in the legend, and return its label."""
+    mark_new(axes, *site(well, field), colour, role)
     for bore in well.bores:
-        inside = [
-            s for stretch in bore.stretches for s in (stretch.top, stretch.bottom)
-        ]
-        if inside:
-            depths = np.linspace(min(inside), max(inside), 40)
-            xy = [
-                np.interp(depths, bore.depths, axis)
-                for axis in np.transpose(bore.points)[:2]
-            ]
+        if bore.stretches:
+            depths = np.linspace(bore.stretches[0].top, bore.stretches[-1].bottom, 40)
+            x, y, _ = np.transpose(bore.points)
+            xy = [np.interp(depths, bore.depths, axis) for axis in (x, y)]
             axes.plot(
                 *_cell_numbers(field, np.transpose(xy)).T, color=colour, linewidth=3,
                 zorder=4, path_effects=[withStroke(linewidth=4.5, foreground="black")],
             )  # fmt: skip
+    return Label(well.name, *site(well, field))
 
 
 def _cell_numbers(field: Field, points: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -171,22 +172,14 @@ def legend(figure: Figure) -> None:
     )
 
 
-def map_figure(field: Field) -> tuple[Figure, Axes]:
-    nx, ny, _ = field.shape
-    figure = Figure(
-        (8, float(np.clip(6.4 * ny / nx + 1.2, 3.5, 6.6))), layout="constrained"
-    )
-    return figure, figure.subplots()
-
-
-def site(well: Well, field: Field | None = None) -> tuple[int, int]:
+def site(well: Well, field: Field) -> tuple[int, int]:
     """Give the column in which a drilled well enters the reservoir.
 
-    For a dry fixed path that is the column nearest to its end, which needs `field`.
+    For a dry fixed path that is the column nearest to its end.
     """
     if well.connections:
         return well.connections[0].i, well.connections[0].j
-    if well.i or field is None:
+    if well.i:
         return well.i, well.j
     place = _cell_numbers(field, np.array([well.bores[0].points[-1][:2]]))[0]
     i, j = np.rint(place).clip(1, field.shape[:2]).astype(int).tolist()
@@ -194,12 +187,10 @@ def site(well: Well, field: Field | None = None) -> tuple[int, int]:
 
 
 def quality_picture(field: Field, start: Plan, path: Path) -> None:
-    figure, axes = map_figure(field)
-    draw_map(axes, field, "quality")
-    for well in start.drilled:
-        mark_new(axes, *site(well), VERMILION, "Start of a new well")
-        draw_path(axes, well, field, VERMILION)
+    figure, axes = map_figure(field, "quality")
+    role = "Start of a new well"
+    labels = [draw_well(axes, well, field, VERMILION, role) for well in start.drilled]
     axes.set_title("Remaining mobile oil and permeability-thickness")
     legend(figure)
-    name_wells(axes, field, [Label(well.name, *site(well)) for well in start.drilled])
+    name_wells(axes, field, labels)
     figure.savefig(path, dpi=110)

@@ -45,9 +45,8 @@ from forward_models.plan.completion import complete_vertical, in_realization
 from forward_models.plan.decode import decode
 from forward_models.plan.model import Plan, Well
 from forward_models.plan.paths.crossing import SHORTEST_METRES, passes
-from forward_models.plan.paths.holes import holes, spans
 from forward_models.plan.paths.structure import structure_of
-from forward_models.plan.paths.trajectory import Track, tracks
+from forward_models.plan.paths.trajectory import Track, holes, spans, tracks
 from forward_models.plan.record import plan_record, run_record
 from forward_models.plan.spec import WellsFile, load_wells
 from forward_models.reservoir.field import Field

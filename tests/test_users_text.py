@@ -12,7 +12,7 @@ from everest_spsa.check.command import findings
 from everest_spsa.check.settings import config_path
 from everest_spsa.cli import main
 from everest_spsa.init.files import _one_line
-from everest_spsa.report.perforations import as_csv
+from everest_spsa.report.exports import as_csv
 from everest_spsa.study.config import Config
 from forward_models.errors import reported
 from forward_models.schema import read_yaml

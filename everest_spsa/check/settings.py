@@ -15,8 +15,8 @@ from everest_spsa.study.identity import OtherStudy
 from everest_spsa.study.queue import configured_queue, machine_cores
 from everest_spsa.study.run_paths import spaces_refused
 from forward_models.errors import InputError
-from forward_models.simulator.launch import is_flow_itself, launch, starts_mpi_itself
 from forward_models.simulator.options import threads_in
+from forward_models.simulator.programs import is_flow_itself, launch, starts_mpi_itself
 from forward_models.simulator.run_info import processes_of
 
 _WRITE_NO_OBJECTIVE = ("infill_wells", *SIMULATOR_STEPS)

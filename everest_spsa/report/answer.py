@@ -16,6 +16,7 @@ from everest_spsa.results.base_case import caveats
 from everest_spsa.results.economics import Economics, economics, over
 from everest_spsa.results.money import Money, significant
 from everest_spsa.results.review.model import StudyModel
+from everest_spsa.results.review.opportunity import Opportunity, opportunity
 from everest_spsa.results.review.outlook import Outlook
 from everest_spsa.results.search import Results
 from everest_spsa.results.verification import ActionWorth
@@ -26,7 +27,7 @@ from forward_models.plan.model import Plan
 SHOWN_ERROR = 0.01  # a smaller share of the break-even price is not worth stating
 
 
-class Option(NamedTuple):
+class NoDrillPlan(NamedTuple):
     """The best plan that drills nothing. `npv` is the search's figure."""
 
     plan: Plan
@@ -109,6 +110,10 @@ class Answer:
         return StudyModel.of(self.results)
 
     @cached_property
+    def opportunity(self) -> Opportunity | None:
+        return opportunity(self.results, self.model) if self.model else None
+
+    @cached_property
     def outlook(self) -> Outlook:
         return Outlook.of(self.results, self.model)
 
@@ -135,18 +140,18 @@ class Answer:
         return list(filter(None, notes))
 
     @cached_property
-    def no_drill(self) -> Option | None:
+    def no_drill(self) -> NoDrillPlan | None:
         """The best plan with no new well, in a study that changes existing wells."""
         results, found = self.results, self.verified
         best = results.npv(results.best)
         if found and found.without_drilling and found.no_drill_gain:
             plan, change = found.without_drilling.variant.variant(results)
-            return Option(plan, best + change, found.no_drill_gain.unbroken)
+            return NoDrillPlan(plan, best + change, found.no_drill_gain.unbroken)
         if not (known := best_without_drilling(results)):
             return None
         npv = results.mean(known.npvs)
         gain = None if self.gain is None else self.gain + npv - best
-        return Option(known.plan, npv, gain)
+        return NoDrillPlan(known.plan, npv, gain)
 
     @property
     def drilling_gain(self) -> float | None:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from everest_spsa.report.answer import Answer
 from everest_spsa.report.own_files import OwnFiles
-from everest_spsa.report.review.watch import watch
+from everest_spsa.report.watch import watch
 from everest_spsa.report.write import summary, write_result
 from everest_spsa.results.search import Results
 from everest_spsa.study.config import Config

@@ -13,10 +13,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from everest_spsa import maps
-from everest_spsa.maps import BLUE, GREEN, GREY, ORANGE, VERMILION
+from everest_spsa.maps import BLUE, GREEN, GREY, ORANGE, VERMILION, blank
 from everest_spsa.report.answer import Answer
 from everest_spsa.results.economics import Economics
 from everest_spsa.results.money import Money
+from everest_spsa.results.review.sensitivity import Swing
 from everest_spsa.results.search import Results
 from everest_spsa.search.problem import Array
 from forward_models.reservoir.field import VOLUME_UNIT
@@ -24,10 +25,6 @@ from forward_models.reservoir.report_steps import moment_of
 from forward_models.reservoir.summary import DAY, Summary
 
 NUMBERED_BARS = 30  # the most realizations whose numbers fit under their bars
-
-
-def blank(height: float) -> Figure:
-    return Figure((8, height), layout="constrained")
 
 
 def date_axis(axes: Axes) -> None:
@@ -113,6 +110,8 @@ def production(answer: Answer, best: Sequence[Summary]) -> Figure:
     results, bases = answer.results, answer.results.bases
     unit = VOLUME_UNIT[results.field.units] if results.field else "volume"
     ends = answer.economics.endings if answer.economics else None
+    never = [date.max] * len(best)
+    plan_ends, base_ends = (ends.plan, ends.base) if ends else (never, never)
     dates = [best[0].date(day) for day in (best[0].days[0], *best[0].reports)]
     if bases:
         dates = [bases.flows[0].start + day * DAY for day in bases.flows[0].case.days]
@@ -121,14 +120,10 @@ def production(answer: Answer, best: Sequence[Summary]) -> Figure:
     phases = (("FOPT", "Oil", GREEN), ("FWPT", "Water", BLUE))
     for axes, (key, name, colour) in zip(figure.subplots(1, 2), phases, strict=True):
         if all(key in run.vectors for run in best):
-            rates = _rates(
-                best, key, dates, ends.plan if ends else None, results.weights
-            )
+            rates = _rates(best, key, dates, plan_ends, results.weights)
             axes.plot(middles, rates, color=colour, linewidth=2, label="With the plan")
         if bases and all(key in run.vectors for run in bases.runs):
-            rates = _rates(
-                bases.runs, key, dates, ends.base if ends else None, results.weights
-            )
+            rates = _rates(bases.runs, key, dates, base_ends, results.weights)
             axes.plot(middles, rates, color=GREY, linestyle="--", label="Base case")
         axes.set(ylabel=f"{name} rate ({unit}/day)")
         if axes.lines:
@@ -142,12 +137,12 @@ def _rates(
     runs: Sequence[Summary],
     key: str,
     dates: Sequence[datetime],
-    last_days: Sequence[date] | None,
+    last_days: Sequence[date],
     weights: Array,
 ) -> Array:
     """Give the ensemble's mean rate between each two dates."""
     totals = []
-    for run, last in zip(runs, last_days or [date.max] * len(runs), strict=True):
+    for run, last in zip(runs, last_days, strict=True):
         days = [run.day(min(moment, moment_of(last))) for moment in dates]
         totals.append(run.at(key, np.array(days)))
     lengths = np.diff([runs[0].day(moment) for moment in dates])
@@ -179,5 +174,25 @@ def realizations(answer: Answer, marks: dict[str, float]) -> Figure:
     axes.set(xlabel="Realizations, from worst to best", xlim=(-0.8, len(order) - 0.2))
     name = "Gain over the base case" if results.increment else "The field's NPV"
     axes.set(ylabel=f"{name}\n({money.unit})")
+    maps.legend(figure)
+    return figure
+
+
+def tornado(swings: Sequence[Swing], gain: float, money: Money) -> Figure:
+    figure = blank(1.1 + 0.5 * len(swings))
+    axes, middle = figure.subplots(), gain / money.scale
+    for side, (colour, label) in enumerate(((ORANGE, "Lowered"), (BLUE, "Raised"))):
+        changes = [swing.gains[side] / money.scale - middle for swing in swings]
+        bars = axes.barh(
+            range(len(swings)), changes, 0.6, left=middle, color=colour, label=label
+        )
+        texts = [f"{s.labels[side]}: {money(s.gains[side])}" for s in swings]
+        axes.bar_label(bars, texts, padding=4, fontsize=9)
+    axes.axvline(middle, color="black", linewidth=1)
+    axes.set_yticks(range(len(swings)), [swing.name for swing in swings])
+    axes.invert_yaxis()
+    axes.use_sticky_edges = False
+    axes.margins(x=0.25)
+    axes.set(xlabel=f"Gain over the base case ({money.unit})")
     maps.legend(figure)
     return figure

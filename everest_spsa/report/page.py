@@ -5,8 +5,7 @@ from __future__ import annotations
 import base64
 import io
 import shlex
-from dataclasses import dataclass
-from datetime import timedelta
+from collections.abc import Iterator
 from typing import Any
 
 import jinja2
@@ -14,44 +13,35 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
-from everest_spsa.report import figures, sections, well_figures, wording
+from everest_spsa.report import exports, figures, well_figures, wording
 from everest_spsa.report.answer import Answer
-from everest_spsa.report.perforations import joined, perforations
-from everest_spsa.report.review.sections import Review
-from everest_spsa.report.survey import measured
 from everest_spsa.report.verdict import verdict
-from everest_spsa.results.economics import percentiles
+from everest_spsa.results.economics import OIL, percentiles
 from everest_spsa.results.money import significant
-from forward_models.plan import rigs
+from everest_spsa.results.review import sensitivity
 from forward_models.plan.model import Plan
 from forward_models.reservoir.field import VOLUME_UNIT
 
 
-@dataclass(frozen=True)
-class _Volumes:
-    """Writes volumes of oil in thousands where they are large."""
-
-    scale: float
-    unit: str
-
-    def __call__(self, volume: float) -> str:
-        return significant(volume / self.scale, 3)
-
-
 @matplotlib.rc_context({"text.parse_math": False})  # names are the user's text
-def page(answer: Answer, review: Review) -> str:
+def page(answer: Answer, live: bool) -> str:
+    """Return the HTML of the report on `answer`. A `live` page reloads itself."""
     results = answer.results
-    plan, field = results.best_plan, results.field
+    plan, field, flows = results.best_plan, results.field, results.flows(results.best)
     variants = answer.alternatives
     others = [results.laid(variant.plan) for variant in variants]
     simplified = results.laid(answer.simplified.plan) if answer.simplified else None
     spread, volume = _spread(answer), VOLUME_UNIT[field.units] if field else "volume"
     added = answer.extras.contributions if answer.extras else []
-    large = any(abs(one.field_oil) + one.own_oil >= 1e4 for one in added)
-    large |= any(abs(one.field_oil) >= 1e4 for _, one in answer.worth_of_actions)
-    pictures = _pictures(answer, others, simplified, spread) | review.pictures()
-    along = [
-        sections.section(well, number, field)
+    in_thousands = any(abs(one.field_oil) + one.own_oil >= 1e4 for one in added)
+    in_thousands |= any(abs(one.field_oil) >= 1e4 for _, one in answer.worth_of_actions)
+    oil_price = sensitivity.oil_price(flows[0]) if flows else None
+    ranges = []
+    if oil_price and results.objective_is_mean:
+        ranges = list(_price_ranges(answer, oil_price))
+    pictures = _pictures(answer, others, simplified, spread)
+    sections = [
+        well_figures.section(well, number, field)
         for well in plan.drilled
         for number, bore in enumerate(well.bores)
         if field and bore.stretches
@@ -64,7 +54,10 @@ def page(answer: Answer, review: Review) -> str:
         config=shlex.quote(str(results.config.path)),
         results=results,
         answer=answer,
-        review=review,
+        live=live,
+        oil_price=oil_price,
+        oil_price_varies=results.prices and len(results.prices.prices.get(OIL, [])) > 1,
+        price_ranges=ranges,
         verified=answer.verified,
         verdict=verdict(answer),
         increment=answer.increment,
@@ -77,55 +70,44 @@ def page(answer: Answer, review: Review) -> str:
         over_start=results.npv(results.best) - results.npv(results.start),
         economics=None if plan.is_base_case else answer.increment.economics,
         volume=volume,
-        oil=_Volumes(1e3, f"thousand {volume}") if large else _Volumes(1, volume),
-        drilling=_drilling(answer) if "timeline" in pictures else [],
-        depths=joined(perforations(plan, field)),
-        measured=measured(plan, field),
+        oil=lambda amount: significant(amount / 1e3 if in_thousands else amount, 3),
+        oil_unit=f"thousand {volume}" if in_thousands else volume,
+        drilling=well_figures.drilling(plan, field),
+        exports=exports,
         simplified=simplified,
-        simplified_depths=simplified and joined(perforations(simplified, field)),
-        simplified_measured=simplified and measured(simplified, field),
         others=list(zip(well_figures.LETTERS, variants, others, strict=False)),
         spread=spread,
         base_npv=results.mean(results.bases.npvs) if results.bases else None,
         failed=[e for e in results.history.evaluations if e.score.failed],
         pictures={name: _image(figure) for name, figure in pictures.items()},
-        sections=list(map(_image, along)),
+        sections=list(map(_image, sections)),
     )
 
 
 def _pictures(
     answer: Answer, others: list[Plan], simplified: Plan | None, spread: dict[str, Any]
 ) -> dict[str, Figure]:
-    results = answer.results
+    results, money = answer.results, answer.money
     plan, field = results.best_plan, results.field
-    found = {"progress": figures.progress(results, answer.money)}
+    found = {"progress": figures.progress(results, money)}
     if field:
         start = results.laid(results.plan(results.start.controls))
         found["map"] = well_figures.well_map(plan, start, others, field)
     if any(well.vertical for well in plan.drilled):
         found["completions"] = well_figures.completions(plan, simplified, field)
-    if field and any(well.date for well in plan.drilled):
-        first, *_, last = field.report_dates
-        found["timeline"] = well_figures.timeline(plan, first, last)
+    if field and (rows := well_figures.drilling(plan, field)):
+        found["timeline"] = well_figures.timeline(rows, field)
     if not plan.is_base_case and (runs := results.runs(results.best)):
         found["production"] = figures.production(answer, runs)
     if not plan.is_base_case and (flow := answer.increment.economics):
-        found["cash_flow"] = figures.cash_flow(flow, answer.money)
+        found["cash_flow"] = figures.cash_flow(flow, money)
     if spread:
         found["realizations"] = figures.realizations(answer, spread["marks"])
+    if results.flows(results.best) and (bars := sensitivity.swings(results)):
+        found["tornado"] = figures.tornado(bars, results.mean_gain() or 0, money)
+    if field and (sites := answer.opportunity):
+        found["opportunity"] = well_figures.opportunity_map(sites, plan, field, money)
     return found
-
-
-def _drilling(answer: Answer) -> list[tuple[Any, ...]]:
-    """Give each well's name, rig, first day of drilling and first day of flow."""
-    plan, field = answer.results.best_plan, answer.results.field
-    assert field
-    rig_of, rows = rigs.assignment(plan) or {}, []
-    for well in plan.drilled:
-        ready = well.date or field.report_dates[0]
-        spud = ready - timedelta(well.spec.drill_time)
-        rows.append((well.name, rig_of.get(well.name), spud, ready))
-    return sorted(rows, key=lambda row: row[-1])
 
 
 def _spread(answer: Answer) -> dict[str, Any]:
@@ -148,3 +130,24 @@ def _image(figure: Figure) -> str:
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=140, metadata={"Software": None})
     return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
+
+
+def _price_ranges(answer: Answer, price: float) -> Iterator[dict[str, Any]]:
+    """Yield a table row for each range of oil prices, with the plan that leads in it.
+
+    `price` is today's oil price.
+    """
+    results = answer.results
+    for one in sensitivity.reigns(results, answer.money.error):
+        name, details = "The plan of this report", []
+        if not one.leader:
+            verb = "Change" if results.changes_existing_wells else "Drill"
+            name = f"{verb} nothing"
+        elif one.leader is not results.best:
+            plan = results.laid(results.plan(one.leader.controls))
+            counts = {"new well": len(plan.drilled), "action": len(plan.actions)}
+            parts = [wording.counted(n, noun) for noun, n in counts.items() if n]
+            name = f"Another plan, with {' and '.join(parts)}"
+            details = wording.plan_lines(plan, results.field)
+        prices = " to ".join(significant(x * price, 3) for x in (one.low, one.high))
+        yield {"prices": prices, "plan": name, "details": details, "today": one.today}

@@ -4,20 +4,36 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from datetime import date, timedelta
+from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import ListedColormap
 from matplotlib.dates import date2num
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from everest_spsa import maps
-from everest_spsa.maps import BLUE, GREEN, GREY, ORANGE, VERMILION, site
-from everest_spsa.report.figures import blank, date_axis
-from everest_spsa.report.perforations import Perforation, perforations
+from everest_spsa.maps import BLUE, GREEN, GREY, ORANGE, VERMILION, blank, site
+from everest_spsa.report.exports import (
+    Perforation,
+    bore_name,
+    open_intervals,
+    perforations,
+)
+from everest_spsa.report.figures import date_axis
+from everest_spsa.results.money import Money
+from everest_spsa.results.review.opportunity import Opportunity
+from everest_spsa.search.problem import Array
 from forward_models.plan import rigs
 from forward_models.plan.model import Plan, Well
+from forward_models.plan.paths.curves import along
+from forward_models.plan.paths.structure import structure_of
 from forward_models.reservoir.field import LENGTH_UNIT, Field
+from forward_models.reservoir.grid import grid_of
 
 TYPE_COLOURS = {"producer": VERMILION, "injector": "#F0E442"}
 ACTION_MARKS = {
@@ -28,34 +44,30 @@ ACTION_MARKS = {
 }
 LETTERS = "ABC"  # the names of the alternatives
 WELLS_A_ROW = 5
+POOREST = 5  # percent of the sites; their NPV must not flatten the colours of the rest
 NUMBERED_LAYERS = 15  # the most layers whose numbers fit beside a well
+SAMPLES = 400
+MARGIN = 0.15  # of the bore's length, shown beyond either end
+_GREENS = ListedColormap(colormaps["Greens"](np.linspace(0.03, 0.75, 64)))
 
 
 def well_map(best: Plan, start: Plan, others: Sequence[Plan], field: Field) -> Figure:
     """Draw the plan on the remaining oil, with the start and the alternatives."""
-    figure, axes = maps.map_figure(field)
-    maps.draw_map(axes, field, "oil")
+    figure, axes = maps.map_figure(field, "oil")
     labels = []
     for well in best.drilled:
-        maps.mark_new(
-            axes, *site(well, field), TYPE_COLOURS[well.type], f"New {well.type}"
-        )
-        labels.append(maps.Label(well.name, *site(well, field)))
-        maps.draw_path(axes, well, field, TYPE_COLOURS[well.type])
+        colour = TYPE_COLOURS[well.type]
+        labels.append(maps.draw_well(axes, well, field, colour, f"New {well.type}"))
     taken = {site(well, field) for well in best.drilled}
     letters: dict[tuple[int, int], list[str]] = {}
     for letter, plan in zip(LETTERS, others, strict=False):
         for cell in {site(well, field) for well in plan.drilled} - taken:
             letters.setdefault(cell, []).append(letter)
     labels += [maps.Label(", ".join(own), *cell) for cell, own in letters.items()]
+    starts = [site(well, field) for well in start.drilled]
     for cells, marker, colour, label in (
         (list(letters), "D", ORANGE, "Alternative"),
-        (
-            [site(well, field) for well in start.drilled],
-            "s",
-            "none",
-            "Start of the search",
-        ),
+        (starts, "s", "none", "Start of the search"),
     ):
         if cells:
             i, j = np.transpose(cells)
@@ -78,6 +90,34 @@ def _mark_actions(axes: Axes, plan: Plan, field: Field) -> None:
             *heads[action.well], size, marker=marker, facecolors="none",
             edgecolors=colour, linewidths=2, label=label, zorder=4, clip_on=False,
         )  # fmt: skip
+
+
+def opportunity_map(
+    found: Opportunity, plan: Plan, field: Field, money: Money
+) -> Figure:
+    """Draw the expected NPV, and beside it or under it the uncertainty."""
+    nx, ny, _ = field.shape
+    wide = nx > 1.6 * ny
+    height = 2 * (6.4 * ny / nx + 0.8) if wide else 3 * ny / nx + 1.2
+    figure = blank(float(np.clip(height, 3.5, 7)))
+    panels = figure.subplots(*((2, 1) if wide else (1, 2)))
+    for axes, title, values, colours, lowest in (
+        (panels[0], f"Estimated {found.name}", found.value, "viridis", POOREST),
+        (panels[1], "Its standard deviation", found.deviation, "Oranges", 0),
+    ):
+        scaled = values / money.scale
+        maps.draw_values(
+            axes, field, scaled, money.unit, colours, np.nanpercentile(scaled, lowest)
+        )
+        axes.set_title(title, fontsize=11)
+        axes.scatter(
+            *found.simulated.T, 9, "white", marker="s", edgecolors="black",
+            linewidths=0.5, label="Simulated site",
+        )  # fmt: skip
+        for well in plan.drilled:
+            maps.mark_new(axes, *maps.site(well, field), VERMILION, "Best plan")
+    maps.legend(figure)
+    return figure
 
 
 def completions(plan: Plan, simplified: Plan | None, field: Field | None) -> Figure:
@@ -136,27 +176,111 @@ def _draw_layers(axes: Axes, well: Well, field: Field | None) -> None:
     axes.tick_params(labelsize=8)
 
 
-def timeline(plan: Plan, first: date, last: date) -> Figure:
-    """Draw when each well is drilled, and from when it flows."""
-    wells = sorted(plan.drilled, key=lambda well: well.date or first)
-    rig_of = rigs.assignment(plan) or {}
+class DrillingSlot(NamedTuple):
+    """A new well's rig, its first day of drilling and its first day of flow."""
+
+    well: Well
+    rig: str | None
+    spud: date
+    ready: date
+
+
+def drilling(plan: Plan, field: Field | None) -> list[DrillingSlot]:
+    """Return the new wells in the order of their first days, if any has a date."""
+    if not (field and any(well.date for well in plan.drilled)):
+        return []
+    rig_of, rows = rigs.assignment(plan) or {}, []
+    for well in plan.drilled:
+        ready = well.date or field.report_dates[0]
+        spud = ready - timedelta(well.spec.drill_time)
+        rows.append(DrillingSlot(well, rig_of.get(well.name), spud, ready))
+    return sorted(rows, key=lambda row: row.ready)
+
+
+def timeline(wells: Sequence[DrillingSlot], field: Field) -> Figure:
+    """Draw when each of `wells` is drilled, and from when it flows."""
+    first, *_, last = field.report_dates
     figure = blank(1.1 + 0.3 * len(wells))
     axes = figure.subplots()
-    for row, well in enumerate(wells):
-        ready = well.date or first
-        flowing = {"producer": ("Producing", GREEN), "injector": ("Injecting", BLUE)}
+    flowing = {"producer": ("Producing", GREEN), "injector": ("Injecting", BLUE)}
+    for row, (well, _, spud, ready) in enumerate(wells):
         for start, end, label, colour in (
-            (ready - timedelta(well.spec.drill_time), ready, "Drilling", ORANGE),
+            (spud, ready, "Drilling", ORANGE),
             (ready, last, *flowing[well.type]),
         ):
             if days := (end - start).days:
                 axes.barh(row, days, 0.6, date2num(start), color=colour, label=label)
-    names = [
-        well.name + (f" (rig {rig_of[well.name]})" if well.name in rig_of else "")
-        for well in wells
-    ]
+    names = [well.name + (f" (rig {rig})" if rig else "") for well, rig, _, _ in wells]
     axes.set_yticks(range(len(wells)), names)
     axes.set(xlim=date2num([first, last]), ylim=(len(wells) - 0.5, -0.5))
     date_axis(axes)
     maps.legend(figure)
     return figure
+
+
+def section(well: Well, number: int, field: Field) -> Figure:
+    """Draw the layers, their oil and what is open, along bore `number` of `well`."""
+    bore, unit = well.bores[number], LENGTH_UNIT[field.units]
+    points = grid_of(field).from_map(np.array(bore.points))
+    out = along(points[:, :2])  # the distance as seen from above
+    ends = [bore.stretches[0].top, bore.stretches[-1].bottom]
+    out -= np.interp(ends[0], bore.depths, out)
+    length = float(np.interp(ends[1], bore.depths, out))
+    margin = max(MARGIN * length, structure_of(field, None).width)
+    places = np.linspace(-margin, length + margin, SAMPLES)
+    shapes, oil = _cells(field, places, _on_map(points, out, places))
+    figure = blank(3.4)
+    axes = figure.subplots()
+    cells = PolyCollection(
+        shapes, array=oil, cmap=_GREENS, edgecolors="white", linewidths=0.4
+    )
+    cells.set_clim(0, max(float(field["mobile_oil"].max()), 0.01))
+    axes.add_collection(cells)
+    figure.colorbar(cells, ax=axes, label="Mobile oil saturation", pad=0.02)
+    axes.plot(out, points[:, 2], color="black", linewidth=1.5, label="Wellbore")
+    for _, top, bottom in open_intervals(bore):
+        depths = np.linspace(top, bottom, 30)
+        own = (np.interp(depths, bore.depths, axis) for axis in (out, points[:, 2]))
+        axes.plot(
+            *own, color=VERMILION, linewidth=5, solid_capstyle="butt", label="Open"
+        )
+    shown = np.vstack([*shapes, [out[-1], points[-1, 2]]])[:, 1]
+    top, bottom = shown.min(), shown.max()
+    pad = 0.12 * (bottom - top)
+    axes.set(xlim=places[[0, -1]], ylim=(bottom + pad, top - pad), facecolor="#e8e8e8")
+    axes.set(xlabel=f"Distance along the bore, as seen from above ({unit})")
+    axes.set(ylabel=f"Depth ({unit})")
+    axes.set_title(bore_name(well, number), size=10, color=GREY, loc="left")
+    axes.ticklabel_format(useOffset=False)
+    maps.legend(figure)
+    return figure
+
+
+def _on_map(points: Array, out: Array, places: Array) -> Array:
+    """Give the points under the bore, and straight on beyond its ends."""
+    xy = np.column_stack([np.interp(places, out, axis) for axis in points.T[:2]])
+    moving = np.flatnonzero(np.diff(out) > 1e-6)
+    headings = np.array([[1.0, 0.0]] * 2)
+    if len(moving):
+        pieces = moving[[0, -1]]
+        headings = np.diff(points[:, :2], axis=0)[pieces] / np.diff(out)[pieces, None]
+    xy += np.outer(np.minimum(places - out[0], 0), headings[0])
+    return np.asarray(xy + np.outer(np.maximum(places - out[-1], 0), headings[1]))
+
+
+def _cells(field: Field, places: Array, xy: Array) -> tuple[list[Array], list[float]]:
+    """Give the outline of each active cell under the section, and its mobile oil."""
+    rock = structure_of(field, None).profile(xy, np.full(len(xy), 0.5))
+    half = (places[1] - places[0]) / 2
+    shapes, oil = [], []
+    columns = [tuple(column) for column in rock.columns.tolist()]
+    for column, run in groupby(np.flatnonzero(rock.inside), columns.__getitem__):
+        rows = list(run)
+        out = [places[rows[0]] - half, *places[rows], places[rows[-1]] + half]
+        rows = [rows[0], *rows, rows[-1]]
+        for k in np.flatnonzero(field["drillable"][column]):
+            top = np.column_stack([out, rock.tops[rows, k]])
+            bottom = np.column_stack([out, rock.bottoms[rows, k]])
+            shapes.append(np.vstack([top, bottom[::-1]]))
+            oil.append(field["mobile_oil"][column][k])
+    return shapes, oil

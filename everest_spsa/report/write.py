@@ -5,14 +5,11 @@ from __future__ import annotations
 import json
 from collections.abc import Iterator
 
-from everest_spsa.report import wording
-from everest_spsa.report.answer import Answer, Option
+from everest_spsa.report import exports, wording
+from everest_spsa.report.answer import Answer, NoDrillPlan
+from everest_spsa.report.exports import as_csv
 from everest_spsa.report.own_files import OwnFiles
 from everest_spsa.report.page import page
-from everest_spsa.report.perforations import Perforation, as_csv, perforations
-from everest_spsa.report.review import grid_property
-from everest_spsa.report.review.sections import Review
-from everest_spsa.report.survey import Measured, measured, survey_files
 from everest_spsa.report.verdict import verdict
 from everest_spsa.report.well_figures import LETTERS
 from everest_spsa.results.search import Results
@@ -29,16 +26,16 @@ PLAN_FILES += ["perforations_md.csv", "surveys/*.dev", "surveys/*.rmswell"]
 def write_result(results: Results, live: bool = False) -> str:
     """Write the files, and give the answer in a few lines. A `live` page reloads."""
     answer, folder = Answer(results), results.folder
-    own, review = OwnFiles(folder, print), Review(answer, live)
+    own = OwnFiles(folder, print)
     # A deck belongs to the answer only as long as the verification does.
     if not answer.verified:
         own.set_aside(folder / "deck")
     if not (answer.verified and answer.verified.without_drilling):
         own.set_aside(folder / NO_DRILL_FOLDER / "deck")
-    files = {folder / name: content for name, content in _files(answer, review)}
+    files = {folder / name: content for name, content in _files(answer, live)}
     patterns = [f"{place}/{name}" for place in PLAN_FOLDERS for name in PLAN_FILES]
     has_record = folder / "report.html" in own.recorded
-    for pattern in (*patterns, grid_property.NAME):
+    for pattern in (*patterns, exports.GRDECL_FILE):
         for path in sorted(set(folder.glob(pattern)) - files.keys()):
             # With no record, a file of such a name may be of an earlier answer.
             if path in own.recorded or not has_record:
@@ -48,7 +45,7 @@ def write_result(results: Results, live: bool = False) -> str:
     return f"{summary(answer)}\nSee {folder / 'report.html'}"
 
 
-def _files(answer: Answer, review: Review) -> Iterator[tuple[str, str | bytes]]:
+def _files(answer: Answer, live: bool) -> Iterator[tuple[str, str | bytes]]:
     """Yield the name and the content of each file but the decks."""
     results, no_drill = answer.results, answer.no_drill
     best, npv = results.plan(results.best.controls), results.npv(results.best)
@@ -63,11 +60,10 @@ def _files(answer: Answer, review: Review) -> Iterator[tuple[str, str | bytes]]:
     for folder, (plan, npvs) in plans.items():
         for name, content in _plan_files(results, plan, npvs):
             yield f"{folder}/{name}", content
-    if review.opportunity and results.field:
+    if answer.opportunity and results.field:
         layers, currency = results.field.shape[2], answer.money.currency
-        text = grid_property.grdecl(review.opportunity, layers, currency)
-        yield grid_property.NAME, text
-    yield "report.html", page(answer, review)
+        yield exports.GRDECL_FILE, exports.grdecl(answer.opportunity, layers, currency)
+    yield "report.html", page(answer, live)
 
 
 def _plan_files(
@@ -82,12 +78,13 @@ def _plan_files(
             head = f"-- These keywords are for realization {first} only.\n"
     text = head + schedule(laid, results.study.field(first))
     yield "infill.sch", text.encode("latin-1")
-    yield "perforations.csv", as_csv(Perforation._fields, perforations(plan, field))
+    perforated = exports.perforations(plan, field)
+    yield "perforations.csv", as_csv(exports.Perforation._fields, perforated)
     if steps := wording.steps(plan, field):
         yield "actions.csv", as_csv(wording.Step._fields, steps)
-    if rows := measured(plan, field):
-        yield "perforations_md.csv", as_csv(Measured._fields, rows)
-    for name, text in survey_files(plan).items():
+    if rows := exports.measured(plan, field):
+        yield "perforations_md.csv", as_csv(exports.BoreInterval._fields, rows)
+    for name, text in exports.survey_files(plan).items():
         yield f"surveys/{name}", text
 
 
@@ -114,7 +111,7 @@ def summary(answer: Answer) -> str:
     return "\n".join([*lines, said.line, said.details])
 
 
-def _without_drilling(answer: Answer, no_drill: Option) -> list[str]:
+def _without_drilling(answer: Answer, no_drill: NoDrillPlan) -> list[str]:
     results, money, earned = answer.results, answer.drilling_money, answer.drilling_gain
     npv = no_drill.npv if earned is None else answer.npv - earned
     lines = [

@@ -17,10 +17,13 @@ from forward_models.files import case_file, write_atomic
 from forward_models.reservoir.outline import read_outline
 from forward_models.reservoir.restart_file import report_steps
 from forward_models.reservoir.summary import read_summary
-from forward_models.simulator.launch import starts_mpi_itself
 from forward_models.simulator.logs import case_files
 from forward_models.simulator.options import threads_in
-from forward_models.simulator.programs import default_simulator, simulator_version
+from forward_models.simulator.programs import (
+    default_simulator,
+    simulator_version,
+    starts_mpi_itself,
+)
 from forward_models.simulator.queued import Job, Outcome
 
 _FINISHED = "FINISHED"  # the ending of the file that marks a complete simulation

@@ -155,7 +155,7 @@ def in_realization(well: Well, field: Field) -> Well:
         ends = (float(field[side][column][k - 1]) for side in ("top", "bottom"))
         well = replace(well, datum=round(sum(ends) / 2, 3))
     if opened and well.spec.skin < 0:
-        from forward_models.plan.paths.skin import with_floor
+        from forward_models.plan.paths.peaceman import with_floor
 
         well = with_floor(well, field)
     return well

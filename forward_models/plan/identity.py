@@ -8,8 +8,8 @@ from dataclasses import fields, replace
 
 from forward_models.plan.completion import complete_vertical
 from forward_models.plan.model import Plan, Well
-from forward_models.plan.paths.holes import shares
 from forward_models.plan.paths.model import Branch
+from forward_models.plan.paths.trajectory import shares
 from forward_models.plan.rules import DrillingRules
 
 _UNDRILLED = Branch(0, 0, 0)

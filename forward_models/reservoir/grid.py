@@ -111,6 +111,12 @@ class Grid:
         points = self.on_pillars(i, j, ends).reshape(-1, 8, 3)
         return np.column_stack([i, j]), points.min(axis=1), points.max(axis=1)
 
+    def boxes_near(self, points: Array) -> tuple[Cells, Array, Array]:
+        """Return those of `boxes` that overlap the box around `points`."""
+        columns, low, high = self.boxes
+        near = ((low <= points.max(axis=0)) & (high >= points.min(axis=0))).all(axis=1)
+        return columns[near], low[near], high[near]
+
 
 _GRIDS: WeakKeyDictionary[Field, Grid] = WeakKeyDictionary()
 

@@ -18,11 +18,8 @@ from forward_models.files import case_file
 from forward_models.reservoir.deck import phases
 from forward_models.reservoir.outline import read_outline
 from forward_models.simulator import logs, oil_water, run_info
-from forward_models.simulator.launch import Launch, launch
 from forward_models.simulator.options import deck_options, merged
-from forward_models.simulator.programs import WHEEL, command_for
-
-__all__ = ["command_for", "exit_on_signals", "simulate"]
+from forward_models.simulator.programs import WHEEL, Launch, command_for, launch
 
 LICENCE_PAUSES = (90.0, 270.0, 810.0)  # seconds before each new attempt, as in ERT
 _NO_LICENCE = re.compile("LICENSE (ERROR|FAILURE)|not allowed in license")

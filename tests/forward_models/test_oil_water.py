@@ -7,7 +7,7 @@ from resdata.summary import Summary
 
 from forward_models.errors import InputError, SimulationError
 from forward_models.reservoir.summary import read_summary
-from forward_models.simulator.launch import launch
+from forward_models.simulator.programs import launch
 from forward_models.simulator.run import simulate
 from tests.helpers import needs_flow, small_deck, write
 

@@ -10,8 +10,7 @@ import pytest
 from forward_models.npv.command import main as infill_npv
 from forward_models.simulator import logs, run, run_info
 from forward_models.simulator.command import main
-from forward_models.simulator.launch import launch
-from forward_models.simulator.run import command_for
+from forward_models.simulator.programs import command_for, launch
 from tests.helpers import command, needs_flow, small_deck, write, write_summary
 
 HANGS = "sleep 600 &\necho $! > pid.new; mv pid.new pid\nwait"

@@ -13,7 +13,7 @@ from everest_spsa.study.config import Config
 from forward_models.errors import InputError
 from forward_models.npv.prices import load_prices
 from forward_models.plan.decode import build
-from forward_models.plan.rules import faults
+from forward_models.plan.rules import DrillingRules
 from forward_models.plan.spec import load_wells
 from tests.helpers import write
 from tests.init.proposals import QUARTERS, facts, layered, old_well, options
@@ -46,7 +46,7 @@ def test_the_files_hold_the_proposal_and_its_start_keeps_the_rules(tmp_path, opt
     assert all(c.min <= c.guess <= c.max for c in config.controls)
     plan = build(spec, config.start, field)
     assert [well.type for well in plan.drilled] == ["producer"] * 3 + ["injector"] * 2
-    assert faults(plan, field) == []
+    assert DrillingRules(plan.spec, field).faults(plan) == []
     groups = {name.partition(".")[0] for name in config.start}
     expected = {
         "rate": {"infill_production_rate", "infill_injection_rate"},
@@ -65,7 +65,7 @@ def test_the_lines_that_are_comments_work_when_switched_on(tmp_path):
     path.write_text(text.replace("# periods", "periods"))
     spec = load_wells(path)
     assert (spec.max_capital, spec.periods) == (1.6e6, [date(2022, 1, 1)])
-    assert faults(build(spec, config.start, field), field) == []
+    assert DrillingRules(spec, field).faults(build(spec, config.start, field)) == []
 
 
 @pytest.mark.parametrize("optimize", [(), DECISIONS])
@@ -89,7 +89,8 @@ def test_a_short_forecast_gets_enough_rigs(tmp_path, dates):
     field = layered(tmp_path, dates=dates)
     proposal = propose(field, FACTS, options(4, optimize=["date"]))
     assert len(proposal.spec.rigs) == 4
-    assert faults(proposal.plan(field), field) == []
+    plan = proposal.plan(field)
+    assert DrillingRules(plan.spec, field).faults(plan) == []
 
 
 def test_a_forecast_of_one_step_has_no_date_to_choose(tmp_path):

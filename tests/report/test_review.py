@@ -8,7 +8,7 @@ import pytest
 from scipy.stats import spearmanr
 
 from everest_spsa.lock import locked
-from everest_spsa.report.review import watch
+from everest_spsa.report import watch
 from everest_spsa.results.review.estimate import Estimator, Simulated
 from everest_spsa.results.review.model import StudyModel
 from everest_spsa.results.review.outlook import Outlook

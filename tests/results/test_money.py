@@ -9,7 +9,7 @@ from everest_spsa.results.money import Money, in_words
 from forward_models.errors import InputError
 from forward_models.npv.prices import Prices
 from forward_models.plan.existing.model import Action
-from forward_models.plan.rules.cost import Costs
+from forward_models.plan.rules import Costs
 from tests.helpers import write
 
 OIL = {"prices": {"FOPT": [{"date": "2020-01-01", "value": 1, "currency": "USD"}]}}

@@ -14,8 +14,7 @@ from forward_models.errors import InputError
 from forward_models.plan.decode import build
 from forward_models.plan.model import Plan, Well
 from forward_models.plan.paths.curves import severity
-from forward_models.plan.paths.peaceman import MIN_RESISTANCE
-from forward_models.plan.paths.skin import resistances
+from forward_models.plan.paths.peaceman import MIN_RESISTANCE, needs_floor
 from forward_models.plan.paths.spec import DEFAULT_DOGLEG
 from forward_models.plan.paths.trajectory import tracks
 from forward_models.reservoir.grid import grid_of
@@ -67,7 +66,7 @@ def low_skins(study: Study) -> Iterator[str]:
         if well.skin < 0 and not well.has_path:
             cells = np.argwhere(field["drillable"])
             cells = cells[:: 1 + len(cells) // SAMPLED_CELLS]
-            floored = (resistances(well, field, cells) < MIN_RESISTANCE).mean()
+            floored = needs_floor(well, field, cells).mean()
             if floored:
                 yield Advice(
                     f"{study.file('infill_wells', 'wells')}: skin of {well.name}: "

@@ -22,11 +22,13 @@ from forward_models.errors import InputError
 from forward_models.plan.completion import zones
 from forward_models.plan.model import Well
 from forward_models.plan.paths import curves
-from forward_models.plan.paths.holes import shares
-from forward_models.plan.paths.shaping import JUNCTIONS_WITHIN, TURN_SHARE
 from forward_models.plan.paths.spec import DEFAULT_DOGLEG
-from forward_models.plan.paths.structure import structure_of
-from forward_models.plan.paths.trajectory import platform_of
+from forward_models.plan.paths.structure import (
+    JUNCTIONS_WITHIN,
+    TURN_SHARE,
+    structure_of,
+)
+from forward_models.plan.paths.trajectory import platform_of, shares
 from forward_models.reservoir.field import Field
 from forward_models.reservoir.grid import grid_of
 

@@ -12,38 +12,41 @@ from forward_models.errors import InputError
 from forward_models.plan.model import Connection, Well
 from forward_models.plan.paths import curves, peaceman
 from forward_models.plan.paths.crossing import Passes, passes
-from forward_models.plan.paths.holes import Hole, drilled_km, holes, spans
 from forward_models.plan.paths.model import Bore, Stretch
 from forward_models.plan.paths.spec import Point
-from forward_models.plan.paths.trajectory import Track, tracks
+from forward_models.plan.paths.trajectory import (
+    Hole,
+    Track,
+    drilled_km,
+    holes,
+    spans,
+    tracks,
+)
 from forward_models.plan.spec import WellsFile
-from forward_models.reservoir.field import Field
+from forward_models.reservoir.field import METRES, Field
 from forward_models.reservoir.grid import Array, Grid, grid_of
 
-FEET_A_METRE = 1 / 0.3048
 TOO_DEEP = 1.5  # times the grid's greatest depth; no sump goes so far below it
 
 
 def complete_path(well: Well, spec: WellsFile, own: Field, shared: Field) -> Well:
-    """Fill in the connections in `own`, and what is drilled and paid by `shared`."""
+    """Return `well` with its connections in `own`, and its length in `shared`."""
     bores = tracks(well, spec, shared)
     if not well.shape:
         _require_in_grid(well, bores, own, shared)
     between = spans(well, bores, grid_of(shared))
     drilled = holes(well, bores, between)
-    well = replace(
-        well, length_km=drilled_km(drilled, grid_of(shared)), junctions=len(drilled) - 1
-    )
+    length = drilled_km(drilled, grid_of(shared))
+    well = replace(well, length_km=length, junctions=len(drilled) - 1)
     grid = grid_of(own)
     if own is not shared and _has_zone(well, own):
         bores = tracks(well, spec, own)
-        drilled = holes(
-            well, bores, spans(well, bores, grid) if well.shape else between
-        )
+        between = spans(well, bores, grid) if well.shape else between
+        drilled = holes(well, bores, between)
     found = [passes(grid, hole.track.points, well.spec.open_to) for hole in drilled]
     stretches = [list(_stretches(*pair)) for pair in zip(drilled, found, strict=True)]
     laid = [hole.track for hole in drilled]
-    connections = _connections(well, grid, own.units, laid, stretches)
+    connections = _connections(well, own, laid, stretches)
     if connections and well.spec.datum == "top":
         i, j, _ = next(crossed.cells[0] for crossed in found if len(crossed.cells))
         top = np.array([[i, j, grid.active[i, j].argmax()]])
@@ -58,13 +61,14 @@ def complete_path(well: Well, spec: WellsFile, own: Field, shared: Field) -> Wel
 
 
 def _has_zone(well: Well, field: Field) -> bool:
-    """A realization may lack a shape's whole zone, which leaves nothing to follow."""
+    """Tell whether `field` has an active cell in the zone that `well` follows."""
     layers = np.array(well.spec.open_to) - 1 if well.spec.zone else slice(None)
     return bool(field["drillable"][:, :, layers].any())
 
 
 def _stretches(hole: Hole, crossed: Passes) -> Iterator[Stretch]:
-    """A realization may have rock beyond the outer intervals, so these reach on."""
+    """Yield the part of each interval of `hole` in each of the `crossed` cells."""
+    # A realization may have rock beyond the outer intervals, so these reach on.
     start, ends = hole.track.start, [0, *hole.ends[1:-1], np.inf]
     for (i, j, k), enter, leave in zip(*crossed, strict=True):
         cell = (int(i) + 1, int(j) + 1, int(k) + 1)
@@ -76,42 +80,32 @@ def _stretches(hole: Hole, crossed: Passes) -> Iterator[Stretch]:
 
 
 def _connections(
-    well: Well,
-    grid: Grid,
-    units: str,
-    bores: list[Track],
-    stretches: list[list[Stretch]],
+    well: Well, field: Field, bores: list[Track], stretches: list[list[Stretch]]
 ) -> tuple[Connection, ...]:
-    """A cell has one connection, however often the well is open in it."""
+    """Return one connection for each cell in which `stretches` are open at all."""
     order: dict[tuple[int, int, int], int] = {}
     rows, vectors, multipliers = [], [], []
     for bore, own in zip(bores, stretches, strict=True):
         for cell, top, bottom, _, share in own:
             if share:
-                part = curves.between(
-                    bore.points, top - bore.start, bottom - bore.start
-                )
+                first, last = top - bore.start, bottom - bore.start
+                part = curves.between(bore.points, first, last)
                 vectors += list(np.diff(part, axis=0))
                 rows += [order.setdefault(cell, len(order))] * (len(part) - 1)
                 multipliers += [share] * (len(part) - 1)
     if not order:
         return ()
     cells = np.array(list(order)) - 1
-    parts = peaceman.projected(peaceman.cell_axes(grid, cells)[rows], np.array(vectors))
+    axes = peaceman.cell_axes(grid_of(field), cells)
+    parts = peaceman.projected(axes[rows], np.array(vectors))
     lengths = np.array([np.bincount(rows, axis) for axis in parts.T], dtype=float).T
     sizes = np.linalg.norm(vectors, axis=1)
     opened = np.bincount(rows, sizes * multipliers) / np.bincount(rows, sizes)
-    factors, khs = peaceman.factors(
-        grid, cells, lengths, well.spec.diameter, well.spec.skin, units
-    )
-    numbers = [
-        [float(f"{v:.{peaceman.DIGITS}g}") for v in a] for a in (opened, factors, khs)
-    ]
+    factors, khs = peaceman.factors(field, cells, lengths, well.spec)
+    columns = (lengths.argmax(axis=1), peaceman.rounded(opened), factors, khs)
     return tuple(
         Connection(i, j, k, multiplier, factor, kh, "XYZ"[axis])
-        for (i, j, k), axis, multiplier, factor, kh in zip(
-            order, lengths.argmax(axis=1), *numbers, strict=True
-        )
+        for (i, j, k), axis, multiplier, factor, kh in zip(order, *columns, strict=True)
         if factor > 0  # the simulator would take a factor of 0 as "compute it"
     )
 
@@ -131,6 +125,7 @@ def _on_map(grid: Grid, points: Array) -> tuple[Point, ...]:
 def _require_in_grid(well: Well, bores: list[Track], own: Field, shared: Field) -> None:
     """Refuse a fixed path that misses every realization, or has a wrong depth."""
     grid = grid_of(shared)
+    foot = METRES["ft"]
     _, low, high = grid.boxes
     low, high = grid.to_map(low.min(axis=0)), grid.to_map(high.max(axis=0))
 
@@ -148,9 +143,7 @@ def _require_in_grid(well: Well, bores: list[Track], own: Field, shared: Field) 
             fault = f"goes down to {deepest:g}, far below the grid"
         if deepest <= 0 < high[2]:
             fix = "Its depths are negative; write them as positive downwards"
-        elif not fits(deepest) and (
-            fits(deepest * FEET_A_METRE) or fits(deepest / FEET_A_METRE)
-        ):
+        elif not fits(deepest) and (fits(deepest * foot) or fits(deepest / foot)):
             fix = f"Its depths seem to be in another unit; give them in {grid.unit}"
         extents = (
             f"{axis} {least:.0f} to {most:.0f}"

@@ -84,19 +84,17 @@ def _candidates(
     grid: Grid, points: Array, layers: NDArray[np.bool_]
 ) -> tuple[Cells, Cells]:
     """Pair each segment's number with the cells that it may touch, judged by boxes."""
-    columns, low, high = grid.boxes
-    near = ((low <= points.max(axis=0)) & (high >= points.min(axis=0))).all(axis=1)
+    columns, low, high = grid.boxes_near(points)
     starts, steps = points[:-1, None], np.diff(points, axis=0)[:, None]
     # The shares of each segment at which it enters and leaves each column's box.
-    shares = (np.stack([low[near], high[near]])[:, None] - starts) / np.where(
-        steps == 0, 1e-30, steps
-    )
+    offsets = np.stack([low, high])[:, None] - starts
+    shares = offsets / np.where(steps == 0, 1e-30, steps)
     enter = shares.min(axis=0).max(axis=2, initial=0)
     leave = shares.max(axis=0).min(axis=2, initial=1)
     segments, hit = np.nonzero(enter <= leave)
     within = np.stack([enter[segments, hit], leave[segments, hit]], axis=1)
     ends = starts[segments, :, 2] + within * steps[segments, :, 2]
-    i, j = columns[near][hit].T
+    i, j = columns[hit].T
     depths = grid.depths[i, j].reshape(len(i), len(layers), 8)
     touched = grid.active[i, j] & layers
     touched &= depths.min(axis=2) <= ends.max(axis=1, keepdims=True)

@@ -1,7 +1,8 @@
-"""A well's bores from the surface, whether its path is fixed or shaped."""
+"""A well's bores from the surface, their intervals, and how far each is drilled."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,12 +10,16 @@ import numpy as np
 from forward_models.errors import InputError
 from forward_models.plan.model import Well
 from forward_models.plan.paths import curves
+from forward_models.plan.paths.crossing import passes
 from forward_models.plan.paths.spec import DEFAULT_DOGLEG, Platform
 from forward_models.plan.spec import WellsFile
 from forward_models.reservoir.field import Field
 from forward_models.reservoir.grid import Array, Grid, grid_of
 
 JUNCTION_METRES = 1.0  # a fixed lateral begins at most this far from the main bore
+SHORTEST = 1e-3  # a main bore whose only lateral leaves at its heel keeps this much
+
+Span = tuple[float, float]  # two lengths along a bore
 
 
 class Track(NamedTuple):
@@ -51,8 +56,7 @@ def tracks(well: Well, spec: WellsFile, field: Field | None) -> list[Track]:
     dogleg = well.spec.dogleg or DEFAULT_DOGLEG
     if well.shape:
         # SciPy loads only here, since a fixed path does not need it.
-        from forward_models.plan.paths.shaping import Shaper
-        from forward_models.plan.paths.structure import structure_of
+        from forward_models.plan.paths.structure import Shaper, structure_of
 
         assert field
         if well.i > field.shape[0] or well.j > field.shape[1]:
@@ -90,14 +94,91 @@ def _approach(main: Array, kick_off: Array | None, radius: float) -> Array:
 def _junction(well: Well, grid: Grid, main: Array, lateral: Array) -> float:
     """Give the length along the main bore at which a lateral's first point lies."""
     steps, lengths = np.diff(main, axis=0), curves.along(main)
-    shares = ((lateral[0] - main[:-1]) * steps).sum(axis=1) / np.square(steps).sum(
-        axis=1
-    )
-    shares = np.clip(shares, 0, 1)
-    gaps = np.linalg.norm(main[:-1] + shares[:, None] * steps - lateral[0], axis=1)
+    projections = ((lateral[0] - main[:-1]) * steps).sum(axis=1)
+    fractions = np.clip(projections / np.square(steps).sum(axis=1), 0, 1)
+    gaps = np.linalg.norm(main[:-1] + fractions[:, None] * steps - lateral[0], axis=1)
     if gaps[n := gaps.argmin()] > JUNCTION_METRES / grid.metres:
         raise InputError(
             f"wells.yml: laterals of {well.name}: one begins {gaps[n]:.3g} {grid.unit} "
             "from the well's path. Make its first point the junction."
         )
-    return float(lengths[n] + shares[n] * (lengths[n + 1] - lengths[n]))
+    return float(lengths[n] + fractions[n] * (lengths[n + 1] - lengths[n]))
+
+
+class Hole(NamedTuple):
+    """A bore that is drilled.
+
+    Attributes:
+        number: 0 for the main bore, or else the lateral's place in wells.yml.
+        planned: The whole bore, and `track` as far as it is drilled.
+        ends: The lengths along it at which its intervals begin and end.
+        shares: The open share of each interval.
+    """
+
+    number: int
+    planned: Track
+    track: Track
+    ends: Array
+    shares: Sequence[float]
+
+    @property
+    def span(self) -> Span:
+        """The lengths along it between which it is drilled in the reservoir."""
+        first, last = np.minimum(self.ends[[0, -1]], self.track.length).tolist()
+        return first, last
+
+
+def shares(well: Well, bores: int) -> list[Sequence[float]]:
+    """Divide the well's multipliers among its bores, the main one first."""
+    values = well.wpimult or (1.0,) * bores
+    each, left = divmod(len(values), bores)
+    if left:
+        raise InputError(
+            f"the multipliers of {well.name}: {len(values)} values for {bores} bores. "
+            "Give each bore the same number."
+        )
+    return [values[n * each : (n + 1) * each] for n in range(bores)]
+
+
+def spans(well: Well, bores: Sequence[Track], grid: Grid) -> list[Span]:
+    """Give the lengths along each bore between which its intervals lie.
+
+    A fixed path may begin far above the reservoir, so its intervals divide only the
+    part from its first active cell to its last.
+    """
+    found = [(0.0, bore.length) for bore in bores]
+    if not well.shape:
+        for n, bore in enumerate(bores):
+            cells, enter, leave = passes(grid, bore.points, well.spec.open_to)
+            if len(cells):
+                found[n] = (enter[0], leave[-1])
+    return found
+
+
+def holes(well: Well, bores: Sequence[Track], between: Sequence[Span]) -> list[Hole]:
+    """Give what is drilled of the bores, whose intervals lie `between` two lengths.
+
+    A bore ends with its last open interval, and a lateral with none is not drilled.
+    The main bore goes on to the last junction, if that lies further.
+    """
+    found: list[Hole] = []
+    divided = shares(well, len(bores))
+    for number in reversed(range(len(bores))):
+        bore, own = bores[number], divided[number]
+        ends = np.linspace(*between[number], len(own) + 1)
+        needed = [float(ends[n + 1]) for n, share in enumerate(own) if share]
+        if number == 0:
+            junctions = (lateral.track.start - bore.start for lateral in found)
+            needed += [max(junction, SHORTEST) for junction in junctions]
+        if own[-1]:
+            found.append(Hole(number, bore, bore, ends, own))
+        elif needed:
+            cut = bore._replace(points=curves.between(bore.points, 0, max(needed)))
+            found.append(Hole(number, bore, cut, ends, own))
+    return found[::-1]
+
+
+def drilled_km(drilled: Sequence[Hole], grid: Grid) -> float:
+    """Give the kilometres of hole, from the surface and in all laterals."""
+    length = drilled[0].track.start + sum(hole.track.length for hole in drilled)
+    return length * grid.metres / 1000

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from everest_spsa import maps, migrate
-from everest_spsa.report.survey import measured, survey_files
+from everest_spsa.report.exports import measured, survey_files
 from forward_models.errors import InputError
 from forward_models.plan.decode import build, decode
 from forward_models.plan.record import run_record

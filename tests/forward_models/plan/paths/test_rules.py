@@ -9,7 +9,7 @@ import yaml
 from scipy.spatial.distance import cdist
 
 from forward_models.plan.decode import build, decode
-from forward_models.plan.rules import faults
+from forward_models.plan.rules import DrillingRules
 from forward_models.plan.spec import load_wells
 from tests.forward_models.plan.paths.conftest import SHAPE, lay, make_grid, wells_file
 from tests.helpers import optimize, write
@@ -21,6 +21,10 @@ LEVEL = {"shape": "horizontal", "i": 6, "j": 6, "azimuth": 90, "length": 200}
 WAVES = (
     4 * np.sin(np.add.outer(np.arange(SHAPE[0]), [0, 1]))[:, None, None, None, None, :]
 )
+
+
+def faults(spec, field):
+    return DrillingRules(spec, field).faults(decode(spec, {}, field))
 
 
 @pytest.fixture
@@ -57,13 +61,13 @@ def field(here):
 )
 def test_each_rule_is_named_with_how_far_it_is_broken(box, field, well, top, message):
     field = make_grid(field.path.parent, old=OLD)
-    (found,) = faults(decode(wells_file(LEVEL | well, **top), {}, field), field)
+    (found,) = faults(wells_file(LEVEL | well, **top), field)
     assert message in found
 
 
 def test_a_fixed_paths_corner_is_named(box):
     corner = {"path": [[100, 20, 1900], [100, 20, 2005], [400, 20, 2005]], "dogleg": 5}
-    (found,) = faults(decode(wells_file(corner), {}, box), box)
+    (found,) = faults(wells_file(corner), box)
     assert "turns 13.5 degrees in 30.48 m, 8.55 more than its dogleg of 5" in found
 
 

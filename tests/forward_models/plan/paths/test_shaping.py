@@ -5,12 +5,12 @@ import json
 import numpy as np
 import pytest
 
-from everest_spsa.report.survey import survey_files
+from everest_spsa.report.exports import survey_files
 from forward_models.plan.decode import build, decode
 from forward_models.plan.identity import plan_key
 from forward_models.plan.paths.curves import severity
 from forward_models.plan.record import plan_record, read_plan
-from forward_models.plan.rules import DrillingRules, faults
+from forward_models.plan.rules import DrillingRules
 from forward_models.plan.schedule import schedule
 from tests.forward_models.plan.paths.conftest import (
     SHAPE,
@@ -101,7 +101,7 @@ def test_hole_that_serves_no_open_interval_is_not_drilled(box, wpimult, lengths)
 
 def test_the_rules_and_the_identity_pass_over_what_is_not_drilled(box):
     def broken(spec):
-        return faults(decode(spec, {}, box), box)
+        return DrillingRules(spec, box).faults(decode(spec, {}, box))
 
     assert "beyond the active grid" in broken(branched([1] * 6, i=10))[0]
     assert not broken(branched([1, 0, 0, 0, 0, 0], i=10))

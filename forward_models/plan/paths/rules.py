@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from dataclasses import field as attribute
 from functools import cache, cached_property, lru_cache
 from itertools import combinations, pairwise
 from typing import NamedTuple
@@ -16,27 +17,49 @@ from forward_models.plan.area import region_members
 from forward_models.plan.model import Plan, Well
 from forward_models.plan.paths import curves
 from forward_models.plan.paths.crossing import passes
-from forward_models.plan.paths.holes import Hole, drilled_km, holes, shares, spans
 from forward_models.plan.paths.model import Shape
 from forward_models.plan.paths.spec import DEFAULT_DOGLEG
 from forward_models.plan.paths.structure import structure_of
-from forward_models.plan.paths.trajectory import Track, platform_of, tracks
-from forward_models.plan.rules.neighbours import Neighbour, column, existing
+from forward_models.plan.paths.trajectory import (
+    Hole,
+    Span,
+    Track,
+    drilled_km,
+    holes,
+    platform_of,
+    shares,
+    spans,
+    tracks,
+)
 from forward_models.plan.spec import Region, WellsFile
-from forward_models.reservoir.field import Field
+from forward_models.reservoir.field import ExistingWell, Field
 from forward_models.reservoir.grid import Array, grid_of
 from forward_models.reservoir.polygon import read_polygon
 
 ROUNDING = 1e-6  # a value that is this share beyond its limit is on it
 SHORTENINGS = (0.85, 0.7, 0.5, 0.3)  # the lengths that a repair tries, in turn
 REMEMBERED = 2048  # paths; the candidates of a batch share many
+JOINED = 2  # connections at most this many columns apart are on one bore
+
+
+@dataclass(frozen=True)
+class _Cached:
+    """A well as the argument of a cache, which compares only its `key`."""
+
+    key: Hashable
+    well: Well = attribute(compare=False)
+
+    @classmethod
+    def of(cls, well: Well, *more: Hashable) -> _Cached:
+        path = tuple(well.spec.path or ())
+        return cls((well.name, well.i, well.j, well.shape, path, *more), well)
 
 
 class _Laid(NamedTuple):
     """What is drilled of a well, and the rules that this breaks."""
 
     holes: list[Hole]
-    wellbore: Neighbour
+    wellbore: _Wellbore
     faults: list[str]
 
 
@@ -45,16 +68,15 @@ class PathRules:
 
     def __init__(self, spec: WellsFile, field: Field) -> None:
         self._spec, self._field, self._grid = spec, field, grid_of(field)
-        self._wells: dict[str, Well] = {}
-        self._plot = lru_cache(REMEMBERED)(self._plot_bores)
+        self._bores = lru_cache(REMEMBERED)(self._find_bores)
         self._lay = lru_cache(REMEMBERED)(self._lay_out)
         self._polygon = cache(read_polygon)
 
     @cached_property
-    def _existing(self) -> list[Neighbour]:
+    def _existing(self) -> list[_Wellbore]:
         field = self._field
         wells = field.wells if self._spec.min_spacing else []
-        return [Neighbour(w.name, existing(field, w)) for w in wells if w.cells]
+        return [_Wellbore(w.name, _existing_bore(field, w)) for w in wells if w.cells]
 
     def faults(self, plan: Plan) -> list[str]:
         """Name each rule that a drilled path breaks, and by how much."""
@@ -81,35 +103,28 @@ class PathRules:
         drilled = self._laid(well).holes
         return drilled_km(drilled, self._grid), len(drilled) - 1
 
-    def _course(self, well: Well) -> tuple[Hashable, ...]:
-        """Give the key under which a well's geometry is remembered."""
-        self._wells[well.name] = well
-        return well.name, well.i, well.j, well.shape, tuple(well.spec.path or ())
-
     def _laid(self, well: Well) -> _Laid:
-        return self._lay(*self._course(well), tuple(map(bool, well.wpimult)))
+        return self._lay(_Cached.of(well, *map(bool, well.wpimult)))
 
-    def _wellbore(self, well: Well) -> Neighbour:
+    def _wellbore(self, well: Well) -> _Wellbore:
         if well.vertical:
-            return Neighbour(well.name, column(self._field, well.i, well.j))
+            return _Wellbore(well.name, _column(self._field, well.i, well.j))
         return self._laid(well).wellbore
 
-    def _plot_bores(
-        self, name: str, *_: object
-    ) -> tuple[list[Track], list[tuple[float, float]]]:
-        bores = tracks(self._wells[name], self._spec, self._field)
-        return bores, spans(self._wells[name], bores, self._grid)
+    def _find_bores(self, cached: _Cached) -> tuple[list[Track], list[Span]]:
+        bores = tracks(cached.well, self._spec, self._field)
+        return bores, spans(cached.well, bores, self._grid)
 
-    def _lay_out(self, name: str, *_: object) -> _Laid:
-        well = self._wells[name]
-        drilled = holes(well, *self._plot(*self._course(well)))
+    def _lay_out(self, cached: _Cached) -> _Laid:
+        well = cached.well
+        drilled = holes(well, *self._bores(_Cached.of(well)))
         bores = [hole.track for hole in drilled]
         parts = [curves.between(hole.track.points, *hole.span) for hole in drilled]
         # Wells of one platform leave it side by side, so the overburden does not count.
         pieces = [curves.segments(bore.whole) for bore in bores]
         top = min(part[:, 2].min() for part in parts)
         pieces = [own[own[..., 2].max(axis=1) >= top] for own in pieces]
-        wellbore = Neighbour(name, np.vstack(pieces))
+        wellbore = _Wellbore(well.name, np.vstack(pieces))
         faults = [
             *self._lengths(well, drilled),
             *self._doglegs(well, drilled),
@@ -132,7 +147,7 @@ class PathRules:
 
     def _intervals(self, well: Well) -> Iterator[tuple[float, Sequence[float]]]:
         """Give the length of one interval on each bore, and the open share of each."""
-        _, between = self._plot(*self._course(well))
+        _, between = self._bores(_Cached.of(well))
         for (first, last), own in zip(between, shares(well, len(between)), strict=True):
             yield (last - first) / len(own), own
 
@@ -189,11 +204,8 @@ class PathRules:
             area, out = self._polygon(path), 0.0
             for part in parts:
                 xy = grid.to_map(part)[:, :2]
-                line = (
-                    shapely.LineString(xy)
-                    if np.ptp(xy, axis=0).any()
-                    else shapely.Point(xy[0])
-                )
+                is_line = np.ptp(xy, axis=0).any()
+                line = shapely.LineString(xy) if is_line else shapely.Point(xy[0])
                 if not area.covers(line):
                     out += max(line.difference(area).length, area.distance(line), 1e-3)
             if out:
@@ -205,17 +217,16 @@ class PathRules:
 
     def _outside(self, region: Region, part: Array) -> float:
         """Give the length in other regions, tracing the path only if any is near it."""
-        columns, low, high = self._grid.boxes
-        near = ((low <= part.max(axis=0)) & (high >= part.min(axis=0))).all(axis=1)
+        columns, _, _ = self._grid.boxes_near(part)
         foreign = self._grid.active & ~region_members(region, self._field)
-        if not foreign[tuple(columns[near].T)].any():
+        if not foreign[tuple(columns.T)].any():
             return 0.0
         if not np.ptp(part, axis=0).any():  # a main bore that ends at its heel
             return 0.0
         crossed = passes(self._grid, part)
         return float((crossed.leave - crossed.enter) @ foreign[tuple(crossed.cells.T)])
 
-    def _crowding(self, wellbore: Neighbour, others: list[Neighbour]) -> Iterator[str]:
+    def _crowding(self, wellbore: _Wellbore, others: list[_Wellbore]) -> Iterator[str]:
         spacing, unit = self._spec.min_spacing, self._grid.unit
         for other in others:
             if (gap := wellbore.distance(other, spacing)) < spacing * (1 - ROUNDING):
@@ -258,3 +269,38 @@ def _scaled(well: Well, factor: float, drilled: list[Hole]) -> Shape:
         length=lengths[0],
         laterals=tuple(lateral._replace(length=new) for lateral, new in laterals),
     )
+
+
+def _column(field: Field, i: int, j: int) -> Array:
+    """Give a vertical well: from the surface to the bottom of its column."""
+    x, y = structure_of(field, None).xy[i - 1, j - 1]
+    return np.array([[[x, y, 0], [x, y, field["bottom"][i - 1, j - 1].max()]]])
+
+
+def _existing_bore(field: Field, well: ExistingWell) -> Array:
+    """Join the centres of a well's cells, and go straight up from the first of them."""
+    grid = grid_of(field)
+    inside = [c for c in well.connections if (np.array(c) <= field.shape).all()]
+    if not inside:
+        return np.vstack([_column(field, i, j) for i, j in well.cells])
+    centres = grid.corners(np.array(inside) - 1).mean(axis=(1, 2, 3))
+    found = [np.array([centres[0] * [1, 1, 0], centres[0]])]
+    for n, (one, other) in enumerate(pairwise(inside)):
+        apart = max(abs(one[0] - other[0]), abs(one[1] - other[1]))
+        found.append(centres[[n if apart <= JOINED else n + 1, n + 1]])
+    return np.array(found)
+
+
+class _Wellbore:
+    """A wellbore, with a box around it that spares most of the distances."""
+
+    def __init__(self, name: str, segments: Array) -> None:
+        self.name, self.segments = name, segments
+        self._low, self._high = segments.min(axis=(0, 1)), segments.max(axis=(0, 1))
+
+    def distance(self, other: _Wellbore, enough: float) -> float:
+        """Give the least distance, or any figure of `enough` or more."""
+        gaps = np.maximum(self._low - other._high, other._low - self._high)
+        if gaps.max() >= enough:
+            return float(gaps.max())
+        return curves.distance(self.segments, other.segments)

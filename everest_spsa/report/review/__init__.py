@@ -1,1 +1,0 @@
-"""The sections that a reviewer asks for: other prices, other sites, more runs."""
