@@ -9,7 +9,7 @@ import argparse
 import math
 import shlex
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import fields
 from datetime import date
 from functools import partial
@@ -73,35 +73,19 @@ def _demo(args: argparse.Namespace) -> bool:
 
 
 def _init_arguments(command: argparse.ArgumentParser) -> None:
+    """Add the flags of `init`. One that is not given takes InitOptions' default."""
     add = command.add_argument
     add("decks", type=Path, nargs="+", metavar="DECK", help="one, or one a realization")
     add("--output", type=Path, required=True, metavar="DIR", help="a new folder")
     _algorithm(command)
 
     add = command.add_argument_group("the wells").add_argument
-    add(
-        "--producers",
-        type=_count,
-        metavar="N",
-        help="default: 1, or 0 with --injectors",
-    )
-    add("--injectors", type=_count, default=0, metavar="N", help="default: 0")
+    count = partial(add, type=_count, metavar="N")
+    count("--producers", help="default: 1, or 0 with --injectors")
+    count("--injectors", help="default: 0")
     add("--shape", choices=SHAPES, help="default: vertical; horizontal with --laterals")
-    add(
-        "--laterals",
-        type=_count,
-        default=0,
-        metavar="N",
-        help="branches of each well, beside its main bore; default: 0",
-    )
-    add(
-        "--optimize",
-        type=partial(_words, DECISIONS),
-        action="extend",
-        default=[],
-        metavar="LIST",
-        help=f"further decisions, any of {','.join(DECISIONS)}",
-    )
+    count("--laterals", help="branches of each well, beside its main bore; default: 0")
+    _list(add, "--optimize", DECISIONS, "further decisions")
     add(
         "--per-layer",
         action="store_true",
@@ -109,19 +93,11 @@ def _init_arguments(command: argparse.ArgumentParser) -> None:
     )
 
     add = command.add_argument_group("the existing wells").add_argument
-    add(
-        "--existing",
-        type=partial(_words, ACTIONS),
-        action="extend",
-        default=[],
-        metavar="LIST",
-        help=f"search actions on them too, any of {','.join(ACTIONS)}",
-    )
+    _list(add, "--existing", ACTIONS, "search actions on them too")
     add(
         "--existing-wells",
         type=_names,
         action="extend",
-        default=[],
         metavar="LIST",
         help="the wells to act on, as in P1,I2; default: those that matter most",
     )
@@ -143,7 +119,6 @@ def _init_arguments(command: argparse.ArgumentParser) -> None:
         "--step-months",
         type=int,
         choices=[1, 2, 3, 4, 6, 12],
-        default=1,
         help="between the forecast's report steps; default: 1",
     )
 
@@ -152,7 +127,6 @@ def _init_arguments(command: argparse.ArgumentParser) -> None:
         "--realizations",
         type=Path,
         nargs="+",
-        default=[],
         metavar="FOLDER",
         help="for each realization, the files that replace includes of the same name",
     )
@@ -167,7 +141,6 @@ def _init_arguments(command: argparse.ArgumentParser) -> None:
     add(
         "--simulator-options",
         type=str.split,
-        default=[],
         metavar="TEXT",
         help="for every simulation, as in --simulator-options='--a=1 --b=2'",
     )
@@ -187,8 +160,8 @@ def _init(args: argparse.Namespace) -> bool:
         args.producers = 0 if args.injectors else 1
     args.shape = args.shape or ("horizontal" if args.laterals else "vertical")
     args.queue = _queue(args)
-    names = {field.name for field in fields(InitOptions)}
-    init(args.decks, **{name: v for name, v in vars(args).items() if name in names})
+    given = {one.name: getattr(args, one.name, None) for one in fields(InitOptions)}
+    init(args.decks, **{name: v for name, v in given.items() if v is not None})
     print(
         f"Wrote {args.output}. Put your figures in prices.yml and wells.yml, "
         f"then run: everest-spsa check {shlex.quote(str(args.output / 'config.yml'))}"
@@ -272,18 +245,9 @@ def _algorithm(command: argparse.ArgumentParser) -> None:
 
 def _queue_arguments(command: argparse.ArgumentParser, default_cores: str) -> None:
     add = command.add_argument_group("cores and queues").add_argument
-    add(
-        "--cores",
-        type=positive_count,
-        metavar="N",
-        help=f"that each simulation books and uses; default: {default_cores}",
-    )
-    add(
-        "--jobs",
-        type=positive_count,
-        metavar="N",
-        help="simulations at once; default: as many as this machine's cores allow",
-    )
+    count = partial(add, type=positive_count, metavar="N")
+    count("--cores", help=f"that each simulation uses; default: {default_cores}")
+    count("--jobs", help="simulations at once; default: as many as the cores allow")
     add(
         "--queue",
         type=str.lower,
@@ -327,7 +291,7 @@ def _count(text: str) -> int:
 
 
 def _number(text: str) -> float:
-    """What is no number becomes NaN, which is in no range."""
+    """Return the number in `text`, or else NaN, which is in no range."""
     try:
         return float(text)
     except ValueError:
@@ -357,13 +321,21 @@ def _date(text: str) -> date:
         raise argparse.ArgumentTypeError(f"{text} is no date: {error}") from None
 
 
-def _words(known: Sequence[str], text: str) -> list[str]:
-    words = text.lower().replace(",", " ").split()
-    if unknown := [word for word in words or [text] if word not in known]:
-        raise argparse.ArgumentTypeError(
-            f"{unknown[0]!r} is none of {', '.join(known)}. Join them with commas."
-        )
-    return words
+def _list(
+    add: Callable[..., object], flag: str, known: Sequence[str], meaning: str
+) -> None:
+    """Add a flag that takes some of the `known` words, joined by commas."""
+
+    def parse(text: str) -> list[str]:
+        words = text.lower().replace(",", " ").split()
+        if unknown := [word for word in words or [text] if word not in known]:
+            raise argparse.ArgumentTypeError(
+                f"{unknown[0]!r} is none of {', '.join(known)}. Join them with commas."
+            )
+        return words
+
+    text = f"{meaning}, any of {','.join(known)}"
+    add(flag, type=parse, action="extend", metavar="LIST", help=text)
 
 
 def _names(text: str) -> list[str]:

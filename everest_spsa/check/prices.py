@@ -72,7 +72,7 @@ def against_the_deck(study: Study) -> Iterator[str]:
 
 
 def economics(study: Study) -> Iterator[str]:
-    """Value the base case, and say what would mislead in the gain over it."""
+    """Yield warnings on the base case: what would mislead in the gain over it."""
     if not (prices := study.prices):
         return
     bases = BaseCases.of(study, prices, study.weights)

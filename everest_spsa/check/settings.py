@@ -65,7 +65,7 @@ def objective(study: Study) -> Iterator[str]:
 
 
 def cvar(study: Study) -> Iterator[str]:
-    """Our optimizer refuses these. With another, they are Everest's own rules."""
+    """A `cvar` that our optimizer refuses is only a warning under another one."""
     try:
         study.config.ranking()
     except InputError as error:

@@ -18,7 +18,7 @@ HAS_TRANSFORMS = find_spec("ropt.transforms") is not None  # before ropt 0.29
 
 
 def adapter() -> type[Ropt]:
-    """Give the adapter for the installed ropt."""
+    """Return the adapter for the installed ropt."""
     if HAS_TRANSFORMS:
         from everest_spsa.plugin.adapter.transforms import TransformsRopt
 

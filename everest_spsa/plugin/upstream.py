@@ -36,7 +36,7 @@ class Everest:
         return Path(self._model.user_config_file)
 
     def stop_resubmitting(self) -> int:
-        """Have each simulation submitted once, and give the `resubmit_limit`."""
+        """Have each simulation submitted once, and return the `resubmit_limit`."""
         queue = self._model.queue_config
         limit, queue.max_submit = queue.max_submit - 1, 1
         return int(limit)
@@ -48,7 +48,7 @@ class Everest:
                 one.arglist = [*one.arglist, *words]
 
     def failure(self, row: int) -> tuple[Path, str]:
-        """Give the run path of a simulation in the latest batch, and why it failed."""
+        """Return the run path of the latest batch's `row`, and why it failed."""
         from ert.runpaths import Runpaths
 
         model, batch = self._model, self._model._batch_id - 1
@@ -93,7 +93,7 @@ def has_verdict(output: Path) -> bool:
 
 
 def step_message(run_path: Path) -> str:
-    """Give what the failed step wrote, from the ERROR file that ERT leaves."""
+    """Return what the failed step wrote, from the ERROR file that ERT leaves."""
     try:
         text = (run_path / "ERROR").read_text("utf-8", "replace")
     except OSError:
@@ -107,7 +107,7 @@ def step_message(run_path: Path) -> str:
 
 
 def everest_command() -> tuple[str, list[Path]]:
-    """Give the running `everest` command, such as "lint", and the files that it names.
+    """Return the running `everest` command, such as "lint", and the files it names.
 
     Everest's lint hook is not told which config it checks. In any other program the
     command is empty.

@@ -31,7 +31,7 @@ class Variant(NamedTuple):
 
 
 def simulated(results: Results) -> Iterator[Variant]:
-    """Give the feasible plans that ran on every realization, the best first."""
+    """Yield the feasible plans that ran on every realization, the best first."""
     best = results.npv(results.best)
     for evaluation in sorted(results.history.evaluations, key=lambda e: e.score):
         feasible = not (evaluation.score.failed or evaluation.violation > 0)
@@ -41,22 +41,22 @@ def simulated(results: Results) -> Iterator[Variant]:
 
 
 def promising(results: Results) -> list[Variant]:
-    """Give the plans that ran on some realizations, by how they did beside the best.
+    """Return the plans that ran on some realizations only, the best first.
 
     Their `change` is an estimate, good for choosing what to simulate and never shown.
     """
-    best = np.array(results.best.realizations, dtype=float)[:, results.column]
-    found = []
-    for partial in results.history.partial:
-        rows = partial.realizations
-        npvs = np.array([row[results.column] for row in rows.values()], dtype=float)
-        if len(npvs) and np.isfinite(change := np.mean(npvs - best[list(rows)])):
-            found.append(Variant(results.plan(partial.controls), float(change)))
+    column, found = results.column, []
+    best = np.array(results.best.realizations, dtype=float)[:, column]
+    for state in results.history.partial:
+        ran = state.results.values()
+        change = np.mean([s.objectives[column] - best[s.realization] for s in ran])
+        if np.isfinite(change):
+            found.append(Variant(results.plan(state.controls), float(change)))
     return sorted(found, key=lambda variant: -variant.change)
 
 
 def choose(results: Results, candidates: Iterable[Variant]) -> list[Variant]:
-    """Take candidates in turn, each if it differs from all that were taken before."""
+    """Return the first few `candidates` that are close in value, and lie elsewhere."""
     gain = results.mean_gain()
     gain = abs(results.npv(results.best)) if gain is None else gain
     if no_drill := best_without_drilling(results):
@@ -70,9 +70,10 @@ def choose(results: Results, candidates: Iterable[Variant]) -> list[Variant]:
 
 
 def distinct(best: Plan, candidates: Iterable[Variant], apart: float) -> list[Variant]:
-    """Take the first few that differ from the best plan and from each other.
+    """Return the first few `candidates` that differ from `best` and from each other.
 
     They may keep wells of the best plan, but no two of them share any other site.
+    Two sites are the same if they are less than `apart` cells from each other.
     """
     chosen: list[Variant] = []
     for variant in candidates:
@@ -115,7 +116,7 @@ class NoDrill(NamedTuple):
 
 
 def best_without_drilling(results: Results) -> NoDrill | None:
-    """Give the best that is known, in a study that changes existing wells."""
+    """Return the best known plan with no well, if the study changes existing ones."""
     if not results.changes_existing_wells:
         return None
     known = []

@@ -41,7 +41,7 @@ class BaseCases:
     def of(
         cls, study: Study, prices: Prices, weights: Mapping[int, float]
     ) -> BaseCases | None:
-        """Read those of --base, or else BASE beside each field file, if all exist."""
+        """Return those of --base, or else BASE beside each field file, if all exist."""
         weights = {number: weight for number, weight in weights.items() if weight > 0}
         step = study.config.step("infill_npv")
         cases = [_base_case(study, realization) for realization in weights]
@@ -77,7 +77,7 @@ class BaseCases:
         return all(flow.case.end == 0 for flow in self.flows)
 
     def years_of_loss(self) -> str | None:
-        """Say what the NPV counts that no operator would bear, if anything."""
+        """Return a warning if the NPV counts years in which the field loses money."""
         ledgers = [flow.case for flow in self.flows]
         loss = self._mean([one.values[one.peak] - one.value for one in ledgers])
         if loss <= self._negligible:
@@ -92,7 +92,7 @@ class BaseCases:
         )
 
     def losing_wells(self) -> Iterator[tuple[str, float]]:
-        """Give each producer that loses money while the field runs, and how much.
+        """Yield each producer that loses money while the field runs, and how much.
 
         An injector has no income of its own, so it cannot be judged in this way.
         """
@@ -108,7 +108,10 @@ class BaseCases:
                 yield name, loss
 
     def _well_cash(self, row: int, name: str) -> float:
-        """Count the whole forecast for a field that stops on its first day."""
+        """Return a well's cash until the field stops, in the realization of `row`.
+
+        For a field that stops on its first day, the whole forecast is counted.
+        """
         cash = self.valuations[row].well_cash(self.runs[row], name)
         return 0.0 if cash is None else float(cash[self.flows[row].case.end or -1])
 
@@ -142,7 +145,7 @@ def _base_case(study: Study, realization: int) -> Path | None:
 
 
 def caveats(study: Study, prices: Prices, bases: BaseCases | None) -> Iterator[str]:
-    """Give a sentence or two each, which begin with the field that they concern."""
+    """Yield the warnings on the prices file, each beginning with its field's name."""
     field = study.field()
     from_init = field and field.path.with_name(provenance.NAME).exists()
     if field and from_init and (found := still_placeholders(prices, field.units)):

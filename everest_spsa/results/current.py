@@ -197,9 +197,9 @@ class Current:
         values = {s: s for s in simulations if s.failure}
         if stored := self.stored:
             values |= {s: valued for s in ran if (valued := stored.valued(s))}
-        # A stored value counts only for want of volumes, and at its own prices.
-        with_volumes = {s[:2] for s in ran if s in values}
-        rest = [s for s in ran if s[:2] not in with_volumes]
+        # A stored value counts only where volumes are lacking, and at its own prices.
+        with_volumes = {s.pair for s in ran if s in values}
+        rest = [s for s in ran if s.pair not in with_volumes]
         cause = ""
         if stored and (damaged := set(filter(stored.is_damaged, rest))):
             more = f", and so are {len(damaged) - 1} more" if len(damaged) > 1 else ""
@@ -208,7 +208,7 @@ class Current:
             if remake:
                 cause, rest = "", [s for s in rest if s not in damaged]
         values |= {s: s for s in rest if s.valuation == self._valuation}
-        lost = len({s[:2] for s in rest} - {s[:2] for s in rest if s in values})
+        lost = len({s.pair for s in rest} - {s.pair for s in rest if s in values})
         missing = f"the volumes of {lost} of {len(ran)} simulations are missing"
         if lost > MAY_BE_MISSING * len(ran):
             cause = (stored and stored.obstacle) or cause or missing
@@ -224,7 +224,7 @@ class Current:
     def _unfinished(
         self, journal: Journal, ran: list[Simulation], history: History
     ) -> list[Values]:
-        """Return the plans that once ran on the whole ensemble, and lack a part now."""
+        """Return the plans that were complete, and lack an added realization."""
         today = {self._labels[position] for position in self.ranking.live}
         ensembles = [
             {label for label in today if header["realizations"].get(label)}

@@ -78,7 +78,7 @@ def over(flow: CashFlow, rival: CashFlow) -> CashFlow:
 
 
 def economics(flows: Sequence[CashFlow], weights: Array) -> Economics:
-    """`flows` are each realization's increment over its base case, or a rival."""
+    """Return the mean of `flows`: each realization's, over a base case or a rival."""
     days = flows[0].case.days
     paid_on = {_day_of(p.day, flow) for flow in flows for p in flow.lump_sums()}
     # Each day of a payment comes twice: before it is made, and after.
@@ -134,7 +134,7 @@ def _added_oil(flow: CashFlow) -> float:
 
 
 def _break_even(flows: Sequence[CashFlow], weights: Array) -> float | None:
-    """Find the price nearest to today's at which the plan begins or ceases to pay."""
+    """Return the oil price nearest to today's at which the mean gain is 0, if any."""
     case = flows[0].case
     if OIL not in case.volumes or case.volumes[OIL][-1] <= 0:
         return None
@@ -166,7 +166,7 @@ def _endings(flows: Sequence[CashFlow], weights: Array) -> Endings | None:
 
 
 def percentiles(values: Array, weights: Array) -> dict[str, float]:
-    """Give P90, P50 and P10 as the oil industry does: P90 is exceeded 9 times in 10."""
+    """Return the oil industry's P90, P50 and P10: P90 is exceeded 9 times in 10."""
     order = np.argsort(values)
     shares = (np.cumsum(weights[order]) - weights[order] / 2) / weights.sum()
     return {

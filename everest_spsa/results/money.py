@@ -13,7 +13,7 @@ _PREFIXES = {1e6: "million ", 1e3: "thousand ", 1.0: ""}
 
 
 def to_error(value: float, error: float, signed: bool = False) -> str:
-    """Write a value up to the place of its error's first digit: 1.43 ± 0.26 is 1.4.
+    """Return a value rounded to its error's first digit: 1.43 ± 0.26 is 1.4.
 
     A value that is smaller than its error keeps its own first digit.
     """
@@ -40,7 +40,7 @@ class Money:
 
     @classmethod
     def of(cls, size: float, prices: Prices | None, error: float = 0.0) -> Money:
-        """Choose the scale that suits amounts of about this `size`."""
+        """Return the format that suits amounts of about this `size`."""
         unit = 1.0
         if prices and prices.multiplier in (1e-3, 1e-6, 1e-9):  # a change of unit
             unit = prices.multiplier
@@ -54,7 +54,7 @@ class Money:
         return self.prefix + self.currency
 
     def exact(self, amount: float) -> str:
-        """Write what the time steps do not blur, such as a cost."""
+        """Return the text of an amount that has no time-step error, such as a cost."""
         return significant(amount / self.scale, 4)
 
     def roughly(self, amount: float) -> str:
@@ -66,7 +66,7 @@ class Money:
 
 
 def in_words(amount: float, prices: Prices) -> str:
-    """Write an amount by itself, such as "29 million USD"."""
+    """Return an amount with its unit, such as "29 million USD"."""
     return Money.of(amount, prices).roughly(amount)
 
 

@@ -18,8 +18,8 @@ from everest_spsa.search.problem import Array
 from everest_spsa.study import provenance
 from everest_spsa.study.config import Config
 from everest_spsa.study.files import Study
+from everest_spsa.study.run_deck import RunDeck
 from forward_models.errors import InputError
-from forward_models.files import case_file
 from forward_models.npv.cash_flow import CashFlow
 from forward_models.npv.profiles import Profile
 from forward_models.npv.volumes import WELL_TOTALS
@@ -104,7 +104,7 @@ class Results:
         return [well.name for well in dead]
 
     def worth(self, plan: Plan, npvs: Array) -> float:
-        """Give what the search ranks a plan by, if NPV is its only objective."""
+        """Return what the search ranks a plan by, if NPV is its only objective."""
         value = self.worst(npvs) if self.cvar else self.mean(npvs)
         return value - self._hurdle(plan)
 
@@ -113,7 +113,7 @@ class Results:
         return not action.fixed and gain <= self.least_gain
 
     def _hurdle(self, plan: Plan) -> float:
-        """Give the least that a plan's actions must gain, to be taken at all."""
+        """Return the least that a plan's actions must gain, to be taken at all."""
         return self.least_gain * sum(not action.fixed for action in plan.actions)
 
     @property
@@ -165,16 +165,16 @@ class Results:
         return self.laid(self.plan(self.best.controls))
 
     def plan(self, point: Sequence[float]) -> Plan:
-        """Give the decisions that a point of the journal stands for."""
+        """Return the decisions that a point of the journal stands for."""
         return self.current.plan(point)
 
     def laid(self, plan: Plan, realization: int | None = None) -> Plan:
-        """Give a plan as it lies in one realization's grid, or in the shared field."""
+        """Return a plan as it lies in a realization's grid, or in the shared field."""
         own = self.field if realization is None else self.study.field(realization)
         return complete(plan, own)
 
     def npvs(self, evaluation: Evaluation) -> Array:
-        """Give each realization's NPV, NaN where it failed."""
+        """Return each realization's NPV, NaN where it failed."""
         rows = np.array(evaluation.realizations, dtype=float)
         return rows[self.history.live, self.column]
 
@@ -190,13 +190,13 @@ class Results:
         return self.mean(self.npvs(evaluation))
 
     def gains(self, evaluation: Evaluation) -> Array | None:
-        """Give each realization's gain over drilling nothing, if known."""
+        """Return each realization's gain over drilling nothing, if known."""
         if self.increment:
             return self.npvs(evaluation)
         return self.npvs(evaluation) - self.bases.npvs if self.bases else None
 
     def mean_gain(self) -> float | None:
-        """Give the best plan's expected gain over drilling nothing, if known."""
+        """Return the best plan's expected gain over drilling nothing, if known."""
         gains = self.gains(self.best)
         return None if gains is None else self.mean(gains)
 
@@ -207,7 +207,7 @@ class Results:
         return {number: results[position] for number, position in pairs}
 
     def runs(self, evaluation: Evaluation) -> list[Summary]:
-        """Give a plan's volumes in each realization; none if any is missing."""
+        """Return a plan's volumes in each realization, or none if any is missing."""
         plan, runs = self.plan(evaluation.controls), []
         for number, simulation in self.simulations(evaluation).items():
             profile = self.stored.profile(simulation) if self.stored else None
@@ -217,7 +217,7 @@ class Results:
         return [run for run in runs if run] if all(runs) else []
 
     def flows(self, evaluation: Evaluation) -> list[CashFlow]:
-        """Give a plan's increments over the base cases, if its volumes were kept."""
+        """Return a plan's increments over the base cases, if its volumes were kept."""
         if not (self.stored and self.bases):
             return []
         flows = []
@@ -229,15 +229,9 @@ class Results:
             flows.append(self.stored.flow(simulation) or own)
         return flows
 
-    def deck(self, realization: int) -> Path | None:
-        """Give the file that a run path gets as its deck, if it is one of the study."""
-        step = self.config.step("infill_flow") or self.config.step("infill_npv")
-        target = case_file(step.case, "DATA") if step else None
-        return self.config.source(target, realization) if target else None
-
     def model_folder(self, realization: int) -> Path | None:
-        """Give the realization's folder, if `init` made it."""
-        deck = self.deck(realization)
+        """Return the folder of a realization's deck, if `init` made it."""
+        deck = RunDeck(self.config, realization).path
         made = deck and deck.with_name(provenance.NAME).exists()
         return deck.parent if deck and made else None
 

@@ -74,7 +74,7 @@ class Comparison(BaseModel):
         return "verified" if is_small else "inconclusive"
 
     def percent(self, amount: float) -> str:
-        """Write an amount as a share of the unbroken NPV."""
+        """Return an amount as a percentage of the unbroken NPV."""
         return f"{amount / abs(self.unbroken):.1%}" if self.unbroken else "nothing"
 
 
@@ -208,7 +208,7 @@ class Verification(BaseModel):
 
     @property
     def outliers(self) -> str:
-        """Name the realizations that disagree although the ensemble agrees."""
+        """A sentence on the realizations that disagree although the mean agrees."""
         names = [one.name for one in self.realizations if one.outcome() == "differs"]
         if not (names and self.passed):
             return ""
@@ -233,7 +233,7 @@ def answer_digest(results: Results) -> str:
 
 
 def load(results: Results) -> tuple[Verification | None, str]:
-    """Give the verification if it holds for this answer, and else why it does not."""
+    """Return the verification if it holds for this answer, or else None and why."""
     path = results.folder / NAME
     if not path.exists():
         return None, ""

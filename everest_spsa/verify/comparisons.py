@@ -138,7 +138,7 @@ class Comparisons:
         ]
 
     def _losses(self, plans: Sequence[Plan], everywhere: bool) -> list[float]:
-        """Return what each plan loses: under CVaR, the more of the mean's and its."""
+        """Return what each plan loses in the mean, or in the CVaR if that is more."""
         results = self._results
         npvs = results.npvs(results.best)
         rows = self._all if everywhere else spread_rows(results, SCREENING)

@@ -48,7 +48,7 @@ class Simplifier:
     def search(
         self, share: float, gain: float, idle: Sequence[str] = ()
     ) -> Simplification:
-        """Make all changes, or as many as lose less than `share` of the gain.
+        """Return the plan with as many changes as lose less than `share` of `gain`.
 
         `idle` has the labels of the actions that gain too little.
         """
@@ -103,7 +103,7 @@ class Simplifier:
         return plan_key(plans[0], self._rules) != plan_key(plans[1], self._rules)
 
     def _allowed(self, changes: Sequence[Edit]) -> bool:
-        """A simpler plan keeps the rules, and drills the same wells."""
+        """Tell whether the changed plan keeps the rules, and drills the same wells."""
         with suppress(InputError):
             plan = self._results.laid(edited(self._best, changes))
             require_no_clash(plan.actions)
@@ -124,7 +124,7 @@ class Simplifier:
     def _piecemeal(
         self, options: list[list[Edit]], allowed: float
     ) -> tuple[Sequence[Edit], Variant] | None:
-        """Try each change alone, and then combine the cheapest."""
+        """Return the cheapest changes that fit together, from trying each alone."""
         singles = [c for changes in options for c in changes if self._allowed([c])]
         losses = self._losses([edited(self._best, [c]) for c in singles], False)
         chosen: list[Edit] = []

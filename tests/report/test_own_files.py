@@ -16,7 +16,7 @@ from forward_models.errors import SimulationError
 from forward_models.npv import profiles
 from tests.helpers import ROOT, edit
 from tests.report.test_report import report, run
-from tests.report.test_verify import searched, verify
+from tests.report.test_verify import searched, simulations, verify
 
 
 def put(folder, *names):
@@ -82,9 +82,7 @@ def test_a_what_if_keeps_the_users_edits(study, tmp_path):
     assert contents(output) >= mine
 
 
-def test_verify_keeps_the_users_files_and_repeats_what_is_damaged(
-    study, capsys, monkeypatch
-):
+def test_verify_keeps_the_users_files_and_repeats_what_is_damaged(study, monkeypatch):
     config, result = searched(Config(study / "config.yml")), study / "result"
     first = verify(config, "--quick")[0]
     staying = ("result/deck/RUN.PRT", "result/runs/mine.npz")
@@ -101,14 +99,14 @@ def test_verify_keeps_the_users_files_and_repeats_what_is_damaged(
         raise SimulationError("no licence")
 
     with monkeypatch.context() as patch:
-        patch.setattr(Reruns, "simulate", fail)
+        patch.setattr(Reruns, "begin", fail)
         with pytest.raises(SystemExit, match="no licence"):
             verify(config, "--quick")
     assert "Verified on" in report(config)[1]
 
-    capsys.readouterr()
+    ran = simulations(monkeypatch)
     assert verify(config, "--quick")[0]["totals"] == first["totals"]
-    assert "(2 simulations)" in capsys.readouterr().out
+    assert len(ran) == 2
     assert all((study / name).exists() for name in staying)
     assert len(contents(study / "verify-unfinished")) == 1
 

@@ -42,6 +42,18 @@ def verify(config, *words):
     return found, (config.folder / "result" / "report.html").read_text()
 
 
+def simulations(monkeypatch):
+    """Return a list that gets the label of each simulation from now on."""
+    ran, run_jobs = [], Runner.run
+
+    def counted(runner, jobs, *rest):
+        ran.extend(job.label for job in jobs)
+        run_jobs(runner, jobs, *rest)
+
+    monkeypatch.setattr(Runner, "run", counted)
+    return ran
+
+
 def test_a_right_answer_is_verified_and_leaves_a_deck_that_runs(here, capsys):
     words = ("--producers", 1, "--injectors", 1)
     config = init(write(here / "A.DATA", DECK), *words)
@@ -129,13 +141,7 @@ def test_short_steps_run_on_every_realization_only_if_the_verdict_needs_it(
         for n, rock in enumerate(rocks)
     ]
     config = searched(init(*paths, "--no-restart", years="1"))
-    ran, run_jobs = [], Runner.run
-
-    def counted(runner, jobs, *rest):
-        ran.extend(job.label for job in jobs)
-        run_jobs(runner, jobs, *rest)
-
-    monkeypatch.setattr(Runner, "run", counted)
+    ran = simulations(monkeypatch)
     found, _ = verify(config)
     (well,), (gain,) = found["extras"]["contributions"], found["totals"]
     # The well's worth comes from the search's own run and from the base case.

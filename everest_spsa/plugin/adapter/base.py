@@ -81,7 +81,7 @@ class Ropt(ABC):
     def auto_scale(
         self, objectives: Array, constraints: Array, realizations: list[int]
     ) -> None:
-        """Give `auto_scale` its scales from these results, on the first call alone."""
+        """Set the scales of `auto_scale` from these results, on the first call only."""
 
     @abstractmethod
     def _filtered(self, key: Any, losses: Array) -> Array:
@@ -151,7 +151,7 @@ class Ropt(ABC):
         )
 
     def _ranking(self) -> Ranking:
-        """Find out how ropt ranks plans, by what it does to a few numbers."""
+        """Return how ropt ranks plans, as seen from what it does to a few numbers."""
         context = self._context
 
         def named(axis: str, values: list[Any]) -> dict[str, Any]:

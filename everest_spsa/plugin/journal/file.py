@@ -128,7 +128,10 @@ class Journal:
             self.add({"revision": header})
 
     def restate(self, header: Record, records: Sequence[Record]) -> None:
-        """Take the same journal in today's format. The next record writes it too."""
+        """Replace the records by the same in today's format, in memory.
+
+        They are appended to the file together with the next record that is added.
+        """
         self._restated = b"".join(map(_line, [{"revision": header}, *records]))
         self.records = list(map(json.loads, self._restated.splitlines()))
 
@@ -163,6 +166,7 @@ class Journal:
         self._content += content[:size]
 
     def _take(self, path: Path, record: Record) -> None:
+        """Keep a record that was read, or raise an error if it is malformed."""
         if header := header_in(record):
             require_format(path, header["format"], FORMAT)
             if header["format"] == FORMAT > self.format:

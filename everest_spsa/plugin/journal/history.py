@@ -37,6 +37,11 @@ class Simulation(NamedTuple):
     volumes: str = ""
     valuation: str | None = None
 
+    @property
+    def pair(self) -> tuple[Values, int]:
+        """What was simulated: the plan and the realization."""
+        return self.controls, self.realization
+
 
 @dataclass(frozen=True)
 class Batch:
@@ -135,13 +140,6 @@ class Evaluation:
         return FAILED if self.value is None else Score(self.violation, self.value)
 
 
-class Partial(NamedTuple):
-    """A plan that has run on some realizations only, with the objectives of each."""
-
-    controls: list[float]
-    realizations: dict[int, list[float]]
-
-
 @dataclass
 class PlanState:
     """How far one plan has come.
@@ -236,15 +234,9 @@ class History:
         return next((plan.evaluation for plan in self.plans.values()), None)
 
     @property
-    def partial(self) -> list[Partial]:
-        return [
-            Partial(
-                list(plan.controls),
-                {r: list(s.objectives) for r, s in plan.results.items()},
-            )
-            for plan in self.plans.values()
-            if plan.results and not plan.evaluation
-        ]
+    def partial(self) -> list[PlanState]:
+        """The plans that have run on some realizations only."""
+        return [p for p in self.plans.values() if p.results and not p.evaluation]
 
     def best(self) -> Evaluation:
         return min(self.evaluations, key=lambda evaluation: evaluation.score)
@@ -254,7 +246,7 @@ class History:
         return [p for p in self.plans.values() if p.failed and not p.evaluation]
 
     def apply(self, event: Batch | Record) -> None:
-        """Take in a batch, or one of the journal's other records."""
+        """Update the state with a batch, or with another record of the journal."""
         if isinstance(event, Batch):
             self._add(event)
             self.stop_reason = None
@@ -281,20 +273,25 @@ class History:
                     if realization in plan.strikes:
                         plan.strikes[realization] = 0
         for controls in [*(s.controls for s in batch.simulations), *batch.rejected]:
-            if (state := self.plans.get(controls)) and not state.evaluation:
-                rejected = state.failed and controls in batch.rejected
-                if rejected or len(state.results) == len(self.live):
-                    state.evaluation = state.evaluate(self.ranking)
-                    self.evaluations.append(state.evaluation)
-                    self.simulations_at.append(self.simulations)
+            state = self.plans.get(controls)
+            if state is None or state.evaluation:
+                continue
+            is_rejected = state.failed and controls in batch.rejected
+            if is_rejected or len(state.results) == len(self.live):
+                state.evaluation = state.evaluate(self.ranking)
+                self.evaluations.append(state.evaluation)
+                self.simulations_at.append(self.simulations)
 
     def _forget_failures(self, rejections_too: bool) -> None:
-        """Take out failures that were not the plans' fault, and keep all that ran."""
+        """Drop the failures of unsettled plans, and with `rejections_too` of all.
+
+        They were the cluster's fault. Every simulation that ran is kept.
+        """
         pardoned = self.plans.values() if rejections_too else self.unsettled()
         pairs = {(plan.controls, r) for plan in pardoned for r in plan.failed}
 
         def stays(simulation: Simulation, batch: Batch) -> bool:
-            blameless = batch.purpose == "control" or simulation[:2] in pairs
+            blameless = batch.purpose == "control" or simulation.pair in pairs
             return not (simulation.failure and blameless)
 
         kept = [b.only(s for s in b.simulations if stays(s, b)) for b in self.log]
