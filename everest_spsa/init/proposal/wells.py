@@ -98,9 +98,7 @@ def propose(field: Field, facts: Facts, options: InitOptions) -> Proposal:
         field["quality"], field["xy"], usable, field.wells, options.count
     )
     vertical = options.shape == "vertical"
-    zones = propose_zones(field) if vertical else None
-    if options.per_layer and all(first == last for first, last in zones or ()):
-        zones = None  # there is nothing to split
+    zones = propose_zones(field) if vertical and not options.per_layer else None
     content |= {
         "search_area": "oil",
         "min_spacing": spacing,
@@ -120,15 +118,12 @@ def propose(field: Field, facts: Facts, options: InitOptions) -> Proposal:
         content["wells"].append(well)
     if zones:
         spans = ", ".join("-".join(map(str, dict.fromkeys(zone))) for zone in zones)
-        split = " The search may split them." if options.per_layer else ""
-        notes.append(
-            f"The layers are perforated in {len(zones)} zones: {spans}.{split}"
-        )
+        notes.append(f"The layers are perforated in {len(zones)} zones: {spans}.")
     if "date" in options.optimize:
         _add_rigs(content, field)
     spec = WellsFile.model_validate(content)
     start = (
-        _start(spec, cells, None if options.per_layer else zones, field)
+        _start(spec, cells, zones, field)
         if vertical
         else shapes.start(spec, cells, options, field)
     )
