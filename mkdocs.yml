@@ -42,6 +42,5 @@ nav:
       - benchmarks/rates.md
       - benchmarks/opportunity.md
       - benchmarks/decks.md
-      - benchmarks/actions.md
       - benchmarks/paper.md
       - costs.md

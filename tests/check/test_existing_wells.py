@@ -10,10 +10,6 @@ from unittest import mock
 import pytest
 from opm.io.ecl_state import EclipseState
 
-from benchmarks.actions import WITHIN, errors, make_study, stepped
-from benchmarks.decks import plain_cash
-from benchmarks.edited_decks import TRIALS, Edit, produce, shut
-from benchmarks.stateful_decks import Deck, _action, _list
 from everest_spsa.check.command import findings
 from everest_spsa.check.finding import Advice
 from everest_spsa.check.plan import actions
@@ -30,7 +26,19 @@ from forward_models.plan.spec import load_wells
 from forward_models.reservoir.course import write_courses
 from forward_models.reservoir.deck import scan
 from forward_models.reservoir.field import Field
+from tests.decks import plain_cash
+from tests.edited_decks import (
+    TRIALS,
+    WITHIN,
+    Edit,
+    errors,
+    make_study,
+    produce,
+    shut,
+    stepped,
+)
 from tests.helpers import edit, needs_flow, write
+from tests.stateful_decks import Deck, _action, _list
 
 pytestmark = needs_flow
 TRIAL = TRIALS["later keywords"]

@@ -7,9 +7,7 @@ from datetime import date
 import numpy as np
 import pytest
 
-from benchmarks import decks, harness
-from benchmarks.stateful_decks import DECKS as STATEFUL
-from benchmarks.stateful_decks import Deck
+from benchmarks import harness
 from everest_spsa.check.command import findings
 from everest_spsa.init import proof
 from everest_spsa.study import provenance
@@ -20,8 +18,11 @@ from forward_models.plan.spec import load_wells
 from forward_models.reservoir.field import Field
 from forward_models.reservoir.summary import read_summary
 from forward_models.simulator.run import simulate
+from tests import decks
 from tests.helpers import HISTORY, edit, needs_flow, small_deck, write
 from tests.init.test_init import SOUND, init, start_npv
+from tests.stateful_decks import DECKS as STATEFUL
+from tests.stateful_decks import Deck
 
 PREDICTION = """WCONPROD
  OLDP OPEN LRAT 3* 140 1* 90 /

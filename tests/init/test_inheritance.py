@@ -7,7 +7,6 @@ import pytest
 import yaml
 from resdata.summary import Summary
 
-from benchmarks.stateful_decks import Deck
 from everest_spsa.check.command import findings
 from everest_spsa.check.finding import Advice
 from everest_spsa.check.plan.schedule import new_wells_in_the_schedule
@@ -20,6 +19,7 @@ from forward_models.plan.spec import load_wells
 from forward_models.reservoir.field import Field
 from forward_models.simulator.run import simulate
 from tests.helpers import write
+from tests.stateful_decks import Deck
 from tests.study.test_schedule_effects import action, keyword
 
 

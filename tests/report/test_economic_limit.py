@@ -9,7 +9,7 @@ import pytest
 import yaml
 from resdata.summary import Summary
 
-from benchmarks import decks, harness
+from benchmarks import harness
 from everest_spsa.check.command import check
 from everest_spsa.init.command import init
 from everest_spsa.results.base_case import BaseCases
@@ -18,6 +18,7 @@ from everest_spsa.study.files import Study
 from forward_models.errors import InputError
 from forward_models.npv.command import main as infill_npv
 from forward_models.simulator.programs import default_simulator
+from tests import decks
 from tests.helpers import edit, write
 from tests.report.test_report import report, run
 from tests.report.test_verify import DECK as PLAIN_DECK

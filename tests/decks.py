@@ -1,18 +1,12 @@
-"""Is any NPV silently wrong? `python -m benchmarks.decks [NAME ...]`
-
-Each deck goes through `init` and the three steps, for three plans on each simulator.
-The judge is a plain, unbroken run of the deck itself, valued here with resdata.
-"""
+"""Judges the steps by a plain, unbroken run of the deck, valued with resdata."""
 
 from __future__ import annotations
 
-import argparse
 import os
 import re
 import subprocess
 import sys
 import tempfile
-from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
@@ -22,10 +16,9 @@ import numpy as np
 import yaml
 from resdata.summary import Summary
 
-from benchmarks import harness, page
+from benchmarks import harness
 from benchmarks.deck import NO_MPI
 from benchmarks.examples import to_the_end
-from benchmarks.stateful_decks import DECKS
 from everest_spsa.init.command import init
 from everest_spsa.results.current import Current
 from everest_spsa.study import provenance
@@ -36,8 +29,8 @@ from forward_models.plan.decode import build
 from forward_models.plan.schedule import schedule
 from forward_models.plan.spec import load_wells
 from forward_models.reservoir.field import Field
+from tests.stateful_decks import DECKS
 
-SIMULATORS = ("flow", "wheel")
 PLANS = (
     (6, 3, 1.0, 1.0),
     (4, 4, 0.0, 1.0),
@@ -134,46 +127,3 @@ def judge(name: str, simulator: str) -> Verdict:
     other = record.restart and "--sched-restart=true" in record.why
     way = "unbroken" if not record.restart else "other restart" if other else "restart"
     return Verdict(way if max(off) <= 1 else "WRONG", max(off), record.why)
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", default=list(DECKS))
-    parser.add_argument(
-        "--workers", type=int, default=1, help="init itself uses all cores"
-    )
-    args = parser.parse_args()
-    jobs = [(name, simulator) for name in args.names for simulator in SIMULATORS]
-    verdicts = {}
-    with ProcessPoolExecutor(args.workers) as pool:
-        for job, verdict in zip(
-            jobs, pool.map(judge, *zip(*jobs, strict=True)), strict=True
-        ):
-            verdicts[job] = verdict
-            print(*job, *verdict, sep=" | ", file=sys.stderr, flush=True)
-    if args.names == list(DECKS):
-        page.publish("decks", table(verdicts), "decks.md")
-    if wrong := [
-        job for job, verdict in verdicts.items() if verdict.outcome == "WRONG"
-    ]:
-        sys.exit(f"silently wrong: {wrong}")
-
-
-def table(verdicts: dict[tuple[str, str], Verdict]) -> str:
-    rows = []
-    for outcome in ("restart", "other restart", "unbroken", "refused", "WRONG"):
-        cells = [outcome.replace("WRONG", "silently wrong")]
-        for simulator in SIMULATORS:
-            names = [
-                n
-                for (n, s), v in verdicts.items()
-                if (s, v.outcome) == (simulator, outcome)
-            ]
-            listed = f": {', '.join(names)}" if names and outcome != "restart" else ""
-            cells.append(f"{len(names)}{listed}")
-        rows.append(cells)
-    return page.table(["outcome", "Flow 2022.10", "the wheel, 2026.4"], rows)
-
-
-if __name__ == "__main__":
-    main()

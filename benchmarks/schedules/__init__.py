@@ -1,0 +1,1 @@
+"""Random plans on random schedules, against the deck with the plan built in."""
