@@ -50,7 +50,7 @@ class State:
     def closed_at(self, water_cut: float) -> bool:
         """Return whether the deck has the well on, and a limit has closed it."""
         limits = [float(r.items.split()[1]) for r in self.past if r.keyword == "WECON"]
-        return self.status == "OPEN" and water_cut > [1, *limits][-1]
+        return bool(limits) and self.status == "OPEN" and water_cut > limits[-1]
 
     def target(self) -> float | None:
         """Return the deck's rate as the plan changes it."""
@@ -248,6 +248,7 @@ class Builder:
                 records += self.rewrite(record)
             for change in (c for c in changes if c.kind in ("new", "convert")):
                 records += self.drill(change, today)
+            closed -= {r.target for r in records if r.keyword == "WELTARG"}  # reopened
             records += self.settle(closed)
             for name in (name for name in fired if fired[name] == step):
                 for record in actions[name].records:

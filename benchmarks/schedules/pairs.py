@@ -164,8 +164,9 @@ def pairs(seeds: Sequence[int], work: Path) -> Iterator[Pair]:
         elif not named or "Traceback" in message or message.startswith("infill-flow"):
             verdict = "ERROR"
         elif message.startswith("infill-npv"):  # was the rejected simulation right?
-            planned, base = (read(folder / case) for case in ("CASE", "model/BASE"))
-            ours = oracle.cash(planned) - oracle.cash(base) - oracle.capital(plan)
+            dates = oracle.report_dates
+            planned = oracle.simulate(oracle.built(plan, dates), dates)
+            ours = right + oracle.cash(read(folder / "CASE")) - oracle.cash(planned)
             wrong = compare(oracle, plan, ours, right) == "WRONG"
             verdict = "CAUGHT" if wrong else "FALSE ALARM"
         else:
