@@ -42,7 +42,7 @@ class ControlGroup:
         return self.min == self.max
 
     def controls(self) -> Controls:
-        """Give the start under the names that ropt uses."""
+        """Return the start under the names that ropt uses."""
         found: Controls = {}
         for well, guess in self.guesses.items():
             name = f"{self.name}.{well}"
@@ -54,7 +54,7 @@ class ControlGroup:
 
 
 def placement_groups(start: Plan, field: Field) -> Iterator[ControlGroup]:
-    """Give the paper's controls: each well's column and its multipliers."""
+    """Yield the paper's controls for `start`: each well's column and multipliers."""
     for group, axis, size in zip((WELL_I, WELL_J), "ij", field.shape, strict=False):
         cells = {well.name: getattr(well, axis) for well in start.wells}
         yield ControlGroup(group.name, "", 1, size, cells, integer=True)
@@ -70,7 +70,7 @@ def placement_groups(start: Plan, field: Field) -> Iterator[ControlGroup]:
 def campaign_groups(
     start: Plan, field: Field, optimize: Collection[str]
 ) -> Iterator[ControlGroup]:
-    """Give the controls of the decisions that `--optimize` names."""
+    """Yield the controls of the decisions in `optimize`, at the values of `start`."""
     values, dates = encode(start, field), field.report_dates
     for decision, group, comment in (
         ("count", DRILLED, "1 drills the well, 0 leaves it out"),

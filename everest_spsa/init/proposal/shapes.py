@@ -45,6 +45,7 @@ IN_ROCK, TRACED = 0.5, 40  # the share of a bore that is enough, and the wells t
 
 
 def _longest(field: Field) -> float:
+    """Return the upper bound of a bore's length in this `field`."""
     structure = structure_of(field, None)
     xy = structure.xy[tuple(structure.columns.T)]
     extent = float(np.ptp(xy, axis=0).max()) + structure.width
@@ -52,7 +53,7 @@ def _longest(field: Field) -> float:
 
 
 def lines(field: Field, options: InitOptions, well_type: WellType) -> dict[str, Any]:
-    """Give a shaped well's own lines of wells.yml."""
+    """Return the lines of wells.yml that only a shaped well of `well_type` has."""
     layers = field["drillable"].any(axis=(0, 1))
     if well_type == "producer" and (oily := field["layer_oil"] > OIL_TRACE).any():
         layers = oily
@@ -78,7 +79,7 @@ def start(
     options: InitOptions,
     field: Field,
 ) -> Plan:
-    """Lay each well in turn along the best of the quality map that the rules allow."""
+    """Return a plan with each well on the best quality that the rules allow."""
     rules, longest = DrillingRules(spec, field), _longest(field)
     count = (1 + options.laterals) * INTERVALS[bool(options.laterals)]
     controls: dict[str, float] = {}
@@ -108,7 +109,7 @@ def start(
 
 
 def _first_in_rock(trials: Iterable[Well], rules: DrillingRules) -> Well | None:
-    """Give the first well whose bores all lie mostly in rock, or else the nearest."""
+    """Return the first of `trials` with every bore mostly in rock, or the closest."""
     best, most = None, -1.0
     for trial in trials:
         (laid,) = complete(Plan(rules.spec, (trial,)), rules.field).wells
@@ -161,7 +162,7 @@ def _trials(
 
 
 def _start_depth(field: Field, i: int, j: int, well: Well) -> float:
-    """Give a depth in a column's best sand, as a share of its active thickness.
+    """Return a depth in the best sand of column (i, j), as a share of its thickness.
 
     A producer lies in the middle of that sand's oil, and an injector low in the sand.
     """
@@ -189,12 +190,12 @@ def _start_depth(field: Field, i: int, j: int, well: Well) -> float:
 
 
 def _period(shape: str, laterals: int) -> float:
-    """A level well with no laterals is the same after half a turn."""
+    """Return the azimuth's range. Half a turn leaves a plain level well the same."""
     return 180.0 if shape == "horizontal" and not laterals else 360.0
 
 
 def groups(plan: Plan, field: Field) -> Iterator[ControlGroup]:
-    """Give the controls that shape the wells."""
+    """Yield the controls that shape the wells of `plan`."""
     shapes = {well.name: well.shape for well in plan.wells if well.shape}
     spec, count = plan.wells[0].spec, len(next(iter(shapes.values())).laterals)
     longest, unit = _longest(field), grid_of(field).unit
