@@ -47,6 +47,7 @@ def made(tmp_path_factory):
     paths = [write(folder / f"R{n}.DATA", text) for n, text in enumerate(texts)]
     study = folder / "study"
     init(paths, study, years=4, step_months=3, restart=False, say=lambda _: None)
+    edit(study / "config.yml", "--discounting daily", "--discounting steps")
     wells = yaml.safe_load((study / "wells.yml").read_text())
     wells["wells"][0] |= {"rate": 60, "bhp": 100}
     write(study / "wells.yml", yaml.safe_dump(wells | {"min_spacing": 0}))
