@@ -27,6 +27,7 @@ from everest_spsa.study.queue import Queue
 from forward_models.arguments import positive_count
 from forward_models.errors import InputError, reported
 from forward_models.limits import MAX_CORES, MAX_YEARS
+from forward_models.startup import start_lean
 
 QUEUES = ("local", "slurm", "lsf", "torque")
 
@@ -170,6 +171,7 @@ def _init(args: argparse.Namespace) -> bool:
 
 
 def _check(args: argparse.Namespace) -> bool:
+    start_lean()
     from everest_spsa.check.command import check
 
     return check(args.config)
@@ -221,6 +223,7 @@ def _report_arguments(command: argparse.ArgumentParser) -> None:
 
 
 def _report(args: argparse.Namespace) -> bool:
+    start_lean()
     from everest_spsa.report.command import report
 
     print(report(args.config, args.prices, args.output, args.watch))

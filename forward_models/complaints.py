@@ -17,23 +17,27 @@ _FLOW = re.compile(r"(?:Warning|Problem|Error|Bug): *(.*)")
 _ECLIPSE = re.compile(r" ?@--\s*(?:WARNING|PROBLEM|ERROR|BUG)\b")
 _PLACE = re.compile(r"\bIn (?:file:? )?(.+?),? line (\d+)")
 _DECLINED = re.compile(r"support|implement|ignor", re.IGNORECASE)
-_NUMBER = re.compile(r"(?<![\w.])-?\d[\d.]*(?:e[-+]?\d+)?")
+# A date such as 01-Jan-2030, or a number.
+_FIGURE = re.compile(r"(?<![\w.])(\d+-[A-Za-z]{3}-\d{4}|-?\d[\d.]*(e[-+]?\d+)?)")
 _WORD = re.compile(r"[\w+-]+")
 
 
-def complaints(case: Path, wells: Collection[str]) -> list[str]:
-    """Give what the simulator said against these wells in its run of `case`.
+def complaints(
+    case: Path, wells: Collection[str] | None, most: int | None = MOST
+) -> list[str]:
+    """Return what the simulator said against `wells` in its run of `case`.
 
     Each complaint is one line in the simulator's words. It counts if it names one of
     the wells, points at a keyword that does, or declines a value in such a keyword.
-    Those that differ only in their numbers are given once. No log gives none.
+    With None for `wells`, all count. Those that differ only in their numbers and dates
+    are given once, and those beyond the first `most` are only counted.
     """
     stem = case.name.removesuffix(".DATA")
     logs = (f"{stem}.PRT", f"{stem.upper()}.PRT", f"{stem}.LOG")
     log = next((p for p in map(case.with_name, logs) if p.is_file()), None)
-    if not (log and wells):
+    if not log:
         return []
-    names = set(wells)
+    names = set(wells or ())
 
     @cache
     def values_written() -> set[str]:
@@ -43,7 +47,7 @@ def complaints(case: Path, wells: Collection[str]) -> list[str]:
 
     def concerns_them(message: str) -> bool:
         words = set(_WORD.findall(message))
-        if words & names:
+        if wells is None or words & names:
             return True
         if place := _PLACE.search(message):
             records = _records_at(case.parent / place[1], int(place[2]))
@@ -52,13 +56,21 @@ def complaints(case: Path, wells: Collection[str]) -> list[str]:
 
     kinds: dict[str, str | None] = {}
     for message in _messages(_lines(log)):
-        kind = message if _PLACE.search(message) else _NUMBER.sub("", message)
+        kind = message if _PLACE.search(message) else _FIGURE.sub("", message)
         if kind not in kinds:
             kinds[kind] = message if concerns_them(message) else None
     found = list(dict.fromkeys(_one_line(m) for m in kinds.values() if m))
-    if len(found) > MOST:
-        found[MOST:] = [f"and {len(found) - MOST} more, in {log.name}"]
+    if most and len(found) > most:
+        found[most:] = [f"and {len(found) - most} more, in {log.name}"]
     return found
+
+
+def unusual(said: Iterable[str], usual: Iterable[str]) -> list[str]:
+    """Return each complaint in `said` once, unless `usual` has one of its kind."""
+    kinds = dict.fromkeys((_FIGURE.sub("", line) for line in usual), "")
+    for line in said:
+        kinds.setdefault(_FIGURE.sub("", line), line)
+    return list(filter(None, kinds.values()))
 
 
 def _lines(path: Path) -> Iterator[str]:
@@ -113,8 +125,7 @@ def _values(record: str) -> list[str]:
 
 
 def _one_line(message: str) -> str:
-    """Leave out the place: it is in a file that we wrote, and the user has not."""
+    """Return `message` on one line, without its place in a file that we wrote."""
     lines = (line for line in message.splitlines() if not _PLACE.match(line))
-    return "; ".join(filter(None, (" ".join(line.split()) for line in lines)))[
-        :_LONGEST
-    ]
+    tidy = (" ".join(line.split()) for line in lines)
+    return "; ".join(filter(None, tidy))[:_LONGEST]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import io
 import json
 import os
@@ -136,6 +137,21 @@ def write_atomic(path: Path, content: str | bytes) -> None:
         raise OSError(error.errno, error.strerror, str(path)) from None
     finally:
         partial.unlink(missing_ok=True)
+
+
+def stamp(path: Path) -> list[int]:
+    """Return a file's size and time of change in nanoseconds; zeros if it is absent."""
+    try:
+        status = path.stat()
+    except (FileNotFoundError, NotADirectoryError):
+        return [0, 0]
+    return [status.st_size, status.st_mtime_ns]
+
+
+def file_digest(path: Path) -> str:
+    """Return the SHA-256 of a file's content. Every fingerprint is made from this."""
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
 def case_file(case: Path, extension: str) -> Path:

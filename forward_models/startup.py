@@ -1,4 +1,4 @@
-"""A step runs once a simulation, and most of its time goes into imports."""
+"""The steps and the short commands spend most of their time on imports."""
 
 import atexit
 import gc

@@ -56,8 +56,8 @@ def _costs(config: Config) -> str:
 
 def _simulations(config: Config) -> tuple[int, str]:
     count, options = len(config.realizations), config.options
-    budget = int(config.optimization.get("max_function_evaluations") or 0)
-    batches = int(config.optimization.get("max_batch_num") or 0)
+    budget = config.limit("max_function_evaluations")
+    batches = config.limit("max_batch_num")
     if options is None:
         return 0, f"Each evaluation takes {count} simulation(s)."
     if batches and not options.max_simulations:

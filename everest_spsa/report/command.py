@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import gc
 import tempfile
 from pathlib import Path
 
@@ -27,7 +26,6 @@ def report(
     """Write the files, and give the answer in a few lines."""
     if output and not prices:
         raise InputError("--output: it goes with --prices. Leave it out, or add that.")
-    gc.set_threshold(50_000)  # the usual 700 costs seconds in a large study
     config = Config.load(path)
     if prices:
         return _what_if(config, prices, output)

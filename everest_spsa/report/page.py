@@ -127,6 +127,7 @@ def _spread(answer: Answer) -> dict[str, Any]:
 
 
 def _image(figure: Figure) -> str:
+    """Return `figure` as a PNG in a data URL."""
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=140, metadata={"Software": None})
     return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import time
 from bisect import bisect
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from datetime import datetime
-from pathlib import Path
 from typing import NamedTuple
 
 from everest_spsa.lock import locked
@@ -19,10 +19,10 @@ from everest_spsa.results.money import Money
 from everest_spsa.study.config import Config
 from everest_spsa.study.files import Study
 from forward_models.errors import InputError
+from forward_models.files import stamp
 
 PAUSE = 2.0  # seconds between two looks at the journal
 REST = 5  # times as long as a page took, in which the processor is left to the run
-ABSENT = (0.0, 0)  # the time and the size of a file that is not there
 
 Write = Callable[[Config, bool], str]
 """Writes the report, as a page that reloads itself or not, and gives the answer."""
@@ -37,14 +37,14 @@ class _Mark(NamedTuple):
 
 def watch(config: Config, write: Write) -> str:
     """Follow a run until it ends, and give its answer. Wait for one that is due."""
-    stamp = _stamp(config.journal)
+    before = stamp(config.journal)
     history = stored_history(Current.of(Study(config)))
     shown = max(history.simulations - 1, 0)  # all but the latest batch
     if not _is_running(config):
         if _has_finished(config, history):
             return write(config, False)
         print("No run is going. Waiting for its first results; Ctrl-C ends this.")
-        while _stamp(config.journal) in (stamp, ABSENT):
+        while stamp(config.journal) == before or not config.journal.exists():
             time.sleep(PAUSE)
         config, shown = Config(config.path), history.simulations
     page = config.path.parent / "result" / "report.html"
@@ -64,14 +64,15 @@ class _Follower:
         seen, is_stale, next_page = None, False, 0.0
         while True:
             running = _is_running(self._config)  # first, so that no batch is missed
-            if (stamp := _stamp(self._config.journal)) != seen:
-                seen, is_stale = stamp, True
+            if (latest := stamp(self._config.journal)) != seen:
+                seen, is_stale = latest, True
                 with suppress(InputError):  # the page says what is wrong
-                    self._print_news(written=stamp[0])
+                    self._print_news(written=latest[1] / 1e9)
             if not running:
                 return
             if is_stale and (began := time.monotonic()) >= next_page:
                 self._write_page()
+                gc.collect()  # figures hold megabytes, in cycles of references
                 now = time.monotonic()
                 is_stale, next_page = False, now + REST * (now - began)
             time.sleep(PAUSE)
@@ -90,7 +91,7 @@ class _Follower:
             self._current = Current.of(Study(self._config))
         history = stored_history(self._current)
         # The journal of a resumed run is older than the run.
-        begun = _stamp(self._config.output / "optimization_output")[0]
+        begun = stamp(self._config.output / "optimization_output")[1] / 1e9
         now = _Mark(max(written, begun), history.simulations)
         if now.simulations < self._shown:  # a new journal, or a revised one
             self._shown, self._since = 0, None
@@ -130,14 +131,6 @@ class _Follower:
         return f"best {name} {money(best.objective)} {money.unit}"
 
 
-def _stamp(path: Path) -> tuple[float, int]:
-    try:
-        status = path.stat()
-    except FileNotFoundError:
-        return ABSENT
-    return status.st_mtime, status.st_size
-
-
 def _is_running(config: Config) -> bool:
     """Try the journal's lock. Never poll while it is free: a new run needs it."""
     if not os.access(config.journal.parent, os.W_OK):
@@ -155,7 +148,7 @@ def _has_finished(config: Config, history: History) -> bool:
         return bool(history.stop_reason)
     left = _left(config, history.simulations, len(history.evaluations))
     searched = sum(batch.purpose == "search" for batch in history.log)
-    if searched >= (config.optimization.get("max_batch_num") or searched + 1):
+    if searched >= (config.limit("max_batch_num") or searched + 1):
         return True
     # The ensemble search stops short of its budget by less than two whole plans.
     count = len(config.realizations)
@@ -167,7 +160,7 @@ def _left(config: Config, simulations: int, evaluations: int) -> int | None:
     options, limits = config.options, []
     if options and options.max_simulations:
         limits.append(options.max_simulations - simulations)
-    if most := config.optimization.get("max_function_evaluations"):
+    if most := config.limit("max_function_evaluations"):
         count = sum(weight > 0 for weight in Study(config).weights.values())
         spent = simulations if limits and count > 1 else evaluations * count
         limits.append(most * count - spent)

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pydantic import TypeAdapter
 
 from everest_spsa.plugin.options import Options, parse_options
 from everest_spsa.plugin.problem.ranking import (
@@ -27,6 +28,8 @@ from forward_models.limits import MAX_REALIZATIONS
 from forward_models.plan.decode import Controls
 from forward_models.schema import read_yaml
 
+_YES_OR_NO = TypeAdapter(bool)  # reads a quoted "false" as Everest does
+
 
 @dataclass(frozen=True)
 class Control:
@@ -40,7 +43,11 @@ class Control:
 
 
 class Config:
-    """A config that Everest has found well-formed, with its templates filled in."""
+    """A config with its templates filled in.
+
+    It reads the plain data and not an `EverestConfig`, because the lint hook needs it
+    before Everest has validated the file.
+    """
 
     def __init__(self, path: Path) -> None:
         from everest.config_file_loader import yaml_file_to_substituted_config_dict
@@ -65,9 +72,10 @@ class Config:
 
         if not isinstance(read_yaml(path), dict):  # also keeps to the size limits
             raise InputError(f"{path}: not an Everest config. Give the config.yml.")
+        config = None
         try:
             with suppress(LookupError, TypeError, AttributeError):
-                cls(path)  # refuses a size that Everest would take long to expand
+                config = cls(path)  # first, to refuse sizes that take Everest long
             EverestConfig.load_file(str(path))
         except EverestValidationError as error:
             lines = [
@@ -78,7 +86,11 @@ class Config:
             raise InputError("\n".join(lines)) from None
         except (ValueError, YAMLError, TemplateError) as error:
             raise InputError(f"{path}: {str(error).strip()}") from None
-        return cls(path)
+        return config or cls(path)
+
+    def limit(self, name: str) -> int:
+        """Return a count under `optimization`, such as max_batch_num; 0 if unset."""
+        return int(float(self.optimization.get(name) or 0))
 
     @property
     def output(self) -> Path:
@@ -88,9 +100,8 @@ class Config:
     @property
     def run_paths(self) -> Path:
         environment = self.data.get("environment", {})
-        return self.output / str(
-            environment.get("simulation_folder", "simulation_folder")
-        )
+        name = environment.get("simulation_folder", "simulation_folder")
+        return self.output / str(name)
 
     @property
     def start(self) -> Controls:
@@ -103,9 +114,8 @@ class Config:
         method = f"{backend}/" * bool(backend) + self.optimization.get("algorithm", "")
         if not method.startswith("spsa/"):
             return None
-        given = self.optimization.get(
-            "options", self.optimization.get("backend_options")
-        )
+        older_name = self.optimization.get("backend_options")
+        given = self.optimization.get("options", older_name)
         return self.completed(parse_options(method, given))
 
     def completed(self, options: Options) -> Options:
@@ -145,10 +155,8 @@ class Config:
                 row[names.index(dotted)] = weight
         lower, upper = np.reshape(list(map(_bounds, rules)), (-1, 2)).T
         parts = ("guess", "min", "max", "integer", "enabled")
-        columns = (
-            np.array([getattr(c, part) for c in self.controls]) for part in parts
-        )
-        guess, low, high, integer, enabled = columns
+        columns = ([getattr(c, part) for c in self.controls] for part in parts)
+        guess, low, high, integer, enabled = map(np.array, columns)
         linear = (matrix, lower, upper) if rules else None
         return Domain(names, guess, low, high, integer, enabled, linear)
 
@@ -156,7 +164,8 @@ class Config:
         """Return how Everest ranks plans under this config."""
         weights = {str(number): weight for number, weight in self.weights.items()}
         cvar = self.optimization.get("cvar") or {}
-        if cvar and not cvar.get("percentile"):
+        percentile = float(cvar.get("percentile") or 0) or None
+        if cvar and not percentile:
             raise InputError(f"{self.path}: {NO_PERCENTILE}")
         if cvar and len(set(filter(None, weights.values()))) > 1:
             raise InputError(f"{self.path}: {UNEQUAL_WEIGHTS}")
@@ -169,10 +178,10 @@ class Config:
             for one in self.data["objective_functions"]
         }
         constraints = {
-            one["name"]: Constraint.of(*_bounds(one), one.get("scale") or 1)
+            one["name"]: Constraint.of(*_bounds(one), float(one.get("scale") or 1))
             for one in self.data.get("output_constraints", [])
         }
-        return Ranking(weights, objectives, constraints, cvar.get("percentile"))
+        return Ranking(weights, objectives, constraints, percentile)
 
     def step(self, name: str) -> Namespace | None:
         """Parse the arguments of one of our steps, if the config has it."""
@@ -228,13 +237,13 @@ def _controls(group: dict[str, Any]) -> Iterator[Control]:
                 min=float(settings["min"]),
                 max=float(settings["max"]),
                 integer=group.get("control_type") == "integer",
-                enabled=bool(settings.get("enabled", True)),
+                enabled=_YES_OR_NO.validate_python(settings.get("enabled", True)),
                 own_type=variable.get("control_type"),
             )
 
 
 def _realizations(given: list[int] | str) -> list[int]:
-    """Everest takes a list, or text such as `0-4, 7`."""
+    """Return the numbers in `given`, which is a list or a text such as `0-4, 7`."""
     numbers: list[int] = []
     for part in given if isinstance(given, list) else str(given).split(","):
         first, _, last = str(part).partition("-")

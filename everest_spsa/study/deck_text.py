@@ -7,10 +7,10 @@ import re
 import shutil
 from collections.abc import Iterable
 from itertools import takewhile
-from operator import attrgetter
 from pathlib import Path
 
 from forward_models.errors import InputError
+from forward_models.files import stamp
 from forward_models.npv.volumes import TOTALS
 from forward_models.reservoir.deck import Piece
 from forward_models.reservoir.outline import restart_state
@@ -37,9 +37,7 @@ def link_or_copy(source: Path, target: Path) -> None:
 def _copy(source: Path, target: Path) -> None:
     """Copy a file, unless another deck in the same folder has brought it there."""
     given = source.stat()
-    stamp = attrgetter("st_size", "st_mtime_ns")
-    found = target.stat() if target.exists() else None
-    if not found or found.st_nlink > 1 or stamp(found) != stamp(given):
+    if stamp(target) != stamp(source) or target.stat().st_nlink > 1:
         target.unlink(missing_ok=True)
         shutil.copyfile(source, target)
         os.utime(target, ns=(given.st_atime_ns, given.st_mtime_ns))

@@ -8,6 +8,7 @@ simulations, and prices only value them.
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Collection, Iterator
 from contextlib import suppress
 from functools import cached_property
@@ -20,7 +21,7 @@ from everest_spsa.study.files import Study
 from everest_spsa.study.run_deck import RunDeck
 from forward_models.arguments import PARSERS
 from forward_models.errors import InputError
-from forward_models.files import case_file
+from forward_models.files import case_file, stamp
 from forward_models.identity import digest, wells_identity
 from forward_models.plan.schedule import FORECAST_FILE
 from forward_models.plan.spec import load_wells
@@ -29,18 +30,7 @@ from forward_models.reservoir.grid_file import GRID_FILE
 from forward_models.schema import read_yaml
 
 # What viewers, editors and simulators leave beside a model, and no simulation reads.
-_NO_INPUT = (
-    "~",
-    ".bak",
-    ".esmry",
-    ".rsp",
-    ".png",
-    ".md",
-    ".log",
-    ".prt",
-    ".dbg",
-    ".pyc",
-)
+_NO_INPUT = re.compile(r"^\.|(~|\.(bak|esmry|rsp|png|md|log|prt|dbg|pyc))$", re.I)
 
 
 class OtherStudy(InputError):
@@ -71,7 +61,7 @@ class Inputs:
         # An edit of these may change no simulation, so their content is compared.
         self._settings = {path.resolve() for path in own if path}
         self.files, self.doubtful = self._find()
-        self._stamps = {path: _stamp(path) for path in self._watched}
+        self._stamps = {path: stamp(path) for path in self._watched}
 
     def model(self) -> Record:
         """Return the model's identity, for the journal's header."""
@@ -90,7 +80,7 @@ class Inputs:
 
     def edited(self) -> tuple[list[str], list[str]]:
         """Name the model's files that have been written since, and the settings."""
-        touched = {p for p in self._watched if _stamp(p) != self._stamps[p]}
+        touched = {p for p in self._watched if stamp(p) != self._stamps[p]}
         names = [name for name, path in self.files.items() if path in touched]
         return names, sorted(path.name for path in touched & self._settings)
 
@@ -151,9 +141,8 @@ class Inputs:
                 ("install_jobs", ("executable", "source")),
                 ("install_templates", ("template", "extra_data")),
             ):
-                names = (
-                    e.get(key) for e in config.data.get(section, []) for key in keys
-                )
+                entries = config.data.get(section, [])
+                names = (entry.get(key) for entry in entries for key in keys)
                 yield from (config.origin(name, realization) for name in names if name)
             given = [("infill_wells", "field"), ("infill_wells", "wells")]
             given += [("infill_wells", "plan"), ("infill_npv", "prices")]
@@ -186,12 +175,8 @@ def _files(path: Path, above: tuple[Path, ...] = ()) -> Iterator[Path]:
         yield from provenance.own_files(path)
     elif path.is_dir() and path.resolve() not in above:
         for inner in sorted(path.iterdir()):
-            if not (inner.name[0] == "." or inner.name.lower().endswith(_NO_INPUT)):
+            if not _NO_INPUT.search(inner.name):
                 yield from _files(inner, (*above, path.resolve()))
-
-
-def _stamp(path: Path) -> list[int] | None:
-    return provenance.stamp(path) if path.exists() else None
 
 
 def _content(path: Path) -> str:
@@ -224,7 +209,11 @@ def differences(then: Record, now: Record) -> list[str]:
 
 
 def _changed_files(then: dict[str, str], now: dict[str, str], grown: bool) -> list[str]:
-    """A file that has only come or gone is no change, but one that is replaced is."""
+    """Return how the files' digests `then` and `now` differ.
+
+    A file that has only come or gone is no change. One that is replaced is, unless the
+    ensemble has `grown`.
+    """
     found = [
         f"{name} has changed" for name in now if then.get(name, now[name]) != now[name]
     ]

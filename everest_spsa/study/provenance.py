@@ -11,7 +11,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from forward_models.files import require_format, write_atomic
+from forward_models.files import file_digest, require_format, stamp, write_atomic
 
 NAME = "sources.json"
 FORMAT = 3
@@ -63,18 +63,19 @@ def differs(path: Path, entry: Mapping[str, Any]) -> bool:
 
 def content_digest(path: Path) -> str:
     """Return a file's SHA-256. The file is read again only if it has been written."""
-    return _digest(path.resolve(), *stamp(path))
+    return _cached_digest(path.resolve(), path.stat().st_ino, *stamp(path))
 
 
 @cache
-def _digest(path: Path, _size: int, _time: int) -> str:
-    with path.open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()
+def _cached_digest(path: Path, *_version: int) -> str:
+    return file_digest(path)
 
 
-def stamp(path: Path) -> list[int]:
-    status = path.stat()
-    return [status.st_size, status.st_mtime_ns]
+def joint_digest(files: Iterable[Path]) -> str:
+    """Return one SHA-256 for the content of all `files`, in their order."""
+    return hashlib.sha256(
+        bytes.fromhex("".join(map(content_digest, files)))
+    ).hexdigest()
 
 
 def write(

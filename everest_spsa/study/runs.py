@@ -5,11 +5,12 @@ from __future__ import annotations
 import hashlib
 import json
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from everest_spsa.study.config import Config
+from everest_spsa.study.provenance import joint_digest
 from everest_spsa.study.queue import Queue, configured_queue, machine_cores
 from everest_spsa.study.simulations import Runner
 from forward_models.errors import SimulationError
@@ -41,15 +42,6 @@ class Run:
     case: Path
     label: str
     inputs: str = ""
-
-
-def digest(files: Iterable[Path]) -> str:
-    """Sum up the content of files."""
-    total = hashlib.sha256()
-    for path in files:
-        with path.open("rb") as stream:
-            total.update(hashlib.file_digest(stream, "sha256").digest())
-    return total.hexdigest()
 
 
 class Runs:
@@ -106,7 +98,7 @@ class Runs:
 
     def key(self, run: Run) -> str:
         """Stand for all that decides the result of a run."""
-        deck = digest([case_file(run.case, "DATA")])
+        deck = joint_digest([case_file(run.case, "DATA")])
         parts = [deck, run.inputs, self.simulator, self.version, self.options]
         if self._cores > 1:  # a grid that is split differently solves differently
             parts.append(str(self._cores))

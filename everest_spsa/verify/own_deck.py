@@ -23,6 +23,7 @@ from everest_spsa.search.problem import Array
 from everest_spsa.study import provenance
 from everest_spsa.verify.comparisons import Comparisons, spread_rows
 from everest_spsa.verify.reruns import Reruns, Volumes, base_of
+from forward_models.complaints import unusual
 from forward_models.plan.model import Plan
 from forward_models.simulator.run_info import simulated_by
 
@@ -175,13 +176,11 @@ def _without_drilling(
 
 def _warnings(runs: Volumes, bases: Volumes) -> list[str]:
     """Return what the simulator said of the plan's wells, and not in the base case."""
-    lines = (
-        line
-        for row, run in runs.items()
-        for line in run.plan["warnings"]
-        if line not in bases[row].plan["warnings"]
+    said, usual = (
+        [line for run in each.values() for line in run.plan["warnings"]]
+        for each in (runs, bases)
     )
-    return list(dict.fromkeys(lines))[:MOST_WARNINGS]
+    return unusual(said, usual)[:MOST_WARNINGS]
 
 
 def _advice(results: Results, simulator: str) -> str:

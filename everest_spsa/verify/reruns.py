@@ -17,9 +17,10 @@ from everest_spsa.report.own_files import RECORD, OwnFiles
 from everest_spsa.results.search import Results
 from everest_spsa.results.stored import with_priced_keys
 from everest_spsa.study import unbroken
+from everest_spsa.study.provenance import joint_digest
 from everest_spsa.study.queue import Queue
 from everest_spsa.study.run_deck import RunDeck, first_day
-from everest_spsa.study.runs import Run, digest, study_runs
+from everest_spsa.study.runs import Run, study_runs
 from forward_models.complaints import complaints
 from forward_models.errors import InputError, SimulationError
 from forward_models.files import case_file
@@ -54,7 +55,7 @@ class Rerun(NamedTuple):
 
     run: Run
     record: PlanRecord
-    wells: list[str]  # those that the plan may change, old and new
+    wells: list[str] | None  # those that the plan may change; None in the base case
     written: unbroken.Written
     kept: Path
 
@@ -90,7 +91,6 @@ class Reruns:
         self.rows = list(range(len(results.realizations)))
         self.bases: Volumes = {}
         self.decks: list[unbroken.Written] = []
-        self._digests: dict[tuple[Path, int], str] = {}
 
     def begin(self, plan: Plan) -> Volumes:
         """Simulate the base case and a plan on the user's deck; return the plan's."""
@@ -187,12 +187,14 @@ class Reruns:
             written = deck.write(case, keywords, short_steps)
         if case == working:
             self._work.record(case_file(case, "DATA"))
-        run = Run(case, ", ".join(label), str(list(map(self._digest, written.files))))
+        inputs = [joint_digest([path]) for path in written.files]
+        run = Run(case, ", ".join(label), str(inputs))
         kept = results.folder / KEPT / f"{realization}-{self.runs.key(run)[:24]}.npz"
         wells = [well.name for well in plan.drilled]
         wells += [entry.name for entry in plan.spec.existing]
         wells += [action.well for action in plan.actions]
-        return Rerun(run, run_record(plan), wells, written, kept)
+        watched = None if plan.is_base_case else wells
+        return Rerun(run, run_record(plan), watched, written, kept)
 
     def clear_away(self) -> None:
         """Delete the simulations' working files, and leave any others."""
@@ -206,13 +208,6 @@ class Reruns:
         for folder in sorted(self._folder.glob("**/"), reverse=True):
             with suppress(OSError):
                 folder.rmdir()
-
-    def _digest(self, path: Path) -> str:
-        """Return the digest of an include, which many decks share."""
-        key = path, path.stat().st_mtime_ns
-        if key not in self._digests:
-            self._digests[key] = digest([path])
-        return self._digests[key]
 
     def _simulate(
         self, stage: str, plans: Sequence[dict[int, Rerun]], may_fail: bool = False
@@ -241,7 +236,7 @@ class Reruns:
         told = {
             "simulator": simulated_by(case) or self.runs.simulator,
             "processes": processes_of(case),
-            "warnings": complaints(case, rerun.wells),
+            "warnings": complaints(case, rerun.wells, most=None),
         }
         self.result.make_way(rerun.kept)
         profiles.save(rerun.kept, {**record, **told}, 0.0, run, keys)

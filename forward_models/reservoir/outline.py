@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from forward_models.errors import InputError
-from forward_models.files import case_file
+from forward_models.files import case_file, file_digest
 from forward_models.reservoir.deck import Piece, Swap, report_times, scan
 from forward_models.reservoir.restart_file import Arrays, restart_step
 
@@ -104,8 +104,7 @@ def _begins_plan(piece: Piece) -> bool:
 def _content(piece: Piece) -> bytes:
     """Return a piece's data, whatever its layout, its comments and its file's name."""
     if piece.name in ("IMPORT", "GDFILE") and piece.target:
-        with piece.target.open("rb") as stream:
-            return hashlib.file_digest(stream, "sha256").digest()
+        return bytes.fromhex(file_digest(piece.target))
     text = _COMMENT.sub("", piece.text).encode("latin-1").translate(None, b" \t\r\n")
     return text.replace(b"NOECHO", b"").replace(b"ECHO", b"")
 

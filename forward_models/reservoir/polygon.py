@@ -49,15 +49,15 @@ def read_polygon(path: Path) -> shapely.Geometry:
     columns = _columns(headings)
     parts: list[list[tuple[Corner, dict[int, str]]]] = [[]]
     width, delimiter = 0, ""
+    coordinates: dict[str, str] = {}  # as they are written, with their first place
     for number, line in enumerate(lines[first:], first + 1):
         place = f"{path}, line {number}"
         if line.startswith("->"):  # CPS-3, as Petrel exports it
             parts.append([])
             continue
         names = set(range(len(headings) if columns else 0)) - set(columns.values())
-        cells = _cells(
-            _without_comment(line, names, delimiter, place), delimiter, place
-        )
+        content = _without_comment(line, names, delimiter, place)
+        cells = _cells(content, delimiter, place)
         if not any(cells):
             continue
         if not width and _is_heading(cells, bool(columns)):
@@ -72,13 +72,19 @@ def read_polygon(path: Path) -> shapely.Geometry:
                 "points, or add a heading such as X,Y,Z,ID."
             )
         row = dict(enumerate(cells))
-        x, y = (_number(row.get(columns.get(a, n), "")) for n, a in enumerate("xy"))
+        texts = [row.get(columns.get(axis, n), "") for n, axis in enumerate("xy")]
+        x, y = map(_number, texts)
         if x == y and x is not None and (abs(x) == _SEPARATOR or abs(x) > _NULL):
             parts.append([])
         elif x is None or y is None or (len(cells) != width and not columns):
             raise InputError(f"{place}: expected x and y, found {line.strip()!r:.60}.")
         else:
             parts[-1].append(((x, y), row))
+            for text in texts:
+                coordinates.setdefault(text, place)
+    if any(re.search(r",\d+$", text) for text in coordinates):  # decimal commas
+        for text, place in coordinates.items():
+            _refuse_grouped(text, ".", place)
     rings: dict[tuple[int, str], list[Corner]] = {}
     label = _label_column(headings, columns, [row for p in parts for _, row in p], path)
     for number, part in enumerate(parts):
@@ -176,12 +182,17 @@ def _cells(line: str, delimiter: str, place: str) -> list[str]:
     while cells and not cells[-1]:
         cells.pop()
     for cell in cells:
-        if re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", cell):
-            raise InputError(
-                f"{place}: {cell} can be read in two ways. Use a decimal point and "
-                "no thousands separator."
-            )
+        _refuse_grouped(cell, ",", place)
     return cells if marks == [","] or marks == [";"] else [c for c in cells if c]
+
+
+def _refuse_grouped(cell: str, mark: str, place: str) -> None:
+    """Refuse a number such as 1,700, in which `mark` may separate the thousands."""
+    if re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}[{mark}]\d{{3}}", cell):
+        raise InputError(
+            f"{place}: {cell} can be read in two ways. Use a decimal point and "
+            "no thousands separator."
+        )
 
 
 def _is_heading(cells: list[str], named: bool) -> bool:

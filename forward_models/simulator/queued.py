@@ -6,7 +6,6 @@ and the report each carry checksums, and the reader waits until its files match 
 
 from __future__ import annotations
 
-import hashlib
 import json
 import re
 import sys
@@ -16,7 +15,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from forward_models.errors import InputError, SimulationError
-from forward_models.files import case_file, write_atomic
+from forward_models.files import case_file, file_digest, write_atomic
 from forward_models.simulator.logs import case_files
 from forward_models.simulator.run import exit_on_signals, simulate
 
@@ -75,8 +74,7 @@ def reported_outcome(job: Job, name: str) -> Outcome | None:
 
 def _checksum(path: Path) -> str | None:
     try:
-        with path.open("rb") as stream:
-            return hashlib.file_digest(stream, "sha256").hexdigest()
+        return file_digest(path)
     except OSError:
         return None
 

@@ -130,6 +130,7 @@ def test_several_polygons_add_up(tmp_path):
         ("x,y\nn/a,0\n0,0\n1,0\n1,1\n", "line 2: expected x and y"),
         ("#REF!,6780000.5\n0,0\n1,0\n1,1\n", "line 1: expected x and y"),
         ("0;0\n1,500;0\n1;1\n", "line 2: 1,500 can be read in two ways"),
+        ("0;0\n1.700;0\n1;1,5\n", "line 2: 1.700 can be read in two ways"),
         ("Name,X,Y\n#1,0,0\n#1,1,0\n#1,1,1\n", "line 2: # may begin a name"),
         pytest.param("1 1\n" * 100_001, "may have 100000 lines", id="long"),
         pytest.param("1" * 200_000, "of 10000 characters", id="wide"),

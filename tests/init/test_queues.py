@@ -149,7 +149,7 @@ def test_pbs_leaves_a_jobs_output_beside_its_case_and_it_is_quoted(here, monkeyp
     table = "7 job user 0 F queue"
     answer = f"case \"$*\" in *json*) echo '{state}';; *) echo {table};; esac"
     script(here / "bin/qstat", answer)
-    monkeypatch.setattr("everest_spsa.study.cluster.ATTEMPTS", 1)
+    monkeypatch.setattr("everest_spsa.study.simulations.ATTEMPTS", 1)
     queue = Queue("torque", {"job_prefix": "my-"})
     assert cause in str(through(queue, here / "runs").error)
     assert sorted(path.name for path in here.iterdir()) == ["bin", "runs"]

@@ -14,7 +14,7 @@ from pathlib import Path
 
 from everest_spsa.init.restart import UNBROKEN, RestartMode
 from everest_spsa.study.deck_text import Flattener
-from everest_spsa.study.runs import digest
+from everest_spsa.study.provenance import joint_digest
 from forward_models.errors import InputError
 from forward_models.reservoir.deck import SECTIONS, Keywords, Piece, Swap, expand, scan
 from forward_models.reservoir.outline import schedule_times
@@ -86,7 +86,7 @@ class DeckCopy:
         self.write("schedule", self.history)
         for name, pieces in sections.items():
             self.write(name, "".join(piece.text for piece in pieces))
-        self.digest = digest(sorted(p for p in folder.rglob("*") if p.is_file()))
+        self.digest = joint_digest(sorted(p for p in folder.rglob("*") if p.is_file()))
 
     def _drilling(self, day: date | None) -> datetime:
         first, last = self.times[0], self.times[-1]
