@@ -63,7 +63,8 @@ def differs(path: Path, entry: Mapping[str, Any]) -> bool:
 
 def content_digest(path: Path) -> str:
     """Return a file's SHA-256. The file is read again only if it has been written."""
-    return _cached_digest(path.resolve(), path.stat().st_ino, *stamp(path))
+    status = path.stat()  # unlike the stamp's time, its ctime cannot be set back
+    return _cached_digest(path.resolve(), status.st_ino, status.st_ctime_ns)
 
 
 @cache

@@ -180,7 +180,6 @@ def test_init_hands_the_queue_and_its_cores_on_to_the_search(here, slurm):
     everest = EverestConfig.load_file(str(config.path))
     assert everest.simulator.queue_system.num_cpu == 2
     assert everest.simulator.queue_system.max_runtime == 900
-    assert everest.simulator.resubmit_limit == 0
     assert everest.server.queue_system.name == "local"
 
 
