@@ -93,6 +93,7 @@ def draw_values(
 
 
 def mark_new(axes: Axes, i: float, j: float, colour: str, role: str) -> None:
+    """Draw a star on column (`i`, `j`), which the legend calls `role`."""
     axes.scatter(
         i, j, 280, colour, marker="*", edgecolors="black", zorder=5,
         label=role, clip_on=False,
@@ -115,7 +116,7 @@ def draw_well(axes: Axes, well: Well, field: Field, colour: str, role: str) -> L
 
 
 def _cell_numbers(field: Field, points: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Turn map coordinates into fractional i and j, by the nearest column's axes."""
+    """Return map `points` as fractional i and j, by the nearest column's axes."""
     xy = field["map_xy"]
     nearest = KDTree(xy.reshape(-1, 2)).query(points)[1]
     columns = np.unravel_index(nearest, xy.shape[:2])
@@ -173,7 +174,7 @@ def legend(figure: Figure) -> None:
 
 
 def site(well: Well, field: Field) -> tuple[int, int]:
-    """Give the column in which a drilled well enters the reservoir.
+    """Return the column of `field` in which a drilled `well` enters the reservoir.
 
     For a dry fixed path that is the column nearest to its end.
     """
@@ -187,6 +188,7 @@ def site(well: Well, field: Field) -> tuple[int, int]:
 
 
 def quality_picture(field: Field, start: Plan, path: Path) -> None:
+    """Save to `path` the field's quality map, with the wells of the `start` plan."""
     figure, axes = map_figure(field, "quality")
     role = "Start of a new well"
     labels = [draw_well(axes, well, field, VERMILION, role) for well in start.drilled]

@@ -111,7 +111,7 @@ def _continues(message: list[str], line: str, unsupported: bool) -> bool:
 
 
 def _records_at(path: Path, line: int) -> Iterator[str]:
-    """Give the records of the keyword that stands on this line, counted from 1."""
+    """Return the records of the keyword on `line` of `path`, counted from 1."""
     following = islice(_lines(path), line, None)
     return takewhile(lambda text: text.strip() != "/", following)
 

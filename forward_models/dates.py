@@ -18,7 +18,7 @@ _FIX = "write the date as YYYY-MM-DD"
 
 
 def parse_date(value: object) -> dt.date:
-    """Read the likes of 2030-06-13, 13.06.2030 and 13 JUN 2030, or raise ValueError."""
+    """Return the date in a `value` such as 2030-06-13, 13.06.2030 or 13 JUN 2030."""
     text = _MIDNIGHT.sub("", str(value).strip().upper())
     if compact := re.fullmatch(r"((?:19|2\d)\d\d)(\d\d)(\d\d)", text):
         text = "-".join(compact.groups())
@@ -36,7 +36,7 @@ def parse_date(value: object) -> dt.date:
 
 
 def _readings(parts: list[str]) -> list[tuple[int, int, int]]:
-    """Give each year, month and day that the parts may stand for."""
+    """Return each year, month and day that `parts` may stand for."""
     years = [part for part in parts if re.fullmatch(r"\d{4}", part, re.ASCII)]
     if len(parts) != 3 or len(years) != 1 or parts[1] in years:
         return []
@@ -52,7 +52,7 @@ def _readings(parts: list[str]) -> list[tuple[int, int, int]]:
 
 
 def _month(text: str) -> int:
-    """Give a month's number, or 0 for what is no month."""
+    """Return the number of the month in `text`, or 0 if it is no month."""
     if re.fullmatch(r"\d\d?", text, re.ASCII):
         return int(text)
     for number, name in enumerate(_NAMES.split(), 1):

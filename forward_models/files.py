@@ -155,7 +155,7 @@ def file_digest(path: Path) -> str:
 
 
 def case_file(case: Path, extension: str) -> Path:
-    """Name a file of a simulation case, given with or without its own extension."""
+    """Return the file of `case` with `extension`. `case` may have one of its own."""
     known = {".DATA", ".SMSPEC", ".UNSMRY", ".FSMSPEC", ".FUNSMRY"}
     stem = case.stem if case.suffix.upper() in known else case.name
     if case.suffix.upper() == f".{extension}":

@@ -31,6 +31,7 @@ _RULES_OF_A_WELL = {"polygon", "region", "min_length", "max_length"}
 
 
 def digest(data: Any) -> str:
+    """Return a short digest of `data`, which must be fit for JSON."""
     return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()[:16]
 
 

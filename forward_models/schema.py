@@ -46,7 +46,7 @@ M = TypeVar("M", bound=BaseModel)
 
 
 def read_yaml(path: Path) -> Any:
-    """Read YAML with every scalar as text, leaving the types to the model.
+    """Return the YAML at `path` with every scalar as text; the model types them.
 
     YAML 1.1 would take `5e6` for text, `010` for 8 and a well named `NO` for false.
     """
@@ -67,7 +67,7 @@ def read_yaml(path: Path) -> Any:
 
 
 def _require_small(text: str, path: Path) -> None:
-    """Count the values with libyaml, which takes a tenth of the time of reading."""
+    """Refuse too many values. libyaml counts them in a tenth of the reading time."""
     values, weights = 0.0, [1.0]  # in a mapping, a key and its value count as one
     with suppress(yaml.YAMLError):  # the reader has the better message
         for event in yaml.parse(text, yaml.CSafeLoader):
@@ -113,7 +113,7 @@ def _plain(node: yaml.Node | None, path: Path, depth: int, seen: Iterator[int]) 
 
 
 def validate(model: type[M], data: Any, source: object) -> M:
-    """Build `model`, or raise one error that lists every wrong field."""
+    """Return `data` as a `model`, or list every wrong field under `source`."""
     if not isinstance(data, dict):
         fields = ", ".join(list(model.model_fields)[:3])
         raise InputError(f"{source}: expected fields such as {fields}.")
@@ -144,7 +144,7 @@ def _describe(model: type[BaseModel], error: Any) -> str:
 
 
 def _advice(model: type[BaseModel], place: Sequence[str | int]) -> str:
-    """Name the nearest valid field, and all those of the same level."""
+    """Return the valid field nearest to `place`, and all those of the same level."""
     *parents, unknown = place
     if str(unknown).isdigit():
         return "Write numbers without commas."
@@ -158,7 +158,7 @@ def _advice(model: type[BaseModel], place: Sequence[str | int]) -> str:
 
 
 def _inner_model(kind: Any) -> type[BaseModel] | None:
-    """Find the model in an annotation such as `list[Rig] | None`."""
+    """Return the model in an annotation such as `list[Rig] | None`."""
     if isinstance(kind, type) and issubclass(kind, BaseModel):
         return kind
     return next(filter(None, map(_inner_model, get_args(kind))), None)

@@ -25,5 +25,5 @@ def show_to_ert_lint(steps: Iterable[Callable[..., Any]]) -> None:
 
 
 def given_keys(step: Any) -> list[str]:
-    """Give the <KEYS> that the config passes to a step, known to it or not."""
+    """Return the <KEYS> that the config passes to `step`, known to it or not."""
     return list(step.private_args)

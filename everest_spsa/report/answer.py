@@ -207,7 +207,7 @@ class Answer:
 
     @property
     def break_even(self) -> str:
-        """Give the break-even oil price, and its error where that shows."""
+        """The break-even oil price as text, with its error where that shows."""
         flow = self.increment.economics
         assert flow and flow.break_even is not None
         money = self.drilling_money
@@ -218,10 +218,12 @@ class Answer:
         return f"{price} ± {significant(error, 1)}"
 
     def share_of_gain(self, variant: Variant, of_wells: bool = False) -> str:
+        """Return the percentage that `variant` keeps of the plan's or wells' gain."""
         gain = (self.drilling_gain if of_wells else self.gain) or abs(self.npv) or 1.0
         return f"{1 + variant.change / abs(gain):.0%}"
 
     def price_of(self, variant: Variant) -> str:
+        """Return in words what choosing `variant` costs."""
         if variant.change >= 0:
             return "is worth no less"
         return f"keeps {self.share_of_gain(variant)} of the gain over the base case"

@@ -23,7 +23,7 @@ def report(
     output: Path | None = None,
     follow: bool = False,
 ) -> str:
-    """Write the files, and give the answer in a few lines."""
+    """Write the report of the config at `path`, and return the answer in brief."""
     if output and not prices:
         raise InputError("--output: it goes with --prices. Leave it out, or add that.")
     config = Config.load(path)
@@ -35,7 +35,7 @@ def report(
 
 
 def _what_if(config: Config, prices: Path, output: Path | None) -> str:
-    """Answer at other prices. The study, and its result/, stay as they are."""
+    """Return the answer at other `prices`, and write a report to `output` if given."""
     if not Study(config).file("infill_npv", "prices"):
         raise InputError(
             f"{config.path}: forward_model: --prices needs an infill_npv step whose "
@@ -55,7 +55,7 @@ def _what_if(config: Config, prices: Path, output: Path | None) -> str:
 
 
 def _require_free(output: Path, config: Config) -> None:
-    """Allow a new folder or an earlier what-if's, outside what the study relies on."""
+    """Refuse an `output` that the study relies on, or that holds other files."""
     models = config.options.model_files if config.options else []
     own_folders = (config.folder / name for name in ("result", "model", "profiles"))
     for own in (*own_folders, config.output, *models):

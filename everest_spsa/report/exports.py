@@ -45,7 +45,7 @@ class Perforation(NamedTuple):
 
 
 def perforations(plan: Plan, field: Field | None) -> list[Perforation]:
-    """Give a row for each open layer; a zone that is partly open has one row."""
+    """Return a row for each open layer of `plan`, and one for a partly open zone."""
     return [
         _placed(well, layers, share, field)
         for well in plan.drilled
@@ -79,7 +79,7 @@ def _placed(
 
 
 def joined(rows: Sequence[Perforation]) -> list[Perforation]:
-    """Make one row of a well's fully open layers that touch each other."""
+    """Return `rows` with a well's fully open layers that touch as one row."""
     found: list[Perforation] = []
     for row in rows:
         if found and _continues(found[-1], row):
@@ -131,11 +131,12 @@ class BoreInterval(NamedTuple):
 
 
 def bore_name(well: Well, number: int) -> str:
-    """Name the laterals Y2, Y3 and so on, as is usual for a multilateral well."""
+    """Return the name of bore `number`. Laterals are Y2, Y3 and so on, as is usual."""
     return f"{well.name}_Y{number + 1}" if number else well.name
 
 
 def measured(plan: Plan, field: Field | None) -> list[BoreInterval]:
+    """Return the open intervals of each bore in `plan`, by measured depth."""
     rows = []
     for well in plan.drilled:
         for number, bore in enumerate(well.bores):
@@ -167,7 +168,7 @@ def open_intervals(bore: Bore) -> Iterator[tuple[float, float, float]]:
 
 
 def stations(well: Well, number: int) -> Array:
-    """Give x, y, vertical and measured depth from the surface to the end of a bore."""
+    """Return x, y, vertical and measured depth of bore `number`, from the surface."""
     main, own = (
         np.column_stack([b.points, b.depths])
         for b in (well.bores[0], well.bores[number])
@@ -176,7 +177,7 @@ def stations(well: Well, number: int) -> Array:
 
 
 def survey_files(plan: Plan) -> dict[str, str]:
-    """Give each bore as ResInsight's .dev and as an RMS well, by file name.
+    """Return each bore of `plan` as ResInsight's .dev and as an RMS well, by file name.
 
     ResInsight groups bores by their name's text before the Y, so within its file the
     main bore of a multilateral well is Y1.

@@ -80,6 +80,7 @@ def progress(results: Results, money: Money) -> Figure:
 
 
 def cash_flow(flow: Economics, money: Money) -> Figure:
+    """Draw the cumulative cash flow of `flow`, with its payback date."""
     figure = blank(3.6)
     axes, dates = figure.subplots(), np.array(flow.dates)
     plain, discounted, low, high = (
@@ -140,7 +141,7 @@ def _rates(
     last_days: Sequence[date],
     weights: Array,
 ) -> Array:
-    """Give the ensemble's mean rate between each two dates."""
+    """Return the mean rate of `key` between `dates`. Each run stops on its last day."""
     totals = []
     for run, last in zip(runs, last_days, strict=True):
         days = [run.day(min(moment, moment_of(last))) for moment in dates]
@@ -150,6 +151,7 @@ def _rates(
 
 
 def realizations(answer: Answer, marks: dict[str, float]) -> Figure:
+    """Draw each realization's NPV, with the percentiles in `marks` as lines."""
     results, money = answer.results, answer.money
     order = np.argsort(answer.npvs)
     best, start = (
@@ -179,6 +181,7 @@ def realizations(answer: Answer, marks: dict[str, float]) -> Figure:
 
 
 def tornado(swings: Sequence[Swing], gain: float, money: Money) -> Figure:
+    """Draw how far each assumption moves the plan's `gain`."""
     figure = blank(1.1 + 0.5 * len(swings))
     axes, middle = figure.subplots(), gain / money.scale
     for side, (colour, label) in enumerate(((ORANGE, "Lowered"), (BLUE, "Raised"))):

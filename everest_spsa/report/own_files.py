@@ -36,6 +36,7 @@ class OwnFiles:
                     self.recorded[folder / name] = entry
 
     def is_ours(self, path: Path) -> bool:
+        """Tell whether we wrote `path`, and it has not changed since."""
         return path in self.recorded and not differs(path, self.recorded[path])
 
     def record(self, path: Path) -> None:
@@ -47,6 +48,7 @@ class OwnFiles:
                 stream.write(f"{line}\n")
 
     def write(self, path: Path, content: str | bytes) -> None:
+        """Write `content` to `path`, after setting aside a user's file there."""
         content = content.encode() if isinstance(content, str) else content
         if not (path.is_file() and path.read_bytes() == content):
             self.make_way(path)
@@ -74,7 +76,7 @@ class OwnFiles:
             self.record(path)
 
     def make_way(self, path: Path) -> None:
-        """Prepare to overwrite `path`."""
+        """Set `path` aside, unless it is ours and may be overwritten."""
         if not self.is_ours(path):
             self.set_aside(path)
 
@@ -87,6 +89,7 @@ class OwnFiles:
                 (self.folder / parent).rmdir()
 
     def set_aside(self, path: Path) -> None:
+        """Move `path` into a folder `set-aside-N`, and say so."""
         if not path.exists():
             return
         name = path.relative_to(self.folder)

@@ -23,6 +23,7 @@ class Verdict(NamedTuple):
 
 
 def verdict(answer: Answer) -> Verdict:
+    """Return whether `answer` can be relied on, and if not, what to do."""
     found = answer.verified
     passed = bool(found and found.passed)
     status, details = _status(answer)

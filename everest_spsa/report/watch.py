@@ -36,7 +36,7 @@ class _Mark(NamedTuple):
 
 
 def watch(config: Config, write: Write) -> str:
-    """Follow a run until it ends, and give its answer. Wait for one that is due."""
+    """Follow the run of `config`, or wait for it, and return its final answer."""
     before = stamp(config.journal)
     history = stored_history(Current.of(Study(config)))
     shown = max(history.simulations - 1, 0)  # all but the latest batch
@@ -132,7 +132,7 @@ class _Follower:
 
 
 def _is_running(config: Config) -> bool:
-    """Try the journal's lock. Never poll while it is free: a new run needs it."""
+    """Tell whether the journal is locked. Never poll a free lock: a run needs it."""
     if not os.access(config.journal.parent, os.W_OK):
         return False
     try:
@@ -156,7 +156,7 @@ def _has_finished(config: Config, history: History) -> bool:
 
 
 def _left(config: Config, simulations: int, evaluations: int) -> int | None:
-    """Give the simulations that the budget still allows, if there is one."""
+    """Return how many more simulations the budget allows, or None if there is none."""
     options, limits = config.options, []
     if options and options.max_simulations:
         limits.append(options.max_simulations - simulations)

@@ -149,7 +149,7 @@ def completions(plan: Plan, simplified: Plan | None, field: Field | None) -> Fig
 
 
 def _span(row: Perforation) -> tuple[float, float]:
-    """Give an interval's depths; with no field, its place among the layer numbers."""
+    """Return the top and bottom of `row`: as depths, or else as layer numbers."""
     if row.top is not None and row.bottom is not None:
         return row.top, row.bottom
     middle = (row.layer + row.last_layer) / 2
@@ -257,7 +257,7 @@ def section(well: Well, number: int, field: Field) -> Figure:
 
 
 def _on_map(points: Array, out: Array, places: Array) -> Array:
-    """Give the points under the bore, and straight on beyond its ends."""
+    """Return x and y at `places` along the bore, and straight on beyond its ends."""
     xy = np.column_stack([np.interp(places, out, axis) for axis in points.T[:2]])
     moving = np.flatnonzero(np.diff(out) > 1e-6)
     headings = np.array([[1.0, 0.0]] * 2)
@@ -269,7 +269,7 @@ def _on_map(points: Array, out: Array, places: Array) -> Array:
 
 
 def _cells(field: Field, places: Array, xy: Array) -> tuple[list[Array], list[float]]:
-    """Give the outline of each active cell under the section, and its mobile oil."""
+    """Return the outline and the mobile oil of each active cell under `xy`."""
     rock = structure_of(field, None).profile(xy, np.full(len(xy), 0.5))
     half = (places[1] - places[0]) / 2
     shapes, oil = [], []

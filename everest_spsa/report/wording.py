@@ -25,7 +25,7 @@ def counted(count: int, noun: str) -> str:
 
 
 def last_days(days: Sequence[date], forecast_end: date) -> str:
-    """Say when a case stops; in an ensemble, between which days."""
+    """Return in words when a case stops, from its last `days` in each realization."""
     first, last = min(days), max(days)
     if first != last:
         return f"between {first} and {last}"
@@ -33,7 +33,7 @@ def last_days(days: Sequence[date], forecast_end: date) -> str:
 
 
 def endings(economics: Economics, money: Money) -> str:
-    """Say when the field stops with the plan and without, and what that is worth."""
+    """Return in words when the field stops with and without the plan, and the gain."""
     ends, forecast_end = economics.endings, economics.dates[-1].date()
     assert ends
     plan, base = (last_days(days, forecast_end) for days in (ends.plan, ends.base))
@@ -56,7 +56,7 @@ def endings(economics: Economics, money: Money) -> str:
 
 
 def place(well: Well) -> str:
-    """Give a vertical well's column, or the first and the last of a path."""
+    """Return the column of a vertical `well`, or the first and last of a path."""
     if well.vertical:
         return f"({well.i}, {well.j})"
     if well.dry:
@@ -68,7 +68,7 @@ def place(well: Well) -> str:
 
 
 def shape(well: Well, field: Field | None) -> str:
-    """Say what the search has chosen of a path, and how much hole that makes."""
+    """Return in words the path of `well`, and its drilled length."""
     assert field and well.length_km is not None
     unit = LENGTH_UNIT[field.units]
     hole = f"{1000 * well.length_km / METRES[unit]:,.0f} {unit} drilled"
@@ -85,7 +85,7 @@ def shape(well: Well, field: Field | None) -> str:
 
 
 def open_layers(well: Well) -> str:
-    """Write `1-4, 7, 8`, with every share if some layer is only partly open."""
+    """Return the open layers as `1-4, 7, 8`, with shares if any is partly open."""
     if not well.vertical:
         return _ranges(dict.fromkeys(sorted(c.k for c in well.connections), 1.0))
     return _ranges({c.k: c.multiplier for c in well.connections})
@@ -96,12 +96,12 @@ def shut_layers(well: Well) -> str:
 
 
 def open_intervals(well: Well) -> str:
-    """Give the open share of each interval along a path, from heel to toe."""
+    """Return the open share of each interval along `well`, from heel to toe."""
     return ", ".join(map(percent, well.wpimult)) or "all"
 
 
 def percent(share: float) -> str:
-    """Keep two digits, but never write 100% or 0% for what is partly open."""
+    """Return `share` to two digits, but never as 100% or 0% if it lies between."""
     highest = 100 if share >= 1 else 99
     return f"{min(float(f'{100 * share:.2g}'), highest):g}%"
 
@@ -121,7 +121,7 @@ def _ranges(shares: dict[int, float]) -> str:
 
 
 def targets(well: Well, field: Field | None) -> list[str]:
-    """Give the well's rate and pressure limit, and each later change of them."""
+    """Return in words the rate and pressure limit of `well`, and each later change."""
     first_day = field.report_dates[0] if field and field.report_dates else None
     units = field.units if field else ""
     return [_target(well, t, units) for t in well.targets_in_force(first_day)]
@@ -144,7 +144,7 @@ def time_unit(units: str) -> str:
 
 
 def plan_lines(plan: Plan, field: Field | None) -> list[str]:
-    """Give a line for each new well and each action."""
+    """Return a line for each new well and each action of `plan`."""
     lines = []
     for well in plan.wells:
         if not well.drilled:
@@ -179,7 +179,7 @@ class Step(NamedTuple):
 
 
 def steps(plan: Plan, field: Field | None) -> list[Step]:
-    """Give what is done to the existing wells, by date."""
+    """Return what `plan` does to the existing wells, by date."""
     if field is None:
         return []
     return sorted(
@@ -195,6 +195,7 @@ def action_lines(plan: Plan, field: Field | None) -> list[str]:
 
 
 def idle(actions: Sequence[Action], field: Field | None) -> str:
+    """Return the advice to leave out `actions`, or nothing if there are none."""
     if not (actions and field):
         return ""
     named = "; ".join(describe(one, field) for one in actions)

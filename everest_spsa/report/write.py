@@ -24,7 +24,7 @@ PLAN_FILES += ["perforations_md.csv", "surveys/*.dev", "surveys/*.rmswell"]
 
 
 def write_result(results: Results, live: bool = False) -> str:
-    """Write the files, and give the answer in a few lines. A `live` page reloads."""
+    """Write the files, and return the answer in brief. A `live` page reloads itself."""
     answer, folder = Answer(results), results.folder
     own = OwnFiles(folder, print)
     # A deck belongs to the answer only as long as the verification does.
@@ -89,6 +89,7 @@ def _plan_files(
 
 
 def summary(answer: Answer) -> str:
+    """Return `answer` as the lines that the terminal shows."""
     results, money, lines = answer.results, answer.npv_money, []
     plans = [
         ("Start", results.plan(results.start.controls), results.npv(results.start)),

@@ -65,7 +65,7 @@ class Config:
 
     @classmethod
     def load(cls, path: Path) -> Config:
-        """Have Everest validate the file first, as `everest lint` would."""
+        """Return the config at `path`, once Everest has validated it as in its lint."""
         from everest.config import EverestConfig, EverestValidationError
         from jinja2 import TemplateError
         from ruamel.yaml.error import YAMLError
@@ -184,7 +184,7 @@ class Config:
         return Ranking(weights, objectives, constraints, percentile)
 
     def step(self, name: str) -> Namespace | None:
-        """Parse the arguments of one of our steps, if the config has it."""
+        """Return the parsed arguments of our step `name`, if the config has it."""
         for job, *words in self.jobs:
             if job == name:
                 try:
@@ -196,7 +196,7 @@ class Config:
         return None
 
     def source(self, target: Path, realization: int) -> Path | None:
-        """Trace a path in the run path back through `install_data`."""
+        """Return the study's file that `install_data` puts at a run path's `target`."""
         target = Path(str(target).replace("<REALIZATION_ID>", str(realization)))
         if target.is_absolute():
             return target

@@ -23,7 +23,7 @@ _RESULT_FILE = re.compile(r"\.(F?UNRST|F?SMSPEC|F?UNSMRY|[XFSA]\d{4})")
 
 
 def link_or_copy(source: Path, target: Path) -> None:
-    """Give a file that we wrote a second name, or copy it if no link is allowed.
+    """Link `target` to `source`, a file that we wrote, or copy it if links fail.
 
     Never pass a user's file: writing to the target would then change it.
     """
@@ -44,7 +44,7 @@ def _copy(source: Path, target: Path) -> None:
 
 
 def most_alike(named: Path, files: Iterable[Path]) -> Path | None:
-    """Find the file of the same name whose folders match best, from the end."""
+    """Return the one of `files` with the name of `named` and the most folders alike."""
 
     def shared(path: Path) -> int:
         pairs = zip(path.parts[::-1], named.parts[::-1], strict=False)
@@ -74,7 +74,7 @@ class Flattener:
         self._origin: Path | None = None
 
     def text(self, piece: Piece) -> str:
-        """Give a piece's text in whole lines, under the name of the file it is from."""
+        """Return the text of `piece` in whole lines, under the name of its file."""
         self.files[piece.path] = None
         text = self._body(piece).replace("\r\n", "\n").rstrip("\n")
         if not text.strip():

@@ -23,7 +23,7 @@ class Study:
     def file(
         self, step: str, argument: str, realization: int | None = None
     ) -> Path | None:
-        """Trace a step's argument to the study; None if unset or made in the run."""
+        """Return the file that `argument` of `step` names, if the study has it."""
         target = getattr(self.config.step(step), argument, None)
         realization = (
             self.config.realizations[0] if realization is None else realization
@@ -69,7 +69,7 @@ class Study:
     def field(
         self, realization: int | None = None, shared: bool = False
     ) -> Field | None:
-        """Give a realization's own field, or the one that wells.yml names."""
+        """Return the field of `realization`, or with `shared` the one of wells.yml."""
         own = self.file("infill_wells", "field", realization)
         named = self.spec.field if self.spec else None
         return open_field((named or own) if shared else (own or named))

@@ -79,7 +79,7 @@ class Inputs:
         }
 
     def edited(self) -> tuple[list[str], list[str]]:
-        """Name the model's files that have been written since, and the settings."""
+        """Return the names of the model files, and of the settings, written since."""
         touched = {p for p in self._watched if stamp(p) != self._stamps[p]}
         names = [name for name, path in self.files.items() if path in touched]
         return names, sorted(path.name for path in touched & self._settings)
@@ -187,7 +187,7 @@ def _content(path: Path) -> str:
 
 
 def differences(then: Record, now: Record) -> list[str]:
-    """Say why simulations under one header do not hold under another."""
+    """Return why simulations under the header `then` do not hold under `now`."""
     found = [
         f"controls: {name} is gone"
         for name in then["controls"].keys() - now["controls"]

@@ -19,7 +19,7 @@ ABANDONMENT_COST = 2_000_000
 
 
 def still_placeholders(prices: Prices, units: str) -> list[str]:
-    """Name the fields of a prices file that have the values which `init` wrote."""
+    """Return the fields of `prices` that still have the values which `init` wrote."""
     found = [
         f"prices.{key}"
         for key in prices.keys

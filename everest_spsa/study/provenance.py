@@ -49,6 +49,7 @@ class Provenance:
 
 
 def fingerprint(path: Path) -> dict[str, Any]:
+    """Return the record by which `differs` later recognizes the file at `path`."""
     return {"stamp": stamp(path), "sha256": content_digest(path)}
 
 
@@ -101,7 +102,7 @@ def write(
 
 
 def record_in(folder: Path) -> dict[str, Any] | None:
-    """Give the file's content, or None if it is missing or damaged."""
+    """Return the content of sources.json in `folder`; None if missing or damaged."""
     try:
         record: dict[str, Any] = json.loads((folder / NAME).read_bytes())
         whole = all({"stamp", "sha256"} <= e.keys() for e in record["files"].values())
@@ -136,7 +137,7 @@ def _is_original(name: str, entry: Mapping[str, Any]) -> bool:
 
 
 def originals(folder: Path) -> dict[Path, bool]:
-    """Find the user's files, the deck first, and tell for each if it is as it was.
+    """Return the user's files, the deck first, each with whether it is unchanged.
 
     A file is looked for where it stands relative to the study, in case both have
     moved, and then where it stood.
@@ -152,7 +153,7 @@ def originals(folder: Path) -> dict[Path, bool]:
 
 
 def changed(folder: Path) -> list[Path]:
-    """List what differs from the record. An original that is gone is no change."""
+    """Return the files that differ from the record, but not originals that are gone."""
     record = record_in(folder)
     if record is None:
         return [folder / NAME]

@@ -76,7 +76,7 @@ class Queue:
 
 
 def configured_queue(simulator: Mapping[str, Any]) -> Queue:
-    """Give the queue that Everest makes of a config's `simulator` section."""
+    """Return the queue that Everest makes of a config's `simulator` section."""
     options = dict(simulator.get("queue_system") or _default_queue())
     if simulator.get("cores_per_node"):
         options.setdefault("num_cpu", simulator["cores_per_node"])

@@ -59,7 +59,7 @@ class Runs:
         self._failed: dict[tuple[Path, str], Outcome] = {}
 
     def simulate(self, stage: str, runs: Sequence[Run]) -> list[Outcome]:
-        """Give each run's outcome. `stage` is printed if any has to be simulated."""
+        """Return the outcome of each of `runs`. `stage` is printed if any must run."""
         keys = {run.case: self.key(run) for run in runs}
         outcomes = {case: self._known(case, key) for case, key in keys.items()}
         labels = {run.case: run.label for run in runs if not outcomes[run.case]}
@@ -89,7 +89,7 @@ class Runs:
         return found
 
     def require(self, stage: str, runs: Sequence[Run]) -> list[Outcome]:
-        """Simulate, and raise the first failure."""
+        """Return the outcomes as `simulate` does, but raise the first failure."""
         outcomes = self.simulate(stage, runs)
         for run, outcome in zip(runs, outcomes, strict=True):
             if outcome.error:
@@ -97,7 +97,7 @@ class Runs:
         return outcomes
 
     def key(self, run: Run) -> str:
-        """Stand for all that decides the result of a run."""
+        """Return a digest of all that decides the result of `run`."""
         deck = joint_digest([case_file(run.case, "DATA")])
         parts = [deck, run.inputs, self.simulator, self.version, self.options]
         if self._cores > 1:  # a grid that is split differently solves differently
@@ -130,7 +130,7 @@ def _result_sizes(case: Path) -> dict[str, int]:
 
 
 def study_runs(config: Config, queue: Queue | None, say: Callable[[str], None]) -> Runs:
-    """Simulate as the study's search does, but for what the flags in `queue` say."""
+    """Return runs like those of the search in `config`, with `queue` laid over it."""
     queue, flow = queue or Queue(), config.step("infill_flow")
     simulator = (flow and flow.simulator) or default_simulator()
     options = flow.options if flow else []

@@ -24,12 +24,12 @@ MIN_REACH = 3  # cells from the oil within which an injector is always searched
 
 
 def too_near(distance: NDArray[np.float64], spacing: float) -> Map:
-    """A distance equal to the spacing is allowed, also with rounding noise."""
+    """Return where `distance` is below `spacing` by more than rounding noise."""
     return distance < spacing * (1 - 1e-9)
 
 
 def conditions(spec: WellsFile, well: WellSpec, field: Field) -> dict[str, Map]:
-    """Map the columns that pass each rule, keyed by what is wrong with the rest."""
+    """Return for each rule the columns that `well` may take, keyed by its fault."""
     layers = [k - 1 for k in well.open_to or () if k <= field.shape[2]]
     chosen = layers if well.open_to else slice(None)
     cells = field["common"][:, :, chosen]
@@ -57,12 +57,12 @@ def conditions(spec: WellsFile, well: WellSpec, field: Field) -> dict[str, Map]:
 
 
 def allowed(spec: WellsFile, well: WellSpec, field: Field) -> Map:
-    """Map the columns that the well may take, other new wells aside."""
+    """Return a map of the columns that `well` may take, other new wells aside."""
     return np.asarray(np.all(list(conditions(spec, well, field).values()), axis=0))
 
 
 def search_area(field: Field, well_type: WellType) -> Map:
-    """Map where `search_area: oil` lets the search put a well of this type.
+    """Return the columns in which `search_area: oil` allows a well of `well_type`.
 
     A producer needs mobile oil. An injector must be joined to that oil by active
     columns, and within the spacing of an even pattern of the field's wells from it.
@@ -81,6 +81,7 @@ def search_area(field: Field, well_type: WellType) -> Map:
 
 
 def region_members(region: Region, field: Field) -> Map:
+    """Return for each cell of `field` whether it is in `region`."""
     keyword = region.keyword.upper()
     if keyword not in field.regions:
         raise InputError(

@@ -31,6 +31,7 @@ class RigJob(NamedTuple):
 
 
 def jobs(plan: Plan) -> list[RigJob]:
+    """Return the drilling and the workovers of `plan` that need a rig, by date."""
     work = [(w.date, w.spec.drill_time, w.name, w.name) for w in plan.drilled]
     work += [(a.date, a.workover_time, a.well, a.label) for a in plan.actions]
     return sorted(
@@ -41,7 +42,7 @@ def jobs(plan: Plan) -> list[RigJob]:
 
 
 def assignment(plan: Plan) -> dict[str, str] | None:
-    """Give each job's rig by its name, or None if the rigs cannot do all in time."""
+    """Return each job's rig by the job's name; None if the rigs cannot do them all."""
     return _assign(jobs(plan), plan.spec.rigs, {}) if plan.spec.rigs else {}
 
 
@@ -64,6 +65,7 @@ def _assign(
 
 
 def faults(plan: Plan, first_day: date) -> list[str]:
+    """Return why the rigs cannot carry out `plan` from `first_day` on, if so."""
     found = [
         f"{job.name} cannot start on {job.ready}: its "
         f"{'drill_time' if job.name == job.well else 'workover_time'} allows "
@@ -80,12 +82,12 @@ def faults(plan: Plan, first_day: date) -> list[str]:
 def first_fit(
     plan: Plan, name: str, days: Iterable[date], first_day: date
 ) -> date | None:
-    """Give the first of `days` on which a job can be ready, beside the dated others."""
+    """Return the first of `days` on which the job `name` can be ready, if any."""
     return next((d for d in days if not faults(_dated(plan, name, d), first_day)), None)
 
 
 def with_workovers_dated(plan: Plan, dates: Sequence[date]) -> Plan:
-    """Let a workover with no date, or with too early a one, wait for a rig."""
+    """Return `plan` with each undated or too early workover on the first free date."""
     waiting = [action for action in plan.actions if _waits(action, dates[0])]
     for action in waiting:
         plan = _dated(plan, action.label, None)
@@ -102,7 +104,7 @@ def with_workovers_dated(plan: Plan, dates: Sequence[date]) -> Plan:
 
 
 def repair(plan: Plan, dates: Sequence[date], movable: set[str]) -> Plan:
-    """Keep the `movable` wells' jobs in order, and delay each until a rig is free."""
+    """Return `plan` with each job of the `movable` wells moved until a rig is free."""
     fixed = {action.label for action in plan.actions if action.fixed}
     queue = [j for j in jobs(plan) if j.well in movable and j.name not in fixed]
     trial = plan

@@ -54,10 +54,11 @@ class DrillingRules:
         return bool(self.paths or spec.min_interval or timed or capped)
 
     def faults(self, plan: Plan) -> list[str]:
-        """Say in words which rules the plan breaks."""
+        """Return in words the rules that `plan` breaks."""
         return list(self.site_faults(plan)) or list(self.other_faults(plan))
 
     def site_faults(self, plan: Plan) -> Iterator[str]:
+        """Yield the faults of where the wells of `plan` stand."""
         nx, ny, _ = self.field.shape
         placed = []
         for well in (well for well in plan.wells if well.wanted and well.i):
@@ -73,7 +74,7 @@ class DrillingRules:
                 yield f"{one} is nearer than min_spacing to {other}"
 
     def other_faults(self, plan: Plan) -> Iterator[str]:
-        """Test the rest, on a plan whose wells stand on the grid."""
+        """Yield the other faults of a `plan` whose wells stand on the grid."""
         spec, unit = self.spec, LENGTH_UNIT[self.field.units]
         for well in self._perforated(plan):
             for short in too_short(well, self.field, spec.min_interval):
@@ -91,6 +92,7 @@ class DrillingRules:
             yield from self.paths.faults(plan)
 
     def over_budget(self, plan: Plan) -> float:
+        """Return by how much `plan` exceeds max_capital; 0 or less if it does not."""
         if self.spec.max_capital is None or self.costs is None:
             return 0.0
         capital = sum(map(self.costs.of, plan.drilled))
@@ -99,12 +101,13 @@ class DrillingRules:
         return round(capital - self.spec.max_capital, 4)
 
     def lengthen_intervals(self, plan: Plan) -> Plan:
+        """Return `plan` with no vertical interval shorter than min_interval."""
         for well in self._perforated(plan):
             plan = plan.with_well(lengthened(well, self.field, self.spec.min_interval))
         return plan
 
     def _perforated(self, plan: Plan) -> list[Well]:
-        """Give the wells whose intervals are ours to test; paths test their own."""
+        """Return the vertical wells of `plan`, if min_interval applies to them."""
         return [w for w in plan.drilled if w.vertical and self.spec.min_interval]
 
 
@@ -145,7 +148,7 @@ class Costs:
         return cost(prices, well, day) / rate
 
     def terms(self, well: Well) -> Hashable:
-        """Give a key that is equal for wells that the prices file values alike."""
+        """Return a key that is equal for wells that the prices file values alike."""
         if any(key.partition(":")[2] == well.name.upper() for key in self._prices.keys):
             return well.name
         own = self._prices.costs_of(well.name, well.type)

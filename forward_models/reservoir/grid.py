@@ -81,12 +81,12 @@ class Grid:
         return np.asarray(points / [self.scale, self.scale, 1] + self._origin)
 
     def corners(self, cells: Cells) -> Array:
-        """Give the corners of cells, as [cell, k side, j side, i side, coordinate]."""
+        """Return the corners of `cells`, as [cell, k side, j side, i side, axis]."""
         i, j, k = cells.T
         return self.on_pillars(i, j, self.depths[i, j, k].astype(float))
 
     def on_pillars(self, i: Cells, j: Cells, depths: Array) -> Array:
-        """Place depths, as [column, any, j side, i side], on the columns' pillars."""
+        """Return the points at `depths`, [column, any, j side, i side], on pillars."""
         side = np.arange(2)
         ends = self.pillars[i[:, None, None] + side, j[:, None, None] + side[:, None]]
         top, along = ends[:, None, ..., 0, :], np.diff(ends, axis=3)[:, None, ..., 0, :]
@@ -122,7 +122,7 @@ _GRIDS: WeakKeyDictionary[Field, Grid] = WeakKeyDictionary()
 
 
 def grid_of(field: Field | None) -> Grid:
-    """Give the grid that lies beside a field file. It is read once for each field."""
+    """Return the grid that lies beside `field`. It is read once for each field."""
     if field is None:
         raise InputError(
             "wells.yml: field: missing; a well with a path or a shape needs the "

@@ -27,7 +27,7 @@ _NO_MAP_AXES: ToMap = ((0.0, 0.0), ((1.0, 0.0), (0.0, 1.0)))
 
 
 def connection_room(shape: tuple[int, ...]) -> int:
-    """Give the connections a well that WELLDIMS must allow for.
+    """Return the connections a well that WELLDIMS must allow in a grid of `shape`.
 
     A straight path crosses at most nx + ny + nz cells. Four such bores fit.
     """

@@ -72,7 +72,7 @@ def read_outline(case: Path, swap: Swap = Path) -> Outline:
 
 
 def schedule_times(pieces: Sequence[Piece]) -> list[datetime]:
-    """Give the moment at which a deck's schedule begins, then each step's end.
+    """Return the moment at which the schedule begins, then each step's end.
 
     The schedule of a restart without SKIPREST begins at the restart, not at START.
     """

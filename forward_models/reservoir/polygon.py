@@ -38,7 +38,7 @@ _HARMLESS = r"z(?![a-z]).*|depth.*|tvd.*|elev.*|height|(vert|point|corner|node).
 
 
 def read_polygon(path: Path) -> shapely.Geometry:
-    """Give the area inside any of the file's polygons."""
+    """Return the area inside any of the polygons in the file `path`."""
     lines = normalize("NFKC", read_text(path)).splitlines()
     if len(lines) > MAX_LINES or max(map(len, lines), default=0) > MAX_LINE_LENGTH:
         raise InputError(
@@ -94,7 +94,7 @@ def read_polygon(path: Path) -> shapely.Geometry:
 
 
 def _header_block(lines: list[str], path: Path) -> tuple[list[str], int]:
-    """Give the columns that a ZMAP, RMS or Petrel header names, and where it ends."""
+    """Return the columns that a ZMAP, RMS or Petrel header names, and its length."""
     marks = [n for n, line in enumerate(lines) if line.lstrip().startswith("@")]
     if marks:
         if len(marks) < 2:
@@ -114,7 +114,7 @@ def _header_block(lines: list[str], path: Path) -> tuple[list[str], int]:
 def _label_column(
     headings: list[str], columns: dict[str, int], rows: list[dict[int, str]], path: Path
 ) -> int:
-    """Find the column that tells the polygons apart, or give -1.
+    """Return the position of the column that tells the polygons apart, or -1.
 
     It keeps one value for three rows or more. That also tells it from a corner's ID.
     """
@@ -138,7 +138,7 @@ def _label_column(
 
 
 def _loops(corners: list[Corner]) -> list[list[Corner]]:
-    """Split at each return to the first corner: closed polygons need no separator."""
+    """Return `corners` split wherever they come back to the first of a polygon."""
     loops: list[list[Corner]] = [[]]
     for corner, _ in groupby(corners):
         loops[-1].append(corner)

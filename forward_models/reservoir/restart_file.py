@@ -44,6 +44,7 @@ class Arrays:
         return values.astype(values.dtype.newbyteorder("="))
 
     def words(self, name: str) -> list[str]:
+        """Return the texts in the array `name`, or none if there is no such array."""
         if name not in self:
             return []
         texts = self[name].tolist()
@@ -123,6 +124,7 @@ def _open(path: Path, is_text: bool) -> IO[Any]:
 
 
 def read_arrays(path: Path) -> Arrays:
+    """Return the arrays of the file at `path`, such as an INIT or EGRID file."""
     return Arrays(read_entries(path))
 
 

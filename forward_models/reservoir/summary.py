@@ -79,6 +79,7 @@ class Summary:
         return self.start + float(day) * DAY
 
     def at(self, key: str, days: Array) -> Array:
+        """Return the values of `key` on `days`, interpolated between the time steps."""
         return np.asarray(np.interp(days, self.days, self.vectors[key]))
 
     def require_reports(self, moments: Sequence[datetime]) -> None:
@@ -191,7 +192,7 @@ def _restart_places(case: Path, folder: Path, root: str) -> Iterator[Path]:
 
 
 def _with_history(own: Summary, parent: Path | None, step: int, depth: int) -> Summary:
-    """Put the history of `parent`, up to report `step`, before the case's own steps."""
+    """Return `own` after the history of `parent`, up to report `step`."""
     if parent is None or depth > _MAX_RESTARTS:
         return own
     history = read_summary(parent, (), own.vectors, depth + 1)
@@ -212,7 +213,7 @@ def _with_history(own: Summary, parent: Path | None, step: int, depth: int) -> S
 
 
 def _joined(earlier: Summary, own: Summary, absent: Collection[str]) -> Summary:
-    """Join two parts of a run. The `absent` keys are not known in the earlier one."""
+    """Return two parts of a run as one. `earlier` does not know the `absent` keys."""
     last = float(earlier.days[-1])
     later, vectors = own.days > last, {}
     for key, values in own.vectors.items():

@@ -49,7 +49,7 @@ def short_name(name: str, encoding: str = "utf-8") -> str:
 
 
 def count_key(key: str, seen: Counter[str]) -> str:
-    """Count a key. Names are cut to eight characters, so a second is `KEY#2`."""
+    """Return `key`, or `key#2` and so on if `seen` has it, and count it there."""
     seen[key] += 1
     return key if seen[key] == 1 else f"{key}#{seen[key]}"
 

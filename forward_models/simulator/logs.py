@@ -34,7 +34,7 @@ _DATE = re.compile(rf"date = (\d\d)-({MONTHS.replace(' ', '|')})-(\d{{4}})", re.
 
 
 def case_files(deck: Path, endings: re.Pattern[str]) -> list[Path]:
-    """List the case's files. Flow names them in upper case, whatever the deck is."""
+    """Return the files of `deck` with `endings`. Flow names them in upper case."""
     return [
         path
         for path in deck.parent.iterdir()
@@ -44,7 +44,7 @@ def case_files(deck: Path, endings: re.Pattern[str]) -> list[Path]:
 
 
 def read_ends(log: Path) -> str:
-    """Give a log's text. Of a long one, give the beginning and the end."""
+    """Return the text of `log`; of a long one, the beginning and the end."""
     with log.open("rb") as stream:
         raw = stream.read(_END_BYTES)
         if (tail := log.stat().st_size - _END_BYTES) > _END_BYTES:
@@ -81,7 +81,7 @@ def eclipse_failed(deck: Path) -> bool:
 
 
 def error_lines(text: str, most: int = 15) -> str:
-    """Quote a log from its first error on, and its last error; or else its end.
+    """Return `most` lines from the first error on and the last error, or the end.
 
     Flow recovers from some errors, so the first need not be what ended the run.
     """
@@ -96,7 +96,7 @@ def error_lines(text: str, most: int = 15) -> str:
 
 
 def simulated_date(log: Path) -> date | None:
-    """Tell how far Flow has come. Other simulators' logs give None."""
+    """Return the date that Flow's `log` has reached; None for other simulators."""
     with suppress(OSError):
         if found := _DATE.findall(read_ends(log)):
             day, month, year = found[-1]
@@ -105,7 +105,7 @@ def simulated_date(log: Path) -> date | None:
 
 
 def processes_used(text: str) -> int | None:
-    """Read from Flow's log how many processes shared the grid."""
+    """Return how many processes shared the grid, if Flow's log `text` tells."""
     found = re.search(r"Using (\d+) MPI processes|of MPI processes: +(\d+)", text)
     return int(found[1] or found[2]) if found else None
 
@@ -150,7 +150,7 @@ class LogGuard:
         return None
 
     def shorten(self) -> None:
-        """Give the disk space back, keeping both ends of each log."""
+        """Cut each log down to its two ends, to free the disk."""
         for log in case_files(self._deck, LOGS):
             log.write_text(read_ends(log))
 

@@ -73,7 +73,7 @@ _SAME_WITHIN = 1e-6
 
 
 def convert(deck: Path) -> Path:
-    """Write the three-phase deck beside `deck`; it gives results of the same name."""
+    """Write a three-phase deck with the same case name as `deck`; return its path."""
     pieces = list(scan(deck, also=_KEYWORDS))
     texts = []
     for previous, piece in pairwise([Piece("", "", deck, ""), *pieces]):
@@ -129,13 +129,13 @@ def _converted(piece: Piece, deck: Sequence[Piece]) -> str:
 
 
 def _table_count(deck: Sequence[Piece], item: int) -> int:
-    """Read TABDIMS: item 1 counts the saturation tables, and item 2 the PVT tables."""
+    """Return TABDIMS' `item`: 1 counts the saturation tables, and 2 the PVT tables."""
     given = [expand(piece.records[0]) for piece in deck if piece.name == "TABDIMS"]
     return int([*given[-1], "", ""][item - 1] or 1) if given else 1
 
 
 def _tables(piece: Piece, count: int) -> list[list[str]]:
-    """Give each table's items. An empty table stands for the one before it."""
+    """Return the items of `count` tables. An empty one repeats the one before it."""
     tables: list[list[str]] = []
     for record in piece.records[:count]:
         tables.append(expand(record) or tables[-1])
@@ -143,7 +143,7 @@ def _tables(piece: Piece, count: int) -> list[list[str]]:
 
 
 def _gas_curves(water: Piece, count: int) -> str:
-    """Write straight gas curves that fit the end points of each water table."""
+    """Return straight gas curves that fit the end points of each `water` table."""
     records = []
     for table in _tables(water, count):
         most = f"{1 - number(table[0]) - _SATURATION_MARGIN:.8g}"
@@ -155,7 +155,7 @@ def _gas_curves(water: Piece, count: int) -> str:
 
 
 def _three_phase_oil_curves(oil: Piece, count: int) -> str:
-    """Turn SOF2 into SOF3, with the same curve against gas as against water."""
+    """Return SOF2 as SOF3, with the same curve against gas as against water."""
     records = []
     for table in _tables(oil, count):
         rows = zip(table[::2], table[1::2], strict=True)
@@ -164,7 +164,7 @@ def _three_phase_oil_curves(oil: Piece, count: int) -> str:
 
 
 def _without_gas_cap(record: list[str]) -> list[str]:
-    """Put an EQUIL record's gas-oil contact above every cell."""
+    """Return an EQUIL `record` with its gas-oil contact above every cell."""
     if not record:
         return record
     items = expand(record)
@@ -175,7 +175,7 @@ def _without_gas_cap(record: list[str]) -> list[str]:
 
 
 def _restart_with_gas(piece: Piece, source: Path, deck: Path) -> str:
-    """Restart from a copy with gas saturations, if a two-phase run wrote the file."""
+    """Return a RESTART from a copy of `source` with SGAS, if `source` lacks that."""
     root, step = _restart_root(deck), int(piece.records[0][1])
     text = piece.text
     for path, state in restart_files(source, step):
@@ -249,7 +249,7 @@ def _require_one_oil_end_point(converted: Path, original: Sequence[Piece]) -> No
 
 
 def _cell_properties(converted: Path, original: Sequence[Piece]) -> Any:
-    """Give a function from a keyword to its values, as OPM's parser works them out."""
+    """Return a function from a keyword to its cell values, as OPM works them out."""
     from opm.io import action
     from opm.io.ecl_state import EclipseState
     from opm.io.parser import ParseContext, Parser

@@ -14,7 +14,7 @@ _PREFIX = "-- infill_flow options:"
 
 
 def options_line(options: Sequence[str]) -> str:
-    """Write the line, which may stand anywhere in the deck's main file."""
+    """Return the line for `options`. It may stand anywhere in the deck's main file."""
     return f"{_PREFIX} {' '.join(options)}\n" if options else ""
 
 
@@ -23,6 +23,7 @@ def without_options(text: str) -> str:
 
 
 def deck_options(deck: Path) -> list[str]:
+    """Return the simulator options that `deck` asks for."""
     lines = re.findall(f"(?m)^{_PREFIX}(.*)", deck.read_text("latin-1"))
     return " ".join(lines).split()
 
@@ -32,7 +33,7 @@ def option_name(option: str) -> str:
 
 
 def threads_in(options: Sequence[str]) -> int:
-    """Give the threads that the options ask for in each process."""
+    """Return the threads that `options` ask for in each process."""
     for option in options:
         name, _, count = option.partition("=")
         if name == THREADS and count.isdecimal():
@@ -41,7 +42,7 @@ def threads_in(options: Sequence[str]) -> int:
 
 
 def merged(defaults: Sequence[str], given: Sequence[str]) -> list[str]:
-    """Let `given` override `defaults`, since Flow refuses a repeated option."""
+    """Return `defaults` overridden by `given`. Flow refuses a repeated option."""
     names = set(map(option_name, given))
     kept = {option_name(option): option for option in defaults}
     return [*(option for name, option in kept.items() if name not in names), *given]

@@ -52,12 +52,12 @@ def has_wheel() -> bool:
 
 
 def default_simulator() -> str:
-    """Name the simulator that runs a deck when the user names none."""
+    """Return the simulator that runs a deck when the user names none."""
     return "flow" if shutil.which("flow") else "wheel"
 
 
 def command_for(deck: Path, simulator: str | None, swap: Swap = Path) -> list[str]:
-    """Give the program for this deck: the one named, else `flow`, else the wheel."""
+    """Return the program for `deck`: `simulator`, else `flow`, else the wheel."""
     simulator = simulator or default_simulator()
     if simulator == "wheel" or Path(simulator).name.startswith("flow"):
         _refuse_pvt_m(deck, swap)
@@ -93,7 +93,7 @@ def _refuse_pvt_m(deck: Path, swap: Swap) -> None:
 
 
 def simulator_version(simulator: str | None) -> str:
-    """Ask the simulator for its release, such as "flow 2022.10", or else "unknown"."""
+    """Return the release that `simulator` reports, as "flow 2022.10", or "unknown"."""
     from importlib.metadata import version
     from tempfile import TemporaryDirectory
 
@@ -129,7 +129,7 @@ class Launch:
     processes: int
 
     def advice(self) -> str:
-        """Say how to do without MPI, which some decks and machines fail under."""
+        """Return how to do without MPI, under which some decks and machines fail."""
         if self.processes == 1:
             return ""
         return (
@@ -139,7 +139,7 @@ class Launch:
         )
 
     def fault(self, log: str) -> str | None:
-        """Notice copies of Flow that each ran the whole deck, into the same files."""
+        """Return a fault if `log` shows that each process ran the whole deck alone."""
         used = processes_used(log)
         if self.processes == 1 or used in (None, self.processes):
             return None
@@ -152,7 +152,7 @@ class Launch:
 def launch(
     program: list[str], deck: str, options: Sequence[str], cores: int = 1
 ) -> Launch:
-    """Spread a run over `cores`. Threads that `options` ask for count among them."""
+    """Return the command that runs `deck` on `cores`, threads in `options` included."""
     if is_eclrun(program[0]):  # it takes the cores from the deck's PARALLEL keyword
         return Launch([*program, *options, deck], dict(os.environ), 1)
     threads, processes = threads_in(options), 1
@@ -178,7 +178,7 @@ def starts_mpi_itself(program: str) -> bool:
 
 
 def _script(program: str) -> str:
-    """Give the text of a script, and none for a compiled program."""
+    """Return the text of `program` if it is a script, and else nothing."""
     path = Path(shutil.which(program) or program)
     with suppress(OSError), path.open("rb") as stream:
         if stream.read(2) == b"#!":
@@ -191,7 +191,7 @@ def is_flow_itself(program: str) -> bool:
 
 
 def _mpirun_for(program: list[str]) -> str:
-    """Find the launcher for a Flow that is built with MPI, if this user may run it."""
+    """Return mpirun if `program` is a Flow with MPI, and this user may run it."""
     flow = program[0]
     refused = os.geteuid() == 0 and not all(map(os.environ.get, _ROOT_CONSENT))
     if refused or not is_flow_itself(flow) or not shutil.which("ldd"):

@@ -40,6 +40,7 @@ class Outcome:
 
 
 def run_here(job: Job, tick: Callable[[], None] = lambda: None) -> Outcome:
+    """Simulate `job` in this process. `tick` is called as in `simulate`."""
     began, error = time.monotonic(), None
     try:
         simulate(
@@ -51,14 +52,14 @@ def run_here(job: Job, tick: Callable[[], None] = lambda: None) -> Outcome:
 
 
 def order(job: Job, name: str) -> list[str]:
-    """Give the command that runs a job on a node. `name` is new for each sending."""
+    """Return the command that runs `job` on a node. `name` is new for each attempt."""
     record = asdict(job) | {"case": str(job.case.absolute())}
     deck = _checksum(case_file(job.case, "DATA"))
     return [sys.executable, "-m", __name__, name, str(deck), json.dumps(record)]
 
 
 def reported_outcome(job: Job, name: str) -> Outcome | None:
-    """Give the outcome of that sending, once all its files show on this machine."""
+    """Return the outcome of the attempt `name`, once all its files show here."""
     try:
         report = json.loads(case_file(job.case, REPORT).read_bytes())
     except (OSError, ValueError):

@@ -135,7 +135,7 @@ def _watch(
     timeout: float | None,
     tick: Callable[[], None],
 ) -> str | None:
-    """Wait for the simulator to end or stop it, and say what went wrong."""
+    """Wait for `process` to end, or stop it, and return what went wrong, if so."""
     guard, began = logs.LogGuard(deck), time.monotonic()
     try:
         while True:
@@ -167,7 +167,7 @@ def _kill_tree(process: subprocess.Popen[bytes]) -> None:
 
 
 def _advice(log: str, program: list[str], options: Sequence[str]) -> str:
-    """Name the option that lets a recent Flow pass over what it does not support."""
+    """Return advice on the option with which a recent Flow ignores what it lacks."""
     recent = program == WHEEL or "parsing-strictness" in log
     if recent and "Unsupported keywords" in log and _LENIENT not in options:
         return (

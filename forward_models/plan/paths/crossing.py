@@ -49,7 +49,7 @@ class Passes(NamedTuple):
 
 
 def passes(grid: Grid, points: Array, layers: Sequence[int] | None = None) -> Passes:
-    """Trace a path through the active cells, or those of `layers`, counted from 1."""
+    """Return the active cells that `points` run through; `layers` count from 1."""
     wanted = np.ones(grid.active.shape[2], dtype=bool)
     if layers:
         wanted = np.isin(np.arange(len(wanted)) + 1, layers)
@@ -83,7 +83,7 @@ def _traced(grid: Grid, points: Array, layers: NDArray[np.bool_]) -> Passes:
 def _candidates(
     grid: Grid, points: Array, layers: NDArray[np.bool_]
 ) -> tuple[Cells, Cells]:
-    """Pair each segment's number with the cells that it may touch, judged by boxes."""
+    """Return pairs of a segment's number and a cell whose box the segment touches."""
     columns, low, high = grid.boxes_near(points)
     starts, steps = points[:-1, None], np.diff(points, axis=0)[:, None]
     # The shares of each segment at which it enters and leaves each column's box.
@@ -104,7 +104,7 @@ def _candidates(
 
 
 def _pierced(grid: Grid, cells: Cells, starts: Array, ends: Array) -> Array:
-    """Give the distances from each start at which its line pierces its cell's faces.
+    """Return the distances from each start at which its line pierces its cell.
 
     A row has twelve, in rising order, and is filled up with NaN.
 
@@ -133,7 +133,7 @@ def _pierced(grid: Grid, cells: Cells, starts: Array, ends: Array) -> Array:
 
 
 def _bilinear(corners: NDArray[np.inexact]) -> tuple[Array, Array, Array, Array]:
-    """From a value at each corner, give a, b, c and d, each as [cell, face, 1]."""
+    """Return a, b, c and d of each face, as [cell, face, 1], from its `corners`."""
     first, along_u, along_v, last = np.moveaxis(corners[:, _FACES, None], 2, 0)
     return first, along_u - first, along_v - first, last - along_v - (along_u - first)
 
@@ -147,7 +147,7 @@ def _units(vectors: Array) -> Array:
 
 
 def _in_order(pieces: Passes, shortest: float) -> Passes:
-    """Join a cell's pieces. Where cells overlap, the first by i, j and k has it."""
+    """Return each cell's `pieces` joined. Of cells that overlap, the first counts."""
     if not len(pieces.cells):
         return pieces
     cells, numbers = np.unique(pieces.cells, axis=0, return_inverse=True)

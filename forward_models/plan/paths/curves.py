@@ -20,30 +20,30 @@ _SOLVER_STEPS, _BISECTIONS = 60, 12
 
 
 def along(points: Array) -> Array:
-    """Give the length along a path up to each of its points."""
+    """Return the length along a path up to each of its `points`."""
     return np.append(0, np.linalg.norm(np.diff(points, axis=0), axis=1).cumsum())
 
 
 def at(points: Array, lengths: Array) -> Array:
-    """Give the points at these lengths along a path."""
+    """Return the points at `lengths` along the path `points`."""
     own = along(points)
     return np.column_stack([np.interp(lengths, own, axis) for axis in points.T])
 
 
 def between(points: Array, first: float, last: float) -> Array:
-    """Give the part of a path between two lengths along it."""
+    """Return the part of the path `points` from the length `first` to `last`."""
     own = along(points)
     inner = own[(own > first + 1e-9) & (own < last - 1e-9)]
     return at(points, np.array([first, *inner, last]))
 
 
 def radius(dogleg: float, metres: float) -> float:
-    """Give the radius of a curve of this severity, in a unit of `metres`."""
+    """Return the radius of a curve of severity `dogleg`, in a unit of `metres`."""
     return DOGLEG_METRES / metres / math.radians(dogleg)
 
 
 def doglegs(points: Array, metres: float) -> Array:
-    """Give the severity at each corner: its angle over half of its two sides."""
+    """Return the severity at each corner: its angle over half of its two sides."""
     steps = np.diff(points, axis=0)
     lengths = np.linalg.norm(steps, axis=1)
     units = steps / lengths[:, None]
@@ -55,7 +55,7 @@ def doglegs(points: Array, metres: float) -> Array:
 
 
 def severity(points: Array, metres: float) -> float:
-    """Give a path's greatest dogleg."""
+    """Return the greatest dogleg of `points`, which are in a unit of `metres`."""
     return float(doglegs(points, metres).max(initial=0))
 
 
@@ -68,7 +68,7 @@ def _angle(one: Array, other: Array) -> float:
 
 
 def _arc(start: Array, heading: Array, towards: Array, size: float) -> Array:
-    """Give an arc of radius `size` that turns from one unit vector to another."""
+    """Return an arc of radius `size` that turns from `heading` to `towards`."""
     angle = _angle(heading, towards)
     if angle < 1e-6:
         return start[None]
@@ -80,7 +80,7 @@ def _arc(start: Array, heading: Array, towards: Array, size: float) -> Array:
 
 
 def from_above(heel: Array, heading: Array, size: float) -> Array:
-    """Give the way to `heel` from wherever on the surface suits: down, then one arc.
+    """Return the path to `heel` from a free surface location: down, then one arc.
 
     The arc has the radius `size`, or less where the heel is too shallow for that.
     """
@@ -95,7 +95,7 @@ def from_above(heel: Array, heading: Array, size: float) -> Array:
 
 
 def from_platform(kick_off: Array, heel: Array, heading: Array, size: float) -> Array:
-    """Give the way to `heel` from the surface: down to `kick_off`, curve, hold, curve.
+    """Return the path to `heel`: down to `kick_off`, then curve, hold and curve.
 
     The curves have the radius `size`, or the greatest one that gets there.
     """
@@ -118,7 +118,7 @@ def from_platform(kick_off: Array, heel: Array, heading: Array, size: float) -> 
 
 
 def _hold(start: Array, end: Array, heading: Array, size: float) -> Array | None:
-    """Find the direction of the straight part between two curves, if there is room.
+    """Return the direction of the straight part between two curves, if it fits.
 
     Each curve lies in the corner between its two tangents, and takes size * tan(a / 2)
     of either, where a is its turn (Sawaryn and Thorogood 2005, SPE 84246).
@@ -138,13 +138,13 @@ def _hold(start: Array, end: Array, heading: Array, size: float) -> Array | None
 
 
 def distinct(points: Array) -> Array:
-    """Leave out each point that is, but for rounding, the one after it."""
+    """Return `points` without those that equal the next one but for rounding."""
     apart = np.linalg.norm(np.diff(points, axis=0), axis=1) > 1e-3
     return np.asarray(points[np.append(apart, True)])
 
 
 def distance(one: Array, other: Array) -> float:
-    """Give the least distance between two sets of segments, each as [n, end, axis].
+    """Return the least distance between two sets of segments, as [n, end, axis].
 
     This is the clamped closest-point solution (Ericson 2005, section 5.1.9).
     """
@@ -161,4 +161,5 @@ def distance(one: Array, other: Array) -> float:
 
 
 def segments(points: Array) -> Array:
+    """Return the segments between `points`, as [n, end, axis]."""
     return np.stack([points[:-1], points[1:]], axis=1)

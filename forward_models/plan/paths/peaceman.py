@@ -27,14 +27,14 @@ MIN_RESISTANCE = 0.05
 
 
 def cell_axes(grid: Grid, cells: Cells) -> Array:
-    """Give the vectors from face to opposite face, as [cell, axis, coordinate]."""
+    """Return the vectors between opposite faces, as [cell, axis, coordinate]."""
     corners = grid.corners(cells)
     steps = (np.diff(corners, axis=side).mean(axis=(1, 2, 3)) for side in (3, 2, 1))
     return np.stack(list(steps), axis=1)
 
 
 def projected(axes: Array, vectors: Array) -> Array:
-    """Resolve each vector into lengths along its cell's own three axes."""
+    """Return each of `vectors` as lengths along the three `axes` of its cell."""
     units = axes / np.maximum(np.linalg.norm(axes, axis=2, keepdims=True), 1e-12)
     return np.asarray(np.abs(np.einsum("nc,nca->na", vectors, np.linalg.pinv(units))))
 
@@ -62,7 +62,7 @@ def rounded(values: Array) -> list[float]:
 
 
 def _resistances(grid: Grid, cells: Cells, spec: WellSpec) -> Array:
-    """Give ln(r0 / rw) + skin for a well along each axis, as [cell, axis]."""
+    """Return ln(r0 / rw) + skin for a well along each axis, as [cell, axis]."""
     axes = cell_axes(grid, cells)
     sizes = np.linalg.norm(axes[..., :2], axis=2)
     sizes[:, 2] = np.abs(axes[:, 2, 2]) * grid.ntg[tuple(cells.T)]
@@ -77,7 +77,7 @@ def _rock(grid: Grid, cells: Cells) -> Array:
 
 
 def _across(values: Array) -> tuple[Array, Array]:
-    """Give, for each axis, the values of the two other axes."""
+    """Return, for each axis, the `values` of the two other axes."""
     return np.roll(values, -1, 1), np.roll(values, -2, 1)
 
 
@@ -103,7 +103,7 @@ def needs_floor(spec: WellSpec, field: Field, cells: Cells) -> NDArray[np.bool_]
 
 
 def _clear_of_floor(spec: WellSpec, field: Field, cells: Cells) -> bool:
-    """Judge by the pillars alone, so that an ordinary skin loads no cell's rock."""
+    """Tell from the pillars alone, which load fast, that no cell needs the floor."""
     ends = np.stack([field[side][tuple(cells.T)] for side in ("top", "bottom")], axis=1)
     depths = ends[..., None, None] + np.zeros((2, 2))
     corners = grid_of(field).on_pillars(cells[:, 0], cells[:, 1], depths)[..., :2]
@@ -117,7 +117,7 @@ def _clear_of_floor(spec: WellSpec, field: Field, cells: Cells) -> bool:
 
 
 def _require_no_floor(well: Well, field: Field) -> None:
-    """With no grid file, a cell's size is judged by the distance to its neighbours."""
+    """Refuse a skin that needs the floor, in a field that has no grid file."""
     xy, column = field["xy"], (well.i - 1, well.j - 1)
     sides = [
         np.linalg.norm(np.gradient(xy, axis=axis)[column])
@@ -135,5 +135,5 @@ def _require_no_floor(well: Well, field: Field) -> None:
 
 
 def _radius_at_floor(spec: WellSpec) -> float:
-    """Give the r0 below which the floor holds."""
+    """Return the r0 below which the floor holds."""
     return spec.diameter / 2 * math.exp(min(MIN_RESISTANCE - spec.skin, 100))

@@ -79,7 +79,7 @@ class PathRules:
         return [_Wellbore(w.name, _existing_bore(field, w)) for w in wells if w.cells]
 
     def faults(self, plan: Plan) -> list[str]:
-        """Name each rule that a drilled path breaks, and by how much."""
+        """Return each rule that a drilled path of `plan` breaks, and by how much."""
         found = [f for w in plan.drilled if not w.vertical for f in self._own_faults(w)]
         for one, other in combinations(plan.drilled, 2):
             if self._spec.min_spacing and not (one.vertical and other.vertical):
@@ -99,7 +99,7 @@ class PathRules:
         return plan
 
     def drilled_length(self, well: Well) -> tuple[float, int]:
-        """Give the kilometres and the junctions that the well is paid for."""
+        """Return the kilometres and the junctions that `well` is paid for."""
         drilled = self._laid(well).holes
         return drilled_km(drilled, self._grid), len(drilled) - 1
 
@@ -146,13 +146,13 @@ class PathRules:
         return laid.faults + short[:1]
 
     def _intervals(self, well: Well) -> Iterator[tuple[float, Sequence[float]]]:
-        """Give the length of one interval on each bore, and the open share of each."""
+        """Yield for each bore the length of one interval, and each one's open share."""
         _, between = self._bores(_Cached.of(well))
         for (first, last), own in zip(between, shares(well, len(between)), strict=True):
             yield (last - first) / len(own), own
 
     def _lengthened(self, well: Well) -> Well:
-        """Round each short interval to the nearer of the least length and nothing."""
+        """Return `well` with each short interval rounded to min_interval or to 0."""
         values = []
         for size, own in self._intervals(well):
             enough = min(math.ceil(100 * self._spec.min_interval / size) / 100, 1.0)
@@ -160,7 +160,7 @@ class PathRules:
         return replace(well, wpimult=tuple(values)) if well.wpimult else well
 
     def _lengths(self, well: Well, drilled: list[Hole]) -> Iterator[str]:
-        """A main bore that only carries its laterals may be as short as it likes."""
+        """Yield faults of length. A bore that only carries laterals has no least."""
         spec, unit = well.spec, self._grid.unit
         for hole in drilled:
             name, length = _bore_name(well, hole.number), float(np.ptp(hole.span))
@@ -171,7 +171,7 @@ class PathRules:
                 yield f"{text}, {length - spec.max_length:.3g} more than max_length"
 
     def _doglegs(self, well: Well, drilled: list[Hole]) -> Iterator[str]:
-        """A fixed path is often a sketch with sharp corners, so it has no default."""
+        """Yield the faults of dogleg. A fixed path, often a sketch, has no default."""
         limit = well.spec.dogleg or (DEFAULT_DOGLEG if well.shape else math.inf)
         for hole in drilled:
             # A cut must not make the corner before it seem sharper.
@@ -216,7 +216,7 @@ class PathRules:
             yield f"{well.name} is outside the region along {out:.3g} {unit}"
 
     def _outside(self, region: Region, part: Array) -> float:
-        """Give the length in other regions, tracing the path only if any is near it."""
+        """Return the length of `part` that lies outside `region`."""
         columns, _, _ = self._grid.boxes_near(part)
         foreign = self._grid.active & ~region_members(region, self._field)
         if not foreign[tuple(columns.T)].any():
@@ -241,7 +241,7 @@ def _bore_name(well: Well, number: int) -> str:
 
 
 def _open_lengths(size: float, own: Sequence[float]) -> list[float]:
-    """Give the perforated lengths; fully open intervals that touch make one."""
+    """Return the perforated lengths. Fully open intervals that touch make one."""
     lengths: list[float] = []
     for before, share in pairwise([0.0, *own]):
         if before == share == 1:
@@ -252,7 +252,7 @@ def _open_lengths(size: float, own: Sequence[float]) -> list[float]:
 
 
 def _scaled(well: Well, factor: float, drilled: list[Hole]) -> Shape:
-    """Shorten every bore, within the limits on the length that is drilled of it."""
+    """Return the well's shape shortened by `factor`, within its limits on length."""
     shape, spec = well.shape, well.spec
     assert shape
     # The true length is a little more than that seen from above.
@@ -272,13 +272,13 @@ def _scaled(well: Well, factor: float, drilled: list[Hole]) -> Shape:
 
 
 def _column(field: Field, i: int, j: int) -> Array:
-    """Give a vertical well: from the surface to the bottom of its column."""
+    """Return a vertical well's segment, from the surface to its column's bottom."""
     x, y = structure_of(field, None).xy[i - 1, j - 1]
     return np.array([[[x, y, 0], [x, y, field["bottom"][i - 1, j - 1].max()]]])
 
 
 def _existing_bore(field: Field, well: ExistingWell) -> Array:
-    """Join the centres of a well's cells, and go straight up from the first of them."""
+    """Return segments between the cells of `well`, and straight up from the first."""
     grid = grid_of(field)
     inside = [c for c in well.connections if (np.array(c) <= field.shape).all()]
     if not inside:
@@ -299,7 +299,7 @@ class _Wellbore:
         self._low, self._high = segments.min(axis=(0, 1)), segments.max(axis=(0, 1))
 
     def distance(self, other: _Wellbore, enough: float) -> float:
-        """Give the least distance, or any figure of `enough` or more."""
+        """Return the least distance to `other`, or any figure of `enough` or more."""
         gaps = np.maximum(self._low - other._high, other._low - self._high)
         if gaps.max() >= enough:
             return float(gaps.max())

@@ -89,7 +89,7 @@ class Structure:
         return float(np.median(self.reaches) * np.sqrt(2))
 
     def beyond(self, xy: Array) -> float:
-        """Give how far the furthest of these points lies outside the active columns."""
+        """Return how far the furthest of `xy` lies outside the active columns."""
         gaps, near = self.tree.query(xy)
         return float(np.maximum(gaps - self.reaches[near], 0).max())
 
@@ -109,7 +109,7 @@ class Structure:
         return bool(max(tilt, shale, edited) <= self._same)
 
     def flat_depths(self, xy: Array, shares: Array) -> Array:
-        """Give the depths at these shares of the zone's thickness, where it is flat."""
+        """Return the depths at `shares` of the zone's thickness, where it is flat."""
         nearest = self.tree.query(xy[0])[1]
         top, bottom = self.surfaces[nearest]
         i, j = self.columns[nearest]
@@ -118,7 +118,7 @@ class Structure:
         return depths.clip(corners.min(), corners.max())
 
     def profile(self, xy: Array, shares: Array, margin: float = 0) -> ZoneProfile:
-        """Find the rock under each point, and the depth at its share of that rock.
+        """Return the rock under each of `xy`, and the depth at its share of it.
 
         A share counts the active thickness alone, so its depth lies in an active
         cell, and `margin` inside it. Pillars may lean, so a point's column depends on
@@ -146,7 +146,7 @@ class Structure:
         return bool(np.diff(self._grid.pillars[..., :2], axis=2).any())
 
     def _places(self, columns: Cells, xy: Array, depths: Array) -> Array:
-        """Give where each point lies across its column, from 0 to 1 along i and j."""
+        """Return where each of `xy` lies in its column, from 0 to 1 along i and j."""
         level = np.broadcast_to(depths[:, None, None, None], (len(xy), 1, 2, 2))
         corners = self._grid.on_pillars(columns[:, 0], columns[:, 1], level).reshape(
             -1, 4, 3
@@ -186,6 +186,7 @@ _KNOWN: WeakKeyDictionary[Field, dict[object, Structure]] = WeakKeyDictionary()
 
 
 def structure_of(field: Field, zone: tuple[int, int] | None) -> Structure:
+    """Return the structure of the layers `zone` in `field`. It is built only once."""
     known = _KNOWN.setdefault(field, {})
     if zone not in known:
         known[zone] = Structure(field, zone)
@@ -199,7 +200,7 @@ class Shaper:
         self._structure, self._dogleg, self._metres = structure, dogleg, metres
 
     def main(self, well: Well, platform: Array | None) -> Array:
-        """Give the path from heel to toe, with its middle in the well's column."""
+        """Return the path of `well` from heel to toe, with its middle in its column."""
         shape, structure = well.shape, self._structure
         assert shape
         middle = structure.xy[well.i - 1, well.j - 1]
@@ -216,7 +217,7 @@ class Shaper:
     def lateral(
         self, main: Array, branch: Branch, number: int, count: int
     ) -> tuple[float, Array]:
-        """Give how far along the main bore a lateral leaves it, and its path."""
+        """Return where along `main` lateral `number` of `count` lies, and its path."""
         lengths = curves.along(main)
         wanted = JUNCTIONS_WITHIN * lengths[-1] * (number + 0.5) / count
         piece = min(int(np.searchsorted(lengths, wanted, "right")), len(main) - 1)
@@ -238,7 +239,7 @@ class Shaper:
         return int(np.clip(math.ceil(length / step), *STATIONS))
 
     def _depths(self, xy: Array, shares: Array, margin: float) -> tuple[Array, bool]:
-        """Give the depths to aim at, and whether the zone is flat there."""
+        """Return the depths to aim at under `xy`, and whether the zone is flat."""
         if self._structure.is_flat(xy):
             return self._structure.flat_depths(xy, shares), True
         return self._structure.profile(xy, shares, margin / self._metres).depths, False
@@ -246,7 +247,7 @@ class Shaper:
     def _drillable(
         self, xy: Array, depths: Array, flat: bool, pinned: int = 0
     ) -> Array:
-        """Smooth the depths just enough for the dogleg limit, after Whittaker.
+        """Return the path with `depths` smoothed to the dogleg limit (Whittaker).
 
         In a flat zone the bore is stiffened as a whole. Elsewhere only the corners
         that are too sharp are, so that a fault does not take it out of its layer

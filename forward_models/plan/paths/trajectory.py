@@ -48,7 +48,7 @@ def platform_of(well: Well, spec: WellsFile) -> Platform | None:
 
 
 def tracks(well: Well, spec: WellsFile, field: Field | None) -> list[Track]:
-    """Give the main bore, then the laterals."""
+    """Return the main bore of `well` in `field`, then its laterals."""
     grid, platform = grid_of(field), platform_of(well, spec)
     kick_off = None
     if platform:
@@ -92,7 +92,7 @@ def _approach(main: Array, kick_off: Array | None, radius: float) -> Array:
 
 
 def _junction(well: Well, grid: Grid, main: Array, lateral: Array) -> float:
-    """Give the length along the main bore at which a lateral's first point lies."""
+    """Return the length along `main` at which the first point of `lateral` lies."""
     steps, lengths = np.diff(main, axis=0), curves.along(main)
     projections = ((lateral[0] - main[:-1]) * steps).sum(axis=1)
     fractions = np.clip(projections / np.square(steps).sum(axis=1), 0, 1)
@@ -129,7 +129,7 @@ class Hole(NamedTuple):
 
 
 def shares(well: Well, bores: int) -> list[Sequence[float]]:
-    """Divide the well's multipliers among its bores, the main one first."""
+    """Return the multipliers of `well` for each of its `bores`, the main one first."""
     values = well.wpimult or (1.0,) * bores
     each, left = divmod(len(values), bores)
     if left:
@@ -141,7 +141,7 @@ def shares(well: Well, bores: int) -> list[Sequence[float]]:
 
 
 def spans(well: Well, bores: Sequence[Track], grid: Grid) -> list[Span]:
-    """Give the lengths along each bore between which its intervals lie.
+    """Return the lengths along each of `bores` between which its intervals lie.
 
     A fixed path may begin far above the reservoir, so its intervals divide only the
     part from its first active cell to its last.
@@ -156,7 +156,7 @@ def spans(well: Well, bores: Sequence[Track], grid: Grid) -> list[Span]:
 
 
 def holes(well: Well, bores: Sequence[Track], between: Sequence[Span]) -> list[Hole]:
-    """Give what is drilled of the bores, whose intervals lie `between` two lengths.
+    """Return what is drilled of `bores`, whose intervals lie `between` two lengths.
 
     A bore ends with its last open interval, and a lateral with none is not drilled.
     The main bore goes on to the last junction, if that lies further.
@@ -179,6 +179,6 @@ def holes(well: Well, bores: Sequence[Track], between: Sequence[Span]) -> list[H
 
 
 def drilled_km(drilled: Sequence[Hole], grid: Grid) -> float:
-    """Give the kilometres of hole, from the surface and in all laterals."""
+    """Return the kilometres of `drilled`, from the surface and in all laterals."""
     length = drilled[0].track.start + sum(hole.track.length for hole in drilled)
     return length * grid.metres / 1000
