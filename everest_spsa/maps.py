@@ -124,9 +124,8 @@ def _cell_numbers(field: Field, points: NDArray[np.float64]) -> NDArray[np.float
         np.gradient(xy, axis=a)[columns] if xy.shape[a] > 1 else 0 * points
         for a in (0, 1)
     ]
-    offsets = (
-        np.linalg.pinv(np.stack(steps, axis=2)) @ (points - xy[columns])[..., None]
-    )
+    to_cells = np.linalg.pinv(np.stack(steps, axis=2))
+    offsets = to_cells @ (points - xy[columns])[..., None]
     return np.asarray(np.transpose(columns) + 1 + offsets[..., 0])
 
 

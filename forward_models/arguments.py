@@ -42,7 +42,7 @@ def positive_count(text: str) -> int:
 
 
 class _FlowParser(_Parser):
-    """Gives `options` one to a word, with those that --threads stands for."""
+    """Splits `options` into words, and adds the option that --threads stands for."""
 
     def parse_args(self, args: Any = None, namespace: Any = None) -> Any:
         parsed = super().parse_args(args, namespace)

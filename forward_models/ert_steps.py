@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import shutil
 import sysconfig
+from typing import ClassVar
 
 import ert
 from ert import (
@@ -45,7 +46,11 @@ _FLAGS = {"ECLBASE": "--case", "OPTIONS": "--"}
 
 
 class _Step(ForwardModelStepPlugin):
-    def __init__(self, name: str) -> None:
+    STEP: ClassVar[str]
+    EXAMPLE: ClassVar[str]  # of its arguments, for ERT's documentation
+
+    def __init__(self) -> None:
+        name = self.STEP
         program = name.replace("_", "-")
         command = [shutil.which(program, path=sysconfig.get_path("scripts")) or program]
         for key in KEYS[name]:
@@ -57,10 +62,9 @@ class _Step(ForwardModelStepPlugin):
         from forward_models.lint import check_step_files
 
         known, words = [f"<{key}>" for key in KEYS[self.name]], fm_step_json["argList"]
+        unknown = [key for key in upstream.given_keys(self) if key not in known]
         try:
-            if unknown := [
-                key for key in upstream.given_keys(self) if key not in known
-            ]:
+            if unknown:
                 raise InputError(
                     f"unknown argument {unknown[0]}. Known: {', '.join(known)}"
                 )
@@ -70,44 +74,32 @@ class _Step(ForwardModelStepPlugin):
         except InputError as error:
             raise ForwardModelStepValidationError(f"{self.name}: {error}") from None
 
-
-def _documentation(name: str, example: str) -> ForwardModelStepDocumentation:
-    keys = ", ".join(f"``<{key}>``" for key in KEYS[name])
-    return ForwardModelStepDocumentation(
-        category="modelling.reservoir",
-        source_package="everest-spsa",
-        source_function_name=name,
-        description=f"{PARSERS[name]().description} Arguments: {keys}.",
-        examples=f".. code-block:: text\n\n    FORWARD_MODEL {name}({example})\n",
-    )
+    @classmethod
+    def documentation(cls) -> ForwardModelStepDocumentation:
+        name, usage = cls.STEP, f"FORWARD_MODEL {cls.STEP}({cls.EXAMPLE})"
+        keys = ", ".join(f"``<{key}>``" for key in KEYS[name])
+        return ForwardModelStepDocumentation(
+            category="modelling.reservoir",
+            source_package="everest-spsa",
+            source_function_name=name,
+            description=f"{PARSERS[name]().description} Arguments: {keys}.",
+            examples=f".. code-block:: text\n\n    {usage}\n",
+        )
 
 
 class InfillWells(_Step):
-    def __init__(self) -> None:
-        super().__init__("infill_wells")
-
-    @staticmethod
-    def documentation() -> ForwardModelStepDocumentation:
-        example = "<WELLS>=<CONFIG_PATH>/wells.yml, <PLAN>=<CONFIG_PATH>/best.json"
-        return _documentation("infill_wells", example)
+    STEP = "infill_wells"
+    EXAMPLE = "<WELLS>=<CONFIG_PATH>/wells.yml, <PLAN>=<CONFIG_PATH>/best.json"
 
 
 class InfillFlow(_Step):
-    def __init__(self) -> None:
-        super().__init__("infill_flow")
-
-    @staticmethod
-    def documentation() -> ForwardModelStepDocumentation:
-        return _documentation("infill_flow", "<TIMEOUT>=3600")
+    STEP = "infill_flow"
+    EXAMPLE = "<TIMEOUT>=3600"
 
 
 class InfillNpv(_Step):
-    def __init__(self) -> None:
-        super().__init__("infill_npv")
-
-    @staticmethod
-    def documentation() -> ForwardModelStepDocumentation:
-        return _documentation("infill_npv", "<PRICES>=<CONFIG_PATH>/prices.yml")
+    STEP = "infill_npv"
+    EXAMPLE = "<PRICES>=<CONFIG_PATH>/prices.yml"
 
 
 @ert.plugin(name="everest_spsa")

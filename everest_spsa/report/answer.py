@@ -127,10 +127,8 @@ class Answer:
                 f"{', '.join(dead)} never flows. Check its pressure limit in wells.yml."
             )
         if prices := results.prices:
-            plans = [
-                results.best_plan,
-                *([self.no_drill.plan] if self.no_drill else []),
-            ]
+            plans = [results.best_plan]
+            plans += [self.no_drill.plan] if self.no_drill else []
             own = [*caveats(results.study, prices, results.bases)]
             own += wording.free_actions(plans, prices)
             notes += [f"{Path(prices.source).name}: {note}" for note in own]

@@ -125,9 +125,8 @@ def _label_column(
         named = bool(re.fullmatch(_HEADINGS["id"], heading.lower()))
         if position in (columns["x"], columns["y"]) or harmless or len(runs) < 2:
             continue
-        if min(runs) >= 3 or (
-            named and len({r.get(position) for r in rows}) < len(rows) - 1
-        ):
+        repeats = len({r.get(position) for r in rows}) < len(rows) - 1
+        if min(runs) >= 3 or (named and repeats):
             fitting.append((named, len(runs), position))
     if fitting and not max(fitting)[0]:
         raise InputError(

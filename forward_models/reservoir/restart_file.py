@@ -18,8 +18,6 @@ from resfo.format import guess_format
 
 from forward_models.errors import InputError, SimulationError
 
-_CHUNK_BYTES = 2**24
-
 
 class Arrays:
     """The arrays of one file or report step by name, each read when it is asked for.
@@ -53,11 +51,6 @@ class Arrays:
     def records(self) -> list[tuple[str, Any]]:
         """Return all the arrays, local grids' too, as `resfo.write` takes them."""
         return [(entry.read_keyword(), read_array(entry)) for entry in self._all]
-
-    @property
-    def start(self) -> int:
-        """Return the position in the file at which these arrays begin."""
-        return int(self._all[0].start)
 
     @property
     def moment(self) -> datetime:
@@ -159,12 +152,5 @@ def restart_step(case: Path, number: int) -> Arrays:
 
 
 def copy_step(source: Path, number: int, target: Path) -> None:
-    """Write a restart file that holds one report step of a binary, unified one."""
-    steps = report_steps(source)
-    first = steps[number].start
-    later = [step.start for step in steps.values() if step.start > first]
-    last = min(later, default=source.stat().st_size)
-    with source.open("rb") as reader, target.open("wb") as writer:
-        reader.seek(first)
-        for position in range(first, last, _CHUNK_BYTES):
-            writer.write(reader.read(min(_CHUNK_BYTES, last - position)))
+    """Write report step `number` of the unified restart file `source` to `target`."""
+    resfo.write(target, report_steps(source)[number].records())

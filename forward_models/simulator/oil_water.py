@@ -1,4 +1,4 @@
-"""Gives an oil-water deck an empty gas phase, since the wheel needs three phases.
+"""Adds an empty gas phase to an oil-water deck, since the wheel needs three phases.
 
 With no gas in any cell, Flow's default three-phase model gives oil its oil-water
 relative permeability, so the results are those of the original deck. The wheel checks

@@ -45,10 +45,8 @@ def simulate(
     if not deck.is_file():
         raise InputError(f"{deck}: no such deck. Check --case and install_data.")
     program, outline = command_for(deck, simulator), read_outline(deck)
-    if (
-        outline.restart
-        and case_file(outline.restart, "DATA").resolve() == deck.resolve()
-    ):
+    history = outline.restart and case_file(outline.restart, "DATA").resolve()
+    if history == deck.resolve():
         raise InputError(
             f"{deck}: RESTART names this case itself, so the run would overwrite its "
             "own history. Give the deck another name."

@@ -47,9 +47,8 @@ def doglegs(points: Array, metres: float) -> Array:
     steps = np.diff(points, axis=0)
     lengths = np.linalg.norm(steps, axis=1)
     units = steps / lengths[:, None]
-    angles = 2 * np.arcsin(
-        np.minimum(np.linalg.norm(np.diff(units, axis=0), axis=1) / 2, 1)
-    )
+    chords = np.linalg.norm(np.diff(units, axis=0), axis=1)
+    angles = 2 * np.arcsin(np.minimum(chords / 2, 1))
     turns = np.degrees(angles) / ((lengths[1:] + lengths[:-1]) / 2)
     return np.asarray(turns * DOGLEG_METRES / metres)
 
@@ -74,9 +73,8 @@ def _arc(start: Array, heading: Array, towards: Array, size: float) -> Array:
         return start[None]
     side = unit(towards - heading * math.cos(angle))
     turns = np.linspace(0, angle, math.ceil(angle / ARC_STEP) + 1)[:, None]
-    return np.asarray(
-        start + size * (np.sin(turns) * heading + (1 - np.cos(turns)) * side)
-    )
+    offsets = np.sin(turns) * heading + (1 - np.cos(turns)) * side
+    return np.asarray(start + size * offsets)
 
 
 def from_above(heel: Array, heading: Array, size: float) -> Array:
@@ -87,9 +85,8 @@ def from_above(heel: Array, heading: Array, size: float) -> Array:
     angle = min(_angle(DOWN, heading), math.pi - 1e-3)
     drop = math.sin(min(angle, math.pi / 2))
     size = min(size * ARC_MARGIN, heel[2] / max(drop, 1e-9))
-    arc = (
-        _arc(np.zeros(3), DOWN, heading, size) if angle < math.pi - 2e-3 else heel[None]
-    )
+    is_upward = angle >= math.pi - 2e-3
+    arc = heel[None] if is_upward else _arc(np.zeros(3), DOWN, heading, size)
     arc = arc + heel - arc[-1]
     return distinct(np.vstack([arc[0] * [1, 1, 0], arc]))
 

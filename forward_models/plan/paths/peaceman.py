@@ -88,8 +88,6 @@ def with_floor(well: Well, field: Field) -> Well:
     if not field.path.with_name(GRID_FILE).is_file():
         _require_no_floor(well, field)
         return well
-    if _clear_of_floor(spec, field, cells):
-        return well
     lengths = np.abs(cell_axes(grid_of(field), cells)[:, :, 2]) * [0, 0, 1]
     factor, kh = factors(field, cells, lengths, spec)
     for n in np.flatnonzero(needs_floor(spec, field, cells)):
@@ -102,20 +100,6 @@ def needs_floor(spec: WellSpec, field: Field, cells: Cells) -> NDArray[np.bool_]
     return _resistances(grid_of(field), cells, spec)[:, 2] < MIN_RESISTANCE
 
 
-def _clear_of_floor(spec: WellSpec, field: Field, cells: Cells) -> bool:
-    """Tell from the pillars alone, which load fast, that no cell needs the floor."""
-    ends = np.stack([field[side][tuple(cells.T)] for side in ("top", "bottom")], axis=1)
-    depths = ends[..., None, None] + np.zeros((2, 2))
-    corners = grid_of(field).on_pillars(cells[:, 0], cells[:, 1], depths)[..., :2]
-    dx, dy = (
-        np.linalg.norm(np.diff(corners, axis=side).mean(axis=(1, 2, 3)), axis=1)
-        for side in (3, 2)
-    )
-    # No ratio of PERMX to PERMY gives a smaller r0; half allows for warped cells.
-    least = 0.28 * (dx * dy / np.hypot(dx, dy)).min() / 2
-    return bool(least > _radius_at_floor(spec))
-
-
 def _require_no_floor(well: Well, field: Field) -> None:
     """Refuse a skin that needs the floor, in a field that has no grid file."""
     xy, column = field["xy"], (well.i - 1, well.j - 1)
@@ -125,15 +109,10 @@ def _require_no_floor(well: Well, field: Field) -> None:
         if xy.shape[axis] > 1
     ]
     r0 = 0.14 * math.hypot(sides[0], sides[-1]) if sides else math.inf
-    if r0 < _radius_at_floor(well.spec):
-        lowest = MIN_RESISTANCE - math.log(2 * r0 / well.spec.diameter)
+    lowest = MIN_RESISTANCE - math.log(2 * max(r0, 1e-9) / well.spec.diameter)
+    if well.spec.skin < lowest:
         raise InputError(
             f"wells.yml: skin of {well.name}: {well.spec.skin:g} is more than the "
             f"cells at ({well.i}, {well.j}) can hold, so the well would not flow. "
             f"Raise it to {math.ceil(10 * lowest) / 10:g} or more."
         )
-
-
-def _radius_at_floor(spec: WellSpec) -> float:
-    """Return the r0 below which the floor holds."""
-    return spec.diameter / 2 * math.exp(min(MIN_RESISTANCE - spec.skin, 100))

@@ -148,9 +148,8 @@ class Structure:
     def _places(self, columns: Cells, xy: Array, depths: Array) -> Array:
         """Return where each of `xy` lies in its column, from 0 to 1 along i and j."""
         level = np.broadcast_to(depths[:, None, None, None], (len(xy), 1, 2, 2))
-        corners = self._grid.on_pillars(columns[:, 0], columns[:, 1], level).reshape(
-            -1, 4, 3
-        )
+        i, j = columns.T
+        corners = self._grid.on_pillars(i, j, level).reshape(-1, 4, 3)
         first, along_i, along_j, last = (corners @ [1, 1j, 0]).T
         a, b, c = first - xy @ [1, 1j], along_i - first, along_j - first
         d = last - along_j - b
