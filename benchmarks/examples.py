@@ -16,12 +16,14 @@ import resfo
 from benchmarks import field_decks, small_fields
 from benchmarks.harness import EXAMPLES
 from everest_spsa.cli import main as everest_spsa
-from everest_spsa.init.deck.existing_wells import read_wells
+from everest_spsa.init.deck.existing_wells import existing_wells
 from everest_spsa.init.deck.meaning import read_meaning
 from everest_spsa.init.field import MapAxes, read_state
 from everest_spsa.study import provenance
+from forward_models.reservoir.deck import scan
 from forward_models.reservoir.field import write_field
 from forward_models.reservoir.restart_file import restart_step
+from forward_models.reservoir.timeline import Timeline
 from forward_models.simulator.run import simulate
 
 # The examples use the wheel, which every installation has.
@@ -175,7 +177,7 @@ def five_spot(study: Path) -> None:
         meaning = read_meaning(folder / "FIRST.DATA")
         step, axes = restart_step(folder / "FIRST", 1), MapAxes(np.zeros(2), np.eye(2))
         arrays = read_state(folder / "FIRST", step, meaning, axes)
-        wells = read_wells(step, meaning).existing()
+        wells = existing_wells(Timeline.of(list(scan(folder / "FIRST.DATA")), []))
     write_field(study / "model" / "field.npz", meaning.units, 6, wells, arrays)
 
 

@@ -14,7 +14,7 @@ from scipy.optimize import least_squares
 from scipy.stats import norm, rankdata
 
 from everest_spsa.search.problem import Array
-from forward_models.plan.schedule import injector_record, keyword, producer_record
+from forward_models.reservoir.records import keyword_text as keyword
 
 # Table 4: each layer's least, greatest, mean and median permeability in mD, and
 # its coefficient of variation.
@@ -120,8 +120,8 @@ def deck(
             ),
         )
         + keyword("COMPDAT", (f"{name} 2* 1 {nz} OPEN 2* 0.5" for name in wells))
-        + keyword("WCONPROD", [producer_record("P*", "liquid", rate, 300)])
-        + keyword("WCONINJE", [injector_record("I*", "water", injected, 3500)])
+        + keyword("WCONPROD", [f"'P*' OPEN LRAT 1* 1* 1* {rate:.10g} 1* 300"])
+        + keyword("WCONINJE", [f"'I*' WATER OPEN RATE {injected:.10g} 1* 3500"])
         + keyword("DATES", (f"1 JAN {year}" for year in range(2026 - years, 2026)))
         + "END\n"
     )

@@ -13,7 +13,7 @@ from scipy.ndimage import gaussian_filter
 
 from benchmarks.field_decks import array
 from everest_spsa.search.problem import Array
-from forward_models.plan.schedule import keyword
+from forward_models.reservoir.records import keyword_text as keyword
 
 Well = tuple[int, int, float]
 """A column and a rate in Sm3/day. Names that begin with I are injectors."""

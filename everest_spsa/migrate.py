@@ -34,29 +34,40 @@ from everest_spsa.study import provenance
 from everest_spsa.study.config import Config
 from everest_spsa.study.files import Study
 from everest_spsa.study.identity import OtherStudy
-from everest_spsa.study.run_deck import first_day
+from everest_spsa.study.run_deck import first_day, study_timeline
 from forward_models.errors import InputError
 from forward_models.files import read_json
 from forward_models.npv import profiles
 from forward_models.npv.prices import Prices
 from forward_models.npv.value import Valuation
-from forward_models.npv.volumes import read_volumes
-from forward_models.plan.completion import complete_vertical, in_realization
+from forward_models.npv.volumes import (
+    FLOWING_WELL_DAYS,
+    read_volumes,
+    with_flowing_days,
+)
+from forward_models.plan.completion import complete, complete_vertical, in_realization
 from forward_models.plan.decode import decode
 from forward_models.plan.model import Plan, Well
 from forward_models.plan.paths.crossing import SHORTEST_METRES, passes
 from forward_models.plan.paths.structure import structure_of
 from forward_models.plan.paths.trajectory import Track, holes, spans, tracks
 from forward_models.plan.record import plan_record, run_record
+from forward_models.plan.schedule.change import KEPT_APART, LIKE_NEIGHBOUR
+from forward_models.plan.schedule.writer import write_schedule
 from forward_models.plan.spec import WellsFile, load_wells
 from forward_models.reservoir.field import Field
 from forward_models.reservoir.grid import Grid, grid_of
 from forward_models.reservoir.summary import Summary, read_summary
+from forward_models.reservoir.timeline import Timeline
 from forward_models.schema import read_yaml
 
 # The oil prices at which sources.json had the time-step error, up to its format 2.
 PLACEHOLDER_OIL = {"FIELD": 70, "METRIC": 440, "PVT-M": 440, "LAB": 440e-6}
 CELL_ONLY = {"name", "i", "j", "wpimult"}  # all that format 1 knew of a well
+IDLE_WELLS = (
+    "Release 0.2.0 charged `per_well_year` for an open well that does not flow, so its "
+    "NPVs may change."
+)
 
 # The faults of release 0.1.0 that change a result.
 TRACING = "a path near a fault, gap or slanting face may have been given wrong cells"
@@ -115,7 +126,7 @@ def outline(study: Study, plan: Plan, realization: int) -> Summary | None:
 
 def _profile_path(study: Study, plan: Plan, realization: int) -> Path:
     """Up to format 3, a profile was named by its plan's decisions alone."""
-    record, step = run_record(plan), study.config.step("infill_npv")
+    record, step = _without_factors(run_record(plan)), study.config.step("infill_npv")
     wells = [
         (well["name"], well["i"], well["j"], profiles.rounded(well["wpimult"]))
         if well.keys() == CELL_ONLY
@@ -127,6 +138,14 @@ def _profile_path(study: Study, plan: Plan, realization: int) -> Path:
         "<REALIZATION_ID>", str(realization)
     )
     return study.profiles / f"realization-{label}" / f"{name}.npz"
+
+
+def _without_factors(record: Record) -> Record:
+    """Up to format 3, a rate that stands for a factor was recorded without it."""
+    for action in record.get("existing", ()):
+        for period in (one for one in action.get("periods", ()) if "rate" in one):
+            period.pop("factor", None)
+    return record
 
 
 def verification(
@@ -163,7 +182,7 @@ def verification(
 
 def _lowest_format(plan: Plan) -> Record:
     """Return a best.json as it was written: in the lowest format that held the plan."""
-    record = plan_record(plan)
+    record = _without_factors(plan_record(plan))
     if record.keys() == {"format", "wells"}:
         record["format"] = (
             1 if all(w.keys() == CELL_ONLY for w in record["wells"]) else 2
@@ -318,6 +337,8 @@ def _require_same_model(
         f"realization-{n}" for n in today["realizations"] - old["realizations"].keys()
     }
     digests = {digest for path in paths for digest in _path_digests(path, added)}
+    if options.wells:
+        digests |= set(_without_restoring_lines(options.wells))
     skipped = {path.name for path in rules if path}
     found = [
         f"{name} has changed"
@@ -332,6 +353,18 @@ def _require_same_model(
             found.append("output_constraints have changed")
     if found:
         raise OtherStudy("; ".join(found))
+
+
+def _without_restoring_lines(wells: Path) -> Iterator[str]:
+    """Yield the digests of a wells.yml without the lines that restore old defaults."""
+    datum, group = ("datum", "first"), ("group", "INFILL")
+    for lines in ([datum], [group], [datum, group]):
+        content = read_yaml(wells)
+        for well in content.get("wells") or ():
+            for duty in filter(None, (well, well.get("alternative"))):
+                for key in [key for key, value in lines if duty.get(key) == value]:
+                    del duty[key]
+        yield _digest({".": _digest(content)})
 
 
 def _path_digests(path: Path, added: set[str]) -> Iterator[str]:
@@ -420,16 +453,16 @@ class _Mending:
         return not self._study.other_prices
 
     def log(self) -> list[Batch]:
-        log = self._old.log
+        outdated = self._outdated()
+        log = [
+            batch.only(s for s in batch.simulations if s[:2] not in outdated)
+            for batch in self._old.log
+        ]
         if self._old.header["format"] < 3:
-            outdated, credit = self._outdated(), self._field_costs()
-            return [
-                batch.only(
-                    credit(s) for s in batch.simulations if s[:2] not in outdated
-                )
-                for batch in log
-            ]
-        resting = [s for s in map(self._linked, self._old.resting) if s and s.volumes]
+            credit = self._field_costs()
+            return [batch.only(map(credit, batch.simulations)) for batch in log]
+        sound = (s for s in self._old.resting if s[:2] not in outdated)
+        resting = [s for s in map(self._linked, sound) if s and s.volumes]
         linked = [b.only(filter(None, map(self._linked, b.simulations))) for b in log]
         counts = (sum(len(b.simulations) for b in own) for own in (log, linked))
         if lost := next(counts) - next(counts):
@@ -456,7 +489,15 @@ class _Mending:
             ]
             is_last = self._study.config.jobs[-1][0] == "infill_npv"
             return None if is_ours and is_last and not shared else simulation
+        if profile and self._prices.operating_costs.per_well_year:
+            self._note_idle_wells(profile)
         return simulation._replace(volumes=str(path.relative_to(self._study.profiles)))
+
+    def _note_idle_wells(self, profile: profiles.Profile) -> None:
+        flowing = with_flowing_days(profile.wells).vectors.get(FLOWING_WELL_DAYS, [0])
+        is_changed = profile.run.vectors.get("FOPENT", [0])[-1] > flowing[-1] + 1
+        if is_changed and IDLE_WELLS not in self._upgraded.notes:
+            self._upgraded.notes.append(IDLE_WELLS)
 
     def _plan(self, simulation: Simulation) -> Plan:
         if simulation.controls not in self._plans:
@@ -467,26 +508,30 @@ class _Mending:
         return self._plans[simulation.controls]
 
     def _outdated(self) -> set[tuple[Values, int]]:
-        """Return the simulations that release 0.1.0 simulated or charged wrongly."""
-        stored = {s[:2]: s for batch in self._old.log for s in batch.simulations}
+        """Return the simulations that their release simulated or charged wrongly."""
+        ran = [s for batch in self._old.log for s in batch.simulations]
+        stored = {s[:2]: s for s in (*ran, *self._old.resting)}
         shared, reasons = self._study.field(shared=True), {}
-        for position, label in enumerate(self._labels if shared else ()):
+        is_first_release = self._old.header["format"] < 3
+        for position, label in enumerate(self._labels):
             own = self._study.field(int(label))  # one grid at a time
+            timeline = study_timeline(self._study, int(label))
             for place in (place for place in stored if place[1] == position):
-                reason = (
-                    own
-                    and shared
-                    and why_outdated(self._plan(stored[place]), own, shared)
-                )
-                if reason and self._matters(reason):
+                plan, reason = self._plan(stored[place]), None
+                if is_first_release and own and shared:
+                    reason = why_outdated(plan, own, shared)
+                if not (reason and self._matters(reason)):
+                    reason = why_written_otherwise(plan, timeline, own, shared)
+                if reason:
                     reasons[place] = reason
         if reasons:
             counts = Counter(reasons.values()).most_common()
             causes = "; ".join(f"in {count}, {why}" for why, count in counts)
             self._upgraded.dropped = True
             self._upgraded.notes.append(
-                f"Faults of release 0.1.0 affect {len(reasons)} of the {len(stored)} "
-                f"stored simulations, of {len({plan for plan, _ in reasons})} plans: "
+                f"Faults of release 0.{2 - is_first_release}.0 affect {len(reasons)} "
+                f"of the {len(stored)} stored simulations, of "
+                f"{len({plan for plan, _ in reasons})} plans: "
                 f"{causes}. They are set aside, and `everest run` simulates again "
                 "where it must."
             )
@@ -518,6 +563,47 @@ class _Mending:
             return simulation._replace(objectives=values)
 
         return credited
+
+
+def why_written_otherwise(
+    plan: Plan, timeline: Timeline, own: Field | None, shared: Field | None
+) -> str | None:
+    """Return why releases up to 0.2.0 made a decoded plan do something else, if so."""
+    is_dated = any(one.date for one in plan.drilled) or any(
+        a.date for a in plan.actions
+    )
+    if is_dated and own and shared and own.report_dates != shared.report_dates:
+        return "the plan had other dates in this realization than in the first"
+    try:
+        laid = complete(plan, own)
+        needs = write_schedule(laid, timeline, own).needs
+    except InputError as error:
+        return f"the plan is one that is now refused ({str(error).rstrip('.')})"
+    for well in (one for one in laid.drilled if one.connections):
+        is_top_open = well.vertical and _opens_its_top(well, own)
+        if "datum" not in well.spec.model_fields_set and not is_top_open:
+            return (
+                f"the pressure of {well.name} held at its first open cell (`datum: "
+                "first` in wells.yml restores that)"
+            )
+    for well, what, need in sorted(needs):
+        if (what, need) == ("drilling", LIKE_NEIGHBOUR):
+            return (
+                f"{well} was outside its neighbours' group (`group: INFILL` in "
+                "wells.yml restores that)"
+            )
+        if (what, need) != ("convert", KEPT_APART):  # those releases restated that
+            return f"the deck overruled the plan, and today {well} {need}"
+    return None
+
+
+def _opens_its_top(well: Well, field: Field | None) -> bool:
+    layers = well.spec.open_to or [k for k, _ in well.layers]
+    if field:
+        layers = [
+            k for k in layers if field["drillable"][well.i - 1, well.j - 1, k - 1]
+        ]
+    return well.connections[0].k <= min(layers, default=math.inf)
 
 
 def why_outdated(plan: Plan, own: Field, shared: Field) -> str | None:

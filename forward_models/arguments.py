@@ -63,6 +63,7 @@ def wells_parser() -> argparse.ArgumentParser:
     add("--output", type=Path, default="infill.sch", help="default: infill.sch")
     add("--plan", type=_path, help="a best.json to use in place of Everest's controls")
     add("--field", type=_path, help="this realization's field.npz")
+    add("--deck", type=_path, help="default: the deck here that includes the output")
     return parser
 
 

@@ -25,7 +25,13 @@ from forward_models.errors import InputError
 # Each step's keys with their defaults. None marks a key that must have a value;
 # ECLBASE has one from the config's own keyword.
 KEYS: dict[str, dict[str, str | None]] = {
-    "infill_wells": {"WELLS": None, "PLAN": "", "FIELD": "", "OUTPUT": "infill.sch"},
+    "infill_wells": {
+        "WELLS": None,
+        "PLAN": "",
+        "FIELD": "",
+        "OUTPUT": "infill.sch",
+        "DECK": "",
+    },
     "infill_flow": {
         "ECLBASE": None,
         "SIMULATOR": "",

@@ -9,6 +9,7 @@ from forward_models.npv.prices import load_prices
 from forward_models.plan.completion import open_field
 from forward_models.plan.decode import build, decode
 from forward_models.plan.record import read_plan
+from forward_models.plan.schedule.writer import write_schedule
 from forward_models.plan.spec import load_wells
 
 
@@ -29,4 +30,6 @@ def check_step_files(step: str, args: Namespace) -> None:
             if plan:
                 decode(spec, {}, open_field(field), plan)
             if spec.existing:
-                build(spec.model_copy(update={"wells": []}), {}, open_field(field))
+                own = open_field(field)
+                actions = build(spec.model_copy(update={"wells": []}), {}, own)
+                write_schedule(actions, field=own)

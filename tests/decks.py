@@ -26,9 +26,9 @@ from everest_spsa.study.config import Config
 from everest_spsa.study.files import Study
 from forward_models.errors import InputError, SimulationError
 from forward_models.plan.decode import build
-from forward_models.plan.schedule import schedule
 from forward_models.plan.spec import load_wells
 from forward_models.reservoir.field import Field
+from tests.helpers import schedule
 from tests.stateful_decks import DECKS
 
 PLANS = (

@@ -14,6 +14,7 @@ import resfo
 from ropt.workflow import BasicOptimizer
 
 from benchmarks.harness import best_point, result
+from forward_models.plan.schedule.writer import write_schedule
 from forward_models.reservoir.field import ExistingWell, write_field
 
 ROOT = Path(__file__).parents[1]
@@ -258,3 +259,16 @@ def command(*words, cwd, prefix=None):
     process = launch(*words, cwd=cwd, prefix=prefix)
     output, _ = process.communicate(timeout=900)
     return process.returncode, output
+
+
+def schedule(plan, field=None):
+    """Return the infill.sch of a completed plan, in the forecast beside `field`."""
+    return write_schedule(plan, field=field).include
+
+
+def keyword(name, *records):
+    return f"{name}\n" + "".join(f" {record} /\n" for record in records) + "/\n"
+
+
+def action(condition, body, head="ACT 9"):
+    return f"{keyword('ACTIONX', head, condition)}{body}ENDACTIO\n"

@@ -9,7 +9,7 @@ from pathlib import Path
 from everest_spsa.check import deck, prices, settings
 from everest_spsa.check.effort import effort
 from everest_spsa.check.finding import Advice, Check
-from everest_spsa.check.plan import actions, controls, schedule, start, wells
+from everest_spsa.check.plan import controls, schedule, start
 from everest_spsa.study.config import Config
 from everest_spsa.study.files import Study
 from forward_models.errors import InputError, SimulationError
@@ -21,13 +21,8 @@ CHECKS: tuple[Check, ...] = (
     start.allowed_start,
     start.sharp_paths,
     start.low_skins,
-    wells.groups,
-    wells.group_limits,
-    wells.workovers,
-    schedule.new_wells_in_the_schedule,
-    actions.possible,
-    actions.costs,
-    actions.conflicts,
+    schedule.plans_in_the_schedule,
+    prices.action_costs,
     deck.simulator,
     deck.includes_wells,
     prices.well_costs,

@@ -39,7 +39,7 @@ def changed_in_the_run(config: Config) -> bool:
 def whole(deck: RunDeck, config: Config) -> list[Piece]:
     """Return the deck's pieces, or none if it only becomes a deck in the run path."""
     try:
-        return list(scan(deck.path, deck.swap)) if deck.path else []
+        return deck.pieces
     except InputError:
         if changed_in_the_run(config):
             return []

@@ -15,7 +15,10 @@ from everest_spsa.study.files import Study
 from forward_models.errors import SimulationError
 from forward_models.npv.drilled import DrilledWell, cost_fault
 from forward_models.npv.value import Valuation
-from forward_models.npv.volumes import OPEN_WELL_DAYS
+from forward_models.npv.volumes import FLOWING_WELL_DAYS
+from forward_models.plan.decode import control_name
+from forward_models.plan.existing.decide import require_existing
+from forward_models.plan.kinds.base import Setting
 from forward_models.reservoir.deck import report_times
 from forward_models.reservoir.outline import schedule_times
 from forward_models.reservoir.summary import DAY, Summary
@@ -59,7 +62,7 @@ def against_the_deck(study: Study) -> Iterator[str]:
     # Value a run that produces nothing, day by day as the real one will be.
     start, ends = report_times(pieces)[0], schedule_times(pieces)[1:]
     days = np.array([0, *((end - start) / DAY for end in ends)])
-    nothing = dict.fromkeys([*prices.keys, OPEN_WELL_DAYS], 0 * days)
+    nothing = dict.fromkeys([*prices.keys, FLOWING_WELL_DAYS], 0 * days)
     idle = Summary(deck.path, start, days, days[1:], nothing)
     valuation = Valuation.of_run(prices, idle, npv.discounting == "daily")
     try:
@@ -90,3 +93,19 @@ def economics(study: Study) -> Iterator[str]:
             f"in the base case, the existing well {name} loses money: "
             f"{in_words(loss, prices)} in all.{'' if name in planned else advice}"
         )
+
+
+def action_costs(study: Study) -> Iterator[str]:
+    """Find a cost that would never be paid, since an action with none is free."""
+    if not (study.spec and study.prices and (field := study.field(shared=True))):
+        return
+    place = f"{study.prices.source}: well_costs"
+    names = (control_name(control.name) for control in study.config.controls)
+    acted_on = {name.well for name in names if name and name.group.action}
+    acted_on |= {entry.name for entry in study.spec.existing}
+    for cost in study.prices.well_costs:
+        if cost.action:
+            require_existing(cost.well, Setting(study.spec, field), place)
+    for well in sorted(acted_on):
+        if fault := cost_fault(study.prices, DrilledWell(well, action="shut")):
+            yield fault

@@ -95,8 +95,8 @@ def _entries(chosen: Sequence[Candidate], actions: FixedActions) -> list[Entry]:
     found: dict[str, Entry] = {one.well: {"name": one.well} for one in chosen}
     for one in chosen:
         entry, well = found[one.well], actions.wells[one.well]
-        if one.kind == "rate" and not actions.follows_a_target(well):
-            entry |= {"usual_rate": rounded(well.rate, 3), "phase": well.phase}
+        if one.kind == "rate":
+            entry |= actions.rate_settings(well)
         elif one.kind == "shut_layers":
             entry["zones"] = one.zones
         elif one.kind == "convert":

@@ -61,7 +61,7 @@ def simulate_base_cases(
 def _write_candidate(one: Realization, start: Start, days: float | None) -> None:
     """Write the deck that candidates run, and delete the files that it leaves out."""
     folder = one.model.folder
-    one.model.write("forecast", one.forecast.text(None, days))
+    one.model.write("forecast", one.forecast.text(days))
     one.write_candidate(folder / "CASE", start.mode, days)
     for path in () if start.mode.restarts else list(folder.glob("HISTORY.*")):
         path.unlink()

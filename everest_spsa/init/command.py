@@ -29,6 +29,7 @@ from everest_spsa.study.run_paths import avoid_spaces, require_shared_run_paths
 from everest_spsa.study.runs import Runs
 from everest_spsa.study.simulations import Runner
 from forward_models.errors import InputError, SimulationError
+from forward_models.reservoir.records import readable
 from forward_models.simulator.programs import default_simulator
 
 WORTH_KEEPING_SECONDS = 60  # of simulation, which a refusal does not throw away
@@ -81,7 +82,7 @@ def init(decks: Sequence[Path], output: Path, **flags: Any) -> None:
 def _build_study(options: InitOptions, runs: Runs, copies: list[Copied]) -> None:
     """Run the stages that follow the copying of the decks."""
     if not copies[0].model.has("RESTART"):  # the deck's text then has every well
-        named_wells(options, [well.name for well in copies[0].meaning.wells])
+        named_wells(options, list(map(readable, copies[0].timeline.states[-1].wells)))
     runs.runner.announce(expected_simulations(options, copies))
     runs, copies = simulate_history(options, runs, copies)
     realizations = [read_history(options, one) for one in copies]

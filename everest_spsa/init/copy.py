@@ -10,17 +10,24 @@ from pathlib import Path
 from everest_spsa.init.deck.copy import DeckCopy
 from everest_spsa.init.deck.meaning import Meaning, read_meaning
 from everest_spsa.init.options import InitOptions
-from everest_spsa.init.ranking import CONNECTION_VECTORS
 from everest_spsa.init.realization import Copied
 from everest_spsa.init.restart import UNBROKEN
-from everest_spsa.study.deck_text import most_alike
+from everest_spsa.study.deck_text import connection_vectors, most_alike
 from everest_spsa.study.runs import write_deck
 from forward_models.errors import InputError
 from forward_models.limits import MAX_REALIZATIONS, MAX_YEARS
+from forward_models.plan.timelines import deck_timeline, schedule_pieces
 from forward_models.reservoir.deck import Swap, scan
 from forward_models.reservoir.grid_file import connection_room
+from forward_models.reservoir.outline import INCLUDE_FILE
+from forward_models.reservoir.timeline import FieldState, Timeline
 from forward_models.simulator.options import options_line
 from forward_models.simulator.programs import command_for
+
+MOST_WATCHED_CONNECTIONS = 2000  # with more, their rates cost too much to write always
+ROOM_FOR_ACTIONS = (
+    50  # and for well lists, which hold a plan against the deck's ACTIONX
+)
 
 
 def sources(decks: Sequence[Path], variants: Sequence[Path]) -> list[tuple[Path, Swap]]:
@@ -66,7 +73,6 @@ def copy_decks(
     """Return the realizations of `cases`, which `sources` gives, once copied."""
     shutil.rmtree(options.study, ignore_errors=True)
     copies, is_ensemble = [], len(cases) > 1
-    vectors = CONNECTION_VECTORS if "layers" in options.existing else ""
     large_files: dict[Path, Path] = {}
     for number, (deck, swap) in enumerate(cases):
         name = f"realization-{number}" if is_ensemble else ""
@@ -86,19 +92,28 @@ def copy_decks(
         bench.mkdir(parents=True, exist_ok=True)
         (bench / "model").unlink(missing_ok=True)
         (bench / "model").symlink_to(model.folder)
-        meaning = _meaning(model, bench)
-        runspec = _well_dimensions(model, meaning, options.room)
+        meaning, timeline = _meaning(model, bench)
+        last = timeline.states[-1]
+        runspec = _dimensions(model, meaning, last, options.room)
+        count = sum(len(well.connections) for well in last.wells.values())
+        is_watched = "layers" in options.existing or count <= MOST_WATCHED_CONNECTIONS
+        vectors = connection_vectors(["*"] * is_watched)
         additions = (runspec, vectors, options_line(options.steady_options))
-        copies.append(Copied(number, label, model, bench, meaning, *additions))
+        copies.append(
+            Copied(number, label, model, bench, meaning, timeline, *additions)
+        )
     _require_alike(copies)
     options.say(_drilling_date(copies[0].model, options))
     return copies
 
 
-def _meaning(model: DeckCopy, bench: Path) -> Meaning:
-    write_deck(bench / "WHOLE", model.forecast_deck("", "", model.future, UNBROKEN))
+def _meaning(model: DeckCopy, bench: Path) -> tuple[Meaning, Timeline]:
+    """Return what the deck's text says of the model, and of its wells."""
+    deck, future = bench / "WHOLE.DATA", f"INCLUDE\n '{INCLUDE_FILE}' /\n{model.future}"
+    write_deck(bench / "WHOLE", model.forecast_deck("", "", future, UNBROKEN))
+    (bench / INCLUDE_FILE).touch()
     try:
-        meaning = read_meaning(bench / "WHOLE.DATA")
+        meaning = read_meaning(deck)
     except InputError as error:
         raise InputError(f"{model.deck}: {error}") from None
     if "OIL" not in meaning.phases:
@@ -110,25 +125,44 @@ def _meaning(model: DeckCopy, bench: Path) -> Meaning:
             f"{model.deck}: WELSPECL puts a well in a local grid refinement "
             "(CARFIN), which is not supported. Give it in the global grid."
         )
-    return meaning
+    pieces = schedule_pieces(deck, lambda p: None if p.name == INCLUDE_FILE else p)
+    timeline = deck_timeline(pieces, None)
+    assert timeline
+    return meaning, timeline
 
 
-def _well_dimensions(model: DeckCopy, meaning: Meaning, room: int) -> str:
-    """Return a WELLDIMS that has space for `room` more wells than the deck has."""
-    items = [[], *model.records("WELLDIMS")][-1]
-    items = items + [""] * (4 - len(items))
-    if not all(re.fullmatch(r"\+?\d{0,6}", item) for item in items[:4]):
-        raise InputError(f"{model.deck}: WELLDIMS: give whole numbers below a million.")
+def _dimensions(model: DeckCopy, meaning: Meaning, last: FieldState, room: int) -> str:
+    """Return a WELLDIMS with space for `room` more wells, and an ACTDIMS if need be."""
+
+    def given(keyword: str, count: int) -> list[str]:
+        items = [[], *model.records(keyword)][-1]
+        if not all(re.fullmatch(r"\+?\d{0,6}", item) for item in items):
+            raise InputError(
+                f"{model.deck}: {keyword}: give whole numbers below a million."
+            )
+        return items + [""] * (count - len(items))
+
+    def text(keyword: str, items: list[str]) -> str:
+        return f"{keyword}\n {' '.join(item or '1*' for item in items)} /\n"
+
+    items = given("WELLDIMS", 12 if last.actions else 4)
     wells, connections, groups, members = (int(item or 0) for item in items[:4])
-    groups = max(groups, len(meaning.parents))
+    named = {*last.parents, *last.parents.values()}
+    named |= {well.group for well in last.wells.values()}
+    groups = max(groups, len(named - {"FIELD"}))
     needed = [
-        max(wells, len(meaning.wells)) + room,
+        max(wells, len(last.wells)) + room,
         max(connections, connection_room(meaning.shape)),
         groups + room,
-        max(members, groups, len(meaning.wells)) + room,
+        max(members, groups, len(last.wells)) + room,
     ]
-    written = [*map(str, needed), *(item or "1*" for item in items[4:])]
-    return f"WELLDIMS\n {' '.join(written)} /\n"
+    items[:4] = map(str, needed)
+    if not last.actions:
+        return text("WELLDIMS", items)
+    items[10:12] = (str(int(item or 1) + ROOM_FOR_ACTIONS) for item in items[10:12])
+    count, *others = given("ACTDIMS", 1)
+    actions = [str(int(count or 2) + ROOM_FOR_ACTIONS), *others]
+    return text("WELLDIMS", items) + text("ACTDIMS", actions)
 
 
 def _require_alike(copies: Sequence[Copied]) -> None:

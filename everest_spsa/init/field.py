@@ -219,7 +219,6 @@ def shared_field(fields: Sequence[Field], folder: Path) -> Field:
         list(wells.values()),
         mean_arrays(field.arrays() for field in fields),
         first.report_dates,
-        first.limited_groups,
     )
     if (grid := first.path.with_name(GRID_FILE)).exists():
         link_or_copy(grid, folder / GRID_FILE)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from datetime import datetime
 from itertools import product
 from typing import Any
 
@@ -12,16 +11,23 @@ from everest_spsa.init.proposal.inheritance import inherit
 from everest_spsa.init.proposal.units import rounded
 from forward_models.errors import InputError
 from forward_models.plan.decode import build
+from forward_models.plan.existing.entries import layers_of
 from forward_models.plan.existing.model import ActionKind
+from forward_models.plan.schedule.added_wells import distance_from
+from forward_models.plan.schedule.writer import write_schedule
 from forward_models.plan.spec import WellsFile
-from forward_models.reservoir.course import Stand
+from forward_models.plan.timelines import field_timeline
 from forward_models.reservoir.field import Field
+from forward_models.reservoir.records import readable
+from forward_models.reservoir.well_state import WellState
 
 Entry = dict[str, Any]
 """One under `existing` in wells.yml."""
 # The rates of the plans that test a restart, as factors on the wells' own.
 RAISED, LOWERED = 1.5, 0.5
 NEAR = 0.5  # a well that reaches this share of its target counts as following it
+# The pressure that a unit of depth adds in an injector's bore. Gas adds a fifth of it.
+WATER_GRADIENT = {"METRIC": 0.1, "FIELD": 0.442, "LAB": 0.001, "PVT-M": 0.0987}
 
 
 class FixedActions:
@@ -33,30 +39,56 @@ class FixedActions:
 
     def layers(self, name: str) -> list[int]:
         """Return the layers in which every realization connects a well."""
-        each = [field.layers_of(name) for field in self._fields]
+        each = [layers_of(name, field) for field in self._fields]
         return sorted(set(each[0]).intersection(*each))
 
     def injection(self, well: WellFacts) -> Entry:
-        """Return how `well` injects if converted: as a new injector in its place."""
-        lines, source = inherit("injector", well.columns[0], self._facts, self._field)
+        """Return how `well` injects if converted: like the nearest injector."""
+        lines, _ = inherit("injector", well.columns[0], self._facts, self._field)
         own = {key: lines[key] for key in ("type", "phase", "rate", "bhp")}
-        if source and source.type == "injector" and source.flowing:
-            limits = (stand.items.get("BHP") for stand in self._stands(source.name))
-            stated = [limit for limit in limits if isinstance(limit, float)]
-            own["bhp"] = max(own["bhp"], min(stated, default=0))
-        elif (own["phase"], well.phase) == ("water", "liquid") and well.flowing:
-            own["rate"] = rounded(well.rate)
-        return own
+        timeline = field_timeline(self._fields[0])
+        name, distance = (
+            timeline.spelled(well.name),
+            distance_from(well.columns[0], self._field),
+        )
+        nearest = timeline.nearest(own["phase"], distance, name)
+        model = self.wells.get(readable(nearest or ""))
+        if not (nearest and model and model.flowing):
+            if (own["phase"], well.phase) == ("water", "liquid") and well.flowing:
+                own["rate"] = rounded(well.rate)
+            return own
+        states = [
+            one for one in self._states(model.name) if one.injected == own["phase"]
+        ]
+        limits = [limit for one in states if one.is_on and (limit := one.rate("BHP"))]
+        if any(one.rate("THP") for one in states):  # its pumps may give far less
+            limits.append(model.bhp)
+        datums = [timeline.states[-1].wells[one].datum for one in (name, nearest)]
+        deeper = datums[0] - datums[1] if datums[0] and datums[1] else 0
+        gradient = WATER_GRADIENT[self._field.units] / (
+            5 if own["phase"] == "gas" else 1
+        )
+        return own | {
+            "bhp": rounded(min(limits, default=model.bhp) + gradient * deeper, 4)
+        }
 
-    def follows_a_target(self, well: WellFacts) -> bool:
-        """Return whether the deck always gives `well` a rate that it comes near."""
-        targets = [s.items.get(s.target or "") for s in self._stands(well.name)]
-        rates = [target for target in targets if isinstance(target, float)]
-        return rates == targets and 0 < NEAR * max(rates, default=0) <= well.rate
+    def rate_settings(self, well: WellFacts) -> Entry:
+        """Return what a factor on the well's rate stands for, if not on its target."""
+        states = self._states(well.name)
+        is_alternating = len({one.injected for one in states}) > 1
+        if is_alternating and well.type == "injector":
+            states = [one for one in states if one.injected == well.phase]
+        targets = [one.rate(one.target) for one in states if one.is_on]
+        if (
+            all(targets)
+            and 0 < NEAR * max(filter(None, targets), default=0) <= well.rate
+        ):
+            return {"phase": well.phase} if is_alternating else {}
+        return {"usual_rate": rounded(well.rate, 3), "phase": well.phase}
 
-    def _stands(self, name: str) -> list[Stand]:
-        courses = (f.courses[name] for f in self._fields if name in f.courses)
-        return [stand for course in courses for stand in course.between(datetime.min)]
+    def _states(self, name: str) -> list[WellState]:
+        timelines = map(field_timeline, self._fields)
+        return [well for own in timelines for _, well in own.of_well(own.spelled(name))]
 
     def obstacle(self, name: str, kind: ActionKind) -> str | None:
         """Return why some realization does not allow the well `name` this action."""
@@ -70,7 +102,7 @@ class FixedActions:
         specs = [fixed_spec([], [one], self._field) for one in tried]
         try:
             for spec, field in product(specs, self._fields):
-                build(spec, {}, field)
+                write_schedule(build(spec, {}, field), field=field)
         except InputError as error:  # its place and its advice are for wells.yml
             return str(error).rpartition(f" of {name}: ")[2].partition(". ")[0]
         return None

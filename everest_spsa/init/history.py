@@ -10,7 +10,7 @@ import numpy as np
 from everest_spsa.init import restart
 from everest_spsa.init.deck import forecast, well_flow
 from everest_spsa.init.deck.earlier_case import earlier_pressures
-from everest_spsa.init.deck.existing_wells import Wells, read_wells
+from everest_spsa.init.deck.existing_wells import existing_wells, first_state
 from everest_spsa.init.deck.field_state import Facts
 from everest_spsa.init.field import map_axes, read_state
 from everest_spsa.init.options import InitOptions
@@ -18,15 +18,14 @@ from everest_spsa.init.realization import WELL_RATES, Copied, Realization, survi
 from everest_spsa.study.deck_text import VECTORS, link_or_copy
 from everest_spsa.study.forecast import Forecast
 from everest_spsa.study.runs import Run, Runs, write_deck
-from everest_spsa.study.schedule.course import course
-from everest_spsa.study.schedule.records import DeckSchedule
-from forward_models.errors import InputError, SimulationError
+from forward_models.errors import SimulationError
 from forward_models.files import case_file
-from forward_models.reservoir.course import write_courses
+from forward_models.plan.timelines import field_timeline, in_model
 from forward_models.reservoir.deck import scan
 from forward_models.reservoir.field import Field, write_field
 from forward_models.reservoir.grid_file import write_grid
 from forward_models.reservoir.outline import restart_state
+from forward_models.reservoir.records import readable
 from forward_models.reservoir.restart_file import (
     Arrays,
     copy_step,
@@ -34,11 +33,9 @@ from forward_models.reservoir.restart_file import (
     report_steps,
 )
 from forward_models.reservoir.summary import read_summary
+from forward_models.reservoir.timeline import FieldState, write_first_state
 from forward_models.simulator.programs import has_wheel
 from forward_models.simulator.run_info import simulated_by
-
-# The includes of a candidate that its schedule does not need.
-_UNREAD = ("grid.inc", "edit.inc", "props.inc", "regions.inc")
 
 
 def simulate_history(
@@ -73,10 +70,12 @@ def simulate_history(
 def read_history(options: InitOptions, one: Copied) -> Realization:
     """Write the field file and the forecast of `one`, and return it with both."""
     model, meaning, case = one.model, one.meaning, one.history
-    number, last = _last_step(one)
-    wells = read_wells(last, meaning)
-    facts = _facts(one, wells)
-    future = _write_forecast(one, facts, wells, options)
+    number, drilling, last = _last_steps(one)
+    first = first_state(one.timeline, drilling, last, meaning.units)
+    write_first_state(model.folder, first)
+    facts = _facts(one, first)
+    future = _write_forecast(one, facts, first, options)
+    timeline = replace(one.timeline, first=first, forecast=future.pieces)
     axes = map_axes(model, read_arrays(case_file(case, "EGRID")), meaning.units)
     arrays = read_state(case, last, meaning, axes, model.records("CARFIN"))
     capillary = arrays.pop("pcw", None)
@@ -84,16 +83,15 @@ def read_history(options: InitOptions, one: Copied) -> Realization:
         model.folder / "field.npz",
         meaning.units,
         options.room,
-        wells.existing(),
+        existing_wells(timeline),
         arrays,
         future.times,
-        wells.limited_groups,
     )
     write_grid(case, model.folder, meaning.units, axes[:2], arrays["drillable"])
     notes = [axes.note] if axes.note else []
     if model.has("CARFIN"):
         notes.append("New wells stay out of the local grid refinements (CARFIN).")
-    names = [*(well.name for well in wells.existing()), *sorted(wells.groups)]
+    names = [*timeline.states[-1].wells, *sorted(_groups(timeline.states[-1]))]
     obstacle = restart.obstacle(meaning, names)
     if not model.has_history:
         obstacle = "there is no history before the drilling date"
@@ -107,32 +105,20 @@ def read_history(options: InitOptions, one: Copied) -> Realization:
         obstacle=obstacle,
         notes=notes,
     )
-    _write_courses(realization, wells)
+    realization.write_candidate(model.folder / "CASE", restart.UNBROKEN, None)
     return realization
 
 
-def _write_courses(one: Realization, wells: Wells) -> None:
-    pieces = one.candidate_pieces(_UNREAD)
-    try:
-        schedule = DeckSchedule(
-            p for p in pieces if p.name != "INCLUDE" or p.section == "SCHEDULE"
-        )
-    except InputError as error:
-        raise InputError(
-            f"{one.model.deck}: OPM's parser cannot read the schedule: {error} Correct "
-            "that keyword."
-        ) from None
-    controls = {well.name: well.control for well in wells.states}
-    courses = []
-    for well in wells.existing():
-        layers = (k for _, _, k in well.connections)
-        known = (layers, one.meaning.phases, controls.get(well.name))
-        courses.append(course(schedule, well.name, *known))
-    write_courses(one.model.folder, courses)
+def _groups(state: FieldState) -> set[str]:
+    of_wells = (well.group for well in state.wells.values())
+    return {*state.parents, *state.parents.values(), *of_wells} - {"FIELD"}
 
 
-def _last_step(one: Copied) -> tuple[int, Arrays]:
-    """Return the number and the arrays of the day after the drilling date."""
+def _last_steps(one: Copied) -> tuple[int, Arrays | None, Arrays]:
+    """Return the last report step's number, and the arrays before it and of it.
+
+    That step ends a day after the drilling date.
+    """
     model = one.model
     for path in (case_file(one.history, end) for end in ("EGRID", "INIT", "UNRST")):
         if not path.exists():
@@ -147,13 +133,11 @@ def _last_step(one: Copied) -> tuple[int, Arrays]:
             f"{model.deck}: the simulation stopped on {last.moment:%Y-%m-%d}, "
             "before the drilling date. See what ends it: EXIT, or WECON or GECON."
         )
-    return max(steps), last
+    return max(steps), steps.get(max(steps) - 1), last
 
 
-def _facts(one: Copied, wells: Wells) -> Facts:
-    model, keys = one.model, well_flow.well_keys([well.name for well in wells.states])
-    of_wells = [key for own in keys.values() for key in own]
-    history = read_summary(one.history, ["FPR"], of_wells)
+def _facts(one: Copied, first: FieldState) -> Facts:
+    model, history = one.model, read_summary(one.history, ["FPR"], well_flow.WELL_KEYS)
     day = history.day(model.drilling)
     if history.days[-1] < day:
         message = (
@@ -169,25 +153,33 @@ def _facts(one: Copied, wells: Wells) -> Facts:
     earlier = {}
     for piece in (piece for piece in model.known if piece.name == "RESTART"):
         parent = model.folder / "include" / "EARLIER"
-        earlier = earlier_pressures(parent, list(keys), restart_state(piece).moment)
-    facts = well_flow.on_the_first_day(wells.states, history, row, earlier)
+        earlier = earlier_pressures(
+            parent, list(first.wells), restart_state(piece).moment
+        )
+    facts = well_flow.on_the_first_day(first, history, row, earlier)
     pressure = float(history.vectors["FPR"][row])
-    return Facts(model.deck.name, one.meaning.phases, pressure, facts, wells.groups)
+    groups = frozenset(map(readable, _groups(first) | _groups(one.timeline.states[-1])))
+    deck = (simulated_by(one.history) or "", readable(one.schedule_words))
+    return Facts(model.deck.name, one.meaning.phases, pressure, facts, groups, *deck)
 
 
 def _write_forecast(
-    one: Copied, facts: Facts, wells: Wells, options: InitOptions
+    one: Copied, facts: Facts, first: FieldState, options: InitOptions
 ) -> Forecast:
     model = one.model
     if model.has_forecast:
         text = forecast.own_prediction(model, options)
     else:
-        pairs = zip(facts.wells, wells.states, strict=True)
-        held = [well for well, state in pairs if well.flowing and state.in_history_mode]
+        pairs = zip(first.wells, facts.wells, strict=True)
+        held = {n: w for n, w in pairs if w.flowing and first.wells[n].in_history_mode}
         text = forecast.after_history(model, held, options)
     model.write("forecast", text)
-    pieces = scan(model.folder / "forecast.inc", lambda _: None, "SCHEDULE")
-    return Forecast(list(pieces), model.drilling, model.hours)
+    pieces = scan(model.folder / "forecast.inc", in_model(model.folder, ()), "SCHEDULE")
+    return Forecast(
+        [piece for piece in pieces if piece.name != "INCLUDE"],
+        model.drilling,
+        model.hours,
+    )
 
 
 def _install_restart(
@@ -207,16 +199,12 @@ def _install_restart(
 
 def facts_in_the_forecast(one: Realization, runs: Runs) -> Facts:
     """Return the wells as they are through the forecast, not on its first day alone."""
-    schedule = DeckSchedule(one.candidate_pieces())
     if not one.model.has_forecast:
-        wells = [well_flow.with_keywords(well, schedule) for well in one.facts.wells]
-        return replace(one.facts, wells=wells)
+        return one.facts
     base = one.base_case(runs, restart.UNBROKEN, None)  # the proof needs this run too
     runs.require("simulating the deck's own forecast", [base])
-    vectors = (*well_flow.WELL_VECTORS, well_flow.UPTIME)
-    keys = well_flow.well_keys([well.name for well in one.field.wells], vectors)
-    summary = read_summary(base.case, (), [key for own in keys.values() for key in own])
+    summary = read_summary(base.case, (), well_flow.WELL_KEYS)
     found = well_flow.over_the_forecast(
-        one.facts.wells, one.field.wells, summary, schedule
+        one.facts.wells, summary, field_timeline(one.field)
     )
     return replace(one.facts, wells=list(found))

@@ -7,7 +7,7 @@ restart is kept only if, with those steps, it gives what the unbroken run gives.
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from everest_spsa.init import restart
@@ -18,7 +18,6 @@ from everest_spsa.init.proposal.wells import Proposal
 from everest_spsa.init.realization import Copied, Realization
 from everest_spsa.init.restart import UNBROKEN, RestartMode
 from everest_spsa.study.runs import Run, Runs
-from everest_spsa.study.schedule import effects
 from forward_models.complaints import complaints
 from forward_models.errors import InputError, SimulationError
 from forward_models.npv.job import value_case
@@ -26,7 +25,7 @@ from forward_models.npv.volumes import TOTALS
 from forward_models.plan.decode import build
 from forward_models.plan.model import Plan
 from forward_models.plan.record import run_record
-from forward_models.plan.schedule import keywords_by_date
+from forward_models.plan.schedule.writer import write_schedule
 from forward_models.reservoir.field import Field
 from forward_models.reservoir.summary import read_summary
 
@@ -102,8 +101,6 @@ def prove(
     for one in realizations:
         by_schedule.setdefault((one.schedule_words, *one.modes), []).append(one)
     groups = list(by_schedule.values())
-    for warning in dict.fromkeys(w for g in groups for w in _warnings(g[0], proposal)):
-        say(f"warning: {warning}")
     steps = TrialRealization(realizations[0], proposal, runs).time_steps()
     say(steps.why)
     starts: dict[Realization, Start] = {}
@@ -120,13 +117,6 @@ def prove(
     return steps, {one: starts[one] for one in realizations}
 
 
-def _warnings(one: Realization, proposal: Proposal) -> Iterator[str]:
-    """Yield what the deck's schedule would do to the new wells."""
-    if proposal.options.count:
-        plan = effects.at_the_earliest(proposal.plan(one.field), one.field, {})
-        yield from effects.warnings(one.candidate_pieces(), plan, one.field)
-
-
 class TrialRealization:
     """A realization on which the base case and the trial plans are simulated.
 
@@ -139,11 +129,13 @@ class TrialRealization:
         self.realization, self._runs = realization, runs
         self._prices, self._drills = written_prices(proposal), proposal.options.count
         self._plans = _trial_plans(proposal, realization.field)
+        self._schedules = {
+            name: write_schedule(plan, field=realization.field)
+            for name, plan in self._plans.items()
+        }
 
     def _run(self, mode: RestartMode, days: float | None, name: str) -> Run:
-        first_day = self.realization.field.report_dates[0]
-        keywords = keywords_by_date(self._plans[name], first_day)
-        return self.realization.plan_run(mode, days, name, keywords)
+        return self.realization.plan_run(mode, days, name, self._schedules[name])
 
     def _simulate(
         self,
@@ -171,7 +163,10 @@ class TrialRealization:
         base = self.realization.base_case(self._runs, mode, days)
         plan = self._run(mode, days, name)
         seconds = self._runs.require(stage, [base, plan])[1].seconds
-        record, steps_of = run_record(self._plans[name]), like.case if like else None
+        record = run_record(self._plans[name]) | {
+            "expected": self._schedules[name].expected
+        }
+        steps_of = like.case if like else None
         cash = value_case(plan.case, base.case, self._prices, record, False, steps_of)
         cost = sum(payment.discounted for payment in cash.payments)
         assert cash.base

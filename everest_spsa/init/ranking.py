@@ -16,15 +16,13 @@ import numpy as np
 
 from forward_models.plan.existing.model import ActionKind
 from forward_models.plan.values import Zone
-from forward_models.reservoir.field import Field
+from forward_models.reservoir.field import ExistingWell, Field
 from forward_models.reservoir.summary import Array, Summary, read_summary
-from forward_models.reservoir.summary_keys import EVERY, NAME_LENGTH
+from forward_models.reservoir.summary_keys import EVERY
 
 # The columns of a well's volumes, and the middle of the summary keys that hold them.
 OIL, WATER, WATER_IN, GAS_IN = range(4)
 FLOWS = ("OP", "WP", "WI", "GI")
-# Rates, since a restart need not carry on a connection's totals.
-CONNECTION_VECTORS = "".join(f"C{flow}R\n '*' /\n/\n" for flow in FLOWS)
 MOST_CONTROLS = 40  # for all the existing wells together
 KEPT_FOR_DETAIL = 8  # of those, for dates and the like, where not every action fits
 DETAILS = {"shut": 1, "convert": 2}  # the controls for a date, and for a rate
@@ -57,41 +55,42 @@ def read_performance(
 ) -> list[Performance]:
     """Return each well's volumes after `start`, as the mean of the simulated `cases`.
 
-    Left out are idle injectors, and wells whose names a summary cannot tell apart.
+    Idle injectors are left out.
     """
     keys = [key + EVERY for flow in FLOWS for key in (f"W{flow}T", f"C{flow}R")]
     runs = [read_summary(case, (), keys) for case in cases]
-    written = Counter(_summary_name(well.name) for well in field.wells)
+    labels = [run.labels(well.name for well in field.wells) for run in runs]
     found = []
     for well in field.wells:
-        if written[_summary_name(well.name)] == 1:
-            mean = _mean(
-                [_of_run(run, well.name, run.day(start), field) for run in runs]
-            )
-            if mean.totals.any() or well.type == "producer":
-                found.append(mean)
+        pairs = zip(runs, labels, strict=True)
+        mean = _mean(
+            [_of_run(r, well, own[well.name], start, field) for r, own in pairs]
+        )
+        if mean.totals.any() or well.type == "producer":
+            found.append(mean)
     return found
 
 
-def _summary_name(name: str) -> str:
-    return name[:NAME_LENGTH].upper()
-
-
-def _of_run(run: Summary, name: str, first_day: float, field: Field) -> Performance:
+def _of_run(
+    run: Summary, well: ExistingWell, label: str, start: datetime, field: Field
+) -> Performance:
+    first_day, (nx, ny, _) = run.day(start), field.shape
     edges = np.append(first_day, run.reports[run.reports > first_day + 1e-3])
     lengths = np.diff(run.days.clip(first_day), prepend=first_day)
-    steps, short = np.zeros((len(edges) - 1, len(FLOWS))), _summary_name(name)
+    steps = np.zeros((len(edges) - 1, len(FLOWS)))
     layers: dict[int, Array] = {}
     for column, flow in enumerate(FLOWS):
-        if (key := f"W{flow}T:{short}") in run.vectors:
+        if (key := f"W{flow}T:{label}") in run.vectors:
             steps[:, column] = np.diff(run.at(key, edges)).clip(0)  # crossflow aside
-        for cell, rates in run.of_wells(f"C{flow}R:{short}").items():
-            layer = (int(cell) - 1) // (field.shape[0] * field.shape[1]) + 1
-            volumes = layers.setdefault(layer, np.zeros(len(FLOWS)))
-            volumes[column] += rates.clip(0) @ lengths
+        for i, j, k in well.connections:
+            cell = i + nx * (j - 1 + ny * (k - 1))
+            rates = run.vectors.get(f"C{flow}R:{label.partition('#')[0]}:{cell}")
+            if rates is not None:
+                volumes = layers.setdefault(k, np.zeros(len(FLOWS)))
+                volumes[column] += rates.clip(0) @ lengths
     producing = steps[steps[:, [OIL, WATER]].any(axis=1)]
     last = producing[-1] if len(producing) else np.zeros(len(FLOWS))
-    return Performance(name, steps.sum(axis=0), last, layers)
+    return Performance(well.name, steps.sum(axis=0), last, layers)
 
 
 def _mean(each: Sequence[Performance]) -> Performance:

@@ -14,14 +14,14 @@ from everest_spsa.init.deck.field_state import Facts
 from everest_spsa.init.deck.meaning import Meaning
 from everest_spsa.init.deck.well_flow import UPTIME, WELL_VECTORS
 from everest_spsa.init.options import InitOptions
-from everest_spsa.init.restart import UNBROKEN, RestartMode
+from everest_spsa.init.restart import RestartMode
 from everest_spsa.study.deck_text import VECTORS
-from everest_spsa.study.forecast import Forecast, KeywordsByDate
+from everest_spsa.study.forecast import Forecast
 from everest_spsa.study.runs import Run, Runs, write_deck
 from forward_models.errors import SimulationError
-from forward_models.files import case_file
-from forward_models.reservoir.deck import Piece, scan
+from forward_models.plan.schedule.writer import Schedule
 from forward_models.reservoir.field import Field
+from forward_models.reservoir.timeline import Timeline
 from forward_models.simulator.queued import Outcome
 
 WELL_RATES = "".join(f"{key}\n/\n" for key in (*WELL_VECTORS, UPTIME))
@@ -35,8 +35,9 @@ class Copied:
     Attributes:
         label: Begins a message about it; empty if there is no ensemble.
         bench: The folder of its simulations, laid out as a run path is.
+        timeline: Its wells, as the deck's text alone has them.
         runspec: What its decks gain in RUNSPEC.
-        base_vectors: What its base case gains in SUMMARY.
+        vectors: What they gain in SUMMARY, beside the totals.
         steady: The line of its decks that makes the time steps steady, if any.
     """
 
@@ -45,8 +46,9 @@ class Copied:
     model: DeckCopy
     bench: Path
     meaning: Meaning
+    timeline: Timeline
     runspec: str
-    base_vectors: str
+    vectors: str
     steady: str
 
     @property
@@ -80,20 +82,19 @@ class Realization(Copied):
     notes: list[str]
 
     def plan_run(
-        self, mode: RestartMode, days: float | None, name: str, plan: KeywordsByDate
+        self, mode: RestartMode, days: float | None, name: str, plan: Schedule
     ) -> Run:
         """Write the deck of a plan as a candidate would run it, and return the run."""
-        return self._run(name, mode, days, "", self.forecast.text(plan, days))
+        return self._run(name, mode, days, "", self.forecast.of(plan).text(days))
 
     def base_run(self, mode: RestartMode, days: float | None, dump: bool = True) -> Run:
         """Write the base case and return its run. `dump` asks for its last state."""
-        vectors = self.base_vectors
-        if self.model.has_forecast and not mode.restarts:
-            vectors += WELL_RATES  # for what the new wells inherit
+        inherits = self.model.has_forecast and not mode.restarts
+        vectors = WELL_RATES if inherits else ""  # for what the new wells take over
         if dump:
-            schedule = self.forecast.with_last_state(days)
+            schedule = self.forecast.text(days, last_state=True)
             return self._run("base case", mode, days, vectors, schedule)
-        schedule = self.forecast.text(None, days)
+        schedule = self.forecast.text(days)
         return self._run("plain base case", mode, days, vectors, schedule)
 
     def base_case(self, runs: Runs, mode: RestartMode, days: float | None) -> Run:
@@ -109,20 +110,14 @@ class Realization(Copied):
         self, case: Path, mode: RestartMode, days: float | None
     ) -> None:
         """Write the deck that the search runs, which includes the plan's infill.sch."""
-        write_deck(case, self._deck(mode, days, VECTORS, _CANDIDATE))
-
-    def candidate_pieces(self, unread: Sequence[str] = ()) -> list[Piece]:
-        """Return a candidate's whole deck, but for infill.sch and `unread` includes."""
-        case, left_out = self.bench / "CANDIDATE", ("infill.sch", *unread)
-        self.write_candidate(case, UNBROKEN, None)
-        deck = case_file(case, "DATA")
-        return list(scan(deck, lambda path: None if path.name in left_out else path))
+        write_deck(case, self._deck(mode, days, VECTORS + self.vectors, _CANDIDATE))
 
     def _run(
         self, name: str, mode: RestartMode, days: float | None, vectors: str, text: str
     ) -> Run:
         case = self.bench / f"{name.split()[0]}-{mode.name}-{days or 0:.0f}".upper()
-        write_deck(case, self._deck(mode, days, f"{VECTORS}FPR\n{vectors}", text))
+        vectors = f"{VECTORS}FPR\n{self.vectors}{vectors}"
+        write_deck(case, self._deck(mode, days, vectors, text))
         steps = f", steps of {days:.3g} days" if days else ""
         return Run(case, f"{self.label}{name}, {mode.name}{steps}", self.model.digest)
 

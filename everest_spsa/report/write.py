@@ -13,9 +13,10 @@ from everest_spsa.report.page import page
 from everest_spsa.report.verdict import verdict
 from everest_spsa.report.well_figures import LETTERS
 from everest_spsa.results.search import Results
+from everest_spsa.study.run_deck import study_timeline
 from forward_models.plan.model import Plan
 from forward_models.plan.record import plan_record
-from forward_models.plan.schedule import schedule
+from forward_models.plan.schedule.writer import write_schedule
 
 NO_DRILL_FOLDER = "without_drilling"
 PLAN_FOLDERS = (".", NO_DRILL_FOLDER, "simplified", "alternatives/?")
@@ -76,7 +77,10 @@ def _plan_files(
         laid = results.laid(decided, first)
         if results.is_ensemble:
             head = f"-- These keywords are for realization {first} only.\n"
-    text = head + schedule(laid, results.study.field(first))
+    own = results.study.field(first)
+    text = (
+        head + write_schedule(laid, study_timeline(results.study, first), own).include
+    )
     yield "infill.sch", text.encode("latin-1")
     perforated = exports.perforations(plan, field)
     yield "perforations.csv", as_csv(exports.Perforation._fields, perforated)

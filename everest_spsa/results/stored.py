@@ -25,7 +25,7 @@ from forward_models.npv.cash_flow import CashFlow
 from forward_models.npv.prices import Prices
 from forward_models.npv.profiles import Profile
 from forward_models.npv.value import Valuation
-from forward_models.npv.volumes import with_keys
+from forward_models.npv.volumes import FLOWING_WELL_DAYS, with_flowing_days, with_keys
 from forward_models.plan.decode import control_name
 from forward_models.plan.model import Plan
 from forward_models.plan.record import run_record
@@ -177,6 +177,12 @@ class Stored:
 def with_priced_keys(profile: Profile, valuation: Valuation) -> Summary:
     """Return the run with the keys that were not priced when it was simulated."""
     run, keys = profile.run, valuation.prices.keys
+    is_charged = valuation.prices.operating_costs.per_well_year
+    if is_charged and FLOWING_WELL_DAYS not in run.vectors:
+        wells = with_flowing_days(profile.wells)
+        if FLOWING_WELL_DAYS in wells.vectors:
+            days = {FLOWING_WELL_DAYS: wells.at(FLOWING_WELL_DAYS, run.days)}
+            run = replace(run, vectors=run.vectors | days)
     if all(key in run.vectors for key in keys):
         return run
     vectors, wells = dict(run.vectors), profile.wells

@@ -5,21 +5,36 @@ from __future__ import annotations
 import os
 import re
 import shutil
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from itertools import takewhile
 from pathlib import Path
 
 from forward_models.errors import InputError
 from forward_models.files import stamp
 from forward_models.npv.volumes import TOTALS
+from forward_models.npv.witness import CONNECTION_RATES
+from forward_models.plan.schedule.writer import Schedule
 from forward_models.reservoir.deck import Piece
 from forward_models.reservoir.outline import restart_state
+from forward_models.reservoir.records import keyword_text
 
 INLINE_BYTES = 1_000_000  # a larger include stays a file of its own
 # The SUMMARY text from which a run can be valued, as a whole and well by well.
 VECTORS = "".join(f"{key}\nW{key[1:]}\n/\n" for key in TOTALS) + "WSTAT\n/\n"
 
 _RESULT_FILE = re.compile(r"\.(F?UNRST|F?SMSPEC|F?UNSMRY|[XFSA]\d{4})")
+
+
+def connection_vectors(wells: Collection[str]) -> str:
+    """Return the SUMMARY text for the rates of these wells' connections."""
+    return "".join(
+        keyword_text(key, (f"'{w}'" for w in wells)) for key in CONNECTION_RATES
+    )
+
+
+def vectors_for(plan: Schedule) -> str:
+    """Return the SUMMARY text that values a plan, and shows whether it has held."""
+    return VECTORS + connection_vectors(plan.with_shut_layers)
 
 
 def link_or_copy(source: Path, target: Path) -> None:

@@ -3,19 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from datetime import date, datetime, timedelta
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
 from itertools import pairwise
 
 from forward_models.errors import InputError
 from forward_models.limits import MAX_REPORT_STEPS
-from forward_models.reservoir.deck import Piece
-from forward_models.reservoir.report_steps import step_ends, woven
+from forward_models.plan.schedule.writer import Schedule
+from forward_models.reservoir.deck import Piece, scan_text
+from forward_models.reservoir.report_steps import split, step_ends
 from forward_models.reservoir.summary import DAY
-
-KeywordsByDate = Mapping[date | None, str]
-"""A plan's keywords after the deck's own of each date; those of None come first."""
 
 SHORT_STEP_DAYS = 10.0
 _SLACK = 1.05  # so that a month of 31 days is three steps of ten days, not four
@@ -43,27 +41,26 @@ class Forecast:
         """Give the step, in days, against which the time-step error is measured."""
         return min(SHORT_STEP_DAYS, self.longest_step(step_days) / 2)
 
-    def text(
-        self, by_date: KeywordsByDate | None = None, step_days: float | None = None
-    ) -> str:
-        """Write the schedule with a plan in it, and no step much above `step_days`.
+    def of(self, plan: Schedule) -> Forecast:
+        """Return the forecast that has a plan in it."""
+        pieces = scan_text(plan.forecast, self.pieces[0].path)
+        return replace(self, pieces=list(pieces))
 
-        Steps are shortened by report dates, which every simulator honours.
+    def text(self, step_days: float | None = None, last_state: bool = False) -> str:
+        """Return the schedule with no step much above `step_days`.
+
+        Steps are shortened by report dates, which every simulator honours. With
+        `last_state`, it asks for a restart file at its end.
         """
-        by_date = by_date or {}
-        texts: dict[date, str] = dict.fromkeys(self._cuts(step_days), "")
-        if len(texts) > MAX_REPORT_STEPS:
+        cuts = list(self._cuts(step_days))
+        if len(cuts) > MAX_REPORT_STEPS:
             raise InputError(
                 f"{self.pieces[0].path}: in steps of {step_days:g} days, the forecast "
                 f"passes the limit of {MAX_REPORT_STEPS} report steps. Shorten it."
             )
-        texts |= {day: keywords for day, keywords in by_date.items() if day}
-        return by_date.get(None, "") + woven(self.pieces, texts, self.start, self.hours)
-
-    def with_last_state(self, step_days: float | None) -> str:
-        """Write the schedule with no plan, asking for a restart file at its end."""
-        last_begins = max([*self.times[:-1], *self._cuts(step_days)])
-        return self.text({last_begins: "RPTRST\n BASIC=2 /\n"}, step_days)
+        cuts = sorted({*cuts, *self.times[-2:-1] * last_state})
+        *parts, last = split(self.pieces, cuts, self.start, self.hours)
+        return "".join(parts) + "RPTRST\n BASIC=2 /\n" * last_state + last
 
     def _cuts(self, step_days: float | None) -> Iterable[datetime]:
         for begin, end in pairwise(self.times if step_days else ()):

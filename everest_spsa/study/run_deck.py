@@ -3,21 +3,26 @@
 from __future__ import annotations
 
 import os
+from contextlib import suppress
 from dataclasses import replace
 from datetime import date
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from pathlib import Path
 
 from everest_spsa.study.config import Config
-from everest_spsa.study.deck_text import VECTORS, Flattener
+from everest_spsa.study.deck_text import Flattener, vectors_for
 from everest_spsa.study.files import Study
-from everest_spsa.study.forecast import Forecast, KeywordsByDate
+from everest_spsa.study.forecast import Forecast
 from everest_spsa.study.runs import write_deck
 from everest_spsa.study.unbroken import Written
 from forward_models.errors import InputError
 from forward_models.files import case_file
+from forward_models.plan.schedule.writer import Schedule
+from forward_models.plan.timelines import deck_timeline, field_timeline, schedule_pieces
 from forward_models.reservoir.deck import Piece, scan
-from forward_models.reservoir.outline import schedule_times
+from forward_models.reservoir.field import Field
+from forward_models.reservoir.outline import INCLUDE_FILE, schedule_times
+from forward_models.reservoir.timeline import Timeline
 
 
 class RunDeck:
@@ -61,7 +66,17 @@ class RunDeck:
         self.complete = False
         return None
 
-    def write(self, case: Path, by_date: KeywordsByDate, short_steps: bool) -> Written:
+    @cached_property
+    def pieces(self) -> list[Piece]:
+        """The deck without its grid data; nothing if a step makes it."""
+        return schedule_pieces(self.path, self.swap) if self.path else []
+
+    def timeline(self, field: Field | None) -> Timeline | None:
+        """Return its wells' timeline, if it includes the plan. `field` is its own."""
+        include = self._generated.name if self._generated else INCLUDE_FILE
+        return deck_timeline(self.pieces, field, include)
+
+    def write(self, case: Path, plan: Schedule, short_steps: bool) -> Written:
         """Write it as one deck, with a plan in the place of infill_wells' include."""
         pieces = list(scan(self.path, self.swap)) if self.path else []
         if not (self.complete and self.includes_wells):
@@ -74,19 +89,25 @@ class RunDeck:
         start = schedule_times(pieces[:cut])[-1]
         flattener = Flattener(case.parent / "include", "include")
         flat = [replace(piece, text=flattener.text(piece)) for piece in pieces]
-        forecast = Forecast(
-            flat[cut + 1 :], start, any(p.name == "LAB" for p in pieces)
-        )
-        future = forecast.text(by_date, forecast.short_step() if short_steps else None)
-        head = "".join(_with_vectors(piece) for piece in flat[:cut])
+        hours = any(piece.name == "LAB" for piece in pieces)
+        forecast = Forecast(flat[cut + 1 :], start, hours)
+        future = forecast.of(plan).text(forecast.short_step() if short_steps else None)
+        vectors = vectors_for(plan)
+        head = "".join(p.text + vectors * (p.name == "SUMMARY") for p in flat[:cut])
         write_deck(case, f"{head}{future}END\n")
         return Written(
             list(flattener.files), None, forecast.short_step(), forecast.times[-1]
         )
 
 
-def _with_vectors(piece: Piece) -> str:
-    return piece.text + VECTORS if piece.name == "SUMMARY" else piece.text
+@lru_cache(maxsize=1)
+def study_timeline(study: Study, realization: int) -> Timeline:
+    """Return that of a realization's deck, or else the nearest that the study has."""
+    field, deck = study.field(realization), RunDeck(study.config, realization)
+    with suppress(InputError):  # it may only become a deck in the run path
+        if (timeline := deck.timeline(field)) and not timeline.missing:
+            return timeline
+    return field_timeline(field) if field else Timeline.empty()
 
 
 @lru_cache(maxsize=1)
@@ -95,11 +116,14 @@ def first_day(study: Study) -> date | None:
     if (field := study.field()) and field.report_dates:
         return field.report_dates[0]
     deck = RunDeck(study.config, study.config.realizations[0])
-    pieces = [p for p in scan(deck.path, deck.swap) if p.name] if deck.path else []
+    pieces = deck.pieces
     if not (deck.complete and deck.includes_wells):
         return None
     return schedule_times(pieces[: _place_of_the_plan(pieces)])[-1].date()
 
 
 def _place_of_the_plan(pieces: list[Piece]) -> int:
-    return next(n for n, p in enumerate(pieces) if p.name == "INCLUDE" and not p.target)
+    skipped = (
+        p.name == "INCLUDE" and p.section == "SCHEDULE" and not p.target for p in pieces
+    )
+    return next(place for place, is_skipped in enumerate(skipped) if is_skipped)

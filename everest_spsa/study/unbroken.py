@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime
@@ -10,13 +9,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 from everest_spsa.study import provenance
-from everest_spsa.study.deck_text import VECTORS, Flattener, most_alike
-from everest_spsa.study.forecast import Forecast, KeywordsByDate
+from everest_spsa.study.deck_text import Flattener, most_alike, vectors_for
+from everest_spsa.study.forecast import Forecast
 from everest_spsa.study.runs import write_deck as write_text
 from forward_models.errors import InputError
-from forward_models.plan.schedule import FORECAST_FILE
-from forward_models.reservoir.deck import Piece, Swap, scan
-from forward_models.reservoir.outline import schedule_times
+from forward_models.plan.schedule.writer import Schedule
+from forward_models.plan.timelines import in_model
+from forward_models.reservoir.deck import Piece, scan
+from forward_models.reservoir.outline import FORECAST_FILE, schedule_times
 from forward_models.reservoir.report_steps import split
 from forward_models.simulator.options import without_options
 
@@ -33,7 +33,7 @@ class Written(NamedTuple):
 def write_deck(
     model: Path,
     case: Path,
-    by_date: KeywordsByDate,
+    plan: Schedule,
     short_steps: bool = False,
 ) -> Written:
     """Write the deck `case` for the realization whose folder is `model`.
@@ -55,8 +55,8 @@ def write_deck(
     schedule = flat([piece for piece in pieces if piece.section == "SCHEDULE"])
     history = split(schedule, [drilling], start, hours)[0]
     forecast = Forecast(flat(_forecast_pieces(model)), drilling, hours)
-    future = forecast.text(by_date, forecast.short_step() if short_steps else None)
-    text = "".join(_with_room_and_vectors(head, _well_dimensions(model)))
+    future = forecast.of(plan).text(forecast.short_step() if short_steps else None)
+    text = "".join(_with_room_and_vectors(head, _dimensions(model), vectors_for(plan)))
     write_text(case, f"{text}{history}\n{future}END\n")
     return Written(
         list(flattener.files), note, forecast.short_step(), forecast.times[-1]
@@ -89,19 +89,9 @@ def _own_pieces(model: Path) -> tuple[list[Piece], str | None]:
     return _unbroken_copy(model), f"{note}, so the study's copy of the deck is used."
 
 
-def _in_model(model: Path, skipped: Sequence[str]) -> Swap:
-    """Trace the paths of a run path, `model/...`, to the realization's folder."""
-
-    def swap(named: Path) -> Path | None:
-        inside = Path(os.path.relpath(named, model))
-        return None if named.name in skipped else model.joinpath(*inside.parts[1:])
-
-    return swap
-
-
 def _copy_pieces(model: Path) -> list[Piece]:
     skipped = ["infill.sch", FORECAST_FILE, "capillary.inc"]
-    return list(scan(model / "CASE.DATA", _in_model(model, skipped)))
+    return list(scan(model / "CASE.DATA", in_model(model, skipped)))
 
 
 def _unbroken_copy(model: Path) -> list[Piece]:
@@ -120,28 +110,28 @@ def _unbroken_copy(model: Path) -> list[Piece]:
         )
     if (start := model / "equilibration.inc").is_file():
         pieces[ours[0] + 1 : ours[0] + 1] = scan(
-            start, _in_model(model, ()), section="SOLUTION"
+            start, in_model(model, ()), section="SOLUTION"
         )
     return [piece for piece in pieces if piece.name not in ("RESTART", "SKIPREST")]
 
 
 def _forecast_pieces(model: Path) -> list[Piece]:
-    return list(scan(model / FORECAST_FILE, _in_model(model, ()), section="SCHEDULE"))
+    return list(scan(model / FORECAST_FILE, in_model(model, ()), section="SCHEDULE"))
 
 
-def _well_dimensions(model: Path) -> str:
+def _dimensions(model: Path) -> str:
     pieces = scan(model / "CASE.DATA", lambda _: None)
-    return "".join(piece.text for piece in pieces if piece.name == "WELLDIMS")
+    return "".join(p.text for p in pieces if p.name in ("WELLDIMS", "ACTDIMS"))
 
 
 def _with_room_and_vectors(
-    pieces: Sequence[Piece], well_dimensions: str
+    pieces: Sequence[Piece], dimensions: str, vectors: str
 ) -> Iterator[str]:
     for piece in pieces:
         if piece.name == "GRID":
-            yield f"-- With room for the infill wells\n{well_dimensions}\n"
+            yield f"-- With room for the infill wells\n{dimensions}\n"
         if piece.name not in ("WELLDIMS", "NOSIM"):
             yield piece.text
     if not any(piece.name == "SUMMARY" for piece in pieces):
         yield "SUMMARY\n"
-    yield f"-- For the NPV\n{VECTORS}"
+    yield f"-- For the NPV\n{vectors}"

@@ -10,7 +10,7 @@ from dataclasses import replace
 from datetime import timedelta
 from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from everest_spsa.plugin.journal.history import Simulation
 from everest_spsa.report.own_files import RECORD, OwnFiles
@@ -31,7 +31,7 @@ from forward_models.npv.value import Valuation
 from forward_models.npv.volumes import read_volumes
 from forward_models.plan.model import Plan
 from forward_models.plan.record import plan_record, run_record
-from forward_models.plan.schedule import keywords_by_date
+from forward_models.plan.schedule.writer import write_schedule
 from forward_models.reservoir.summary import Summary
 from forward_models.simulator.run_info import processes_of, simulated_by
 
@@ -55,6 +55,7 @@ class Rerun(NamedTuple):
 
     run: Run
     record: PlanRecord
+    expected: dict[str, Any]  # what shows that the plan has held
     wells: list[str] | None  # those that the plan may change; None in the base case
     written: unbroken.Written
     kept: Path
@@ -165,10 +166,12 @@ class Reruns:
         The deck goes to the working folder, unless `case` names another place.
         """
         results, realization = self.results, self.results.realizations[row]
-        plan, day = results.laid(plan, realization), first_day(results.study)
-        keywords = keywords_by_date(replace(plan, wells=plan.drilled), day)
+        plan, field = results.laid(plan, realization), results.study.field(realization)
         model = results.model_folder(realization) if own_deck else None
-        code = hashlib.sha256(str(list(keywords.items())).encode()).hexdigest()
+        deck = RunDeck(results.config, realization)
+        timeline = None if model else deck.timeline(field)
+        schedule = write_schedule(replace(plan, wells=plan.drilled), timeline, field)
+        code = hashlib.sha256(schedule.forecast.encode("latin-1")).hexdigest()
         name = ["OWN" if model else "STUDY", code[:10].upper()]
         label = ["base case" if plan.is_base_case else "plan"]
         if short_steps:
@@ -181,10 +184,9 @@ class Reruns:
         self._work.make_way(case_file(working, "DATA"))
         case.parent.mkdir(parents=True, exist_ok=True)
         if model:
-            written = unbroken.write_deck(model, case, keywords, short_steps)
+            written = unbroken.write_deck(model, case, schedule, short_steps)
         else:
-            deck = RunDeck(results.config, realization)
-            written = deck.write(case, keywords, short_steps)
+            written = deck.write(case, schedule, short_steps)
         if case == working:
             self._work.record(case_file(case, "DATA"))
         inputs = [joint_digest([path]) for path in written.files]
@@ -194,7 +196,7 @@ class Reruns:
         wells += [entry.name for entry in plan.spec.existing]
         wells += [action.well for action in plan.actions]
         watched = None if plan.is_base_case else wells
-        return Rerun(run, run_record(plan), watched, written, kept)
+        return Rerun(run, run_record(plan), schedule.expected, watched, written, kept)
 
     def clear_away(self) -> None:
         """Delete the simulations' working files, and leave any others."""
@@ -220,8 +222,11 @@ class Reruns:
         for rerun, outcome in zip(due, outcomes, strict=True):
             if outcome.error:
                 failures.append(f"{rerun.run.label}: {outcome.error}")
-            else:
+                continue
+            try:
                 self._keep(rerun)
+            except SimulationError as error:
+                failures.append(f"{rerun.run.label}: {error}")
         if failures and not may_fail:
             raise SimulationError(failures[0])
         return [
@@ -232,7 +237,7 @@ class Reruns:
     def _keep(self, rerun: Rerun) -> None:
         case, keys, record = rerun.run.case, self._prices.keys, rerun.record
         new = [well["name"] for well in record["wells"]]
-        run = read_volumes(case, keys, new, record["drilled_km"])
+        run = read_volumes(case, keys, new, record["drilled_km"], rerun.expected)
         told = {
             "simulator": simulated_by(case) or self.runs.simulator,
             "processes": processes_of(case),

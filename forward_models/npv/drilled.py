@@ -12,6 +12,7 @@ from typing import Any
 from forward_models.errors import InputError
 from forward_models.npv.prices import Prices
 from forward_models.reservoir.deck import report_times, scan
+from forward_models.reservoir.records import readable
 from forward_models.reservoir.summary import Summary
 from forward_models.reservoir.summary_keys import NAME_LENGTH
 
@@ -72,7 +73,7 @@ def from_include(
             today = report_times([piece])[-1].date()
         for name, kind, day in _ACTION_NOTE.findall(piece.text):
             started = date.fromisoformat(day) if day else first_day
-            actions.append(DrilledWell(name, started=started, action=kind))
+            actions.append(DrilledWell(readable(name), started=started, action=kind))
         for word in re.findall(r"[\w+-]+", re.sub("--.*", "", piece.text)):
             if word in names:
                 found.setdefault(word, DrilledWell(word, started=today))

@@ -8,6 +8,8 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from forward_models.arguments import PLAN_FILE
 from forward_models.errors import InputError, SimulationError
 from forward_models.files import case_file, read_json, write_atomic
@@ -18,11 +20,14 @@ from forward_models.npv.base_case import (
     require_same_history,
 )
 from forward_models.npv.cash_flow import CashFlow
+from forward_models.npv.drilled import DrilledWell
 from forward_models.npv.prices import Prices, load_prices
 from forward_models.npv.profiles import PlanRecord
 from forward_models.npv.value import Drilled, Valuation
-from forward_models.npv.volumes import read_run, totals_of, with_keys
-from forward_models.reservoir.outline import Outline, read_outline
+from forward_models.npv.volumes import WELL_TOTALS, read_run, totals_of, with_keys
+from forward_models.npv.witness import require_held
+from forward_models.reservoir.deck import scan
+from forward_models.reservoir.outline import FORECAST_FILE, Outline, read_outline
 from forward_models.reservoir.report_steps import moment_of
 from forward_models.reservoir.summary import Summary, read_summary
 from forward_models.simulator import run_info
@@ -50,12 +55,21 @@ def _read(
     summary = with_keys(totals_of(ours), prices.keys, new, in_case)
     _require_fresh(summary, deck)
     run_info.require_deck_options(deck)
+    if plan and "expected" in plan:
+        require_held(case, ours, plan["expected"])
     reference = None
     if base:
         theirs = read_run(base, keys, read_outline(base).until(last))
         reference = with_keys(totals_of(theirs), prices.keys, new, ())
         require_comparable(case, base, outline)
         require_same_history(ours, theirs, outline, prices)
+        if wells and all(_is_dead(well, summary) for well in wells):
+            # Its failure has only changed the time steps, which is no gain.
+            own = {k: np.zeros(len(reference.days)) for k in summary.vectors}
+            days, vectors = reference.days, own | reference.vectors
+            summary = replace(
+                summary, days=days, reports=reference.reports, vectors=vectors
+            )
     elif not (end_date or outline.reports):
         raise InputError(
             f"{summary.path}: with no schedule to read in {deck}, nothing tells "
@@ -63,6 +77,25 @@ def _read(
         )
     end = max(run.date(run.days[-1]) for run in filter(None, (summary, reference)))
     return Valuation.of(prices, summary.start, end, daily), summary, reference
+
+
+def _is_dead(well: DrilledWell, run: Summary) -> bool:
+    """Tell whether this is a new well whose own totals show that it never flows."""
+    own = [run.vectors.get(f"{keyword}:{well.name.upper()}") for keyword in WELL_TOTALS]
+    known = [totals for totals in own if totals is not None]
+    return not well.action and len(known) == len(own) and not np.any(known)
+
+
+def _require_own_forecast(case: Path, include: str) -> None:
+    """Refuse a run whose include was written before its deck, and hides its end."""
+    deck = case_file(case, "DATA")
+    pieces = scan(deck, lambda path: None if path.name == include else path)
+    if not any(piece.target and piece.target.name == FORECAST_FILE for piece in pieces):
+        raise InputError(
+            f"{deck}: {include} holds the study's forecast in place of this deck's "
+            "own, since the deck was not there when infill_wells ran. Run that step "
+            "later, or give it --deck."
+        )
 
 
 def _require_fresh(summary: Summary, source: Path) -> None:
@@ -126,6 +159,8 @@ def run(args: Namespace) -> float:
     first_day = outline.plan_begins.date() if outline.plan_begins else None
     if plan := _read_plan(Path(PLAN_FILE)):
         wells = drilled.from_record(plan, first_day)
+        if (include := plan.pop("forecast_of_the_study", None)) and outline.reports:
+            _require_own_forecast(args.case, include)
     elif (include := args.case.with_name("infill.sch")).exists():  # copied in by hand
         wells = drilled.from_include(include, prices.new_wells, first_day)
     valuation, case, base = _read(
@@ -134,6 +169,7 @@ def run(args: Namespace) -> float:
     _require_fresh(case, Path(PLAN_FILE))
     npv = valuation.cash_flow(case, base, wells).npv
     if args.profiles and plan:
+        plan.pop("expected", None)
         profiles.keep(args.profiles, args.realization, plan, npv, case, prices.keys)
     write_atomic(args.output, f"{npv!r}\n")
     return npv

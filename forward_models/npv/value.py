@@ -17,7 +17,7 @@ from forward_models.errors import InputError, SimulationError
 from forward_models.npv.cash_flow import CashFlow, Ledger, Payment
 from forward_models.npv.drilled import DrilledWell, cost, require_costs
 from forward_models.npv.prices import Dated, Prices
-from forward_models.npv.volumes import OPEN_DAYS, OPEN_WELL_DAYS
+from forward_models.npv.volumes import FLOWING_WELL_DAYS, OPEN_DAYS
 from forward_models.reservoir.report_steps import moment_of
 from forward_models.reservoir.summary import DAY, Array, Summary
 from forward_models.reservoir.summary_keys import never_falls
@@ -167,7 +167,7 @@ class Valuation:
         present = scale * intervals.discount
         per_year = self._operating(prices.operating_costs.per_year, intervals)
         cash = -per_year * np.diff(intervals.edges) / 365
-        cash -= self._well_days_cost(run, OPEN_WELL_DAYS, intervals)
+        cash -= self._well_days_cost(run, FLOWING_WELL_DAYS, intervals)
         by_key, volumes = {}, {}
         for key in prices.keys:
             volume = self._volumes(run, key, intervals.edges)

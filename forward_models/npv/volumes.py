@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from forward_models.npv.witness import require_held
 from forward_models.reservoir.outline import Outline, read_outline
-from forward_models.reservoir.summary import Summary, missing_key, read_summary
+from forward_models.reservoir.summary import Array, Summary, missing_key, read_summary
 from forward_models.reservoir.summary_keys import (
     EVERY,
     STATUS,
@@ -20,8 +22,11 @@ from forward_models.reservoir.summary_keys import (
 
 TOTALS = ("FOPT", "FWPT", "FWIT", "FGPT", "FGIT")
 WELL_TOTALS = tuple(f"W{key[1:]}" for key in TOTALS)
-# Two totals of our own: the days that a well has been open, and their sum over wells.
-OPEN_DAYS, OPEN_WELL_DAYS = "WOPENT", "FOPENT"
+# Two totals of our own: the days that a well has flowed, and their sum over all wells.
+OPEN_DAYS, FLOWING_WELL_DAYS = "WOPENT", "FFLOWT"
+# Flow gives a trickle from a well that is held at 0. It is under the first of these
+# shares of any well's highest rate, or under both the second and a share of its own.
+TRICKLE_OF_ANY, TRICKLE_OF_OWN = (1e-4, 1e-3), 1e-2
 _OPEN = (1, 2)  # the values of WSTAT for a well that produces, and one that injects
 
 
@@ -41,12 +46,16 @@ def read_volumes(
     keys: Collection[str],
     new_wells: Collection[str] = (),
     drilled: Collection[str] = (),
+    expected: Mapping[str, Any] | None = None,
 ) -> Summary:
     """Return the priced `keys`, and the field's and each well's totals if it has them.
 
     Of the `new_wells` that a plan may have, this run has those that are `drilled`.
+    It is refused if it does not show what is `expected` of its plan.
     """
     run = read_run(case, keys, read_outline(case))
+    if expected:
+        require_held(case, run, expected)
     return with_keys(totals_of(run), keys, new_wells, drilled)
 
 
@@ -86,9 +95,31 @@ def totals_of(run: Summary) -> Summary:
     for name, status in statuses.items():
         vectors[f"{OPEN_DAYS}:{name}"] = np.cumsum(lengths * np.isin(status, _OPEN))
         if (day := unknown.pop(f"{STATUS}:{name}", None)) is not None:
-            unknown[f"{OPEN_DAYS}:{name}"] = unknown[OPEN_WELL_DAYS] = day
-    named = {name for keyword in WELL_TOTALS for name in run.of_wells(keyword)}
-    if statuses and named <= statuses.keys():
-        each = [vectors[f"{OPEN_DAYS}:{name}"] for name in statuses]
-        vectors[OPEN_WELL_DAYS] = np.sum(each, axis=0)
-    return replace(run, vectors=vectors, unknown_before=unknown)
+            unknown[f"{OPEN_DAYS}:{name}"] = unknown[FLOWING_WELL_DAYS] = day
+    return with_flowing_days(replace(run, vectors=vectors, unknown_before=unknown))
+
+
+def with_flowing_days(run: Summary) -> Summary:
+    """Return the run with each well's days open cut to those on which it flows."""
+    lengths = np.diff(run.days, prepend=run.days[0] - 1).clip(1e-9)
+    flows: dict[str, Array] = {}
+    for keywords in (("WOPT", "WWPT", "WWIT"), ("WGPT", "WGIT")):
+        totals = [
+            pair for keyword in keywords for pair in run.of_wells(keyword).items()
+        ]
+        rates = [(name, np.diff(own, prepend=own[0]) / lengths) for name, own in totals]
+        peaks = {
+            name: own.max() for name, own in sorted(rates, key=lambda r: r[1].max())
+        }
+        limits = np.multiply(TRICKLE_OF_ANY, max(peaks.values(), default=0))
+        for name, own in rates:
+            least = np.clip(TRICKLE_OF_OWN * peaks[name], *limits)
+            flows[name] = flows.get(name, 0) + (own > least)
+    days = {
+        name: np.cumsum(np.diff(own, prepend=0) * (flows.get(name, 1) > 0))
+        for name, own in run.of_wells(OPEN_DAYS).items()
+    }
+    vectors = run.vectors | {f"{OPEN_DAYS}:{name}": own for name, own in days.items()}
+    if days and flows.keys() <= days.keys():
+        vectors[FLOWING_WELL_DAYS] = np.sum(list(days.values()), axis=0)
+    return replace(run, vectors=vectors)

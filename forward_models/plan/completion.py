@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from forward_models.errors import InputError
-from forward_models.plan.existing.refusals import with_courses
 from forward_models.plan.model import Connection, Plan, Well
 from forward_models.plan.spec import WellsFile
 
@@ -69,7 +68,7 @@ def complete(plan: Plan, field: Field | None) -> Plan:
                 f"wells.yml: name {well.name}: the deck has a well of that name. "
                 "Choose another."
             )
-        depth = None if well.spec.datum == "top" else well.spec.datum
+        depth = None if isinstance(well.spec.datum, str) else well.spec.datum
         well = replace(
             well, completed=False, connections=(), bores=(), datum=depth, dry=False
         )
@@ -83,8 +82,7 @@ def complete(plan: Plan, field: Field | None) -> Plan:
             assert field and shared, "wells.yml refuses a path without a field"
             well = complete_path(well, plan.spec, field, shared)
         wells.append(replace(well, completed=True))
-    actions = with_courses(plan.actions, field) if field else ()
-    return replace(plan, wells=tuple(wells), actions=actions)
+    return replace(plan, wells=tuple(wells))
 
 
 def zones(well: Well, field: Field | None) -> list[Sequence[int]]:

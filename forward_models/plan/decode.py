@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from forward_models.errors import InputError
 from forward_models.plan import rigs
-from forward_models.plan.completion import complete
+from forward_models.plan.completion import complete, shared_field
 from forward_models.plan.existing.controls import EXISTING_GROUPS, encode_well
 from forward_models.plan.existing.decide import (
     IN_WELLS_FILE,
@@ -145,8 +145,12 @@ def build(
     field: Field | None,
     saved: SavedPlan | None = None,
 ) -> Plan:
-    """Decode the controls, and complete the plan in one realization's grid."""
-    return complete(decode(spec, controls, field, saved), field)
+    """Return the plan of the controls, completed in one realization's grid.
+
+    Its dates are those of the shared field, so they are the same in every realization.
+    """
+    shared = field and shared_field(spec, field)
+    return complete(decode(spec, controls, shared, saved), field)
 
 
 def encode(plan: Plan, field: Field | None) -> Controls:

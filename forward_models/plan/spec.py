@@ -32,7 +32,7 @@ from forward_models.plan.values import (
 )
 from forward_models.schema import Model, read_yaml, validate
 
-DEFAULT_GROUP = "INFILL"
+OWN_GROUP = "INFILL"  # of a new well, in a deck whose groups have no limits
 WellType = Literal["producer", "injector"]
 TYPES: tuple[WellType, ...] = ("producer", "injector")
 
@@ -73,7 +73,7 @@ class Duty(Model):
     rate: Positive | None = None
     bhp: Positive
     phase: Annotated[Literal["liquid", "oil", "water", "gas"], Word] | None = None
-    group: GroupName = DEFAULT_GROUP
+    group: GroupName | None = None
     uptime: Uptime | None = None
     economic_limits: EconomicLimits | None = None
     lift_table: Ordinal | None = None
@@ -119,7 +119,7 @@ class WellSpec(Duty, PathFields):
     name: Name
     diameter: Positive
     skin: float = 0.0
-    datum: Datum | None = None
+    datum: Datum = "top"
     layers: Annotated[list[Layer], Field(min_length=1)] | None = None
     zones: Annotated[list[Zone], Field(min_length=1)] | None = None
     i: Ordinal | None = None
@@ -237,15 +237,12 @@ class WellsFile(PathFileFields):
             raise ValueError("periods: list the dates in rising order, each once.")
         if self.max_capital is not None and self.prices is None:
             raise ValueError("prices: missing; max_capital needs the wells' costs.")
-        topped = any(well.datum == "top" for well in self.wells)
         duties = (d for well in self.wells for d in (well, well.alternative) if d)
         changing = any(duty.changes for duty in duties)
-        if self.field is None and (
-            self.has_rules or topped or changing or self.existing
-        ):
+        if self.field is None and (self.has_rules or changing or self.existing):
             raise ValueError(
                 "field: missing; the drilling rules (min_spacing, polygon, region and "
-                "the like), paths, changes, `existing` and `datum: top` need the "
+                "the like), paths, changes and `existing` need the "
                 "field.npz that `everest-spsa init` writes."
             )
         return self

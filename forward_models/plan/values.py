@@ -9,13 +9,7 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, BeforeValidator, Field, WrapValidator
 
 from forward_models.limits import MAX_ENTRIES, MAX_LAYERS, MAX_RIGS
-
-# These say how a well is run, and nothing of its place, so they suit any well.
-WELL_KEYWORDS = (
-    *("WLIFTOPT", "WTEST", "WGRUPCON", "WVFPEXP", "WVFPDP", "WELDRAW", "WECONINJ"),
-    *("WDFAC", "WDFACCOR", "WINJMULT", "WTEMP", "WINJTEMP"),
-    *("WPOLYMER", "WSALT", "WSOLVENT", "WFOAM"),
-)
+from forward_models.reservoir.records import WELL_KEYWORDS
 
 
 def _name(text: str) -> str:
@@ -34,7 +28,7 @@ def as_list(value: object) -> object:
 
 def _group_name(text: str) -> str:
     """Any name that a deck can have given a group: it is not ours to choose."""
-    if not re.fullmatch(r"[ -~]+", text) or re.search(r"""['"*?]|--""", text):
+    if not (text and text.isprintable()) or re.search(r"""['"*?]|--""", text):
         raise ValueError(
             "use the group's name in the deck, with no quotes or wildcards"
         )
@@ -56,7 +50,7 @@ def _datum(value: object, handler: Callable[[object], object]) -> object:
     try:
         return handler(value.strip().lower() if isinstance(value, str) else value)
     except ValueError:
-        raise ValueError("give a depth, or the word top") from None
+        raise ValueError("give a depth, or the word top or first") from None
 
 
 def _keywords(given: dict[str, str]) -> dict[str, str]:
@@ -95,5 +89,5 @@ Positive = Annotated[float, Field(gt=0)]
 Fraction = Annotated[float, Field(ge=0, le=1)]
 Uptime = Annotated[float, Field(gt=0, le=1)]
 WellKeywords = Annotated[dict[str, str], AfterValidator(_keywords)]
-Datum = Annotated[float | Literal["top"], WrapValidator(_datum)]
+Datum = Annotated[float | Literal["top", "first"], WrapValidator(_datum)]
 RigCount = BeforeValidator(_rigs)

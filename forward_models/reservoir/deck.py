@@ -53,7 +53,7 @@ _KNOWN = Keywords(
     },
     one_record={
         "": "INCLUDE IMPORT RPTRST RPTSOL RPTSCHED",
-        "RUNSPEC": "START WELLDIMS ENDSCALE",
+        "RUNSPEC": "START WELLDIMS ACTDIMS ENDSCALE",
         "GRID": "GDFILE GRIDFILE",
         "SOLUTION": "RESTART",
         "SCHEDULE": "TSTEP TIME",
@@ -112,6 +112,12 @@ def scan(
     yield from _Scanner(deck, swap, section, shapes).file(deck, ())
 
 
+def scan_text(text: str, path: Path, also: Keywords | None = None) -> Iterator[Piece]:
+    """Yield the pieces of a part of a schedule, whose includes are not followed."""
+    shapes = _KNOWN.shapes() | (also.shapes() if also else {})
+    yield from _Scanner(path, lambda _: None, "SCHEDULE", shapes).text(text, path, ())
+
+
 class _Scanner:
     def __init__(
         self, deck: Path, swap: Swap, section: str, shapes: dict[tuple[str, str], str]
@@ -128,7 +134,11 @@ class _Scanner:
         self, path: Path, parents: tuple[Path, ...]
     ) -> Generator[Piece, None, bool]:
         """Yield one file's pieces, and return whether the deck ended in it."""
-        text = self._read(path, parents)
+        return self.text(self._read(path, parents), path, parents)
+
+    def text(
+        self, text: str, path: Path, parents: tuple[Path, ...]
+    ) -> Generator[Piece, None, bool]:
         done = position = 0
         while word := _WORD.search(text, position):
             name, position = word[1].upper(), word.end()
@@ -258,7 +268,7 @@ def _records(text: str, position: int) -> Iterator[tuple[list[str], int]]:
             yield record, item.end()
             record = []
         elif not item[0].startswith("--"):
-            record.append(item[0].strip("'\"").strip())
+            record.append(item[0].strip("'\"").strip(" \t"))
 
 
 def number(item: str) -> float:

@@ -9,7 +9,6 @@ import json
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass, field
 from datetime import date
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -23,14 +22,11 @@ from forward_models.files import (
     require_format,
     write_npz,
 )
-from forward_models.reservoir.course import Course, read_courses
 
 FORMAT = 2
 LENGTH_UNIT = {"METRIC": "m", "FIELD": "ft", "LAB": "cm", "PVT-M": "m"}
 VOLUME_UNIT = {"METRIC": "Sm3", "FIELD": "STB", "LAB": "scc", "PVT-M": "Sm3"}
 METRES = {"m": 1.0, "ft": 0.3048, "cm": 0.01}
-
-LimitedGroups = dict[str, dict[str, list[str]]]
 
 
 @dataclass(frozen=True)
@@ -50,8 +46,6 @@ class Field:
         room: How many new wells the deck's WELLDIMS allows.
         report_dates: The first day of the forecast, then the days on which its
             report steps end, as they were asked for. Format 1 has none.
-        limited_groups: By type of well, and by group with a limit on that type: the
-            groups at or below it.
     """
 
     def __init__(self, path: Path) -> None:
@@ -72,7 +66,6 @@ class Field:
             self.wells = [ExistingWell(**well) for well in meta["wells"]]
             days = meta.get("report_dates", [])
             self.report_dates = list(map(date.fromisoformat, days))
-            self.limited_groups: LimitedGroups = meta.get("limited_groups", {})
 
     def __getitem__(self, name: str) -> NDArray[Any]:
         if name not in self._arrays:
@@ -82,30 +75,6 @@ class Field:
 
     def __contains__(self, name: str) -> bool:
         return name in npz_names(self.path)
-
-    def layers_of(self, name: str) -> list[int]:
-        """Give the layers in which an existing well has a connection at some time.
-
-        In an ensemble's shared field, that may be in any realization.
-        """
-        layers = {k for w in self.wells if w.name == name for *_, k in w.connections}
-        return sorted(layers.union(self._layers.get(name, ())))
-
-    @cached_property
-    def courses(self) -> dict[str, Course]:
-        """The existing wells' courses; in a shared field, the first realization's."""
-        return next(filter(None, map(read_courses, self._folders())), {})
-
-    @cached_property
-    def _layers(self) -> dict[str, set[int]]:
-        found: dict[str, set[int]] = {}
-        for folder in self._folders():
-            for name, course in read_courses(folder).items():
-                found.setdefault(name, set()).update(course.layers)
-        return found
-
-    def _folders(self) -> list[Path]:
-        return [self.path.parent, *sorted(self.path.parent.glob("realization-*"))]
 
     def realizations(self) -> Iterator[Field]:
         """Yield the field of each realization, if this is an ensemble's shared one."""
@@ -122,7 +91,6 @@ def write_field(
     wells: list[ExistingWell],
     arrays: dict[str, Any],
     report_dates: Iterable[date] = (),
-    limited_groups: LimitedGroups | None = None,
 ) -> None:
     """Store `arrays`; those with upper-case names are region numbers."""
     meta = {
@@ -133,6 +101,5 @@ def write_field(
         "regions": sorted(name for name in arrays if name.isupper()),
         "wells": [asdict(well) for well in wells],
         "report_dates": sorted({f"{day:%Y-%m-%d}" for day in report_dates}),
-        "limited_groups": limited_groups or {},
     }
     write_npz(path, meta=json.dumps(meta), **arrays)

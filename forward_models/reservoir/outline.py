@@ -16,6 +16,7 @@ from forward_models.reservoir.deck import Piece, Swap, report_times, scan
 from forward_models.reservoir.restart_file import Arrays, restart_step
 
 PLAN_HEADING = "-- Infill wells, written by everest-spsa."
+INCLUDE_FILE, FORECAST_FILE = "infill.sch", "forecast.inc"
 
 # Base cases store these digests, so what goes into them must never change.
 _MODEL_SECTIONS = ("GRID", "EDIT", "PROPS")
@@ -95,7 +96,7 @@ def restart_state(restart: Piece) -> Arrays:
 
 
 def _begins_plan(piece: Piece) -> bool:
-    is_the_include = piece.target is not None and piece.target.name == "infill.sch"
+    is_the_include = piece.target is not None and piece.target.name == INCLUDE_FILE
     return piece.section == "SCHEDULE" and (
         is_the_include or PLAN_HEADING in piece.text
     )

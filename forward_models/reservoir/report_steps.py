@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from datetime import date, datetime, time, timedelta
 from itertools import pairwise
 from pathlib import Path
@@ -11,8 +11,6 @@ from forward_models.reservoir.deck import MONTHS, Piece, expand, report_times
 
 # Steps that are given as lengths add up with rounding errors far below this.
 SAME_MOMENT = timedelta(seconds=30)
-# In a text for `woven`, what stands before this line goes ahead of the deck's keywords.
-DECKS_KEYWORDS = "-- The deck's own keywords of this date.\n"
 
 
 def dates_keyword(moments: Iterable[date]) -> str:
@@ -21,13 +19,17 @@ def dates_keyword(moments: Iterable[date]) -> str:
     return f"DATES\n{records}/\n\n" if records else ""
 
 
+def start_piece(start: date) -> Piece:
+    return Piece("START", "RUNSPEC", Path(), "", [_date_record(start)])
+
+
 def step_ends(
     pieces: Sequence[Piece], start: date | None = None, hours: bool = False
 ) -> list[datetime]:
     """Give the start and each report step's end. The arguments are those of `split`."""
     header = [Piece("LAB", "RUNSPEC", Path(), "")] if hours else []
     if start:
-        header.append(Piece("START", "RUNSPEC", Path(), "", [_date_record(start)]))
+        header.append(start_piece(start))
     return report_times([*header, *(piece for piece in pieces if piece.name)])
 
 
@@ -75,36 +77,11 @@ def split(
     return ["".join(part) for part in parts] + [""] * len(pending)
 
 
-def woven(
-    pieces: Sequence[Piece], texts: Mapping[date, str], start: date, hours: bool
-) -> str:
-    """Give a schedule with each of `texts` after the keywords of its date or moment."""
-    after: dict[datetime, str] = {}
-    ahead: dict[datetime, str] = {}
-    for day, text in texts.items():
-        moment = moment_of(day)
-        early, mark, late = text.rpartition(DECKS_KEYWORDS)
-        after[moment] = after.get(moment, "") + late
-        if early:
-            ahead[moment] = early + mark
-    if ahead:
-        pieces = list(_with_ahead(pieces, ahead, step_ends(pieces, start, hours)))
-    moments = sorted(after)
-    *parts, rest = split(pieces, moments, start, hours)
-    return "".join(p + after[m] for p, m in zip(parts, moments, strict=True)) + rest
-
-
-def _with_ahead(
-    pieces: Sequence[Piece], ahead: Mapping[datetime, str], times: Sequence[datetime]
-) -> Iterator[Piece]:
-    step = 0
-    for piece in pieces:
-        yield piece
-        if count := _step_count(piece):
-            step += count
-            for moment, text in ahead.items():
-                if abs(moment - times[step]) <= SAME_MOMENT:
-                    yield Piece("", piece.section, piece.path, text)
+def with_moments(times: Sequence[datetime], days: Iterable[date]) -> list[datetime]:
+    """Return the report `times`, and those of `days` that fall between two of them."""
+    added = {m for m in map(moment_of, days) if times[0] < m < times[-1]}
+    apart = (m for m in added if all(abs(m - time) > SAME_MOMENT for time in times))
+    return sorted({*times, *apart})
 
 
 def moment_of(day: date) -> datetime:

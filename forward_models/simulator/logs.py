@@ -31,6 +31,7 @@ _LATEST_BYTES = 20_000  # about a hundred time steps
 _STEP = re.compile(rb"Starting time step (\d+), stepsize (\d[\d.]*(?:e-\d+)?) days")
 _FRAME = re.compile(r"\[\S+:\d+\] \[ ?\d+\] ")  # of the backtrace that MPI prints
 _DATE = re.compile(rf"date = (\d\d)-({MONTHS.replace(' ', '|')})-(\d{{4}})", re.I)
+_ACTION_RUN = re.compile(r"Action (.+) triggered at (\d\d)-(\w{3})-(\d{4}) ([\d:]{8})")
 
 
 def case_files(deck: Path, endings: re.Pattern[str]) -> list[Path]:
@@ -57,6 +58,29 @@ def print_file(case: Path) -> str:
     """Return both ends of the case's print file, or nothing if it has none."""
     files = case_files(case_file(case, "DATA"), re.compile(r"\.PRT", re.IGNORECASE))
     return read_ends(files[0]).strip() if files else ""
+
+
+def lines_naming(case: Path, name: str) -> list[str] | None:
+    """Return the print file's lines that have a name as a word; None if it has none."""
+    files = case_files(case_file(case, "DATA"), re.compile(r"\.PRT", re.IGNORECASE))
+    if not files:
+        return None
+    spellings = {name.encode(code, errors="replace") for code in ("utf-8", "latin-1")}
+    word = re.compile(
+        rb"(?<![\w-])(%b)(?![\w-])" % b"|".join(map(re.escape, spellings))
+    )
+    with files[0].open("rb") as stream:
+        named = (line for line in stream if any(own in line for own in spellings))
+        return [line.decode("latin-1") for line in named if word.search(line)]
+
+
+def action_runs(case: Path) -> list[tuple[str, str]]:
+    """Return when each ACTIONX ran, and its name, as Flow's print file has them."""
+    found = map(_ACTION_RUN.match, lines_naming(case, "triggered at") or ())
+    return [
+        (f"{year}-{MONTHS.split().index(month.upper()) + 1:02}-{day}T{time}", name)
+        for name, day, month, year, time in (run.groups() for run in found if run)
+    ]
 
 
 def release(text: str) -> str | None:

@@ -9,6 +9,7 @@ from __future__ import annotations
 import json
 import re
 from collections.abc import Mapping
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,12 @@ from forward_models.files import (
     write_atomic,
 )
 from forward_models.reservoir.outline import read_outline
-from forward_models.simulator.logs import print_file, processes_used, release
+from forward_models.simulator.logs import (
+    action_runs,
+    print_file,
+    processes_used,
+    release,
+)
 from forward_models.simulator.options import deck_options, option_name
 
 FORMAT = 2
@@ -30,12 +36,20 @@ ENDING = "RUNINFO"
 def write(case: Path, log: str, model: Mapping[str, str]) -> None:
     """Record the release that the simulator itself named, behind any wrapper script."""
     record = {"format": FORMAT, **_told_by(print_file(case), log), "model": model}
+    record["action_runs"] = action_runs(case)
     write_atomic(case_file(case, ENDING), json.dumps(record) + "\n")
 
 
 def simulated_by(case: Path) -> str | None:
     """Name the simulator and release that ran a case, if its files tell."""
     return _simulation(case).get("simulator")
+
+
+def of_base(folder: Path) -> tuple[str | None, list[tuple[datetime, str]]]:
+    """Return the simulator of a study's base case, and when it ran which action."""
+    record = _read(folder / "BASE")
+    runs = record.get("action_runs", ())
+    return record.get("simulator"), [(datetime.fromisoformat(t), n) for t, n in runs]
 
 
 def processes_of(case: Path) -> int | None:

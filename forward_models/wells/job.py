@@ -13,8 +13,9 @@ from forward_models.files import write_atomic
 from forward_models.plan.completion import open_field
 from forward_models.plan.decode import build
 from forward_models.plan.record import read_plan, run_record
-from forward_models.plan.schedule import schedule
+from forward_models.plan.schedule.writer import write_schedule
 from forward_models.plan.spec import load_wells
+from forward_models.plan.timelines import run_path_timeline
 from forward_models.reservoir.outline import PLAN_HEADING
 from forward_models.wells.inputs import from_everest, from_parameters
 
@@ -41,5 +42,10 @@ def run(args: Namespace) -> None:
         controls |= from_parameters(parameters, spec)
     field = open_field(args.field or spec.field)
     plan = build(spec, controls, field, saved)
-    write_atomic(args.output, schedule(plan, field).encode("latin-1"))
-    write_atomic(Path(PLAN_FILE), json.dumps(run_record(plan)))
+    timeline = run_path_timeline(args.output, args.deck, field)
+    schedule = write_schedule(plan, timeline, field)
+    record = run_record(plan) | {"expected": schedule.expected}
+    if not (timeline or schedule.opening):  # infill_npv sees whether that was right
+        record["forecast_of_the_study"] = args.output.name
+    write_atomic(args.output, schedule.include.encode("latin-1"))
+    write_atomic(Path(PLAN_FILE), json.dumps(record))

@@ -1,7 +1,6 @@
 """An error stops `everest run`, so a study that would run rightly must get none."""
 
 import shutil
-from unittest import mock
 
 import pytest
 import yaml
@@ -9,13 +8,10 @@ import yaml
 from everest_spsa.check import settings
 from everest_spsa.check.command import findings
 from everest_spsa.check.finding import Advice
-from everest_spsa.check.plan.schedule import whole_decks
-from everest_spsa.init.command import init
+from everest_spsa.check.plan.schedule import of_each_schedule
 from everest_spsa.study.config import Config
 from everest_spsa.study.files import Study
-from everest_spsa.study.schedule.records import DeckSchedule
-from forward_models.errors import InputError
-from tests.helpers import EXAMPLES, edit, small_deck, write
+from tests.helpers import EXAMPLES, edit, write
 
 WELLS = "infill_wells --wells study/wells.yml"
 FLOW = "infill_flow --case CASE --timeout 600"
@@ -162,14 +158,4 @@ def test_realizations_that_differ_in_their_connections_share_one_parse(tmp_path)
     by_layer = "".join(f" P1 2* {k} {k} OPEN 2* 0.5 /\n" for k in (1, 2, 3))
     edit(folder / "model/realization-3/schedule.inc", row, by_layer)
     edit(folder / "model/realization-5/schedule.inc", "'P*' OPEN", "'P1' OPEN")
-    decks = whole_decks(Study(Config(folder / "config.yml")))
-    assert [path.parent.name[-1] for path, *_ in decks] == ["0", "5"]
-
-
-def test_init_refuses_a_schedule_that_it_cannot_follow(tmp_path):
-    deck = write(tmp_path / "A.DATA", small_deck())
-    with (
-        mock.patch.object(DeckSchedule, "_read", side_effect=ValueError("WODD.")),
-        pytest.raises(InputError, match=r"A\.DATA: .* cannot read the schedule: WODD"),
-    ):
-        init([deck], tmp_path / "study", years=1, step_months=6)
+    assert of_each_schedule(Study(Config(folder / "config.yml"))) == [0, 5]

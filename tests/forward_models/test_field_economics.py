@@ -144,7 +144,7 @@ def test_the_drilling_of_wells_that_the_plan_leaves_alone_may_be_listed(npv, her
 def test_what_only_the_new_well_has_is_nothing_without_it(npv, here, key):
     tariff = f"  {key}: [{{date: 2020-01-01, value: 2}}]\n"
     edit(here / "prices.yml", "default", f"{tariff}default")
-    case = with_new_well([110, 70, 30, 10])
+    case = with_new_well([110, 70, 30, 10]) | {"WWPT:NEW": [1, 2, 3, 4]}
     assert npv(case | {key: [5, 5, 5, 5]}) == pytest.approx(2 * 5 * 0.8 - 7)
     assert npv(BASE, drilled=()) == 0
     with pytest.raises(SystemExit, match=f"{key} is not in the summary"):

@@ -1,7 +1,7 @@
 """A stored file that is damaged is named, and never read as something else."""
 
-import json
 from datetime import datetime
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,14 +9,18 @@ import pytest
 from everest_spsa.plugin.features.end_state import EndState, end_state, write_end_state
 from forward_models.errors import InputError
 from forward_models.files import require_format
-from forward_models.reservoir.course import Course, Stand, read_courses, write_courses
+from forward_models.reservoir.deck import scan_text
 from forward_models.reservoir.field import Field, write_field
 from forward_models.reservoir.grid import grid_of
 from forward_models.reservoir.grid_file import store_grid
+from forward_models.reservoir.report_steps import start_piece
+from forward_models.reservoir.timeline import Timeline, write_first_state
+from tests.helpers import action, keyword
 
 CELLS = np.arange(8.0).reshape(2, 2, 2)
-ITEMS = {"STATUS": "OPEN", "ORAT": 100.0, "VFP_TABLE": 3, "BHP": None}
-COURSE = Course("P1", [Stand(datetime(2020, 1, 1), [], "WCONPROD", ITEMS)], [1], [], [])
+HISTORY = keyword("WELSPECS", "P1 G 1 1") + keyword("COMPDAT", "P1 2* 1 2")
+HISTORY += action("FOPR < 1", keyword("WCONPROD", "P1 OPEN ORAT 5"))
+PAST = [start_piece(datetime(2020, 1, 1)), *scan_text(HISTORY, Path())]
 
 
 @pytest.fixture
@@ -25,7 +29,7 @@ def folder(tmp_path):
     write_field(tmp_path / "field.npz", "METRIC", 1, [], arrays)
     store_grid(tmp_path, np.ones((3, 3, 2, 3)), CELLS, CELLS > 0, CELLS, CELLS)
     write_end_state(tmp_path, EndState(CELLS, CELLS))
-    write_courses(tmp_path, [COURSE])
+    write_first_state(tmp_path, Timeline.of(PAST, []).first)
     return tmp_path
 
 
@@ -58,20 +62,15 @@ def test_a_cut_or_a_wrong_bit_is_refused_or_changes_nothing(folder, name):
 
 @pytest.mark.parametrize(
     ("old", "new"),
-    [("[1]", '"x"'), ("2020-01", "2020-13"), ("}]}", ""), ('"items": {', '"x": {')],
+    [("true", '"x"'), ("2020-01", "2020-13"), ("[]}", ""), ('"head": {', '"x": {')],
 )
-def test_damaged_courses_are_named(folder, old, new):
-    path = folder / "courses.json"
+def test_a_timeline_comes_back_as_it_was_or_is_named_as_damaged(folder, old, new):
+    path = folder / "timeline.json"
+    stored = Timeline.of(PAST[:1], [], path)
+    assert (stored.is_simulated, stored.first) == (True, Timeline.of(PAST, []).first)
     path.write_text(path.read_text().replace(old, new))
-    with pytest.raises(InputError, match=r"courses\.json: damaged"):
-        read_courses(folder)
-
-
-def test_courses_keep_their_types_and_may_have_a_key_that_is_not_used(folder):
-    record = json.loads((folder / "courses.json").read_text())
-    record["wells"][0]["refined"] = False
-    (folder / "courses.json").write_text(json.dumps(record))
-    assert repr(read_courses(folder)) == repr({"P1": COURSE})
+    with pytest.raises(InputError, match=r"timeline\.json: damaged"):
+        Timeline.of(PAST, [], path)
 
 
 @pytest.mark.parametrize("found", [None, "1", 0, True, 1.5, 3])

@@ -77,7 +77,7 @@ def random_study(seed):
         steps = {
             "FOPT": oil * np.linspace(1, 0.1, 11) * draw.uniform(0.5, 1.5, 11),
             "FWPT": draw.uniform(0, 40, 11),
-            "FOPENT": 60 * draw.integers(1, wells + 1, 11),
+            "FFLOWT": 60 * draw.integers(1, wells + 1, 11),
         }
         totals = {key: np.cumsum([0.0, *own]) for key, own in steps.items()}
         return Summary(Path(), datetime(2020, 1, 1), days, days[1:], totals)
@@ -118,7 +118,7 @@ def by_hand(prices, run, wells, daily):
     fixed_in = operating["currency"] or "USD"
     for step, (begin, end) in enumerate(pairwise(REPORTS), start=1):
         rates = {key: np.diff(own)[step] / 60 for key, own in run.vectors.items()}
-        yearly = operating["per_year"] + operating["per_well_year"] * rates["FOPENT"]
+        yearly = operating["per_year"] + operating["per_well_year"] * rates["FFLOWT"]
         earned[end] = earned[begin]
         for day in range(begin + daily, end + daily):
             cash = -converted(yearly / 365, fixed_in, day)

@@ -40,7 +40,8 @@ def test_the_keywords_skip_closed_and_inactive_layers(run_path):
     controls(run_path, wpimult=((0.25, 1, 0), (0, 0.5, 1e-12)))
     main([])
     assert (run_path / "infill.sch").read_text().split("\n\n")[1:-1] == [
-        "WELSPECS\n 'W1' 'INFILL' 4 3 1* OIL /\n 'W2' 'INFILL' 2 4 1* WATER /\n/",
+        "WELSPECS\n 'W1' 'INFILL' 4 3 2002.5 OIL /\n"
+        " 'W2' 'INFILL' 2 4 2002.5 WATER /\n/",
         "COMPDAT\n 'W1' 4 3 1 1 OPEN 2* 0.2 1* 0 /\n"
         " 'W2' 2 4 2 2 OPEN 2* 0.2 1* 1 /\n/",
         "WPIMULT\n 'W1' 0.25 4 3 1 /\n 'W2' 0.5 2 4 2 /\n/",

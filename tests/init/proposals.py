@@ -6,10 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from everest_spsa.init.deck.field_state import Facts, WellFacts
+from everest_spsa.init.deck.field_state import UNSET, Facts, WellFacts
 from everest_spsa.init.options import InitOptions
 from everest_spsa.init.zones import layer_arrays
-from everest_spsa.study.schedule.settings import UNSET
 from forward_models.reservoir.field import Field
 from tests.helpers import make_field
 

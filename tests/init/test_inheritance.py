@@ -9,18 +9,15 @@ from resdata.summary import Summary
 
 from everest_spsa.check.command import findings
 from everest_spsa.check.finding import Advice
-from everest_spsa.check.plan.schedule import new_wells_in_the_schedule
-from everest_spsa.check.plan.wells import workovers
+from everest_spsa.check.plan.schedule import plans_in_the_schedule
 from everest_spsa.init.command import init
 from everest_spsa.study.config import Config
 from forward_models.plan.decode import build
-from forward_models.plan.schedule import schedule
 from forward_models.plan.spec import load_wells
 from forward_models.reservoir.field import Field
 from forward_models.simulator.run import simulate
-from tests.helpers import write
+from tests.helpers import action, keyword, schedule, write
 from tests.stateful_decks import Deck
-from tests.study.test_schedule_effects import action, keyword
 
 
 def table(number, dry):
@@ -80,9 +77,7 @@ def check(made, tmp_path):
     def run(**lines):
         wells = [content["wells"][0] | lines]
         write(study / "wells.yml", yaml.safe_dump(content | {"wells": wells}))
-        return findings(
-            Config(study / "config.yml"), [workovers, new_wells_in_the_schedule]
-        )
+        return findings(Config(study / "config.yml"), [plans_in_the_schedule])
 
     return run
 
@@ -126,7 +121,6 @@ def test_init_says_what_it_took_and_from_which_well(made):
     assert (last.keywords, last.economic_limits.workover) == ({"WTEST": "30 PE"}, "con")
     assert "takes from P1: group OIL, uptime 0.3, lift_table 1, thp 20." in said
     assert "It follows P1's change of uptime on 2 dates from 2021-02-01." in said
-    assert "also applies" not in said
 
 
 def test_a_lift_table_must_exist_on_the_wells_earliest_day(check):
@@ -146,7 +140,6 @@ def test_a_lift_table_must_exist_on_the_wells_earliest_day(check):
         ({"thp": 2}, "2 is outside lift table 1, which covers 5 to 60"),
         ({"keywords": {"WLIFTOPT": "YES 100"}}, "the deck has no LIFTOPT"),
         ({"economic_limits": {"workover": "+con"}}, "Flow ignores the workover +con"),
-        ({"keywords": {"WTEST": "soon"}}, "OPM's parser cannot read"),
         ({"keywords": {"WTEST": "1 P /\nEND"}}, "with no slash"),
         ({"keywords": {"WELOPEN": "SHUT"}}, "WELOPEN is not one of"),
         ({"changes": [{"date": "2021-03-01", "lift_table": 0, "thp": 9}]}, "need a"),

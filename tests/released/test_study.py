@@ -13,6 +13,7 @@ Each `report.txt` is what that commit's `report` printed.
 
 import json
 import shutil
+from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 
@@ -23,16 +24,19 @@ from hypothesis import strategies as st
 
 from benchmarks import harness
 from everest_spsa.cli import main
+from everest_spsa.migrate import IDLE_WELLS, why_written_otherwise
 from everest_spsa.plugin.journal.file import read_journal
 from everest_spsa.results.search import Results
 from everest_spsa.study.config import Config
+from everest_spsa.study.files import Study
+from everest_spsa.study.run_deck import study_timeline
 from forward_models.errors import InputError
-from forward_models.plan.decode import build
+from forward_models.plan.decode import build, decode
 from forward_models.plan.record import read_plan
-from forward_models.plan.schedule import schedule
 from forward_models.plan.spec import load_wells
+from forward_models.reservoir.deck import scan_text
 from forward_models.reservoir.field import Field
-from tests.helpers import command, edit, write
+from tests.helpers import command, edit, keyword, schedule, write
 
 HERE = Path(__file__).parent
 same_simulator = pytest.mark.skipif(
@@ -44,9 +48,16 @@ VERIFIED = ["649b6e6", "b79ec7a-actions", "b79ec7a-ensemble"]
 
 @pytest.fixture
 def copy(tmp_path):
-    return lambda name: Config(
-        shutil.copytree(HERE / name, tmp_path / "study") / "config.yml"
-    )
+    def copied(name, as_released=False):
+        """The first release's wells had no datum, and one line restores that."""
+        folder = shutil.copytree(HERE / name, tmp_path / "study")
+        if name == "0068b30" and not as_released:
+            text = (folder / "wells.yml").read_text()
+            restored = text.replace("    diameter:", "    datum: first\n    diameter:")
+            write(folder / "wells.yml", restored)
+        return Config(folder / "config.yml")
+
+    return copied
 
 
 def as_stored(journal):
@@ -72,13 +83,14 @@ def best(config):
 def test_it_reports_the_same_numbers_and_stays_verified(copy, name, capsys):
     config = copy(name)
     stored, before = config.journal.read_bytes(), best(config)
-    assert objectives(Results(config).history) == pytest.approx(
-        as_stored(config.journal), rel=1e-6
-    )
+    found, then = objectives(Results(config).history), as_stored(config.journal)
+    changed = [plan for plan in then if found[plan] != pytest.approx(then[plan], 1e-6)]
     main(["report", str(config.path)])
     printed = capsys.readouterr().out
+    # In one plan, the new well is open for a quarter in which it gives nothing.
+    assert len(changed) == (name == "b79ec7a-actions") == (IDLE_WELLS in printed)
     assert ("Verified on SMALL.DATA" in printed) == (name in VERIFIED)
-    assert "Release 0" not in printed
+    assert "release 0" not in printed.replace(IDLE_WELLS, "").lower()
     amounts = {k: pytest.approx(v, rel=1e-6) for k, v in before.items() if "npv" in k}
     assert best(config) == before | amounts | {"format": 3}
     assert "Oil and water rates" in (config.folder / "result/report.html").read_text()
@@ -123,6 +135,29 @@ def test_the_first_releases_plan_gives_the_keywords_that_it_did(copy):
     result, spec = folder / "result", load_wells(folder / "wells.yml")
     plan = build(spec, {}, Field(spec.field), read_plan(result / "best.json"))
     assert schedule(plan) == (result / "infill.sch").read_text()
+
+
+@same_simulator
+def test_what_a_corrected_default_changes_is_named_and_set_aside(copy, capsys):
+    config = copy("0068b30", as_released=True)
+    main(["report", str(config.path)])
+    printed = capsys.readouterr().out
+    assert "affect 3 of the 5 stored simulations" in printed
+    assert "(`datum: first` in wells.yml restores that)" in printed
+    after = harness.optimize(config, config.journal, workers=1, budget=4)
+    assert len(after.evaluations) == 4
+
+
+def test_a_simulation_that_a_wildcard_overruled_is_set_aside(copy):
+    study = Study(copy("b79ec7a-actions"))
+    field, timeline = study.field(), study_timeline(study, 0)
+    plan = decode(study.spec, study.config.start, field)
+    assert why_written_otherwise(plan, timeline, field, field) is None
+    choke = list(scan_text(keyword("WELTARG", "'*' BHP 170"), field.path))
+    choked = replace(timeline, forecast=[*choke, *timeline.forecast])
+    assert "today NEWP1 is kept out" in why_written_otherwise(
+        plan, choked, field, field
+    )
 
 
 def test_a_viewers_file_is_no_change_of_an_old_model_but_an_edit_is(copy):

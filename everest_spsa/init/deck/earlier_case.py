@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from everest_spsa.init.deck.well_flow import Pressures, well_keys
+from everest_spsa.init.deck.well_flow import WELL_KEYS, Pressures, vectors_by_well
 from forward_models.errors import SimulationError
 from forward_models.reservoir.restart_file import Arrays, read_arrays, report_steps
 from forward_models.reservoir.summary import read_summary
@@ -30,17 +30,14 @@ def earlier_pressures(case: Path, names: list[str], until: datetime) -> Pressure
                 if rate := row[_RATES].sum():
                     kind = "producer" if rate > 0 else "injector"
                     found[name, kind].append(float(row[_BHP]))
-    keys = well_keys(names)
     with suppress(SimulationError):  # no summary
-        summary = read_summary(case, (), [key for own in keys.values() for key in own])
-        reports, vectors = summary.reports, summary.vectors
+        summary = read_summary(case, (), WELL_KEYS)
+        reports = summary.reports
         before = np.isin(summary.days, reports[reports <= summary.day(until)])
-        for name, (*rates, pressure) in keys.items():
-            for key in rates if pressure in vectors else ():
-                if key in vectors:
-                    kind = "producer" if key[2] == "P" else "injector"
-                    flows = before & (vectors[key] > 0)
-                    found[name, kind] += vectors[pressure][flows].tolist()
+        for name, (*rates, pressure, _) in vectors_by_well(summary, names).items():
+            for kind, own in (("producer", rates[:3]), ("injector", rates[3:])):
+                flows = before & (np.max(own, axis=0) > 0) & (pressure > 0)
+                found[name, kind] += pressure[flows].tolist()
     return found
 
 

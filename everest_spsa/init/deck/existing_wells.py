@@ -1,98 +1,128 @@
-"""The wells and groups on the drilling date, as the simulator wrote them.
+"""Completes the timeline's first day with what the simulator wrote of that day.
 
-They are read from the restart file's IWEL, SWEL, ICON, IGRP and SGRP arrays, so it
-does not matter which keyword, action or earlier case defined them. The positions in
-those arrays are Eclipse's; OPM documents them in opm-common's `VectorItems`.
+A restart file's IWEL, SWEL, ICON and IACT arrays show what the deck's text cannot: the
+work of actions and limits, and the wells of an earlier case. The positions in those
+arrays are Eclipse's; OPM documents them in opm-common's `VectorItems`.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
-from fnmatch import fnmatchcase
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 
-from everest_spsa.init.deck.meaning import Cell, Meaning
-from everest_spsa.study.schedule.course import WholeControl
-from everest_spsa.study.schedule.settings import Settings, economic_limits
-from forward_models.plan.spec import TYPES
-from forward_models.reservoir.course import Items
-from forward_models.reservoir.field import ExistingWell, LimitedGroups
+from forward_models.reservoir.field import ExistingWell
+from forward_models.reservoir.records import Record, readable
 from forward_models.reservoir.restart_file import Arrays
 from forward_models.reservoir.summary_keys import NAME_LENGTH
+from forward_models.reservoir.timeline import FieldState, Timeline
+from forward_models.reservoir.well_state import ConnectionState, WellState
 
 _ATMOSPHERE = {"METRIC": 1.01325, "FIELD": 14.6959, "LAB": 1.0, "PVT-M": 1.0}
-# The default pressure limits, in atmospheres, which stand for "no limit".
-_NO_LIMIT = {"producer": (1.0,), "injector": (6801.1, 6804.6)}
+_NO_LIMIT = (1.0, 6801.1, 6804.6)  # the default pressure limits, in atmospheres
 _UNSET = 1e19  # a limit that is not set is written as 1e20
-_INJECTED = {2: "oil", 3: "water", 4: "gas"}
-_WORKOVERS = {0: "none", 1: "con", 2: "+con", 3: "well", 6: "plug"}
+_INJECTED = {2: "OIL", 3: "WATER", 4: "GAS"}
+_WORKOVERS = {0: "NONE", 1: "CON", 2: "+CON", 3: "WELL", 6: "PLUG"}
 _ECONOMIC_LIMITS = (12, 13, 14, 15, 18)  # in the order of WECON
 _GAS_LIFT_ON, _GAS_LIFT = 53, (56, 57, 67)  # WLIFTOPT's item 2, and the next three
-_GROUP_LIMITS = {"producer": slice(6, 10), "injector": slice(10, 24)}
-_GAS_RATE_CONTROL = 3
 # The control modes from 1 on, which is also the order of their limits in SWEL.
 _MODES = ("ORAT", "WRAT", "GRAT", "LRAT", "RESV", "THP", "BHP")
 
 
-@dataclass(frozen=True)
-class WellState:
-    """One well. `bhp` is None if the user has set no pressure limit."""
+def first_state(
+    timeline: Timeline, drilling: Arrays | None, next_day: Arrays, units: str
+) -> FieldState:
+    """Return the state in which the forecast begins.
 
-    name: str
-    type: str
-    head: tuple[int, int]
-    cells: list[Cell]
-    injected: str | None
-    in_history_mode: bool
-    on_gas_rate: bool
-    bhp: float | None
-    settings: Settings
-    control: WholeControl
+    Args:
+        timeline: As the deck's text alone gives it.
+        drilling: The restart file's report step on the drilling date, if there is one.
+        next_day: That of a day later, which has had the keywords of the drilling date.
+        units: The deck's unit system.
+    """
+    state = timeline.first.copy()
+    _count_action_runs(state, timeline, drilling)
+    acted_on = {
+        well
+        for action in (one for one in state.actions.values() if one.last_run)
+        for pattern in (*(record.name for record in action.records), *action.patterns)
+        for well in state.matching(pattern)
+    }
+    for name, shown in _wells(next_day, state, units):
+        if not (known := state.wells.get(name)):
+            state.wells[name], state.has_group_controls = shown, True
+            continue
+        own = replace(known, connections=shown.connections, datum=shown.datum)
+        if name in acted_on or (known.in_history_mode and shown.in_history_mode):
+            own = replace(own, control=_with_stated_items(shown, known))
+        if name in acted_on:
+            head = known.head.with_items(group=shown.group)
+            kept = {
+                k: v for k, v in known.settings.items() if k not in ("WEFAC", "WECON")
+            }
+            own = replace(own, head=head, settings=shown.settings | kept)
+            own = replace(own, status=shown.status) if own.is_on or shown.is_on else own
+        elif known.is_on and shown.status != "OPEN":
+            own = replace(own, closed=True)
+        state.wells[name] = own
+    return state
 
-    def existing(self) -> ExistingWell:
-        group = self.settings["group"]
-        return _existing(self.name, self.type, group, self.head, self.cells)
+
+def existing_wells(timeline: Timeline) -> list[ExistingWell]:
+    """Return each well as it is when it first appears, with all its connections."""
+    found: dict[str, ExistingWell] = {}
+    for state in timeline.states:
+        for name, well in state.wells.items():
+            if name not in found and (well.control or state is timeline.states[-1]):
+                last = timeline.states[-1].wells[name]
+                cells = [connection[:3] for connection in last.connections]
+                own = (well.type, last.columns, readable(well.group), cells)
+                found[name] = ExistingWell(readable(name), *own)
+    return [found[name] for name in timeline.states[-1].wells]
 
 
-@dataclass(frozen=True)
-class Wells:
-    """`later` are the wells that the deck drills after the drilling date."""
+def _count_action_runs(
+    state: FieldState, timeline: Timeline, step: Arrays | None
+) -> None:
+    if not (step and "IACT" in step):
+        return
+    count = int(step["INTEHEAD"][156])
+    words = step.words("ZACT")
+    names = _full_names(words[:: len(words) // max(count, 1)], state.actions)
+    integers, reals = (step[name].reshape(len(names), -1) for name in ("IACT", "SACT"))
+    for name, runs, time in zip(names, integers[:, 2] - 1, reals[:, 4], strict=True):
+        if runs > 0 and (action := state.actions.get(name)):
+            last_run = state.origin + float(time) * timeline.unit
+            left = action.runs - int(runs)
+            state.actions[name] = replace(action, runs=left, last_run=last_run)
 
-    states: list[WellState]
-    later: list[ExistingWell]
-    groups: frozenset[str]
-    limited_groups: LimitedGroups
 
-    def existing(self) -> list[ExistingWell]:
-        return [well.existing() for well in self.states] + self.later
-
-
-def read_wells(step: Arrays, meaning: Meaning) -> Wells:
+def _wells(
+    step: Arrays, state: FieldState, units: str
+) -> Iterator[tuple[str, WellState]]:
     header = step["INTEHEAD"].tolist()
-    short = step.words("ZGRP")[:: header[39] or 1]
-    groups = _full_names(short, list(meaning.parents))
-    short = step.words("ZWEL")[:: header[27] or 1][: header[16]]
-    names = _full_names(short, [well.name for well in meaning.wells])
-    states = []
-    if names:
-        integers = step["IWEL"].reshape(-1, header[24]).tolist()
-        reals = step["SWEL"].reshape(-1, header[25]).tolist()
-        connections = step["ICON"].reshape(-1, header[17], header[32])
-        for n, name in enumerate(names):
-            cells = list(map(tuple, connections[n, : integers[n][4], 1:4].tolist()))
-            states.append(_state(name, integers[n], reals[n], cells, groups, meaning))
-    later = [
-        _existing(well.name, well.type, well.group, well.head, list(well.cells))
-        for well in meaning.wells
-        if well.name not in names
-    ]
-    parents, limited = _group_tree(step, header, groups, meaning)
-    return Wells(states, later, frozenset(parents), _members(parents, limited))
+    named = [well.group for well in state.wells.values()]
+    groups = step.words("ZGRP")[:: header[39] or 1]
+    groups = _full_names(groups, dict.fromkeys([*state.parents, *named]))
+    names = _full_names(
+        step.words("ZWEL")[:: header[27] or 1][: header[16]], state.wells
+    )
+    if not names:
+        return
+    integers = step["IWEL"].reshape(-1, header[24]).tolist()
+    reals = step["SWEL"].reshape(-1, header[25]).tolist()
+    cells = step["ICON"].reshape(-1, header[17], header[32])
+    for n, name in enumerate(names):
+        rows = cells[n, : integers[n][4]].tolist()
+        connections = tuple(
+            ConnectionState(r[1], r[2], r[3], r[12], r[5] > 0) for r in rows
+        )
+        well = _well(name, integers[n], reals[n], groups, units)
+        yield name, replace(well, connections=connections)
 
 
-def _full_names(written: Sequence[str], in_deck: Sequence[str]) -> list[str]:
-    """Give back the names that were cut short. Both lists are in the deck's order."""
+def _full_names(written: Sequence[str], in_deck: Iterable[str]) -> list[str]:
+    """Return the names that were cut short. Both lists are in the deck's order."""
     unused, names = list(in_deck), []
     for name in written:
         fitting = (n for n in unused if n[:NAME_LENGTH].strip() == name)
@@ -101,104 +131,56 @@ def _full_names(written: Sequence[str], in_deck: Sequence[str]) -> list[str]:
     return names
 
 
-def _existing(
-    name: str, kind: str, group: str, head: tuple[int, int], cells: list[Cell]
-) -> ExistingWell:
-    columns = dict.fromkeys(cell[:2] for cell in cells)
-    return ExistingWell(name, kind, list(columns or [head]), group, cells)
-
-
-def _state(
-    name: str,
-    integers: list[int],
-    reals: list[float],
-    cells: list[Cell],
-    groups: list[str],
-    meaning: Meaning,
+def _well(
+    name: str, integers: list[int], reals: list[float], groups: list[str], units: str
 ) -> WellState:
-    def given(position: int) -> float | None:
-        value = reals[position]
-        return float(f"{value:.7g}") if 0 < value < _UNSET else None
+    def given(position: int) -> str:
+        return f"{reals[position]:.7g}" if 0 < reals[position] < _UNSET else ""
 
-    kind = "injector" if integers[6] in _INJECTED else "producer"
-    atmospheres = reals[6] / _ATMOSPHERE[meaning.units]
-    default = any(math.isclose(atmospheres, v, rel_tol=2e-4) for v in _NO_LIMIT[kind])
-    in_history_mode = integers[49] > 0
-    in_deck = next((well for well in meaning.wells if well.name == name), None)
-    thp = given(5) or (in_deck.thp if in_deck and in_history_mode else None)
-    workover = _WORKOVERS.get(integers[14], "well")
-    gas_lift = " ".join(str(given(at) or "1*") for at in _GAS_LIFT)
-    settings = {
-        "group": groups[integers[5] - 1] or "FIELD",
-        "uptime": given(24) or 1.0,
-        "economic_limits": economic_limits(map(given, _ECONOMIC_LIMITS), workover),
-        "lift_table": integers[11],
-        "thp": thp or 0.0,
-        "alq": given(10) or 0.0,
-        "keywords": {"WLIFTOPT": f"YES {gas_lift}"} if integers[_GAS_LIFT_ON] else {},
+    limits = {mode: given(position) for position, mode in enumerate(_MODES)}
+    atmospheres = reals[6] / _ATMOSPHERE[units]
+    if any(math.isclose(atmospheres, one, rel_tol=2e-4) for one in _NO_LIMIT):
+        limits["BHP"] = ""
+    in_history_mode, phase = integers[49] > 0, _INJECTED.get(integers[6], "")
+    mode = dict(enumerate(_MODES, 1)).get(
+        integers[49 if in_history_mode else 7], "GRUP"
+    )
+    if mode in _MODES[:5]:  # a target of 0 is written as none
+        limits[mode] = limits[mode] or "0"
+    items = limits | {"mode": mode, "VFP": str(integers[11] or ""), "LIFT": given(10)}
+    keyword = "WCONHIST" if in_history_mode else "WCONPROD"
+    if phase:
+        keyword = "WCONINJH" if in_history_mode else "WCONINJE"
+        items |= {"phase": phase, "RATE": limits[f"{phase[0]}RAT"]}
+        items["mode"] = "RATE" if mode.endswith("RAT") else mode
+    control = Record(keyword, name)
+    control = control.with_items(**{k: v for k, v in items.items() if control.has(k)})
+    settings: dict[str, tuple[str, ...]] = {
+        "WEFAC": (given(24),) if reals[24] < 1 else ()
     }
+    economic_limits = tuple(map(given, _ECONOMIC_LIMITS))
+    if any(limit not in ("", "1") for limit in economic_limits):
+        settings["WECON"] = (*economic_limits, _WORKOVERS.get(integers[14], "WELL"))
+    if integers[_GAS_LIFT_ON]:
+        settings["WLIFTOPT"] = ("YES", *map(given, _GAS_LIFT))
+    place = (*map(str, integers[:2]), f"{reals[9]:.7g}", phase or "OIL")
     return WellState(
-        name=name,
-        type=kind,
-        head=(integers[0], integers[1]),
-        cells=cells,
-        injected=_INJECTED.get(integers[6]),
-        in_history_mode=in_history_mode,
-        on_gas_rate=integers[49 if in_history_mode else 7] == _GAS_RATE_CONTROL,
-        bhp=None if default else given(6),
-        settings=settings,
-        control=_control(
-            integers, {m: given(n) for n, m in enumerate(_MODES)}, given(10)
-        ),
+        head=Record("WELSPECS", name, (groups[integers[5] - 1] or "FIELD", *place)),
+        control=control,
+        status="OPEN" if integers[10] > 0 else "SHUT",
+        settings={k: Record(k, name, own) for k, own in settings.items() if any(own)},
+        datum=reals[9],
     )
 
 
-def _control(integers: list[int], limits: Items, alq: float | None) -> WholeControl:
-    status = "OPEN" if integers[10] > 0 else "SHUT"
-    mode = dict(enumerate(_MODES, 1)).get(integers[7], "GRUP")
-    pressures = {"BHP": limits["BHP"], "THP": limits["THP"], "VFP_TABLE": integers[11]}
-    in_history_mode, phase = integers[49] > 0, _INJECTED.get(integers[6], "").upper()
-    if not phase:
-        head: Items = {"STATUS": status, "CMODE": mode}
-        if in_history_mode:
-            return "WCONHIST", head | {"CMODE": _MODES[integers[49] - 1]}
-        rates = {name: limits[name] for name in _MODES[:5]}
-        return "WCONPROD", head | rates | pressures | {"ALQ": alq}
-    head = {"TYPE": phase, "STATUS": status}
-    if in_history_mode:
-        return "WCONINJH", head
-    head["CMODE"] = "RATE" if mode.endswith("RAT") else mode
-    rates = {"RATE": limits[f"{phase[0]}RAT"], "RESV": limits["RESV"]}
-    return "WCONINJE", head | rates | pressures
-
-
-def _group_tree(
-    step: Arrays, header: list[int], groups: list[str], meaning: Meaning
-) -> tuple[dict[str, str], set[tuple[str, str]]]:
-    """Give each group's parent, and the limits of now or of later in the schedule."""
-    parents: dict[str, str] = {}
-    limited: set[tuple[str, str]] = set()
-    for n, group in enumerate(groups):
-        if group and group != "FIELD":
-            above = step["IGRP"][n * header[36] + header[19] + 28]
-            parents[group] = groups[above - 1] or "FIELD"
-            limits = step["SGRP"][n * header[37] :]
-            for kind, part in _GROUP_LIMITS.items():
-                if ((limits[part] > 0) & (limits[part] < _UNSET)).any():
-                    limited.add((kind, group))
-    parents = meaning.parents | parents
-    for kind, pattern in meaning.limited:
-        limited |= {(kind, g) for g in parents if fnmatchcase(g, pattern)}
-    return parents, limited
-
-
-def _members(parents: dict[str, str], limited: set[tuple[str, str]]) -> LimitedGroups:
-    found: LimitedGroups = {kind: {} for kind in TYPES}
-    for group in sorted(parents):
-        line = [group]
-        while line[-1] in parents and parents[line[-1]] not in line:
-            line.append(parents[line[-1]])
-        for kind, above in sorted(limited):
-            if above in line:
-                found[kind].setdefault(above, []).append(group)
-    return found
+def _with_stated_items(shown: WellState, known: WellState) -> Record | None:
+    """Return the simulator's control, with what only the deck's text can tell."""
+    ours, stated = shown.control, known.control
+    if not (ours and stated and ours.keyword == stated.keyword):
+        return ours if stated or shown.is_on else None
+    if known.in_history_mode:  # no restart file holds a THP limit in history mode
+        mode = {"mode": ours["mode"]} if ours.has("mode") else {}
+        return stated.with_items(BHP=ours["BHP"], **mode)
+    # The file has the limit that binds on that day, which need not be the target.
+    keeps_mode = known.target and ours[known.target]
+    return ours.with_items(mode=stated["mode"]) if keeps_mode else ours

@@ -2,23 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from datetime import date, datetime, timedelta
 
 from dateutil.relativedelta import relativedelta
 
 from everest_spsa.init.deck.copy import DeckCopy
-from everest_spsa.init.deck.field_state import WellFacts
+from everest_spsa.init.deck.field_state import LIFT, WellFacts
 from everest_spsa.init.options import InitOptions
-from everest_spsa.study.schedule.settings import LIFT
 from forward_models.errors import InputError
-from forward_models.plan.schedule import (
-    injector_record,
-    keyword,
-    lift_items,
-    producer_record,
-)
+from forward_models.plan.schedule.added_wells import control_line, lift_items
 from forward_models.reservoir.deck import scan
+from forward_models.reservoir.records import written
 from forward_models.reservoir.report_steps import dates_keyword, split
 
 DEFAULT_YEARS = 10
@@ -43,9 +38,12 @@ def _steps(first: date, end: date, step: int) -> list[date]:
 
 
 def after_history(
-    model: DeckCopy, held: Sequence[WellFacts], options: InitOptions
+    model: DeckCopy, held: Mapping[str, WellFacts], options: InitOptions
 ) -> str:
-    """Write the schedule that follows a deck's own. `held` are in history mode."""
+    """Return the schedule that follows a deck's own.
+
+    `held` are the wells that flow in history mode, by their names in the deck.
+    """
     text = "-- Existing wells keep their last control.\n"
     if held:
         text += (
@@ -53,16 +51,11 @@ def after_history(
             "-- deck gives them no pressure limit, it is the lowest (injectors:\n"
             "-- highest) bottom-hole pressure that they flowed at on a report date.\n"
         )
-    for name, kind, record in (
-        ("WCONPROD", "producer", producer_record),
-        ("WCONINJE", "injector", injector_record),
-    ):
-        records = (
-            record(w.name, w.phase, w.rate, w.bhp_limit or w.bhp) + _lift(w)
-            for w in held
-            if w.type == kind
-        )
-        text += keyword(name, records)
+    lines = [
+        control_line(name, w.type, w.phase, (w.rate, w.bhp_limit or w.bhp, _lift(w)))
+        for name, w in held.items()
+    ]
+    text += written(sorted(lines, key=lambda line: line.keyword, reverse=True))
     years = options.years or DEFAULT_YEARS
     return text + dates_keyword(
         report_dates(model.drilling, years, options.step_months)

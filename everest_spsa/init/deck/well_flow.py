@@ -2,29 +2,22 @@
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 
 import numpy as np
 
-from everest_spsa.init.deck.existing_wells import WellState
-from everest_spsa.init.deck.field_state import WellFacts
+from everest_spsa.init.deck.field_state import LIFT, Settings, WellFacts, settings_of
 from everest_spsa.search.problem import Array, Mask
-from everest_spsa.study.schedule.records import DeckSchedule
-from everest_spsa.study.schedule.settings import (
-    LIFT,
-    Settings,
-    not_followed,
-    settings_by_step,
-)
-from forward_models.reservoir.field import ExistingWell
+from forward_models.reservoir.records import readable
 from forward_models.reservoir.summary import Summary
-from forward_models.reservoir.summary_keys import NAME_LENGTH, count_key
+from forward_models.reservoir.summary_keys import EVERY
+from forward_models.reservoir.timeline import FieldState, Timeline
 
 WELL_VECTORS = ("WOPR", "WWPR", "WGPR", "WWIR", "WGIR", "WBHP")
 UPTIME = "WEFF"
+WELL_KEYS = [vector + EVERY for vector in (*WELL_VECTORS, UPTIME)]
 # Flow gives a trickle from a well that is held at 0. It is under these shares of the
 # well's own highest rate, or of any well's.
 TRICKLE_OF_OWN, TRICKLE_OF_ANY = 1e-2, 1e-8
@@ -35,88 +28,71 @@ Pressures = dict[tuple[str, str], list[float]]
 """By a well's name and its type at the time."""
 
 
-def well_keys(
-    names: Sequence[str], vectors: Sequence[str] = WELL_VECTORS
-) -> dict[str, list[str]]:
-    """Give each well's keys in a summary, in the order of `vectors`.
-
-    Flow sorts the wells by their full names, and then cuts those short.
-    """
-    keys = {}
-    seen: Counter[str] = Counter()
-    for name in sorted(names):
-        label = count_key(name[:NAME_LENGTH].strip().upper(), seen)
-        keys[name] = [f"{vector}:{label}" for vector in vectors]
-    return keys
+def vectors_by_well(run: Summary, wells: Iterable[str]) -> dict[str, list[Array]]:
+    """Return `WELL_VECTORS` and the uptime of each of a run's wells, by deck name."""
+    names = {readable(name): name for name in wells}
+    none, vectors = np.zeros(len(run.days)), (*WELL_VECTORS, UPTIME)
+    return {
+        names[well]: [run.vectors.get(f"{key}:{label}", none) for key in vectors]
+        for well, label in run.labels(names).items()
+    }
 
 
 def on_the_first_day(
-    wells: list[WellState], history: Summary, row: int, earlier: Pressures
+    first: FieldState, history: Summary, row: int, earlier: Pressures
 ) -> list[WellFacts]:
-    """Add each well's flow in the summary's `row`, the first after history.
+    """Return each well with its flow in the summary's `row`, the first after history.
 
     `earlier` are flowing pressures from before the summary.
     """
-    keys, none = well_keys([well.name for well in wells]), np.zeros(row + 1)
     states = []
-    for well in wells:
-        oil, water, gas, water_in, gas_in, pressure = (
-            history.vectors.get(key, none)[: row + 1] for key in keys[well.name]
-        )
+    for name, vectors in vectors_by_well(history, first.wells).items():
+        well = first.wells[name]
+        oil, water, gas, water_in, gas_in, pressure, _ = (v[: row + 1] for v in vectors)
+        on_gas_rate = well.control and well.control["mode"].upper() == "GRAT"
         if well.injected:
             phase, rates = well.injected, gas_in if well.injected == "gas" else water_in
-        elif well.on_gas_rate or oil[-1] + water[-1] == 0:
+        elif on_gas_rate or oil[-1] + water[-1] == 0:
             phase, rates = "gas", gas
         else:
             phase, rates = "liquid", oil + water
-        states.append((well, phase, rates, pressure))
+        states.append((name, phase, rates, pressure))
     # Only report dates count, since a case that the deck restarts from keeps no others.
     counted = np.isin(history.days[: row + 1], [*history.reports, history.days[row]])
     found = []
     highest = max((rates.max() for _, _, rates, _ in states), default=0)
-    for well, phase, rates, pressure in states:
+    for name, phase, rates, pressure in states:
+        well = first.wells[name]
         # A well on pressure control may truly decline that far.
         own = rates.max() if well.in_history_mode else 0
         flows = rates > max(TRICKLE_OF_OWN * own, TRICKLE_OF_ANY * highest)
         pressures = [
             *pressure[flows & counted],
-            *earlier.get((well.name, well.type), []),
+            *earlier.get((name, well.type), []),
         ]
         reached = (max if well.injected else min)(pressures, default=0.0)
         rate, bhp = float(f"{rates[-1]:.6g}"), float(f"{reached:.6g}")
-        kind = (well.name, well.type, phase, well.existing().cells)
+        kind = (readable(name), well.type, phase, well.columns)
         flow = (float(flows[-1]), rate, bhp)
-        found.append(WellFacts(*kind, *flow, well.settings, well.bhp))
-    return found
-
-
-def with_keywords(well: WellFacts, schedule: DeckSchedule) -> WellFacts:
-    """Add what the deck says of a well whose settings last to the forecast's end."""
-    last = len(schedule.times) - 1
-    (settings,) = settings_by_step(schedule, well.name, last, well.settings)
-    missed = not_followed(schedule, well.name)
-    return replace(well, settings=settings, not_followed=missed)
+        found.append(WellFacts(*kind, *flow, settings_of(well), well.rate("BHP")))
+    order = list(map(readable, first.wells))
+    return sorted(found, key=lambda well: order.index(well.name))
 
 
 def over_the_forecast(
-    first_day: Sequence[WellFacts],
-    wells: Sequence[ExistingWell],
-    base: Summary,
-    schedule: DeckSchedule,
+    first_day: Sequence[WellFacts], base: Summary, timeline: Timeline
 ) -> Iterator[WellFacts]:
-    """Describe the wells by the base case, those that the deck drills later too."""
-    first = schedule.times.index(schedule.plan_start)
-    times = schedule.times[first:]
+    """Yield the wells as the base case has them, those that it drills later too."""
+    times = [step.moment for step in timeline.steps()]
     days = np.array([base.day(moment) for moment in times])
     ends = np.abs(base.days[:, None] - days[1:]).argmin(axis=0)
-    lengths, none = np.diff(days), np.zeros(len(base.days))
-    keys = well_keys([well.name for well in wells], (*WELL_VECTORS, UPTIME))
-    known = {well.name: well for well in first_day}
-    for well in wells:
+    lengths, wells = np.diff(days), timeline.states[-1].wells
+    known, vectors = {w.name: w for w in first_day}, vectors_by_well(base, wells)
+    for name, well in wells.items():
         oil, water, gas, water_in, gas_in, pressure, uptime = (
-            base.vectors.get(key, none)[ends] for key in keys[well.name]
+            own[ends] for own in vectors[name]
         )
-        before = known.get(well.name)
+        before = known.get(readable(name))
         on_gas = before and before.flowing and before.phase == "gas"
         produced = ("gas", gas) if on_gas else ("liquid", oil + water)
         duties = [("producer", *produced), ("injector", "water", water_in)]
@@ -130,19 +106,17 @@ def over_the_forecast(
         pressures = pressure[flows].tolist()
         if before and before.type == kind and before.bhp:
             pressures.append(before.bhp)
-        shown = before.settings if before else None
-        steps = settings_by_step(schedule, well.name, first, shown)
+        steps = [settings_of(s.wells.get(name, well)) for s in timeline.states]
         settings, later = _while_flowing(
             steps, flows, uptime, [t.date() for t in times]
         )
         yield WellFacts(
-            *(well.name, kind, phase, well.cells),
+            *(readable(name), kind, phase, well.columns),
             flowing=float(lengths @ flows / lengths.sum()),
             rate=_sustained(rates[flows], lengths[flows]),
             bhp=min(pressures) if kind == "producer" else max(pressures),
             settings=settings,
             later=later,
-            not_followed=not_followed(schedule, well.name),
         )
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Sequence
 from itertools import count
 from statistics import median
@@ -9,17 +10,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from everest_spsa.init.deck.field_state import Facts, WellFacts
+from everest_spsa.init.deck.field_state import LIFT, UNSET, Facts, Settings, WellFacts
 from everest_spsa.init.proposal.units import UNITS, rounded
-from everest_spsa.study.schedule.settings import LIFT, UNSET, Settings
-from forward_models.plan.spec import DEFAULT_GROUP, WellType
+from forward_models.plan.spec import OWN_GROUP, WellType
 from forward_models.reservoir.field import Field
+from forward_models.reservoir.records import OF_WELLS, WORKOVERS_THAT_FLOW_IGNORES
 
 # With no existing well to go by: the pressure limit as a share of the reservoir's
 # pressure, and the rate in barrels or in thousands of cubic feet a day.
 PRESSURE_SHARE = {"producer": 0.5, "injector": 1.3}
 PLAIN_RATE = 1000
 LASTING = 0.5  # a well that flows for this share of the forecast is the better model
+# These describe a well's own bore, or ask for output, so a new well does not miss them.
+_NOT_TO_INHERIT = ("WSEG", "WELSEG", "WELTRAJ", "WRFT", "WLIST", "WPAVE", "WWPAVE")
 
 
 class Inherited(NamedTuple):
@@ -53,10 +56,14 @@ def inherit(
         if changed := _difference(before, settings, shared):
             changes.append({"date": day, **changed})
         before = settings
+    for limits in (own.get("economic_limits", {}) for own in (lines, *changes)):
+        is_ignored = limits.get("workover") in WORKOVERS_THAT_FLOW_IGNORES
+        if is_ignored and not facts.simulator.startswith("eclipse"):
+            limits["workover"] = "none"  # which is what the neighbour gets
     return Inherited(lines | {"changes": changes} if changes else lines, nearest)
 
 
-def account(name: str, inherited: Inherited) -> Iterator[str]:
+def account(name: str, inherited: Inherited, facts: Facts) -> Iterator[str]:
     """Say what a new well has taken, and from which well."""
     lines, source = inherited
     who = f"As {'a producer' if lines['type'] == 'producer' else 'an injector'}, {name}"
@@ -74,9 +81,12 @@ def account(name: str, inherited: Inherited) -> Iterator[str]:
         if days := [c["date"] for c in lines.get("changes", ()) if key in c]:
             when = f"on {len(days)} dates from" if days[1:] else "on"
             yield f"  It follows {source.name}'s change of {key} {when} {days[0]}."
-    if source.not_followed and source.type == lines["type"]:
+    named = rf"\b(W[A-Z]{{3,7}}) (?:(?!/ /).)*?(?<![\w-]){re.escape(source.name)}['\" ]"
+    keywords = dict.fromkeys(re.findall(named, facts.schedule))
+    missed = [k for k in keywords if not k.startswith((*OF_WELLS, *_NOT_TO_INHERIT))]
+    if missed and source.type == lines["type"]:
         yield (
-            f"  It does not get {source.name}'s {', '.join(source.not_followed)}. "
+            f"  It does not get {source.name}'s {', '.join(missed)}. "
             "Check its lines in wells.yml against those."
         )
 
@@ -144,5 +154,5 @@ def _difference(before: Settings, after: Settings, names: Sequence[str]) -> Sett
 
 def _unused_group(facts: Facts) -> str:
     """A group of the deck may hold groups, and Flow then allows it no wells."""
-    names = (f"{DEFAULT_GROUP}{n if n > 1 else ''}" for n in count(1))
+    names = (f"{OWN_GROUP}{n if n > 1 else ''}" for n in count(1))
     return next(name for name in names if name not in facts.groups)

@@ -137,7 +137,7 @@ def propose(field: Field, facts: Facts, options: InitOptions) -> Proposal:
     for new in start.wells:
         notes.append(f"The {new.type} {new.name} starts at ({new.i}, {new.j}).")
     for (name, _), inherited in taken.items():
-        notes += account(name, inherited)
+        notes += account(name, inherited, facts)
     sources = {
         key: source.name if source else None for key, (_, source) in taken.items()
     }

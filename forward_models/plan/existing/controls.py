@@ -181,7 +181,7 @@ def _rate(well: str, factors: Sequence[float], setting: Setting) -> Action:
         if abs(factor - 1) < NOISE:
             periods.append(RatePeriod(day))
         elif usual:
-            periods.append(RatePeriod(day, float(f"{factor * usual:.10g}")))
+            periods.append(RatePeriod(day, float(f"{factor * usual:.10g}"), factor))
         else:
             periods.append(RatePeriod(day, None, factor))
     return Action(well, "rate", periods=tuple(periods))

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import datetime as dt
 from collections.abc import Iterator
+from functools import lru_cache
+from typing import TYPE_CHECKING
 
 from forward_models.errors import InputError
 from forward_models.plan.completion import shared_field
@@ -12,6 +14,10 @@ from forward_models.plan.existing.spec import ExistingSpec, Injection
 from forward_models.plan.kinds.base import Setting
 from forward_models.plan.kinds.target import period_starts
 from forward_models.plan.spec import WellsFile
+from forward_models.plan.timelines import field_timeline
+
+if TYPE_CHECKING:
+    from forward_models.reservoir.field import Field
 
 _OF_THE_WELL = ("phase", "workover_time", "usual_rate", "zones", "alternative")
 
@@ -30,9 +36,21 @@ def settings_of(spec: WellsFile, well: str) -> ExistingSpec:
 
 
 def connected_layers(well: str, setting: Setting) -> list[int]:
-    """Give a well's layers, which are the same for every realization."""
+    """Return the layers in which a well is ever connected, in any realization."""
     field = setting.field
-    return shared_field(setting.spec, field).layers_of(well) if field else []
+    return layers_of(well, shared_field(setting.spec, field)) if field else []
+
+
+@lru_cache(maxsize=1000)
+def layers_of(well: str, field: Field) -> list[int]:
+    """Return the same for one field file, which may be an ensemble's shared one."""
+    timeline = field_timeline(field)
+    cells = list(timeline.cells_of(timeline.spelled(well)))
+    for own in (field, *field.realizations()):
+        cells += (
+            c for known in own.wells if known.name == well for c in known.connections
+        )
+    return sorted({k for *_, k in cells})
 
 
 def fixed_actions(well: str, setting: Setting) -> Iterator[Action]:

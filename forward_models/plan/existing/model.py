@@ -4,12 +4,9 @@ from __future__ import annotations
 
 import datetime as dt
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 from forward_models.plan.existing.spec import Injection, Phase
-
-if TYPE_CHECKING:
-    from forward_models.reservoir.course import Course
 
 ActionKind = Literal["rate", "shut", "shut_layers", "convert"]
 ACTION_KINDS: tuple[ActionKind, ...] = ("rate", "shut", "shut_layers", "convert")
@@ -17,7 +14,10 @@ WORKOVERS: tuple[ActionKind, ...] = ("shut_layers", "convert")
 
 
 class RatePeriod(NamedTuple):
-    """A well's target from a date on: `rate`, or else the deck's own times `factor`."""
+    """A well's target from a date on: `rate`, or else the deck's own times `factor`.
+
+    With both, the rate is that factor on a `usual_rate`, and the lower one holds.
+    """
 
     date: dt.date | None
     rate: float | None = None
@@ -40,7 +40,6 @@ class Action:
         injection: What a converted well does.
         workover_time: The days before `date` for which it needs a rig.
         fixed: wells.yml gives it, and no control.
-        course: What one realization's deck does with the well. `complete` fills it in.
     """
 
     well: str
@@ -52,7 +51,6 @@ class Action:
     injection: Injection | None = None
     workover_time: int = 0
     fixed: bool = field(default=False, compare=False)
-    course: Course | None = field(default=None, compare=False, repr=False)
 
     @property
     def day(self) -> dt.date:

@@ -70,14 +70,16 @@ class SavedActions(NamedTuple):
 
 def entry(action: Action) -> dict[str, Any]:
     periods = [
-        {"date": _text(day)} | ({"rate": rate} if rate else {"factor": factor})
+        {"date": _text(day)}
+        | ({"rate": rate} if rate else {})
+        | ({"factor": factor} if factor != 1 or not rate else {})
         for day, rate, factor in action.periods
     ]
     details = {
         "periods": periods,
         "phase": action.phase,
         "layers": list(action.layers),
-        "injection": action.injection and action.injection.model_dump(),
+        "injection": action.injection and action.injection.as_entry(),
     }
     head = {"well": action.well, "kind": action.kind, "date": _text(action.date)}
     return head | {name: value for name, value in details.items() if value}

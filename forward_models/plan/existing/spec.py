@@ -10,7 +10,6 @@ from pydantic import (
     AfterValidator,
     BeforeValidator,
     Field,
-    PlainValidator,
     model_validator,
 )
 
@@ -42,6 +41,10 @@ class Injection(Model):
     rate: Positive | None = None
     bhp: Positive
     phase: Annotated[Literal["water", "gas"], Word] = "water"
+    like: Annotated[str, Field(min_length=1)] | None = None
+
+    def as_entry(self) -> dict[str, object]:
+        return self.model_dump(exclude=None if self.like else {"like"})
 
 
 class Conversion(Injection):
@@ -62,7 +65,7 @@ class ExistingSpec(Model):
 
     name: Annotated[str, Field(min_length=1)]
     rate: Rates | None = None
-    shut: Annotated[bool | dt.date, PlainValidator(_answer_or_date)] = False
+    shut: Annotated[bool | dt.date, BeforeValidator(_answer_or_date)] = False
     shut_layers: Layers | None = None
     convert: Conversion | None = None
     date: Date | None = None

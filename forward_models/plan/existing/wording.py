@@ -7,8 +7,8 @@ from itertools import groupby
 from typing import TYPE_CHECKING
 
 from forward_models.plan.existing.model import Action, RatePeriod
-from forward_models.plan.existing.rates import rate_spans
-from forward_models.reservoir.course import PRODUCED
+from forward_models.plan.schedule.existing_wells import PHASE_OF_ITEM, Rate
+from forward_models.plan.timelines import field_timeline
 
 if TYPE_CHECKING:
     from forward_models.reservoir.field import Field
@@ -19,7 +19,6 @@ _UNITS = {
     "gas": ("Sm3/day", "Mscf/day", "scc/hour"),
     "reservoir": ("rm3/day", "RB/day", "rcc/hour"),
 }
-_PHASES = {item: phase for phase, item in PRODUCED.items()}
 
 
 def describe(action: Action, field: Field) -> str:
@@ -49,27 +48,26 @@ def instructions(action: Action, field: Field) -> list[tuple[dt.date, str]]:
 def _rate(action: Action, period: RatePeriod, field: Field) -> str:
     if period.as_in_the_deck:
         return f"Put {action.well} back on the deck's own target"
-    course = action.course or field.courses.get(action.well)
-    spans = rate_spans(action, course) if course else []
-    span = next((span for span in spans if span.period == period), None)
+    change = Rate(field_timeline(field), action, dt.datetime.max)
+    items = [(well, change.item(period, well)) for _, well in change.states[period]]
+    wells = [well for well, item in items if item]
     share = f"{100 * period.factor:.3g}% of the deck's target"
-    if span is None:  # the well does not flow then
+    if not wells:  # it does not flow then
         new = _number(period.rate) if period.rate else share
         return f"Set the rate of {action.well} to {new}"
-    first = span.stands[0]
-    item = span.item if period.rate else first.target or span.item
-    phase = "reservoir" if item == "RESV" else first.injected or _PHASES[item]
+    first, item = wells[0], str(change.item(period, wells[0]))
+    phase = "reservoir" if item == "RESV" else first.injected or PHASE_OF_ITEM[item]
     what = f"{phase} {'injection ' if first.injected else ''}rate of {action.well}"
-    own = first.items.get(item) if first.target else None
-    if not (own and isinstance(own, float)):
-        new = _amount(period.rate, phase, field) if period.rate else share
-        return f"Set the {what} to {new}"
-    rate = period.rate or own * period.factor
-    verb = "Raise" if rate > own else "Lower"
-    words = f"{verb} the {what} from {_number(own)} to {_amount(rate, phase, field)}"
-    if period is not action.periods[0] or rate == own:  # it is not at the deck's rate
-        words = f"Set the {what} to {_amount(rate, phase, field)}"
-    if not period.rate and any(stand.items.get(item) != own for stand in span.stands):
+    own = first.rate(item)
+    rate = period.rate or (own or 0) * period.factor
+    new = _amount(rate, phase, field) if rate else share
+    if not own or (period.rate and period.factor != 1):  # it has no target to speak of
+        return f"Limit the {what} to {new}"
+    words = f"Set the {what} to {new}"
+    if period is action.periods[0] and rate != own:
+        verb = "Raise" if rate > own else "Lower"
+        words = f"{verb} the {what} from {_number(own)} to {new}"
+    if not period.rate and any(well.rate(item) != own for well in wells):
         words += f", and keep it at {share} as that changes"
     return words
 

@@ -36,17 +36,16 @@ def test_best_json_and_the_encoded_controls_lead_back_to_the_plan(plan, field, h
     made = plan(f"zones: [1-2, 3], {OTHER}", "", **CAMPAIGN)
     assert build(made.spec, encode(made, field), field) == made
     record = plan_record(made)
-    assert record["format"] == 2
     assert record["wells"][0]["wpimult"] == [0.5, 0.5, 1]  # one for each layer
     saved = read_plan(write(here / "best.json", json.dumps(record)))
     assert plan_record(build(made.spec, {}, field, saved)) == record
 
 
-def test_a_plain_vertical_plan_is_stored_as_the_first_release_stored_it(plan):
+def test_a_plain_vertical_plan_is_stored_as_its_cells_alone(plan):
     made = plan("")
     well = {"name": "W1", "i": 2, "j": 3}
     assert plan_record(made, npv=1) == {
-        "format": 1,
+        "format": 3,
         "npv": 1,
         "wells": [well | {"wpimult": [1, 1, 1]}],
     }

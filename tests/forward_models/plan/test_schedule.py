@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 from resdata.summary import Summary
 
-from forward_models.plan.schedule import schedule
 from forward_models.simulator.run import simulate
-from tests.helpers import needs_flow, small_deck, write
+from tests.helpers import needs_flow, schedule, small_deck, write
 
 simulators = pytest.mark.parametrize(
     "simulator", ["wheel", pytest.param("flow", marks=needs_flow)]

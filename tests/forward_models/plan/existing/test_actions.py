@@ -1,6 +1,7 @@
 """From wells.yml and controls to the actions of a plan, with no simulation."""
 
 import json
+import re
 from datetime import date, datetime
 from pathlib import Path
 
@@ -19,22 +20,21 @@ from forward_models.plan.existing.wording import describe
 from forward_models.plan.identity import plan_key
 from forward_models.plan.record import plan_record, run_record
 from forward_models.plan.rules import DrillingRules
-from forward_models.plan.schedule import keywords_by_date
+from forward_models.plan.schedule.writer import write_schedule
 from forward_models.plan.spec import load_wells
-from forward_models.reservoir.course import Course, Stand, write_courses
 from forward_models.reservoir.field import ExistingWell, Field, write_field
+from forward_models.reservoir.report_steps import dates_keyword
 from forward_models.wells.inputs import from_parameters
-from tests.helpers import write
+from tests.helpers import keyword, schedule, write
 
 DAYS = [date(2021, month, 1) for month in (1, 3, 5, 7, 9)]
-PRODUCER = ("WCONPROD", {"STATUS": "OPEN", "CMODE": "ORAT", "ORAT": 200.0})
 CONTROLS = {
-    "P1": PRODUCER,
-    "P2": PRODUCER,
-    "I1": ("WCONINJE", {"TYPE": "WAT", "STATUS": "OPEN", "CMODE": "RATE", "RATE": 9.0}),
-    "OBSERVED": ("WCONHIST", {"STATUS": "OPEN", "CMODE": "ORAT", "ORAT": 5.0}),
-    "FREE": ("WCONPROD", {"STATUS": "OPEN", "CMODE": "BHP", "BHP": 90.0}),
-    "BY_UDQ": ("WCONPROD", {"STATUS": "OPEN", "CMODE": "ORAT", "ORAT": "WUOIL"}),
+    "P1": keyword("WCONPROD", "P1 OPEN ORAT 200"),
+    "P2": keyword("WCONPROD", "P2 OPEN ORAT 200"),
+    "I1": keyword("WCONINJE", "I1 WAT OPEN RATE 9"),
+    "OBSERVED": keyword("WCONHIST", "OBSERVED OPEN ORAT 5"),
+    "FREE": keyword("WCONPROD", "FREE OPEN BHP 5* 90"),
+    "BY_UDQ": keyword("WCONPROD", "BY_UDQ OPEN ORAT WUOIL"),
 }
 SEARCHED = "{name: P1, alternative: {rate: 50, bhp: 300}, zones: [1-2, 4]}"
 PRICES = """prices: {FOPT: [{date: 2021-01-01, value: 1}]}
@@ -42,22 +42,23 @@ well_costs: [{well: P1, action: convert, value: 7}, {well: P2, action: shut, val
 """
 
 
-def make_model(folder, layers=(1, 2, 4)):
+def make_model(folder, layers=(1, 2, 4), past="", forecast=None):
     folder.mkdir(parents=True, exist_ok=True)
     wells = [
         ExistingWell(name, "producer", [(1, 1)], "G", [(1, 1, k) for k in layers])
         for name in CONTROLS
     ]
-    arrays = {"drillable": np.ones((3, 3, 4), bool)}
+    arrays = {"drillable": np.ones((3, 3, 4), bool), "xy": np.indices((3, 3)).T}
     write_field(folder / "field.npz", "METRIC", 1, wells, arrays, DAYS)
-    start, phases = datetime(2021, 1, 1), ["OIL", "WATER"]
-    write_courses(
-        folder,
-        (
-            Course(name, [Stand(start, [], *control)], list(layers), [], phases)
-            for name, control in CONTROLS.items()
-        ),
+    history = keyword("WELSPECS", *(f"{name} G 1 1 1* OIL" for name in CONTROLS))
+    history += keyword("COMPDAT", *(f"'*' 2* {k} {k}" for k in layers))
+    history += "".join(CONTROLS.values()) + past
+    includes = "".join(
+        f"INCLUDE\n {n} /\n" for n in ("infill.sch", "'model/forecast.inc'")
     )
+    head = "RUNSPEC\nOIL\nWATER\nSTART\n 1 JAN 2021 /\nSCHEDULE\n"
+    write(folder / "CASE.DATA", head + history + includes)
+    write(folder / "forecast.inc", forecast or dates_keyword(DAYS[1:]))
 
 
 def load(folder, entries, more=""):
@@ -70,7 +71,9 @@ def load(folder, entries, more=""):
 
 def built(folder, entries, controls=(), more=""):
     spec, field = load(folder, entries, more)
-    return build(spec, dict(controls), field), field
+    plan = build(spec, dict(controls), field)
+    write_schedule(plan, field=field)
+    return plan, field
 
 
 @pytest.mark.parametrize(
@@ -130,13 +133,6 @@ def test_bad_controls_are_refused(here, entries, control, message):
         built(here, entries, {control: 0.5 if "_rate" in control else 1})
 
 
-def test_a_study_of_an_earlier_release_is_told_to_run_init(here):
-    make_model(here)
-    (here / "courses.json").unlink()
-    with pytest.raises(InputError, match="this study lacks the file"):
-        built(here, "{name: P1, shut: true}")
-
-
 @pytest.fixture(scope="module")
 def searched(tmp_path_factory):
     return load(tmp_path_factory.mktemp("searched"), SEARCHED, "periods: [2021-05-01]")
@@ -161,8 +157,7 @@ def test_any_point_is_a_plan_that_controls_and_best_json_lead_back_to(searched, 
     assert decode(spec, encode(plan, field), field) == plan
     record = json.loads(json.dumps(plan_record(plan)))
     assert decode(spec, {}, field, SavedPlan.of(Path("best.json"), record)) == plan
-    assert record["format"] == (3 if plan.actions else 1)
-    assert (len(keywords_by_date(plan, DAYS[0])) > 1) == bool(plan.actions)
+    assert bool(re.sub("--.*", "", schedule(plan, field)).strip()) == bool(plan.actions)
 
 
 def test_what_has_no_effect_makes_no_other_plan(searched):
@@ -216,7 +211,6 @@ def test_a_zone_is_the_same_layers_in_every_realization(here):
     for number, layers in enumerate([(1, 4), (2, 4)]):
         make_model(here / f"realization-{number}", layers)
     make_model(here, (1, 4))
-    (here / "courses.json").unlink()
     spec, _ = load(here, SEARCHED)
     controls = {"existing_shut_layers.P1.1": 1, "existing_shut_layers.P1.2": 0}
     for own in Field(spec.field).realizations():
@@ -224,19 +218,30 @@ def test_a_zone_is_the_same_layers_in_every_realization(here):
 
 
 def test_a_well_that_waits_gets_its_rate_in_the_mode_that_it_opens_with(here):
-    make_model(here)
-    waiting = Stand(datetime(2021, 1, 1), [], "WCONHIST", {"STATUS": "SHUT"})
-    opened = Stand(datetime(2021, 3, 1, 12), ["WCONPROD"], *PRODUCER)
-    write_courses(here, [Course("P1", [waiting, opened], [1], [], ["OIL"])])
-    plan, _ = built(here, "{name: P1, rate: 5}")
-    by_date = keywords_by_date(plan, DAYS[0])
-    assert list(by_date) == [None, opened.moment]
-    assert "WELTARG\n 'P1' ORAT 5 /" in by_date[opened.moment]
+    opened = dates_keyword([datetime(2021, 3, 1, 12)]) + CONTROLS["P1"]
+    waiting = keyword("WCONHIST", "P1 SHUT ORAT")
+    make_model(here, past=waiting, forecast=opened + dates_keyword(DAYS[2:]))
+    text = schedule(*built(here, "{name: P1, rate: 5}"))
+    assert re.findall("WELTARG\n.*", text) == ["WELTARG\n 'P1' ORAT 5 /"]
+    assert text.index("12:00:00") < text.index("WELTARG") < text.index("MAY")
+
+
+def test_a_factor_on_the_usual_rate_never_exceeds_that_share_of_the_target(here):
+    cut = dates_keyword(DAYS[1:2]) + keyword("WELTARG", "P1 ORAT 40")
+    make_model(here, forecast=cut + dates_keyword(DAYS[2:]))
+    made = built(here, "{name: P1, usual_rate: 80}", {"existing_rate.P1.1": 0.9})
+    assert re.findall("'P1' ORAT (.*) /", schedule(*made)) == ["72", "36"]
+    assert (
+        describe(made[0].actions[0], made[1])
+        == "Limit the oil rate of P1 to 72 Sm3/day"
+    )
 
 
 def test_an_include_that_is_copied_in_by_hand_tells_what_to_pay(here):
-    plan, _ = built(here, "{name: P2, shut: 2021-05-01}, {name: P1, shut_layers: 2}")
-    include = write(here / "infill.sch", keywords_by_date(plan, DAYS[0])[None])
+    plan, field = built(
+        here, "{name: P2, shut: 2021-05-01}, {name: P1, shut_layers: 2}"
+    )
+    include = write(here / "infill.sch", schedule(plan, field))
     assert from_include(include, ()) == from_record(run_record(plan))
 
 

@@ -13,7 +13,6 @@ from forward_models.plan.decode import build
 from forward_models.plan.paths.crossing import passes
 from forward_models.plan.paths.curves import along, at
 from forward_models.plan.record import plan_record, read_plan
-from forward_models.plan.schedule import schedule
 from forward_models.plan.spec import load_wells
 from forward_models.reservoir.field import Field, write_field
 from forward_models.reservoir.grid import Grid
@@ -27,7 +26,15 @@ from tests.forward_models.plan.paths.conftest import (
     make_grid,
     wells_file,
 )
-from tests.helpers import DECKS, edit, needs_decks, needs_flow, small_deck, write
+from tests.helpers import (
+    DECKS,
+    edit,
+    needs_decks,
+    needs_flow,
+    schedule,
+    small_deck,
+    write,
+)
 
 COUNT = int(np.prod(SHAPE))
 

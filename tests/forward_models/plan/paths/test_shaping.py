@@ -11,7 +11,6 @@ from forward_models.plan.identity import plan_key
 from forward_models.plan.paths.curves import severity
 from forward_models.plan.record import plan_record, read_plan
 from forward_models.plan.rules import DrillingRules
-from forward_models.plan.schedule import schedule
 from tests.forward_models.plan.paths.conftest import (
     SHAPE,
     SIZE,
@@ -19,7 +18,7 @@ from tests.forward_models.plan.paths.conftest import (
     make_grid,
     wells_file,
 )
-from tests.helpers import write
+from tests.helpers import schedule, write
 
 LEVEL = {"shape": "horizontal", "i": 6, "j": 5, "azimuth": 90, "length": 400}
 X = SIZE[0] * np.add.outer(range(SHAPE[0]), [0, 1])[:, None, None, None, None, :]

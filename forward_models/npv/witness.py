@@ -1,0 +1,146 @@
+"""Holds the wells' own results against the plan, whatever the deck's keywords were.
+
+`infill_wells` writes down what the simulation must show. Each expectation has its
+`well`, `what` was done to it, the moments `from` and `to`, and one of these:
+
+- a `volume`, such as "liquid", and the highest `rate` of it, which may be 0;
+- a `layer` that gives nothing, with its `columns`;
+- `stays_open`: the deck must not shut the well for good;
+- a `workover` at an economic limit, which the simulator must know.
+
+Each is an upper limit or allows for the simulator's own reasons, so a well that its
+pressure, its group or an economic limit holds back raises no alarm.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from forward_models.errors import SimulationError
+from forward_models.reservoir.records import require_workovers
+from forward_models.reservoir.summary import Array, Summary, read_summary
+from forward_models.reservoir.summary_keys import STATUS
+from forward_models.simulator.logs import lines_naming
+from forward_models.simulator.run_info import simulated_by
+
+Expectation = Mapping[str, Any]
+# Rates, since a restart need not carry on a connection's totals.
+CONNECTION_RATES = ("COPR", "CWPR", "CWIR", "CGIR")
+_TOTALS = {
+    "oil": ("WOPT",),
+    "water": ("WWPT",),
+    "gas": ("WGPT",),
+    "liquid": ("WOPT", "WWPT"),
+    "production": ("WOPT", "WWPT"),
+    "water injection": ("WWIT",),
+    "gas injection": ("WGIT",),
+    "flow": ("WOPT", "WWPT", "WWIT", "WGIT"),
+}
+# The volume above a limit that passes: a share of what the limit allows, and one of
+# the field's own, for the trickle that a simulator gives where there should be none.
+OF_THE_LIMIT, OF_THE_FIELD = 0.01, 1e-5
+_SLACK_DAYS = 0.01
+_SHUT = 3  # the value of WSTAT
+_OWN_REASON = re.compile(r"(?i)(?!.*all completions).*\b(shut|stop|clos)")
+
+
+def require_held(case: Path, run: Summary, expected: Mapping[str, Any]) -> None:
+    """Refuse a run in which the plan did not hold.
+
+    Args:
+        case: The simulation, without its ending.
+        run: Its summary, with each well's totals and status.
+        expected: The `facts`, and the `wells` whose names a summary could confuse.
+    """
+    labels = run.labels(expected["wells"])
+    require_workovers(expected["facts"], simulated_by(case))
+    for fact in (fact for fact in expected["facts"] if "workover" not in fact):
+        ends = (
+            datetime.fromisoformat(fact[e]) if fact[e] else None for e in ("from", "to")
+        )
+        first, last = (run.day(end) + _SLACK_DAYS if end else np.inf for end in ends)
+        steps = np.flatnonzero((run.days > first) & (run.days <= last))
+        steps, label = steps[steps > 0], labels[fact["well"]]
+        if "rate" in fact:
+            found = _above_the_rate(run, label, steps, fact)
+        elif "layer" in fact:
+            found = _from_the_layer(case, label, steps, fact)
+        else:
+            found = _shut_for_good(case, run, label, steps, fact["well"])
+        if found:
+            step, what = found
+            day = run.date(run.days[step - 1] + _SLACK_DAYS)
+            raise SimulationError(
+                f"{run.path}: the plan did not hold, so this is no result: from "
+                f"{day:%Y-%m-%d}, {fact['well']} {what}. Something in the deck "
+                "overrules the plan then; leave the well out of that keyword."
+            )
+
+
+def _above_the_rate(
+    run: Summary, label: str, steps: NDArray[np.intp], fact: Expectation
+) -> tuple[int, str] | None:
+    keywords, limit = _TOTALS[fact["volume"]], fact["rate"]
+    totals = _sum(run, [f"{keyword}:{label}" for keyword in keywords])
+    of_field = _sum(run, [f"F{keyword[1:]}" for keyword in keywords])
+    volumes = np.diff(totals, prepend=totals[0])
+    if limit:  # a well that a test reopens gets its new rate one time step later
+        steps = steps[(volumes[steps - 1] > 0) | (steps == steps[:1])]
+    lengths = run.days[steps] - run.days[steps - 1]
+    rounding = 2 * np.spacing(totals[steps].astype(np.float32))
+    rounding += 2 * limit * np.spacing(run.days[steps].astype(np.float32))
+    excess = np.maximum(volumes[steps] - limit * lengths - rounding, 0)
+    allowed = OF_THE_LIMIT * limit * lengths.sum()
+    if (
+        excess.sum()
+        <= allowed + OF_THE_FIELD * (of_field[steps] - of_field[steps - 1]).sum()
+    ):
+        return None
+    first = int(np.argmax(excess > 0.1 * excess.max()))
+    rate = f"{volumes[steps[first]] / lengths[first]:.4g} a day"
+    if limit:
+        return steps[first], f"has a {fact['volume']} rate of {rate}, not {limit:.4g}"
+    if fact["what"] == "convert":
+        return steps[first], f"produces {rate}, though it is converted"
+    return steps[first], f"flows at {rate}, though it is shut in"
+
+
+def _from_the_layer(
+    case: Path, label: str, steps: NDArray[np.intp], fact: Expectation
+) -> tuple[int, str] | None:
+    """A deck that asks for no connection's rates has no witness of its layers."""
+    name, layer = label.partition("#")[0], fact["layer"]
+    cells = [f"{i},{j},{layer}" for i, j in fact["columns"]]
+    keys = [f"{rate}:{name}:{cell}" for rate in CONNECTION_RATES for cell in cells]
+    rates = read_summary(case, (), keys).vectors.values()
+    flowing = [step for own in rates for step in steps[np.abs(own[steps]) > 1e-6][:1]]
+    return (min(flowing), f"flows in layer {layer}, which is shut") if flowing else None
+
+
+def _shut_for_good(
+    case: Path, run: Summary, label: str, steps: NDArray[np.intp], well: str
+) -> tuple[int, str] | None:
+    """The simulator logs why it closes a well, unless the deck has told it to."""
+    status = run.vectors.get(f"{STATUS}:{label}")
+    if status is None or not len(steps) or status[steps[-1]] != _SHUT:
+        return None
+    said = lines_naming(case, well)
+    if said is None or any(map(_OWN_REASON.match, said)):
+        return None
+    is_open = status[steps] != _SHUT
+    shut = steps[np.flatnonzero(is_open)[-1] + 1] if is_open.any() else steps[0]
+    statuses = run.of_wells(STATUS).values()
+    others_go_on = any(own[steps[-1]] in (1, 2) for own in statuses)
+    return (shut, "is shut for good, and by no limit") if others_go_on else None
+
+
+def _sum(run: Summary, keys: Sequence[str]) -> Array:
+    found = (run.vectors[key] for key in keys if key in run.vectors)
+    return sum(found, np.zeros(len(run.days)))

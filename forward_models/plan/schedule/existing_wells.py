@@ -1,0 +1,286 @@
+"""A rate, shut layers and a shut-in: the deck runs the well, and these follow it up."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from datetime import datetime
+
+from forward_models.plan.existing.model import Action, RatePeriod, since
+from forward_models.plan.schedule.change import (
+    BELOW_TARGET,
+    OPENED,
+    Change,
+    Event,
+    Expectation,
+    RateLimits,
+)
+from forward_models.reservoir.records import CONTROLS, TARGETS, Line, Record
+from forward_models.reservoir.timeline import Timeline
+from forward_models.reservoir.well_state import NO_LIMIT, PRODUCED, WellState
+
+PHASE_OF_ITEM = {item: phase for phase, item in PRODUCED.items()}
+Rates = dict[str, float]
+"""By the item of a well's control, such as LRAT."""
+
+
+class ShutIn(Change):
+    is_repeatable = True
+
+    def on_date(self, event: Event) -> list[Line]:
+        if event.moment == self.begin and self.well in event.after.wells:
+            return self._shut()
+        return self.in_action(event)
+
+    def in_action(self, event: Event) -> list[Line]:
+        reached = event.moment >= self.begin and event.records(self.well)
+        return self._shut() if reached else []
+
+    def expectations(self) -> Iterator[Expectation]:
+        yield self.expect(self.begin, self.end, volume="flow", rate=0)
+
+    def _shut(self) -> list[Line]:
+        # With no open connection, neither WCYCLE nor a group can open it.
+        return [self.line("WELOPEN", "SHUT 0 0 0"), self.line("WELOPEN", "SHUT")]
+
+
+class ShutLayers(Change):
+    """All of one well's layers that the plan shuts, each from its own day."""
+
+    is_repeatable = True
+
+    def __init__(self, timeline: Timeline, actions: Sequence[Action]) -> None:
+        first = min(since(action.date) for action in actions)
+        super().__init__(timeline, actions[0].well, "shut_layers", first)
+        self._begins = {
+            k: max(since(action.date), self.begin)
+            for action in actions
+            for k in action.layers
+        }
+
+    def layers(self, moment: datetime) -> list[int]:
+        return [k for k, begin in self._begins.items() if begin <= moment]
+
+    def on_date(self, event: Event) -> list[Line]:
+        begins = event.moment in self._begins.values()
+        return self._shut(event) if begins else self.in_action(event)
+
+    def in_action(self, event: Event) -> list[Line]:
+        reached = any(record.is_for_connections for record in event.records(self.well))
+        return self._shut(event) if reached else []
+
+    def expectations(self) -> Iterator[Expectation]:
+        cells = sorted(self.timeline.cells_of(self.well))
+        for layer, begin in self._begins.items():
+            columns = [(i, j) for i, j, k in cells if k == layer]
+            yield self.expect(begin, self.end, layer=layer, columns=columns)
+
+    def _shut(self, event: Event) -> list[Line]:
+        shut, well = self.layers(event.moment), event.after.wells.get(self.well)
+        if not (shut and well and well.connections):
+            return []
+        lines = [self.line("WELOPEN", f"SHUT 0 0 {k}") for k in shut]
+        before = event.before.wells.get(self.well)
+        # The simulator has shut a well that the plan left with no open layer.
+        was_plugged = before and before.open_layers and before.open_layers <= set(shut)
+        if was_plugged and well.open_layers - set(shut) and well.status != "SHUT":
+            self.needs.add(OPENED)
+            lines.append(self.line("WELOPEN", well.status))
+        return lines
+
+
+class Rate(Change):
+    """Sets or scales one item of the well's control, in each of its periods."""
+
+    def __init__(self, timeline: Timeline, action: Action, end: datetime) -> None:
+        super().__init__(timeline, action.well, "rate", since(action.date))
+        self._action, self.end = action, end
+        begins = [since(period.date) for period in action.periods]
+        ends = [min(until, end) for until in (*begins[1:], end)]
+        # Decks often name a well long before they open it and give it a target.
+        self.states = {
+            period: [
+                (moment, well)
+                for moment, well in timeline.of_well(self.well, *span)
+                if well.status != "SHUT" or well.target
+            ]
+            for period, *span in zip(action.periods, begins, ends, strict=True)
+        }
+        self._set: Rates = {}  # what the plan has put in place of the deck's rates
+        self._period = RatePeriod(None)
+        self._highest: float | None = None  # of those that an action may have set
+        self._limits = RateLimits()
+
+    def require_possible(self) -> None:
+        phase = self._action.phase
+        if phase not in (None, "liquid", *self.timeline.phases):
+            raise self.refusal(f"the deck has no {phase}. Give another `phase`.")
+        for period, states in self.states.items():
+            if states and not period.as_in_the_deck:
+                self._require_a_rate(period, states)
+
+    def _require_a_rate(
+        self, period: RatePeriod, states: list[tuple[datetime, WellState]]
+    ) -> None:
+        own = [(day, well) for day, well in states if self.item(period, well)]
+        for day, well in own:
+            assert well.control
+            if well.in_history_mode:
+                raise self.refusal(
+                    f"it is in history mode ({well.control.keyword}) on "
+                    f"{day:%Y-%m-%d}, where it has observed rates and no target. Give "
+                    "it a control for prediction in the deck, or date the rate after "
+                    "its history."
+                )
+            if not period.rate and well.target and well.rate(well.target) is None:
+                raise self.refusal(
+                    f"its target on {day:%Y-%m-%d} is a user-defined quantity, which "
+                    "no factor can scale. Give it a `usual_rate`."
+                )
+        if not own:
+            injected = states[0][1].injected
+            raise self.refusal(
+                f"it injects {injected}, not {self._action.phase}. Remove `phase`."
+            )
+        if not (period.rate or any(well.target for _, well in own)):
+            raise self.refusal(
+                "the deck gives it no rate for a factor to scale. Give it a "
+                "`usual_rate`."
+            )
+
+    def item(self, period: RatePeriod, well: WellState) -> str | None:
+        """Return the item that a period sets, or None if the well has another duty.
+
+        A rate stays on the quantity that it first measured. A factor follows the
+        deck's target.
+        """
+        phase, states = self._action.phase, self.states.get(period)
+        first = states[0][1] if states else well
+        injected = first.injected and (phase or first.injected)
+        if (period.rate or phase) and well.injected != injected:
+            return None
+        unlimited = "RATE" if well.injected else "LRAT"
+        if not period.rate:
+            return well.target or unlimited
+        if phase:
+            return "RATE" if injected else PRODUCED[phase]
+        alike = (own for _, own in states or () if own.injected == injected)
+        return next(alike, well).target or unlimited
+
+    def on_date(self, event: Event) -> list[Line]:
+        well = event.after.wells.get(self.well)
+        if not (self.begin <= event.moment < self.end and well and well.control):
+            return []
+        begun = (p for p in self._action.periods if since(p.date) <= event.moment)
+        before, (*_, self._period) = self._period, begun
+        held = self._after(event.records(self.well), well)
+        self._set = self._wanted(well)
+        lines = self._restated(well, held, self._set)
+        # An action may have changed the target, and only the simulator knows to what.
+        is_scaled = not (before.rate or self._period.rate)
+        is_stated = self._gives_target(event.records(self.well), well)
+        if lines and is_scaled and not is_stated and self._is_in_actions(event):
+            ratio = self._period.factor / before.factor
+            lines = [self.line("WTMULT", f"{_mode(well, well.target)} {ratio:.10g}")]
+        self._note_limit(event, well)
+        return lines
+
+    def in_action(self, event: Event) -> list[Line]:
+        well, records = event.after.wells.get(self.well), event.records(self.well)
+        if not (self.begin <= event.moment < self.end and well and well.control):
+            return []
+        wanted = self._wanted(well)
+        if any(record.keyword == "WTMULT" for record in records):
+            self._highest = math.inf
+        if not self._gives_target(records, well):
+            return []
+        same_item = wanted.keys() <= self._set.keys()
+        highest = max(wanted.values(), default=0) if same_item else math.inf
+        self._highest = max(self._highest or 0, highest)
+        self._note_limit(event, event.before.wells[self.well])
+        return self._restated(well, {}, wanted)
+
+    def expectations(self) -> Iterator[Expectation]:
+        return self._limits.expectations(self)
+
+    def _wanted(self, well: WellState) -> Rates:
+        period, item = self._period, self.item(self._period, well)
+        if period.as_in_the_deck or not item or well.in_history_mode:
+            return {}
+        own = well.rate(item)
+        if not period.rate:
+            return {item: own * period.factor} if own and own < NO_LIMIT / 10 else {}
+        # A rate that stands for a factor is never more than that share of the target.
+        scaled = own * period.factor if own and period.factor != 1 else math.inf
+        if own == 0 or scaled < period.rate:
+            self.needs.add(BELOW_TARGET)
+        return {} if own == 0 else {item: min(period.rate, scaled)}
+
+    def _after(self, records: Sequence[Record], well: WellState) -> Rates:
+        """Return what is left of the plan's rates after the deck's records."""
+        held = dict(self._set)
+        for record in records:
+            item = well.item_of(record)
+            if record.keyword in CONTROLS:
+                held = {}
+            elif record.keyword == "WTMULT" and item in held:
+                held[item] *= record.number("value") or 0
+            elif record.keyword in TARGETS:
+                held.pop(item, None)
+        return held
+
+    def _gives_target(self, records: Sequence[Record], well: WellState) -> bool:
+        """Tell whether records set the plan's item. A factor needs no WTMULT undone."""
+        setting = TARGETS if self._period.rate else ("WELTARG", "WELCNTL")
+        item = self.item(self._period, well)
+        return any(
+            r.keyword in CONTROLS or (r.keyword in setting and well.item_of(r) == item)
+            for r in records
+        )
+
+    def _is_in_actions(self, event: Event) -> bool:
+        state = event.after
+        return any(
+            record.keyword in (*CONTROLS, *TARGETS)
+            and any(
+                self.well in state.matching(p) for p in (record.name, *action.patterns)
+            )
+            for action in state.actions.values()
+            for record in action.records
+            if action.runs or action.last_run
+        )
+
+    def _restated(self, well: WellState, held: Rates, wanted: Rates) -> list[Line]:
+        """Return the records that take the well from the rates `held` to `wanted`."""
+        assert well.control
+        given: dict[str, str | float] = {
+            item: well.control[item] or NO_LIMIT for item in held if item not in wanted
+        }
+        for item, rate in wanted.items():
+            if not math.isclose(rate, held.get(item, well.rate(item) or 0)):
+                given[item] = rate
+        if well.injected and any(well.rate(item) is None for item in given):
+            # Flow's WELTARG adds no limit to an injector that has none.
+            whole = well.control.with_items(status=well.status, **given)
+            return [whole.line(self.well)]
+        target = Record("WELTARG", self.well)
+        return [
+            target.with_items(item=_mode(well, item), value=value).line()
+            for item, value in given.items()
+        ]
+
+    def _note_limit(self, event: Event, well: WellState) -> None:
+        item, rate = next(iter(self._set.items()), ("", None))
+        if rate is not None and self._highest is not None:
+            rate = self._period.rate or max(rate, self._highest)
+        volume = (
+            f"{well.injected} injection" if item == "RATE" else PHASE_OF_ITEM.get(item)
+        )
+        self._limits.set(
+            event.moment, volume or "", rate if volume and rate != math.inf else None
+        )
+
+
+def _mode(well: WellState, item: str | None) -> str:
+    """Return WELTARG's word for an item of a well's control."""
+    return PRODUCED[str(well.injected)] if item == "RATE" else str(item)

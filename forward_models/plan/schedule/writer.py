@@ -1,0 +1,357 @@
+"""Goes through the forecast date by date, and lets each of a plan's changes act."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from datetime import date, datetime
+from typing import TYPE_CHECKING, Any
+
+from forward_models.errors import InputError
+from forward_models.plan.existing.model import Action, since
+from forward_models.plan.model import Plan, Well
+from forward_models.plan.schedule.added_wells import ConvertedWell, NewWell
+from forward_models.plan.schedule.change import (
+    KEPT_APART,
+    OPENED,
+    WHILE_OPEN,
+    Change,
+    Event,
+)
+from forward_models.plan.schedule.deck_actions import (
+    DeckActions,
+    action_text,
+    goes_by_the_calendar,
+)
+from forward_models.plan.schedule.existing_wells import Rate, ShutIn, ShutLayers
+from forward_models.plan.timelines import field_timeline
+from forward_models.reservoir.deck import expand
+from forward_models.reservoir.outline import PLAN_HEADING
+from forward_models.reservoir.records import (
+    CONTROLS,
+    TARGETS,
+    WELL_KEYWORDS,
+    DeckAction,
+    Keyword,
+    Line,
+    Record,
+    readable,
+    require_workovers,
+    written,
+)
+from forward_models.reservoir.summary_keys import short_name
+from forward_models.reservoir.timeline import ReportStep, Timeline
+from forward_models.reservoir.well_state import WellState
+
+if TYPE_CHECKING:
+    from forward_models.reservoir.field import Field
+
+# The order in which new wells' keywords are written on a date.
+_ORDER = (
+    *("WELSPECS", "COMPORD", "COMPDAT", "WPIMULT", "WCONPROD", "WCONINJE"),
+    *("WEFAC", "WECON", "WELTARG", *WELL_KEYWORDS, "WELOPEN"),
+)
+_REOPENING_FLOW = re.compile(r"flow 20(1\d|2[0-3])")  # any new target reopens a well
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """A plan in a deck's forecast.
+
+    Attributes:
+        forecast: The whole forecast, with the plan in it.
+        opening: The plan's keywords, if all come before the deck's first; else None.
+        expected: What the simulation must show if the plan has held; see witness.py.
+        needs: Each well and what is done to it, with a remark of change.py.
+        with_shut_layers: Those wells, by their names in the deck.
+    """
+
+    forecast: str
+    opening: str | None
+    expected: dict[str, Any]
+    needs: frozenset[tuple[str, str, str]]
+    with_shut_layers: list[str]
+
+    @property
+    def include(self) -> str:
+        """The text of infill.sch. If it holds the forecast, its END ends the deck."""
+        ending = "\n-- The deck's own copy of the forecast is not read.\nEND\n"
+        return self.opening or f"{self.forecast}{ending}"
+
+
+def write_schedule(
+    plan: Plan, timeline: Timeline | None = None, field: Field | None = None
+) -> Schedule:
+    """Return a completed plan in a timeline, which by default is that of `field`.
+
+    Whatever the deck does not allow is refused here, with the well's name.
+    """
+    timeline = timeline or (field_timeline(field) if field else Timeline.empty())
+    changes = list(_changes(plan, timeline, field))
+    steps = timeline.steps(_dates(plan))
+    if late := [change for change in changes if change.begin > steps[-1].moment]:
+        raise late[0].refusal(
+            f"it begins on {late[0].begin:%Y-%m-%d}, and the schedule of the deck in "
+            f"{timeline.folder} ends before that. Give an earlier day."
+        )
+    writer = _Writer(timeline, changes)
+    ends = [*(step.moment for step in steps[1:]), datetime.max]
+    for step, end in zip(steps, ends, strict=True):
+        writer.take(step, end, is_last=step is steps[-1] and len(steps) > 1)
+    for change in changes:
+        _require_no_script(change, timeline)
+    if timeline.missing and not writer.fits_ahead:
+        raise InputError(
+            f"the deck includes {timeline.missing[0]} after the plan, and that file is "
+            "not there yet. Run infill_wells after the step that writes it."
+        )
+    heading = _heading(plan, changes)
+    return Schedule(
+        heading + "".join(writer.parts),
+        heading + writer.opening if writer.fits_ahead else None,
+        _expected(changes, timeline),
+        frozenset(
+            (readable(c.well), c.what, need) for c in changes for need in c.needs
+        ),
+        [change.well for change in changes if isinstance(change, ShutLayers)],
+    )
+
+
+def _changes(plan: Plan, timeline: Timeline, field: Field | None) -> Iterator[Change]:
+    """Yield them in the order in which they are written: a later one overrules."""
+    for well in (well for well in plan.wells if well.connections):
+        yield (new := NewWell(timeline, well, field))
+        if new.well in timeline.states[-1].wells:
+            raise new.refusal("the deck has a well of that name. Choose another.")
+    for name in dict.fromkeys(action.well for action in plan.actions):
+        actions = [action for action in plan.actions if action.well == name]
+        yield from _of_one_well(actions, timeline, field)
+
+
+def _of_one_well(
+    actions: Sequence[Action], timeline: Timeline, field: Field | None
+) -> Iterator[Change]:
+    by_kind, name = {action.kind: action for action in actions}, actions[0].well
+    if timeline.spelled(name) not in timeline.states[-1].wells:
+        raise InputError(
+            f"wells.yml: existing: the deck in {timeline.folder} has no well {name}. "
+            "An action must suit every realization, so remove it."
+        )
+    shut, converted = (
+        since(by_kind[kind].date) if kind in by_kind else datetime.max
+        for kind in ("shut", "convert")
+    )
+    zones = [action for action in actions if action.layers]
+    layers = ShutLayers(timeline, zones) if zones else None
+    if action := by_kind.get("rate"):
+        yield (rate := Rate(timeline, action, min(shut, converted)))
+        rate.require_possible()
+    if action := by_kind.get("convert"):
+        yield (conversion := ConvertedWell(timeline, action, layers, field))
+        conversion.end = shut
+    if layers:
+        layers.end = shut
+        yield layers
+    if "shut" in by_kind:
+        yield ShutIn(timeline, name, "shut", shut)
+
+
+def _dates(plan: Plan) -> Iterator[date]:
+    for well in (well for well in plan.wells if well.connections):
+        days = [well.date, *(target.date for target in well.targets)]
+        days += [change.date for change in well.spec.changes]
+        yield from (day for day in days if day and day >= (well.date or day))
+    for action in plan.actions:
+        yield from filter(None, [action.date, *(one.date for one in action.periods)])
+
+
+class _Writer:
+    """`parts` is the text so far, by date, and `opening` the plan's first part."""
+
+    def __init__(self, timeline: Timeline, changes: Sequence[Change]) -> None:
+        self._timeline, self._changes = timeline, changes
+        self._state = timeline.first.copy()
+        self._actions = DeckActions(timeline, changes)
+        self._begin = min((change.begin for change in changes), default=datetime.max)
+        self._waiting: set[str] = set()  # actions that may still hold a well's rate
+        self._limits: dict[str, Record] = {}  # each well's last WECON
+        self.parts: list[str] = []
+        self.opening, self.fits_ahead = "", True
+
+    def take(self, step: ReportStep, end: datetime, is_last: bool) -> None:
+        """Write one report date. `end` is the next one."""
+        before, state = self._state, replace(self._state.copy(), moment=step.moment)
+        self._state, is_first = state, not self.parts
+        # On the first day the new wells come first, so the deck's keywords reach them.
+        self._add_new_wells(step.moment, is_first)
+        applied = []
+        for moment, name in step.runs:
+            action = state.actions.get(name)
+            if action and (moment <= self._begin or goes_by_the_calendar(action)):
+                applied += state.run(name, moment)
+        own = ""
+        for keyword in step.keywords:
+            taken = state.take(keyword)
+            own += self._without_added_wells(keyword, taken, step.moment)
+            applied += taken
+        state.shut_plugged_wells({well for _, wells in applied for well in wells})
+        self._add_new_wells(step.moment, True)
+        if is_last:
+            self.parts.append(step.advance + own)
+            return
+        event = Event(step.moment, applied, before, state)
+        ahead = [line for change in self._changes for line in change.ahead(event)]
+        new: list[Line] = []
+        old: list[Line] = []
+        actions = ""
+        for change in self._changes:
+            lines, waiting = self._while_open(change, change.on_date(event), event)
+            (new if isinstance(change, NewWell) else old).extend(lines)
+            actions += waiting
+        new.sort(key=lambda line: _ORDER.index(line.keyword))
+        early, late = (new, old) if is_first else (ahead, new + old)
+        after = written(late) + actions + self._actions.refresh(state, end)
+        self.parts.append(step.advance + written(early) + own + after)
+        if is_first:
+            self.opening = written(early) + after
+        is_overtaken = applied or state.actions != before.actions
+        self.fits_ahead &= not (after and is_overtaken if is_first else ahead or after)
+
+    def _add_new_wells(self, moment: datetime, is_due: bool) -> None:
+        for change in self._changes:
+            if is_due and isinstance(change, NewWell) and change.begin <= moment:
+                stub = WellState(Record("WELSPECS", change.well))
+                self._state.wells.setdefault(change.well, stub)
+
+    def _without_added_wells(
+        self,
+        keyword: Keyword | DeckAction,
+        applied: Sequence[tuple[Record, Sequence[str]]],
+        moment: datetime,
+    ) -> str:
+        """Return a keyword's text, with the other wells named where it reaches one."""
+        if isinstance(keyword, DeckAction):
+            return ""
+        lines: list[Line] = []
+        is_changed = False
+        for record, wells in applied:
+            begun = (
+                c for c in self._changes if c.begin < moment or isinstance(c, NewWell)
+            )
+            hiding = [c for c in begun if c.well in wells and c.hides(record)]
+            others = [well for well in wells if all(c.well != well for c in hiding)]
+            lines += map(record.line, others) if hiding else [record.line()]
+            for change in hiding:
+                is_plugging = record.is_for_connections and change.what == "convert"
+                change.needs.add(OPENED if is_plugging else KEPT_APART)
+                is_changed, self.fits_ahead = True, False
+        return written(lines) if is_changed else keyword.text
+
+    def _while_open(
+        self, change: Change, lines: list[Line], event: Event
+    ) -> tuple[list[Line], str]:
+        """Return a change's lines, less a rate that would reopen a closed well.
+
+        That rate goes into an action, which runs as soon as the well is open. The text
+        that is returned too is that action's on the first day, or ends an earlier one.
+        """
+        well = event.after.wells.get(change.well)
+        if not (well and _REOPENING_FLOW.match(self._timeline.simulator or "")):
+            return lines, ""
+        of_deck = [r for r in event.records(change.well) if not change.hides(r)]
+        self._note_limits(change.well, well, of_deck, lines)
+        rates = [line for line in lines if line.keyword in TARGETS]
+        others = [line for line in lines if line not in rates]
+        keywords = {line.keyword for line in (*others, *map(Record.line, of_deck))}
+        is_reopened = not keywords.isdisjoint([*CONTROLS, *TARGETS])
+        is_running = well.status == "OPEN" or isinstance(change, NewWell)
+        may_be_closed = self.parts and is_running and change.well in self._limits
+        name = f"RATE{self._changes.index(change) + 1}"
+        days = (event.moment - event.after.origin) / self._timeline.unit
+        conditions = _within_limits(change.well, self._limits.get(change.well))
+        conditions.append(f"TIME > {days - 0.01:.10g}")
+        if rates and not is_reopened and (well.closed or may_be_closed):
+            change.needs.add(WHILE_OPEN)
+            self._waiting.add(name)
+            text = action_text(name, 1, 0, conditions, written(rates))
+            if not self.parts:
+                return others, text
+            self.parts[-1] += text  # to be there when the step before this date ends
+            self.fits_ahead = False
+            return others, ""
+        if name in self._waiting and (
+            rates or is_reopened or event.moment >= change.end
+        ):
+            self._waiting.remove(name)
+            return lines, action_text(name, 0, 0, conditions, "")
+        return lines, ""
+
+    def _note_limits(
+        self, name: str, well: WellState, of_deck: list[Record], ours: list[Line]
+    ) -> None:
+        if "WECON" in well.settings:
+            self._limits.setdefault(name, well.settings["WECON"])
+        for line in (*map(Record.line, of_deck), *ours):
+            if line.keyword == "WECON":
+                items = line.text.rpartition(f"{name}' ")[2].replace("'", "").split()
+                self._limits[name] = Record("WECON", name, tuple(expand(items)))
+
+
+def _within_limits(well: str, limits: Record | None) -> list[str]:
+    """Return the conditions that a well is open, and not about to be closed.
+
+    WSTAT shows a closing only a time step later.
+    """
+    limits = limits or Record("WECON", well)
+    tests = {"min_oil_rate": "WOPR '{}' >", "min_gas_rate": "WGPR '{}' >"}
+    found = [(test, limits.number(item)) for item, test in tests.items()]
+    if not any(value for _, value in found):
+        found.append(("WSTAT '{}' <", 3))
+    if limits["workover"].upper() == "WELL":
+        tests = {"max_water_cut": "WWCT '{}' <", "max_gas_oil_ratio": "WGOR '{}' <"}
+        found += [(test, limits.number(item)) for item, test in tests.items()]
+    return [f"{test.format(well)} {value:.10g} AND" for test, value in found if value]
+
+
+def _require_no_script(change: Change, timeline: Timeline) -> None:
+    """Refuse a well that a PYACTION names, or may reach without naming any well."""
+    last = timeline.states[-1]
+    for script in last.scripts:
+        path = timeline.folder / script
+        code = path.read_text("latin-1") if path.is_file() else ""
+        named = set(re.findall(r"""['"]([^'"\n]+)['"]""", code)) | set(code.split())
+        is_open_ended = change.what != "drilling" and named.isdisjoint(last.wells)
+        if change.well in named or is_open_ended:
+            raise change.refusal(
+                f"the deck's PYACTION {script} can change the well in ways that no "
+                "plan can follow. Write it as an ACTIONX, or leave the well out."
+            )
+
+
+def _expected(changes: Sequence[Change], timeline: Timeline) -> dict[str, Any]:
+    planned = {readable(change.well) for change in changes}
+    short = set(map(short_name, planned))
+    names = {*planned, *map(readable, timeline.states[-1].wells)}
+    facts = [fact for change in changes for fact in change.expectations()]
+    require_workovers(facts, timeline.simulator)
+    return {"wells": sorted(n for n in names if short_name(n) in short), "facts": facts}
+
+
+def _heading(plan: Plan, changes: Sequence[Change]) -> str:
+    notes = [f"{w.name} {_why_absent(w)}." for w in plan.wells if not w.connections]
+    for action in plan.actions:  # infill_npv reads these, where it finds no plan
+        when = action.date or "the first day"
+        notes.append(f"Action on '{action.well}': {action.kind} from {when}.")
+    for change in changes:
+        notes += (f"{readable(change.well)} {need}." for need in sorted(change.needs))
+    text = "".join(f"-- {note}\n" for note in dict.fromkeys(notes))
+    return f"{PLAN_HEADING}\n{text.encode().decode('latin-1')}\n"
+
+
+def _why_absent(well: Well) -> str:
+    if well.drilled:
+        return "finds no open cell in this realization, and is still paid for"
+    if well.wanted:
+        return "has every layer closed and is not drilled"
+    return "is not drilled"

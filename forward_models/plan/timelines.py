@@ -1,0 +1,160 @@
+"""Finds the timeline that a plan goes into: a run path's deck's, or a study's own."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Collection, Sequence
+from contextlib import suppress
+from functools import lru_cache
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from forward_models.errors import InputError
+from forward_models.limits import MAX_REALIZATIONS
+from forward_models.reservoir.deck import Piece, Swap, scan
+from forward_models.reservoir.outline import FORECAST_FILE, INCLUDE_FILE
+from forward_models.reservoir.records import Record
+from forward_models.reservoir.report_steps import start_piece
+from forward_models.reservoir.timeline import TIMELINE_FILE, Timeline
+from forward_models.reservoir.well_state import ConnectionState, WellState
+from forward_models.simulator import run_info
+
+if TYPE_CHECKING:
+    from forward_models.reservoir.field import Field
+
+DEEPEST_DECK = 3  # folders below the run path
+_GRID_DATA = ("GRID", "EDIT", "PROPS", "REGIONS", "SOLUTION")
+_LARGE_BYTES = 1_000_000
+
+
+def schedule_pieces(deck: Path, swap: Swap) -> list[Piece]:
+    """Return a deck's pieces, without reading its large files of grid data."""
+    pieces: list[Piece] = []
+
+    def skipping(named: Path) -> Path | None:
+        path = swap(named)
+        is_large = path and path.is_file() and path.stat().st_size > _LARGE_BYTES
+        return (
+            None if is_large and pieces and pieces[-1].section in _GRID_DATA else path
+        )
+
+    for piece in scan(deck, skipping):
+        pieces.append(piece)
+    return pieces
+
+
+def deck_timeline(
+    pieces: Sequence[Piece], field: Field | None, include: str = INCLUDE_FILE
+) -> Timeline | None:
+    """Return the timeline of a deck that was scanned without the file `include`.
+
+    That is None if the deck does not include it. `field` is the realization's own.
+    """
+    skipped = [
+        (place, Path(piece.records[0][0].replace("\\", "/")).name)
+        for place, piece in enumerate(pieces)
+        if piece.name == "INCLUDE" and piece.section == "SCHEDULE" and not piece.target
+    ]
+    cut = next((place for place, name in skipped if name == include), None)
+    if cut is None:
+        return None
+    stored = field.path.with_name(TIMELINE_FILE) if field else None
+    timeline = Timeline.of(pieces[:cut], pieces[cut + 1 :], stored)
+    timeline.missing = [name for place, name in skipped if place > cut]
+    if field:
+        timeline.simulator, timeline.action_runs = run_info.of_base(field.path.parent)
+        _add_wells_of_the_restart(timeline, field)
+    return timeline
+
+
+def run_path_timeline(
+    output: Path, deck: Path | None, field: Field | None
+) -> Timeline | None:
+    """Return the timeline of `deck`, or of the one here that includes `output`."""
+    target = output.resolve()
+    for decks in [[deck]] if deck else map(_decks_at, range(DEEPEST_DECK + 1)):
+        found = {}
+        for path in decks:
+            met: set[Path] = set()
+
+            def swap(named: Path, met: set[Path] = met) -> Path | None:
+                met.add(named.resolve())
+                is_there = named.exists() or any(named.parent.glob(f"{named.name}.*"))
+                return named if is_there and named.resolve() != target else None
+
+            with suppress(*[] if deck else [InputError]):
+                pieces = schedule_pieces(path, swap)
+                if target in met and (own := deck_timeline(pieces, field, output.name)):
+                    found[path] = own
+        if len({"".join(p.text for p in own.forecast) for own in found.values()}) > 1:
+            raise InputError(
+                f"{' and '.join(map(str, found))} include {output}, and go on in "
+                "different ways. Name the one that is simulated with --deck."
+            )
+        if found:
+            return next(iter(found.values()))
+    if deck:
+        raise InputError(
+            f"--deck {deck}: its SCHEDULE does not INCLUDE {output}. Add that on the "
+            "drilling date."
+        )
+    return None
+
+
+def _decks_at(depth: int) -> list[Path]:
+    """Return the decks so many folders down. A linked folder is no part of a run."""
+    found = Path().glob("*/" * depth + "*.[Dd][Aa][Tt][Aa]")
+    return sorted(p for p in found if not any(up.is_symlink() for up in p.parents))
+
+
+def in_model(model: Path, skipped: Collection[str]) -> Swap:
+    """Return what traces a run path's `model/...` to a realization's folder."""
+
+    def swap(named: Path) -> Path | None:
+        inside = Path(os.path.relpath(named, model))
+        return None if named.name in skipped else model.joinpath(*inside.parts[1:])
+
+    return swap
+
+
+@lru_cache(maxsize=MAX_REALIZATIONS + 1)
+def field_timeline(field: Field) -> Timeline:
+    """Return the timeline of the forecast that `init` wrote beside a field file.
+
+    An ensemble's shared field has that of its first realization.
+    """
+    own = next(field.realizations(), field)
+    folder = own.path.parent
+    if (deck := folder / "CASE.DATA").is_file():
+        pieces = schedule_pieces(deck, in_model(folder, [INCLUDE_FILE]))
+    else:  # the user has taken the field file and the forecast out of their study
+        names = ["OIL", "WATER", "GAS", *["LAB"] * (own.units == "LAB")]
+        pieces = [Piece(name, "RUNSPEC", deck, "") for name in names]
+        pieces += map(start_piece, own.report_dates[:1])
+        pieces.append(Piece("INCLUDE", "SCHEDULE", deck, "", [[INCLUDE_FILE]]))
+        if (forecast := folder / FORECAST_FILE).is_file():
+            pieces += scan(forecast, in_model(folder, ()), section="SCHEDULE")
+    timeline = deck_timeline(pieces, own)
+    if timeline is None:
+        raise InputError(f"{deck}: does not INCLUDE '{INCLUDE_FILE}'. Put that back.")
+    return timeline
+
+
+def _add_wells_of_the_restart(timeline: Timeline, field: Field) -> None:
+    """Add those that the deck leaves to a restart file, as the field has them."""
+    if timeline.is_simulated:
+        return
+    names = {timeline.spelled(well.name): well for well in field.wells}
+    known = set(timeline.states[-1].wells)
+    for name, well in ((n, w) for n, w in names.items() if n not in known):
+        head = Record(
+            "WELSPECS", name, (well.group, *map(str, well.cells[0]), "", "OIL")
+        )
+        control = Record("WCONPROD", name)
+        if well.type == "injector":
+            control = Record("WCONINJE", name, ("WATER",))
+        cells = enumerate(well.connections, 1)
+        connections = tuple(ConnectionState(*cell, n, True) for n, cell in cells)
+        timeline.first.wells[name] = WellState(head, control, "OPEN", connections)
+        timeline.first.has_group_controls |= bool(well.group)  # they may have limits
+        vars(timeline).pop("states", None)

@@ -1,0 +1,176 @@
+"""One well at one moment: its group, its control, its limits and its connections."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from forward_models.limits import MAX_LAYERS
+from forward_models.reservoir.records import CONTROLS, SETTINGS, TARGETS, Record
+
+PRODUCED = {"liquid": "LRAT", "oil": "ORAT", "gas": "GRAT", "water": "WRAT"}
+NO_LIMIT = 1e20
+_RATES = {"WCONPROD": (*PRODUCED.values(), "RESV"), "WCONINJE": ("RATE", "RESV")}
+_OBSERVED = {"WCONHIST": ("ORAT", "WRAT", "GRAT"), "WCONINJH": ("RATE",)}
+
+
+class ConnectionState(NamedTuple):
+    i: int
+    j: int
+    k: int
+    completion: int
+    is_open: bool
+
+
+@dataclass(frozen=True)
+class WellState:
+    """A well as the deck's keywords, and what the simulator has shown, leave it.
+
+    Attributes:
+        head: Its WELSPECS record.
+        control: The record that would state its whole control, if it has one yet.
+        status: OPEN, STOP or SHUT.
+        settings: Its last record of WEFAC, WECON and the like, by keyword.
+        closed: A limit has shut it, and not the deck.
+        datum: The depth at which its pressure holds, where the simulator has shown it.
+    """
+
+    head: Record
+    control: Record | None = None
+    status: str = "SHUT"
+    connections: tuple[ConnectionState, ...] = ()
+    settings: dict[str, Record] = field(default_factory=dict)
+    closed: bool = False
+    datum: float | None = None
+
+    @property
+    def group(self) -> str:
+        return self.head["group"] or "FIELD"
+
+    @property
+    def columns(self) -> list[tuple[int, int]]:
+        """Those of its connections, or else that of its head, counted from 1."""
+        connected = dict.fromkeys((c.i, c.j) for c in self.connections)
+        return list(connected) or [(self.head.index("i"), self.head.index("j"))]
+
+    @property
+    def open_layers(self) -> set[int]:
+        return {c.k for c in self.connections if c.is_open}
+
+    @property
+    def injected(self) -> str | None:
+        """The phase, if the well is an injector."""
+        phase = self.control["phase"].lower() if self.control else ""
+        return "water" if phase.startswith("wat") else phase or None
+
+    @property
+    def type(self) -> str:
+        return "injector" if self.injected else "producer"
+
+    @property
+    def in_history_mode(self) -> bool:
+        return bool(self.control and self.control.keyword in _OBSERVED)
+
+    @property
+    def target(self) -> str | None:
+        """The item of its rate: that of its control mode, or else of a limit."""
+        if not (control := self.control):
+            return None
+        rates, mode = _RATES.get(control.keyword, ()), control["mode"].upper()
+        if mode in rates and control[mode]:
+            return mode
+        limits = (item for item in rates if control[item])
+        return next((i for i in limits if (self.rate(i) or 0) < NO_LIMIT / 10), None)
+
+    def rate(self, item: str | None) -> float | None:
+        """Return an item of its control, if that is a number."""
+        return self.control.number(item) if self.control and item else None
+
+    @property
+    def is_on(self) -> bool:
+        """Tell whether it may flow: it is open, connected, and not held at rate 0."""
+        is_open = self.status == "OPEN" and not self.closed
+        if not (self.control and is_open and self.open_layers):
+            return False
+        if observed := _OBSERVED.get(self.control.keyword):
+            return any(map(self.rate, observed))
+        return self.rate(self.target) != 0
+
+    def item_of(self, target: Record) -> str:
+        """Return the item of its control that a record of WELTARG or the like names."""
+        item = target["item"].upper()
+        return "RATE" if self.injected and item.endswith("RAT") else item
+
+    def after(self, record: Record) -> WellState:
+        """Return the well as a record that applies to it leaves it."""
+        keyword = record.keyword
+        if keyword in CONTROLS:
+            control = self._keeping_lift(record) if keyword in _OBSERVED else record
+            return replace(self, control=control, status=record.status, closed=False)
+        if keyword in TARGETS:
+            return replace(self, control=self._retargeted(record))
+        if keyword == "COMPDAT":
+            return replace(self, connections=self._completed(record))
+        if keyword == "COMPLUMP" or (
+            keyword == "WELOPEN" and record.is_for_connections
+        ):
+            changed = (_changed(connection, record) for connection in self.connections)
+            return replace(self, connections=tuple(changed))
+        if keyword == "WELOPEN":
+            return replace(self, status=record.status, closed=False)
+        if keyword == "WELSPECS":
+            kept = {item: record[item] or self.head[item] for item in ("i", "j")}
+            return replace(self, head=record.with_items(**kept))
+        if keyword in SETTINGS:
+            return replace(self, settings=self.settings | {keyword: record})
+        return self
+
+    def _keeping_lift(self, record: Record) -> Record:
+        """In history mode the pressures are observations, and the limits stay."""
+        before = self.control or Record(record.keyword, record.name)
+        kept = {item: before[item] * self.in_history_mode for item in ("BHP", "THP")}
+        lift = (item for item in ("VFP", "LIFT") if record.has(item))
+        return record.with_items(**kept, **{i: record[i] or before[i] for i in lift})
+
+    def _retargeted(self, record: Record) -> Record | None:
+        control, item = self.control, self.item_of(record)
+        if not (control and control.has(item)):
+            return control
+        if record.keyword == "WTMULT":
+            old, factor = control.number(item), record.number("value")
+            if old is None or factor is None:
+                return control
+            return control.with_items(**{item: old * factor})
+        control = control.with_items(**{item: record["value"] or control[item]})
+        changes_mode = record.keyword == "WELCNTL" and control.has("mode")
+        return control.with_items(mode=item) if changes_mode else control
+
+    def _completed(self, record: Record) -> tuple[ConnectionState, ...]:
+        i, j = (record.index(axis) or self.head.index(axis) for axis in "ij")
+        by_cell = {connection[:3]: connection for connection in self.connections}
+        for k in range(
+            record.index("top"), min(record.index("bottom"), MAX_LAYERS) + 1
+        ):
+            known = by_cell.get((i, j, k))
+            completion = known.completion if known else len(by_cell) + 1
+            by_cell[i, j, k] = ConnectionState(
+                i, j, k, completion, record.status == "OPEN"
+            )
+        return tuple(by_cell.values())
+
+
+def _changed(connection: ConnectionState, record: Record) -> ConnectionState:
+    """Return a connection after a record of WELOPEN or COMPLUMP."""
+    ranges = (
+        (connection.i, "i", "i"),
+        (connection.j, "j", "j"),
+        (connection.k, "k", "k"),
+        (connection.k, "top", "bottom"),
+        (connection.completion, "first", "last"),
+    )
+    for value, low, high in ranges:
+        if not record.index(low) <= value <= (record.index(high) or value):
+            return connection
+    if record.keyword == "COMPLUMP":
+        return connection._replace(completion=record.index("completion"))
+    return connection._replace(is_open=record.status == "OPEN")

@@ -1,0 +1,269 @@
+"""A plan against a deck's later keywords, beside the same deck edited by hand."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from resdata.summary import Summary
+
+from forward_models.arguments import npv_parser, wells_parser
+from forward_models.errors import InputError, SimulationError
+from forward_models.npv import job as npv
+from forward_models.reservoir.field import ExistingWell, write_field
+from forward_models.simulator.run import simulate
+from forward_models.wells import job as wells
+from tests.helpers import action, keyword, needs_flow, write
+from tests.helpers import small_deck as flood
+
+pytestmark = needs_flow
+MONTHS = ["FEB", "MAR", "APR", "MAY", "JUN", "JUL"]
+PAST = (
+    keyword("WELSPECS", "P2 G 7 1 1* OIL", "OLDI WI 1 1 1* WATER")
+    + keyword("COMPDAT", "P2 2* 1 3 OPEN 2* 0.2")
+    + keyword("WCONPROD", "OLDP OPEN LRAT 3* 100 1* 50", "P2 OPEN LRAT 3* 60 1* 50")
+    + keyword("WCONINJE", "OLDI WATER OPEN RATE 200 1* 500")
+)
+OF_WELLS = ("WOPT", "WWPT", "WWIT", "WGPT", "WGIT", "WSTAT", "WLPR", "WWIR")
+SUMMARY = "".join(f"{key}\n/\n" for key in OF_WELLS) + keyword("COPR", "'*'")
+NEW = "{name: N1, type: producer, rate: 40, bhp: 50, diameter: 0.2, i: 2, j: 5}"
+CONVERT = "{name: P2, convert: {date: 2020-02-01, rate: 70, bhp: 500}}"
+PRICES = """prices: {FOPT: [{date: 2020-01-01, value: 1}]}
+well_costs: [{well: N1, value: 100}]
+"""
+
+
+def deck(later, past="", include="INCLUDE\n 'infill.sch' /\n"):
+    future = "".join(f"DATES\n 1 {m} 2020 /\n/\n{later.get(m, '')}" for m in MONTHS)
+    text = flood(False, history=PAST + past + include + future, runspec="UNIFOUT")
+    text = text.replace(" 2 3 1 2 /", " 6 3 6 6 /")
+    return text.replace("FWIT\n", f"FWIT\n{SUMMARY}")
+
+
+def written(existing="", new="", later=(), past="", simulator="flow 2022.10"):
+    """Run infill_wells beside such a deck, and return its include."""
+    names = ("OLDP", "OLDI", "P2")
+    old = [ExistingWell(name, "producer", [(7, 1)], "G", [(7, 1, 1)]) for name in names]
+    top = 2000 + 5.0 * np.indices((7, 5, 3))[2]
+    xy = (np.moveaxis(np.indices((7, 5)), 0, 2) + 0.5) * 100
+    arrays = {"drillable": top > 0, "top": top, "bottom": top + 5, "xy": xy}
+    days = np.arange("2020-01", "2020-08", dtype="M8[M]").astype("M8[D]").tolist()
+    Path("model").mkdir(exist_ok=True)
+    write_field(Path("model/field.npz"), "METRIC", 2, old, arrays, days)
+    write(Path("model/BASE.RUNINFO"), json.dumps({"format": 2, "simulator": simulator}))
+    write(Path("CASE.DATA"), deck(dict(later), past))
+    text = f"field: model/field.npz\nexisting: [{existing}]\nwells: [{new}]\n"
+    write(Path("wells.yml"), text)
+    wells.run(wells_parser().parse_args([]))
+    return Path("infill.sch").read_text()
+
+
+def valued(*flags):
+    simulate(Path("CASE.DATA"), "flow")
+    write(Path("prices.yml"), PRICES)
+    return npv.run(npv_parser().parse_args(["--case", "CASE", *flags]))
+
+
+def monthly(key, *args, **named):
+    """Return a vector at each month's end, from a run that the witness has passed."""
+    written(*args, **named)
+    valued()
+    return Summary("CASE").numpy_vector(key, report_only=True).round().tolist()
+
+
+def by_month(month, body):
+    return action(f"MNTH = {month}", body, f"IN{month} 1")
+
+
+@pytest.mark.usefixtures("here")
+class TestEachChange:
+    def test_a_new_well_keeps_its_rate_and_shares_a_shutdown(self):
+        later = {
+            "FEB": keyword("WELTARG", "'*' BHP 400", "'OLDI' BHP 500")
+            + keyword("WCONPROD", "'*' OPEN LRAT 3* 90 1* 50")
+            + keyword("WCONINJE", "OLDI WATER OPEN RATE 200 1* 500"),
+            "MAR": keyword("WLIST", "'*ALL' NEW '*'")
+            + keyword("WELOPEN", "'*ALL' SHUT"),
+            "APR": keyword("WELOPEN", "P2 OPEN", "OLDI OPEN"),
+            "MAY": keyword("WELOPEN", "'N*' SHUT"),
+        }
+        assert monthly("WLPR:N1", new=NEW, later=later) == [40, 40, 0, 40, 40, 40]
+        assert Summary("CASE").last_value("WLPR:P2") == pytest.approx(90)
+
+    def test_a_converted_well_joins_the_injectors_and_their_shutdown(self):
+        later = {
+            "MAR": keyword("WELTARG", "'P*' LRAT 5")
+            + keyword("WELOPEN", "P2 SHUT 0 0 0"),
+            "APR": keyword("WCONINJE", "OLDI WATER OPEN RATE 0 1* 500"),
+            "MAY": keyword("WELTARG", "OLDI WRAT 200"),
+            "JUN": keyword("GCONINJE", "WI WATER RATE 20"),
+        }
+        *rates, last = monthly("WWIR:P2", CONVERT, later=later)
+        assert rates == [0, 70, 70, 0, 70]
+        assert 0 < last < 20
+
+    def test_an_action_goes_on_for_the_others_and_not_for_a_converted_well(self):
+        cut = action(
+            "WLPR '*P*' < 61 AND /\n MNTH = APR", keyword("WELTARG", "'?' LRAT 30")
+        )
+        past = keyword("WLIST", "'*PROD' NEW OLDP P2") + cut
+        past += by_month("MAR", keyword("WELTARG", "'*PROD' LRAT 55"))
+        past = past.replace(" 9 /", " 500 /").replace("INMAR 1", "INMAR 500")
+        assert monthly("WLPR:OLDP", CONVERT, past=past)[2:] == [55, 30, 30, 30]
+        assert Summary("CASE").last_value("WWIR:P2") == pytest.approx(70)
+
+    def test_a_factor_scales_what_an_action_has_set_and_will_set(self):
+        later = {
+            "FEB": by_month("MAR", keyword("WELTARG", "P2 LRAT 40"))
+            + action("WLPR 'P*' < 21", keyword("WELTARG", "'?' LRAT 80"), "UP 1")
+        }
+        plan = {"well": "P2", "kind": "rate", "date": "2020-04-01"}
+        plan["periods"] = [{"date": "2020-04-01", "factor": 0.5}]
+        written("{name: P2}", later=later)
+        write(
+            Path("best.json"),
+            json.dumps({"format": 3, "wells": [], "existing": [plan]}),
+        )
+        wells.run(wells_parser().parse_args(["--plan", "best.json"]))
+        valued()
+        rates = Summary("CASE").numpy_vector("WLPR:P2", report_only=True)
+        assert rates.round().tolist() == [60, 60, 40, 20, 40, 40]
+
+    def test_a_rate_leaves_a_stop_and_another_phase_alone(self):
+        later = {
+            "FEB": keyword("WELTARG", "P2 LRAT 0"),
+            "MAR": keyword("WCONPROD", "'P*' OPEN LRAT 3* 90 1* 50"),
+            "APR": keyword("WTMULT", "P2 LRAT 2"),
+            "MAY": keyword("WCONINJE", "P2 WATER OPEN RATE 11 1* 500"),
+        }
+        rates = monthly("WLPR:P2", "{name: P2, rate: 25}", later=later)
+        assert rates == [25, 0, 25, 25, 0, 0]
+        assert Summary("CASE").last_value("WWIR:P2") == pytest.approx(11)
+
+    def test_a_new_rate_does_not_reopen_a_well_that_a_limit_has_closed(self):
+        limited = NEW.replace("}", ", economic_limits: {min_oil_rate: 35}}")
+        rates = {"infill_production_rate": {"N1": [45, 30, 60]}}
+        write(Path("infill_production_rate.json"), json.dumps(*rates.values()))
+        assert monthly("WSTAT:N1", new=limited)[3:] == [3, 3, 3]
+        run = Summary("CASE")
+        assert sorted(set(run.numpy_vector("WLPR:N1").round())) == [0, 30, 45]
+
+    def test_a_shut_layer_stays_shut_while_the_deck_opens_the_others(self):
+        past = keyword("WELOPEN", "P2 SHUT 0 0 2", "P2 SHUT 0 0 3")
+        later = {"FEB": by_month("APR", keyword("COMPDAT", "P2 7 1 1 3 OPEN 2* 0.2"))}
+        rates = monthly("WLPR:P2", "{name: P2, shut_layers: 1}", later=later, past=past)
+        assert rates == [0, 0, 0, 60, 60, 60]
+        assert not Summary("CASE").numpy_vector("COPR:P2:7,1,1").any()
+
+    def test_a_well_that_cannot_flow_earns_minus_its_cost(self):
+        write(Path("BASE.DATA"), deck({}, include=""))
+        simulate(Path("BASE.DATA"), "flow")
+        written(new=NEW.replace("bhp: 50", "bhp: 900"))
+        assert valued("--base", "BASE") == -100
+
+
+@pytest.mark.parametrize(
+    ("existing", "new", "undoing", "message"),
+    [
+        (
+            "{name: P2, shut: true}",
+            "",
+            keyword("COMPDAT", "P2 2* 1 3 OPEN 2* 0.2") + keyword("WELOPEN", "P2 OPEN"),
+            "P2 flows at 60 a day, though it is shut in",
+        ),
+        (
+            "{name: P2, rate: 20}",
+            "",
+            keyword("WELTARG", "P2 LRAT 23"),
+            "P2 has a liquid rate of 23 a day, not 20",
+        ),
+        (
+            "{name: P2, shut_layers: 1}",
+            "",
+            keyword("WELOPEN", "P2 OPEN 0 0 1"),
+            "P2 flows in layer 1, which is shut",
+        ),
+        (
+            "{name: P2, convert: {bhp: 400}}",
+            "",
+            keyword("WCONPROD", "P2 OPEN LRAT 3* 9 1* 50"),
+            "P2 produces 9 a day",
+        ),
+        ("", NEW, keyword("WELOPEN", "'N*' SHUT 0 0 0"), "N1 is shut for good"),
+    ],
+)
+def test_the_witness_sees_what_the_writer_has_not(
+    here, existing, new, undoing, message
+):
+    written(existing, new)
+    write(here / "CASE.DATA", deck({"APR": undoing}))
+    with pytest.raises(SimulationError, match=f"from 2020-04-01, {message}"):
+        valued()
+    assert not (here / "npv").exists()
+
+
+@pytest.mark.parametrize(
+    ("existing", "new", "past", "message"),
+    [
+        (
+            "{name: P2, shut: true}",
+            "",
+            "PYACTION\n A UNLIMITED /\n 'act.py' /\n",
+            "shut of P2: the deck's PYACTION act.py",
+        ),
+        (
+            "{name: P2, rate: 5}",
+            "",
+            "ACTIONW\n A 'P*' WWCT > 0.9 /\nWELTARG\n P2 LRAT 9 /\n/\nENDACTIO\n",
+            "rate of P2: the deck's ACTIONW A",
+        ),
+        (
+            "",
+            NEW,
+            action("FOPR < 1", keyword("WELTARG", "'*' BHP 9")),
+            "ACTIONX ACT would change the well, and may have run",
+        ),
+        (
+            "",
+            NEW.replace("}", ", group: G}"),
+            keyword("GRUPTREE", "WI G"),
+            "its group G holds groups",
+        ),
+        (
+            "",
+            NEW.replace("}", ", economic_limits: {workover: plug}}"),
+            "",
+            "Flow ignores the workover plug",
+        ),
+        (CONVERT.replace("}}", ", like: I9}}"), "", "", "the deck has no well I9"),
+    ],
+)
+def test_what_cannot_be_followed_is_refused_by_name(here, existing, new, past, message):
+    write(here / "act.py", "schedule.open_well('P2', step)")
+    with pytest.raises(InputError, match=message):
+        written(existing, new, past=past)
+
+
+def test_a_new_well_joins_its_neighbour_where_groups_have_limits(here):
+    assert "'N1' 'INFILL'" in written(new=NEW)
+    assert "'N1' 'G'" in written(new=NEW, past=keyword("GCONPROD", "G LRAT 3* 150"))
+
+
+def test_the_deck_that_includes_the_plan_is_found_or_asked_for(here):
+    own = keyword("WELOPEN", "OLDI STOP")
+    assert own in written("{name: P2, shut: 2020-03-01}", later={"MAY": own})
+    write(here / "OTHER.DATA", deck({}))
+    with pytest.raises(InputError, match=r"CASE\.DATA and OTHER\.DATA include"):
+        wells.run(wells_parser().parse_args([]))
+    wells.run(wells_parser().parse_args(["--deck", "OTHER.DATA"]))
+    assert own not in (here / "infill.sch").read_text()
+
+
+def test_a_deck_that_comes_after_the_step_does_not_lose_its_forecast(here):
+    written("{name: P2, shut: 2020-03-01}")
+    (here / "CASE.DATA").unlink()
+    write(here / "model/forecast.inc", keyword("DATES", "1 JUL 2020"))
+    wells.run(wells_parser().parse_args([]))
+    write(here / "CASE.DATA", deck({"MAY": keyword("WELOPEN", "OLDI STOP")}))
+    with pytest.raises(InputError, match="in place of this deck's own"):
+        valued()
