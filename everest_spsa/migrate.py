@@ -212,7 +212,7 @@ def journal(
     upgraded = Upgraded(old.new_header)
     if old.header["constraints"].get("output") and today["cvar"]:
         upgraded.notes.append(
-            "Release 0.2.0 tested the output constraints on the worst realizations "
+            "Earlier releases tested the output constraints on the worst realizations "
             "alone. They now hold for the mean of all."
         )
     log = old.log

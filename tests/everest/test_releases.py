@@ -59,9 +59,10 @@ def test_a_journal_of_ert_23_goes_on_and_each_failure_is_quoted(study):
     stored = (study / "journal.jsonl").read_bytes()
     before = stored_history(Current.of(Study(Config(study / "config.yml"))))
     edit(study / "config.yml", "max_simulations: 16", "max_simulations: 30")
-    # Batches 0 and 1 confirm the start and the best plan, on realizations 3 and 5.
-    write(study / "fail-batch_1-3", "no licence left")
-    write(study / "fail-batch_1-5", "")  # ends well, with no result
+    # Batch 0 confirms the start on realizations 3 and 5. It is also the best plan,
+    # since the other one breaks the constraint on the mean.
+    write(study / "fail-batch_0-3", "no licence left")
+    write(study / "fail-batch_0-5", "")  # ends well, with no result
     history, log, runs = run(study)
 
     assert (study / "journal.jsonl").read_bytes().startswith(stored)
@@ -69,7 +70,7 @@ def test_a_journal_of_ert_23_goes_on_and_each_failure_is_quoted(study):
     assert len(history.evaluations) > len(before.evaluations)
     assert history.partial
     assert_right(history)
-    assert runs == history.simulations - before.simulations + 4  # none resubmitted
+    assert runs == history.simulations - before.simulations + 2  # none resubmitted
     _, step, result = log.split("a simulation failed: ")
     for said, cause in ((step, "no licence left"), (result, "gain")):
         where, _, quoted = said.partition("\n")
