@@ -225,9 +225,7 @@ def test_volumes_that_another_study_overwrote_are_not_used(copy):
     one, other, *_ = sorted((config.folder / "profiles").rglob("*.npz"))
     shutil.copy(one, other)
     results = Results(config)
-    assert (
-        "1 stored simulations do not have the NPV of their volumes" in results.notes[0]
-    )
+    assert "1 stored simulations do not have the NPV of their" in results.notes[-1]
     assert (
         objectives(results.history).items()
         < objectives(

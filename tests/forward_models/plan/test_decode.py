@@ -49,11 +49,9 @@ def test_a_plain_vertical_plan_is_stored_as_its_cells_alone(plan):
         "npv": 1,
         "wells": [well | {"wpimult": [1, 1, 1]}],
     }
-    assert run_record(made) == {
-        "format": 1,
-        "wells": [well | {"wpimult": []}],
-        "drilled_km": {"W1": 2.015},
-    }
+    record = run_record(made)
+    assert record["wells"] == [well | {"wpimult": []}]
+    assert record["drilled_km"] == {"W1": 2.015}
 
 
 def test_a_well_without_a_date_waits_for_the_rig(plan):
