@@ -16,7 +16,7 @@ from forward_models.npv.witness import CONNECTION_RATES
 from forward_models.plan.schedule.writer import Schedule
 from forward_models.reservoir.deck import Piece
 from forward_models.reservoir.outline import restart_state
-from forward_models.reservoir.records import keyword_text
+from forward_models.reservoir.records import PYACTION, keyword_text
 
 INLINE_BYTES = 1_000_000  # a larger include stays a file of its own
 # The SUMMARY text from which a run can be valued, as a whole and well by well.
@@ -107,12 +107,18 @@ class Flattener:
             size = len(piece.text)
             if size > INLINE_BYTES and size == piece.path.stat().st_size:
                 return f"INCLUDE\n '{self._place(piece.path)}' /\n"
+            if piece.section == "SCHEDULE":
+                return PYACTION.sub(self._place_script, piece.text)
         elif piece.name in ("INCLUDE", "PATHS"):
             return ""
         elif piece.name in ("IMPORT", "GDFILE", "RESTART"):
             rest = " ".join(piece.records[0][1:])
             return f"{piece.name}\n '{self._place_target(piece)}' {rest} /\n"
         return piece.text
+
+    def _place_script(self, keyword: re.Match[str]) -> str:
+        script = next(iter(self.files)).parent / keyword[2]
+        return keyword[1] + (self._place(script) if script.is_file() else keyword[2])
 
     def _place_target(self, piece: Piece) -> str:
         assert piece.target

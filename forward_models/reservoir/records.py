@@ -40,6 +40,10 @@ GROUP_CONTROLS = (
     *("GPMAINT", "GRUPNET", "GRUPTARG", "BRANPROP"),
 )
 TRIGGERING_WELLS = "?"  # in an action: the wells that meet its condition
+# The keyword up to the name of its script, and that name.
+PYACTION = re.compile(
+    r"(?mi)^([ \t]*PYACTION\b(?:--.*|[^/])*/.*\n(?:\s|--.*)*'?)([^'\s]+)"
+)
 
 _ITEMS = {
     "WELSPECS": "group i j datum phase",

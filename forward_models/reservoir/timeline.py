@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import json
 import math
-import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime, timedelta
@@ -25,6 +24,7 @@ from forward_models.reservoir.outline import schedule_times
 from forward_models.reservoir.records import (
     GROUP_CONTROLS,
     OF_WELLS,
+    PYACTION,
     TRIGGERING_WELLS,
     DeckAction,
     Keyword,
@@ -36,7 +36,6 @@ from forward_models.reservoir.well_state import WellState
 
 TIMELINE_FILE = "timeline.json"
 FORMAT = 1
-_PYACTION = re.compile(r"(?mi)^\s*PYACTION\b(?:--.*|[^/])*/.*\n(?:\s|--.*)*'?([^'\s]+)")
 
 ActionRun = tuple[datetime, str]
 """When an action ran, and its name."""
@@ -102,7 +101,7 @@ class FieldState:
         if isinstance(keyword, DeckAction):
             self.actions[keyword.name] = keyword
             return []
-        self.scripts += tuple(_PYACTION.findall(keyword.text))
+        self.scripts += tuple(script for _, script in PYACTION.findall(keyword.text))
         return [(record, self.apply(record)) for record in keyword.records]
 
     def run(self, name: str, moment: datetime) -> list[tuple[Record, list[str]]]:

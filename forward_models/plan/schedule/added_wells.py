@@ -193,7 +193,13 @@ class AddedWell(Change):
     def _follow(self, event: Event) -> None:
         """It stops when all its neighbours do, and opens with the first of them."""
         circles = self._circles(event.after)
-        if not self._neighbours:
+        if event.moment == self.timeline.first.moment:  # they may be stopped already
+            later = self.timeline.states
+            in_use = (
+                [n for n in own if any(_on(s, n) for s in later)] for own in circles
+            )
+            self._neighbours = next(filter(None, in_use), [])
+        elif not self._neighbours:
             self._go_by(event.before)
         if self._status == "OPEN":
             neighbours = self._neighbours

@@ -318,8 +318,11 @@ def _require_no_script(change: Change, timeline: Timeline) -> None:
     """Refuse a well that a PYACTION names, or may reach without naming any well."""
     last = timeline.states[-1]
     for script in last.scripts:
-        path = timeline.folder / script
-        code = path.read_text("latin-1") if path.is_file() else ""
+        # A study's copy is named as from a run path, in which `model` is its folder.
+        paths = (
+            timeline.folder / name for name in (script, script.removeprefix("model/"))
+        )
+        code = next((path.read_text("latin-1") for path in paths if path.is_file()), "")
         named = set(re.findall(r"""['"]([^'"\n]+)['"]""", code)) | set(code.split())
         is_open_ended = change.what != "drilling" and named.isdisjoint(last.wells)
         if change.well in named or is_open_ended:
