@@ -19,7 +19,7 @@ from everest_spsa.plugin.problem.setup import Domain
 from everest_spsa.plugin.problem.variables import Variables
 from everest_spsa.search.problem import Array, Problem
 from forward_models.reservoir.field import ExistingWell, Field, write_field
-from forward_models.reservoir.grid_file import store_grid
+from forward_models.reservoir.grid import store_grid
 
 CELL, LAYER, TOP = 50.0, 5.0, 2000.0  # metres; the features do not depend on them
 

@@ -17,7 +17,7 @@ import resfo
 from benchmarks import harness
 from everest_spsa.study.config import Config
 from forward_models.reservoir.field import write_field
-from forward_models.reservoir.grid_file import store_grid
+from forward_models.reservoir.grid import store_grid
 
 VECTORS, STEPS = 50_000, 2_000
 WELLS, WELL_KEYS = 500, ("WSTAT", "WOPT", "WWPT", "WWIT")

@@ -19,8 +19,7 @@ from numpy.typing import NDArray
 
 from benchmarks import page
 from forward_models.plan.paths.crossing import passes
-from forward_models.reservoir.grid import Array, Cells, Grid
-from forward_models.reservoir.grid_file import GRID_FILE, store_grid
+from forward_models.reservoir.grid import GRID_FILE, Array, Cells, Grid, store_grid
 
 KINDS = (
     *("box", "folded", "faulted", "eroded", "pinched", "block-centred"),

@@ -316,7 +316,7 @@ def _percent(text: str) -> float:
 
 
 def _date(text: str) -> date:
-    from forward_models.dates import parse_date
+    from forward_models.schema import parse_date
 
     try:
         return parse_date(text)

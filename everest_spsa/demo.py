@@ -14,7 +14,7 @@ from pathlib import Path
 
 from everest_spsa.plugin.journal.file import read_journal
 from everest_spsa.study.config import Config
-from everest_spsa.study.run_paths import avoid_spaces
+from everest_spsa.study.queue import avoid_spaces
 from everest_spsa.verify.command import verify
 from forward_models.errors import InputError, SimulationError
 

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from everest_spsa.init.command import init
-from everest_spsa.study.run_paths import avoid_spaces
+from everest_spsa.study.queue import avoid_spaces
 from tests.helpers import small_deck, write
 
 settings.register_profile(

@@ -5,7 +5,7 @@ from datetime import datetime
 import pytest
 
 from everest_spsa.cli import main
-from everest_spsa.study.forecast import Forecast
+from everest_spsa.study.deck_text import Forecast
 from forward_models.errors import InputError
 from forward_models.plan.spec import WellsFile
 from forward_models.reservoir.deck import report_times, scan

@@ -12,8 +12,7 @@ from everest_spsa.plugin.journal.file import Journal
 from everest_spsa.results.current import Current, is_kept, stored_history
 from everest_spsa.study.files import Study
 from everest_spsa.study.identity import OtherStudy
-from everest_spsa.study.queue import configured_queue, machine_cores
-from everest_spsa.study.run_paths import spaces_refused
+from everest_spsa.study.queue import configured_queue, machine_cores, spaces_refused
 from forward_models.errors import InputError
 from forward_models.simulator.options import threads_in
 from forward_models.simulator.programs import is_flow_itself, launch, starts_mpi_itself

@@ -25,9 +25,8 @@ from everest_spsa.init.realization import Copied, Realization
 from everest_spsa.lock import locked
 from everest_spsa.maps import quality_picture
 from everest_spsa.study import provenance
-from everest_spsa.study.run_paths import avoid_spaces, require_shared_run_paths
-from everest_spsa.study.runs import Runs
-from everest_spsa.study.simulations import Runner
+from everest_spsa.study.queue import avoid_spaces, require_shared_run_paths
+from everest_spsa.study.runs import Runner, Runs
 from forward_models.errors import InputError, SimulationError
 from forward_models.reservoir.records import readable
 from forward_models.simulator.programs import default_simulator

@@ -18,7 +18,7 @@ from forward_models.errors import InputError
 from forward_models.limits import MAX_REALIZATIONS, MAX_YEARS
 from forward_models.plan.timelines import deck_timeline, schedule_pieces
 from forward_models.reservoir.deck import Swap, scan
-from forward_models.reservoir.grid_file import connection_room
+from forward_models.reservoir.grid import connection_room
 from forward_models.reservoir.outline import INCLUDE_FILE
 from forward_models.reservoir.timeline import FieldState, Timeline
 from forward_models.simulator.options import options_line

@@ -27,7 +27,7 @@ from forward_models.reservoir.field import (
     Field,
     write_field,
 )
-from forward_models.reservoir.grid_file import GRID_FILE, UNIT_METRES
+from forward_models.reservoir.grid import GRID_FILE, UNIT_METRES
 from forward_models.reservoir.restart_file import Arrays, read_arrays
 
 Named = dict[str, NDArray[Any]]

@@ -15,15 +15,14 @@ from everest_spsa.init.deck.field_state import Facts
 from everest_spsa.init.field import map_axes, read_state
 from everest_spsa.init.options import InitOptions
 from everest_spsa.init.realization import WELL_RATES, Copied, Realization, survivors
-from everest_spsa.study.deck_text import VECTORS, link_or_copy
-from everest_spsa.study.forecast import Forecast
+from everest_spsa.study.deck_text import VECTORS, Forecast, link_or_copy
 from everest_spsa.study.runs import Run, Runs, write_deck
 from forward_models.errors import SimulationError
 from forward_models.files import case_file
 from forward_models.plan.timelines import field_timeline, in_model
 from forward_models.reservoir.deck import scan
 from forward_models.reservoir.field import Field, write_field
-from forward_models.reservoir.grid_file import write_grid
+from forward_models.reservoir.grid import write_grid
 from forward_models.reservoir.outline import restart_state
 from forward_models.reservoir.records import readable
 from forward_models.reservoir.restart_file import (

@@ -18,7 +18,6 @@ from everest_spsa.init.proposal.wells import Proposal
 from everest_spsa.init.realization import Copied, Realization
 from everest_spsa.init.restart import UNBROKEN, RestartMode
 from everest_spsa.study.runs import Run, Runs
-from forward_models.complaints import complaints
 from forward_models.errors import InputError, SimulationError
 from forward_models.npv.job import value_case
 from forward_models.npv.volumes import TOTALS
@@ -28,6 +27,7 @@ from forward_models.plan.record import run_record
 from forward_models.plan.schedule.writer import write_schedule
 from forward_models.reservoir.field import Field
 from forward_models.reservoir.summary import read_summary
+from forward_models.simulator.logs import complaints
 
 # Both are shares of `Value.scale`. Most of the time-step error is common to all plans,
 # so a small one ranks none wrongly.

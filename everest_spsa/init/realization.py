@@ -15,8 +15,7 @@ from everest_spsa.init.deck.meaning import Meaning
 from everest_spsa.init.deck.well_flow import UPTIME, WELL_VECTORS
 from everest_spsa.init.options import InitOptions
 from everest_spsa.init.restart import RestartMode
-from everest_spsa.study.deck_text import VECTORS
-from everest_spsa.study.forecast import Forecast
+from everest_spsa.study.deck_text import VECTORS, Forecast
 from everest_spsa.study.runs import Run, Runs, write_deck
 from forward_models.errors import SimulationError
 from forward_models.plan.schedule.writer import Schedule

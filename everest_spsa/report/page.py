@@ -14,8 +14,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from everest_spsa.report import exports, figures, well_figures, wording
-from everest_spsa.report.answer import Answer
-from everest_spsa.report.verdict import verdict
+from everest_spsa.report.answer import Answer, verdict
 from everest_spsa.results.economics import OIL, percentiles
 from everest_spsa.results.money import significant
 from everest_spsa.results.review import sensitivity

@@ -25,7 +25,7 @@ from forward_models.files import case_file, stamp
 from forward_models.identity import digest, wells_identity
 from forward_models.plan.spec import load_wells
 from forward_models.reservoir.deck import scan
-from forward_models.reservoir.grid_file import GRID_FILE
+from forward_models.reservoir.grid import GRID_FILE
 from forward_models.reservoir.outline import FORECAST_FILE
 from forward_models.schema import read_yaml
 

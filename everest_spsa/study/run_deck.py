@@ -1,28 +1,36 @@
-"""The deck that a run path gets, with its includes traced through `install_data`."""
+"""A study's two decks, the run path's and the user's own, written out with a plan."""
 
 from __future__ import annotations
 
 import os
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from datetime import date
+from datetime import date, datetime
 from functools import cached_property, lru_cache
 from pathlib import Path
+from typing import NamedTuple
 
+from everest_spsa.study import provenance
 from everest_spsa.study.config import Config
-from everest_spsa.study.deck_text import Flattener, vectors_for
+from everest_spsa.study.deck_text import Flattener, Forecast, most_alike, vectors_for
 from everest_spsa.study.files import Study
-from everest_spsa.study.forecast import Forecast
 from everest_spsa.study.runs import write_deck
-from everest_spsa.study.unbroken import Written
 from forward_models.errors import InputError
 from forward_models.files import case_file
 from forward_models.plan.schedule.writer import Schedule
-from forward_models.plan.timelines import deck_timeline, field_timeline, schedule_pieces
+from forward_models.plan.timelines import (
+    deck_timeline,
+    field_timeline,
+    in_model,
+    schedule_pieces,
+)
 from forward_models.reservoir.deck import Piece, scan
 from forward_models.reservoir.field import Field
-from forward_models.reservoir.outline import INCLUDE_FILE, schedule_times
+from forward_models.reservoir.outline import FORECAST_FILE, INCLUDE_FILE, schedule_times
+from forward_models.reservoir.report_steps import split
 from forward_models.reservoir.timeline import Timeline
+from forward_models.simulator.options import without_options
 
 
 class RunDeck:
@@ -88,16 +96,13 @@ class RunDeck:
         cut = _place_of_the_plan(pieces)
         start = schedule_times(pieces[:cut])[-1]
         flattener = Flattener(case.parent / "include", "include")
-        flat = [replace(piece, text=flattener.text(piece)) for piece in pieces]
+        flat = flattener.pieces(pieces)
         hours = any(piece.name == "LAB" for piece in pieces)
         forecast = Forecast(flat[cut + 1 :], start, hours)
-        future = forecast.of(plan).text(forecast.short_step() if short_steps else None)
         vectors = vectors_for(plan)
         head = "".join(p.text + vectors * (p.name == "SUMMARY") for p in flat[:cut])
-        write_deck(case, f"{head}{future}END\n")
-        return Written(
-            list(flattener.files), None, forecast.short_step(), forecast.times[-1]
-        )
+        short_step = _write_with_forecast(case, head, forecast, plan, short_steps)
+        return Written(list(flattener.files), None, short_step, forecast.times[-1])
 
 
 @lru_cache(maxsize=1)
@@ -127,3 +132,105 @@ def _place_of_the_plan(pieces: list[Piece]) -> int:
         p.name == "INCLUDE" and p.section == "SCHEDULE" and not p.target for p in pieces
     )
     return next(place for place, is_skipped in enumerate(skipped) if is_skipped)
+
+
+class Written(NamedTuple):
+    """The files that a deck was made from, and a note if they are not the user's."""
+
+    files: list[Path]
+    note: str | None
+    short_step: float  # the length in days of what `short_steps` stands for
+    end: datetime
+
+
+def write_own_deck(
+    model: Path, case: Path, plan: Schedule, short_steps: bool = False
+) -> Written:
+    """Write the deck `case` for the realization whose folder is `model`.
+
+    The user's deck gains room in WELLDIMS, the vectors that value it, and `plan`.
+    Small includes are written out, and large ones go into `include/` beside it.
+    """
+    pieces, note = _own_pieces(model)
+    start, *ends = schedule_times(pieces)
+    hours = any(piece.name == "LAB" for piece in pieces)
+    record = provenance.read(model)
+    recorded = record and record.date
+    drilling = datetime.fromisoformat(recorded) if recorded else ends[-1]
+    flattener = Flattener(case.parent / "include", "include")
+    head = flattener.pieces(p for p in pieces if p.section != "SCHEDULE")
+    schedule = flattener.pieces(p for p in pieces if p.section == "SCHEDULE")
+    future = scan(model / FORECAST_FILE, in_model(model, ()), section="SCHEDULE")
+    forecast = Forecast(flattener.pieces(future), drilling, hours)
+    text = "".join(_with_room_and_vectors(head, _dimensions(model), vectors_for(plan)))
+    text += split(schedule, [drilling], start, hours)[0] + "\n"
+    short_step = _write_with_forecast(case, text, forecast, plan, short_steps)
+    return Written(list(flattener.files), note, short_step, forecast.times[-1])
+
+
+def _write_with_forecast(
+    case: Path, head: str, forecast: Forecast, plan: Schedule, short_steps: bool
+) -> float:
+    """Write `head` and then `forecast` with `plan`; return a short step's days."""
+    short_step = forecast.short_step()
+    future = forecast.of(plan).text(short_step if short_steps else None)
+    write_deck(case, f"{head}{future}END\n")
+    return short_step
+
+
+def _own_pieces(model: Path) -> tuple[list[Piece], str | None]:
+    """Read the user's deck; or the study's copy, if the deck is not as it was."""
+    files = provenance.originals(model)
+    if files and all(files.values()):
+
+        def swap(named: Path) -> Path:
+            own = named.parent.resolve() / named.name
+            return named if own in files else most_alike(own, files) or named
+
+        try:
+            pieces = list(scan(next(iter(files)), swap))
+            read = {piece.path.resolve() for piece in pieces}
+            if read <= {path.resolve() for path in files}:
+                return pieces, None
+        except InputError:
+            pass  # the files are there, but no longer where the deck looks for them
+    lost = next((path for path, same in files.items() if not same), None)
+    note = f"{lost} is changed or gone" if lost else "The original deck is not at hand"
+    return _unbroken_copy(model), f"{note}, so the study's copy of the deck is used."
+
+
+def _unbroken_copy(model: Path) -> list[Piece]:
+    """Return the study's copy of the deck, with its own start for our restart."""
+    swap = in_model(model, [INCLUDE_FILE, FORECAST_FILE, "capillary.inc"])
+    copied = scan(model / "CASE.DATA", swap)
+    pieces = [replace(piece, text=without_options(piece.text)) for piece in copied]
+    ours = [n for n, p in enumerate(pieces) if p.target == model / "HISTORY"]
+    if not ours:
+        return pieces
+    if any((model / "include").glob("EARLIER.*")):
+        raise InputError(
+            f"{model}: the deck that this was made from is itself a restart, and is "
+            "changed or gone. Put it back as it was."
+        )
+    if (start := model / "equilibration.inc").is_file():
+        after = ours[0] + 1
+        pieces[after:after] = scan(start, in_model(model, ()), section="SOLUTION")
+    return [piece for piece in pieces if piece.name not in ("RESTART", "SKIPREST")]
+
+
+def _dimensions(model: Path) -> str:
+    pieces = scan(model / "CASE.DATA", lambda _: None)
+    return "".join(p.text for p in pieces if p.name in ("WELLDIMS", "ACTDIMS"))
+
+
+def _with_room_and_vectors(
+    pieces: Sequence[Piece], dimensions: str, vectors: str
+) -> Iterator[str]:
+    for piece in pieces:
+        if piece.name == "GRID":
+            yield f"-- With room for the infill wells\n{dimensions}\n"
+        if piece.name not in ("WELLDIMS", "NOSIM"):
+            yield piece.text
+    if not any(piece.name == "SUMMARY" for piece in pieces):
+        yield "SUMMARY\n"
+    yield f"-- For the NPV\n{vectors}"

@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 
 from everest_spsa.lock import locked, study_lock
-from everest_spsa.report.write import NO_DRILL_FOLDER, write_result
+from everest_spsa.report.command import NO_DRILL_FOLDER, write_result
 from everest_spsa.results.money import currency
 from everest_spsa.results.search import Results
 from everest_spsa.results.verification import (

@@ -23,8 +23,8 @@ from everest_spsa.search.problem import Array
 from everest_spsa.study import provenance
 from everest_spsa.verify.comparisons import Comparisons, spread_rows
 from everest_spsa.verify.reruns import Reruns, Volumes, base_of
-from forward_models.complaints import unusual
 from forward_models.plan.model import Plan
+from forward_models.simulator.logs import unusual
 from forward_models.simulator.run_info import simulated_by
 
 MOST_WARNINGS = 8

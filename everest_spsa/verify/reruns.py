@@ -16,12 +16,10 @@ from everest_spsa.plugin.journal.history import Simulation
 from everest_spsa.report.own_files import RECORD, OwnFiles
 from everest_spsa.results.search import Results
 from everest_spsa.results.stored import with_priced_keys
-from everest_spsa.study import unbroken
 from everest_spsa.study.provenance import joint_digest
 from everest_spsa.study.queue import Queue
-from everest_spsa.study.run_deck import RunDeck, first_day
+from everest_spsa.study.run_deck import RunDeck, Written, first_day, write_own_deck
 from everest_spsa.study.runs import Run, study_runs
-from forward_models.complaints import complaints
 from forward_models.errors import InputError, SimulationError
 from forward_models.files import case_file
 from forward_models.npv import drilled, profiles
@@ -33,6 +31,7 @@ from forward_models.plan.model import Plan
 from forward_models.plan.record import plan_record, run_record
 from forward_models.plan.schedule.writer import write_schedule
 from forward_models.reservoir.summary import Summary
+from forward_models.simulator.logs import complaints
 from forward_models.simulator.run_info import processes_of, simulated_by
 
 KEPT = "runs"  # the folder in result/ with the volumes of these simulations
@@ -57,7 +56,7 @@ class Rerun(NamedTuple):
     record: PlanRecord
     expected: dict[str, Any]  # what shows that the plan has held
     wells: list[str] | None  # those that the plan may change; None in the base case
-    written: unbroken.Written
+    written: Written
     kept: Path
 
 
@@ -91,7 +90,7 @@ class Reruns:
         self.result, self._work = OwnFiles(results.folder, say), OwnFiles(folder, say)
         self.rows = list(range(len(results.realizations)))
         self.bases: Volumes = {}
-        self.decks: list[unbroken.Written] = []
+        self.decks: list[Written] = []
 
     def begin(self, plan: Plan) -> Volumes:
         """Simulate the base case and a plan on the user's deck; return the plan's."""
@@ -184,7 +183,7 @@ class Reruns:
         self._work.make_way(case_file(working, "DATA"))
         case.parent.mkdir(parents=True, exist_ok=True)
         if model:
-            written = unbroken.write_deck(model, case, schedule, short_steps)
+            written = write_own_deck(model, case, schedule, short_steps)
         else:
             written = deck.write(case, schedule, short_steps)
         if case == working:

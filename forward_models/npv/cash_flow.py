@@ -70,12 +70,12 @@ class Ledger:
         return float(self.values[self.end])
 
     def at_price(self, key: str, price: float) -> Ledger:
-        """Give the discounted cash for one constant price of `key`."""
+        """Return the discounted cash for one constant price of `key`."""
         change = price * self.volumes[key] - self.by_key[key]
         return replace(self, discounted=self.discounted + change)
 
     def until_the_end(self, discounted: bool) -> Array:
-        """Give the cash up to each of `days`; none comes after the case's last day."""
+        """Return the cash up to each of `days`. None comes after the last day."""
         cash = self.discounted if discounted else self.undiscounted
         return cash[np.minimum(np.arange(len(cash)), self.end)]
 
@@ -122,7 +122,7 @@ class CashFlow:
         return replace(self, case=self.case.at_price(key, price), base=base)
 
     def running_cash(self, discounted: bool) -> Array:
-        """Give the cash up to each report date, before all that `lump_sums` lists."""
+        """Return the cash up to each report date, without what `lump_sums` lists."""
         cash = self.case.until_the_end(discounted)
         return cash - self.base.until_the_end(discounted) if self.base else cash
 

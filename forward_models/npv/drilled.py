@@ -37,7 +37,7 @@ class DrilledWell:
 def from_record(
     record: Mapping[str, Any], first_day: date | None = None
 ) -> list[DrilledWell]:
-    """Read the wells and actions of an infill_plan.json.
+    """Return the wells and actions in `record`, the content of infill_plan.json.
 
     Those with no date of their own are of `first_day`, on which the plan begins.
     """
@@ -61,7 +61,7 @@ def from_record(
 def from_include(
     include: Path, names: Collection[str], first_day: date | None = None
 ) -> list[DrilledWell]:
-    """Find which of `names` a schedule include has, and on which date each enters.
+    """Return those of `names` that `include` has, each with the date it enters.
 
     Its actions are those that infill_wells has noted at its head.
     """

@@ -7,13 +7,13 @@ from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
-from forward_models.dates import Date
 from forward_models.errors import InputError
 from forward_models.plan.existing.model import ActionKind
+from forward_models.plan.values import Word
 from forward_models.reservoir.summary_keys import is_cumulative
-from forward_models.schema import Model, read_yaml, validate
+from forward_models.schema import Date, Model, read_yaml, validate
 
 
 def _share(rate: float) -> float:
@@ -32,10 +32,6 @@ def _cost(amount: float) -> float:
     if amount < 0:
         raise ValueError("write this cost as a positive amount")
     return amount
-
-
-def _lower(value: object) -> object:
-    return value.strip().lower() if isinstance(value, str) else value
 
 
 Code = Annotated[str, AfterValidator(str.upper)]
@@ -67,10 +63,8 @@ class WellCost(Model):
     """
 
     well: str
-    action: Annotated[ActionKind | None, BeforeValidator(_lower)] = None
-    type: Annotated[Literal["producer", "injector"] | None, BeforeValidator(_lower)] = (
-        None
-    )
+    action: Annotated[ActionKind, Word] | None = None
+    type: Annotated[Literal["producer", "injector"], Word] | None = None
     value: float | None = None
     value_per_km: float | None = None
     value_per_junction: float | None = None
@@ -86,7 +80,7 @@ class WellCost(Model):
         return self
 
     def amount(self, km: float, junctions: int) -> float:
-        """Give the cost in the entry's own currency."""
+        """Return the cost of `km` and `junctions`, in the entry's own currency."""
         drilling = (self.value_per_km or 0.0) * km
         branching = (self.value_per_junction or 0.0) * junctions
         return (self.value or 0.0) + drilling + branching
@@ -203,13 +197,13 @@ class Prices(Model):
         return not others
 
     def to_the_end(self) -> Prices:
-        """Give these prices with no economic limit and no fixed costs."""
+        """Return these prices with no economic limit and no fixed costs."""
         plain = {"economic_limit": False, "abandonment_cost": 0.0}
         return self.model_copy(update=plain | {"operating_costs": OperatingCosts()})
 
     @property
     def new_wells(self) -> list[str]:
-        """Name the wells that have a cost of drilling."""
+        """The wells that have a cost of drilling."""
         return list(dict.fromkeys(c.well for c in self.well_costs if not c.action))
 
     def costs_of(

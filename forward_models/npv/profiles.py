@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import hashlib
 import json
-import zipfile
-import zlib
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -22,7 +20,6 @@ from forward_models.identity import digest
 from forward_models.reservoir.summary import Array, Summary
 
 FORMAT = 4
-_DAMAGE = (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error)
 PlanRecord = Mapping[str, Any]
 """The content of an infill_plan.json."""
 
@@ -115,18 +112,14 @@ def save(
 
 
 def load(path: Path) -> Profile | None:
-    """Give a plan's volumes, or None if they were not kept or are damaged."""
+    """Return the volumes at `path`, or None if they were not kept or are damaged."""
     try:
-        with zipfile.ZipFile(path) as archive:
-            meta = json.loads(_content(archive, "meta"))
-            require_format(path, meta["format"], FORMAT)
-            planes = np.frombuffer(_content(archive, "field"), np.uint8)
-        rows = planes.reshape(8, 2 + len(meta["keys"]), -1)
-        days, on_reports, *field = _unpacked(rows)
+        arrays = read_npz(path, "meta", "field")
     except InputError:
-        raise
-    except _DAMAGE:
         return None
+    meta = json.loads(arrays["meta"].tobytes())
+    require_format(path, meta["format"], FORMAT)
+    days, on_reports, *field = _unpacked(arrays["field"])
     run = Summary(
         path,
         datetime.fromisoformat(meta["start"]),
@@ -138,14 +131,6 @@ def load(path: Path) -> Profile | None:
         unknown_before=meta["unknown_before"],
     )
     return Profile(meta["plan"], meta["npv"], run, meta["well_keys"])
-
-
-def _content(archive: zipfile.ZipFile, name: str) -> bytes:
-    """Give an array's bytes. Parsing its header would double the time of `load`.
-
-    The header is ten bytes and then a line of text.
-    """
-    return archive.read(f"{name}.npy")[10:].partition(b"\n")[2]
 
 
 def _packed(rows: NDArray[Any]) -> NDArray[np.uint8]:

@@ -47,7 +47,7 @@ class _Intervals:
     bases: list[tuple[Summary, Ledger]] = field(default_factory=list)
 
     def added_up(self, amounts: Array) -> Array:
-        """Give the sum of the intervals' amounts up to each of `reports`."""
+        """Return the sum of the intervals' amounts up to each of `reports`."""
         sums = np.zeros(len(self.edges))
         amounts.cumsum(out=sums[1:])
         return np.asarray(np.interp(self.reports, self.edges, sums))
@@ -89,7 +89,7 @@ class Valuation:
     def cash_flow(
         self, case: Summary, base: Summary | None, drilled: Drilled | None
     ) -> CashFlow:
-        """Give the case's cash flow, or with a `base` its increment over that.
+        """Return the case's cash flow, or with a `base` its increment over that.
 
         With no `drilled`, every new well that the prices file lists is paid for.
         """
@@ -109,7 +109,7 @@ class Valuation:
         )
 
     def well_cash(self, run: Summary, name: str) -> Array | None:
-        """Give one well's discounted cash up to each report date, if it can be told.
+        """Return one well's discounted cash up to each report date, if it can be told.
 
         Its volumes have the field's prices, and it bears its own operating cost.
         """
@@ -246,7 +246,7 @@ class Valuation:
         return _Intervals(edges, priced, discount, reports, final_discount)
 
     def _step_ends(self, case: Summary, base: Summary | None) -> Array:
-        """Give the report dates from which both runs are discounted.
+        """Return the report dates from which both runs are discounted.
 
         A dated well may add a report date to the case. Discounting from it would pay
         the whole field earlier, so the base's dates count if the case has them all.
@@ -319,7 +319,7 @@ class Valuation:
         return np.array([self._day(e.date) for entries in series for e in entries])
 
     def _places(self, series: Sequence[Dated], days: Array) -> NDArray[np.intp]:
-        """Give for each day how many of the entries have come into force."""
+        """Return for each day how many of the entries have come into force."""
         starts = [self._day(entry.date) for entry in series]
         return np.searchsorted(starts, days + self._slack, side="right")
 

@@ -104,13 +104,10 @@ def with_flowing_days(run: Summary) -> Summary:
     lengths = np.diff(run.days, prepend=run.days[0] - 1).clip(1e-9)
     flows: dict[str, Array] = {}
     for keywords in (("WOPT", "WWPT", "WWIT"), ("WGPT", "WGIT")):
-        totals = [
-            pair for keyword in keywords for pair in run.of_wells(keyword).items()
-        ]
+        totals = [pair for key in keywords for pair in run.of_wells(key).items()]
         rates = [(name, np.diff(own, prepend=own[0]) / lengths) for name, own in totals]
-        peaks = {
-            name: own.max() for name, own in sorted(rates, key=lambda r: r[1].max())
-        }
+        rates.sort(key=lambda pair: pair[1].max())
+        peaks = {name: own.max() for name, own in rates}  # each well's highest
         limits = np.multiply(TRICKLE_OF_ANY, max(peaks.values(), default=0))
         for name, own in rates:
             least = np.clip(TRICKLE_OF_OWN * peaks[name], *limits)

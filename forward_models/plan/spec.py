@@ -9,7 +9,6 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from forward_models.dates import Date
 from forward_models.limits import MAX_NEW_WELLS, MAX_RIGS
 from forward_models.plan.existing.spec import ExistingSpec
 from forward_models.plan.paths.spec import PathFields, PathFileFields
@@ -30,7 +29,7 @@ from forward_models.plan.values import (
     Zone,
     as_list,
 )
-from forward_models.schema import Model, read_yaml, validate
+from forward_models.schema import Date, Model, read_yaml, validate
 
 OWN_GROUP = "INFILL"  # of a new well, in a deck whose groups have no limits
 WellType = Literal["producer", "injector"]

@@ -35,7 +35,7 @@ class Keywords:
     tables: Mapping[str, str] = field(default_factory=dict)  # up to the next keyword
 
     def shapes(self) -> dict[tuple[str, str], str]:
-        """Give the shape of each (section, keyword)."""
+        """Return the shape of each (section, keyword)."""
         return {
             (section, name): shape
             for shape, sections in vars(self).items()
@@ -286,7 +286,7 @@ def expand(record: list[str]) -> list[str]:
 
 
 def report_times(pieces: list[Piece]) -> list[datetime]:
-    """Give the deck's start, then the end of each of its report steps."""
+    """Return the deck's start, then the end of each of its report steps."""
     times = [datetime(1983, 1, 1)]  # the default of START
     unit = timedelta(hours=1 if any(p.name == "LAB" for p in pieces) else 24)
     for piece in pieces:
@@ -318,7 +318,7 @@ def _date(record: list[str]) -> datetime:
 
 
 def phases(deck: Path, swap: Swap = Path) -> set[str]:
-    """Give the phases in RUNSPEC, without reading the rest of the deck."""
+    """Return the phases in RUNSPEC, without reading the rest of the deck."""
     found = set()
     for piece in scan(deck, swap):
         if piece.section != "RUNSPEC":

@@ -26,7 +26,7 @@ def start_piece(start: date) -> Piece:
 def step_ends(
     pieces: Sequence[Piece], start: date | None = None, hours: bool = False
 ) -> list[datetime]:
-    """Give the start and each report step's end. The arguments are those of `split`."""
+    """Return the start and each report step's end; see `split` for the arguments."""
     header = [Piece("LAB", "RUNSPEC", Path(), "")] if hours else []
     if start:
         header.append(start_piece(start))
@@ -39,7 +39,7 @@ def split(
     start: date | None = None,
     hours: bool = False,
 ) -> list[str]:
-    """Give the text of `pieces` in parts, with a cut at each of the sorted `moments`.
+    """Return the text of `pieces` in parts, with a cut at each of the sorted `moments`.
 
     A cut comes after all keywords of its date, just before the next time step. A
     time step that spans a moment becomes two. Where the schedule has ended by a

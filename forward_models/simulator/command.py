@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from forward_models.arguments import PLAN_FILE, flow_parser
-from forward_models.complaints import complaints
 from forward_models.errors import reported
 from forward_models.files import read_json
+from forward_models.simulator.logs import complaints
 from forward_models.simulator.run import exit_on_signals, simulate
 
 

@@ -1,11 +1,17 @@
-"""Reads a simulator's log files, and keeps them from filling the disk."""
+"""Reads a simulator's logs, and keeps them from filling the disk.
+
+A simulator that cannot do what it is told often says so in its log, and runs on.
+"""
 
 from __future__ import annotations
 
 import re
 import shutil
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
 from datetime import date
+from functools import cache
+from itertools import islice, takewhile
 from pathlib import Path
 
 from forward_models.files import case_file
@@ -17,6 +23,7 @@ MAX_BYTES_WITHOUT_A_STEP = 100 * 10**6
 # stalled after this many steps in one report step, if all the latest are tiny.
 STALLED_AFTER, TINY_DAYS = 2000, 1e-4
 LOGS = re.compile(r"\.(LOG|PRT|DBG|MSG|ECLEND|INFOSTEP|INFOITER)")
+_PRINT_FILE = re.compile(r"\.PRT", re.IGNORECASE)
 SUMMARIES = re.compile(r"\.(F?SMSPEC|F?UNSMRY|ESMRY|[SA]\d{4})")
 
 _END_BYTES = 500_000  # of each end of a log; the banner and the errors stand there
@@ -32,6 +39,15 @@ _STEP = re.compile(rb"Starting time step (\d+), stepsize (\d[\d.]*(?:e-\d+)?) da
 _FRAME = re.compile(r"\[\S+:\d+\] \[ ?\d+\] ")  # of the backtrace that MPI prints
 _DATE = re.compile(rf"date = (\d\d)-({MONTHS.replace(' ', '|')})-(\d{{4}})", re.I)
 _ACTION_RUN = re.compile(r"Action (.+) triggered at (\d\d)-(\w{3})-(\d{4}) ([\d:]{8})")
+MOST_COMPLAINTS = 8  # different ones; the rest are counted
+_LONGEST = 300  # characters of one
+_FLOW = re.compile(r"(?:Warning|Problem|Error|Bug): *(.*)")
+_ECLIPSE = re.compile(r" ?@--\s*(?:WARNING|PROBLEM|ERROR|BUG)\b")
+_PLACE = re.compile(r"\bIn (?:file:? )?(.+?),? line (\d+)")
+_DECLINED = re.compile(r"support|implement|ignor", re.IGNORECASE)
+# A date such as 01-Jan-2030, or a number.
+_FIGURE = re.compile(r"(?<![\w.])(\d+-[A-Za-z]{3}-\d{4}|-?\d[\d.]*(e[-+]?\d+)?)")
+_WORD = re.compile(r"[\w+-]+")
 
 
 def case_files(deck: Path, endings: re.Pattern[str]) -> list[Path]:
@@ -56,13 +72,13 @@ def read_ends(log: Path) -> str:
 
 def print_file(case: Path) -> str:
     """Return both ends of the case's print file, or nothing if it has none."""
-    files = case_files(case_file(case, "DATA"), re.compile(r"\.PRT", re.IGNORECASE))
+    files = case_files(case_file(case, "DATA"), _PRINT_FILE)
     return read_ends(files[0]).strip() if files else ""
 
 
 def lines_naming(case: Path, name: str) -> list[str] | None:
     """Return the print file's lines that have a name as a word; None if it has none."""
-    files = case_files(case_file(case, "DATA"), re.compile(r"\.PRT", re.IGNORECASE))
+    files = case_files(case_file(case, "DATA"), _PRINT_FILE)
     if not files:
         return None
     spellings = {name.encode(code, errors="replace") for code in ("utf-8", "latin-1")}
@@ -184,3 +200,109 @@ class LogGuard:
             with suppress(FileNotFoundError):  # Flow replaces some files as it runs
                 total += path.stat().st_size
         return total
+
+
+def complaints(
+    case: Path, wells: Collection[str] | None, most: int | None = MOST_COMPLAINTS
+) -> list[str]:
+    """Return what the simulator said against `wells` in its run of `case`.
+
+    Each complaint is one line in the simulator's words. It counts if it names one of
+    the wells, points at a keyword that does, or declines a value in such a keyword.
+    With None for `wells`, all count. Those that differ only in their numbers and dates
+    are given once, and those beyond the first `most` are only counted.
+    """
+    deck = case_file(case, "DATA")
+    log = [*case_files(deck, _PRINT_FILE), case_file(case, "LOG")][0]
+    names = set(wells or ())
+
+    @cache
+    def values_written() -> set[str]:
+        files = (deck, case.with_name("infill.sch"))
+        records = (line for f in files for line in _lines(f) if _is_for(line, names))
+        return {word for record in records for word in _values(record)}
+
+    def concerns_them(message: str) -> bool:
+        words = set(_WORD.findall(message))
+        if wells is None or words & names:
+            return True
+        if place := _PLACE.search(message):
+            records = _records_at(case.parent / place[1], int(place[2]))
+            return any(_is_for(record, names) for record in records)
+        return bool(_DECLINED.search(message) and words & values_written())
+
+    kinds: dict[str, str | None] = {}
+    for message in _messages(_lines(log)):
+        kind = message if _PLACE.search(message) else _FIGURE.sub("", message)
+        if kind not in kinds:
+            kinds[kind] = message if concerns_them(message) else None
+    found = list(dict.fromkeys(_one_line(m) for m in kinds.values() if m))
+    if most and len(found) > most:
+        found[most:] = [f"and {len(found) - most} more, in {log.name}"]
+    return found
+
+
+def unusual(said: Iterable[str], usual: Iterable[str]) -> list[str]:
+    """Return each complaint in `said` once, unless `usual` has one of its kind."""
+    kinds = dict.fromkeys((_FIGURE.sub("", line) for line in usual), "")
+    for line in said:
+        kinds.setdefault(_FIGURE.sub("", line), line)
+    return list(filter(None, kinds.values()))
+
+
+def _lines(path: Path) -> Iterator[str]:
+    if path.is_file():
+        with path.open(encoding="utf-8", errors="replace") as stream:
+            yield from (line.rstrip() for line in stream)
+
+
+def _messages(lines: Iterable[str]) -> Iterator[str]:
+    """Yield each warning, problem and error. Flow does not mark where one ends."""
+    message: list[str] = []
+    unsupported = False  # a list follows, with a paragraph for each keyword
+    for line in lines:
+        if _continues(message, line, unsupported):
+            message.append(line.strip(" @"))
+            continue
+        if message:
+            yield "\n".join(message)
+        if start := _FLOW.match(line):
+            unsupported = start[1].startswith("Unsupported keywords")
+            message = [] if unsupported else [start[1]]
+        elif _ECLIPSE.match(line):
+            message = [line.strip(" @-")]
+        else:
+            unsupported = unsupported and (not line or line.startswith("  "))
+            message = [line.strip()] if unsupported and line else []
+    if message:
+        yield "\n".join(message)
+
+
+def _continues(message: list[str], line: str, unsupported: bool) -> bool:
+    if not (message and line) or _FLOW.match(line) or _ECLIPSE.match(line):
+        return False
+    if unsupported:
+        return line.startswith("  ")
+    at_place = _PLACE.match(line) or _PLACE.match(message[-1])
+    return bool(at_place) or line.lstrip().startswith("@")
+
+
+def _records_at(path: Path, line: int) -> Iterator[str]:
+    """Return the records of the keyword on `line` of `path`, counted from 1."""
+    following = islice(_lines(path), line, None)
+    return takewhile(lambda text: text.strip() != "/", following)
+
+
+def _is_for(record: str, wells: set[str]) -> bool:
+    return record.startswith(" '") and record.split("'")[1] in wells
+
+
+def _values(record: str) -> list[str]:
+    return [word for word in _WORD.findall(record) if word.isupper()]
+
+
+def _one_line(message: str) -> str:
+    """Return `message` on one line, without its place in a file that we wrote."""
+    lines = (line for line in message.splitlines() if not _PLACE.match(line))
+    tidy = (" ".join(line.split()) for line in lines)
+    return "; ".join(filter(None, tidy))[:_LONGEST]

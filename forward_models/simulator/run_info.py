@@ -53,7 +53,7 @@ def of_base(folder: Path) -> tuple[str | None, list[tuple[datetime, str]]]:
 
 
 def processes_of(case: Path) -> int | None:
-    """Give the number of MPI processes that ran a case, if its files tell."""
+    """Return the number of MPI processes that ran a case, if its files tell."""
     record = _simulation(case)
     return int(record.get("processes", 1)) if record else None
 

@@ -15,7 +15,7 @@ from everest_spsa.check.plan.schedule import plans_in_the_schedule
 from everest_spsa.check.prices import action_costs
 from everest_spsa.init.command import init
 from everest_spsa.study.config import Config
-from everest_spsa.study.unbroken import write_deck
+from everest_spsa.study.run_deck import write_own_deck
 from forward_models.plan.decode import build
 from forward_models.plan.schedule.writer import write_schedule
 from forward_models.plan.spec import load_wells
@@ -84,7 +84,7 @@ def test_the_unbroken_deck_carries_the_actions(study):
     plan = build(load_wells(study / "wells.yml"), {}, field)
     cash = []
     for name, own in (("BASE", replace(plan, actions=())), ("PLAN", plan)):
-        write_deck(study / "model", study / name, write_schedule(own, field=field))
+        write_own_deck(study / "model", study / name, write_schedule(own, field=field))
         deck = study / f"{name}.DATA"
         cash.append(plain_cash(deck, "flow", study / "prices.yml", []))
     assert cash[1] - cash[0] == pytest.approx(ours, rel=1e-5)

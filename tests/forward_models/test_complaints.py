@@ -1,6 +1,6 @@
 import pytest
 
-from forward_models.complaints import MOST, complaints, unusual
+from forward_models.simulator.logs import MOST_COMPLAINTS, complaints, unusual
 from forward_models.simulator.run import simulate
 from tests.helpers import HISTORY, needs_flow, small_deck, write
 
@@ -53,18 +53,21 @@ def test_repeats_are_given_once_and_a_flood_is_counted(here):
     repeats = "".join(f"Problem: well NEW fails at {n}.5 days\n" for n in range(99))
     write(here / "A.PRT", repeats)
     assert complaints(here / "A", ["NEW"]) == ["well NEW fails at 0.5 days"]
-    write(here / "A.PRT", "".join(f"Warning: NEW x{n}\n" for n in range(MOST + 3)))
-    assert complaints(here / "A", ["NEW"])[MOST:] == ["and 3 more, in A.PRT"]
+    write(
+        here / "A.PRT",
+        "".join(f"Warning: NEW x{n}\n" for n in range(MOST_COMPLAINTS + 3)),
+    )
+    assert complaints(here / "A", ["NEW"])[MOST_COMPLAINTS:] == ["and 3 more, in A.PRT"]
     assert complaints(here / "GONE", ["NEW"]) == []
 
 
 def test_what_the_base_case_has_too_is_left_out(here):
     write(here / "infill.sch", "WECON\n 'NEW' 5* 'PLUG' /\n/\n")
     usual = "Warning: not supporting workover type PLUG\n"
-    usual += "".join(f"Warning: OLD x{n}\n" for n in range(MOST))
+    usual += "".join(f"Warning: OLD x{n}\n" for n in range(MOST_COMPLAINTS))
     write(here / "BASE.PRT", f"{usual}Problem: OLD fails at 3 days, 04-Jan-2020\n")
     own = "Problem: OLD fails at 40.5 days, 10-Feb-2020\nProblem: NEW fails\n"
     write(here / "PLAN.PRT", usual + own)
     said = complaints(here / "PLAN", ["OLD", "NEW"], most=None)
-    assert len(said) == MOST + 3
+    assert len(said) == MOST_COMPLAINTS + 3
     assert unusual(said, complaints(here / "BASE", None, most=None)) == ["NEW fails"]

@@ -2,7 +2,7 @@ from datetime import date
 
 import pytest
 
-from forward_models.dates import parse_date
+from forward_models.schema import parse_date
 
 
 @pytest.mark.parametrize(

@@ -11,8 +11,7 @@ from forward_models.errors import InputError
 from forward_models.files import require_format
 from forward_models.reservoir.deck import scan_text
 from forward_models.reservoir.field import Field, write_field
-from forward_models.reservoir.grid import grid_of
-from forward_models.reservoir.grid_file import store_grid
+from forward_models.reservoir.grid import grid_of, store_grid
 from forward_models.reservoir.report_steps import start_piece
 from forward_models.reservoir.timeline import Timeline, write_first_state
 from tests.helpers import action, keyword

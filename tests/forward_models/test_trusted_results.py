@@ -11,8 +11,7 @@ from everest_spsa.check import deck as checks
 from everest_spsa.check.command import findings
 from everest_spsa.check.finding import Advice
 from everest_spsa.study.config import Config
-from everest_spsa.study.runs import Run, Runs
-from everest_spsa.study.simulations import Runner
+from everest_spsa.study.runs import Run, Runner, Runs
 from forward_models.errors import SimulationError
 from forward_models.npv.command import main as infill_npv
 from forward_models.npv.volumes import read_volumes

@@ -7,7 +7,7 @@ import resfo
 from forward_models.plan.spec import load_wells
 from forward_models.simulator.run import simulate
 from forward_models.wells.command import main
-from forward_models.wells.inputs import from_parameters
+from forward_models.wells.job import from_parameters
 from tests.helpers import edit, make_field, needs_flow, small_deck, write
 
 WELLS = """wells:

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from everest_spsa.study import simulations
+from everest_spsa.study import runs
 from tests.helpers import ROCK, small_deck, write
 from tests.init.test_init import init
 
@@ -20,7 +20,7 @@ def ensemble(here, *rocks):
 
 
 def test_an_interrupted_init_repeats_no_simulation(here, monkeypatch):
-    finished, real = [], simulations.run_here
+    finished, real = [], runs.run_here
 
     def run(job, tick):
         if len(finished) == 3:
@@ -30,7 +30,7 @@ def test_an_interrupted_init_repeats_no_simulation(here, monkeypatch):
         finished.append(job.case.name)
         return outcome
 
-    monkeypatch.setattr(simulations, "run_here", run)
+    monkeypatch.setattr(runs, "run_here", run)
     monkeypatch.setattr("everest_spsa.study.queue.machine_cores", lambda: 1)
     deck = write(here / "A.DATA", small_deck())
     with pytest.raises(SystemExit, match="130"):
@@ -47,13 +47,13 @@ def test_init_says_how_many_simulations_it_takes_and_repeats_none(
     here, monkeypatch, capsys
 ):
     """The steps are cut, and the restart is tested only with the short ones."""
-    cases, real = [], simulations.run_here
+    cases, real = [], runs.run_here
 
     def run(job, tick):
         cases.append(job.case)
         return real(job, tick)
 
-    monkeypatch.setattr(simulations, "run_here", run)
+    monkeypatch.setattr(runs, "run_here", run)
     monkeypatch.setattr("everest_spsa.init.proof.STEP_ERROR_WITHIN", -1)
     words = ensemble(here, ROCK, ROCK.replace("400", "200"), ROCK.replace("400", "90"))
     init(*words, "--years", 0.25, "--jobs", 1, years=None, steps=True)

@@ -12,10 +12,11 @@ from ert.config.queue_config import SlurmQueueOptions
 from everest_spsa.check import settings as checks
 from everest_spsa.check.command import findings
 from everest_spsa.check.finding import Advice
-from everest_spsa.study import run_paths, runs
+from everest_spsa.study import queue as queues
+from everest_spsa.study import runs
 from everest_spsa.study.config import Config
 from everest_spsa.study.queue import Queue
-from everest_spsa.study.simulations import Runner
+from everest_spsa.study.runs import Runner
 from forward_models.errors import InputError
 from forward_models.simulator import queued, run_info
 from tests.helpers import needs_flow, small_deck, write, write_summary
@@ -149,18 +150,18 @@ def test_pbs_leaves_a_jobs_output_beside_its_case_and_it_is_quoted(here, monkeyp
     table = "7 job user 0 F queue"
     answer = f"case \"$*\" in *json*) echo '{state}';; *) echo {table};; esac"
     script(here / "bin/qstat", answer)
-    monkeypatch.setattr("everest_spsa.study.simulations.ATTEMPTS", 1)
+    monkeypatch.setattr("everest_spsa.study.runs.ATTEMPTS", 1)
     queue = Queue("torque", {"job_prefix": "my-"})
     assert cause in str(through(queue, here / "runs").error)
     assert sorted(path.name for path in here.iterdir()) == ["bin", "runs"]
 
 
 def test_a_cluster_refuses_a_folder_whose_run_paths_would_be_local(here, monkeypatch):
-    monkeypatch.setattr(run_paths, "spaces_refused", lambda folder: " " in folder.name)
-    run_paths.require_shared_run_paths(here / "my study", Queue("local"))
-    run_paths.require_shared_run_paths(here / "study", Queue("slurm"))
+    monkeypatch.setattr(queues, "spaces_refused", lambda folder: " " in folder.name)
+    queues.require_shared_run_paths(here / "my study", Queue("local"))
+    queues.require_shared_run_paths(here / "study", Queue("slurm"))
     with pytest.raises(InputError, match="my study: this ERT allows no spaces"):
-        run_paths.require_shared_run_paths(here / "my study", Queue("slurm"))
+        queues.require_shared_run_paths(here / "my study", Queue("slurm"))
 
 
 def test_init_hands_the_queue_and_its_cores_on_to_the_search(here, slurm):

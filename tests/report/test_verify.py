@@ -11,7 +11,7 @@ from benchmarks import examples, harness
 from everest_spsa.cli import main
 from everest_spsa.results.search import Results
 from everest_spsa.study.config import Config
-from everest_spsa.study.simulations import Runner
+from everest_spsa.study.runs import Runner
 from everest_spsa.verify.simplify import Simplifier
 from forward_models.reservoir.summary import read_summary
 from tests import decks

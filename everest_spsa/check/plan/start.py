@@ -17,8 +17,7 @@ from forward_models.plan.paths.curves import severity
 from forward_models.plan.paths.peaceman import MIN_RESISTANCE, needs_floor
 from forward_models.plan.paths.spec import DEFAULT_DOGLEG
 from forward_models.plan.paths.trajectory import tracks
-from forward_models.reservoir.grid import grid_of
-from forward_models.reservoir.grid_file import GRID_FILE
+from forward_models.reservoir.grid import GRID_FILE, grid_of
 
 SAMPLED_CELLS = 50_000
 

@@ -14,8 +14,7 @@ from scipy.ndimage import distance_transform_edt, gaussian_filter
 from everest_spsa.plugin.features.end_state import end_state
 from everest_spsa.search.problem import Array, Indices
 from forward_models.reservoir.field import Field
-from forward_models.reservoir.grid import grid_of
-from forward_models.reservoir.grid_file import GRID_FILE
+from forward_models.reservoir.grid import GRID_FILE, grid_of
 
 Volume = NDArray[Any]
 

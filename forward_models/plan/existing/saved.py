@@ -10,11 +10,10 @@ from typing import Any, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
-from forward_models.dates import Date
 from forward_models.plan.existing.model import Action, ActionKind, RatePeriod
 from forward_models.plan.existing.spec import Injection, Phase
 from forward_models.plan.values import Ordinal, Positive
-from forward_models.schema import Model, validate
+from forward_models.schema import Date, Model, validate
 
 _NEEDS = {"rate": "periods", "shut_layers": "layers", "convert": "injection"}
 

@@ -13,9 +13,8 @@ from pydantic import (
     model_validator,
 )
 
-from forward_models.dates import Date, parse_date
 from forward_models.plan.values import Layer, Limited, Positive, Word, Zone, as_list
-from forward_models.schema import Model
+from forward_models.schema import Date, Model, parse_date
 
 Phase = Literal["liquid", "oil", "water", "gas"]
 _ANSWERS = {"true": True, "yes": True, "false": False, "no": False}

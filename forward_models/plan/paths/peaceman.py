@@ -16,8 +16,7 @@ from forward_models.errors import InputError
 from forward_models.plan.model import Well
 from forward_models.plan.spec import WellSpec
 from forward_models.reservoir.field import Field
-from forward_models.reservoir.grid import Array, Cells, Grid, grid_of
-from forward_models.reservoir.grid_file import GRID_FILE
+from forward_models.reservoir.grid import GRID_FILE, Array, Cells, Grid, grid_of
 
 # Darcy's constant, from millidarcy times the unit of length to a connection factor.
 DARCY = {"METRIC": 0.00852702, "FIELD": 0.00112712, "LAB": 3.6, "PVT-M": 0.00864}

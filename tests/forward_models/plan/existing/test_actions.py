@@ -24,7 +24,7 @@ from forward_models.plan.schedule.writer import write_schedule
 from forward_models.plan.spec import load_wells
 from forward_models.reservoir.field import ExistingWell, Field, write_field
 from forward_models.reservoir.report_steps import dates_keyword
-from forward_models.wells.inputs import from_parameters
+from forward_models.wells.job import from_parameters
 from tests.helpers import keyword, schedule, write
 
 DAYS = [date(2021, month, 1) for month in (1, 3, 5, 7, 9)]

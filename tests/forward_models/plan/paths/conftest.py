@@ -4,7 +4,7 @@ import pytest
 from forward_models.plan.decode import build
 from forward_models.plan.spec import WellsFile
 from forward_models.reservoir.field import ExistingWell, Field, write_field
-from forward_models.reservoir.grid_file import store_grid
+from forward_models.reservoir.grid import store_grid
 
 SHAPE, SIZE = (12, 10, 4), (50.0, 40.0, 5.0)
 

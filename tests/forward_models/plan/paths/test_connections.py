@@ -15,8 +15,7 @@ from forward_models.plan.paths.curves import along, at
 from forward_models.plan.record import plan_record, read_plan
 from forward_models.plan.spec import load_wells
 from forward_models.reservoir.field import Field, write_field
-from forward_models.reservoir.grid import Grid
-from forward_models.reservoir.grid_file import write_grid
+from forward_models.reservoir.grid import Grid, write_grid
 from forward_models.reservoir.restart_file import read_arrays, restart_step
 from forward_models.simulator.run import simulate
 from tests.forward_models.plan.paths.conftest import (
