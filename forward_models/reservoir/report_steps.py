@@ -77,13 +77,6 @@ def split(
     return ["".join(part) for part in parts] + [""] * len(pending)
 
 
-def with_moments(times: Sequence[datetime], days: Iterable[date]) -> list[datetime]:
-    """Return the report `times`, and those of `days` that fall between two of them."""
-    added = {m for m in map(moment_of, days) if times[0] < m < times[-1]}
-    apart = (m for m in added if all(abs(m - time) > SAME_MOMENT for time in times))
-    return sorted({*times, *apart})
-
-
 def moment_of(day: date) -> datetime:
     return day if isinstance(day, datetime) else datetime.combine(day, time())
 

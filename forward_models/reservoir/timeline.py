@@ -31,7 +31,7 @@ from forward_models.reservoir.records import (
     Record,
     read_keywords,
 )
-from forward_models.reservoir.report_steps import split, step_ends, with_moments
+from forward_models.reservoir.report_steps import moment_of, split, step_ends
 from forward_models.reservoir.well_state import WellState
 
 TIMELINE_FILE = "timeline.json"
@@ -177,7 +177,10 @@ class Timeline:
 
         `stored` is a timeline.json. It counts if it is there, and is of that moment.
         """
-        start, names = schedule_times(past)[-1], {piece.name for piece in past}
+        start, names = (
+            to_the_minute(schedule_times(past)[-1]),
+            {piece.name for piece in past},
+        )
         first = _read(stored) if stored and stored.is_file() else None
         is_simulated = bool(first and first.moment == start)
         if not (first and is_simulated):
@@ -209,7 +212,9 @@ class Timeline:
     def steps(self, days: Iterable[date] = ()) -> list[ReportStep]:
         """Return the report dates, with each of `days` in the forecast made one."""
         start, steps = self.first.moment, []
-        moments = with_moments(step_ends(self.forecast, start, self.in_hours), days)
+        ends = step_ends(self.forecast, start, self.in_hours)
+        added = (day for day in map(moment_of, days) if ends[0] < day < ends[-1])
+        moments = sorted({*map(to_the_minute, ends), *added})
         parts = split(self.forecast, moments, start, self.in_hours)
         path = self.forecast[0].path if self.forecast else self.folder
         for before, moment, part in zip(
@@ -298,6 +303,11 @@ def _read(path: Path) -> FieldState:
         record = json.loads(path.read_bytes())  # it may be larger than a typed file
         require_format(path, record.pop("format"), FORMAT)
         return TypeAdapter(FieldState).validate_python(record)
+
+
+def to_the_minute(moment: datetime) -> datetime:
+    """Steps that are given as lengths add up with rounding errors."""
+    return (moment + timedelta(seconds=30)).replace(second=0, microsecond=0)
 
 
 def _is_time_step(keyword: Keyword | DeckAction) -> bool:

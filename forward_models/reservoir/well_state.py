@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
 from forward_models.limits import MAX_LAYERS
@@ -86,7 +87,7 @@ class WellState:
         """Return an item of its control, if that is a number."""
         return self.control.number(item) if self.control and item else None
 
-    @property
+    @cached_property
     def is_on(self) -> bool:
         """Tell whether it may flow: it is open, connected, and not held at rate 0."""
         is_open = self.status == "OPEN" and not self.closed

@@ -305,7 +305,8 @@ def _within_limits(well: str, limits: Record | None) -> list[str]:
     """
     limits = limits or Record("WECON", well)
     tests = {"min_oil_rate": "WOPR '{}' >", "min_gas_rate": "WGPR '{}' >"}
-    found = [(test, limits.number(item)) for item, test in tests.items()]
+    of_rates = "POTN" not in limits.item_text.upper()
+    found = [(test, limits.number(item)) for item, test in tests.items() if of_rates]
     if not any(value for _, value in found):
         found.append(("WSTAT '{}' <", 3))
     if limits["workover"].upper() == "WELL":
