@@ -7,9 +7,10 @@ import difflib
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import is_dataclass
 from itertools import count
 from pathlib import Path
-from typing import Annotated, Any, TypeVar, get_args
+from typing import Annotated, Any, TypeVar, get_args, get_type_hints
 
 import yaml
 from pydantic import (
@@ -143,7 +144,7 @@ def _describe(model: type[BaseModel], error: Any) -> str:
         f"[{part + 1}]" if isinstance(part, int) else f".{part}"
         for part in error["loc"]
     ).lstrip(".")
-    if error["type"] == "extra_forbidden":
+    if error["type"] in ("extra_forbidden", "unexpected_keyword_argument"):
         return f"{place}: unknown field. {_advice(model, error['loc'])}"
     if error["type"] == "missing":
         return f"{place}: missing. Add it."
@@ -162,20 +163,22 @@ def _advice(model: type[BaseModel], place: Sequence[str | int]) -> str:
     *parents, unknown = place
     if str(unknown).isdigit():
         return "Write numbers without commas."
+    fields = _fields(model)
     for part in parents:
-        if part in model.model_fields:
-            model = _inner_model(model.model_fields[str(part)].annotation) or model
-    names = sorted(model.model_fields)
+        fields = _fields(fields.get(str(part))) or fields
+    names = sorted(fields)
     close = difflib.get_close_matches(str(unknown).lower(), names, 1, _ALIKE)
     guess = f"Did you mean {close[0]}? " if close else ""
     return f"{guess}The fields here are {', '.join(names)}."
 
 
-def _inner_model(kind: Any) -> type[BaseModel] | None:
-    """Return the model in an annotation such as `list[Rig] | None`."""
+def _fields(kind: Any) -> dict[str, Any]:
+    """Return the fields' types of the class in an annotation such as `list[Rig]`."""
     if isinstance(kind, type) and issubclass(kind, BaseModel):
-        return kind
-    return next(filter(None, map(_inner_model, get_args(kind))), None)
+        return {name: field.annotation for name, field in kind.model_fields.items()}
+    if is_dataclass(kind) or hasattr(kind, "_fields"):
+        return get_type_hints(kind)
+    return next(filter(None, map(_fields, get_args(kind))), {})
 
 
 def parse_date(value: object) -> dt.date:

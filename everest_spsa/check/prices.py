@@ -16,9 +16,9 @@ from forward_models.errors import SimulationError
 from forward_models.npv.drilled import DrilledWell, cost_fault
 from forward_models.npv.value import Valuation
 from forward_models.npv.volumes import FLOWING_WELL_DAYS
+from forward_models.plan.actions import require_existing
+from forward_models.plan.controls import Setting
 from forward_models.plan.decode import control_name
-from forward_models.plan.existing.decide import require_existing
-from forward_models.plan.kinds.base import Setting
 from forward_models.reservoir.deck import report_times
 from forward_models.reservoir.outline import schedule_times
 from forward_models.reservoir.summary import DAY, Summary

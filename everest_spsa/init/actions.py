@@ -20,9 +20,9 @@ from everest_spsa.init.ranking import (
 )
 from everest_spsa.init.realization import Realization
 from forward_models.errors import InputError
-from forward_models.plan.existing import controls
-from forward_models.plan.existing.model import ActionKind
-from forward_models.plan.kinds.base import Group
+from forward_models.plan import action_types
+from forward_models.plan.controls import Group
+from forward_models.plan.existing import ActionKind
 from forward_models.reservoir.field import Field
 
 FACTORS = (0.01, 3)  # of an existing well's rate: from next to nothing to thrice
@@ -135,13 +135,13 @@ def _groups(
     factor = "times the well's rate; 1 leaves it as it is"
     zone, duty = "1 shuts off that zone of wells.yml", "what it then injects"
     every = (
-        of(controls.RATE, factor, lambda _: [1], FACTORS),
-        of(controls.SHUT, "1 shuts the well in"),
-        of(controls.DATES["shut"], when),
-        of(controls.SHUT_LAYERS, zone, lambda one: [0] * len(one.zones)),
-        of(controls.CONVERT, "1 makes the producer an injector"),
-        of(controls.DATES["convert"], when),
-        of(controls.CONVERT_RATE, duty, lambda one: rates[one.well], injected),
+        of(action_types.RATE, factor, lambda _: [1], FACTORS),
+        of(action_types.SHUT, "1 shuts the well in"),
+        of(action_types.DATES["shut"], when),
+        of(action_types.SHUT_LAYERS, zone, lambda one: [0] * len(one.zones)),
+        of(action_types.CONVERT, "1 makes the producer an injector"),
+        of(action_types.DATES["convert"], when),
+        of(action_types.CONVERT_RATE, duty, lambda one: rates[one.well], injected),
     )
     return (group for group in every if group.guesses and not group.fixed)
 

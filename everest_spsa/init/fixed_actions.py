@@ -10,9 +10,9 @@ from everest_spsa.init.deck.field_state import Facts, WellFacts
 from everest_spsa.init.proposal.inheritance import inherit
 from everest_spsa.init.proposal.units import rounded
 from forward_models.errors import InputError
+from forward_models.plan.action_types import layers_of
 from forward_models.plan.decode import build
-from forward_models.plan.existing.entries import layers_of
-from forward_models.plan.existing.model import ActionKind
+from forward_models.plan.existing import ActionKind
 from forward_models.plan.schedule.added_wells import distance_from
 from forward_models.plan.schedule.writer import write_schedule
 from forward_models.plan.spec import WellsFile

@@ -18,8 +18,8 @@ from everest_spsa.study import provenance
 from forward_models.errors import InputError
 from forward_models.files import require_format
 from forward_models.identity import digest
-from forward_models.plan.decode import SavedPlan, decode
-from forward_models.plan.record import plan_record
+from forward_models.plan.decode import decode
+from forward_models.plan.record import SavedPlan, plan_record
 
 NAME = "verification.json"
 FORMAT = 3

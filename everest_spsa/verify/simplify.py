@@ -12,10 +12,9 @@ from typing import Literal, NamedTuple
 from everest_spsa.results.alternatives import Variant
 from everest_spsa.results.search import Results
 from forward_models.errors import InputError
+from forward_models.plan.actions import in_order, require_no_clash
 from forward_models.plan.decode import encode
-from forward_models.plan.existing.decide import in_order, require_no_clash
-from forward_models.plan.existing.entries import settings_of
-from forward_models.plan.existing.model import Action
+from forward_models.plan.existing import Action
 from forward_models.plan.identity import plan_key
 from forward_models.plan.model import Plan, Well
 from forward_models.plan.rules import DrillingRules
@@ -177,7 +176,7 @@ def shut_ins(plan: Plan) -> Iterator[Edit]:
     for action in plan.actions:
         if settled & {action.label, Action(action.well, "shut").label}:
             continue
-        usual = settings_of(plan.spec, action.well).usual_rate
+        usual = plan.spec.settings_of(action.well).usual_rate
         shares = [
             period.rate / usual if period.rate and usual else period.factor
             for period in action.periods

@@ -25,7 +25,7 @@ def open_field(path: Path | None) -> Field | None:
 
 
 def shared_field(spec: WellsFile, own: Field) -> Field:
-    """Give the field that wells.yml names, which all realizations go by.
+    """Return the field that wells.yml (`spec`) names, which all realizations go by.
 
     That is `own` itself if wells.yml names none, or was not read from a file.
     """
@@ -49,7 +49,7 @@ def _shared_field(path: Path, _written: int) -> Field:
 
 
 def complete(plan: Plan, field: Field | None) -> Plan:
-    """Give each well its connections in `field`, refusing what cannot be drilled.
+    """Return `plan` with its wells' connections in `field`, if they can be drilled.
 
     What is drilled and paid for is settled in the shared field, so it is the same
     in every realization. A well that finds no open cell in this one is a dry hole.
@@ -86,7 +86,7 @@ def complete(plan: Plan, field: Field | None) -> Plan:
 
 
 def zones(well: Well, field: Field | None) -> list[Sequence[int]]:
-    """Give the layers that each of a vertical well's multipliers belongs to.
+    """Return the layers in `field` of each multiplier of a vertical `well`.
 
     A well with `zones` also takes one multiplier for each layer of the grid, which
     is what best.json holds.
@@ -115,9 +115,9 @@ def zones(well: Well, field: Field | None) -> list[Sequence[int]]:
 
 
 def complete_vertical(well: Well, field: Field | None) -> Well:
-    """Open the layers that have a multiplier and can flow in the shared `field`.
+    """Return `well` open in each layer that has a multiplier and can flow in `field`.
 
-    A well that is left with no connection there is not drilled.
+    That is the shared field. A well that is left with no connection is not drilled.
     """
     parts = zones(well, field)
     pairs = zip(parts, well.wpimult or [1.0] * len(parts), strict=True)
@@ -141,7 +141,7 @@ def complete_vertical(well: Well, field: Field | None) -> Well:
 
 
 def in_realization(well: Well, field: Field) -> Well:
-    """Keep the connections of a vertical well that this realization has."""
+    """Return a vertical `well` with its connections in one realization's `field`."""
     column = (well.i - 1, well.j - 1)
     active = field["drillable"][column]
     opened = tuple(c for c in well.connections if active[c.k - 1])

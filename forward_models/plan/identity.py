@@ -16,11 +16,11 @@ _UNDRILLED = Branch(0, 0, 0)
 
 
 def plan_key(plan: Plan, rules: DrillingRules, swappable: bool = True) -> Hashable:
-    """Give a key that is equal for plans with the same wells in the simulator.
+    """Return a key of `plan` that is equal for plans that are one simulation.
 
     Every field of the plan, of its wells and of their entries in wells.yml counts,
     once the wells are in their simplest form. A well's name is left out where the
-    prices file is known and treats it like any other, if wells are `swappable`.
+    prices of the `rules` treat it like any other, if wells are `swappable`.
     """
     wells: Counter[Hashable] = Counter()
     for well in (_simplest(well, rules) for well in plan.drilled):
@@ -37,7 +37,7 @@ def _key(record: Plan | Well, **instead: Hashable) -> Hashable:
 
 
 def _simplest(well: Well, rules: DrillingRules) -> Well:
-    """Drop what has no effect.
+    """Return `well` without what has no effect.
 
     That is a target that never holds, the multiplier of a layer that is active in no
     realization, and the shape of a lateral that is not drilled.

@@ -34,6 +34,7 @@ class Interval:
 
 
 def intervals(well: Well, field: Field, least: float) -> list[Interval]:
+    """Return the intervals of `well` in `field`; `least` is their least length."""
     column = (well.i - 1, well.j - 1)
     active, tops, bottoms = (
         field[name][column].tolist() for name in ("drillable", "top", "bottom")
@@ -60,12 +61,12 @@ def intervals(well: Well, field: Field, least: float) -> list[Interval]:
 
 
 def too_short(well: Well, field: Field, least: float) -> list[Interval]:
-    """An interval of exactly the least length is allowed, also with rounding noise."""
+    """Return the intervals of `well` that are below `least` by more than noise."""
     return [i for i in intervals(well, field, least) if i.length < least * (1 - 1e-6)]
 
 
 def lengthened(well: Well, field: Field, least: float) -> Well:
-    """Round each short interval to the nearer of the least length and nothing."""
+    """Return `well` with each short interval rounded to the `least` length, or shut."""
     if not well.wpimult:
         return well
     shares = list(well.wpimult)

@@ -10,8 +10,10 @@ import datetime as dt
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple
 
-from forward_models.plan.existing.model import Action
+from forward_models.plan.existing import Action
 from forward_models.plan.spec import WellsFile, WellSpec, WellType
+from forward_models.plan.values import Positive
+from forward_models.schema import Date
 
 if TYPE_CHECKING:
     from forward_models.plan.paths.model import Bore, Shape
@@ -39,9 +41,9 @@ class Target(NamedTuple):
     A well's first target has no date: it holds from the day that the well starts.
     """
 
-    date: dt.date | None
-    rate: float | None
-    bhp: float
+    date: Date | None
+    rate: Positive | None
+    bhp: Positive
 
 
 @dataclass(frozen=True)
@@ -99,13 +101,22 @@ class Well:
 
     @property
     def drilled(self) -> bool:
-        """A well that is not wanted, or has nothing open, is not written or paid."""
+        """Whether it is written and paid for: it is wanted, and has something open."""
         if self.completed:
             return self.wanted and (self.dry or bool(self.connections))
         return self.wanted and (not self.wpimult or any(self.wpimult))
 
+    def as_type(self, wanted: WellType) -> Well:
+        """Return the well as the type `wanted`, which may be its `alternative`."""
+        return (
+            self if wanted == self.type else replace(self, spec=self.spec.converted())
+        )
+
     def targets_in_force(self, first_day: dt.date | None = None) -> list[Target]:
-        """Give the target on the well's first day, and each later change of it."""
+        """Return the target on the day that the well starts, and each later change.
+
+        A well with no date starts on `first_day`, the first of the forecast.
+        """
         start = self.date or first_day or dt.date.min
         found: list[Target] = []
         for target in self.targets:

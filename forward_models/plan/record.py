@@ -1,55 +1,187 @@
-"""A plan on disk: result/best.json, and the infill_plan.json of a run path."""
+"""A plan on disk: result/best.json, and the infill_plan.json of a run path.
+
+Stored simulations and verifications are named by digests of these records. So a new
+field must be left out of the plans that do not use it.
+"""
 
 from __future__ import annotations
 
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import fields, replace
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, Self
+
+from pydantic import (
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    StrictBool,
+    field_validator,
+    model_validator,
+)
 
 from forward_models.errors import InputError
 from forward_models.files import read_json, require_format
 from forward_models.identity import digest, wells_identity
-from forward_models.plan.decode import SavedPlan
-from forward_models.plan.existing import saved
-from forward_models.plan.existing.model import ACTION_KINDS
-from forward_models.plan.kinds import KINDS
-from forward_models.plan.kinds.base import Entry
-from forward_models.plan.model import Plan, Well
+from forward_models.plan.action_types import ACTION_TYPES
+from forward_models.plan.existing import Action, ActionKind
+from forward_models.plan.model import Plan, Target, Well
+from forward_models.plan.paths.model import Shape
+from forward_models.plan.paths.spec import Lateral, Point, Points
+from forward_models.plan.spec import WellSpec, WellType
+from forward_models.plan.values import Number, WithNames, number
+from forward_models.schema import Date, Model, validate
 
 PLAN_FORMAT = 3
 
 
-def _entry(well: Well) -> Entry:
-    entry: Entry = {"name": well.name, "i": well.i, "j": well.j}
-    for kind in KINDS:
-        entry |= kind.record(well)
-    return entry
+class WellRecord(Model):
+    """One new well. A field that a `Well` has too is copied to and from it.
+
+    A shape's `path` is one realization's, so only the shape is read back. The
+    multipliers divide the whole paths, so these are kept even where `drilled_paths`
+    are shorter.
+    """
+
+    model_config = ConfigDict(extra="ignore")
+
+    name: str
+    i: Annotated[int, BeforeValidator(number)] | None = None
+    j: Annotated[int, BeforeValidator(number)] | None = None
+    wanted: StrictBool | None = Field(None, alias="drilled")
+    type: WellType | None = None
+    shape: Shape | None = None
+    path: Points | None = None
+    lateral_paths: list[Points] | None = None
+    drilled_paths: list[list[Point]] | None = None
+    wpimult: tuple[Number, ...] | None = None
+    date: Date | None = None
+    targets: tuple[Annotated[Target, WithNames], ...] | None = None
+
+    @field_validator("targets", mode="before")
+    @classmethod
+    def _first_has_no_date(cls, targets: Any) -> Any:
+        match targets:
+            case [dict(first), *later]:
+                return [first | {"date": None}, *later]
+        return targets
+
+    @model_validator(mode="after")
+    def _dates_rise(self) -> Self:
+        days = [target.date for target in (self.targets or ())[1:]]
+        if days != sorted(set(filter(None, days))):
+            raise ValueError("the dates of the targets must rise")
+        return self
+
+    @classmethod
+    def of(cls, well: Well) -> Self:
+        """Return the record of `well`, without what goes without saying."""
+        spec = well.spec
+        usual_targets = (Target(None, spec.rate, spec.bhp),)
+        fixed = filter(None, [spec.path, *(lateral.path for lateral in spec.laterals)])
+        paths = [list(path) for path in (well.planned if well.shape else fixed)]
+        drilled = [list(bore.points[bore.heel :]) for bore in well.bores]
+        is_shorter = [p[-1] for p in drilled] != [p[-1] for p in well.planned]
+        record: dict[str, Any] = {name: getattr(well, name) for name in _COPIED} | {
+            "name": well.name,
+            "wanted": None if well.wanted else False,
+            "type": well.type if spec.alternative else None,
+            "path": paths[0] if paths else None,
+            "lateral_paths": paths[1:] or None,
+            "drilled_paths": drilled if is_shorter else None,
+            # A completed vertical well has one value a layer, also if it has zones.
+            "wpimult": tuple(share for _, share in well.layers) or well.wpimult,
+            "targets": None if well.targets == usual_targets else well.targets,
+        }
+        return cls.model_construct(**record)
+
+    def well(self, spec: WellSpec) -> Well:
+        """Return the recorded well, whose entry in wells.yml is `spec`."""
+        if self.path and not (self.shape and spec.shape != "vertical"):
+            laterals = [Lateral(path=path) for path in self.lateral_paths or ()]
+            fixed = {"path": self.path, "laterals": laterals}
+            spec = spec.model_copy(update=fixed | {"shape": "vertical", "zone": None})
+        given = {name: v for name, v in self if name in _COPIED and v is not None}
+        return Well(spec, **given).as_type(self.type or spec.type)
+
+
+_COPIED = WellRecord.model_fields.keys() & {field.name for field in fields(Well)}
+
+
+class SavedPlan(Model):
+    """A plan's record.
+
+    Attributes:
+        path: The file that it comes from, for messages.
+        existing: The actions that it takes.
+        left_out: By well and kind, the actions of wells.yml that it drops.
+    """
+
+    model_config = ConfigDict(extra="ignore")
+
+    path: Path = Field(Path(), exclude=True)
+    wells: list[WellRecord]
+    existing: list[Action] = Field(default_factory=list)
+    left_out: list[tuple[str, ActionKind]] = Field(default_factory=list)
+
+    @model_validator(mode="after")
+    def _actions_have_their_details(self) -> Self:
+        details = {one.detail: one.kind for one in ACTION_TYPES.values() if one.detail}
+        for action in self.existing:
+            for name, kind in details.items():
+                if bool(getattr(action, name)) != (
+                    ACTION_TYPES[action.kind].detail == name
+                ):
+                    raise ValueError(
+                        f"existing: {action.kind} of {action.well}: {name} belongs to "
+                        f"the kind {kind}, which needs it"
+                    )
+        return self
+
+    @classmethod
+    def of(cls, path: Path, record: Mapping[str, Any]) -> SavedPlan:
+        """Return the plan in a `record` that `plan_record` made, and `path` holds."""
+        return validate(cls, {**record, "path": path}, f"{path}: not a plan")
+
+    def well(self, spec: WellSpec) -> Well:
+        """Return the well of `spec` as this plan has it, or undecided if it has not."""
+        record = {well.name: well for well in self.wells}.get(spec.name)
+        if record is None:
+            return Well(spec)
+        well, place = record.well(spec), f"{self.path}: not a plan: well {spec.name}"
+        fix = "Correct it, or write the file again with `everest-spsa report`."
+        if well.spec.needs_cell and min(well.i, well.j) < 1:
+            raise InputError(f"{place}: i or j is missing, or is no cell number. {fix}")
+        if well.vertical and record.wpimult is None:
+            raise InputError(f"{place}: wpimult is missing. {fix}")
+        return well
+
+    def actions(self, well: str, fixed: Sequence[Action]) -> list[Action]:
+        """Return the saved actions of `well`, and its `fixed` ones of other kinds."""
+        kinds = {action.kind for action in fixed}
+        own = [
+            replace(a, fixed=a.kind in kinds) for a in self.existing if a.well == well
+        ]
+        settled = {*self.left_out, *((well, action.kind) for action in own)}
+        return own + [action for action in fixed if (well, action.kind) not in settled]
 
 
 def plan_record(plan: Plan, **more: Any) -> dict[str, Any]:
-    """Give the content of a best.json; `more` comes before the wells."""
-    entries = [_entry(well) for well in plan.wells]
-    return {"format": PLAN_FORMAT, **more, "wells": entries, **_actions(plan)}
-
-
-def _actions(plan: Plan) -> dict[str, Any]:
-    """Give the actions taken, and name those of wells.yml that the plan leaves out."""
-    fixed = {
-        (entry.name, kind)
-        for entry in plan.spec.existing
-        for kind in ACTION_KINDS
-        if getattr(entry, kind)
-    }
+    """Return the content of the best.json of `plan`; `more` comes before the wells."""
+    fixed = {(entry.name, kind) for entry in plan.spec.existing for kind in entry.kinds}
     taken = {(action.well, action.kind) for action in plan.actions}
-    parts = {
-        "existing": list(map(saved.entry, plan.actions)),
-        "left_out": sorted(map(list, fixed - taken)),
-    }
-    return {key: value for key, value in parts.items() if value}
+    saved = SavedPlan.model_construct(
+        wells=[WellRecord.of(well) for well in plan.wells],
+        existing=list(plan.actions),
+        left_out=sorted(fixed - taken),
+    )
+    content = saved.model_dump(mode="json", by_alias=True, exclude_none=True)
+    used = {key: part for key, part in content.items() if part or key == "wells"}
+    return {"format": PLAN_FORMAT, **more, **used}
 
 
 def run_record(plan: Plan) -> dict[str, Any]:
-    """Give a completed plan with what infill_npv needs to charge for it.
+    """Return the record of a completed `plan`, with what infill_npv charges for.
 
     Its `wells` hold the decisions alone, so they are the same in every realization.
     """
@@ -68,13 +200,13 @@ def run_record(plan: Plan) -> dict[str, Any]:
 
 
 def read_plan(path: Path) -> SavedPlan:
-    """Read a best.json of any format up to the present one."""
-    plan = read_json(path)
+    """Return the plan in the best.json at `path`, of any format up to today's."""
+    record = read_json(path)
     try:
-        require_format(path, plan["format"], PLAN_FORMAT)
-        return SavedPlan.of(path, plan)
+        require_format(path, record["format"], PLAN_FORMAT)
     except (KeyError, TypeError):
         raise InputError(
             f"{path}: not a plan. It needs format and wells, and each well needs "
             "name, i, j and wpimult."
         ) from None
+    return SavedPlan.of(path, record)

@@ -13,7 +13,7 @@ from datetime import date, timedelta
 from typing import NamedTuple
 
 from forward_models.errors import InputError
-from forward_models.plan.existing.model import Action
+from forward_models.plan.existing import Action
 from forward_models.plan.model import Plan
 from forward_models.plan.spec import Rig
 

@@ -15,7 +15,7 @@ from forward_models.npv.drilled import DrilledWell, cost
 from forward_models.npv.prices import load_prices
 from forward_models.plan import area, rigs
 from forward_models.plan.completion import complete_vertical
-from forward_models.plan.existing.model import Action
+from forward_models.plan.existing import Action
 from forward_models.plan.intervals import lengthened, too_short
 from forward_models.plan.model import Plan, Well
 from forward_models.plan.paths.rules import PathRules

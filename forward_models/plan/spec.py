@@ -5,12 +5,13 @@ from __future__ import annotations
 import datetime as dt
 from itertools import pairwise
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from forward_models.errors import InputError
 from forward_models.limits import MAX_NEW_WELLS, MAX_RIGS
-from forward_models.plan.existing.spec import ExistingSpec
+from forward_models.plan.existing import WELL_SETTINGS, ExistingSpec
 from forward_models.plan.paths.spec import PathFields, PathFileFields
 from forward_models.plan.values import (
     Datum,
@@ -52,7 +53,7 @@ class EconomicLimits(Model):
     workover: Annotated[Literal["none", "con", "+con", "well", "plug"], Word] = "well"
 
 
-class DutyChange(Model):
+class LimitsChange(Model):
     """A well's settings from a date on. What is not given stays, and 0 removes it."""
 
     date: Date
@@ -65,7 +66,7 @@ class DutyChange(Model):
     keywords: WellKeywords | None = None
 
 
-class Duty(Model):
+class OperatingLimits(Model):
     """What a well does as one type, and under which limits."""
 
     type: Annotated[WellType, Word]
@@ -79,7 +80,7 @@ class Duty(Model):
     thp: Positive | None = None
     alq: NotNegative | None = None
     keywords: WellKeywords = Field(default_factory=dict)
-    changes: Annotated[list[DutyChange], Limited] = Field(default_factory=list)
+    changes: Annotated[list[LimitsChange], Limited] = Field(default_factory=list)
 
     @model_validator(mode="after")
     def _suits_the_type(self) -> Self:
@@ -88,7 +89,7 @@ class Duty(Model):
         days = [change.date for change in self.changes]
         if days != sorted(set(days)):
             raise ValueError("changes: list the dates in rising order, each once.")
-        settings: list[Duty | DutyChange] = [self, *self.changes]
+        settings: list[OperatingLimits | LimitsChange] = [self, *self.changes]
         lift_table = None
         for day, given in zip([None, *days], settings, strict=True):
             place = f"changes, on {day}: " if day else ""
@@ -104,17 +105,17 @@ class Duty(Model):
         return self
 
     def on(self, day: dt.date | None) -> Self:
-        """Give the duty with the changes up to and including that day made."""
-        duty = self
+        """Return the limits with the changes up to and including `day` made."""
+        limits = self
         for change in self.changes:
             if day and change.date <= day:
                 given = {k: v for k, v in change if k != "date" and v is not None}
-                given["keywords"] = duty.keywords | (change.keywords or {})
-                duty = duty.model_copy(update=given)
-        return duty
+                given["keywords"] = limits.keywords | (change.keywords or {})
+                limits = limits.model_copy(update=given)
+        return limits
 
 
-class WellSpec(Duty, PathFields):
+class WellSpec(OperatingLimits, PathFields):
     name: Name
     diameter: Positive
     skin: float = 0.0
@@ -128,7 +129,7 @@ class WellSpec(Duty, PathFields):
     region: Region | None = None
     date: Date | None = None
     drill_time: Annotated[int, Field(ge=0, le=36_500)] = 0
-    alternative: Duty | None = None
+    alternative: OperatingLimits | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -153,9 +154,14 @@ class WellSpec(Duty, PathFields):
 
     def converted(self) -> WellSpec:
         """Return the well as its alternative type."""
-        assert self.alternative
-        present = Duty.model_construct(
-            **{k: getattr(self, k) for k in Duty.model_fields}
+        if self.alternative is None:
+            other = "injector" if self.type == "producer" else "producer"
+            raise InputError(
+                f"wells.yml: alternative of {self.name}: missing, so it cannot be made "
+                f"{other}. Add `alternative: {{type: {other}, rate: ..., bhp: ...}}`."
+            )
+        present = OperatingLimits.model_construct(
+            **{k: getattr(self, k) for k in OperatingLimits.model_fields}
         )
         return self.model_copy(
             update={**dict(self.alternative), "alternative": present}
@@ -217,11 +223,8 @@ class WellsFile(PathFileFields):
             if twice := sorted({name for name in names if names.count(name) > 1}):
                 raise ValueError(f"{part}: {twice[0]} is named twice. Rename one.")
         served = {name for rig in self.rigs for name in rig.wells or ()}
-        if (
-            unknown := served
-            - {w.name for w in self.wells}
-            - {e.name for e in self.existing}
-        ):
+        known = {well.name for well in self.wells} | {e.name for e in self.existing}
+        if unknown := served - known:
             raise ValueError(
                 f"rigs: there is no well {min(unknown)}. Correct the name."
             )
@@ -236,8 +239,8 @@ class WellsFile(PathFileFields):
             raise ValueError("periods: list the dates in rising order, each once.")
         if self.max_capital is not None and self.prices is None:
             raise ValueError("prices: missing; max_capital needs the wells' costs.")
-        duties = (d for well in self.wells for d in (well, well.alternative) if d)
-        changing = any(duty.changes for duty in duties)
+        alternatives = [well.alternative for well in self.wells if well.alternative]
+        changing = any(limits.changes for limits in (*self.wells, *alternatives))
         if self.field is None and (self.has_rules or changing or self.existing):
             raise ValueError(
                 "field: missing; the drilling rules (min_spacing, polygon, region and "
@@ -246,6 +249,19 @@ class WellsFile(PathFileFields):
             )
         return self
 
+    def settings_of(self, well: str) -> ExistingSpec:
+        """Return what the entries of an existing `well` say of it, but its actions."""
+        given: dict[str, Any] = {}
+        for entry in (entry for entry in self.existing if entry.name == well):
+            for name in WELL_SETTINGS:
+                value = getattr(entry, name)
+                if value and given.setdefault(name, value) != value:
+                    raise InputError(
+                        f"wells.yml: existing: {name} of {well} is given twice. "
+                        "Keep one."
+                    )
+        return ExistingSpec.model_construct(name=well, **given)
+
     @property
     def restricts_sites(self) -> bool:
         own = any(well.polygon or well.region for well in self.wells)
@@ -253,14 +269,14 @@ class WellsFile(PathFileFields):
 
     @property
     def has_rules(self) -> bool:
-        """Tell whether the optimizer must be given this file to keep its rules."""
+        """Whether the optimizer must be given this file to keep its rules."""
         others = self.min_interval or self.rigs or self.max_capital is not None
         others = others or any(well.has_path for well in self.wells)
         return bool(self.restricts_sites or others or self.search_area == "oil")
 
 
 def load_wells(path: Path) -> WellsFile:
-    """Read wells.yml. The files that it names count from its real folder."""
+    """Return the wells.yml at `path`. Its file names count from its real folder."""
     data = read_yaml(path)
     validate(WellsFile, data, path)
     for part in (data, *(data.get("wells") or ())):

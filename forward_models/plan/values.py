@@ -1,12 +1,19 @@
-"""The types of single values in wells.yml, each with its message for a wrong one."""
+"""The types of single values in wells.yml and best.json, with their messages."""
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Callable
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field, WrapValidator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    WrapSerializer,
+    WrapValidator,
+)
 
 from forward_models.limits import MAX_ENTRIES, MAX_LAYERS, MAX_RIGS
 from forward_models.reservoir.records import WELL_KEYWORDS
@@ -22,12 +29,27 @@ def _name(text: str) -> str:
     return text
 
 
+def number(value: Any) -> float:
+    """Return a `value` of a JSON file as a finite number, or raise ValueError."""
+    try:
+        if math.isfinite(result := float(value)) and not isinstance(value, bool):
+            return result
+    except (TypeError, ValueError):
+        pass
+    raise ValueError(f"{value!r} is not a number")
+
+
+def _with_names(value: Any, dump: Callable[[Any], Any]) -> dict[str, Any]:
+    """Return a named tuple with its fields by name, which pydantic would only list."""
+    return dict(zip(value._fields, dump(value), strict=True))
+
+
 def as_list(value: object) -> object:
     return value if isinstance(value, list | tuple) else [value]
 
 
 def _group_name(text: str) -> str:
-    """Any name that a deck can have given a group: it is not ours to choose."""
+    """Return `text` if a deck can have given a group that name."""
     if not (text and text.isprintable()) or re.search(r"""['"*?]|--""", text):
         raise ValueError(
             "use the group's name in the deck, with no quotes or wildcards"
@@ -36,7 +58,7 @@ def _group_name(text: str) -> str:
 
 
 def _zone(value: object) -> tuple[int, int]:
-    """Read `[1, 4]`, `1-4` or `3`."""
+    """Return the first and last layer of a `value` such as `[1, 4]`, `1-4` or `3`."""
     text = "-".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
     match = re.fullmatch(r"\s*(\d{1,5})\s*(?:-\s*(\d{1,5})\s*)?", text)
     if not match or not 1 <= int(match[1]) <= int(match[2] or match[1]) <= MAX_LAYERS:
@@ -67,7 +89,7 @@ def _keywords(given: dict[str, str]) -> dict[str, str]:
 
 
 def _rigs(value: object) -> object:
-    """Take a count for that many rigs that can drill any well at any time."""
+    """Return a list of rigs. A count is that many that can always drill any well."""
     if isinstance(value, list):
         return value
     if str(value).strip() not in map(str, range(1, MAX_RIGS + 1)):
@@ -80,6 +102,7 @@ def _rigs(value: object) -> object:
 Name = Annotated[str, AfterValidator(_name)]
 GroupName = Annotated[str, AfterValidator(_group_name)]
 Zone = Annotated[tuple[int, int], BeforeValidator(_zone)]
+Number = Annotated[float, BeforeValidator(number)]
 NotNegative = Annotated[float, Field(ge=0)]
 Word = BeforeValidator(lambda text: str(text).strip().lower())
 Ordinal = Annotated[int, Field(ge=1, le=10**6)]
@@ -91,3 +114,4 @@ Uptime = Annotated[float, Field(gt=0, le=1)]
 WellKeywords = Annotated[dict[str, str], AfterValidator(_keywords)]
 Datum = Annotated[float | Literal["top", "first"], WrapValidator(_datum)]
 RigCount = BeforeValidator(_rigs)
+WithNames = WrapSerializer(_with_names)

@@ -15,11 +15,11 @@ from forward_models.errors import InputError
 from forward_models.files import read_json, write_atomic
 from forward_models.plan.completion import open_field
 from forward_models.plan.decode import GROUPS, Controls, build
-from forward_models.plan.kinds.base import number
 from forward_models.plan.record import read_plan, run_record
 from forward_models.plan.schedule.writer import write_schedule
 from forward_models.plan.spec import WellsFile, load_wells
 from forward_models.plan.timelines import run_path_timeline
+from forward_models.plan.values import number
 from forward_models.reservoir.outline import PLAN_HEADING
 
 

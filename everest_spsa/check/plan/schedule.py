@@ -21,10 +21,10 @@ from everest_spsa.study.files import Study
 from everest_spsa.study.run_deck import RunDeck, study_timeline
 from forward_models.plan.completion import complete
 from forward_models.plan.decode import Controls, build, control_name, decode
-from forward_models.plan.kinds.date import DATE
 from forward_models.plan.model import Plan, Well
+from forward_models.plan.new_wells import DATE
 from forward_models.plan.schedule.writer import write_schedule
-from forward_models.plan.spec import Duty
+from forward_models.plan.spec import OperatingLimits
 from forward_models.reservoir.deck import Keywords, Piece, expand, number, scan_text
 from forward_models.reservoir.field import Field
 from forward_models.reservoir.outline import FORECAST_FILE, schedule_times
@@ -181,7 +181,9 @@ def _settings(
             )
 
 
-def _within_the_table(duty: Duty, table: list[list[str]]) -> Iterator[tuple[str, str]]:
+def _within_the_table(
+    duty: OperatingLimits, table: list[list[str]]
+) -> Iterator[tuple[str, str]]:
     for name, place in _AXES.items():
         if (value := getattr(duty, name)) and place < len(table):
             low, *_, high = sorted(map(number, expand(table[place]) * 2))

@@ -7,13 +7,16 @@ from dataclasses import dataclass
 
 from everest_spsa.init.proposal.units import rounded
 from forward_models.plan.decode import Controls, encode
-from forward_models.plan.kinds.cell import WELL_I, WELL_J
-from forward_models.plan.kinds.count import DRILLED
-from forward_models.plan.kinds.date import DATE
-from forward_models.plan.kinds.multiplier import WPIMULT
-from forward_models.plan.kinds.target import BY_TYPE
-from forward_models.plan.kinds.well_type import TYPE
 from forward_models.plan.model import Plan
+from forward_models.plan.new_wells import (
+    BY_TYPE,
+    DATE,
+    DRILLED,
+    TYPE,
+    WELL_I,
+    WELL_J,
+    WPIMULT,
+)
 from forward_models.reservoir.field import Field
 
 # A rate is searched from a fifth of its first guess to three times it.

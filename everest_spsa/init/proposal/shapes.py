@@ -17,9 +17,8 @@ from everest_spsa.search.problem import Array
 from forward_models.errors import InputError
 from forward_models.plan.completion import complete
 from forward_models.plan.decode import decode
-from forward_models.plan.kinds.multiplier import WPIMULT
-from forward_models.plan.kinds.shape import AZIMUTH, DEPTH, LATERALS, LENGTH
 from forward_models.plan.model import Plan, Well
+from forward_models.plan.new_wells import AZIMUTH, DEPTH, LATERALS, LENGTH, WPIMULT
 from forward_models.plan.paths.model import Bore, Branch, Shape
 from forward_models.plan.paths.spec import DEFAULT_DOGLEG
 from forward_models.plan.paths.structure import structure_of

@@ -26,7 +26,7 @@ from forward_models.errors import InputError
 from forward_models.plan.decode import GROUPS, Controls, build, decode
 from forward_models.plan.intervals import lengthened
 from forward_models.plan.model import Plan
-from forward_models.plan.spec import Duty, WellsFile, WellType
+from forward_models.plan.spec import OperatingLimits, WellsFile, WellType
 from forward_models.plan.values import Zone
 from forward_models.reservoir.field import Field
 
@@ -84,7 +84,7 @@ class Proposal:
         scarcity = np.where(free, field["oil"] / depth.clip(1e-9), np.inf)
         i, j = map(int, np.unravel_index(scarcity.argmin(), free.shape))
         lines = first.model_dump(
-            include={*Duty.model_fields, "name", "diameter", "alternative"}
+            include={*OperatingLimits.model_fields, "name", "diameter", "alternative"}
         )
         return lines | {"i": i + 1, "j": j + 1, "rate": first.rate and 2 * first.rate}
 

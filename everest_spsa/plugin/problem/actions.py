@@ -9,8 +9,8 @@ import numpy as np
 from everest_spsa.plugin.problem.drilling import Drilling
 from everest_spsa.plugin.problem.setup import Domain
 from everest_spsa.search.problem import Array, Block, Kind, Mask
+from forward_models.plan.controls import NOISE, Group
 from forward_models.plan.decode import control_name
-from forward_models.plan.kinds.base import NOISE, Group
 
 
 class ActionControls:

@@ -9,8 +9,8 @@ import numpy as np
 
 from everest_spsa.plugin.problem.drilling import Drilling
 from everest_spsa.search.problem import Array, Block, Mask
+from forward_models.plan.controls import NOISE, Role
 from forward_models.plan.decode import control_name
-from forward_models.plan.kinds.base import NOISE, Role
 
 _ONE_EACH: tuple[Role, ...] = ("switch", "choice", "date", "angle")
 

@@ -14,18 +14,13 @@ from everest_spsa.plugin.problem.placement import Placement
 from everest_spsa.search.problem import Array, Mask
 from forward_models.errors import InputError
 from forward_models.plan import rigs
-from forward_models.plan.decode import (
-    assemble,
-    control_name,
-    decode,
-    decode_well,
-    encode,
-)
-from forward_models.plan.existing.decide import decide
-from forward_models.plan.existing.model import Action
+from forward_models.plan.actions import decide
+from forward_models.plan.controls import Role, Setting, WellControls
+from forward_models.plan.decode import assemble, control_name, decode, encode
+from forward_models.plan.existing import Action
 from forward_models.plan.identity import plan_key
-from forward_models.plan.kinds.base import Role, Setting, WellControls
 from forward_models.plan.model import Plan, Well
+from forward_models.plan.new_wells import decode_well
 from forward_models.plan.rules import DrillingRules
 from forward_models.plan.spec import load_wells
 from forward_models.reservoir.field import Field
@@ -161,7 +156,7 @@ class Drilling:
 
     def _decode_well(self, index: int, numbers: tuple[float, ...]) -> Well:
         spec = self._setting.spec.wells[index]
-        return decode_well(spec, self._values(spec.name, numbers), self._setting)
+        return decode_well(Well(spec), self._values(spec.name, numbers), self._setting)
 
     def _decide(self, well: str, numbers: tuple[float, ...]) -> tuple[Action, ...]:
         return decide(well, self._values(well, numbers), self._setting)

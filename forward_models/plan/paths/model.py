@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
+
+from pydantic import Field
 
 from forward_models.plan.paths.spec import Point
+from forward_models.plan.values import WithNames
 
 
 class Branch(NamedTuple):
@@ -28,8 +31,8 @@ class Shape:
 
     azimuth: float
     length: float
-    depths: tuple[float, ...]
-    laterals: tuple[Branch, ...] = ()
+    depths: Annotated[tuple[float, ...], Field(alias="depth")]  # as in wells.yml
+    laterals: tuple[Annotated[Branch, WithNames], ...] = ()
 
 
 class Stretch(NamedTuple):

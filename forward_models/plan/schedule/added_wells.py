@@ -8,7 +8,7 @@ from dataclasses import replace
 from datetime import datetime
 from typing import TYPE_CHECKING
 
-from forward_models.plan.existing.model import Action, since
+from forward_models.plan.existing import Action, since
 from forward_models.plan.model import Connection, Well
 from forward_models.plan.schedule.change import (
     LIKE_NEIGHBOUR,
@@ -20,7 +20,7 @@ from forward_models.plan.schedule.change import (
     RateLimits,
 )
 from forward_models.plan.schedule.existing_wells import ShutLayers
-from forward_models.plan.spec import OWN_GROUP, Duty
+from forward_models.plan.spec import OWN_GROUP, OperatingLimits
 from forward_models.reservoir.records import (
     SETTINGS,
     TARGETS,
@@ -412,7 +412,7 @@ class ConvertedWell(AddedWell):
         yield from super().expectations()
 
 
-def _settings(duty: Duty) -> dict[str, str]:
+def _settings(duty: OperatingLimits) -> dict[str, str]:
     settings = {"WEFAC": _item(duty.uptime)} if duty.uptime else {}
     if duty.economic_limits:
         *limits, workover = dict(duty.economic_limits).values()

@@ -54,6 +54,18 @@ def test_a_plain_vertical_plan_is_stored_as_its_cells_alone(plan):
     assert record["drilled_km"] == {"W1": 2.015}
 
 
+def test_the_record_keeps_its_fields_in_their_order(plan):
+    """Stored simulations and verifications are named by digests of this text."""
+    made = plan(f"zones: [1-2, 3], {OTHER}", "", **CAMPAIGN)
+    assert json.dumps(run_record(made)["wells"]) == (
+        '[{"name": "W1", "i": 2, "j": 3, "type": "injector", "wpimult": [0.5, 1.0], '
+        '"date": "2020-05-01", "targets": [{"date": null, "rate": 20.0, "bhp": 300.0}, '
+        '{"date": "2020-07-01", "rate": 90.0, "bhp": 300.0}]}, '
+        '{"name": "W2", "i": 4, "j": 3, "drilled": false, "wpimult": [], '
+        '"date": "2020-01-01"}]'
+    )
+
+
 def test_a_well_without_a_date_waits_for_the_rig(plan):
     wells = ("drill_time: 45", "drill_time: 70", "drill_time: 10, date: 2020-01-20")
     assert [well.date for well in plan(*wells, top="rigs: 1").wells] == [
@@ -98,8 +110,11 @@ def test_bad_input_names_its_field(plan, well, more, message):
     ("change", "message"),
     [
         ({"i": "x"}, "'x' is not a number"),
-        ({"date": "soon"}, "not a plan: well W1"),
-        ({"targets": [{"rate": 5}]}, "'bhp' is missing"),
+        ({"date": "soon"}, r"not a plan: wells\[1\].date: write the date as"),
+        ({"targets": [{"rate": 5}]}, r"targets\[1\].bhp: missing"),
+        ({"targets": [{"rate": 5, "bhp": 9, "date": None}] * 2}, "dates .* must rise"),
+        ({"i": 0}, "well W1: i or j is missing, or is no cell number"),
+        ({"wpimult": None}, "well W1: wpimult is missing"),
         ({"name": "W7"}, "wells.yml has no well W7"),
     ],
 )

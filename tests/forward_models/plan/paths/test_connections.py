@@ -209,7 +209,8 @@ def test_a_saved_shape_and_a_saved_path_give_the_same_connections(box, tmp_path)
     record = plan_record(plan)
     saved = read_plan(write(tmp_path / "best.json", json.dumps(record)))
     assert schedule(build(spec, {}, box, saved)) == schedule(plan)
-    del saved.wells["W1"]["shape"]
+    del record["wells"][0]["shape"]
+    saved = read_plan(write(tmp_path / "best.json", json.dumps(record)))
     fixed = build(spec, {}, box, saved).wells[0].connections
     expected = plan.wells[0].connections
     assert np.array([c[:5] for c in fixed]) == pytest.approx(

@@ -15,10 +15,12 @@ from forward_models.errors import InputError
 from forward_models.lint import check_step_files
 from forward_models.npv.drilled import from_include, from_record
 from forward_models.plan import rigs
-from forward_models.plan.decode import SavedPlan, build, decode, encode
-from forward_models.plan.existing.wording import describe
+from forward_models.plan.action_types import ACTION_TYPES
+from forward_models.plan.actions import describe
+from forward_models.plan.decode import build, decode, encode
+from forward_models.plan.existing import ACTION_KINDS, ExistingSpec
 from forward_models.plan.identity import plan_key
-from forward_models.plan.record import plan_record, run_record
+from forward_models.plan.record import SavedPlan, plan_record, run_record
 from forward_models.plan.rules import DrillingRules
 from forward_models.plan.schedule.writer import write_schedule
 from forward_models.plan.spec import load_wells
@@ -179,6 +181,42 @@ def test_a_saved_plan_keeps_the_fixed_actions_unless_it_drops_them(here):
     assert decode(spec, {}, field, older) == plan
     fewer = plan.without(plan.actions[0])
     assert decode(spec, {}, field, SavedPlan.of(here, plan_record(fewer))) == fewer
+
+
+def test_the_record_of_an_action_has_only_what_it_uses(here):
+    entries = (
+        "{name: I1, rate: 4}, {name: P2, shut_layers: [2, 1], convert: {bhp: 300}}"
+    )
+    plan, _ = built(here, entries, {"existing_rate.P1.1": 0.5})
+    assert json.dumps(plan_record(plan)["existing"]) == (
+        '[{"well": "I1", "kind": "rate", "date": null, '
+        '"periods": [{"date": null, "rate": 4.0}]}, '
+        '{"well": "P1", "kind": "rate", "date": null, '
+        '"periods": [{"date": null, "factor": 0.5}]}, '
+        '{"well": "P2", "kind": "shut_layers", "date": null, "layers": [1, 2]}, '
+        '{"well": "P2", "kind": "convert", "date": null, "injection": '
+        '{"type": "injector", "rate": null, "bhp": 300.0, "phase": "water"}}]'
+    )
+
+
+@pytest.mark.parametrize(
+    ("action", "message"),
+    [
+        ({"kind": "rate"}, "periods belongs to the kind rate"),
+        ({"kind": "shut", "layers": [1]}, "layers belongs to the kind shut_layers"),
+        ({"kind": "shut", "dat": "2021-03-01"}, "unknown field. Did you mean date?"),
+        ({"kind": "rate", "periods": [{"rat": 5}]}, "Did you mean rate?"),
+        ({"kind": "shut", "workover_time": 9}, "workover_time: this follows from"),
+    ],
+)
+def test_a_damaged_action_in_best_json_is_named(action, message):
+    record = {"wells": [], "existing": [{"well": "P1"} | action]}
+    with pytest.raises(InputError, match=f"best.json: .*{re.escape(message)}"):
+        SavedPlan.of(Path("best.json"), record)
+
+
+def test_every_kind_of_action_has_its_type_and_its_field_in_wells_yml():
+    assert set(ACTION_KINDS) == ACTION_TYPES.keys() <= ExistingSpec.model_fields.keys()
 
 
 def test_ert_parameters_are_controls(here):

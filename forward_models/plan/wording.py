@@ -1,12 +1,13 @@
-"""An action in the words of a production engineer."""
+"""Rates, pressures and layers in the words of a production engineer."""
 
 from __future__ import annotations
 
 import datetime as dt
+from collections.abc import Sequence
 from itertools import groupby
 from typing import TYPE_CHECKING
 
-from forward_models.plan.existing.model import Action, RatePeriod
+from forward_models.plan.existing import Action, RatePeriod
 from forward_models.plan.schedule.existing_wells import PHASE_OF_ITEM, Rate
 from forward_models.plan.timelines import field_timeline
 
@@ -21,31 +22,8 @@ _UNITS = {
 }
 
 
-def describe(action: Action, field: Field) -> str:
-    """Say what is done, as an order with no full stop and without its first date."""
-    first, *later = instructions(action, field)
-    return "; ".join([first[1], *(f"from {day}, {_lower(w)}" for day, w in later)])
-
-
-def instructions(action: Action, field: Field) -> list[tuple[dt.date, str]]:
-    """Give each day on which the action needs something done, and what that is."""
-    first_day, well = field.report_dates[0], action.well
-    if action.periods:
-        return [(p.date or first_day, _rate(action, p, field)) for p in action.periods]
-    words = f"Shut in {well}"
-    if action.layers:
-        plural = "s" if len(action.layers) > 1 else ""
-        words = f"Shut off layer{plural} {_ranges(action.layers)} of {well}"
-    if duty := action.injection:
-        pressure = f"{duty.bhp:g} {_PRESSURE_UNIT[field.units]}"
-        words = f"Convert {well} to a {duty.phase} injector, at "
-        if duty.rate:
-            words += f"{_amount(duty.rate, duty.phase, field)} and at most "
-        words += pressure
-    return [(action.date or first_day, words)]
-
-
-def _rate(action: Action, period: RatePeriod, field: Field) -> str:
+def rate_change(action: Action, period: RatePeriod, field: Field) -> str:
+    """Return the order that begins one `period` of the rate `action`."""
     if period.as_in_the_deck:
         return f"Put {action.well} back on the deck's own target"
     change = Rate(field_timeline(field), action, dt.datetime.max)
@@ -60,7 +38,7 @@ def _rate(action: Action, period: RatePeriod, field: Field) -> str:
     what = f"{phase} {'injection ' if first.injected else ''}rate of {action.well}"
     own = first.rate(item)
     rate = period.rate or (own or 0) * period.factor
-    new = _amount(rate, phase, field) if rate else share
+    new = amount(rate, phase, field) if rate else share
     if not own or (period.rate and period.factor != 1):  # it has no target to speak of
         return f"Limit the {what} to {new}"
     words = f"Set the {what} to {new}"
@@ -72,7 +50,13 @@ def _rate(action: Action, period: RatePeriod, field: Field) -> str:
     return words
 
 
-def _amount(rate: float, phase: str, field: Field) -> str:
+def pressure(value: float, field: Field) -> str:
+    """Return the pressure `value` with its unit in `field`."""
+    return f"{value:g} {_PRESSURE_UNIT[field.units]}"
+
+
+def amount(rate: float, phase: str, field: Field) -> str:
+    """Return a `rate` of `phase` with its unit in `field`."""
     metric, in_field, in_lab = _UNITS.get(phase, _UNITS["liquid"])
     unit = {"FIELD": in_field, "LAB": in_lab}.get(field.units, metric)
     return f"{_number(rate)} {unit}"
@@ -82,11 +66,9 @@ def _number(rate: float) -> str:
     return f"{rate:,.0f}" if rate >= 100 else f"{rate:.3g}"
 
 
-def _ranges(layers: tuple[int, ...]) -> str:
-    runs = groupby(enumerate(layers), lambda pair: pair[1] - pair[0])
+def layers(numbers: Sequence[int]) -> str:
+    """Return the rising layer `numbers` in words, such as "layers 1-2, 4"."""
+    runs = groupby(enumerate(numbers), lambda pair: pair[1] - pair[0])
     parts = ([k for _, k in run] for _, run in runs)
-    return ", ".join(f"{p[0]}-{p[-1]}" if len(p) > 1 else str(p[0]) for p in parts)
-
-
-def _lower(words: str) -> str:
-    return words[0].lower() + words[1:]
+    ranges = ", ".join(f"{p[0]}-{p[-1]}" if len(p) > 1 else str(p[0]) for p in parts)
+    return f"layers {ranges}" if len(numbers) > 1 else f"layer {ranges}"

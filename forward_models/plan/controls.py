@@ -1,0 +1,215 @@
+"""A group of controls, and the reading and checking of one well's values of it."""
+
+from __future__ import annotations
+
+import datetime as dt
+import math
+from bisect import bisect_left
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+from forward_models.errors import InputError
+from forward_models.plan.existing import ActionKind
+from forward_models.plan.spec import WellsFile
+
+if TYPE_CHECKING:
+    from forward_models.reservoir.field import Field
+
+Role = Literal["site", "fractions", "plain", "switch", "choice", "date", "angle"]
+WellControls = Mapping[str, Mapping[int, float]]
+"""One well's controls, by group and by index from 1; a single value has index 0."""
+
+# Everest passes whole numbers and bounds on with this much rounding noise at most.
+NOISE = 1e-6
+# A rate of 0 would be read as "no limit", and a pressure of 0 as the default.
+ABOVE_ZERO = (1e-6, math.inf)
+
+
+@dataclass(frozen=True)
+class Group:
+    """A group of controls in Everest's config, with a variable for each well.
+
+    Attributes:
+        parameter: Its name as an ERT parameter, after the well's: `W1_I`.
+        field: The attribute of a `Well` or an `Action` that it decides. A dot leads
+            into an attribute, or into each item of a tuple: `targets.rate`.
+        role: What the search should take it for; see `Block.kind` there.
+        bounds: The widest that make sense in any field.
+        listed: Each well has a list of values, and not one.
+        choices: What the values 0, 1 and so on stand for, if not for themselves.
+        digits: The format that rounds off the noise of Everest's scaling. Stored
+            simulations are named by the rounded values.
+        periods: For an angle, the ranges over which it comes round to the same.
+        requires: A group and the value that it must have for this one to matter.
+        action: For a control of an existing well, the action that it belongs to.
+        off: The value at which that action is not taken, for the group that decides.
+    """
+
+    name: str
+    parameter: str
+    field: str | None
+    role: Role = "plain"
+    bounds: tuple[float, float] = (0, math.inf)
+    listed: bool = False
+    choices: tuple[object, ...] = ()
+    digits: str = ".10g"
+    periods: tuple[float, ...] = ()
+    requires: tuple[str, int] | None = None
+    action: ActionKind | None = None
+    off: float | None = None
+
+    @property
+    def integer(self) -> bool:
+        return self.role in ("site", "switch", "choice", "date")
+
+    def limits(self, field: Field | None) -> tuple[float, float]:
+        """Return the widest bounds that make sense in the grid and dates of `field`."""
+        if field and self.role == "site":
+            return 1, field.shape[0 if self.field == "i" else 1]
+        if field and field.report_dates and self.role == "date":
+            # Step 0 is the first day of the forecast. The last day would be too late.
+            return 0, len(field.report_dates) - 2
+        return self.bounds
+
+    def encode(self, owner: object, setting: Setting) -> list[float]:
+        """Return the group's values that lead to the well or action `owner`."""
+        values = _attribute(owner, self.field.split(".")) if self.field else []
+        if self.role == "date":
+            dates = setting.field.report_dates if setting.field else []
+            return [bisect_left(dates, day) if day else 0 for day in values]
+        if self.choices:
+            return [self.choices.index(value) for value in values]
+        return [value for value in values if value is not None]
+
+
+def _attribute(owner: Any, names: Sequence[str]) -> list[Any]:
+    """Return the values that `names` lead to from `owner`, through any tuples."""
+    if owner is None:
+        return []
+    value = getattr(owner, names[0])
+    items = list(value) if isinstance(value, tuple) else [value]
+    if len(names) == 1:
+        return items
+    return [inner for item in items for inner in _attribute(item, names[1:])]
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What all plans of a study are decoded against: wells.yml and the field.
+
+    The `place` that its methods take names the input at fault in a refusal.
+    """
+
+    spec: WellsFile
+    field: Field | None
+
+    def report_dates(self, place: str) -> list[dt.date]:
+        """Return the forecast's report dates, with its first day in front."""
+        if not (self.field and self.field.report_dates):
+            raise InputError(
+                f"{place}: the dates of the forecast are not known. They come with the "
+                "field.npz of a study that this release's `everest-spsa init` has "
+                "written."
+            )
+        return self.field.report_dates
+
+    def require_in_forecast(self, day: dt.date, place: str) -> None:
+        first, *_, last = self.report_dates(place)
+        if not first <= day < last:
+            raise InputError(
+                f"{place}: {day} is outside the forecast. Give a day from {first} to "
+                f"{last - dt.timedelta(1)}."
+            )
+
+    def period_starts(self, count: int, well: str) -> list[dt.date | None]:
+        """Return the first day of each of a `well`'s `count` periods, from None on.
+
+        They are the `periods` of wells.yml, or else equal parts of the forecast.
+        """
+        if count == 1:
+            return [None]
+        place = "wells.yml: periods"
+        starts = self.spec.periods
+        if not starts:
+            dates = self.report_dates(place)
+            steps = {n * (len(dates) - 1) // count for n in range(count)} - {0}
+            starts = [dates[step] for step in sorted(steps)]
+        if len(starts) != count - 1:
+            raise InputError(
+                f"{place}: the forecast has {len(starts) + 1} period(s), and {well} "
+                f"has {count} values. List the first day of each period after the "
+                "first."
+            )
+        for day in starts:
+            self.require_in_forecast(day, place)
+        return [None, *starts]
+
+
+@dataclass(frozen=True)
+class ControlReader:
+    """Reads one well's controls, and refuses a value that its group does not allow."""
+
+    well: str
+    values: WellControls
+    setting: Setting
+
+    def given(self, group: Group) -> Mapping[int, float]:
+        """Return the unchecked values of `group` by index; empty if it has none."""
+        return self.values.get(group.name, {})
+
+    def one(self, group: Group, default: Any = None) -> Any:
+        """Return what the single value of `group` stands for, or else `default`."""
+        if 0 not in self.given(group):
+            return default
+        value = self.checked(group, self.given(group)[0])
+        if group.role == "date":
+            # The search keeps to report dates. A day between two would change the time
+            # steps, and with them the NPV, for a reason other than the plan.
+            dates = self.setting.report_dates(f"control {group.name}.{self.well}")
+            return dates[int(value)]
+        return group.choices[int(value)] if group.choices else value
+
+    def listed(self, group: Group, defaults: Sequence[float] = ()) -> tuple[float, ...]:
+        """Return `defaults`, with each value of `group` in the place of its index."""
+        values = dict(enumerate(defaults, 1)) | dict(self.given(group))
+        indices = sorted(values)
+        if indices != list(range(1, len(values) + 1)):
+            raise InputError(
+                f"control {group.name}.{self.well}: its indices must run 1, 2, 3 and "
+                "so on. Give initial_guess as a list."
+            )
+        return tuple(self.checked(group, values[index], index) for index in indices)
+
+    def one_or_listed(
+        self, group: Group, defaults: Sequence[float] = ()
+    ) -> tuple[float, ...]:
+        """Return a single value of `group` as a list of one, and else as `listed`."""
+        if self.given(group).keys() == {0}:
+            return (self.one(group),)
+        return self.listed(group, defaults)
+
+    def checked(self, group: Group, value: float, index: int = 0) -> float:
+        """Return `value` without rounding noise; `index` is its place in a list."""
+        place = f"control {group.name}.{self.well}" + (f".{index}" if index else "")
+        # `complete` refuses a cell outside the grid, and only if its well is drilled.
+        is_cell = group.role == "site"
+        low, high = group.bounds if is_cell else group.limits(self.setting.field)
+        if group.integer:
+            if abs(value - round(value)) <= NOISE and low <= round(value) <= high:
+                return round(value)
+            what = (
+                "cell number" if is_cell else f"whole number from {low:g} to {high:g}"
+            )
+            raise InputError(
+                f"{place}: {value:g} is no {what}. Set `control_type: integer`, min "
+                f"and max on the group {group.name}."
+            )
+        if group.bounds == ABOVE_ZERO and value < low:
+            raise InputError(f"{place}: {value:g} is not above 0. Raise its min.")
+        if not low - NOISE < value < high + NOISE:
+            raise InputError(
+                f"{place}: {value:g} is outside {low:g} to {high:g}. Set min and max."
+            )
+        rounded = float(format(min(max(value, low), high), group.digits))
+        return 0.0 if group.role == "fractions" and rounded < NOISE else rounded
