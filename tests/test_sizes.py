@@ -79,7 +79,7 @@ def test_a_schedule_at_the_limit_is_read(tmp_path):
 def test_short_steps(tmp_path):
     pieces = list(scan(write(tmp_path / "A.DATA", "SCHEDULE\nTSTEP\n 600000 /\n")))
     with pytest.raises(InputError, match="in steps of 10 days, the forecast passes"):
-        Forecast(pieces, datetime(2020, 1, 1), False).text(None, 10)
+        Forecast(pieces, datetime(2020, 1, 1), False).text(10)
 
 
 @pytest.mark.parametrize(
