@@ -586,14 +586,14 @@ def why_written_otherwise(
                 f"the pressure of {well.name} held at its first open cell (`datum: "
                 "first` in wells.yml restores that)"
             )
-    for well, what, need in sorted(needs):
+    for name, what, need in sorted(needs):
         if (what, need) == ("drilling", LIKE_NEIGHBOUR):
             return (
-                f"{well} was outside its neighbours' group (`group: INFILL` in "
+                f"{name} was outside its neighbours' group (`group: INFILL` in "
                 "wells.yml restores that)"
             )
         if (what, need) != ("convert", KEPT_APART):  # those releases restated that
-            return f"the deck overruled the plan, and today {well} {need}"
+            return f"the deck overruled the plan, and today {name} {need}"
     return None
 
 

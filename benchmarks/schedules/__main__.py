@@ -7,17 +7,34 @@ import sys
 from collections import Counter
 from itertools import groupby
 from pathlib import Path
+from unittest import mock
 
 from benchmarks.schedules.pairs import PASSING, PLANS_A_DECK, pairs
 
 MOST_REFUSED = 0.02
 
 
+def switch_off_restating() -> None:
+    """Keep the deck's later keywords and actions from the product's writer."""
+    for target, result in (
+        ("change.Event.records", []),
+        ("added_wells.NewWell.hides", False),
+        ("added_wells.ConvertedWell.hides", False),
+        ("deck_actions.DeckActions.refresh", ""),
+    ):
+        mock.patch(
+            f"forward_models.plan.schedule.{target}", return_value=result
+        ).start()
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("seeds", nargs="*", default=["0-499"], help="as in 7 or 20-39")
     parser.add_argument("--work", type=Path, default=Path("scratch/schedules"))
+    parser.add_argument("--unrestated", action="store_true", help="to test the witness")
     args = parser.parse_args()
+    if args.unrestated:
+        switch_off_restating()
     ranges = [[int(end) for end in word.split("-")] for word in args.seeds]
     seeds = sorted({seed for ends in ranges for seed in range(ends[0], ends[-1] + 1)})
     counts: Counter[tuple[str, str, str]] = Counter()

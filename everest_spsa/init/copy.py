@@ -114,6 +114,10 @@ def _meaning(model: DeckCopy, bench: Path) -> tuple[Meaning, Timeline]:
     (bench / INCLUDE_FILE).touch()
     try:
         meaning = read_meaning(deck)
+        pieces = schedule_pieces(deck, lambda p: None if p.name == INCLUDE_FILE else p)
+        timeline = deck_timeline(pieces, None)
+        assert timeline
+        _ = timeline.states  # so that a fault in the forecast names the deck too
     except InputError as error:
         raise InputError(f"{model.deck}: {error}") from None
     if "OIL" not in meaning.phases:
@@ -125,9 +129,6 @@ def _meaning(model: DeckCopy, bench: Path) -> tuple[Meaning, Timeline]:
             f"{model.deck}: WELSPECL puts a well in a local grid refinement "
             "(CARFIN), which is not supported. Give it in the global grid."
         )
-    pieces = schedule_pieces(deck, lambda p: None if p.name == INCLUDE_FILE else p)
-    timeline = deck_timeline(pieces, None)
-    assert timeline
     return meaning, timeline
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
+from forward_models.errors import InputError
 from forward_models.limits import MAX_LAYERS
 from forward_models.reservoir.records import CONTROLS, SETTINGS, TARGETS, Record
 
@@ -149,9 +150,11 @@ class WellState:
     def _completed(self, record: Record) -> tuple[ConnectionState, ...]:
         i, j = (record.index(axis) or self.head.index(axis) for axis in "ij")
         by_cell = {connection[:3]: connection for connection in self.connections}
-        for k in range(
-            record.index("top"), min(record.index("bottom"), MAX_LAYERS) + 1
-        ):
+        if record.index("bottom") > MAX_LAYERS:
+            raise InputError(
+                f"COMPDAT of {record.name} names a layer outside the grid. Correct it."
+            )
+        for k in range(record.index("top"), record.index("bottom") + 1):
             known = by_cell.get((i, j, k))
             completion = known.completion if known else len(by_cell) + 1
             by_cell[i, j, k] = ConnectionState(
