@@ -8,8 +8,8 @@ import tempfile
 from pathlib import Path
 
 from benchmarks import examples, field_decks
+from benchmarks.harness import read_journal
 from everest_spsa.cli import main as everest_spsa
-from everest_spsa.plugin.journal.file import read_journal
 
 
 def megabytes(path: Path) -> float:

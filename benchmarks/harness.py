@@ -14,6 +14,7 @@ import shutil
 import tempfile
 from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -21,8 +22,9 @@ import numpy as np
 from ropt.workflow import BasicOptimizer
 
 from everest_spsa.plugin.backend import HAS_TRANSFORMS, adapter
-from everest_spsa.plugin.journal.file import read_journal
-from everest_spsa.plugin.journal.history import History
+from everest_spsa.plugin.journal.file import Journal
+from everest_spsa.plugin.journal.history import Batch, History
+from everest_spsa.plugin.problem.ranking import Ranking
 from everest_spsa.results.current import Current, stored_history
 from everest_spsa.search.problem import Array
 from everest_spsa.study.config import Config
@@ -164,6 +166,22 @@ def optimize(
     if journal == config.journal:
         return stored_history(Current.of(Study(config)))
     return read_journal(journal)[0]
+
+
+def read_journal(path: Path) -> tuple[History, int]:
+    """Return the history as the last run saw it, and the size of the whole records.
+
+    It needs no study. So it has no volumes, and no simulations at earlier prices.
+    """
+    journal = Journal(path)
+    header = journal.headers[-1] if journal.records else asdict(Ranking({}, {}))
+    history = History(header)
+    for event in journal.events(header):
+        if isinstance(event, Batch):
+            prices = header["valuation"]
+            event = event.only(s for s in event.simulations if s.valuation == prices)
+        history.apply(event)
+    return history, journal.size
 
 
 def result(objectives: Array) -> Any:

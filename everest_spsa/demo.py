@@ -12,8 +12,10 @@ from contextlib import suppress
 from importlib.resources import files
 from pathlib import Path
 
-from everest_spsa.plugin.journal.file import read_journal
+from everest_spsa.plugin.journal.history import History
+from everest_spsa.results.current import Current, stored_history
 from everest_spsa.study.config import Config
+from everest_spsa.study.files import Study
 from everest_spsa.study.queue import avoid_spaces
 from everest_spsa.verify.command import verify
 from forward_models.errors import InputError, SimulationError
@@ -45,7 +47,7 @@ def demo(folder: Path, algorithm: str = "spsa/default") -> bool:
         assert everest.stdin
         everest.stdin.write(b"\n")  # ert 23 waits for Enter; 26 lacks --skip-prompt
         try:
-            _show_progress(everest, Config(config).journal)
+            _show_progress(everest, Current.of(Study(Config(config))))
         except KeyboardInterrupt:
             print("Stopping. The same command carries on from here.", flush=True)
             everest.wait()
@@ -80,20 +82,24 @@ def _copy_example(folder: Path, algorithm: str) -> None:
         )
 
 
-def _show_progress(everest: subprocess.Popen[bytes], journal: Path) -> None:
+def _show_progress(everest: subprocess.Popen[bytes], current: Current) -> None:
+    """Print the best plan after each batch, until `everest` has ended."""
     began, shown = time.monotonic(), 0
     while everest.returncode is None:
         with suppress(subprocess.TimeoutExpired):
             everest.wait(1)
-        history, _ = read_journal(journal)
-        if shown != (shown := len(history.evaluations)) and shown:
-            best = history.best()
-            minutes, seconds = divmod(int(time.monotonic() - began), 60)
-            cell = ", ".join(f"{value:.0f}" for value in best.controls[:2])
-            layers = " ".join(f"{value:.2f}" for value in best.controls[2:])
-            print(
-                f"{minutes:2}:{seconds:02}  {shown:3} simulations  best NPV "
-                f"{(best.objective or 0) / 1e6:.2f} million USD  "
-                f"at ({cell})  layers {layers}",
-                flush=True,
-            )
+        with suppress(InputError):  # the run says what is wrong with its journal
+            history = stored_history(current)
+            if len(history.evaluations) > shown:
+                shown = len(history.evaluations)
+                print(_progress(history, time.monotonic() - began), flush=True)
+
+
+def _progress(history: History, seconds: float) -> str:
+    best, (minutes, seconds) = history.best(), divmod(int(seconds), 60)
+    cell = ", ".join(f"{value:.0f}" for value in best.controls[:2])
+    layers = " ".join(f"{value:.2f}" for value in best.controls[2:])
+    return (
+        f"{minutes:2}:{seconds:02}  {len(history.evaluations):3} simulations  best NPV "
+        f"{(best.objective or 0) / 1e6:.2f} million USD  at ({cell})  layers {layers}"
+    )

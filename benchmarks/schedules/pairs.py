@@ -164,8 +164,8 @@ def pairs(seeds: Sequence[int], work: Path) -> Iterator[Pair]:
         elif not named or "Traceback" in message or message.startswith("infill-flow"):
             verdict = "ERROR"
         elif message.startswith("infill-npv"):  # was the rejected simulation right?
-            dates = oracle.report_dates
-            planned = oracle.simulate(oracle.built(plan, dates), dates)
+            days = oracle.report_dates
+            planned = oracle.simulate(oracle.built(plan, days), days)
             ours = right + oracle.cash(read(folder / "CASE")) - oracle.cash(planned)
             wrong = compare(oracle, plan, ours, right) == "WRONG"
             verdict = "CAUGHT" if wrong else "FALSE ALARM"

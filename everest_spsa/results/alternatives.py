@@ -57,10 +57,9 @@ def promising(results: Results) -> list[Variant]:
 
 def choose(results: Results, candidates: Iterable[Variant]) -> list[Variant]:
     """Return the first few `candidates` that are close in value, and lie elsewhere."""
-    gain = results.mean_gain()
-    gain = abs(results.npv(results.best)) if gain is None else gain
-    if no_drill := best_without_drilling(results):
-        gain = results.npv(results.best) - results.mean(no_drill.npvs)
+    npv, no_drill = results.npv(results.best), best_without_drilling(results)
+    rival = no_drill.npvs if no_drill else results.base_npvs
+    gain = abs(npv) if rival is None else npv - results.mean(rival)
     if gain <= 0:
         return []
     diagonal = math.hypot(*results.field.shape[:2]) if results.field else 0
@@ -126,9 +125,14 @@ def best_without_drilling(results: Results) -> NoDrill | None:
         return known[0]
     best = results.plan(results.best.controls)
     can_change_nothing = not any(action.fixed for action in best.actions)
-    if can_change_nothing and (npvs := _of_the_base_case(results)) is not None:
-        known.append(NoDrill(replace(best.without_wells(), actions=()), npvs))
+    if can_change_nothing and results.base_npvs is not None:
+        known.append(NoDrill(base_of(best), results.base_npvs))
     return max(known, key=lambda one: results.worth(one.plan, one.npvs), default=None)
+
+
+def base_of(plan: Plan) -> Plan:
+    """Return the plan that changes nothing."""
+    return replace(plan.without_wells(), actions=())
 
 
 def tried_without_drilling(results: Results) -> int:
@@ -136,9 +140,3 @@ def tried_without_drilling(results: Results) -> int:
     plans = map(results.plan, results.history.plans)
     without = (plan for plan in plans if not plan.drilled)
     return len(list(islice(without, results.searched_actions)))
-
-
-def _of_the_base_case(results: Results) -> Array | None:
-    if results.increment:
-        return np.zeros(len(results.realizations))
-    return results.bases.npvs if results.bases else None

@@ -32,7 +32,10 @@ from forward_models.reservoir.summary import Summary
 
 
 class Results:
-    """A study's history, with its best feasible plan as the answer."""
+    """A study's history, with its best feasible plan as the answer.
+
+    `plan`, `least_gain` and `time_step_error` are those of `current`.
+    """
 
     def __init__(self, config: Config, prices: Path | None = None) -> None:
         """With `prices`, the simulations are valued at those and not the study's."""
@@ -42,9 +45,14 @@ class Results:
         self.current = Current.of(self.study)
         self.history = stored_history(self.current)
         self.notes, self.stored = self.current.notes, self.current.stored
+        self.plan = self.current.plan
         self._require_an_answer()
+        self.least_gain = self.current.least_gain
+        self.time_step_error = self.current.time_step_error
         ranking = self.history.ranking
-        self.column = _npv_column(config, list(ranking.objectives))
+        step, names = config.step("infill_npv"), list(ranking.objectives)
+        output = str(step.output) if step else "npv"
+        self.column = names.index(output) if output in names else 0
         self.cvar = ranking.cvar
         self.npv_alone = sum(bool(o.weight) for o in ranking.objectives.values()) == 1
         self.realizations = [config.realizations[n] for n in ranking.live]
@@ -54,7 +62,7 @@ class Results:
         self.spec: WellsFile = self.study.spec
         self.field = self.study.field(shared=True)
         self.prices = self.study.prices
-        self.increment = bool(getattr(config.step("infill_npv"), "base", None))
+        self.increment = bool(step and step.base)
         self.bases = self.stored.bases if self.stored else None
         self.best = self.leader() or self.history.best()
 
@@ -117,15 +125,6 @@ class Results:
         return self.least_gain * sum(not action.fixed for action in plan.actions)
 
     @property
-    def least_gain(self) -> float:
-        return self.current.least_gain
-
-    @property
-    def time_step_error(self) -> float:
-        """That which `init` measured, at today's prices; 0 if it measured none."""
-        return self.current.time_step_error
-
-    @property
     def searched_actions(self) -> int:
         """How many actions on existing wells the controls decide."""
         parts = filter(None, map(control_name, self.config.start))
@@ -164,10 +163,6 @@ class Results:
     def best_plan(self) -> Plan:
         return self.laid(self.plan(self.best.controls))
 
-    def plan(self, point: Sequence[float]) -> Plan:
-        """Return the decisions that a point of the journal stands for."""
-        return self.current.plan(point)
-
     def laid(self, plan: Plan, realization: int | None = None) -> Plan:
         """Return a plan as it lies in a realization's grid, or in the shared field."""
         own = self.field if realization is None else self.study.field(realization)
@@ -189,14 +184,20 @@ class Results:
     def npv(self, evaluation: Evaluation) -> float:
         return self.mean(self.npvs(evaluation))
 
-    def gains(self, evaluation: Evaluation) -> Array | None:
-        """Return each realization's gain over drilling nothing, if known."""
+    @property
+    def base_npvs(self) -> Array | None:
+        """Each realization's base case, as the search would count it, if known."""
         if self.increment:
-            return self.npvs(evaluation)
-        return self.npvs(evaluation) - self.bases.npvs if self.bases else None
+            return np.zeros(len(self.realizations))
+        return self.bases.npvs if self.bases else None
+
+    def gains(self, evaluation: Evaluation) -> Array | None:
+        """Return each realization's gain over the base case, if known."""
+        base = self.base_npvs
+        return None if base is None else self.npvs(evaluation) - base
 
     def mean_gain(self) -> float | None:
-        """Return the best plan's expected gain over drilling nothing, if known."""
+        """Return the best plan's expected gain over the base case, if known."""
         gains = self.gains(self.best)
         return None if gains is None else self.mean(gains)
 
@@ -243,8 +244,3 @@ def _never_flows(well: Well, profile: Profile) -> bool:
     totals = {kind: vectors[key][-1] for kind, key in keys.items() if key in vectors}
     needed = {"WOPT", "WWPT"} if well.type == "producer" else {"WWIT", "WGIT"}
     return needed <= totals.keys() and not any(totals.values())
-
-
-def _npv_column(config: Config, objectives: list[str]) -> int:
-    name = str(getattr(config.step("infill_npv"), "output", "npv"))
-    return objectives.index(name) if name in objectives else 0

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 from everest_spsa.plugin.journal.history import Simulation
 from everest_spsa.report.own_files import RECORD, OwnFiles
+from everest_spsa.results.alternatives import base_of
 from everest_spsa.results.search import Results
 from everest_spsa.results.stored import with_priced_keys
 from everest_spsa.study.provenance import joint_digest
@@ -289,11 +290,6 @@ class Reruns:
             decisions = _decisions(self.results.plan(controls))
             found |= {(decisions, r): ran for r, ran in state.results.items()}
         return found
-
-
-def base_of(plan: Plan) -> Plan:
-    """Return the plan that changes nothing."""
-    return replace(plan.without_wells(), actions=())
 
 
 def _decisions(plan: Plan) -> str:

@@ -14,9 +14,9 @@ import psutil
 import pytest
 
 from benchmarks import examples, harness
+from benchmarks.harness import read_journal
 from everest_spsa.check.command import check
 from everest_spsa.cli import main
-from everest_spsa.plugin.journal.file import read_journal
 from everest_spsa.study.config import Config
 from tests.helpers import EXAMPLES, command, edit, isolation, launch, write
 

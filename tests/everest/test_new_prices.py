@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from everest_spsa.plugin.journal.file import read_journal
+from benchmarks.harness import read_journal
 from everest_spsa.study.config import Config
 from tests.everest.test_everest import RUN, fake_simulator, kill_all, wait_for
 from tests.helpers import command, edit, launch

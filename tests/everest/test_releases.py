@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from everest_spsa.plugin.journal.file import read_journal
+from benchmarks.harness import read_journal
 from everest_spsa.results.current import Current, stored_history
 from everest_spsa.study.config import Config
 from everest_spsa.study.files import Study

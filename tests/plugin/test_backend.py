@@ -3,9 +3,8 @@ import pytest
 from ropt.enums import ExitCode
 from ropt.workflow import BasicOptimizer
 
-from benchmarks.harness import best_point, result
+from benchmarks.harness import best_point, read_journal, result
 from everest_spsa.plugin.backend import HAS_TRANSFORMS
-from everest_spsa.plugin.journal.file import read_journal
 from forward_models.errors import InputError
 from tests.helpers import bowl, optimize
 

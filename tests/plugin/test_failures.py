@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from ropt.enums import ExitCode
 
-from everest_spsa.plugin.journal.file import read_journal
+from benchmarks.harness import read_journal
 from forward_models.errors import SimulationError
 from tests.helpers import bowl, optimize
 

@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from benchmarks.harness import read_journal
 from everest_spsa.lock import locked
-from everest_spsa.plugin.journal.file import read_journal
 from forward_models.errors import InputError
 from tests.helpers import NAMES, bowl, optimize, write
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from everest_spsa.plugin.journal.file import read_journal
+from benchmarks.harness import read_journal
 from forward_models.errors import InputError, SimulationError
 from tests.helpers import bowl, optimize
 

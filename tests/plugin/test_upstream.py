@@ -11,6 +11,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from benchmarks.harness import read_journal
 from everest_spsa.plugin import upstream
 from everest_spsa.plugin.backend import HAS_TRANSFORMS, adapter
 from tests.helpers import bowl, optimize, write
@@ -40,6 +41,21 @@ def test_ropts_evaluator_still_takes_any_realization_for_any_row():
         len({tuple(row) for row in batch}) == len(batch) > 1 for batch in run.batches
     )
     assert run.value == bowl(run.best) + 1.5
+
+
+def test_ropts_filter_and_estimator_still_tell_their_methods(tmp_path):
+    worst = {"method": "cvar-objective", "options": {"sort": [0], "percentile": 0.3}}
+    optimize(
+        lambda x, realization: bowl(x) + realization,
+        budget=1,
+        realizations={"weights": [1] * 10},
+        objectives={"realization_filters": [0]},
+        realization_filters=[worst],
+        function_estimators=[{"method": "stddev"}],
+        options={"journal": tmp_path / "journal"},
+    )
+    ranking = read_journal(tmp_path / "journal")[0].ranking
+    assert (ranking.cvar, ranking.objectives["0"].stddev) == (0.3, True)
 
 
 def test_ropts_cache_never_answers_in_place_of_a_simulation():

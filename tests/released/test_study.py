@@ -23,9 +23,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from benchmarks import harness
+from benchmarks.harness import read_journal
 from everest_spsa.cli import main
 from everest_spsa.migrate import IDLE_WELLS, why_written_otherwise
-from everest_spsa.plugin.journal.file import read_journal
 from everest_spsa.results.search import Results
 from everest_spsa.study.config import Config
 from everest_spsa.study.files import Study

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from benchmarks import harness
+from benchmarks.harness import read_journal
 from everest_spsa.cli import main
-from everest_spsa.plugin.journal.file import read_journal
 from everest_spsa.results.economics import percentiles
 from everest_spsa.results.money import to_error
 from everest_spsa.study.config import Config

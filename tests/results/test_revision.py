@@ -13,10 +13,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from benchmarks import harness
+from benchmarks.harness import read_journal
 from everest_spsa.check.command import check
 from everest_spsa.cli import main
 from everest_spsa.init.command import init
-from everest_spsa.plugin.journal.file import read_journal
 from everest_spsa.results.review import sensitivity
 from everest_spsa.results.search import Results
 from everest_spsa.study.config import Config

@@ -17,7 +17,6 @@ from everest_spsa.plugin.problem.ranking import (
     Constraint,
     Objective,
     Ranking,
-    tail_weights,
 )
 from everest_spsa.plugin.problem.setup import Domain, Limits, Setup
 from everest_spsa.search.problem import Array
@@ -83,10 +82,6 @@ class Ropt(ABC):
     ) -> None:
         """Set the scales of `auto_scale` from these results, on the first call only."""
 
-    @abstractmethod
-    def _filtered(self, key: Any, losses: Array) -> Array:
-        """Return the weights that a realization filter gives these scaled results."""
-
     def simulate(self, controls: Array, realizations: list[int]) -> tuple[Array, Array]:
         """Run each row, in the user's units, on its realization, all as one batch.
 
@@ -151,7 +146,7 @@ class Ropt(ABC):
         )
 
     def _ranking(self) -> Ranking:
-        """Return how ropt ranks plans, as seen from what it does to a few numbers."""
+        """Return how ropt ranks plans."""
         context = self._context
 
         def named(axis: str, values: list[Any]) -> dict[str, Any]:
@@ -178,33 +173,25 @@ class Ropt(ABC):
         )
 
     def _is_stddev(self, key: Any) -> bool:
-        estimator = self._context.function_estimators[key]
-        found = estimator.calculate_function(np.array([4.0, 6.0]), np.full(2, 0.5))
-        if not np.isclose(found, [5, np.sqrt(2)]).any():
+        method = getattr(self._context.function_estimators[key], "_method", None)
+        if method not in ("mean", "stddev"):
             raise InputError("function_estimators: use `mean` or `stddev`.")
-        return not np.isclose(found, 5)
+        return bool(method == "stddev")
 
     def _cvar(self) -> float | None:
         """Return the share of the worst realizations that the objective is taken on."""
-        objectives, weights = (
-            self._context.objectives,
-            self._context.realizations.weights,
-        )
-        first, *others = objectives.realization_filters
+        first, *others = self._context.objectives.realization_filters
         if any(key != first for key in others):
             raise InputError("realization_filters: give every objective the same one.")
         if first == self.NO_FILTER:
             return None
-        losses = np.arange(weights.size, dtype=float)
-        found = self._filtered(
-            first, np.outer(losses, np.ones(objectives.weights.size))
-        )
-        share = float(found.sum() / found.max() / weights.size)
-        if not np.allclose(found / found.sum(), tail_weights(losses, share)):
+        used = self._context.realization_filters[first]
+        if getattr(used, "_method", None) != "cvar-objective":
             raise InputError(NO_PERCENTILE)
+        weights = self._context.realizations.weights
         if np.ptp(weights[weights != 0]):
             raise InputError(UNEQUAL_WEIGHTS)
-        return share
+        return float(used._filter_config.options.get("percentile", 0.5))
 
     def _require_plain_constraints(self, outputs: Any) -> None:
         usual = {self.NO_FILTER, *self._context.objectives.realization_filters}

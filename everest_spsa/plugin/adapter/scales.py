@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from types import SimpleNamespace
-from typing import Any
 
 import numpy as np
 from ropt.core._auto_scale import set_auto_scales
@@ -43,15 +42,3 @@ class ScalesRopt(Ropt):
             realizations=np.array(realizations), perturbations=None, active=True
         )
         set_auto_scales(self._context, request, self._answer(objectives, constraints))
-
-    def _filtered(self, key: Any, losses: Array) -> Array:
-        weights = self._context.realization_filters[key].get_realization_weights(
-            losses,
-            None,
-            objective_scales=np.ones(losses.shape[1]),
-            maximize=np.zeros(losses.shape[1], dtype=bool),
-            objective_weights=self._context.objectives.weights,
-            constraint_lower_bounds=None,
-            constraint_upper_bounds=None,
-        )
-        return np.asarray(weights)

@@ -58,10 +58,6 @@ class TransformsRopt(Ropt):
             transform.calculate_auto_scales(results, np.array(realizations))
         self._awaiting_scales = []
 
-    def _filtered(self, key: Any, losses: Array) -> Array:
-        chosen = self._context.realization_filters[key]
-        return np.asarray(chosen.get_realization_weights(losses, None))
-
 
 def _forward(transforms: Any, values: Array) -> Array:
     for transform in transforms:

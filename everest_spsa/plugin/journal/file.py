@@ -6,11 +6,10 @@ import json
 import os
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict
 from datetime import datetime
 from pathlib import Path
 
-from everest_spsa.plugin.journal.history import Batch, History, Record, Values
+from everest_spsa.plugin.journal.history import Batch, Record, Values
 from everest_spsa.plugin.problem.ranking import Ranking
 from forward_models.errors import InputError
 from forward_models.files import require_format, write_atomic
@@ -18,7 +17,6 @@ from forward_models.files import require_format, write_atomic
 FORMAT = 4
 _OPENING = b'{"journal":"everest-spsa",'
 _KINDS = {"simulations", "revision", "iteration", "new_search", "pardon", "stop"}
-_NO_STUDY = asdict(Ranking({}, {}))
 
 
 def afresh(path: Path) -> str:
@@ -56,22 +54,6 @@ class Journal:
     @property
     def headers(self) -> list[Record]:
         return list(filter(None, map(header_in, self.records)))
-
-    def recorded(self) -> History:
-        """Return the history as the last run saw it.
-
-        It has no volumes to go by, so simulations at earlier prices are not in it.
-        """
-        header = self.headers[-1] if self.records else _NO_STUDY
-        history = History(header)
-        for event in self.events(header):
-            if isinstance(event, Batch):
-                prices = header["valuation"]
-                event = event.only(
-                    s for s in event.simulations if s.valuation == prices
-                )
-            history.apply(event)
-        return history
 
     def has_a_whole_plan(self) -> bool:
         """Tell whether any plan has run on every realization that it was to run on."""
@@ -177,9 +159,3 @@ class Journal:
             if "simulations" in record:
                 Batch.read(record, None)
         self.records.append(record)
-
-
-def read_journal(path: Path) -> tuple[History, int]:
-    """Return what `Journal.recorded` does, and the size of the whole records."""
-    journal = Journal(path)
-    return journal.recorded(), journal.size
