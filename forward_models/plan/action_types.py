@@ -8,6 +8,7 @@ from __future__ import annotations
 import datetime as dt
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import lru_cache
 from itertools import compress
 from typing import TYPE_CHECKING
@@ -36,48 +37,26 @@ if TYPE_CHECKING:
     from forward_models.reservoir.field import Field
 
 
-def _switch(kind: ActionKind, each_zone: bool = False) -> Group:
-    """Return the group that turns the action `kind` on, for a well or `each_zone`."""
-    return Group(
-        f"existing_{kind}",
-        kind.upper(),
-        field=None,
-        role="choice" if each_zone else "switch",
-        bounds=(0, 1),
-        listed=each_zone,
-        action=kind,
-        off=0,
-    )
+def _switch(kind: ActionKind) -> Group:
+    """Return the group that turns the action `kind` on."""
+    return Group(f"existing_{kind}", role="switch", bounds=(0, 1), action=kind, off=0)
 
 
 def _date(switch: Group) -> Group:
     """Return the group that dates the action of `switch`."""
+    requires = None if switch.listed else (switch.name, 1)
     return Group(
-        f"{switch.name}_date",
-        f"{switch.parameter}_DATE",
-        field="date",
-        role="date",
-        requires=None if switch.listed else (switch.name, 1),
-        action=switch.action,
+        f"{switch.name}_date", "date", "date", requires=requires, action=switch.action
     )
 
 
-RATE = Group(
-    "existing_rate",
-    "RATE_FACTOR",
-    field=None,
-    bounds=ABOVE_ZERO,
-    listed=True,
-    action="rate",
-    off=1,
-)
+RATE = Group("existing_rate", bounds=ABOVE_ZERO, listed=True, action="rate", off=1)
 SHUT, CONVERT = _switch("shut"), _switch("convert")
-SHUT_LAYERS = _switch("shut_layers", each_zone=True)
+SHUT_LAYERS = replace(_switch("shut_layers"), role="choice", listed=True)
 DATES = {group.action: _date(group) for group in (SHUT, SHUT_LAYERS, CONVERT)}
 CONVERT_RATE = Group(
     "existing_convert_rate",
-    "CONVERT_RATE",
-    field="injection.rate",
+    "injection.rate",
     bounds=ABOVE_ZERO,
     requires=(CONVERT.name, 1),
     action="convert",
@@ -87,9 +66,11 @@ CONVERT_RATE = Group(
 class ActionType(ABC):
     """One kind of action: its entry in wells.yml, its controls and its words.
 
+    The methods here serve an action that has a switch and a date, and nothing else.
+
     Attributes:
         kind: Its name, which is also its field in an entry of wells.yml.
-        groups: Its controls. The first has the `off` value.
+        groups: Its controls: the one with the `off` value, then any date and others.
         detail: The field of `Action` that it needs, beside the date.
         is_workover: It takes a rig for the well's `workover_time`.
         ends: The kinds of action that cannot come on or after its day.
@@ -103,13 +84,17 @@ class ActionType(ABC):
     ends: tuple[ActionKind, ...] = ()
     state = ""
 
-    @abstractmethod
     def fixed(self, entry: ExistingSpec, setting: Setting) -> Action:
         """Return the action of an `entry` of wells.yml that has the field `kind`."""
+        value = getattr(entry, self.kind)
+        day = value if isinstance(value, dt.date) else entry.date
+        return Action(entry.name, self.kind, day)
 
-    @abstractmethod
     def searched(self, controls: ControlReader) -> Action | None:
         """Return the action of a well that has `controls` of this kind; None if off."""
+        switch, date, *_ = self.groups
+        is_on = controls.one(switch, default=1)
+        return Action(controls.well, self.kind, controls.one(date)) if is_on else None
 
     def encode(
         self, well: str, action: Action | None, setting: Setting
@@ -168,15 +153,6 @@ class ShutType(ActionType):
     groups = (SHUT, DATES["shut"])
     ends = ACTION_KINDS
     state = "shut"
-
-    def fixed(self, entry: ExistingSpec, setting: Setting) -> Action:
-        day = entry.shut if isinstance(entry.shut, dt.date) else entry.date
-        return Action(entry.name, self.kind, day)
-
-    def searched(self, controls: ControlReader) -> Action | None:
-        if not controls.one(SHUT, default=1):
-            return None
-        return Action(controls.well, self.kind, controls.one(DATES[self.kind]))
 
     def instruction(self, action: Action, period: int, field: Field) -> str:
         return f"Shut in {action.well}"
@@ -241,11 +217,8 @@ class ConvertType(ActionType):
             )
         if rates := controls.one_or_listed(CONVERT_RATE):
             injection = injection.model_copy(update={"rate": rates[0]})
-        if not controls.one(CONVERT, default=1):
-            return None
-        return Action(
-            well, self.kind, controls.one(DATES[self.kind]), injection=injection
-        )
+        action = super().searched(controls)
+        return action and replace(action, injection=injection)
 
     def encode(self, well: str, action: Action | None, setting: Setting) -> list[float]:
         is_convertible = setting.spec.settings_of(well).alternative

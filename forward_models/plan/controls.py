@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime as dt
 import math
+import re
 from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -31,9 +32,9 @@ class Group:
     """A group of controls in Everest's config, with a variable for each well.
 
     Attributes:
-        parameter: Its name as an ERT parameter, after the well's: `W1_I`.
         field: The attribute of a `Well` or an `Action` that it decides. A dot leads
-            into an attribute, or into each item of a tuple: `targets.rate`.
+            into an attribute, or into each item of a tuple: `targets.rate`. With
+            None, its `ActionType` encodes it.
         role: What the search should take it for; see `Block.kind` there.
         bounds: The widest that make sense in any field.
         listed: Each well has a list of values, and not one.
@@ -47,8 +48,7 @@ class Group:
     """
 
     name: str
-    parameter: str
-    field: str | None
+    field: str | None = None
     role: Role = "plain"
     bounds: tuple[float, float] = (0, math.inf)
     listed: bool = False
@@ -58,6 +58,12 @@ class Group:
     requires: tuple[str, int] | None = None
     action: ActionKind | None = None
     off: float | None = None
+
+    @property
+    def parameter(self) -> str:
+        """Its name as an ERT parameter, after the well's: the I of `W1_I`."""
+        stem = re.sub("^(well|infill|path|existing)_", "", self.name)
+        return "RATE_FACTOR" if stem == "rate" else stem.upper()
 
     @property
     def integer(self) -> bool:

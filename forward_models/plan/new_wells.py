@@ -18,69 +18,43 @@ from forward_models.plan.controls import (
 )
 from forward_models.plan.model import Target, Well
 from forward_models.plan.paths.model import Branch, Shape
+from forward_models.plan.paths.spec import Lateral
 from forward_models.plan.spec import TYPES
 
 _of_a_path = partial(Group, digits=".8g")
+_of_laterals = partial(_of_a_path, listed=True)
+_of_periods = partial(Group, bounds=ABOVE_ZERO, listed=True)
 
-
-def _target(word: str, what: str, type_index: int) -> Group:
-    return Group(
-        f"infill_{word}_{what}",
-        f"{word}_{what}".upper(),
-        f"targets.{what}",
-        bounds=ABOVE_ZERO,
-        listed=True,
-        requires=(TYPE.name, type_index),
-    )
-
-
-DRILLED = Group(
-    "infill_drilled", "DRILLED", "wanted", "switch", (0, 1), choices=(False, True)
-)
-TYPE = Group("infill_type", "TYPE", "type", "choice", (0, 1), choices=TYPES)
-WELL_I = Group("well_i", "I", "i", "site", (1, math.inf))
-WELL_J = Group("well_j", "J", "j", "site", (1, math.inf))
-WPIMULT = Group(
-    "wpimult", "WPIMULT", "wpimult", "fractions", (0, 1), listed=True, digits=".8f"
-)
-DATE = Group("infill_date", "DATE", "date", "date")
+DRILLED = Group("infill_drilled", "wanted", "switch", (0, 1), choices=(False, True))
+TYPE = Group("infill_type", "type", "choice", (0, 1), choices=TYPES)
+WELL_I = Group("well_i", "i", "site", (1, math.inf))
+WELL_J = Group("well_j", "j", "site", (1, math.inf))
+WPIMULT = Group("wpimult", "wpimult", "fractions", (0, 1), listed=True, digits=".8f")
+DATE = Group("infill_date", "date", "date")
 # A straight well is the same after half a turn, but for the order of its intervals.
 AZIMUTH = _of_a_path(
-    "path_azimuth", "AZIMUTH", "shape.azimuth", "angle", (-360, 720), periods=(180, 360)
+    "path_azimuth", "shape.azimuth", "angle", (-360, 720), periods=(180, 360)
 )
-LENGTH = _of_a_path("path_length", "LENGTH", "shape.length")
-DEPTH = _of_a_path("path_depth", "DEPTH", "shape.depths", bounds=(0, 1), listed=True)
-LATERALS = tuple(
-    _of_a_path(
-        f"lateral_{what}",
-        f"LATERAL_{what.upper()}",
-        f"shape.laterals.{what}",
-        bounds=bounds,
-        listed=True,
-    )
-    for what, bounds in [
-        ("angle", (-180, 180)),
-        ("length", ABOVE_ZERO),
-        ("depth", (0, 1)),
-    ]
+LENGTH = _of_a_path("path_length", "shape.length")
+DEPTH = _of_a_path("path_depth", "shape.depths", bounds=(0, 1), listed=True)
+LATERALS = (
+    _of_laterals("lateral_angle", "shape.laterals.angle", bounds=(-180, 180)),
+    _of_laterals("lateral_length", "shape.laterals.length", bounds=ABOVE_ZERO),
+    _of_laterals("lateral_depth", "shape.laterals.depth", bounds=(0, 1)),
 )
 # Each type has its own rate and pressure groups, so that each keeps its own bounds.
-BY_TYPE = {
-    "producer": (_target("production", "rate", 0), _target("production", "bhp", 0)),
-    "injector": (_target("injection", "rate", 1), _target("injection", "bhp", 1)),
-}
-_OF_A_SHAPE = (AZIMUTH, LENGTH, DEPTH, *LATERALS)
-WELL_GROUPS = (
-    DRILLED,
-    TYPE,
-    *_OF_A_SHAPE,
-    WELL_I,
-    WELL_J,
-    WPIMULT,
-    DATE,
-    *BY_TYPE["producer"],
-    *BY_TYPE["injector"],
+_PRODUCING = (
+    _of_periods("infill_production_rate", "targets.rate", requires=(TYPE.name, 0)),
+    _of_periods("infill_production_bhp", "targets.bhp", requires=(TYPE.name, 0)),
 )
+_INJECTING = (
+    _of_periods("infill_injection_rate", "targets.rate", requires=(TYPE.name, 1)),
+    _of_periods("infill_injection_bhp", "targets.bhp", requires=(TYPE.name, 1)),
+)
+BY_TYPE = {"producer": _PRODUCING, "injector": _INJECTING}
+_SHAPE = (AZIMUTH, LENGTH, DEPTH, *LATERALS)
+_TARGETS = (*_PRODUCING, *_INJECTING)
+WELL_GROUPS = (DRILLED, TYPE, *_SHAPE, WELL_I, WELL_J, WPIMULT, DATE, *_TARGETS)
 # These groups set a field of the well by themselves, with no code of their own.
 _DIRECT = {
     field.name: group
@@ -108,6 +82,8 @@ def decode_well(start: Well, values: WellControls, setting: Setting) -> Well:
     if well.date:
         source = "the plan" if start.date else "wells.yml"
         setting.require_in_forecast(well.date, f"{source}: date of {well.name}")
+    for day in filter(None, (target.date for target in well.targets)):
+        setting.require_in_forecast(day, f"the plan: targets of {well.name}")
     if not well.spec.needs_cell:
         return replace(well, i=0, j=0)
     for group, index in ((WELL_I, well.i), (WELL_J, well.j)):
@@ -118,7 +94,7 @@ def decode_well(start: Well, values: WellControls, setting: Setting) -> Well:
 
 def encode_well(well: Well, setting: Setting) -> dict[Group, Sequence[float]]:
     """Return the values of each group that lead to `well`: `decode_well` undone."""
-    unused = [g for kind, own in BY_TYPE.items() if kind != well.type for g in own]
+    unused = [group for group in _TARGETS if group not in BY_TYPE[well.type]]
     if not well.i:
         unused += [WELL_I, WELL_J]
     return {g: g.encode(well, setting) for g in WELL_GROUPS if g not in unused}
@@ -142,10 +118,6 @@ def _targets(well: Well, controls: ControlReader) -> tuple[Target, ...]:
     rates, pressures = map(controls.one_or_listed, BY_TYPE[well.type])
     count = max(len(rates), len(pressures))
     if not count:
-        for day in filter(None, (target.date for target in well.targets)):
-            controls.setting.require_in_forecast(
-                day, f"the plan: targets of {well.name}"
-            )
         return well.targets
     if {len(rates), len(pressures)} - {0, 1, count}:
         raise InputError(
@@ -165,7 +137,7 @@ def _shape(well: Well, controls: ControlReader) -> Shape | None:
     """Return the shape of a deviated or horizontal well, and None for any other."""
     spec = well.spec
     if spec.shape == "vertical":
-        if given := [group.name for group in _OF_A_SHAPE if controls.given(group)]:
+        if given := [group.name for group in _SHAPE if controls.given(group)]:
             raise InputError(
                 f"control {given[0]}.{well.name}: the well has no shape. Remove "
                 "the control, or add `shape: horizontal` in wells.yml."
@@ -190,22 +162,21 @@ def _laterals(
     well: Well, controls: ControlReader, depths: Sequence[float]
 ) -> tuple[Branch, ...]:
     """Return the laterals. One with no depth lies at the mean of the main `depths`."""
-    known = dict(enumerate((well.shape or well.spec).laterals, 1))
-    indices = [*known, *(n for group in LATERALS for n in controls.given(group))]
+    laterals = dict(enumerate((well.shape or well.spec).laterals, 1))
+    indices = [*laterals, *(n for group in LATERALS for n in controls.given(group))]
     if any(index < 1 for index in indices):
         raise InputError(
             f"controls of the laterals of {well.name}: give initial_guess as a list."
         )
+    angles, lengths, own_depths = LATERALS
     branches = []
     for index in range(1, max(indices, default=0) + 1):
-        angle, length, depth = (
-            getattr(known.get(index), n, None) for n in Branch._fields
-        )
-        if depth is None:
-            depth = sum(depths) / len(depths)
-        defaults = zip(LATERALS, (angle, length, depth), strict=True)
-        numbers = (_required(g, controls, default, index) for g, default in defaults)
-        branches.append(Branch(*numbers))
+        known = laterals.get(index) or Lateral()
+        depth = sum(depths) / len(depths) if known.depth is None else known.depth
+        angle = _required(angles, controls, known.angle, index)
+        length = _required(lengths, controls, known.length, index)
+        depth = _required(own_depths, controls, depth, index)
+        branches.append(Branch(angle, length, depth))
     return tuple(branches)
 
 

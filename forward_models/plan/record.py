@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
+from itertools import product
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -126,16 +127,14 @@ class SavedPlan(Model):
 
     @model_validator(mode="after")
     def _actions_have_their_details(self) -> Self:
-        details = {one.detail: one.kind for one in ACTION_TYPES.values() if one.detail}
-        for action in self.existing:
-            for name, kind in details.items():
-                if bool(getattr(action, name)) != (
-                    ACTION_TYPES[action.kind].detail == name
-                ):
-                    raise ValueError(
-                        f"existing: {action.kind} of {action.well}: {name} belongs to "
-                        f"the kind {kind}, which needs it"
-                    )
+        owners = {one.detail: one.kind for one in ACTION_TYPES.values() if one.detail}
+        for action, (name, kind) in product(self.existing, owners.items()):
+            is_needed = name == ACTION_TYPES[action.kind].detail
+            if is_needed != bool(getattr(action, name)):
+                raise ValueError(
+                    f"existing: {action.kind} of {action.well}: {name} belongs to the "
+                    f"kind {kind}, which needs it"
+                )
         return self
 
     @classmethod
@@ -159,9 +158,8 @@ class SavedPlan(Model):
     def actions(self, well: str, fixed: Sequence[Action]) -> list[Action]:
         """Return the saved actions of `well`, and its `fixed` ones of other kinds."""
         kinds = {action.kind for action in fixed}
-        own = [
-            replace(a, fixed=a.kind in kinds) for a in self.existing if a.well == well
-        ]
+        saved = [action for action in self.existing if action.well == well]
+        own = [replace(action, fixed=action.kind in kinds) for action in saved]
         settled = {*self.left_out, *((well, action.kind) for action in own)}
         return own + [action for action in fixed if (well, action.kind) not in settled]
 
