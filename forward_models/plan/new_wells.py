@@ -162,7 +162,8 @@ def _laterals(
     well: Well, controls: ControlReader, depths: Sequence[float]
 ) -> tuple[Branch, ...]:
     """Return the laterals. One with no depth lies at the mean of the main `depths`."""
-    laterals = dict(enumerate((well.shape or well.spec).laterals, 1))
+    given: Sequence[Branch | Lateral] = (well.shape or well.spec).laterals
+    laterals = dict(enumerate(given, 1))
     indices = [*laterals, *(n for group in LATERALS for n in controls.given(group))]
     if any(index < 1 for index in indices):
         raise InputError(

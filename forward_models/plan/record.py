@@ -118,8 +118,6 @@ class SavedPlan(Model):
         left_out: By well and kind, the actions of wells.yml that it drops.
     """
 
-    model_config = ConfigDict(extra="ignore")
-
     path: Path = Field(Path(), exclude=True)
     wells: list[WellRecord]
     existing: list[Action] = Field(default_factory=list)
@@ -140,7 +138,8 @@ class SavedPlan(Model):
     @classmethod
     def of(cls, path: Path, record: Mapping[str, Any]) -> SavedPlan:
         """Return the plan in a `record` that `plan_record` made, and `path` holds."""
-        return validate(cls, {**record, "path": path}, f"{path}: not a plan")
+        decisions = {key: record[key] for key in cls.model_fields if key in record}
+        return validate(cls, decisions | {"path": path}, f"{path}: not a plan")
 
     def well(self, spec: WellSpec) -> Well:
         """Return the well of `spec` as this plan has it, or undecided if it has not."""
