@@ -16,8 +16,8 @@ import resfo
 from benchmarks import field_decks, small_fields
 from benchmarks.harness import EXAMPLES
 from everest_spsa.cli import main as everest_spsa
+from everest_spsa.init.deck.copy import read_meaning
 from everest_spsa.init.deck.existing_wells import existing_wells
-from everest_spsa.init.deck.meaning import read_meaning
 from everest_spsa.init.field import MapAxes, read_state
 from everest_spsa.study import provenance
 from forward_models.reservoir.deck import scan

@@ -6,9 +6,8 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from everest_spsa.check import deck, prices, settings
+from everest_spsa.check import deck, prices, schedule, settings, wells
 from everest_spsa.check.finding import Advice, Check
-from everest_spsa.check.plan import controls, schedule, start
 from everest_spsa.plugin.execution.whole_ensemble import subsets_hint
 from everest_spsa.plugin.options import DefaultOptions
 from everest_spsa.results.current import Current, stored_history
@@ -21,12 +20,12 @@ EVALUATIONS_A_VARIABLE = 20  # the least that the default search takes to end by
 KEPT_BYTES = 40_000  # of a simulation whose run path is deleted; see docs/costs.md
 
 CHECKS: tuple[Check, ...] = (
-    controls.control_types,
-    controls.bounds,
-    start.wells_at_start,
-    start.allowed_start,
-    start.sharp_paths,
-    start.low_skins,
+    wells.control_types,
+    wells.bounds,
+    wells.wells_at_start,
+    wells.allowed_start,
+    wells.sharp_paths,
+    wells.low_skins,
     schedule.plans_in_the_schedule,
     prices.action_costs,
     deck.simulator,

@@ -7,8 +7,7 @@ import shutil
 from collections.abc import Sequence
 from pathlib import Path
 
-from everest_spsa.init.deck.copy import DeckCopy
-from everest_spsa.init.deck.meaning import Meaning, read_meaning
+from everest_spsa.init.deck.copy import DeckCopy, Meaning, read_meaning
 from everest_spsa.init.options import InitOptions
 from everest_spsa.init.realization import Copied
 from everest_spsa.init.restart import UNBROKEN

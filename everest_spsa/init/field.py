@@ -11,14 +11,13 @@ from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter
 from scipy.spatial import KDTree
 
-from everest_spsa.init.deck.copy import DeckCopy
-from everest_spsa.init.deck.meaning import Meaning
+from everest_spsa.init.deck.copy import DeckCopy, Meaning
 from everest_spsa.init.zones import OIL_TRACE, layer_arrays
 from everest_spsa.search.problem import Array, Mask
 from everest_spsa.study.deck_text import link_or_copy
 from forward_models.errors import InputError
 from forward_models.files import case_file
-from forward_models.plan.area import too_near
+from forward_models.plan.rules import too_near
 from forward_models.reservoir.deck import number
 from forward_models.reservoir.field import (
     LENGTH_UNIT,

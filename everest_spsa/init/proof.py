@@ -11,8 +11,8 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from everest_spsa.init import restart
+from everest_spsa.init.actions import LOWERED, RAISED, FixedActions, fixed_spec
 from everest_spsa.init.files import written_prices
-from everest_spsa.init.fixed_actions import LOWERED, RAISED, FixedActions, fixed_spec
 from everest_spsa.init.options import InitOptions
 from everest_spsa.init.proposal.wells import Proposal
 from everest_spsa.init.realization import Copied, Realization

@@ -9,10 +9,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
-from everest_spsa.init.deck.copy import DeckCopy
-from everest_spsa.init.deck.field_state import Facts
-from everest_spsa.init.deck.meaning import Meaning
-from everest_spsa.init.deck.well_flow import UPTIME, WELL_VECTORS
+from everest_spsa.init.deck.copy import DeckCopy, Meaning
+from everest_spsa.init.deck.well_flow import UPTIME, WELL_VECTORS, Facts
 from everest_spsa.init.options import InitOptions
 from everest_spsa.init.restart import RestartMode
 from everest_spsa.study.deck_text import VECTORS, Forecast

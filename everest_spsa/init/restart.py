@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from everest_spsa.init.deck.meaning import Meaning
+from everest_spsa.init.deck.copy import Meaning
 from forward_models.npv.volumes import TOTALS
 from forward_models.reservoir.summary import Summary
 from forward_models.reservoir.summary_keys import NAME_LENGTH

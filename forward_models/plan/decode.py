@@ -93,7 +93,10 @@ def assemble(
     wells: Sequence[Well], setting: Setting, actions: Sequence[Action] = ()
 ) -> Plan:
     """Return the plan of decoded `wells` and `actions`, with the rigs' dates in it."""
-    plan = _with_wells_dated(Plan(setting.spec, tuple(wells), tuple(actions)), setting)
+    plan = Plan(setting.spec, tuple(wells), tuple(actions))
+    if actions and setting.field:
+        plan = rigs.with_workovers_undated(plan, setting.field.report_dates[0])
+    plan = _with_wells_dated(plan, setting)
     if not (actions and setting.field):
         return plan
     dates = setting.field.report_dates

@@ -13,7 +13,6 @@ from datetime import date, timedelta
 from typing import NamedTuple
 
 from forward_models.errors import InputError
-from forward_models.plan.existing import Action
 from forward_models.plan.model import Plan
 from forward_models.plan.spec import Rig
 
@@ -86,12 +85,17 @@ def first_fit(
     return next((d for d in days if not faults(_dated(plan, name, d), first_day)), None)
 
 
+def with_workovers_undated(plan: Plan, first_day: date) -> Plan:
+    """Return `plan` with no date on a workover that would be ready on `first_day`."""
+    for action in plan.actions:
+        if action.workover_time and action.day <= first_day:
+            plan = _dated(plan, action.label, None)
+    return plan
+
+
 def with_workovers_dated(plan: Plan, dates: Sequence[date]) -> Plan:
-    """Return `plan` with each undated or too early workover on the first free date."""
-    waiting = [action for action in plan.actions if _waits(action, dates[0])]
-    for action in waiting:
-        plan = _dated(plan, action.label, None)
-    for action in waiting:
+    """Return `plan` with each undated workover on the first free one of `dates`."""
+    for action in (one for one in plan.actions if one.workover_time and not one.date):
         day = first_fit(plan, action.label, dates[:-1], dates[0])
         if day is None:
             raise InputError(
@@ -118,10 +122,6 @@ def repair(plan: Plan, dates: Sequence[date], movable: set[str]) -> Plan:
             return plan
         trial = _dated(trial, job.name, day)
     return trial
-
-
-def _waits(action: Action, first_day: date) -> bool:
-    return bool(action.workover_time) and action.day <= first_day
 
 
 def _dated(plan: Plan, name: str, day: date | None) -> Plan:

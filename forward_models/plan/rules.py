@@ -2,25 +2,183 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
 from itertools import combinations
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import shapely
+from numpy.typing import NDArray
+from scipy.ndimage import label
+from scipy.spatial import KDTree
 
 from forward_models.errors import InputError
 from forward_models.npv.drilled import DrilledWell, cost
 from forward_models.npv.prices import load_prices
-from forward_models.plan import area, rigs
-from forward_models.plan.completion import complete_vertical
+from forward_models.plan import rigs
+from forward_models.plan.completion import complete_vertical, zones
 from forward_models.plan.existing import Action
-from forward_models.plan.intervals import lengthened, too_short
 from forward_models.plan.model import Plan, Well
 from forward_models.plan.paths.rules import PathRules
-from forward_models.plan.spec import WellsFile
+from forward_models.plan.spec import Region, WellsFile, WellSpec, WellType
 from forward_models.reservoir.field import LENGTH_UNIT, Field
+from forward_models.reservoir.polygon import read_polygon
+
+Map = NDArray[np.bool_]
+
+# A column counts as holding oil from this share of a rich one's (the 90th percentile).
+# It is low, since it should rule out the aquifer and swept rock, not rank the rest.
+OIL_SHARE = 0.05
+MIN_REACH = 3  # cells from the oil within which an injector is always searched
+# Cell depths are means over warped faces, so neighbours may seem this share of the
+# least interval apart and still touch.
+_TOUCHING = 0.1
+
+
+def too_near(distance: NDArray[np.float64], spacing: float) -> Map:
+    """Return where `distance` is below `spacing` by more than rounding noise."""
+    return distance < spacing * (1 - 1e-9)
+
+
+def conditions(spec: WellsFile, well: WellSpec, field: Field) -> dict[str, Map]:
+    """Return for each rule the columns that `well` may take, keyed by its fault."""
+    layers = [k - 1 for k in well.open_to or () if k <= field.shape[2]]
+    chosen = layers if well.open_to else slice(None)
+    cells = field["common"][:, :, chosen]
+    maps: dict[str, Any] = {"has no active cell": cells.any(axis=2)}
+    if polygon := well.polygon or spec.polygon:
+        x, y = np.moveaxis(field["map_xy"], 2, 0)
+        inside = shapely.intersects_xy(read_polygon(polygon), x, y)
+        if not inside.any():
+            raise InputError(
+                f"{polygon}: no column lies inside. The grid spans x {x.min():.0f} to "
+                f"{x.max():.0f} and y {y.min():.0f} to {y.max():.0f}; use those "
+                "coordinates."
+            )
+        maps[f"is outside {polygon.name}"] = inside
+    if region := well.region or spec.region:
+        member = region_members(region, field)[:, :, chosen]
+        maps["is outside the region"] = (member & cells).any(axis=2)
+    taken = [(i - 1, j - 1) for other in field.wells for i, j in other.cells]
+    if taken and spec.min_spacing and not well.has_path:  # paths are measured in 3D
+        xy = field["xy"]
+        distance, _ = KDTree(xy[tuple(np.transpose(taken))]).query(xy)
+        clear = ~too_near(np.asarray(distance), spec.min_spacing)
+        maps["is nearer than min_spacing to an existing well"] = clear
+    return maps
+
+
+def allowed(spec: WellsFile, well: WellSpec, field: Field) -> Map:
+    """Return a map of the columns that `well` may take, other new wells aside."""
+    return np.asarray(np.all(list(conditions(spec, well, field).values()), axis=0))
+
+
+def search_area(field: Field, well_type: WellType) -> Map:
+    """Return the columns in which `search_area: oil` allows a well of `well_type`.
+
+    A producer needs mobile oil. An injector must be joined to that oil by active
+    columns, and within the spacing of an even pattern of the field's wells from it.
+    """
+    active, oil = field["drillable"].any(axis=2), field["oil"]
+    if not (oil > 0).any():
+        return np.asarray(active)
+    oily = active & (oil >= OIL_SHARE * np.percentile(oil[oil > 0], 90))
+    if well_type == "producer":
+        return np.asarray(oily)
+    blocks, _ = label(active)
+    cells = np.moveaxis(np.indices(oily.shape), 0, 2)
+    distance, _ = KDTree(cells[oily]).query(cells)
+    reach = max(MIN_REACH, np.sqrt(oily.sum() / (len(field.wells) + 1)))
+    return np.asarray(np.isin(blocks, blocks[oily]) & (distance <= reach))
+
+
+def region_members(region: Region, field: Field) -> Map:
+    """Return for each cell of `field` whether it is in `region`."""
+    keyword = region.keyword.upper()
+    if keyword not in field.regions:
+        raise InputError(
+            f"wells.yml: region.keyword: the model has no {keyword}. It has "
+            f"{', '.join(field.regions) or 'no regions'}."
+        )
+    numbers = field[keyword]
+    if unknown := sorted(set(region.values) - set(np.unique(numbers).tolist())):
+        raise InputError(
+            f"wells.yml: region.values: no cell has {keyword} {unknown[0]}; the "
+            f"highest is {numbers.max()}."
+        )
+    return np.isin(numbers, region.values)
+
+
+@dataclass
+class Interval:
+    """A perforated interval of a vertical well. `zones` are its multipliers' places.
+
+    A layer or zone that is partly open holds one interval, of that share of its active
+    thickness. Those that are fully open and touch each other make one interval.
+    """
+
+    zones: list[int]
+    layers: tuple[int, int]
+    share: float
+    thickness: float
+    bottom: float
+
+    @property
+    def length(self) -> float:
+        return self.share * self.thickness
+
+
+def intervals(well: Well, field: Field, least: float) -> list[Interval]:
+    """Return the intervals of `well` in `field`; `least` is their least length."""
+    column = (well.i - 1, well.j - 1)
+    active, tops, bottoms = (
+        field[name][column].tolist() for name in ("drillable", "top", "bottom")
+    )
+    found: list[Interval] = []
+    for index, zone in enumerate(zones(well, field)):
+        share = well.wpimult[index] if well.wpimult else 1.0
+        layers = [k for k in zone if active[k - 1]]
+        if not (share and layers):
+            continue
+        thickness = sum(bottoms[k - 1] - tops[k - 1] for k in layers)
+        own = Interval(
+            [index], (layers[0], layers[-1]), share, thickness, bottoms[layers[-1] - 1]
+        )
+        above = found[-1] if found and found[-1].share == share == 1 else None
+        if above and tops[layers[0] - 1] - above.bottom <= _TOUCHING * least:
+            above.zones.append(index)
+            above.layers = (above.layers[0], layers[-1])
+            above.thickness += thickness
+            above.bottom = own.bottom
+        else:
+            found.append(own)
+    return found
+
+
+def too_short(well: Well, field: Field, least: float) -> list[Interval]:
+    """Return the intervals of `well` that are below `least` by more than noise."""
+    return [i for i in intervals(well, field, least) if i.length < least * (1 - 1e-6)]
+
+
+def lengthened(well: Well, field: Field, least: float) -> Well:
+    """Return `well` with each short interval rounded to the `least` length, or shut."""
+    if not well.wpimult:
+        return well
+    shares = list(well.wpimult)
+    for interval in too_short(well, field, least):
+        if interval.share < 1:
+            enough = min(math.ceil(100 * least / interval.thickness) / 100, 1.0)
+            shares[interval.zones[0]] = enough if 2 * interval.share >= enough else 0.0
+    # What is still short is a thin layer that touches no other open one.
+    for interval in too_short(replace(well, wpimult=tuple(shares)), field, least):
+        for index in interval.zones:
+            shares[index] = 0.0
+    return replace(well, wpimult=tuple(shares))
 
 
 class DrillingRules:
@@ -30,7 +188,7 @@ class DrillingRules:
         self.spec = spec
         self.field = field
         self.conditions = {
-            well.name: area.conditions(spec, well, field)
+            well.name: conditions(spec, well, field)
             for well in spec.wells
             if well.needs_cell
         }
@@ -70,7 +228,7 @@ class DrillingRules:
             if inside and well.vertical:
                 placed.append((well.name, self.field["xy"][well.i - 1, well.j - 1]))
         for (one, here), (other, there) in combinations(placed, 2):
-            if area.too_near(np.hypot(*(here - there)), self.spec.min_spacing):
+            if too_near(np.hypot(*(here - there)), self.spec.min_spacing):
                 yield f"{one} is nearer than min_spacing to {other}"
 
     def other_faults(self, plan: Plan) -> Iterator[str]:

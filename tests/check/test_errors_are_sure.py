@@ -8,7 +8,7 @@ import yaml
 from everest_spsa.check import settings
 from everest_spsa.check.command import findings
 from everest_spsa.check.finding import Advice
-from everest_spsa.check.plan.schedule import of_each_schedule
+from everest_spsa.check.schedule import of_each_schedule
 from everest_spsa.study.config import Config
 from everest_spsa.study.files import Study
 from tests.helpers import EXAMPLES, edit, write

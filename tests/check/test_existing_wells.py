@@ -11,8 +11,8 @@ import pytest
 
 from everest_spsa.check.command import findings
 from everest_spsa.check.finding import Advice
-from everest_spsa.check.plan.schedule import plans_in_the_schedule
 from everest_spsa.check.prices import action_costs
+from everest_spsa.check.schedule import plans_in_the_schedule
 from everest_spsa.init.command import init
 from everest_spsa.study.config import Config
 from everest_spsa.study.run_deck import write_own_deck

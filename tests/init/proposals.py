@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from everest_spsa.init.deck.field_state import UNSET, Facts, WellFacts
+from everest_spsa.init.deck.well_flow import UNSET, Facts, WellFacts
 from everest_spsa.init.options import InitOptions
 from everest_spsa.init.zones import layer_arrays
 from forward_models.reservoir.field import Field

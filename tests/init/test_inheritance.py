@@ -9,7 +9,7 @@ from resdata.summary import Summary
 
 from everest_spsa.check.command import findings
 from everest_spsa.check.finding import Advice
-from everest_spsa.check.plan.schedule import plans_in_the_schedule
+from everest_spsa.check.schedule import plans_in_the_schedule
 from everest_spsa.init.command import init
 from everest_spsa.study.config import Config
 from forward_models.plan.decode import build

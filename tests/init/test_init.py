@@ -13,8 +13,8 @@ from everest_spsa.check.command import CHECKS, findings
 from everest_spsa.check.prices import economics
 from everest_spsa.cli import main
 from everest_spsa.init import restart
-from everest_spsa.init.deck.forecast import report_dates
 from everest_spsa.init.field import choose_starts
+from everest_spsa.init.history import report_dates
 from everest_spsa.init.proof import TimeSteps, TrialRealization
 from everest_spsa.study import deck_text
 from everest_spsa.study.config import Config

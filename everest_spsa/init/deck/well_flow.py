@@ -1,20 +1,39 @@
-"""How the existing wells flow: on the drilling date, and over the whole forecast."""
+"""How the existing wells are run and flow, on the drilling date and in the forecast."""
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
-from datetime import date
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from datetime import date, datetime
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from everest_spsa.init.deck.field_state import LIFT, Settings, WellFacts, settings_of
 from everest_spsa.search.problem import Array, Mask
-from forward_models.reservoir.records import readable
-from forward_models.reservoir.summary import Summary
+from forward_models.errors import SimulationError
+from forward_models.plan.spec import EconomicLimits
+from forward_models.reservoir.records import WELL_KEYWORDS, Record, readable
+from forward_models.reservoir.restart_file import Arrays, read_arrays, report_steps
+from forward_models.reservoir.summary import Summary, read_summary
 from forward_models.reservoir.summary_keys import EVERY
 from forward_models.reservoir.timeline import FieldState, Timeline
+from forward_models.reservoir.well_state import WellState
 
+Settings = dict[str, Any]
+"""How a well is run, under the names of wells.yml."""
+UNSET: Settings = {
+    "group": "FIELD",
+    "uptime": 1.0,
+    "economic_limits": {},
+    "lift_table": 0,
+    "thp": 0.0,
+    "alq": 0.0,
+    "keywords": {},
+}
+LIFT = ("lift_table", "thp", "alq")
 WELL_VECTORS = ("WOPR", "WWPR", "WGPR", "WWIR", "WGIR", "WBHP")
 UPTIME = "WEFF"
 WELL_KEYS = [vector + EVERY for vector in (*WELL_VECTORS, UPTIME)]
@@ -26,6 +45,81 @@ LEAST_UPTIME = 0.001  # Flow cannot solve a well whose uptime is 0
 
 Pressures = dict[tuple[str, str], list[float]]
 """By a well's name and its type at the time."""
+_RATES, _BHP = slice(0, 3), 6  # positions in XWEL; an injector's rates are negative
+
+
+def settings_of(well: WellState) -> Settings:
+    """Return a well's settings. A user-defined quantity counts as none."""
+    uptime, limits = (well.settings.get(k, Record(k, "")) for k in ("WEFAC", "WECON"))
+    names = [name for name in EconomicLimits.model_fields if name != "workover"]
+    given: Settings = {name: value for name in names if (value := limits.number(name))}
+    if given.get("max_water_cut", 0) >= 1:
+        del given["max_water_cut"]
+    workover = {"workover": limits["workover"].lower() or "none"}
+    share = uptime.number("uptime")
+    return {
+        "group": readable(well.group),
+        "uptime": 1.0 if share is None else share,
+        "economic_limits": given | workover if given else {},
+        "lift_table": int(well.rate("VFP") or 0),
+        "thp": well.rate("THP") or 0.0,
+        "alq": well.rate("LIFT") or 0.0,
+        "keywords": {
+            keyword: record.item_text.replace("'", "")
+            for keyword, record in well.settings.items()
+            if keyword in WELL_KEYWORDS
+        },
+    }
+
+
+@dataclass(frozen=True)
+class WellFacts:
+    """An existing well in the forecast, in the deck's units.
+
+    Attributes:
+        type: `producer` or `injector`.
+        phase: What `rate` is of: `liquid`, `water` or `gas`.
+        columns: Counted from 1.
+        flowing: The share of the forecast in which it flows.
+        bhp: The lowest (an injector's highest) pressure that it has flowed at. It and
+            `rate` are read only if the well flows.
+        settings: Those of the forecast's first day.
+        bhp_limit: The pressure limit that the user has set, if any.
+        later: Its settings from each day on which they change.
+    """
+
+    name: str
+    type: str
+    phase: str
+    columns: Sequence[tuple[int, int]]
+    flowing: float
+    rate: float
+    bhp: float
+    settings: Settings
+    bhp_limit: float | None = None
+    later: Mapping[date, Settings] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Facts:
+    """The field on the drilling date, and its wells in the forecast.
+
+    Attributes:
+        deck: The name of the user's deck.
+        phases: Those of OIL, WATER and GAS that the deck has.
+        pressure: The mean reservoir pressure.
+        groups: Every group's name.
+        simulator: The name and release of the one that has run the deck.
+        schedule: The deck's whole schedule, without comments.
+    """
+
+    deck: str
+    phases: frozenset[str]
+    pressure: float
+    wells: Sequence[WellFacts]
+    groups: frozenset[str]
+    simulator: str = ""
+    schedule: str = ""
 
 
 def vectors_by_well(run: Summary, wells: Iterable[str]) -> dict[str, list[Array]]:
@@ -148,3 +242,34 @@ def _while_flowing(
             share = float(f"{uptime[n]:.6g}") if uptime.any() else share
         by_day[days[n]] = steps[n] | lift | {"uptime": max(share, LEAST_UPTIME)}
     return by_day.pop(days[start]), by_day
+
+
+def earlier_pressures(case: Path, names: list[str], until: datetime) -> Pressures:
+    """Take them from its summary where that has them, and from its restart files."""
+    found: Pressures = defaultdict(list)
+    for step in _dumps(case):
+        header = step["INTEHEAD"].tolist()
+        if "XWEL" in step and step.moment <= until:
+            wells = step.words("ZWEL")[:: header[27]]
+            rows = step["XWEL"].reshape(-1, header[26])
+            for name, row in zip(wells, rows, strict=False):
+                if rate := row[_RATES].sum():
+                    kind = "producer" if rate > 0 else "injector"
+                    found[name, kind].append(float(row[_BHP]))
+    with suppress(SimulationError):  # no summary
+        summary = read_summary(case, (), WELL_KEYS)
+        reports = summary.reports
+        before = np.isin(summary.days, reports[reports <= summary.day(until)])
+        for name, (*rates, pressure, _) in vectors_by_well(summary, names).items():
+            for kind, own in (("producer", rates[:3]), ("injector", rates[3:])):
+                flows = before & (np.max(own, axis=0) > 0) & (pressure > 0)
+                found[name, kind] += pressure[flows].tolist()
+    return found
+
+
+def _dumps(case: Path) -> Iterator[Arrays]:
+    for path in sorted(case.parent.glob(f"{case.name}.*")):
+        if path.suffix.endswith("UNRST"):
+            yield from report_steps(path).values()
+        elif path.suffix[1] in "XF" and path.suffix[2:].isdigit():
+            yield read_arrays(path)

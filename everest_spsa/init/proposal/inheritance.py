@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from everest_spsa.init.deck.field_state import LIFT, UNSET, Facts, Settings, WellFacts
+from everest_spsa.init.deck.well_flow import LIFT, UNSET, Facts, Settings, WellFacts
 from everest_spsa.init.proposal.units import UNITS, rounded
 from forward_models.plan.spec import OWN_GROUP, WellType
 from forward_models.reservoir.field import Field

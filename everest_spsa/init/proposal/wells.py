@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from everest_spsa.init.deck.field_state import Facts
+from everest_spsa.init.deck.well_flow import Facts
 from everest_spsa.init.field import choose_starts
 from everest_spsa.init.options import InitOptions
 from everest_spsa.init.proposal import shapes
@@ -24,8 +24,8 @@ from everest_spsa.init.proposal.units import UNITS, rounded
 from everest_spsa.init.zones import holds_oil, propose_zones
 from forward_models.errors import InputError
 from forward_models.plan.decode import GROUPS, Controls, build, decode
-from forward_models.plan.intervals import lengthened
 from forward_models.plan.model import Plan
+from forward_models.plan.rules import lengthened
 from forward_models.plan.spec import OperatingLimits, WellsFile, WellType
 from forward_models.plan.values import Zone
 from forward_models.reservoir.field import Field

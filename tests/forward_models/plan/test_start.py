@@ -5,7 +5,7 @@ import pytest
 
 from everest_spsa.check.command import findings
 from everest_spsa.check.finding import Advice
-from everest_spsa.check.plan.start import low_skins, wells_at_start
+from everest_spsa.check.wells import low_skins, wells_at_start
 from everest_spsa.init.proposal import shapes
 from everest_spsa.study.config import Config
 from forward_models.errors import InputError

@@ -1,4 +1,4 @@
-"""Checks that the first plan can be drilled, and keeps the rules."""
+"""Checks of the controls, and that the first plan can be drilled within the rules."""
 
 from __future__ import annotations
 
@@ -9,9 +9,10 @@ import numpy as np
 
 from everest_spsa.check.finding import Advice
 from everest_spsa.plugin.problem.drilling import Drilling
+from everest_spsa.plugin.problem.variables import integer_advice
 from everest_spsa.study.files import Study
 from forward_models.errors import InputError
-from forward_models.plan.decode import build
+from forward_models.plan.decode import build, control_name
 from forward_models.plan.model import Plan, Well
 from forward_models.plan.paths.curves import severity
 from forward_models.plan.paths.peaceman import MIN_RESISTANCE, needs_floor
@@ -20,6 +21,33 @@ from forward_models.plan.paths.trajectory import tracks
 from forward_models.reservoir.grid import GRID_FILE, grid_of
 
 SAMPLED_CELLS = 50_000
+
+
+def control_types(study: Study) -> Iterator[str]:
+    for control in study.config.controls:
+        parts = control_name(control.name)
+        if parts and parts.group.integer and control.enabled and not control.integer:
+            yield f"{study.name}: {integer_advice(control.name)}"
+        elif control.own_type and (control.own_type == "integer") != control.integer:
+            yield (
+                f"{study.name}: control {control.name}: Everest ignores control_type "
+                "on a single variable. Put it on the group."
+            )
+
+
+def bounds(study: Study) -> Iterator[str]:
+    if not study.config.step("infill_wells"):
+        return
+    field = study.field()
+    for control in study.config.controls:
+        if (parts := control_name(control.name)) and control.enabled:
+            low, high = parts.group.limits(field)
+            if control.min < low or control.max > high:
+                yield (
+                    f"{study.name}: controls {parts.group.name}: min {control.min:g} "
+                    f"and max {control.max:g} reach outside {low} to {high:g}. "
+                    "Narrow them."
+                )
 
 
 def wells_at_start(study: Study) -> Iterator[str]:
