@@ -150,8 +150,8 @@ def pairs(seeds: Sequence[int], work: Path) -> Iterator[Pair]:
         sources = json.loads((home / "study/model/sources.json").read_text("utf-8"))
         restart = "restart" if sources["restart"] else "unbroken"
         # `init` may have added report dates, to shorten the time steps.
-        days = {*field.dates, *Summary(str(home / "study/model/BASE")).report_dates}
-        oracle.report_dates = sorted(d for d in days if d >= field.dates[HISTORY])
+        both = {*field.dates, *Summary(str(home / "study/model/BASE")).report_dates}
+        oracle.report_dates = sorted(d for d in both if d >= field.dates[HISTORY])
     for seed in seeds:
         plan, right = clear_plan(seed, oracle)
         (folder := home / f"seed-{seed}").mkdir()

@@ -17,7 +17,7 @@ from everest_spsa.search.problem import Array, Mask
 from everest_spsa.study.deck_text import link_or_copy
 from forward_models.errors import InputError
 from forward_models.files import case_file
-from forward_models.plan.rules import too_near
+from forward_models.plan.area import too_near
 from forward_models.reservoir.deck import number
 from forward_models.reservoir.field import (
     LENGTH_UNIT,

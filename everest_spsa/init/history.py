@@ -164,7 +164,7 @@ def read_history(options: InitOptions, one: Copied) -> Realization:
     if model.has("CARFIN"):
         notes.append("New wells stay out of the local grid refinements (CARFIN).")
     names = [*timeline.states[-1].wells, *sorted(_groups(timeline.states[-1]))]
-    obstacle = restart.obstacle(meaning, names)
+    obstacle = restart.obstacle(meaning.irreversible_rock, names)
     if not model.has_history:
         obstacle = "there is no history before the drilling date"
     modes = [] if obstacle else _install_restart(one, number - 1, capillary)

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from everest_spsa.init.deck.copy import Meaning
 from forward_models.npv.volumes import TOTALS
 from forward_models.reservoir.summary import Summary
 from forward_models.reservoir.summary_keys import NAME_LENGTH
@@ -69,9 +68,9 @@ def modes(step: int, swatinit: bool, flow: bool) -> list[RestartMode]:
     ]
 
 
-def obstacle(meaning: Meaning, names: Iterable[str]) -> str | None:
+def obstacle(irreversible_rock: bool, names: Iterable[str]) -> str | None:
     """Return what a restart file loses of a deck with these well and group `names`."""
-    if meaning.irreversible_rock:
+    if irreversible_rock:
         return "a restart file does not hold the rock's compaction (ROCKCOMP)"
     for name in names:
         if len(name) > NAME_LENGTH:

@@ -61,7 +61,10 @@ def require_held(case: Path, run: Summary, expected: Mapping[str, Any]) -> None:
     """
     labels = run.labels(expected["wells"])
     require_workovers(expected["facts"], simulated_by(case))
-    for fact in (fact for fact in expected["facts"] if "workover" not in fact):
+    facts = [fact for fact in expected["facts"] if "workover" not in fact]
+    keys = [key for fact in facts for key in _of_layer(fact, labels[fact["well"]])]
+    connections = read_summary(case, (), keys).vectors if keys else {}
+    for fact in facts:
         ends = (
             datetime.fromisoformat(fact[e]) if fact[e] else None for e in ("from", "to")
         )
@@ -71,7 +74,7 @@ def require_held(case: Path, run: Summary, expected: Mapping[str, Any]) -> None:
         if "rate" in fact:
             found = _above_the_rate(run, label, steps, fact)
         elif "layer" in fact:
-            found = _from_the_layer(case, label, steps, fact)
+            found = _from_the_layer(connections, label, steps, fact)
         else:
             found = _shut_for_good(case, run, label, steps, fact["well"])
         if found:
@@ -112,16 +115,23 @@ def _above_the_rate(
     return steps[first], f"flows at {rate}, though it is shut in"
 
 
+def _of_layer(fact: Expectation, label: str) -> list[str]:
+    """Return the keys of a shut layer's rates; none for another expectation."""
+    name, columns = label.partition("#")[0], fact.get("columns", ())
+    cells = [f"{i},{j},{fact['layer']}" for i, j in columns]
+    return [f"{rate}:{name}:{cell}" for rate in CONNECTION_RATES for cell in cells]
+
+
 def _from_the_layer(
-    case: Path, label: str, steps: NDArray[np.intp], fact: Expectation
+    connections: dict[str, Array],
+    label: str,
+    steps: NDArray[np.intp],
+    fact: Expectation,
 ) -> tuple[int, str] | None:
-    """A deck that asks for no connection's rates has no witness of its layers."""
-    name, layer = label.partition("#")[0], fact["layer"]
-    cells = [f"{i},{j},{layer}" for i, j in fact["columns"]]
-    keys = [f"{rate}:{name}:{cell}" for rate in CONNECTION_RATES for cell in cells]
-    rates = read_summary(case, (), keys).vectors.values()
+    rates = (connections[key] for key in _of_layer(fact, label) if key in connections)
     flowing = [step for own in rates for step in steps[np.abs(own[steps]) > 1e-6][:1]]
-    return (min(flowing), f"flows in layer {layer}, which is shut") if flowing else None
+    what = f"flows in layer {fact['layer']}, which is shut"
+    return (min(flowing), what) if flowing else None
 
 
 def _shut_for_good(

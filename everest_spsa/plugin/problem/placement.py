@@ -10,10 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from everest_spsa.search.problem import Array, Mask
+from forward_models.plan.area import search_area, too_near
 from forward_models.plan.decode import encode
 from forward_models.plan.model import Plan
 from forward_models.plan.new_wells import DRILLED, TYPE, WELL_I, WELL_J
-from forward_models.plan.rules import DrillingRules, search_area, too_near
+from forward_models.plan.rules import DrillingRules
 from forward_models.plan.spec import TYPES
 
 Cells = NDArray[np.intp]

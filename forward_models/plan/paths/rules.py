@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
+from forward_models.plan.area import region_members
 from forward_models.plan.model import Plan, Well
 from forward_models.plan.paths import curves
 from forward_models.plan.paths.crossing import passes
@@ -30,7 +31,6 @@ from forward_models.plan.paths.trajectory import (
     spans,
     tracks,
 )
-from forward_models.plan.rules import region_members
 from forward_models.plan.spec import Region, WellsFile
 from forward_models.reservoir.field import ExistingWell, Field
 from forward_models.reservoir.grid import Array, grid_of
