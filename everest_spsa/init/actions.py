@@ -115,10 +115,13 @@ class FixedActions:
         tried = [entry]
         if kind == "convert":  # the deck may itself convert the well by the last date
             tried.append(entry | {"date": self._field.report_dates[-2]})
+        controls = {f"existing_rate.{name}.1": RAISED} if kind == "rate" else {}
+        if controls:
+            tried = [{"name": name} | self.rate_settings(well)]
         specs = [fixed_spec([], [one], self._field) for one in tried]
         try:
             for spec, field in product(specs, self._fields):
-                write_schedule(build(spec, {}, field), field=field)
+                write_schedule(build(spec, controls, field), field=field)
         except InputError as error:  # its place and its advice are for wells.yml
             return str(error).rpartition(f" of {name}: ")[2].partition(". ")[0]
         return None

@@ -160,8 +160,10 @@ def _dimensions(model: DeckCopy, meaning: Meaning, last: FieldState, room: int) 
     if not last.actions:
         return text("WELLDIMS", items)
     items[10:12] = (str(int(item or 1) + ROOM_FOR_ACTIONS) for item in items[10:12])
-    count, *others = given("ACTDIMS", 1)
-    actions = [str(int(count or 2) + ROOM_FOR_ACTIONS), *others]
+    actions = given("ACTDIMS", 4)
+    actions[0] = str(int(actions[0] or 2) + ROOM_FOR_ACTIONS)
+    if not model.has("RESTART"):  # whose file is laid out by the number of conditions
+        actions[3] = str(2 * int(actions[3] or 3))
     return text("WELLDIMS", items) + text("ACTDIMS", actions)
 
 

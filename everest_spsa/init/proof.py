@@ -224,7 +224,7 @@ class TrialRealization:
                 if found := restart.difference(one, other, first_day):
                     return found
             if (off := abs(restarted.npv - right.npv) / right.scale) > NPV_WITHIN:
-                return f"moves the NPV of the {name} by {off:.1%}"
+                return f"moves the NPV of a trial plan by {off:.1%}"
         return None
 
 

@@ -9,6 +9,7 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime
+from functools import cached_property
 from itertools import groupby
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -25,16 +26,8 @@ WELL_KEYWORDS = (
     *("WDFAC", "WDFACCOR", "WINJMULT", "WTEMP", "WINJTEMP"),
     *("WPOLYMER", "WSALT", "WSOLVENT", "WFOAM"),
 )
-SETTINGS = ("WEFAC", "WECON", *WELL_KEYWORDS)
-OF_WELLS = (
-    "WELSPECS",
-    "WELOPEN",
-    "WCYCLE",
-    *CONTROLS,
-    *TARGETS,
-    *COMPLETIONS,
-    *SETTINGS,
-)
+SETTINGS = ("WEFAC", "WECON", "WCYCLE", *WELL_KEYWORDS)
+OF_WELLS = ("WELSPECS", "WELOPEN", *CONTROLS, *TARGETS, *COMPLETIONS, *SETTINGS)
 GROUP_CONTROLS = (
     *("GCONPROD", "GCONINJE", "GCONSALE", "GECON", "GEFAC", "GLIFTOPT"),
     *("GPMAINT", "GRUPNET", "GRUPTARG", "BRANPROP"),
@@ -70,7 +63,9 @@ _OTHER_ACTIONS = "ACTION ACTIONG ACTIONR ACTIONS ACTIONW DELAYACT"
 _SHAPES = Keywords(
     flags={"SCHEDULE": "ENDACTIO"},
     one_record={"SCHEDULE": _OTHER_ACTIONS},
-    record_lists={"SCHEDULE": " ".join([*OF_WELLS, *GROUP_CONTROLS, "WLIST ACTIONX"])},
+    record_lists={
+        "SCHEDULE": " ".join([*OF_WELLS, *GROUP_CONTROLS, "WLIST UDQ ACTIONX"])
+    },
 )
 _NEEDS_NO_QUOTES = re.compile(r"[A-Za-z]+|[-+.\d][-+.\deEdD]*")
 _OPERATOR = re.compile(r"[<>=!.()]|(AND|OR)$", re.IGNORECASE)
@@ -106,10 +101,7 @@ class Record:
 
     def number(self, item: str) -> float | None:
         """Return an item's value, or None for a default or a user-defined quantity."""
-        try:
-            return number(self[item])
-        except ValueError:
-            return None
+        return to_number(self[item])
 
     def index(self, item: str) -> int:
         """Return a cell's index or a completion's number; 0 stands for any."""
@@ -175,11 +167,11 @@ class DeckAction:
     defined: datetime
     last_run: datetime | None = None
 
-    @property
+    @cached_property
     def records(self) -> list[Record]:
         return [record for keyword in self.body for record in keyword.records]
 
-    @property
+    @cached_property
     def patterns(self) -> list[str]:
         """Those in its condition, which name the wells that `?` can stand for."""
         lines = ((line, _places_of_names(line, "WCS")) for line in self.conditions)
@@ -241,6 +233,13 @@ def require_workovers(
             )
 
 
+def to_number(item: str) -> float | None:
+    try:
+        return number(item)
+    except ValueError:
+        return None
+
+
 def readable(name: str) -> str:
     """Return a name from a deck, which may be in UTF-8 or in Latin-1."""
     try:
@@ -250,7 +249,7 @@ def readable(name: str) -> str:
 
 
 def _keyword(piece: Piece) -> Keyword:
-    if piece.name not in (*OF_WELLS, *GROUP_CONTROLS, "WLIST", "GRUPTREE"):
+    if piece.name not in (*OF_WELLS, *GROUP_CONTROLS, "WLIST", "UDQ", "GRUPTREE"):
         return Keyword(piece.name, piece.text)
     # A well list's items are patterns, in which a star is no repeat count.
     items = tuple if piece.name == "WLIST" else lambda own: tuple(expand(own))

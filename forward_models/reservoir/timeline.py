@@ -30,6 +30,7 @@ from forward_models.reservoir.records import (
     Keyword,
     Record,
     read_keywords,
+    to_number,
 )
 from forward_models.reservoir.report_steps import moment_of, split, step_ends
 from forward_models.reservoir.well_state import WellState
@@ -49,6 +50,8 @@ class FieldState:
         origin: The deck's START.
         parents: The group above each group.
         has_group_controls: A group below FIELD has had a limit or a setting.
+        assigned: The values of the user-defined quantities that are only ever given a
+            number, by the pattern of their wells.
         scripts: The files of the PYACTION keywords so far.
     """
 
@@ -59,10 +62,11 @@ class FieldState:
     parents: dict[str, str] = field(default_factory=dict)
     actions: dict[str, DeckAction] = field(default_factory=dict)
     has_group_controls: bool = False
+    assigned: dict[str, dict[str, str]] = field(default_factory=dict)
     scripts: tuple[str, ...] = ()
 
     def copy(self) -> FieldState:
-        parts = ("wells", "lists", "parents", "actions")
+        parts = ("wells", "lists", "parents", "actions", "assigned")
         return replace(self, **{part: getattr(self, part).copy() for part in parts})
 
     def matching(self, pattern: str, among: Collection[str] | None = None) -> list[str]:
@@ -79,10 +83,26 @@ class FieldState:
             return [pattern] * (pattern in wells)
         return [well for well in wells if fnmatchcase(well, pattern.removeprefix("\\"))]
 
+    def value(self, well: str, item: str) -> float | None:
+        """Return an item's number, or that of the user-defined quantity it names."""
+        changing = (r for action in self.actions.values() for r in action.records)
+        if item in self.assigned and all(r.items[:1] != (item,) for r in changing):
+            given = self.assigned[item].items()
+            own = [value for pattern, value in given if self.matching(pattern, [well])]
+            item = own[-1] if own else ""
+        return to_number(item)
+
     def apply(self, record: Record) -> list[str]:
         """Change the state by a record, and return the wells that it applies to."""
         if record.keyword == "WLIST":
             self._relist(record)
+        elif record.keyword == "UDQ" and record.name.upper() in ("ASSIGN", "DEFINE"):
+            quantity, *wells, value = [*record.items] if record.items[1:] else ["", ""]
+            given = self.assigned.pop(quantity, {}).copy()
+            if record.name.upper() == "ASSIGN":
+                pattern = wells[0] if wells and quantity[:1] == "W" else "*"
+                given.pop(pattern or "*", None)
+                self.assigned[quantity] = given | {pattern or "*": value}
         elif record.keyword == "GRUPTREE":
             self.parents[record.name] = record["parent"] or "FIELD"
         elif record.keyword in GROUP_CONTROLS:

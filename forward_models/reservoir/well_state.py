@@ -45,7 +45,7 @@ class WellState:
     closed: bool = False
     datum: float | None = None
 
-    @property
+    @cached_property
     def group(self) -> str:
         return self.head["group"] or "FIELD"
 
@@ -59,13 +59,13 @@ class WellState:
     def open_layers(self) -> set[int]:
         return {c.k for c in self.connections if c.is_open}
 
-    @property
+    @cached_property
     def injected(self) -> str | None:
         """The phase, if the well is an injector."""
         phase = self.control["phase"].lower() if self.control else ""
         return "water" if phase.startswith("wat") else phase or None
 
-    @property
+    @cached_property
     def type(self) -> str:
         return "injector" if self.injected else "producer"
 

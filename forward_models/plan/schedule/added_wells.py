@@ -39,6 +39,8 @@ if TYPE_CHECKING:
 ControlItems = tuple[float | None, float, str]
 """A well's rate, its pressure limit, and the items of its lift."""
 _IN_WCONPROD = ("oil", "water", "gas", "liquid")  # the order of its items 4 to 7
+# A producer's settings that would act on an injector too, and the items that end them.
+_ENDED = {"WGRUPCON": "YES", "WCYCLE": "0 0", "WVFPDP": "0 1"}
 
 
 def control_line(name: str, kind: str, phase: str, items: ControlItems) -> Line:
@@ -192,15 +194,16 @@ class AddedWell(Change):
 
     def _follow(self, event: Event) -> None:
         """It stops when all its neighbours do, and opens with the first of them."""
+        is_first = event.moment == self.timeline.first.moment
+        if not (is_first or event.wells):
+            return
         circles = self._circles(event.after)
-        if event.moment == self.timeline.first.moment:  # they may be stopped already
+        if is_first:  # they may be stopped already
             later = self.timeline.states
             in_use = (
                 [n for n in own if any(_on(s, n) for s in later)] for own in circles
             )
             self._neighbours = next(filter(None, in_use), [])
-        elif not self._neighbours:
-            self._go_by(event.before)
         if self._status == "OPEN":
             neighbours = self._neighbours
             stopped = neighbours and not any(_on(event.after, n) for n in neighbours)
@@ -211,13 +214,8 @@ class AddedWell(Change):
         if any(_on(event.after, name) for name in self._neighbours):
             self._status = "OPEN"
         if self._status == "OPEN":
-            self._go_by(event.after)
-
-    def _go_by(self, state: FieldState) -> None:
-        on = (
-            [name for name in own if _on(state, name)] for own in self._circles(state)
-        )
-        self._neighbours = next(filter(None, on), [])
+            on = ([name for name in own if _on(event.after, name)] for own in circles)
+            self._neighbours = next(filter(None, on), [])
 
     def _awaited(self, event: Event, circles: list[list[str]]) -> list[str]:
         """Return the nearest wells that come back, or none if the stop is for good.
@@ -266,7 +264,12 @@ class NewWell(AddedWell):
         return not (record.keyword in SETTINGS or is_shut_in)
 
     def shares_shutdown(self, event: Event) -> bool:
-        return any(map(self.hides, event.records(self.well)))
+        """It does if the keyword reaches its name, even before it is drilled."""
+        return any(
+            self.hides(record) and event.after.matching(record.name, [self.well])
+            for record, wells in event.applied
+            if wells
+        )
 
     def is_put_back_on(self, event: Event) -> bool:
         is_limited = "WECON" in self.settings | event.after.wells[self.well].settings
@@ -378,8 +381,8 @@ class ConvertedWell(AddedWell):
             for keyword in ("WEFAC", *WELL_KEYWORDS):
                 if record := model.settings.get(keyword):
                     self.settings[keyword] = record.item_text
-        if own and "WGRUPCON" in own.settings:
-            self.settings.setdefault("WGRUPCON", "YES")
+        for keyword in (name for name in _ENDED if own and name in own.settings):
+            self.settings.setdefault(keyword, _ENDED[keyword])
         has_moved = own and own.group != self.group
         has_moved = has_moved and self.timeline.states[-1].has_group_controls
         if event.moment >= self.begin and (
@@ -409,7 +412,12 @@ class ConvertedWell(AddedWell):
 
     def expectations(self) -> Iterator[Expectation]:
         yield self.expect(self.begin, self.end, volume="production", rate=0)
-        yield from super().expectations()
+        shut = self._layers.layers(datetime.max) if self._layers else []
+        wells = (well for _, well in self.timeline.of_well(self.well, self.begin))
+        is_plugged = any({c.k for c in w.connections} <= set(shut) for w in wells)
+        for fact in super().expectations():
+            if not (is_plugged and "stays_open" in fact):
+                yield fact
 
 
 def _settings(duty: OperatingLimits) -> dict[str, str]:

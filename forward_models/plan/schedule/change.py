@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cached_property
 from typing import Any
 
 from forward_models.errors import InputError
@@ -38,8 +39,13 @@ class Event:
     before: FieldState
     after: FieldState
 
+    @cached_property
+    def wells(self) -> set[str]:
+        return {well for _, wells in self.applied for well in wells}
+
     def records(self, well: str) -> list[Record]:
-        return [record for record, wells in self.applied if well in wells]
+        applied = self.applied if well in self.wells else ()
+        return [record for record, wells in applied if well in wells]
 
 
 class Change:
@@ -49,10 +55,7 @@ class Change:
         well: The well's name in the deck.
         what: The action's kind, or "drilling".
         needs: Those of the remarks above that apply so far.
-        is_repeatable: Its records in an action do no harm if they are run needlessly.
     """
-
-    is_repeatable = False
 
     def __init__(self, timeline: Timeline, name: str, what: str, begin: datetime):
         self.timeline, self.well, self.what = timeline, timeline.spelled(name), what

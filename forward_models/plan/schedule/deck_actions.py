@@ -3,7 +3,7 @@
 An action's body cannot change with the date, and giving it anew resets its count of
 runs. So a planned well gets a companion: a further action with the same condition,
 which runs right after the deck's. The deck's own is given anew only to take out a well
-that the plan runs, and that is done once, with well lists in place of its patterns.
+that it must not reach, and that is done once, with well lists in place of its patterns.
 """
 
 from __future__ import annotations
@@ -12,7 +12,6 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime
-from itertools import product
 from typing import NamedTuple
 
 from forward_models.plan.schedule.change import IN_ACTIONS, Change, Event
@@ -21,7 +20,6 @@ from forward_models.reservoir.records import (
     TRIGGERING_WELLS,
     DeckAction,
     Line,
-    Record,
     keyword_text,
     readable,
     written,
@@ -65,9 +63,10 @@ class DeckActions:
         """Return the keywords that the actions need on the date of `state`."""
         lists, text = dict(self._lists), ""
         due = [a for a in state.actions.values() if not self._waits(a, next_date)]
-        for action in (one for one in due if one.runs > 0):
+        for event in (_run(action, state, "") for action in due if action.runs > 0):
             # A well must learn that one action shuts it before another can open it.
-            self._definitions(action, state)
+            for change in self._changes if event.wells else ():
+                change.in_action(event)
         for action in due:
             defined, before = self._written.get(action.name, (action.defined, {}))
             is_new = defined != action.defined
@@ -98,100 +97,94 @@ class DeckActions:
     ) -> dict[str, Definition]:
         """Return the action itself if it must change, and its companions, by name."""
         triggered = [r for r in action.records if r.name == TRIGGERING_WELLS]
-        pairs = product(triggered, action.patterns)
-        left_out = {well for pair in pairs for well in self._hidden(*pair, state)}
-        own = self._without_added_wells(action, state, left_out)
-        found, plain = {action.name: own} if own else {}, _run(action, state, "")
+        hiding = [c for c in self._changes if any(map(c.hides, triggered))]
+        left_out = {change.well for change in hiding if change.begin <= state.moment}
+        lists = {
+            pattern: self._others(pattern, left_out, state, "condition", action.name)
+            for pattern in action.patterns
+            if state.matching(pattern, among=[change.well for change in hiding])
+        }
+        renamed = {pattern: name for pattern, name in lists.items() if name}
+        conditions = action.condition_lines(renamed)
+        body, taken_out = self._body(action, state)
+        taken_out |= {
+            w for p in lists for w in state.matching(p, [c.well for c in hiding])
+        }
+        found, plain = {}, _run(action, state, "")
+        if taken_out:
+            can_run = renamed or not lists or set(action.patterns) - lists.keys()
+            found[action.name] = Definition(conditions, body if can_run else "")
         for well in dict.fromkeys(change.well for change in self._changes):
-            patterns = [p for p in action.patterns if state.matching(p, among=[well])]
-            events = {False: plain} if well in state.wells else {}
-            if events and triggered and patterns:
-                events[True] = _run(action, state, well)
-            for triggers, event in events.items():
-                if lines := self._companion(action, well, event, triggers, left_out):
-                    renamed = dict.fromkeys(patterns if triggers else (), well)
-                    conditions = action.condition_lines(renamed)
-                    name = self._name("PLAN", action.name, well, triggers)
-                    found[name] = Definition(conditions, written(lines))
+            changes = [change for change in self._changes if change.well == well]
+            if well in taken_out:
+                self._require_followable(action, changes[0], anew=True)
+            if plain.wells and (lines := self._companion(action, changes, plain)):
+                name = self._name("PLAN", action.name, well)
+                found[name] = Definition(conditions, written(lines))
+            is_named = any(
+                well in state.matching(p) for p in action.patterns * bool(triggered)
+            )
+            event = _run(action, state, well) if is_named else None
+            if event and (lines := self._companion(action, changes, event, left_out)):
+                own = action.condition_lines({} if well in left_out else renamed)
+                name = self._name("PLAN", action.name, well, TRIGGERING_WELLS)
+                found[name] = _if_triggered_by(well, own, lines)
         return found
 
-    def _hidden(self, record: Record, pattern: str, state: FieldState) -> set[str]:
-        """Return the wells, old or yet to be drilled, that must not get a record."""
-        if record.keyword not in OF_WELLS:
-            return set()
-        hiding = [change.well for change in self._changes if change.hides(record)]
-        return set(state.matching(pattern, among=hiding))
-
-    def _others(self, pattern: str, hidden: set[str], state: FieldState) -> str | None:
+    def _others(
+        self, pattern: str, hidden: set[str], state: FieldState, *key: object
+    ) -> str | None:
         """Return a list of a pattern's wells but the `hidden`, if there are any."""
         others = [well for well in state.matching(pattern) if well not in hidden]
         if not others:
             return None
-        name = self._name("*PLAN", pattern, frozenset(hidden))
+        name = self._name("*PLAN", pattern, *key)
         self._lists[name] = others
         return name
 
-    def _without_added_wells(
-        self, action: DeckAction, state: FieldState, left_out: set[str]
-    ) -> Definition | None:
-        """Return the deck's action without the plan's own wells, if it reaches any.
-
-        `left_out` are those that must not meet its condition.
-        """
-        taken_out, body = set(left_out), ""
+    def _body(self, action: DeckAction, state: FieldState) -> tuple[str, set[str]]:
+        """Return an action's body less the wells that it must not reach, and those."""
+        body, taken_out = "", set[str]()
         for keyword in action.body:
-            lines: list[Line] = []
-            hidden: set[str] = set()
+            lines, hidden = list[Line](), set[str]()
             for record in keyword.records:
-                own = self._hidden(record, record.name, state)
-                name = self._others(record.name, own, state) if own else record.name
+                hiding = [c.well for c in self._changes if c.hides(record)]
+                of_wells = hiding if record.keyword in OF_WELLS else []
+                own = frozenset(state.matching(record.name, among=of_wells))
+                name = (
+                    self._others(record.name, set(own), state, own)
+                    if own
+                    else record.name
+                )
                 lines += [record.line(name)] if name else []
                 hidden |= own
             body += written(lines) if hidden else keyword.text
             taken_out |= hidden
-        if not taken_out:
-            return None
-        for change in (one for one in self._changes if one.well in taken_out):
-            self._require_followable(action, change, anew=True)
-        reaching = (p for p in action.patterns if state.matching(p, among=left_out))
-        lists = {
-            pattern: self._others(pattern, left_out, state) for pattern in reaching
-        }
-        renamed = {pattern: name for pattern, name in lists.items() if name}
-        has_wells = renamed or not lists or set(action.patterns) - lists.keys()
-        has_effect = has_wells and re.sub("--.*", "", body).strip()
-        return Definition(action.condition_lines(renamed), body if has_effect else "")
+        return body if re.sub("--.*", "", body).strip() else "", taken_out
 
     def _companion(
         self,
         action: DeckAction,
-        well: str,
+        changes: Sequence[Change],
         event: Event,
-        triggers: bool,
-        left_out: set[str],
+        left_out: set[str] | None = None,
     ) -> list[Line]:
-        """Return what one well needs when the action runs, and it `triggers` or not."""
-        changes = [change for change in self._changes if change.well == well]
-        lines = []
+        """Return what one well needs when the action runs.
+
+        Where the well itself triggers the action, `left_out` are those that cannot.
+        """
+        well, lines = changes[0].well, []
         for record in event.records(well):
-            hiding = [change for change in changes if change.hides(record)]
-            is_taken_out = bool(hiding) and not triggers
+            begins = [change.begin for change in changes if change.hides(record)]
+            is_taken_out = bool(begins) and left_out is None
             if record.name == TRIGGERING_WELLS:
-                is_taken_out = well in left_out
-            if is_taken_out and all(event.moment < change.begin for change in hiding):
+                is_taken_out = well in (left_out or ())
+            if is_taken_out and all(event.moment < begin for begin in begins):
                 lines.append(record.line(well))  # it is still the deck's to run
         for change in changes:
             lines += change.in_action(event)
-        others = [p for p in action.patterns if not event.before.matching(p, [well])]
-        is_either = any(line[-1].upper() == "OR" for line in action.conditions)
-        for change in changes if lines else ():
-            self._require_followable(action, change, anew=False)
-            if triggers and others and is_either and not change.is_repeatable:
-                raise change.refusal(
-                    f"the ACTIONX {action.name} acts on whichever of several wells "
-                    "meets its own condition, so this one cannot be told apart. Give "
-                    "it an action of its own in your deck."
-                )
+        if lines:
+            self._require_followable(action, changes[0], anew=False)
         return lines
 
     def _require_followable(
@@ -211,6 +204,22 @@ class DeckActions:
                 "the forecast. Name the other wells in it, or make the study with "
                 "`everest-spsa init`, which finds that out."
             )
+
+
+def _if_triggered_by(well: str, conditions: list[str], lines: list[Line]) -> Definition:
+    """Return an action that runs whenever `conditions` hold, and acts on one well.
+
+    `?` stands for the wells that meet every part of a condition, so one that this
+    well always meets leaves it alone, or none.
+    """
+    always, parts = f"WBHP '{well}' > -1", []
+    for line in conditions:
+        test, _, last = line.rpartition(" ")
+        is_branch_end = last.upper() == "OR"
+        parts += [f"{test} AND", f"{always} OR"] if is_branch_end else [line]
+    parts[-1:] = [f"{parts[-1]} AND", always]
+    own = (Line(k, text.replace(f"'{well}'", "'?'", 1)) for k, text in lines)
+    return Definition(parts, written(own))
 
 
 def _run(action: DeckAction, state: FieldState, trigger: str) -> Event:

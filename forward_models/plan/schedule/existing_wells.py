@@ -15,8 +15,14 @@ from forward_models.plan.schedule.change import (
     Expectation,
     RateLimits,
 )
-from forward_models.reservoir.records import CONTROLS, TARGETS, Line, Record
-from forward_models.reservoir.timeline import Timeline
+from forward_models.reservoir.records import (
+    CONTROLS,
+    TARGETS,
+    TRIGGERING_WELLS,
+    Line,
+    Record,
+)
+from forward_models.reservoir.timeline import FieldState, Timeline
 from forward_models.reservoir.well_state import NO_LIMIT, PRODUCED, WellState
 
 PHASE_OF_ITEM = {item: phase for phase, item in PRODUCED.items()}
@@ -25,7 +31,9 @@ Rates = dict[str, float]
 
 
 class ShutIn(Change):
-    is_repeatable = True
+    def hides(self, record: Record) -> bool:
+        """It must not use up the runs of an action that would revive it."""
+        return record.name == TRIGGERING_WELLS and record.status == "OPEN"
 
     def on_date(self, event: Event) -> list[Line]:
         if event.moment == self.begin and self.well in event.after.wells:
@@ -33,7 +41,8 @@ class ShutIn(Change):
         return self.in_action(event)
 
     def in_action(self, event: Event) -> list[Line]:
-        reached = event.moment >= self.begin and event.records(self.well)
+        records = event.records(self.well) if event.moment >= self.begin else []
+        reached = not all(map(self.hides, records))
         return self._shut() if reached else []
 
     def expectations(self) -> Iterator[Expectation]:
@@ -46,8 +55,6 @@ class ShutIn(Change):
 
 class ShutLayers(Change):
     """All of one well's layers that the plan shuts, each from its own day."""
-
-    is_repeatable = True
 
     def __init__(self, timeline: Timeline, actions: Sequence[Action]) -> None:
         first = min(since(action.date) for action in actions)
@@ -132,10 +139,14 @@ class Rate(Change):
                     "it a control for prediction in the deck, or date the rate after "
                     "its history."
                 )
-            if not period.rate and well.target and well.rate(well.target) is None:
+            item = str(self.item(period, well))
+            state = next(s for s in self.timeline.states[::-1] if s.moment <= day)
+            is_scaled = period.factor != 1 and well.control[item]
+            if is_scaled and state.value(self.well, well.control[item]) is None:
                 raise self.refusal(
-                    f"its target on {day:%Y-%m-%d} is a user-defined quantity, which "
-                    "no factor can scale. Give it a `usual_rate`."
+                    f"its target on {day:%Y-%m-%d} is a user-defined quantity that the "
+                    "simulator works out, so no factor can scale it. Give it a fixed "
+                    "`rate`."
                 )
         if not own:
             injected = states[0][1].injected
@@ -174,7 +185,7 @@ class Rate(Change):
         begun = (p for p in self._action.periods if since(p.date) <= event.moment)
         before, (*_, self._period) = self._period, begun
         held = self._after(event.records(self.well), well)
-        self._set = self._wanted(well)
+        self._set = self._wanted(event.after)
         lines = self._restated(well, held, self._set)
         # An action may have changed the target, and only the simulator knows to what.
         is_scaled = not (before.rate or self._period.rate)
@@ -189,7 +200,7 @@ class Rate(Change):
         well, records = event.after.wells.get(self.well), event.records(self.well)
         if not (self.begin <= event.moment < self.end and well and well.control):
             return []
-        wanted = self._wanted(well)
+        wanted = self._wanted(event.after)
         if any(record.keyword == "WTMULT" for record in records):
             self._highest = math.inf
         if not self._gives_target(records, well):
@@ -203,11 +214,12 @@ class Rate(Change):
     def expectations(self) -> Iterator[Expectation]:
         return self._limits.expectations(self)
 
-    def _wanted(self, well: WellState) -> Rates:
+    def _wanted(self, state: FieldState) -> Rates:
+        well = state.wells[self.well]
         period, item = self._period, self.item(self._period, well)
         if period.as_in_the_deck or not item or well.in_history_mode:
             return {}
-        own = well.rate(item)
+        own = state.value(self.well, well.control[item]) if well.control else None
         if not period.rate:
             return {item: own * period.factor} if own and own < NO_LIMIT / 10 else {}
         # A rate that stands for a factor is never more than that share of the target.

@@ -24,6 +24,7 @@ PAST = (
     + keyword("WCONPROD", "OLDP OPEN LRAT 3* 100 1* 50", "P2 OPEN LRAT 3* 60 1* 50")
     + keyword("WCONINJE", "OLDI WATER OPEN RATE 200 1* 500")
 )
+ROOM = "UNIFOUT\nUDQDIMS\n 9 9 0 4 0 0 0 4 /\nUDADIMS\n 4 1* 4 /\n"
 OF_WELLS = ("WOPT", "WWPT", "WWIT", "WGPT", "WGIT", "WSTAT", "WLPR", "WWIR")
 SUMMARY = "".join(f"{key}\n/\n" for key in OF_WELLS) + keyword("COPR", "'*'")
 NEW = "{name: N1, type: producer, rate: 40, bhp: 50, diameter: 0.2, i: 2, j: 5}"
@@ -35,7 +36,7 @@ well_costs: [{well: N1, value: 100}]
 
 def deck(later, past="", include="INCLUDE\n 'infill.sch' /\n"):
     future = "".join(f"DATES\n 1 {m} 2020 /\n/\n{later.get(m, '')}" for m in MONTHS)
-    text = flood(False, history=PAST + past + include + future, runspec="UNIFOUT")
+    text = flood(True, history=PAST + past + include + future, runspec=ROOM)
     text = text.replace(" 2 3 1 2 /", " 6 3 6 6 /")
     return text.replace("FWIT\n", f"FWIT\n{SUMMARY}")
 
@@ -43,7 +44,8 @@ def deck(later, past="", include="INCLUDE\n 'infill.sch' /\n"):
 def written(existing="", new="", later=(), past="", simulator="flow 2022.10"):
     """Run infill_wells beside such a deck, and return its include."""
     names = ("OLDP", "OLDI", "P2")
-    old = [ExistingWell(name, "producer", [(7, 1)], "G", [(7, 1, 1)]) for name in names]
+    cells = [(7, 1, k) for k in (1, 2, 3)]
+    old = [ExistingWell(name, "producer", [(7, 1)], "G", cells) for name in names]
     top = 2000 + 5.0 * np.indices((7, 5, 3))[2]
     xy = (np.moveaxis(np.indices((7, 5)), 0, 2) + 0.5) * 100
     arrays = {"drillable": top > 0, "top": top, "bottom": top + 5, "xy": xy}
@@ -58,8 +60,8 @@ def written(existing="", new="", later=(), past="", simulator="flow 2022.10"):
     return Path("infill.sch").read_text()
 
 
-def valued(*flags):
-    simulate(Path("CASE.DATA"), "flow")
+def valued(*flags, simulator="flow"):
+    simulate(Path("CASE.DATA"), simulator)
     write(Path("prices.yml"), PRICES)
     return npv.run(npv_parser().parse_args(["--case", "CASE", *flags]))
 
@@ -69,6 +71,14 @@ def monthly(key, *args, **named):
     written(*args, **named)
     valued()
     return Summary("CASE").numpy_vector(key, report_only=True).round().tolist()
+
+
+def with_factor(factor, simulator="flow", **named):
+    """Return P2's monthly rates with a factor on its target from the first day."""
+    write(Path("existing_rate.json"), json.dumps({"P2": [factor]}))
+    written("{name: P2}", **named)
+    valued(simulator=simulator)
+    return Summary("CASE").numpy_vector("WLPR:P2", report_only=True).round().tolist()
 
 
 def by_month(month, body):
@@ -128,6 +138,39 @@ class TestEachChange:
         valued()
         rates = Summary("CASE").numpy_vector("WLPR:P2", report_only=True)
         assert rates.round().tolist() == [60, 60, 40, 20, 40, 40]
+
+    @pytest.mark.parametrize("simulator", ["flow", "wheel"])
+    def test_a_run_that_another_well_has_spent_is_spent(self, simulator):
+        choke = action("WLPR '*' > 90", keyword("WELTARG", "'?' LRAT 20"), "CHOKE 1")
+        later = {"FEB": choke, "APR": keyword("WELTARG", "P2 LRAT 200")}
+        assert with_factor(0.5, simulator, later=later) == [30, 30, 30, 100, 100, 100]
+        assert Summary("CASE").last_value("WLPR:OLDP") == pytest.approx(20)
+
+    def test_a_factor_follows_a_target_that_the_deck_assigns(self):
+        past = keyword("UDQ", "ASSIGN WULIQ 80") + keyword("WELTARG", "P2 LRAT WULIQ")
+        later = {"APR": keyword("UDQ", "ASSIGN WULIQ 'P*' 40")}
+        assert with_factor(0.5, past=past, later=later) == [40, 40, 40, 20, 20, 20]
+        later = {"APR": keyword("UDQ", "DEFINE WULIQ WWIR OLDI / 2")}
+        with pytest.raises(InputError, match="2020-04-01 is a user-defined quantity"):
+            with_factor(0.5, past=past, later=later)
+
+    def test_a_shut_well_leaves_the_runs_of_an_action_to_the_others(self):
+        revive = action("WLPR '*P*' < 1", keyword("WELOPEN", "'?' OPEN"), "REVIVE 1")
+        later = {"FEB": keyword("WLIST", "'*PROD' NEW OLDP P2") + revive}
+        later["APR"] = keyword("WELOPEN", "OLDP STOP")
+        assert monthly("WLPR:OLDP", "{name: P2, shut: true}", later=later)[-1] == 100
+
+    def test_a_new_well_that_is_drilled_in_a_shutdown_waits(self):
+        later = {"FEB": keyword("WELOPEN", "'*' SHUT")}
+        later["APR"] = keyword("WELOPEN", "OLDP OPEN", "OLDI OPEN")
+        dated = NEW.replace("}", ", date: 2020-03-01}")
+        assert monthly("WLPR:N1", new=dated, later=later) == [0, 0, 0, 40, 40, 40]
+
+    def test_a_conversion_ends_a_cycle_and_may_have_every_layer_shut(self):
+        past = keyword("WCYCLE", "P2 10 10")
+        assert "WCYCLE\n 'P2' 0 0 /" in written(CONVERT, past=past)
+        plugged = CONVERT + ", {name: P2, shut_layers: [1, 2, 3], date: 2020-04-01}"
+        assert monthly("WWIR:P2", plugged) == [0, 70, 70, 0, 0, 0]
 
     def test_a_rate_leaves_a_stop_and_another_phase_alone(self):
         later = {
