@@ -83,6 +83,15 @@ class FieldState:
             return [pattern] * (pattern in wells)
         return [well for well in wells if fnmatchcase(well, pattern.removeprefix("\\"))]
 
+    def in_actions(self, well: str) -> Iterator[tuple[DeckAction, Record]]:
+        """Yield each record of an action that can apply to a well, with its action."""
+        for action in self.actions.values():
+            for record in action.records:
+                is_triggered = record.name == TRIGGERING_WELLS
+                patterns = action.patterns if is_triggered else [record.name]
+                if any(self.matching(pattern, [well]) for pattern in patterns):
+                    yield action, record
+
     def value(self, well: str, item: str) -> float | None:
         """Return an item's number, or that of the user-defined quantity it names."""
         changing = (r for action in self.actions.values() for r in action.records)

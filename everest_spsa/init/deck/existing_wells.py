@@ -43,10 +43,7 @@ def first_state(
     state = timeline.first.copy()
     _count_action_runs(state, timeline, drilling)
     acted_on = {
-        well
-        for action in (one for one in state.actions.values() if one.last_run)
-        for pattern in (*(record.name for record in action.records), *action.patterns)
-        for well in state.matching(pattern)
+        w for w in state.wells if any(a.last_run for a, _ in state.in_actions(w))
     }
     for name, shown in _wells(next_day, state, units):
         if not (known := state.wells.get(name)):

@@ -90,10 +90,25 @@ class ShutLayers(Change):
         before = event.before.wells.get(self.well)
         # The simulator has shut a well that the plan left with no open layer.
         was_plugged = before and before.open_layers and before.open_layers <= set(shut)
-        if was_plugged and well.open_layers - set(shut) and well.status != "SHUT":
+        if not (was_plugged and well.open_layers - set(shut)):
+            return lines
+        own = event.records(self.well)
+        if not any(r.has("status") and not r.is_for_connections for r in own):
+            self._require_known_status(event, well.status)
+        if well.status != "SHUT":
             self.needs.add(OPENED)
             lines.append(self.line("WELOPEN", well.status))
         return lines
+
+    def _require_known_status(self, event: Event, status: str) -> None:
+        for action, record in event.after.in_actions(self.well):
+            sets_status = record.has("status") and not record.is_for_connections
+            if action.runs and sets_status and record.status != status:
+                raise self.refusal(
+                    "that leaves it no open layer until the deck opens another, and "
+                    f"only the ACTIONX {action.name} knows whether it should flow "
+                    "then. Leave a layer open, or shut the layers later."
+                )
 
 
 class Rate(Change):
@@ -251,16 +266,8 @@ class Rate(Change):
         )
 
     def _is_in_actions(self, event: Event) -> bool:
-        state = event.after
-        return any(
-            record.keyword in (*CONTROLS, *TARGETS)
-            and any(
-                self.well in state.matching(p) for p in (record.name, *action.patterns)
-            )
-            for action in state.actions.values()
-            for record in action.records
-            if action.runs or action.last_run
-        )
+        records = (record for _, record in event.after.in_actions(self.well))
+        return any(record.keyword in (*CONTROLS, *TARGETS) for record in records)
 
     def _restated(self, well: WellState, held: Rates, wanted: Rates) -> list[Line]:
         """Return the records that take the well from the rates `held` to `wanted`."""

@@ -148,7 +148,7 @@ class TestEachChange:
 
     def test_a_factor_follows_a_target_that_the_deck_assigns(self):
         past = keyword("UDQ", "ASSIGN WULIQ 80") + keyword("WELTARG", "P2 LRAT WULIQ")
-        later = {"APR": keyword("UDQ", "ASSIGN WULIQ 'P*' 40")}
+        later = {"APR": keyword("UDQ", "ASSIGN WULIQ P2 40")}
         assert with_factor(0.5, past=past, later=later) == [40, 40, 40, 20, 20, 20]
         later = {"APR": keyword("UDQ", "DEFINE WULIQ WWIR OLDI / 2")}
         with pytest.raises(InputError, match="2020-04-01 is a user-defined quantity"):
