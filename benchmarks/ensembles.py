@@ -8,7 +8,6 @@ from __future__ import annotations
 import contextlib
 import io
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,16 +22,14 @@ from benchmarks.ensemble_cases import (
     case,
     polished,
 )
+from benchmarks.results import default
 from benchmarks.store import Store
-from everest_spsa.search.base import Score
-from everest_spsa.search.default import DefaultSettings, DefaultSPSA
+from benchmarks.trial import Trial
 from everest_spsa.search.problem import Array, Problem
 
-SEEDS, OUR_SEEDS = range(10), 6
+SEEDS = range(5)
 OURS = "`max_simulations`"
-BUDGETS = (200, 400, 1000, 2000)
-SUBSET = 5
-FAILURE_CHANCE = 0.02
+BUDGETS = (200, 400, 2000)
 STORE = Store("ensembles")
 
 Method = Callable[[EnsembleCase, int, int], Array]
@@ -68,9 +65,9 @@ def plain_ropt(
     return optimizer.results
 
 
-def subsets(task: EnsembleCase, seed: int, budget: int, failures: float = 0.0) -> Array:
+def subsets(task: EnsembleCase, seed: int, budget: int) -> Array:
     """`spsa/default` with `max_simulations`. It is told only the controls' names."""
-    chance, options = np.random.default_rng([seed, 1]), {"max_simulations": budget}
+    options = {"max_simulations": budget}
     names = [f"well_{a}.W{n}" for n in range(len(task.rates)) for a in "ij"]
     parts = {
         "backend": {"method": "spsa/default", "parallel": True, "options": options},
@@ -79,41 +76,17 @@ def subsets(task: EnsembleCase, seed: int, budget: int, failures: float = 0.0) -
     }
 
     def npv(point: Array, realization: int) -> float:
-        failed = chance.random() < failures
-        return np.nan if failed else task.npv(tuple(map(int, point)), realization)
+        return task.npv(tuple(map(int, point)), realization)
 
     return harness.best_point(plain_ropt(task.problem(seed), npv, seed, parts))[0]
 
 
-def _search(
-    problem: Problem, seed: int, value: Callable[[Array], float], count: int
-) -> Array:
-    settings = DefaultSettings(max_blocked=count, initial_design=0)
-    search = DefaultSPSA(problem, seed, settings=settings)
-    while len(search.points) < count and len(points := search.ask()):
-        search.tell([Score.of(-value(point)) for point in points])
-    return search.points[
-        min(range(len(search.points[:count])), key=search.scores.__getitem__)
-    ]
-
-
 def whole(task: EnsembleCase, seed: int, budget: int) -> Array:
     """The default search, with every plan on every realization."""
-    return _search(task.problem(seed), seed, task.mean, budget // REALIZATIONS)
-
-
-def fixed_subset(task: EnsembleCase, seed: int, budget: int) -> Array:
-    """The default search on five random realizations, then its answer on all."""
-    chosen = (
-        np.random.default_rng(seed).choice(REALIZATIONS, SUBSET, replace=False).tolist()
-    )
-    problem = task.problem(seed)
-
-    def value(point: Array) -> float:
-        return sum(task.npv(tuple(map(int, point)), r) for r in chosen)
-
-    count = (budget - 2 * (REALIZATIONS - SUBSET)) // SUBSET
-    return max(problem.start, _search(problem, seed, value, count), key=task.mean)
+    count = budget // REALIZATIONS
+    trial = Trial(lambda point: -task.mean(point), task.problem(seed), seed, count)
+    trial.run(default)
+    return trial.best
 
 
 def stosag(task: EnsembleCase, seed: int, budget: int) -> Array:
@@ -145,12 +118,7 @@ def stosag(task: EnsembleCase, seed: int, budget: int) -> Array:
 
 METHODS: dict[str, tuple[Method, tuple[int, ...]]] = {
     OURS: (subsets, BUDGETS[:2]),
-    "the same, 2% failing": (
-        partial(subsets, failures=FAILURE_CHANCE),
-        BUDGETS[1:2],
-    ),
-    "every realization": (whole, BUDGETS),
-    "five realizations": (fixed_subset, BUDGETS[:2]),
+    "every realization": (whole, BUDGETS[1:]),
     "StoSAG": (stosag, BUDGETS),
 }
 
@@ -158,8 +126,7 @@ METHODS: dict[str, tuple[Method, tuple[int, ...]]] = {
 def values(name: str, method: str, budget: int) -> Array:
     def run() -> list[float]:
         task = case(name)
-        seeds = SEEDS[:OUR_SEEDS] if method == OURS else SEEDS
-        return [task.mean(METHODS[method][0](task, seed, budget)) for seed in seeds]
+        return [task.mean(METHODS[method][0](task, seed, budget)) for seed in SEEDS]
 
     return np.array(STORE.get(f"{name}, {method}, {budget}", run))
 
@@ -179,7 +146,6 @@ def shares(name: str, method: str, budget: int) -> Array:
         values(name, m, b).max() for m, (_, budgets) in METHODS.items() for b in budgets
     )
     found = values(name, method, budget)
-    starts = starts[: len(found)]
     return np.asarray((found - starts) / (max(best, *met) - starts))
 
 
@@ -202,4 +168,4 @@ def table() -> str:
 
 
 if __name__ == "__main__":
-    page.publish("ensembles", table(), "ensembles.md")
+    page.publish("ensembles", table())

@@ -8,10 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks import deck
-from benchmarks.cases import Table
 from benchmarks.ensemble_cases import REALIZATIONS, smooth
-from benchmarks.reservoirs import RESERVOIRS
 from benchmarks.tracer import STEPS, Flood, Source
 from everest_spsa.init.field import choose_starts, mean_arrays, quality_map
 from everest_spsa.plugin.features.end_state import EndState, write_end_state
@@ -101,29 +98,14 @@ def problem_of(
 
 @dataclass(frozen=True)
 class FeatureCase:
-    """`npv` takes a point and a realization. `best` is the optimum, if known."""
+    """`npv` takes a point and a realization."""
 
     problem: Problem
     npv: Callable[[Array, int], float]
     realizations: int = 1
-    best: float = 0.0
 
     def mean(self, point: Array) -> float:
         return float(np.mean([self.npv(point, r) for r in range(self.realizations)]))
-
-
-def tabulated(name: str, folder: Path) -> FeatureCase:
-    """A table of Flow's NPVs, with Flow's own base case."""
-    reservoir, table = RESERVOIRS[name](), Table(name)
-    water = deck.initial_water(reservoir)
-    last_water, pressure = deck.flooded(reservoir, water, reservoir.days)
-    oil = np.maximum(0.8 - water, 0) * (reservoir.permeability > 0)
-    end = EndState(pressure.T, (water - last_water).T)
-    wells = [(well.i, well.j, well.rate) for well in reservoir.wells]
-    Model(reservoir.permeability.T, oil.T, end, wells).write(folder)
-    problem = problem_of(folder, [reservoir.rate] * table.wells, table.layers)
-    best = float(np.nanmax(table.npv))
-    return FeatureCase(problem, lambda x, _: table.value(x - problem.integer), 1, best)
 
 
 def _sands(rng: np.random.Generator, shape: tuple[int, int]) -> list[Array]:

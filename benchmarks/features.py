@@ -11,18 +11,16 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks import live, page
-from benchmarks.feature_cases import TRACED, FeatureCase, tabulated, traced
+from benchmarks import page
+from benchmarks.feature_cases import TRACED, FeatureCase, traced
 from benchmarks.store import Store
-from benchmarks.trial import Trial
 from everest_spsa.search.base import Score
-from everest_spsa.search.ensemble.data import Ensemble, Observations
-from everest_spsa.search.ensemble.search import EnsembleSearch
+from everest_spsa.search.ensemble import EnsembleSearch
+from everest_spsa.search.ensemble_model import Ensemble
+from everest_spsa.search.model import Observations
 from everest_spsa.search.problem import Array, Block, Problem
 
-SEEDS = range(10)
-TABULATED = ("mature", "choke", "faults", "channels", "meander", "pair", "trio")
-COUNTS, BUDGETS = (5, 15, 40), (200, 400)
+SEEDS, BUDGET = range(5), 200
 VARIANTS = ("with features", "without", "shuffled")
 FOLDER = Path("scratch/features")
 STORE = Store("features")
@@ -30,7 +28,7 @@ STORE = Store("features")
 
 @cache
 def case(name: str) -> FeatureCase:
-    return (traced if name in TRACED else tabulated)(name, FOLDER / name)
+    return traced(name, FOLDER / name)
 
 
 def _shuffled(site: Block, seed: int) -> Block:
@@ -60,16 +58,6 @@ def _variant(problem: Problem, variant: str, seed: int) -> Problem:
     return replace(problem, blocks=tuple(blocks))
 
 
-def _on_one(task: FeatureCase, problem: Problem, seed: int) -> list[float]:
-    trial = Trial(lambda point: -task.npv(point, 0), problem, seed, COUNTS[-1])
-    curve = -trial.run(live.default)[0]
-    return [curve[count - 1] for count in COUNTS]
-
-
-def _on_many(task: FeatureCase, problem: Problem, seed: int) -> list[float]:
-    return [_answer(task, problem, seed, budget) for budget in BUDGETS]
-
-
 def _answer(task: FeatureCase, problem: Problem, seed: int, budget: int) -> float:
     """Drive the ensemble search, and give the mean NPV of its answer."""
     points, numbers = [problem.start], {problem.key(problem.start): 0}
@@ -95,34 +83,23 @@ def _answer(task: FeatureCase, problem: Problem, seed: int, budget: int) -> floa
 
 
 def values(name: str, variant: str) -> Array:
-    """Give the best NPV so far, as [seed, count]."""
+    """Return the mean NPV of each seed's answer on case `name`."""
 
-    def run(seed: int) -> list[float]:
+    def run(seed: int) -> float:
         problem = _variant(case(name).problem, variant, seed)
-        return (_on_many if name in TRACED else _on_one)(case(name), problem, seed)
+        return _answer(case(name), problem, seed, BUDGET)
 
     return np.array(STORE.get(f"{name}, {variant}", lambda: list(map(run, SEEDS))))
 
 
-def shares(name: str, variant: str) -> Array:
-    """Give shares of the gain to the optimum, or else to the best plan met here."""
-    start, best = STORE.get(
-        f"{name}, ends",
-        lambda: [case(name).mean(case(name).problem.start), case(name).best],
-    )
-    best = max(best, *(values(name, each).max() for each in VARIANTS))
-    return np.asarray((values(name, variant) - start) / (best - start))
-
-
-def table(names: tuple[str, ...], counts: tuple[int, ...]) -> str:
+def table() -> str:
     rows = []
-    for variant in VARIANTS:
-        # A seed's mean over the cases, so that the error is that of the seeds alone.
-        each = np.mean([shares(name, variant) for name in names], axis=0)
-        rows.append([variant, *map(page.mean, each.T)])
-    return page.table(["search", *(f"{n} simulations" for n in counts)], rows)
+    for name in TRACED:
+        start = case(name).mean(case(name).problem.start)
+        answers = [page.mean(values(name, variant), 1) for variant in VARIANTS]
+        rows.append([name, f"{start:.1f}", *answers])
+    return page.table(["case", "start", *VARIANTS], rows)
 
 
 if __name__ == "__main__":
-    page.publish("one", table(TABULATED, COUNTS), "features.md")
-    page.publish("many", table(tuple(TRACED), BUDGETS), "features.md")
+    page.publish("features", table())

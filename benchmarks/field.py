@@ -18,7 +18,6 @@ RUNS = {
     "completions only": ("spsa/paper", {"strategy": "completions", **PAPER}),
     "simultaneous": ("spsa/paper", {"strategy": "simultaneous", **PAPER}),
     "sequential": ("spsa/paper", {"strategy": "sequential", **PAPER}),
-    "spsa/default": ("spsa/default", {}),
 }
 
 

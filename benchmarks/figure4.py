@@ -108,7 +108,9 @@ def main() -> None:
     head = ["Ng", f"iterations to {GOAL}", f"simulations to {GOAL}"]
     head += ["iterations in all", "simulations in all", "final NPV, million USD"]
     head += ["seeds at the centre with layer 2 shut"]
-    page.publish("figure4", page.table(head, [_row(*item) for item in runs.items()]))
+    page.publish(
+        "figure4", page.table(head, [_row(*item) for item in runs.items()]), "paper.md"
+    )
     page.save(picture(runs), "figure4.png")
 
 

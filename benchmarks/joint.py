@@ -69,32 +69,14 @@ def alone(trial: Trial, part: slice, start: Array, count: int = BUDGET) -> None:
         search.tell([Score.of(value) for value in trial.evaluate(filled(points))])
 
 
-def drilling_alone(trial: Trial) -> None:
-    alone(trial, WELL, trial.problem.start)
-
-
-def existing_alone(trial: Trial, count: int = BUDGET) -> None:
-    start = trial.problem.start.copy()
-    start[0] = 0
-    alone(trial, ACTIONS, start, count)
-
-
 def drilling_first(trial: Trial) -> None:
     alone(trial, WELL, trial.problem.start, BUDGET // 3)
     alone(trial, ACTIONS, trial.best)
 
 
-def existing_first(trial: Trial) -> None:
-    existing_alone(trial, 2 * BUDGET // 3)
-    alone(trial, WELL, np.append(trial.problem.start[WELL], trial.best[ACTIONS]))
-
-
 METHODS: dict[str, Callable[[Trial], None]] = {
     "joint search": joint,
-    "drilling alone": drilling_alone,
-    "existing wells alone": existing_alone,
     "drilling, then existing wells": drilling_first,
-    "existing wells, then drilling": existing_first,
     **{name: PEERS[name] for name in ("GP", "TPE", "CMA-ES")},
 }
 
@@ -161,13 +143,10 @@ def row(name: str, method: str, cost: float) -> list[str]:
     ]
 
 
-def tables() -> dict[str, str]:
+def table() -> str:
     head = ["case", "method", "best plan", "with no well", "best set", "idle action"]
-    usual = [row(name, m, WELL_COST) for name in RESERVOIRS for m in METHODS]
-    dear = [row(name, "joint search", DEAR) for name in RESERVOIRS]
-    return {"actions": page.table(head, usual), "dear": page.table(head, dear)}
+    return page.table(head, [row(n, m, WELL_COST) for n in RESERVOIRS for m in METHODS])
 
 
 if __name__ == "__main__":
-    for section, text in tables().items():
-        page.publish(section, text, "joint.md")
+    page.publish("joint", table())

@@ -21,8 +21,9 @@ from benchmarks.feature_cases import Model, problem_of
 from everest_spsa.plugin.features.end_state import EndState
 from everest_spsa.search.base import Score
 from everest_spsa.search.default import DefaultSettings, DefaultSPSA
-from everest_spsa.search.ensemble.data import Ensemble, Observations
-from everest_spsa.search.ensemble.search import EnsembleSearch
+from everest_spsa.search.ensemble import EnsembleSearch
+from everest_spsa.search.ensemble_model import Ensemble
+from everest_spsa.search.model import Observations
 from everest_spsa.search.problem import Array, Block, Problem
 
 REALIZATIONS = 100

@@ -16,16 +16,12 @@ from scipy.optimize import minimize
 from benchmarks import harness, page
 from benchmarks.ensemble_cases import REALIZATIONS
 from benchmarks.ensembles import plain_ropt
-from benchmarks.peers import PEERS
 from benchmarks.rate_cases import CASES, HELD_OUT, RateCase, case
-from benchmarks.results import default
 from benchmarks.store import Store
-from benchmarks.trial import Trial
 from everest_spsa.search.problem import Array
 
 SEEDS = range(5)
-OURS, THEIRS = (200, 400), (400, 1000, 2000)
-ALONE = (50, 100)  # simulations on one realization
+OURS, THEIRS = (400,), (400, 1000, 2000)
 STORE = Store("rates")
 
 
@@ -117,11 +113,6 @@ METHODS: dict[str, Callable[[RateCase, int], list[float]]] = {
     "Everest's gradient": partial(everest, gradient={}),
     "the same, merged": partial(everest, gradient=MERGED),
 }
-SINGLE = {
-    "ours": default(),
-    "Everest's gradient": PEERS["gradient"],
-    "CMA-ES": PEERS["CMA-ES"],
-}
 
 
 def extremes(npv: Callable[[Array], float], start: Array) -> list[float]:
@@ -144,30 +135,12 @@ def shares(name: str, method: str) -> Array:
     return np.asarray((np.array(values) - low) / (high - low))
 
 
-def shares_alone(name: str, method: str) -> Array:
-    """Each seed has another realization."""
-    problem, rows = case(name).problem(), []
-    for seed in SEEDS:
-        npv, key = partial(case(name).npv, realization=seed), f"{name} {seed}"
-        low, high = STORE.get(key, partial(extremes, npv, problem.start))
-        values = STORE.get(f"{key}, {method}", partial(_alone, name, method, seed))
-        rows.append((np.array(values) - low) / (high - low))
-    return np.array(rows)
-
-
-def _alone(name: str, method: str, seed: int) -> list[float]:
-    task = case(name)
-    trial = Trial(lambda x: -task.npv(x, seed), task.problem(), seed, ALONE[-1])
-    curve = trial.run(SINGLE[method])[0]
-    return [-curve[count - 1] for count in ALONE]
-
-
 def _label(name: str, method: str) -> str:
     label = f"{name} (held out)" if name in HELD_OUT else name
     return label if method == "ours" else ""
 
 
-def ensemble_table() -> str:
+def table() -> str:
     budgets, rows = sorted({*OURS, *THEIRS}), []
     for name in CASES:
         for method in METHODS:
@@ -178,15 +151,5 @@ def ensemble_table() -> str:
     return page.table(["case", "method", *(f"{b:,}" for b in budgets)], rows)
 
 
-def single_table() -> str:
-    rows = [
-        [_label(name, method), method, *map(page.mean, shares_alone(name, method).T)]
-        for name in CASES
-        for method in SINGLE
-    ]
-    return page.table(["case", "method", *map(str, ALONE)], rows)
-
-
 if __name__ == "__main__":
-    page.publish("ensemble", ensemble_table(), "rates.md")
-    page.publish("single", single_table(), "rates.md")
+    page.publish("rates", table())

@@ -19,7 +19,6 @@ from benchmarks.steps import measured
 from everest_spsa.cli import main as everest_spsa
 from everest_spsa.plugin.journal.file import Journal
 from everest_spsa.plugin.journal.history import Batch, Simulation
-from everest_spsa.results.review.model import StudyModel
 from everest_spsa.results.search import Results
 from everest_spsa.search.problem import Array
 from everest_spsa.study.config import Config
@@ -69,8 +68,8 @@ def distorted(profile: Profile, rng: np.random.Generator) -> Summary:
 def grow(config: Config, count: int) -> None:
     """Add plans until the journal has `count`."""
     results, journal = Results(config), Journal(config.journal)
-    rng, model = np.random.default_rng(count), StudyModel(results)
-    problem = model.space.problem
+    rng, problem = np.random.default_rng(count), results.current.plans.problem
+    may_stand = results.current.variables.may_stand
     stored, spent = results.stored, results.history.simulations
     first = stored and stored.profile(results.simulations(results.start)[0])
     assert stored and first
@@ -79,7 +78,7 @@ def grow(config: Config, count: int) -> None:
             rng.uniform(problem.lower, problem.upper, (20, problem.start.size))
         )
         simulations = []
-        for point in points[model.may_stand(points)].round(2).tolist()[: count - spent]:
+        for point in points[may_stand(points)].round(2).tolist()[: count - spent]:
             plan, run = results.plan(point), distorted(first, rng)
             record = run_record(results.laid(plan))
             npv = stored.cash_flow(replace(first, plan=record, run=run), 0).npv

@@ -133,45 +133,6 @@ def rim(folder: Path) -> Path:
     return _written(folder / "RIM.DATA", text)
 
 
-def lenses(folder: Path) -> Path:
-    """Sand lenses in tight rock, on a flank that a fault cuts."""
-    shape = (11, 11, 3)
-    rock = np.where(noise(8, shape, 1.1) > 0.4, 150.0, 6.0)
-    i, j = np.indices(shape[:2])
-    tops = 2000 + 2.5 * j + 6.0 * (i > 5)
-    wells = {"I1": (2, 10, 300), "I2": (10, 11, 300), "P1": (3, 2, 80)}
-    text = deck("Sand lenses", array("PERMX", rock), tops, [5, 5, 5], 70, wells)
-    return _written(folder / "LENSES.DATA", text)
-
-
-ROCKS = ("patchy", "sand bodies", "stacked channels", "bottom water")
-
-
-def of_rock(folder: Path, name: str) -> Path:
-    """One flood of three layers, in any of the `ROCKS`."""
-    shape, wet = (13, 10, 3), name == "bottom water"
-    scatter = noise(40 + ROCKS.index(name), shape, 1.3)
-    rock = 45 * np.exp(scatter)
-    if name == "sand bodies":
-        rock = np.where(scatter > 0.6, 120.0, 8.0)
-    elif name == "stacked channels":
-        i, j, k = np.indices(shape)
-        inside = np.abs(j - 2.5 - 2 * k - 2 * np.sin(i / 2.2 + 2 * k)) < 1
-        rock = np.where(inside, 140, 10) * np.exp(0.6 * scatter)
-    injectors = {"I1": (1, 3, 300), "I2": (12, 10, 300)}
-    text = deck(
-        f"A flood: {name}",
-        array("PERMX", rock),
-        _dome((13, 10), 8),
-        [5, 5, 14 if wet else 5],
-        75,
-        injectors | {"P1": (4, 9, 90), "P2": (10, 2, 90)},
-        contact=2017 if wet else 2200,
-        open_layers=2 if wet else None,
-    )
-    return _written(folder / f"{name.upper().replace(' ', '_')}.DATA", text)
-
-
 def blocks(
     folder: Path, seeds: Sequence[int] = (0,), layers: int = 1
 ) -> tuple[Path, list[Path]]:
@@ -193,25 +154,3 @@ def blocks(
         more_grid=array("MULTX", fault),
     )
     return _written(folder / "BLOCKS.DATA", text), variants
-
-
-def ribbon(folder: Path) -> Path:
-    """A winding channel in poor rock, flooded from one end."""
-    i, j = np.indices((14, 8))
-    rock = 25 * np.exp(0.5 * noise(17, (14, 8, 1)))
-    rock[np.abs(j - 3.5 - 2 * np.sin(i / 2)) < 1.2] *= 12
-    wells = {"I1": (1, 4, 200), "P1": (7, 5, 110), "P2": (14, 1, 60)}
-    text = deck("A channel", array("PERMX", rock), _dome((14, 8), 6), [10], 80, wells)
-    return _written(folder / "RIBBON.DATA", text)
-
-
-def uncertain_patches(folder: Path, count: int) -> tuple[Path, list[Path]]:
-    """Patchy sand in two layers, whose unknown part varies more than its known part."""
-    shape = (18, 11, 2)
-    known = 0.7 * noise(23, shape)
-    rocks = {s: 60 * np.exp(known + noise(200 + s, shape)) for s in range(count)}
-    include, variants = _geologies(folder, rocks)
-    injectors = {"I1": (2, 3, 250), "I2": (16, 10, 200)}
-    wells = injectors | {"P1": (8, 8, 200), "P2": (15, 2, 200)}
-    text = deck("Patchy sand", include, _dome((18, 11), 8), [5, 5], 80, wells)
-    return _written(folder / "PATCHES.DATA", text), variants

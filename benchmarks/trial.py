@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
@@ -27,7 +27,7 @@ class Trial:
 
     A point is rounded and repaired at no cost. A repeated point is free, also where it
     differs in variables without effect. The start counts as the first evaluation.
-    Each later one fails with the chance `failures`, and a value of `goal` ends the run.
+    A value of `goal` ends the run.
 
     Attributes:
         best: The best point so far.
@@ -41,28 +41,21 @@ class Trial:
         problem: Problem,
         seed: int,
         budget: int,
-        failures: float = 0.0,
         goal: float = -math.inf,
-        key: Callable[[Array], Hashable] | None = None,
     ) -> None:
-        """`key` is equal for points that are one simulation."""
-        self._key = key or (lambda point: problem.key(problem.reduced(point[None])[0]))
         self.problem, self.budget = problem, budget
         self.rng = np.random.default_rng(seed)
         self.best = problem.start
         self.curve, self.batches = [function(problem.start)], [1]
-        self._function, self._failures, self._goal = function, failures, goal
-        self._chance = np.random.default_rng([seed, 1])
+        self._function, self._goal = function, goal
         self._values = {self._key(problem.start): self.curve[0]}
         self._repeats = 0
 
-    def evaluate(self, points: Array) -> Array:
-        """Return each row's value. A failed one gets the worst so far, for a peer."""
-        values = self._evaluate(points)
-        worst = np.nanmax(list(self._values.values()))
-        return np.where(np.isnan(values), worst, values)
+    def _key(self, point: Array) -> bytes:
+        return self.problem.key(self.problem.reduced(point[None])[0])
 
-    def _evaluate(self, points: Array) -> Array:
+    def evaluate(self, points: Array) -> Array:
+        """Return the value of each of `points`."""
         batch = self.batches[-1] + 1
         legal = self.problem.legal(points, self.best)
         return np.array([self._value(point, batch) for point in legal])
@@ -71,8 +64,7 @@ class Trial:
         key = self._key(point)
         self._repeats = self._repeats + 1 if key in self._values else 0
         if key not in self._values:
-            failed = self._chance.random() < self._failures
-            self._values[key] = value = math.nan if failed else self._function(point)
+            self._values[key] = value = self._function(point)
             if value < self.curve[-1]:
                 self.best = point
             self.curve.append(min(self.curve[-1], value))
@@ -89,7 +81,7 @@ class Trial:
     def drive(self, search: Search) -> None:
         """Run one of our searches to its end."""
         while len(points := search.ask()):
-            search.tell([Score.of(value) for value in self._evaluate(points)])
+            search.tell([Score.of(value) for value in self.evaluate(points)])
 
     def run(self, optimizer: Callable[[Trial], None]) -> Array:
         """Return `curve` and `batches` as two rows, as long as the budget.

@@ -26,7 +26,7 @@ class CommonOptions(Model):
     min_action_gain: Annotated[float, Field(ge=0, allow_inf_nan=False)] | None = None
 
     def own(self) -> dict[str, Any]:
-        """Give the settings that belong to the algorithm."""
+        """Return the settings that belong to the algorithm."""
         return self.model_dump(exclude=set(CommonOptions.model_fields))
 
     def under(self, folder: Path, other: Path | None = None) -> Options:
@@ -60,7 +60,7 @@ class DefaultOptions(CommonOptions):
     def search(
         self, problem: Problem, seed: Sequence[int], limit: int | None, gain: float = 0
     ) -> Search:
-        """`gain` is `min_action_gain` in the unit of the search's scores."""
+        """Return the search. `gain` is `min_action_gain` in the unit of its scores."""
         settings = DefaultSettings(**self.own(), min_action_gain=gain)
         return DefaultSPSA(problem, seed, limit, settings)
 
@@ -86,7 +86,7 @@ class PaperOptions(CommonOptions):
     def search(
         self, problem: Problem, seed: Sequence[int], limit: int | None, gain: float = 0
     ) -> Search:
-        """The paper's method goes by the objective alone, so `gain` is not used."""
+        """Return the search. It goes by the objective alone, and ignores `gain`."""
         return PaperSPSA(problem, seed, limit, PaperSettings(**self.own()))
 
 

@@ -22,7 +22,7 @@ from everest_spsa.results.alternatives import (
 from everest_spsa.results.base_case import caveats
 from everest_spsa.results.economics import Economics, economics, over
 from everest_spsa.results.money import Money, significant
-from everest_spsa.results.review.model import StudyModel
+from everest_spsa.results.review.estimate import Estimator
 from everest_spsa.results.review.opportunity import Opportunity, opportunity
 from everest_spsa.results.review.outlook import Outlook
 from everest_spsa.results.search import Results
@@ -115,8 +115,8 @@ class Answer:
         return bool(self.results.best_plan.drilled and self.no_drill)
 
     @cached_property
-    def model(self) -> StudyModel | None:
-        return StudyModel.of(self.results)
+    def model(self) -> Estimator | None:
+        return Estimator.of(self.results)
 
     @cached_property
     def opportunity(self) -> Opportunity | None:

@@ -17,7 +17,7 @@ from everest_spsa.maps import BLUE, GREEN, GREY, ORANGE, VERMILION, blank
 from everest_spsa.report.answer import Answer
 from everest_spsa.results.economics import Economics
 from everest_spsa.results.money import Money
-from everest_spsa.results.review.sensitivity import Swing
+from everest_spsa.results.review.sensitivity import Sensitivity
 from everest_spsa.results.search import Results
 from everest_spsa.search.problem import Array
 from forward_models.reservoir.field import VOLUME_UNIT
@@ -180,19 +180,24 @@ def realizations(answer: Answer, marks: dict[str, float]) -> Figure:
     return figure
 
 
-def tornado(swings: Sequence[Swing], gain: float, money: Money) -> Figure:
+def tornado(sensitivities: Sequence[Sensitivity], gain: float, money: Money) -> Figure:
     """Draw how far each assumption moves the plan's `gain`."""
-    figure = blank(1.1 + 0.5 * len(swings))
+    figure = blank(1.1 + 0.5 * len(sensitivities))
     axes, middle = figure.subplots(), gain / money.scale
     for side, (colour, label) in enumerate(((ORANGE, "Lowered"), (BLUE, "Raised"))):
-        changes = [swing.gains[side] / money.scale - middle for swing in swings]
+        changes = [one.gains[side] / money.scale - middle for one in sensitivities]
         bars = axes.barh(
-            range(len(swings)), changes, 0.6, left=middle, color=colour, label=label
+            range(len(sensitivities)),
+            changes,
+            0.6,
+            left=middle,
+            color=colour,
+            label=label,
         )
-        texts = [f"{s.labels[side]}: {money(s.gains[side])}" for s in swings]
+        texts = [f"{s.labels[side]}: {money(s.gains[side])}" for s in sensitivities]
         axes.bar_label(bars, texts, padding=4, fontsize=9)
     axes.axvline(middle, color="black", linewidth=1)
-    axes.set_yticks(range(len(swings)), [swing.name for swing in swings])
+    axes.set_yticks(range(len(sensitivities)), [one.name for one in sensitivities])
     axes.invert_yaxis()
     axes.use_sticky_edges = False
     axes.margins(x=0.25)

@@ -102,7 +102,7 @@ def _pictures(
         found["cash_flow"] = figures.cash_flow(flow, money)
     if spread:
         found["realizations"] = figures.realizations(answer, spread["marks"])
-    if results.flows(results.best) and (bars := sensitivity.swings(results)):
+    if results.flows(results.best) and (bars := sensitivity.sensitivities(results)):
         found["tornado"] = figures.tornado(bars, results.mean_gain() or 0, money)
     if field and (sites := answer.opportunity):
         found["opportunity"] = well_figures.opportunity_map(sites, plan, field, money)
@@ -138,7 +138,7 @@ def _price_ranges(answer: Answer, price: float) -> Iterator[dict[str, Any]]:
     `price` is today's oil price.
     """
     results = answer.results
-    for one in sensitivity.reigns(results, answer.money.error):
+    for one in sensitivity.price_ranges(results, answer.money.error):
         name, details = "The plan of this report", []
         if not one.leader:
             verb = "Change" if results.changes_existing_wells else "Drill"

@@ -24,7 +24,7 @@ class Score(NamedTuple):
 
     @classmethod
     def of(cls, value: float, violation: float = 0.0) -> Score:
-        """Make a score; anything that is not finite is a failed evaluation."""
+        """Return a score; FAILED if `value` or `violation` is not finite."""
         if math.isfinite(value) and math.isfinite(violation):
             return cls(float(violation), float(value))
         return FAILED
@@ -32,6 +32,15 @@ class Score(NamedTuple):
     @property
     def failed(self) -> bool:
         return self == FAILED
+
+    def loss_beside(self, current: Score) -> float:
+        """Return the number that a gradient at the `current` point takes from this.
+
+        While that point breaks a constraint, it is the violation. The current point
+        stands in for a failed one, which leaves a one-sided difference.
+        """
+        score = current if self.failed else self
+        return score.violation if current.violation > 0 else score.value
 
 
 FAILED = Score(math.inf, math.inf)
@@ -95,14 +104,14 @@ class Search(ABC):
         return self._asked.copy()
 
     def tell(self, scores: Sequence[Score]) -> None:
-        """Give the outcome of each row of the last `ask`."""
+        """Take in `scores`, one for each row of the last `ask`."""
         if self._asked is None or len(scores) != len(self._asked):
             raise ValueError("tell() needs one score for each row of the last ask()")
         self.adopt(self._asked, scores)
         self._asked = None
 
     def adopt(self, points: Array, scores: Sequence[Score]) -> None:
-        """Take in evaluations. Given before the first `ask`, they warm-start."""
+        """Take in `points` and their `scores`; before any `ask`, as a warm start."""
         for point, score in zip(points, scores, strict=True):
             key = self.problem.key(point)
             if key not in self._index:
@@ -113,7 +122,7 @@ class Search(ABC):
                     self._best = len(self.scores) - 1
 
     def _evaluate(self, points: Array) -> Steps[list[Score]]:
-        """Score legal points, asking in one batch for those that are new."""
+        """Return the scores of feasible `points`; the new ones are one batch."""
         keys = [self.problem.key(point) for point in points]
         new = {k: p for k, p in zip(keys, points, strict=True) if k not in self._index}
         if new:
@@ -122,7 +131,7 @@ class Search(ABC):
 
     @abstractmethod
     def _run(self) -> Steps[str]:
-        """The algorithm; it returns why it stopped.
+        """Run the algorithm, and return why it stopped.
 
         It evaluates `problem.start` alone first, and goes on from `best`.
         """

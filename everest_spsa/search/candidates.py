@@ -8,132 +8,128 @@ import numpy as np
 
 from everest_spsa.search.moves import Moves
 from everest_spsa.search.problem import Array
-from everest_spsa.search.space import Space
-from everest_spsa.search.surrogate.acquisition import Rated
+from everest_spsa.search.space import Space, indices
 
 # A round draws enough probes to try each variable several times, within limits that
 # keep a batch's time under a second, and more for a large batch.
 PROBES_A_VARIABLE, MIN_PROBES, MAX_PROBES, PROBES_A_PICK = 5, 80, 300, 10
 REFININGS = 2  # further rounds, which combine good moves of several wells
 LEADERS = 6  # the best candidates so far, around which such a round is drawn
+SHORTLIST = 120  # the best candidates, which a batch is chosen among; more if large
 REPAIRS = 8  # infeasible candidates that are repaired in a round; a repair is slow
-MAX_LISTED = 200  # of the points left in a small space, those that are rated
 MAX_WALK = 30  # rounds of a random walk, before the space is taken to be spent
 
 
 class Candidates:
-    """`evaluated` holds the `Problem.key` of each point that is not to be drawn.
+    """Draws plans that drill, or else plans that do not, as `drills` says.
 
-    Plans with no well are drawn only `with_empty`, and others only `with_wells`.
+    `evaluated` holds the `Problem.key` of each point that is not to be drawn.
     """
 
     def __init__(
         self,
         space: Space,
-        moves: Moves,
         rng: np.random.Generator,
         evaluated: Container[bytes],
-        refinings: int = REFININGS,
-        with_empty: bool = True,
-        with_wells: bool = True,
+        drills: bool,
     ) -> None:
         self._space, self._problem = space, space.problem
-        self._moves, self._rng = moves, rng
-        self._evaluated, self._refinings = evaluated, refinings
-        self._with_empty, self._with_wells = with_empty, with_wells
-        self._seen: set[bytes] = set()
+        self._moves, self._rng = Moves(space, rng, drills), rng
+        self._evaluated, self._drills = evaluated, drills
 
     def draw(
         self,
         best: Array,
+        other: Array,
         batch_size: int,
-        rate: Callable[[Array], Rated],
-        mean: Callable[[Array], Array] | None = None,
-        other: Array | None = None,
-        new_actions: int | None = None,
-    ) -> Rated | None:
-        """Return rated candidates around the point `best`, or None if none is left.
+        acquisition: Callable[[Array], Array],
+        mean: Callable[[Array], Array],
+    ) -> Array:
+        """Return the most promising new points, the best first; none if none is left.
 
-        `rate` takes points. `mean` takes positions; given it, the candidates include
-        steps down its gradient. Given an `other` good point, they include its actions.
-        Others let two wells of unlike types change places. While there are enough of
-        them, none takes more than `new_actions` actions that neither point takes.
+        Args:
+            best: The point to draw around.
+            other: The best plan of the other track, whose actions are tried too.
+            batch_size: How many will be chosen.
+            acquisition: Rates points; higher is better.
+            mean: The model's loss at positions, down whose gradient steps are drawn.
         """
         space, moves = self._space, self._moves
-        self._seen = set()
-        self._taken = space.taken(np.array([best, best if other is None else other]))
-        self._new_actions = len(space.actions) if new_actions is None else new_actions
         count = int(np.clip(PROBES_A_VARIABLE * best.size, MIN_PROBES, MAX_PROBES))
         count += PROBES_A_PICK * batch_size
         origin = space.positions(best)
-        drawn = moves.probes(np.tile(origin, (count, 1)))
-        far = space.exchanges(best)
-        if other is not None:
-            far = np.vstack([far, np.where(space.acting, other, best)])
-        if len(far := space.positions(far)):
-            around = moves.probes(far[np.arange(count // 4) % len(far)])
-            drawn = np.vstack([drawn, far, around])
-        if mean:
-            drawn = np.vstack([drawn, moves.steps(origin, mean)])
-        points = self._feasible(drawn, best)
+        parts = [moves.probes(np.tile(origin, (count, 1))), moves.steps(origin, mean)]
+        parts.append(space.positions(space.less_one(best)))
+        borrowed = best
+        if len(space.tracks) > 1:
+            borrowed = np.where(space.acting, other, best)
+            around = np.tile(space.positions(borrowed), (count // 4, 1))
+            parts += [around[:1], moves.probes(around)]
+        drawn = np.vstack(parts)
+        points = self.usable(self._fair_trials(drawn, best, borrowed))
         if len(points) < batch_size:
-            self._new_actions = len(space.actions)
-            points = np.vstack([points, self._far_afield(drawn, best, batch_size)])
+            points = self._far_afield(points, drawn, best, batch_size)
         if not len(points):
-            return None
-        rated = rate(points)
-        for _ in range(self._refinings):
-            rows = np.argsort(-rated.acquisition)[:LEADERS]
-            leaders = space.positions(rated.points[rows])
+            return points
+        values = acquisition(points)
+        for _ in range(REFININGS):
+            leaders = space.positions(points[np.argsort(-values)[:LEADERS]])
             drawn = moves.probes(leaders[np.arange(count) % len(leaders)])
-            rated = rated.join(rate(self._feasible(drawn, best)))
-        return rated
+            new = self.usable(self._fair_trials(drawn, best, borrowed), points)
+            points = np.vstack([points, new])
+            values = np.append(values, acquisition(new))
+        return points[np.argsort(-values)[: SHORTLIST + 2 * batch_size]]
 
-    def usable(self, points: Array) -> Array:
-        """Keep the points that are feasible and new."""
-        self._seen = set()
-        return self._new(self._allowed(points))
-
-    def _feasible(self, drawn: Array, best: Array) -> Array:
-        """Turn positions into new feasible points.
-
-        Some points are repaired, since no random one keeps an equality constraint.
-        """
-        points = self._space.points(drawn, best)
-        added = self._space.taken(points) & ~self._taken.any(axis=0)
-        points = points[added.sum(axis=1) <= self._new_actions]
-        rows = self._rng.permutation(np.flatnonzero(~self._problem.feasible(points)))
-        if len(rows := rows[:REPAIRS]):
-            points[rows] = self._repaired(points[rows], best)
-        return self._new(self._allowed(points))
-
-    def _repaired(self, points: Array, best: Array) -> Array:
-        legal = self._problem.legal(points, best)
-        return self._problem.reduced(self._space.on_choices(legal, best))
-
-    def _allowed(self, points: Array) -> Array:
-        empty = self._space.empty(points)
-        points = points[np.where(empty, self._with_empty, self._with_wells)]
-        return points[self._problem.feasible(points)] if len(points) else points
-
-    def _new(self, points: Array) -> Array:
-        """Keep the points that are neither evaluated nor drawn for this batch."""
+    def usable(self, points: Array, drawn: Array | None = None) -> Array:
+        """Return those of `points` that are feasible, new, and not among `drawn`."""
+        seen = set() if drawn is None else set(self._problem.keys(drawn))
+        points = points[self._space.drills(points) == self._drills]
         rows = []
         for row, key in enumerate(self._problem.keys(points)):
-            if key not in self._seen and key not in self._evaluated:
-                self._seen.add(key)
+            if key not in seen and key not in self._evaluated:
+                seen.add(key)
                 rows.append(row)
-        return points[rows]
+        new: Array = points[rows]
+        return new[self._problem.feasible(new)] if rows else new
 
-    def _far_afield(self, drawn: Array, best: Array, size: int) -> Array:
-        """Find candidates when hardly any probe is both feasible and new."""
+    def _fair_trials(self, positions: Array, best: Array, borrowed: Array) -> Array:
+        """Return the points at `positions`, less those in which an action rides along.
+
+        An action that neither `best` nor `borrowed` takes must be a point's only change
+        to them, besides switching actions off. Its result then says what it is worth.
+        """
+        space, points = self._space, self._points(positions, best)
+        taken = space.taken(np.array([best, borrowed])).any(axis=0)
+        adds_action = (space.taken(points) & ~taken).any(axis=1)
+        switched_off = space.acting & (points == space.off)
+        changed = (points != best) & (points != borrowed) & ~switched_off
+        groups = sum(changed[:, indices(group)].any(axis=1) for group in space.groups)
+        return np.asarray(points[~adds_action | (groups == 1)])
+
+    def _points(self, positions: Array, best: Array) -> Array:
+        """Return the points at `positions`, which were drawn around `best`.
+
+        A few infeasible ones are repaired, since no random point keeps an equality.
+        """
+        problem, points = self._problem, self._space.points(positions, best)
+        rows = self._rng.permutation(np.flatnonzero(~problem.feasible(points)))
+        if len(rows := rows[:REPAIRS]):
+            repaired = problem.legal(points[rows], best)
+            points[rows] = problem.reduced(self._space.on_choices(repaired, best))
+        return points
+
+    def _far_afield(self, found: Array, drawn: Array, best: Array, size: int) -> Array:
+        """Return `found` and further points, until there are `size` or none is left.
+
+        They come from a list of a small space, or else from a random walk that starts
+        at the positions `drawn` around `best`.
+        """
         if (listing := self._space.listing()) is not None:
-            left = self._new(self._allowed(listing))
-            return self._rng.permutation(left)[: MAX_LISTED + size]
-        found = np.empty((0, best.size))
+            left = self._rng.permutation(self.usable(listing, found))
+            return np.vstack([found, left[: SHORTLIST + size]])
         for _ in range(MAX_WALK + size):
             drawn = self._moves.probes(np.clip(drawn, 0, 1))
-            found = np.vstack([found, self._feasible(drawn, best)])
+            found = np.vstack([found, self.usable(self._points(drawn, best), found)])
             if len(found) >= size:
                 break
         return found

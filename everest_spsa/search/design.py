@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from everest_spsa.search.guess import promise_of, shaped
 from everest_spsa.search.problem import Array, Block
 from everest_spsa.search.space import Space
 
@@ -14,16 +13,19 @@ MAX_SITES = 1000  # of a well's allowed ones; a random sample stands for a large
 GOLDEN_TURN = 0.382
 RECENT = 10  # on a plateau, most of this many latest results tie with another
 MODEL_TURN = 3  # on a plateau, the model still chooses one batch in this many
+SHARPNESS = 1.5  # a site's promise grows by e to this for each unit of the guess
+LEVELS = 5  # at which a variable is tried for the best guess
+_SHAPING = ("fractions", "plain", "angle")
 
 
 def initial_design(space: Space, count: int, rng: np.random.Generator) -> Array:
-    """Give `count` spread plans. One with no well leads, where it may matter.
+    """Return `count` spread plans. One with no well leads, where it may matter.
 
     Wells that have features go where these look best.
     """
     points = spread(space, count, rng, space.problem.start[None], by_guess=True)
     for point in points:
-        point[:] = shaped(space, point, rng)
+        point[:] = _shaped(space, point, rng)
     if space.switches or space.actions or space.problem.fixed_actions:
         return np.vstack([space.without_wells(), points])
     return points
@@ -36,9 +38,10 @@ def spread(
     known: Array,
     by_guess: bool = False,
 ) -> Array:
-    """Give feasible variants of the start, whose sites avoid those of `known` plans.
+    """Return `count` variants of the start, whose sites avoid those of `known` plans.
 
-    Each also turns the angles, and shuts one zone of each well to learn of it.
+    Each also turns the angles, and shuts one zone of each well to learn of it. With
+    `by_guess`, the wells' features count beside the quality map.
     """
     problem = space.problem
     points = np.tile(problem.start, (count, 1))
@@ -66,16 +69,18 @@ def spread(
 
 
 def on_plateau(space: Space, points: Array, values: Array) -> bool:
-    """Tell whether the results give no hint of where to drill.
+    """Return whether the `values` of `points` give no hint of where to drill.
 
     That is so where a field is past its economic limit, and a plan that does not pay
     is worth minus its capital. Most results then tie with another, and the best one
     ties with a plan that has all its wells elsewhere.
     """
+    if not len(values):
+        return False
     ties = values[-RECENT:, None] == values
     if (ties.sum(axis=1) > 1).mean() <= 0.5:
         return False
-    best, *tied = (space.sites(point) for point in points[values == values.min()])
+    best, *tied = space.sites(points[values == values.min()])
     if not best:
         return bool(ties.all())
     return any(best.isdisjoint(sites) for sites in tied)
@@ -89,7 +94,10 @@ def _cover(
     known: Array,
     by_guess: bool,
 ) -> None:
-    """Give each well in turn the site that covers most of what is still uncovered."""
+    """In `points`, give each site of `blocks` in turn the cell that covers most.
+
+    A cell covers the promising ones near it that no earlier or `known` plan does.
+    """
     first, problem = blocks[0], space.problem
     columns = list(first.indices)
     if first.choices is None:
@@ -102,7 +110,10 @@ def _cover(
         prior = np.ones(area) if first.prior is None else first.prior
         promise = np.square(prior[sample]) + 1e-9
     if by_guess and first.features:
-        promise = np.sqrt(promise) * promise_of(space, first, sites)
+        moved = np.tile(problem.start, (len(sites), 1))
+        moved[:, columns] = sites
+        guesses = _guess(first, moved)
+        promise = np.sqrt(promise) * np.exp(SHARPNESS * (guesses - guesses.max()))
     # Each site of the design stands for an equal share of the allowed area.
     radius = np.sqrt(area / (len(blocks) * (len(points) + len(known))))
     near = np.exp(-cdist(sites, sites) / radius)
@@ -110,6 +121,37 @@ def _cover(
     covered = np.exp(-cdist(taken, sites).min(axis=0) / radius)
     for point in points:
         for block in blocks:
-            best = np.argmax(np.maximum(near - covered, 0) @ promise * np.sqrt(promise))
+            newly_covered = np.maximum(near - covered, 0) @ promise
+            best = np.argmax(newly_covered * np.sqrt(promise))
             point[list(block.indices)] = sites[best]
             covered = np.maximum(covered, near[best])
+
+
+def _shaped(space: Space, point: Array, rng: np.random.Generator) -> Array:
+    """Return `point` with each of its wells' other variables at its best guess."""
+    for well in space.wells:
+        columns = [n for b in well if b.kind in _SHAPING for n in b.indices]
+        for site in (block for block in well if block.features):
+            for column in columns:
+                levels = (np.arange(LEVELS) + rng.random()) / LEVELS
+                if space.fractions[column]:
+                    levels = np.array([0.0, 1.0])
+                positions = np.tile(space.positions(point), (len(levels), 1))
+                positions[:, column] = levels
+                drilled = positions[space.switched_on(positions, well)]
+                point = _best(space, site, point, space.points(drilled, point))
+    return point
+
+
+def _best(space: Space, site: Block, point: Array, others: Array) -> Array:
+    """Return the feasible one of `others` with the best guess, or else `point`."""
+    points = np.vstack([point, others])
+    ranked = points[np.argsort(-_guess(site, points), kind="stable")]
+    return next((row for row in ranked if space.problem.feasible(row[None])[0]), point)
+
+
+def _guess(site: Block, points: Array) -> Array:
+    """Return the first feature of `site` in `points`: a guess of the well's worth."""
+    assert site.features
+    means: Array = np.nan_to_num(site.features(points)[..., 0].mean(axis=1))
+    return means.round(6)

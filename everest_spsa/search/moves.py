@@ -17,7 +17,6 @@ LINE_SEARCH = 0.5 ** np.arange(1, 6)  # the paper's five halvings
 GRADIENT_REACH = 0.01  # of the range, for the central differences on a real variable
 SECOND_MOVE = 0.15  # the share of probes that also drop, convert or reorder a well
 IN_COMMON = 0.2  # the share of probes whose new rate, length or depth all wells take
-UNDO = 0.25  # the share of probes that undo their own action, and that undo another
 
 
 class Moves:
@@ -29,89 +28,72 @@ class Moves:
     def __init__(
         self, space: Space, rng: np.random.Generator, drills: bool = True
     ) -> None:
-        self._drills = drills
+        self._space, self._rng, self._drills = space, rng, drills
         self._groups = [*space.wells, *space.actions] if drills else space.actions
-        self._space = space
-        self._rng = rng
         self._unit = np.where(space.problem.integer, 1 / space.span, 0)
         self._featured = {block.group for block in space.blocks if block.features}
 
     def probes(self, origins: Array) -> Array:
-        """Perturb one block of each row, or all the blocks of one group."""
-        rng, groups = self._rng, self._groups
+        """Return each row of `origins` with one block perturbed, or one whole group."""
+        rng, groups, space = self._rng, self._groups, self._space
         probes = origins.copy()
-        owner = rng.integers(len(groups), size=len(origins))
-        if self._drills and self._space.actions:  # the wells get at least half
-            owner[::2] = rng.integers(len(self._space.wells), size=len(owner[::2]))
+        owner = rng.integers(len(groups), size=len(origins))  # each row's group
+        if self._drills and space.actions:  # the wells get at least half
+            owner[::2] = rng.integers(len(space.wells), size=len(owner[::2]))
         for number, group in enumerate(groups):
             rows = np.flatnonzero(owner == number)
             turn = rng.integers(len(group) + 1, size=len(rows))
             for place, block in enumerate(group):
-                mine = rows[(turn == place) | (turn == len(group))]
-                cells = np.ix_(mine, block.indices)
-                if block.kind in ("switch", "choice"):
-                    probes[cells] = self._other(block, probes[cells])
-                    continue
-                probes[cells] += self._offsets(block, len(mine))
-                if block.kind == "angle":
-                    probes[cells] %= 1
-                if block.kind == "site":
-                    far = mine[: len(mine) // 2]
-                    probes[np.ix_(far, block.indices)] = self._sites(block, len(far))
-                if block.off is not None and len(block.indices) == 1:
-                    # An action tells most far from "off", so favour the bounds.
-                    far = mine[: len(mine) // 2]
-                    probes[far, block.indices[0]] = rng.uniform(-0.3, 1.3, len(far))
-        if not self._space.only_placement:
+                own = rows[(turn == place) | (turn == len(group))]
+                cells = np.ix_(own, block.indices)
+                probes[cells] = self._perturbed(block, probes[cells])
+        if not space.only_placement:
             self._discrete_moves(origins, probes, owner)
         if self._drills:
             self._in_common(origins, probes, owner)
-            probes = self._space.closed_up(probes, origins)
-        if self._space.actions:
-            self._undo(origins, probes, owner)
         return probes
 
+    def _perturbed(self, block: Block, positions: Array) -> Array:
+        """Return new values of `block` for its `positions`, which are a row each."""
+        if block.kind in ("switch", "choice"):
+            return self._other(block, positions)
+        moved = positions + self._offsets(block, len(positions))
+        half = len(moved) // 2
+        if block.kind == "angle":
+            moved %= 1
+        elif block.kind == "site":
+            moved[:half] = self._jumps(block, half)
+        elif block.off is not None and len(block.indices) == 1:
+            # An action tells most far from "off", so favour the bounds.
+            moved[:half, 0] = self._rng.uniform(-0.3, 1.3, half)
+        return moved
+
     def _in_common(self, origins: Array, probes: Array, owner: Indices) -> None:
-        """Give like wells the probed well's new values of its plain variables."""
+        """In some `probes`, give all like wells the new plain values of `owner`."""
         wells = self._space.wells
         plain = [indices([b for b in well if b.kind == "plain"]) for well in wells]
         for number, own in enumerate(plain):
+            family = wells[number][0].family
             alike = [
                 columns
                 for well, columns in zip(wells, plain, strict=True)
-                if len(columns) == len(own)
-                and well[0].family == wells[number][0].family
+                if len(columns) == len(own) and well[0].family == family
             ]
-            if own and wells[number][0].family and len(alike) > 1:
+            if own and family and len(alike) > 1:
                 chosen = (owner == number) & (self._rng.random(len(owner)) < IN_COMMON)
                 changed = chosen[:, None] & (probes[:, own] != origins[:, own])
                 for other in alike:
-                    probes[:, other] = np.where(
-                        changed, probes[:, own], probes[:, other]
-                    )
-
-    def _undo(self, origins: Array, probes: Array, owner: Indices) -> None:
-        """Switch actions off: the probed one, or another, whose place it then takes."""
-        space, rng, groups = self._space, self._rng, self._groups
-        on = np.column_stack(
-            [space.switched_on(origins, g) & (g[0].off is not None) for g in groups]
-        )
-        other = (on * rng.random(on.shape)).argmax(axis=1)
-        for chosen in (owner, other):
-            undone = rng.random(len(probes)) < UNDO
-            for number in np.flatnonzero(on.any(axis=0)):
-                rows = np.flatnonzero(undone & (chosen == number) & on[:, number])
-                columns = np.array(indices(groups[number]))
-                probes[np.ix_(rows, columns)] = space.off_position[columns]
+                    new = np.where(changed, probes[:, own], probes[:, other])
+                    probes[:, other] = new
 
     def _other(self, block: Block, positions: Array) -> Array:
-        """Give each row another of a switch's or a choice's values."""
+        """Return another value of the switch or choice `block` than `positions`."""
         span = int(self._space.span[block.indices[0]])
         shift = self._rng.integers(1, span + 1, size=positions.shape)
         return np.asarray((np.rint(positions * span) + shift) % (span + 1) / span)
 
     def _discrete_moves(self, origins: Array, probes: Array, owner: Indices) -> None:
-        """Add the wells that were probed while left out, and change a second well.
+        """In `probes`, switch on each row's `owner`, and at times change another.
 
         One well can then take another's place or its turn on the rig in one step.
         """
@@ -137,24 +119,24 @@ class Moves:
                     probes[(owner == number) & (origins[:, column] < 0.5), column] = 1
 
     def _offsets(self, block: Block, count: int) -> Array:
-        """Draw c * Delta: random signs on some variables, at a random radius."""
+        """Return `count` rows of c * Delta: random signs on some of `block`."""
         rng, size = self._rng, len(block.indices)
         unit = self._unit[list(block.indices)]
         smallest = SMALLEST[block.kind]
         if block.group in self._featured and block.kind != "site":
             smallest = max(smallest, SMALLEST_OF_A_WELL)
         smallest = min(smallest, unit.min() / 2 or 1)
-        radius = smallest ** rng.random((count, 1)) * rng.uniform(
-            0.5, 1.5, (count, size)
-        )
+        radius = smallest ** rng.random((count, 1))
+        radius = radius * rng.uniform(0.5, 1.5, (count, size))
+        # The number of variables that move is log-uniform too, and at least one.
         density = float(size) ** -rng.random((count, 1)) - 0.5 / size
         chosen = rng.random((count, size)) < density
         chosen[np.arange(count), rng.integers(size, size=count)] = True
         signs = 2.0 * rng.integers(2, size=(count, size)) - 1
         return np.asarray(signs * chosen * np.maximum(radius, unit))
 
-    def _sites(self, block: Block, count: int) -> Array:
-        """Draw sites from the whole map."""
+    def _jumps(self, block: Block, count: int) -> Array:
+        """Return `count` positions of the site `block`, from all over the map."""
         if block.choices is None:
             return self._rng.random((count, len(block.indices)))
         columns = list(block.indices)
@@ -162,7 +144,7 @@ class Moves:
         return (sites - self._space.problem.lower[columns]) / self._space.span[columns]
 
     def steps(self, origin: Array, surface: Callable[[Array], Array]) -> Array:
-        """Step down the gradient of `surface`: a halving line search, side by side."""
+        """Return steps of halving length from `origin`, down the slope of `surface`."""
         reach = np.diag(np.maximum(self._unit, GRADIENT_REACH))
         ahead, behind = np.split(surface(origin + np.vstack([reach, -reach])), 2)
         gradient = (ahead - behind) / np.diag(reach)

@@ -1,6 +1,8 @@
 """Algorithm 1 of Li et al. (2022), Front. Energy Res. 10:1005749.
 
-docs/method.md lists how the points that the paper leaves open are settled.
+`PaperSPSA._algorithm_1` follows it line by line, under the paper's symbols. A failed
+simulation or a broken output constraint is dealt with by `Score`, and a forbidden cell
+by `Problem.legal`. docs/method.md lists how the paper's open points are settled.
 """
 
 from __future__ import annotations
@@ -11,7 +13,7 @@ from typing import Literal
 
 import numpy as np
 
-from everest_spsa.search.base import Iteration, Score, Search, Steps
+from everest_spsa.search.base import Iteration, Search, Steps
 from everest_spsa.search.problem import Array, Mask, Problem
 
 Strategy = Literal["simultaneous", "sequential", "completions"]
@@ -19,7 +21,10 @@ Strategy = Literal["simultaneous", "sequential", "completions"]
 
 @dataclass(frozen=True)
 class PaperSettings:
-    """The constants of Table 2, under the paper's symbols in the comments."""
+    """The constants of Table 2, with the paper's symbols in the comments.
+
+    `step_rule`, `iterate` and `probe_distance` choose between readings of the paper.
+    """
 
     strategy: Strategy = "simultaneous"
     gradients: int = 3  # Ng
@@ -37,37 +42,40 @@ class PaperSettings:
     probe_distance: Literal["actual", "nominal"] = "nominal"
 
 
-def step_gain(k: int, s: PaperSettings) -> float:
-    """Eq. 13. Under `first_step`, `a` is chosen so that a_0 is `step_size`."""
-    offset = s.stability * s.planned_iterations + 1
-    a = s.step_size * (offset**s.step_decay if s.step_rule == "first_step" else 1)
-    return float(a / (offset + k) ** s.step_decay)
+def step_gain(k: int, settings: PaperSettings) -> float:
+    """Return a_k = a / (A + k + 1)^beta, the step size of iteration `k` (Eq. 13)."""
+    a, beta = settings.step_size, settings.step_decay
+    offset = settings.stability * settings.planned_iterations + 1  # A + 1
+    if settings.step_rule == "first_step":
+        a *= offset**beta  # so that a_0 is step_size
+    return float(a / (offset + k) ** beta)
 
 
-def perturbation_gain(k: int, s: PaperSettings) -> float:
-    """Eq. 14, with c from c_min = c / (k_max + 1)^gamma."""
-    c = s.min_perturbation * (s.planned_iterations + 1) ** s.perturbation_decay
-    return float(c / (k + 1) ** s.perturbation_decay)
+def perturbation_gain(k: int, settings: PaperSettings) -> float:
+    """Return c_k = c / (k + 1)^gamma, the perturbation of iteration `k` (Eq. 14)."""
+    gamma, k_max = settings.perturbation_decay, settings.planned_iterations
+    c = settings.min_perturbation * (k_max + 1) ** gamma  # so that c_k ends at c_min
+    return float(c / (k + 1) ** gamma)
 
 
 def pair_gradient(ahead: Array, behind: Array, rise: float) -> Array:
-    """Eq. 11, over the distance between the two probes."""
-    span = ahead - behind
+    """Return the gradient that one pair of probes gives (Eq. 11).
+
+    `ahead` is u + c_k Delta, `behind` is u - c_k Delta, and `rise` is f(ahead) less
+    f(behind). The gradient is 0 for a variable on which the two coincide.
+    """
+    span = ahead - behind  # 2 c_k Delta
     return np.divide(rise, span, out=np.zeros_like(span), where=np.abs(span) > 1e-9)
 
 
-def descent(u: Array, gradient: Array, gain: float) -> Array:
-    """Eq. 17. A zero gradient gives no move."""
+def descent(u: Array, gradient: Array, a_k: float) -> Array:
+    """Return `u` moved by `a_k` down the normalized `gradient`, if any (Eq. 17)."""
     norm = np.abs(gradient).max()
-    return u - gain * gradient / norm if norm > 0 else u
+    return u - a_k * gradient / norm if norm > 0 else u
 
 
 class PaperSPSA(Search):
-    """SPSA with an averaged gradient, a halving line search and blocking.
-
-    What is evaluated is the bounded, rounded and feasible image of the iterate `u`.
-    `u` then moves there too, unless `iterate` is "continuous".
-    """
+    """SPSA with an averaged gradient, a halving line search and blocking."""
 
     def __init__(
         self,
@@ -78,21 +86,71 @@ class PaperSPSA(Search):
     ) -> None:
         super().__init__(problem, seed, max_iterations)
         self.settings = settings or PaperSettings()
-        self._accepted = 0
+        self._accepted = 0  # over all stages
+
+    def _algorithm_1(self, x: Array, free: Mask) -> Steps[tuple[Array, str]]:
+        """Search the `free` variables from `x`; return the last x and why it ended."""
+        problem, settings = self.problem, self.settings
+        k_max = self.max_iterations or settings.planned_iterations
+        b_max, l_max = settings.max_blocked, settings.line_search_steps
+        rho = settings.line_search_factor
+        k = b = 0
+        u = problem.to_unit(x)  # Eq. 15
+        (f,) = yield from self._evaluate(x[None])
+        while k < k_max and b < b_max and self._accepted != self.max_iterations:
+            # Update a_k and c_k, and generate a set of Delta_k.
+            a_k, c_k = step_gain(k, settings), perturbation_gain(k, settings)
+            delta = self._rng.choice([-1.0, 1.0], (settings.gradients, u.size)) * free
+
+            # Calculate u+ and u-, bound and round them, and evaluate f on them.
+            offsets = self._at_least_one_cell(c_k) * delta
+            probes = np.stack([u + offsets, u - offsets], axis=1).reshape(-1, u.size)
+            points = self._bounded_and_rounded(probes, x)
+            scores = yield from self._evaluate(points)
+            y = [score.loss_beside(f) for score in scores]
+
+            # Calculate the averaged gradient (Eqs. 11 and 16).
+            if settings.probe_distance == "actual":
+                probes = problem.to_unit(points)
+            rises = np.subtract(y[0::2], y[1::2])
+            estimates = map(pair_gradient, probes[0::2], probes[1::2], rises)
+            gradient = np.mean(list(estimates), axis=0) * free
+
+            # Calculate u_k+1 (Eq. 17), and cut a_k until f is lower there.
+            for _ in range(l_max + 1):
+                u_next = np.clip(descent(u, gradient, a_k), -1, 1)
+                (x_next,) = self._bounded_and_rounded(u_next[None], x)
+                (f_next,) = yield from self._evaluate(x_next[None])
+                if f_next < f:
+                    break
+                a_k *= rho
+
+            # Accept the step, or block it and try a new set of Delta_k.
+            if f_next < f:
+                u, x, f = self._iterate(u_next, x_next), x_next, f_next
+                k, b = k + 1, 0
+                self._accepted += 1
+            else:
+                a_k, b = 0.0, b + 1
+            self.iterations.append(Iteration(self._accepted, a_k, self.best[1], b))
+        if b == b_max:
+            return x, f"{b} steps in a row were blocked"
+        return x, f"the limit of {k_max} iterations was reached"
 
     def _run(self) -> Steps[str]:
+        """Run Algorithm 1 once for each stage of the strategy (section 4.2)."""
         yield from self._evaluate(self.problem.start[None])
         x, score = self.best
         if score.failed:
             return "the start failed"
-        fractions = self._fractions()
+        completions = self._completions()
         if self.settings.strategy == "simultaneous":
-            stages = [np.ones_like(fractions)]
+            stages = [np.ones_like(completions)]
         elif self.settings.strategy == "completions":
-            stages = [fractions]
-        else:
-            stages = [~fractions, fractions]
-            opened = np.where(fractions, self.problem.upper, x)
+            stages = [completions]
+        else:  # the locations with all layers open, and then the completions
+            stages = [~completions, completions]
+            opened = np.where(completions, self.problem.upper, x)
             opened = self.problem.legal(opened[None], x)
             (score,) = yield from self._evaluate(opened)
             x = x if score.failed else opened[0]
@@ -101,73 +159,25 @@ class PaperSPSA(Search):
             x, reason = yield from self._algorithm_1(x, free)
         return reason
 
-    def _algorithm_1(self, x: Array, free: Mask) -> Steps[tuple[Array, str]]:
-        s = self.settings
-        (score,) = yield from self._evaluate(x[None])
-        u, k, b = self.problem.to_unit(x), 0, 0
-        k_max = self.max_iterations or s.planned_iterations
-        while k < k_max and b < s.max_blocked:
-            if self._accepted == self.max_iterations:
-                break
-            gradient = yield from self._gradient(u, x, score, free, k)
-            gain = step_gain(k, s)
-            for cut in range(s.line_search_steps + 1):
-                step = gain * s.line_search_factor**cut
-                trial_u = np.clip(descent(u, gradient, step), -1, 1)
-                trial = self._image(trial_u[None], x)
-                (trial_score,) = yield from self._evaluate(trial)
-                if trial_score < score:
-                    u, x, score = self._follow(trial_u, trial[0]), trial[0], trial_score
-                    k, b = k + 1, 0
-                    self._accepted += 1
-                    break
-            else:
-                step, b = 0.0, b + 1
-            self.iterations.append(Iteration(self._accepted, step, self.best[1], b))
-        if b == s.max_blocked:
-            return x, f"{b} steps in a row were blocked"
-        return x, f"the limit of {k_max} iterations was reached"
+    def _at_least_one_cell(self, c_k: float) -> Array:
+        """Return `c_k` for each variable, widened where it would round to no move."""
+        cell = 2 / (self.problem.upper - self.problem.lower)
+        return np.where(self.problem.integer, np.maximum(c_k, 0.51 * cell), c_k)
 
-    def _gradient(
-        self, u: Array, x: Array, score: Score, free: Mask, k: int
-    ) -> Steps[Array]:
-        """Eq. 16: the mean of Ng estimates, whose 2 Ng probes are one batch."""
-        count = self.settings.gradients
-        signs = self._rng.choice([-1.0, 1.0], size=(count, u.size)) * free
-        offsets = signs * self._reach(perturbation_gain(k, self.settings))
-        pairs = np.stack([u + offsets, u - offsets], axis=1).reshape(2 * count, -1)
-        probes = self._image(pairs, x)
-        scores = yield from self._evaluate(probes)
-        # The current point stands in for a failed probe: a one-sided difference.
-        failed = np.array([probe.failed for probe in scores])
-        units = self.problem.to_unit(np.where(failed[:, None], x, probes))
-        scores = [score if probe.failed else probe for probe in scores]
-        # While the current point breaks a constraint, head for less violation.
-        values = [p.violation if score.violation > 0 else p.value for p in scores]
-        if self.settings.probe_distance == "nominal":
-            units = np.where(failed[:, None], u, pairs)
-        estimates = [
-            pair_gradient(units[n], units[n + 1], values[n] - values[n + 1])
-            for n in range(0, 2 * count, 2)
-        ]
-        return np.asarray(np.mean(estimates, axis=0) * free)
+    def _bounded_and_rounded(self, units: Array, x: Array) -> Array:
+        """Return the points to simulate for rows of `units`; at worst they are `x`."""
+        return self.problem.legal(self.problem.from_unit(units), x)
 
-    def _reach(self, c: float) -> Array:
-        """Widen c for whole variables on which it would round to no move."""
-        unit = 2 / (self.problem.upper - self.problem.lower)
-        return np.where(self.problem.integer, np.maximum(c, 0.51 * unit), c)
+    def _iterate(self, u: Array, x: Array) -> Array:
+        """Return the next u_k, after a step to `u` that was simulated as `x`."""
+        rounded = self.problem.to_unit(x)  # Eq. 15
+        if self.settings.iterate == "rounded":
+            return rounded
+        repaired = self.problem.snap(self.problem.from_unit(u)) != x
+        return np.where(repaired, rounded, u)
 
-    def _image(self, units: Array, anchor: Array) -> Array:
-        return self.problem.legal(self.problem.from_unit(units), anchor)
-
-    def _follow(self, u: Array, x: Array) -> Array:
-        """Keep the continuous iterate unless a repair took its image elsewhere."""
-        same = self.problem.snap(self.problem.from_unit(u)) == x
-        same &= self.settings.iterate == "continuous"
-        return np.where(same, u, self.problem.to_unit(x))
-
-    def _fractions(self) -> Mask:
-        """Mark the fractions; where no block names any, the real variables."""
+    def _completions(self) -> Mask:
+        """Return which variables are multipliers; where none is, the real ones."""
         marked = np.zeros(self.problem.start.size, dtype=bool)
         for block in self.problem.blocks:
             marked[list(block.indices)] = block.kind == "fractions"

@@ -66,7 +66,7 @@ class Rules(Protocol):
     """Constraints that can be tested without evaluating the objective."""
 
     def feasible(self, points: Array) -> Mask:
-        """Tell for each row whether it keeps all the rules."""
+        """Return for each row of `points` whether it keeps all the rules."""
 
     def repair(self, point: Array, anchor: Array) -> Array:
         """Return a feasible point near `point`; at worst the feasible `anchor`."""
@@ -92,26 +92,26 @@ class Problem:
     fixed_actions: bool = False
 
     def to_unit(self, points: Array) -> Array:
-        """Eq. 15: scale the box to [-1, 1]."""
+        """Return `points` scaled from the box to [-1, 1] (Eq. 15)."""
         return (2 * points - (self.upper + self.lower)) / (self.upper - self.lower)
 
     def from_unit(self, units: Array) -> Array:
-        """The inverse of Eq. 15."""
+        """Return the points that `to_unit` scales to `units`."""
         return (units * (self.upper - self.lower) + (self.upper + self.lower)) / 2
 
     def snap(self, points: Array) -> Array:
-        """Apply the bounding and the rounding operator."""
+        """Return `points` after the bounding and the rounding operator."""
         rounded = np.where(self.integer, np.rint(points), points)
         return np.asarray(np.clip(rounded, self.lower, self.upper) + 0.0)  # no -0.0
 
     def feasible(self, points: Array) -> Mask:
-        """Tell for each snapped row whether it may be evaluated."""
+        """Return for each of the snapped `points` whether it may be evaluated."""
         if self.rules is None:
             return np.ones(len(points), dtype=bool)
         return self.rules.feasible(points)
 
     def legal(self, points: Array, anchor: Array) -> Array:
-        """Snap each row and move it, if need be, to a feasible point nearby."""
+        """Return `points` snapped and made feasible; at worst they become `anchor`."""
         snapped = self.snap(points)
         if self.rules is not None:
             for row in np.flatnonzero(~self.rules.feasible(snapped)):
@@ -119,14 +119,14 @@ class Problem:
         return snapped
 
     def reduced(self, points: Array) -> Array:
-        """Reset the variables without effect, so that equal plans are equal rows."""
+        """Return `points` with idle variables reset, so equal plans are equal rows."""
         return self.canonical(points) if self.canonical and len(points) else points
 
     def key(self, point: Array) -> bytes:
-        """Identify a point, so that rounding noise does not make it a new one."""
+        """Return an identity of `point` that rounding noise does not change."""
         return self.keys(point[None])[0]
 
     def keys(self, points: Array) -> list[bytes]:
-        """Return the `key` of each row."""
+        """Return the `key` of each of `points`."""
         rows = np.rint(self.to_unit(points) * 2.0**32).astype(np.int64)
         return [row.tobytes() for row in rows]

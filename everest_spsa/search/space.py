@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from itertools import combinations
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -27,7 +26,7 @@ def _unwarp(positions: Array) -> Array:
 
 
 def can_leave_out(block: Block) -> bool:
-    """Tell whether the block's lower bounds mean that its well is not drilled."""
+    """Return whether the lower bounds of `block` mean that its well is not drilled."""
     return block.kind == "switch" or (block.kind == "fractions" and block.can_shut)
 
 
@@ -36,7 +35,7 @@ def indices(group: list[Block]) -> list[int]:
 
 
 def _leaves_out(well: list[Block]) -> list[int]:
-    """Give the variables whose lower bounds leave a well out, if there are any."""
+    """Return the variables whose lower bounds leave `well` out, if there are any."""
     switches = [block for block in well if block.kind == "switch"]
     return indices(switches or list(filter(can_leave_out, well)))
 
@@ -49,7 +48,6 @@ class Space:
         groups: The blocks of each group.
         wells, actions: The groups that are new wells, and those that change old ones.
         switches: The index of each new well's switch.
-        dates: The index of each new well's date, by the well's place in `wells`.
         optional: Every new well can be left out.
         acting, off: Which variables belong to actions, and their values for "off".
         tracks: Which best plans are sought: True stands for the best that drills, and
@@ -74,12 +72,6 @@ class Space:
         self.switches = [
             b.indices[0] for well in self.wells for b in well if b.kind == "switch"
         ]
-        self.dates = {
-            number: block.indices[0]
-            for number, well in enumerate(self.wells)
-            for block in well
-            if block.kind == "date"
-        }
         self.optional = all(any(map(can_leave_out, well)) for well in self.wells)
         self.tracks = [True] if self.wells else []
         if self.actions and self.optional:
@@ -98,26 +90,31 @@ class Space:
         }
 
     def positions(self, points: Array) -> Array:
-        """Scale to 0..1, with more room for small fractions, which matter more."""
+        """Return `points` in the unit cube, with more room for small fractions."""
         shares = (points - self.problem.lower) / self.span
         shares[..., self.fractions] = _warp(shares[..., self.fractions])
         return shares
 
     def exact_points(self, positions: Array) -> Array:
-        """Undo `positions`, with none of the coarsening of `points`."""
+        """Return the points at `positions`, with none of the coarsening of `points`."""
         shares = positions.copy()
         shares[:, self.fractions] = _unwarp(shares[:, self.fractions])
         return self.problem.snap(self.problem.lower + shares.round(9) * self.span)
 
+    def opening(self, positions: Array, block: Block) -> Array:
+        """Return the mean of the fractions `block` at `positions`, spaced as one is."""
+        return _warp(_unwarp(positions[:, block.indices]).mean(axis=1, keepdims=True))
+
     def on_map(self, positions: Array, site: Block) -> Array:
-        """Give a site's positions with square cells, whatever the map's shape is."""
+        """Return the part of `positions` that is `site`, scaled to square cells."""
         span = self.span[list(site.indices)]
         return np.asarray(positions[:, site.indices] * span / span.max())
 
     def switched_on(self, positions: Array, group: list[Block]) -> Mask:
-        """Tell for each row whether a well is there: not left out, nor wholly shut.
+        """Return for each of `positions` whether the well or action `group` is there.
 
-        An action is there if its switch says so, or else if it differs from "off".
+        A well is there unless it is left out or wholly shut. An action is there if its
+        switch says so, or else if it differs from "off".
         """
         if group[0].off is not None and all(b.kind != "switch" for b in group):
             columns = indices(group)
@@ -129,12 +126,21 @@ class Space:
                 on &= (positions[:, block.indices] > 0).any(axis=1)
         return on
 
-    def empty(self, points: Array) -> Mask:
-        """Tell for each row whether it drills no well at all."""
-        return np.asarray(~self._there(points, self.wells).any(axis=1))
+    def drills(self, points: Array) -> Mask:
+        """Return for each of `points` whether it drills any well."""
+        return np.asarray(self._there(points, self.wells).any(axis=1))
+
+    def tracks_in_turn(self, simulated: Array) -> list[bool]:
+        """Return `tracks`, with the one first that has fewer of the `simulated` points.
+
+        Each thus gets half the budget. A no-drill plan that was searched less would
+        flatter drilling.
+        """
+        drills = self.drills(simulated)
+        return sorted(self.tracks, key=lambda track: int((drills == track).sum()))
 
     def taken(self, points: Array) -> Mask:
-        """Tell which actions each row takes, as [row, action]."""
+        """Return which actions each of `points` takes, as [row, action]."""
         return self._there(points, self.actions)
 
     def action_counts(self, points: Array) -> Array:
@@ -146,52 +152,24 @@ class Space:
         return np.array(each, dtype=bool).reshape(len(groups), len(points)).T
 
     def without_wells(self) -> Array:
-        """Give one row: the start with all its optional wells left out."""
+        """Return one row: the start with all its optional wells left out."""
         problem, point = self.problem, self.problem.start.copy()
         for columns in map(_leaves_out, self.wells):
             point[columns] = problem.lower[columns]
         return problem.reduced(problem.legal(point[None], problem.start))
 
     def less_one(self, point: Array, by_shutting: bool = False) -> Array:
-        """Give the plans that lack one well, one action or one part of an action.
+        """Return `point` without each well, action or zone of an action, a row each.
 
-        A well with no switch is left out only `by_shutting` all its layers.
+        A row may equal `point`. A well with no switch is left out only `by_shutting`
+        all its layers.
         """
         wells = [_leaves_out(well) for well in self.wells] if by_shutting else []
         parts = list(filter(None, wells)) or [[index] for index in self.switches]
-        fewer = self._without(point, parts)
-        closed = self.closed_up(self.positions(fewer), self.positions(point[None]))
-        dates = list(self.dates.values())
-        fewer[:, dates] = self.exact_points(closed)[:, dates]
-        return np.vstack([fewer, self.less_one_action(point)])
-
-    def closed_up(self, positions: Array, origins: Array) -> Array:
-        """Where a row drops a well of its origin, give its date to the next in turn."""
-        if len(self.dates) < 2:
-            return positions
-        positions, columns = positions.copy(), np.array(list(self.dates.values()))
-        origins = np.broadcast_to(origins, positions.shape)
-        now, before = (
-            np.column_stack([self.switched_on(rows, self.wells[n]) for n in self.dates])
-            for rows in (positions, origins)
-        )
-        for row in np.flatnonzero((before & ~now).any(axis=1)):
-            turns = np.sort(origins[row, columns[before[row]]])
-            order = np.lexsort((positions[row, columns], ~before[row]))
-            taking = order[now[row, order]][: len(turns)]
-            positions[row, columns[taking]] = turns[: len(taking)]
-        return positions
-
-    def less_one_action(self, point: Array) -> Array:
-        """Give a row for each action and each zone of one; most may equal `point`."""
-        parts = []
         for action in self.actions:
             zones = [block for block in action if block.kind in ("choice", "plain")]
             parts.append(indices(action))
             parts += [[n] for n in indices(zones) if self.problem.integer[n]]
-        return self._without(point, parts)
-
-    def _without(self, point: Array, parts: list[list[int]]) -> Array:
         nothing = np.where(self.acting, self.off, self.problem.lower)
         points = np.tile(point, (len(parts), 1))
         for row, columns in zip(points, parts, strict=True):
@@ -199,9 +177,9 @@ class Space:
         return self.problem.reduced(points)
 
     def turned_down(self, point: Array) -> Array:
-        """Give a plan that takes no action with all its rates at their least.
+        """Return `point` with the rates of all existing wells at their least.
 
-        There is no row if the plan takes an action, or has fewer than two rates.
+        There is no row if it takes an action, or has fewer than two rates.
         """
         rates = indices([action[0] for action in self.actions if len(action) == 1])
         rates = [n for n in rates if not self.problem.integer[n]]
@@ -211,40 +189,29 @@ class Space:
         lowered[rates] = self.problem.lower[rates]
         return self.problem.reduced(lowered[None])
 
-    def exchanges(self, point: Array) -> Array:
-        """Give the plans in which two drilled wells of unlike types change places."""
-        position, wells = self.positions(point[None]), []
-        for well in self.wells:
-            site = indices([block for block in well if block.kind == "site"])
-            choices = indices([block for block in well if block.kind == "choice"])
-            if site and self.switched_on(position, well)[0]:
-                wells.append((site, (well[0].family, *point[choices])))
-        pairs = [(a, b) for (a, one), (b, two) in combinations(wells, 2) if one != two]
-        points = np.tile(point, (len(pairs), 1))
-        for row, (a, b) in zip(points, pairs, strict=True):
-            row[a + b] = point[b + a]
-        return self.on_choices(self.problem.snap(points), point)
-
-    def sites(self, point: Array) -> set[tuple[float, ...]]:
-        """Give the sites of the wells that a plan drills."""
-        position = self.positions(point[None])
-        return {
-            tuple(point[list(block.indices)])
-            for group in self.groups
-            for block in group
-            if block.kind == "site" and self.switched_on(position, group)[0]
-        }
-
-    def opening(self, positions: Array, block: Block) -> Array:
-        """Give the mean of a block's fractions, spaced as one fraction is."""
-        return _warp(_unwarp(positions[:, block.indices]).mean(axis=1))
+    def sites(self, points: Array) -> list[frozenset[tuple[float, ...]]]:
+        """Return for each of `points` the sites of the wells that it drills."""
+        positions = self.positions(points)
+        wells = [
+            (points[:, block.indices].tolist(), self.switched_on(positions, well))
+            for well in self.wells
+            for block in well
+            if block.kind == "site"
+        ]
+        return [
+            frozenset(tuple(cells[row]) for cells, drilled in wells if drilled[row])
+            for row in range(len(points))
+        ]
 
     def points(self, positions: Array, anchor: Array) -> Array:
-        """Return the nearest points; what has not moved is exactly `anchor`'s."""
+        """Return the points nearest `positions` that are worth a simulation.
+
+        What has not moved is exactly as in `anchor`.
+        """
         problem = self.problem
         shares = np.clip(positions, 0, 1)
-        shut, full = (self.fractions & (shares < SNAP)), shares > 1 - 1e-12
-        full |= self.fractions & (shares > 1 - SNAP)
+        shut = self.fractions & (shares < SNAP)
+        full = shares > 1 - np.where(self.fractions, SNAP, 1e-12)
         shares[:, self.fractions] = _unwarp(shares[:, self.fractions])
         acting = self.acting & ~problem.integer
         off = acting & (np.abs(shares - self.off_position) < OFF_SNAP)
@@ -254,12 +221,11 @@ class Space:
         points = np.where(off, self.off, np.where(full, problem.upper, points))
         points = problem.snap(points)
         unmoved = np.abs(positions - self.positions(anchor)) < 1e-12
-        return problem.reduced(
-            self.on_choices(np.where(unmoved, anchor, points), anchor)
-        )
+        points = np.where(unmoved, anchor, points)
+        return problem.reduced(self.on_choices(points, anchor))
 
     def on_choices(self, points: Array, anchor: Array) -> Array:
-        """Put each site that differs from `anchor`'s on the nearest choice."""
+        """Return `points` with each site that left `anchor`'s on its nearest choice."""
         for block, tree in self._trees.items():
             columns = list(block.indices)
             moved = np.flatnonzero((points[:, columns] != anchor[columns]).any(axis=1))
@@ -273,9 +239,8 @@ class Space:
         listed = [(list(b.indices), tree.data) for b, tree in self._trees.items()]
         taken = [index for columns, _ in listed for index in columns]
         rest = [index for index in range(problem.start.size) if index not in taken]
-        counts = [len(rows) for _, rows in listed] + [
-            int(self.span[i]) + 1 for i in rest
-        ]
+        counts = [len(rows) for _, rows in listed]
+        counts += [int(self.span[index]) + 1 for index in rest]
         if not problem.integer.all() or math.prod(counts) > MAX_LISTED:
             return None
         for index in rest:

@@ -4,7 +4,6 @@ from itertools import combinations
 import pytest
 import yaml
 
-from benchmarks import live
 from everest_spsa.init.files import write_files
 from everest_spsa.init.options import DECISIONS
 from everest_spsa.init.proposal.wells import propose
@@ -114,7 +113,7 @@ def test_a_plan_with_a_multiplier_for_each_layer_works_beside_zones(tmp_path):
 def test_per_layer_gives_the_search_a_multiplier_for_each_layer(tmp_path, per_layer):
     field = layered(tmp_path, [100] * 12)
     _, config = written(tmp_path, field, options(per_layer=per_layer))
-    variables = Variables(live.domain(config), tmp_path / "wells.yml")
+    variables = Variables(config.domain(), tmp_path / "wells.yml")
     assert len(variables.problem().blocks[1].indices) == (12 if per_layer else 5)
     assert ("share of each layer" in config.path.read_text()) == per_layer
 

@@ -5,7 +5,7 @@ import shutil
 import numpy as np
 import pytest
 
-from benchmarks import harness, live
+from benchmarks import harness
 from benchmarks.feature_cases import Model, problem_of
 from everest_spsa.plugin.features import maps, wells
 from everest_spsa.plugin.features.end_state import END_FILE, EndState, end_state
@@ -24,7 +24,7 @@ PRODUCTIVITY, OIL = map(wells.FEATURES.index, ("productivity", "oil"))
 def random_wells(folder, count, realizations=None, feasible=False):
     """Give the first well's features in random plans, and their controls."""
     config = Config(folder / "config.yml")
-    domain = live.domain(config)
+    domain = config.domain()
     variables = Variables(domain, config.options.wells, realizations=realizations)
     problem = variables.problem()
     site, rng = problem.blocks[0], np.random.default_rng(0)
@@ -118,7 +118,7 @@ def test_the_guess_keeps_an_injector_away_from_the_old_producers(tmp_path):
 
 def test_a_late_or_throttled_well_is_less_active():
     config = Config(EXAMPLES / "campaign" / "config.yml")
-    variables = Variables(live.domain(config), config.options.wells)
+    variables = Variables(config.domain(), config.options.wells)
     site = variables.problem().blocks[0]
 
     def activity(name, value):

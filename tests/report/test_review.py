@@ -9,13 +9,13 @@ from scipy.stats import spearmanr
 
 from everest_spsa.lock import locked
 from everest_spsa.report import watch
-from everest_spsa.results.review.estimate import Estimator, Simulated
-from everest_spsa.results.review.model import StudyModel
+from everest_spsa.results.review.estimate import Estimator
 from everest_spsa.results.review.outlook import Outlook
 from everest_spsa.results.search import Results
+from everest_spsa.search.gaussian_process import GaussianProcess
+from everest_spsa.search.model import Observations
 from everest_spsa.search.problem import Block, Problem
 from everest_spsa.search.space import Space
-from everest_spsa.search.surrogate.gaussian_process import GaussianProcess
 from everest_spsa.study.config import Config
 from tests.helpers import edit
 from tests.report.test_report import report, run
@@ -54,15 +54,16 @@ def test_the_cross_validated_error_is_that_of_leaving_each_plan_out():
     values, low = hill(*points.T), np.zeros(2)
     site = (Block((0, 1), "site"),)
     space = Space(Problem(low, low + 9, low == 0, points[0], site))
-    estimator = Estimator(
-        space, Simulated(points, np.zeros(12, int), values), np.ones(1)
-    )
-    kernel, errors = estimator._process.kernel, []
+    rows, positions = np.arange(12), space.positions(points)
+    seen = Observations(points, rows, 0 * rows, -values[:, None])
+    estimator, errors = Estimator(space, seen, np.ones(1)), []
+    kernel = estimator.model.kernel
     for point in np.unique(points, axis=0):
-        own, process = (points == point).all(axis=1), GaussianProcess(kernel)
-        process.update(space.positions(points[~own]), values[~own, None])
-        features = kernel.features(space.positions(point[None]))
-        errors.append(process.posterior(features).mean[0] - hill(*point))
+        kept = (points != point).any(axis=1)
+        data = positions[kept], values[kept, None], 0 * rows[kept]
+        process = GaussianProcess(kernel, *data, kernel.noise)
+        left_out = kernel.features(space.positions(point[None]))
+        errors.append(process.posterior(left_out, np.ones(1))[0][0] - hill(*point))
     expected = np.sqrt(np.mean(np.square(errors)))
     assert estimator.cross_validated_error() == pytest.approx(expected, rel=1e-3)
 
@@ -74,7 +75,7 @@ def test_more_simulations_are_advised_until_the_search_has_settled(
     config = Config(study / "config.yml")
     run(config, on_the_hill, budget)
     results = Results(config)
-    assert Outlook.of(results, StudyModel.of(results)).more_may_pay == may_pay
+    assert Outlook.of(results, Estimator.of(results)).more_may_pay == may_pay
 
 
 def followed(config, monkeypatch, lines):

@@ -126,7 +126,9 @@ def at(config, old, new):
 
 def test_the_tornado_has_the_gains_that_edited_prices_give(ensemble):
     config = Config(ensemble / "config.yml")
-    swings = {one.name: one.gains for one in sensitivity.swings(Results(config))}
+    gains_by_name = {
+        one.name: one.gains for one in sensitivity.sensitivities(Results(config))
+    }
     edits = {
         "Oil price": ("value: 440,", "value: 330,", "value: 550,"),
         "Water cost": ("-62.9", "-47.175", "-78.625"),
@@ -135,7 +137,7 @@ def test_the_tornado_has_the_gains_that_edited_prices_give(ensemble):
     }
     for name, (old, *news) in edits.items():
         gains = [at(config, old, new).mean_gain() for new in news]
-        assert swings[name] == pytest.approx(gains, rel=1e-9)
+        assert gains_by_name[name] == pytest.approx(gains, rel=1e-9)
 
 
 def test_the_lead_changes_where_edited_prices_say_so(config):
@@ -148,14 +150,14 @@ def test_the_lead_changes_where_edited_prices_say_so(config):
     edit(config.folder / "prices.yml", "value: -62.9", "value: 250")
     edit(config.folder / "prices.yml", "economic_limit: true", "economic_limit: false")
     edit(config.folder / "prices.yml", "value: 800000", "value: 1000")
-    reigns = sensitivity.reigns(Results(config), error=0)
-    assert len(reigns) > 1
-    assert [one.low <= 1 <= one.high for one in reigns] == [r.today for r in reigns]
-    for below, above in pairwise(reigns):
+    ranges = sensitivity.price_ranges(Results(config), error=0)
+    assert len(ranges) > 1
+    assert [one.low <= 1 <= one.high for one in ranges] == [r.today for r in ranges]
+    for below, above in pairwise(ranges):
         tied = [gain(one.leader, below.high)[0] for one in (below, above)]
         assert tied[0] == pytest.approx(tied[1], abs=1)
-    for reign in reigns:
-        own, most = gain(reign.leader, (reign.low + reign.high) / 2)
+    for prices in ranges:
+        own, most = gain(prices.leader, (prices.low + prices.high) / 2)
         assert own == pytest.approx(most, rel=0.02)
 
 

@@ -7,10 +7,8 @@ from benchmarks import joint
 from benchmarks.action_cases import case
 from everest_spsa.search.base import Score
 from everest_spsa.search.default import DefaultSettings, DefaultSPSA
-from everest_spsa.search.ensemble.data import Ensemble
+from everest_spsa.search.ensemble_model import Ensemble
 from everest_spsa.search.problem import Block, Problem
-from everest_spsa.search.space import Space
-from everest_spsa.search.surrogate.model import Surrogate
 from tests.search.test_rates import on_ensemble
 
 GAINS = np.array([5, 3, 0.3, 0.2, -1, -2])  # of six actions; 0.5 is the least to keep
@@ -56,8 +54,20 @@ def test_both_answers_hold_just_the_actions_that_gain_enough(seed):
     assert undrilled == [0, 1, 1, 1, 1, 0, 0, 0, 0]
 
 
-def test_the_plan_with_no_well_gets_a_fair_share():
-    assert 10 <= sum(point[0] == 0 for point in searched(GAINS, 40)) <= 20
+@pytest.mark.parametrize("gains", [np.linspace(-2, 3, 20), -np.ones(20)])
+def test_plans_with_no_well_get_half_the_budget_whether_or_not_they_gain(gains):
+    assert sum(point[0] == 0 for point in searched(gains, 40)) in (19, 20, 21)
+
+
+def test_on_an_ensemble_they_get_half_the_simulations():
+    gains, drilled = np.linspace(-2, 3, 20), []
+
+    def loss(point, r):
+        drilled.append(point[0])
+        return -npv(point, gains) * (0.8 + 0.1 * r)
+
+    on_ensemble(problem(gains), loss, Ensemble(np.ones(5)), 100)
+    assert 0.4 < np.mean(drilled[5:]) < 0.6
 
 
 def test_among_30_actions_none_that_loses_money_stays_in_the_answer():
@@ -92,17 +102,6 @@ def test_on_an_ensemble_both_answers_run_on_every_realization():
     assert drilled[3:] == undrilled[3:] == [1, 1, 0, 0, 0, 0]
 
 
-def test_only_wells_of_unlike_types_change_places():
-    families = ("producer", "producer", "injector")
-    blocks = tuple(
-        Block((2 * n, 2 * n + 1), "site", n, family=family)
-        for n, family in enumerate(families)
-    )
-    start = np.arange(6.0)
-    space = Space(Problem(np.zeros(6), np.full(6, 9.0), start < 9, start, blocks))
-    assert space.exchanges(start).tolist() == [[4, 5, 2, 3, 0, 1], [0, 1, 4, 5, 2, 3]]
-
-
 def test_the_ensemble_search_drops_a_well_that_only_costs_money():
     upper = np.tile([9.0, 9, 1, 1, 1], 2)
     blocks = []
@@ -129,22 +128,6 @@ def test_where_no_single_rate_helps_all_are_turned_down_together():
 def test_a_trial_takes_one_new_action_at_a_time():
     taken = np.array(searched(-np.ones(20), 20))[:, 3:]
     assert taken.sum(axis=1).max() == 1
-
-
-def test_shutting_a_well_in_tells_what_its_rate_is_worth():
-    """Each of three wells has a switch that shuts it, and a factor on its rate."""
-    start, upper = np.tile([0.0, 1], 3), np.tile([1.0, 3], 3)
-    blocks = tuple(
-        Block((n,), ("switch", "plain")[n % 2], n, family=f"W{n // 2}", off=start[[n]])
-        for n in range(6)
-    )
-    model = Surrogate(Space(Problem(0 * upper, upper, upper == 1, start, blocks)))
-    shut, rate = np.eye(6)[::2], np.eye(6)[1::2]
-    losses = [Score.of(value) for value in (0, 4, -4, 0)]
-    model.learn([start, *(start + shut)], losses, 2, 1.0)
-    turned_down, turned_up = (model.rate(start + n * rate).mean for n in (-0.8, 1))
-    assert turned_down[1] < turned_down[2] < turned_down[0]
-    assert turned_up[0] < turned_up[2] < turned_up[1]
 
 
 def test_it_goes_on_when_one_batch_has_tried_every_single_action():

@@ -11,10 +11,10 @@ from everest_spsa.plugin.problem.blocks import blocks, canonical
 from everest_spsa.search.base import Score
 from everest_spsa.search.default import DefaultSettings, DefaultSPSA
 from everest_spsa.search.design import initial_design
+from everest_spsa.search.kernel import Kernel
 from everest_spsa.search.moves import Moves
 from everest_spsa.search.problem import Block, Problem
 from everest_spsa.search.space import Space
-from everest_spsa.search.surrogate.kernel import Kernel
 
 GROUPS = ("infill_drilled", "infill_type", "well_i", "well_j")
 NAMES = [f"{group}.W{n}" for n in range(3) for group in GROUPS]
@@ -143,7 +143,7 @@ def test_lower_bounds_mean_no_well_only_if_they_shut_all(least, in_wells_yml, le
     lower, real = np.array(least[:2], float), np.zeros(2, bool)
     own = blocks(list(lowest)[:2], real, 1 - lower, drilling, lowest)
     space = Space(Problem(lower, np.ones(2), real, np.ones(2), own))
-    assert space.empty(lower[None]).tolist() == [left_out]
+    assert space.drills(lower[None]).tolist() == [not left_out]
 
 
 def dated_wells():
@@ -152,16 +152,6 @@ def dated_wells():
     own = tuple(Block((n,), kinds[n % 3], n // 3, family="well") for n in range(9))
     start = np.array([1.0, 3, 100, 1, 1, 100, 1, 6, 100])
     return Space(Problem(0 * upper, upper, upper < 10, start, own))
-
-
-def test_a_dropped_well_leaves_its_date_to_the_next():
-    space = dated_wells()
-    fewer = space.less_one(space.problem.start).reshape(3, 3, 3)
-    assert [plan[plan[:, 0] == 1, 1].tolist() for plan in fewer] == [
-        [1, 3],
-        [1, 3],
-        [3, 1],
-    ]
 
 
 def test_some_probes_give_all_wells_one_new_rate():

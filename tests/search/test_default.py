@@ -9,10 +9,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pytest
 
+from everest_spsa.search import model
 from everest_spsa.search.base import FAILED, Score
 from everest_spsa.search.default import DefaultSettings, DefaultSPSA
 from everest_spsa.search.problem import Array, Block, Mask, Problem
-from everest_spsa.search.surrogate import model
 
 Objective = Callable[[Array], float | Score]
 

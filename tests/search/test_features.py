@@ -6,15 +6,13 @@ import numpy as np
 import pytest
 
 from everest_spsa.search.base import Score
+from everest_spsa.search.batch import BatchSelector
 from everest_spsa.search.default import DefaultSettings, DefaultSPSA
-from everest_spsa.search.ensemble.batch import Contest
-from everest_spsa.search.ensemble.beliefs import Beliefs, Fits
-from everest_spsa.search.ensemble.data import Ensemble, Observations
+from everest_spsa.search.ensemble_model import Ensemble, EnsembleModel
+from everest_spsa.search.kernel import Kernel
+from everest_spsa.search.model import Observations, SurrogateModel
 from everest_spsa.search.problem import Block, Problem
 from everest_spsa.search.space import Space
-from everest_spsa.search.surrogate.gaussian_process import GaussianProcess
-from everest_spsa.search.surrogate.kernel import Kernel
-from everest_spsa.search.surrogate.model import Surrogate
 
 SIDE, COUNT = 30, 12
 # Two features of each cell in each realization. No cell says anything of the next.
@@ -46,10 +44,15 @@ def plans(count, seed=1):
 
 def correlation(rock, count):
     """Of the model with the truth, on new plans of the first realization."""
-    model, known, new = Surrogate(Space(problem(rock))), plans(count), plans(200, 2)
-    scores = [Score.of(value) for value in values(known)[:, 0]]
-    model.learn(list(known), scores, int(values(known)[:, 0].argmin()), 2.0)
-    return np.corrcoef(model.rate(new).mean, values(new)[:, 0])[0, 1]
+    model, known, new = (
+        SurrogateModel(Space(problem(rock))),
+        plans(count),
+        plans(200, 2),
+    )
+    rows = np.arange(count)
+    model.fit(Observations(known, rows, 0 * rows, values(known)[:, :1]))
+    mean, _ = model.predict(model.space.positions(new), np.ones(1))
+    return np.corrcoef(mean, values(new)[:, 0])[0, 1]
 
 
 def test_features_predict_sites_that_were_never_tried():
@@ -76,24 +79,24 @@ def test_the_start_alone_teaches_what_rock_is_worth_in_an_ensemble():
     outputs = 50 + values(points)[plan, realization, None]
     scores = {0: Score.of(outputs[:COUNT].mean())}
     seen = Observations(points, plan, realization, outputs, scores, [], len(plan))
-    kernel = Kernel(space, space.positions(points[0]), with_rock=True)
-    beliefs = Beliefs(space, Ensemble(np.ones(COUNT)), Fits(kernel), seen)
+    (model := SurrogateModel(space, is_ensemble=True)).fit(seen)
+    table = EnsembleModel(model, Ensemble(np.ones(COUNT)), seen)
     gains = values(new).mean(axis=1) - values(points[:1]).mean()
-    expected = beliefs._moments(space.positions(new))[0]
+    expected = table.predict(new)[0]
     assert np.corrcoef(expected, gains)[0, 1] > 0.7
     assert abs((expected - gains).mean()) < 1  # the level of 50 is gone
 
 
 def test_the_posterior_and_the_batch_follow_the_joint_normal_distribution():
     space, weights = Space(problem(ROCK[:, :, :3])), np.array([0.5, 0.3, 0.2])
-    positions, data = space.positions(plans(22)), np.sin(np.arange(20.0))
-    kernel = Kernel(space, positions[0], with_rock=True)
+    points, data = plans(22), np.sin(np.arange(20.0))
+    positions, model = space.positions(points), SurrogateModel(space, is_ensemble=True)
     rows, realization = [*range(20), 20, 20, 20, 21, 21, 21], np.arange(-20, 6) % 3
-    process = GaussianProcess(kernel)
-    process.update(positions[:20], data[:, None], realization[:20])
+    model.fit(Observations(points, np.arange(20), realization[:20], data[:, None]))
+    kernel, process = model.kernel, model.process
     features = kernel.features(positions[rows])
     shared, own = kernel(features, features)
-    rock = kernel.rock(features, np.arange(26), realization)
+    rock = kernel.basis(features, np.arange(26), realization)
     whole = shared + own * (realization[:, None] == realization) + rock @ rock.T
     whole_with_noise = whole + kernel.noise * np.eye(26)
     to_means = np.hstack([np.zeros((2, 20)), np.kron(np.eye(2), weights)])
@@ -107,10 +110,10 @@ def test_the_posterior_and_the_batch_follow_the_joint_normal_distribution():
     mean, variance, _ = process.posterior(new, weights)
     assert variance == pytest.approx(covariance(range(20)).diagonal(), rel=1e-4)
     assert mean == pytest.approx(process.means(new, 3)[..., 0] @ weights, rel=1e-4)
-    contest = Contest(process, positions[20:], weights)
-    chosen = contest.choose(3, np.ones((2, 3), bool), np.zeros(2), 1.0)
+    selector = BatchSelector(model, points[20:], weights)
+    chosen = selector.choose(3, np.ones((2, 3), bool), np.zeros(2), 1.0)
     given = [*range(20), *(20 + 3 * plan + r for plan, r in chosen)]
-    assert contest._joint == pytest.approx(covariance(given), abs=1e-5)
+    assert selector.covariance == pytest.approx(covariance(given), abs=1e-5)
 
 
 def test_the_first_plans_follow_the_guess():
@@ -125,7 +128,7 @@ def test_the_first_plans_follow_the_guess():
 def difference(task, first, second):
     """Give the prior variance of two plans' difference, but for `RockTerms`."""
     space = Space(task)
-    kernel = Kernel(space, with_rock=True)
+    kernel = Kernel(space)
     both = kernel.features(space.positions(np.array([first, second], float)))
     return [1, -1] @ kernel(both, both)[0] @ [1, -1]
 
@@ -155,9 +158,9 @@ def test_an_ensemble_ignores_features_that_mean_nothing(meaningful):
     results = np.sin(points / 9 + 0.1 * realization[:, None]).sum(axis=1)
     if meaningful:
         results += 3 * values(points)[np.arange(60), realization]
-    kernel = Kernel(space, space.positions(space.problem.start), with_rock=True)
-    kernel.fit(space.positions(points), results, realization)
+    kernel = Kernel(space, is_ensemble=True)
+    kernel.fit(space.positions(points), results[:, None], realization)
     features = kernel.features(space.positions(points))
-    of_rock = np.square(kernel.rock(features, np.arange(60), realization)).sum(axis=1)
+    of_rock = np.square(kernel.basis(features, np.arange(60), realization)).sum(axis=1)
     share = of_rock.mean() / kernel.variances(features)[0].mean()
     assert share > 0.1 if meaningful else share < 0.01

@@ -6,8 +6,9 @@ from scipy.spatial.distance import cdist
 
 from everest_spsa.search.base import Score
 from everest_spsa.search.default import DefaultSettings, DefaultSPSA
-from everest_spsa.search.ensemble.data import Ensemble, Observations
-from everest_spsa.search.ensemble.search import EnsembleSearch
+from everest_spsa.search.ensemble import EnsembleSearch
+from everest_spsa.search.ensemble_model import Ensemble
+from everest_spsa.search.model import Observations
 from everest_spsa.search.problem import Block, Problem
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -5,11 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from benchmarks.rate_cases import case
 from everest_spsa.plugin.problem.linear import Linear
 from everest_spsa.search.base import Score
 from everest_spsa.search.default import DefaultSettings, DefaultSPSA
-from everest_spsa.search.ensemble.data import Ensemble, Observations
-from everest_spsa.search.ensemble.search import EnsembleSearch
+from everest_spsa.search.ensemble import EnsembleSearch
+from everest_spsa.search.ensemble_model import Ensemble
+from everest_spsa.search.model import Observations
 from everest_spsa.search.problem import Block, Problem
 
 SIZE = 16
@@ -114,3 +116,20 @@ def test_rates_that_gain_too_little_are_left_as_they_are():
     )
     best = min(search.points, key=lambda x: slopes @ x + 0.5 * (x != 0.5).sum())
     assert best.tolist() == [0] * 4 + [0.5] * 12
+
+
+def test_on_an_ensemble_the_model_picks_out_the_rates_that_gain_enough():
+    blocks = tuple(Block((n,), "plain", n, off=BOX.start[[n]]) for n in range(SIZE))
+    slopes = np.where(np.arange(SIZE) < 4, 10, 0.1)
+    parts = replace(BOX, blocks=blocks), lambda x, r: slopes @ x + r
+    best = on_ensemble(*parts, Ensemble(np.ones(4)), 90, min_action_gain=0.5)[1][0]
+    assert (best[:4] < 0.2).all()
+    assert (best[4:] == 0.5).sum() >= 11  # of 12; the gains are only estimated
+
+
+def test_48_rates_on_40_realizations_get_most_of_their_gain_in_400_simulations():
+    task, ensemble = case("flank"), Ensemble(np.ones(40))
+    parts = task.problem(), lambda x, r: -task.npv(x, r)
+    best = on_ensemble(*parts, ensemble, 400)[1][0]
+    # The start has 41.1, and finite differences lead to 54.1.
+    assert task.mean(best) > 52

@@ -34,7 +34,7 @@ class Loop(ABC):
 
     @abstractmethod
     def optimize(self) -> Ending:
-        """Search from the evaluated start until a limit is reached."""
+        """Search from the evaluated start, and return why that ended."""
 
     @property
     def history(self) -> History:
@@ -50,7 +50,7 @@ class Loop(ABC):
         return self.recorder.current.least_gain / abs(self.history.ranking.unit)
 
     def batches_left(self) -> int:
-        """Retries and controls are part of the batch that caused them."""
+        """Return how many batches may follow. Retries and controls do not count."""
         spent = sum(batch.purpose == "search" for batch in self.history.log)
         return (self.limits.max_batches or sys.maxsize) - spent
 

@@ -14,8 +14,8 @@ from everest_spsa.plugin.execution.loop import Ending, Loop
 from everest_spsa.plugin.journal.history import Values
 from everest_spsa.plugin.log import say
 from everest_spsa.plugin.options import DefaultOptions
-from everest_spsa.search.ensemble.data import Observations
-from everest_spsa.search.ensemble.search import EnsembleSearch
+from everest_spsa.search.ensemble import EnsembleSearch
+from everest_spsa.search.model import Observations
 from everest_spsa.search.problem import Array
 
 
@@ -53,14 +53,12 @@ class Subsets(Loop):
         return ending
 
     def _search(self) -> EnsembleSearch:
-        """Make the search, and say which settings it cannot take as they stand."""
+        """Return the search, and say which settings it cannot take as they stand."""
         options, problem = self.options, self.plans.problem
         assert isinstance(options, DefaultOptions)
         given = "initial_design" in options.model_fields_set
-        ensemble, least = (
-            self.history.ranking.ensemble(),
-            options.initial_design if given else 0,
-        )
+        least = options.initial_design if given else 0
+        ensemble = self.history.ranking.ensemble()
         search = EnsembleSearch(
             problem, ensemble, self.seed, self._index, least, self.min_action_gain
         )
@@ -83,7 +81,10 @@ class Subsets(Loop):
         return search
 
     def _budget(self) -> Ending:
-        """Count an evaluation of `max_functions` as a simulation a realization."""
+        """Apply `max_functions` to the budget, and return how a spent one ends the run.
+
+        An evaluation counts as one simulation for each realization.
+        """
         evaluations, count = self.limits.max_functions, len(self.history.live)
         if evaluations and evaluations * count < self.dispatcher.budget:
             self.dispatcher.budget = evaluations * count
@@ -115,7 +116,7 @@ class Subsets(Loop):
                 for row, plan in enumerate(plans.values())
                 if plan.evaluation
             },
-            broken=[
+            failed=[
                 (row, position[max(plan.strikes, key=plan.strikes.__getitem__)])
                 for row, plan in enumerate(plans.values())
                 if plan.rejected and plan.strikes

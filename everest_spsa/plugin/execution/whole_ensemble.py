@@ -17,11 +17,11 @@ from everest_spsa.search.base import Search
 
 
 def subsets_hint(realizations: int) -> str:
-    """The figure is that of docs/benchmarks/ensembles.md."""
+    """Return the advice for a run of every plan on all its `realizations`."""
     return (
         f"every plan runs on all {realizations} realizations. With `max_simulations` "
-        "under optimization.options, most plans run on only a few; on benchmarks with "
-        "40 realizations, that found as much in a fifth of the simulations"
+        "under optimization.options, most plans run on only a few, which finds "
+        "as much in far fewer simulations"
     )
 
 
@@ -57,7 +57,7 @@ class WholeEnsemble(Loop):
         return plan.evaluation if plan else None
 
     def _search(self) -> tuple[Search, set[Values]]:
-        """Give a new search, and the plans that it knows from earlier ones."""
+        """Return a new search, and the plans that it knows from earlier ones."""
         problem, limit = self.plans.problem, self.limits.max_iterations
         search = self.options.search(problem, self.seed, limit, self.min_action_gain)
         inherited = self.history.evaluations[: self.history.inherited]
@@ -67,7 +67,7 @@ class WholeEnsemble(Loop):
         return search, {tuple(evaluation.controls) for evaluation in inherited}
 
     def _spend(self, plans: list[Values]) -> Ending | None:
-        """Evaluate the plans, or as many as the budgets allow and say which ended."""
+        """Evaluate `plans`, and return the limit that stopped that, if any did."""
         while plans := [plan for plan in plans if not self._evaluation(plan)]:
             room, ending = self._room()
             if room <= 0:
@@ -78,7 +78,7 @@ class WholeEnsemble(Loop):
         return None
 
     def _room(self) -> tuple[int, Ending]:
-        """Give how many plans may still be sent, and the limit that says so."""
+        """Return how many plans may still be sent, and the limit that says so."""
         if self.batches_left() <= 0:
             return 0, self.spent(self.limits.max_batches, "batches")
         evaluated = len(self.history.evaluations) + len(self.history.left_out)

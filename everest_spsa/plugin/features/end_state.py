@@ -32,7 +32,7 @@ def write_end_state(folder: Path, state: EndState) -> None:
 
 
 def end_state(field: Field) -> EndState:
-    """Give the state that lies beside a field file, or zeros if there is none."""
+    """Return the state beside the file of `field`, or zeros if there is none."""
     path = field.path.with_name(END_FILE)
     if not path.exists():
         return EndState(*np.zeros((2, *field.shape), np.float32))

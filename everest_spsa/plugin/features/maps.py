@@ -74,8 +74,9 @@ class RockMaps:
     def look_up(
         self, slabs: Slabs, columns: Indices, slab: Indices, weights: Array
     ) -> Array:
-        """Sum weighted places, given from 0, into a row for each realization.
+        """Return the sum of some places by `weights`, a row for each realization.
 
+        A place is a row of `columns` and the number of a `slab` in `slabs`, from 0.
         A row has the logarithm of the productivity as a share of a typical place's,
         and then `PROPERTIES` in standard deviations from their typical values.
         """
@@ -90,7 +91,10 @@ class RockMaps:
 
 
 def _cells(field: Field, spacing: float) -> tuple[Volume, Volume]:
-    """Give each cell's active thickness, and its permeability and `PROPERTIES`."""
+    """Return each cell's active thickness, and its permeability and `PROPERTIES`.
+
+    `spacing` is the usual distance between the wells of `field`, in cells.
+    """
     active = field["drillable"]
     thickness = np.maximum(field["bottom"] - field["top"], 0) * active
     column = thickness.sum(axis=2, keepdims=True) + 1e-9
@@ -115,7 +119,7 @@ def _cells(field: Field, spacing: float) -> tuple[Volume, Volume]:
 
 
 def _around(values: Volume, active: ArrayLike, cells: Sequence[float]) -> Volume:
-    """Give the mean over the active cells around each one.
+    """Return the mean of `values` over the `active` cells within about `cells`.
 
     The others do not count as empty: a well by the field's edge drains as much oil.
     """
@@ -127,7 +131,7 @@ def _around(values: Volume, active: ArrayLike, cells: Sequence[float]) -> Volume
 
 
 def _distance(field: Field, well_type: str) -> Array:
-    """Map the distance in cells to the nearest existing well of a type."""
+    """Return a map of the distance in cells to the nearest well of `well_type`."""
     free = np.ones(field.shape[:2], dtype=bool)
     for well in field.wells:
         for i, j in well.cells if well.type == well_type else ():
@@ -136,7 +140,10 @@ def _distance(field: Field, well_type: str) -> Array:
 
 
 def _in_slabs(thickness: Volume, cells: Volume, slabs: Slabs) -> Volume:
-    """Give [i, j, slab, value]. A path's slabs divide the active thickness evenly."""
+    """Return the values of `cells` in `slabs`, as [i, j, slab, value].
+
+    A path's slabs divide the active `thickness` evenly.
+    """
     found = []
     for layers in slabs.layers:
         own = np.array(layers) - 1
@@ -153,7 +160,7 @@ def _in_slabs(thickness: Volume, cells: Volume, slabs: Slabs) -> Volume:
 
 
 def _typical(maps: Volume) -> tuple[Array, Array]:
-    """Give the mean of each value where there is rock, and the properties' spread."""
+    """Return the means of `maps` where there is rock, and the properties' spread."""
     places = maps[:, :, :, :5].reshape(-1, maps.shape[-1])  # a few realizations do
     places = places[places[:, 0] > 0].astype(float)
     if not len(places):

@@ -53,7 +53,7 @@ def with_features(
     start: Array,
     realizations: Sequence[str] | None,
 ) -> tuple[Block, ...]:
-    """Give each site its well's features. No file is read until they are asked for.
+    """Return `blocks` with features on each site. Files are read only when needed.
 
     `names` are of the free variables. `in_full` turns rows of those, such as `start`,
     into all the controls in the user's units.
@@ -104,12 +104,11 @@ class _Wells:
         return RockMaps(self._field, self._paths, wanted, len(self._spec.wells))
 
     def features(self, name: str, point: Array) -> Array:
-        """Give `FEATURES` for each realization; NaN for a well that cannot be built."""
-        found = np.full((len(self._paths), len(FEATURES)), np.nan)
+        """Return `FEATURES` of well `name` in `point`; NaN if it cannot be built."""
         try:
             well = self._drilling.well(name, point)
         except InputError:
-            return found
+            return np.full((len(self._paths), len(FEATURES)), np.nan)
         slabs, length = self._slabs[name], 0.0
         if well.vertical:
             columns, slab = np.array([[well.i, well.j]]) - 1, np.arange(slabs.size)
@@ -120,12 +119,11 @@ class _Wells:
         rates = [target.rate or 1.0 for target in well.targets]
         dates = self._field.report_dates
         day = (well.date - dates[0]).days if well.date and dates else 0
-        found[:, 0] = rock @ GUESS[well.type]
-        found[:, 1:-3], found[:, -3:] = rock, (length, np.log(rates).mean(), day)
-        return found
+        controls = np.tile([length, np.log(rates).mean(), day], (len(rock), 1))
+        return np.column_stack([rock @ GUESS[well.type], rock, controls])
 
     def activity(self, name: str, point: Array) -> float:
-        """Give the share of the forecast that the well flows, less any throttling."""
+        """Return the share of the forecast that well `name` flows, less throttling."""
         try:
             well = self._drilling.well(name, point)
         except InputError:
@@ -139,7 +137,7 @@ class _Wells:
         return float(share)
 
     def _along(self, well: Well) -> tuple[Indices, Indices, Array, float]:
-        """Sample a path: the columns, slabs and open lengths, and the drilled length.
+        """Return the columns, slabs and open lengths along `well`, and its length.
 
         Lengths are in column widths.
         """
@@ -156,9 +154,10 @@ class _Wells:
         return structure.columns[nearest], slab, np.hstack(weights), drilled
 
     def _bores(self, well: Well, middle: complex) -> list[tuple[Array, Array, float]]:
-        """Sketch each bore: places as north + i east, shares of the zone, and length.
+        """Return each bore's places as north + i east, shares of the zone, and length.
 
-        This is some ten times as quick as shaping the true path.
+        `middle` is the place of the main bore's middle. This sketch of `well` is some
+        ten times as quick as shaping its true path.
         """
         shape, grid = well.shape, grid_of(self._field)
         assert shape
@@ -183,7 +182,7 @@ class _Wells:
 
 
 def _field_files(shared: Field, realizations: Sequence[str] | None) -> list[Path]:
-    """Give the field file of each named realization, or else the shared one alone.
+    """Return the field file of each of `realizations`, or else that of `shared`.
 
     Plain ropt names realizations by their places, whatever their folders' numbers are.
     """

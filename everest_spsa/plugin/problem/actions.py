@@ -45,7 +45,7 @@ class ActionControls:
         return bool(self._wells)
 
     def blocks(self, first_group: int) -> Iterator[Block]:
-        """Give the blocks of the free controls, which count among themselves."""
+        """Yield the blocks of the free controls, in groups from `first_group` on."""
         position = np.cumsum(self._free) - 1
         searched = (
             (well, own)
@@ -63,7 +63,7 @@ class ActionControls:
                 yield Block(indices, kind, number, family=well, off=self.off[own])
 
     def reset(self, points: Array) -> Array:
-        """Switch wholly off each action that a row does not take.
+        """Return `points` with each action that a row does not take wholly off.
 
         Its switch may be off, or another action may make it void, as shutting does.
         """
@@ -77,13 +77,15 @@ class ActionControls:
                     for kind, rows in taken.items():
                         rows[row] = kind in kinds
             for kind, own in actions.items():
-                result[np.ix_(np.flatnonzero(~taken[kind]), np.array(own))] = self.off[
-                    own
-                ]
+                rows_off = np.flatnonzero(~taken[kind])
+                result[np.ix_(rows_off, np.array(own))] = self.off[own]
         return result
 
     def _asked(self, values: Array, columns: list[int]) -> Mask:
-        """An action that has a date and no switch is always taken."""
+        """Return which rows of `values` ask for the action that has these `columns`.
+
+        An action that has a date and no switch is always taken.
+        """
         offs = {n: self._groups[n].off for n in columns}
         on = [
             np.abs(values[:, n] - off) > NOISE

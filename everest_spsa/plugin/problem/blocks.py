@@ -22,7 +22,7 @@ def blocks(
     drilling: Drilling | None,
     lowest: Mapping[str, float] | None = None,
 ) -> tuple[Block, ...]:
-    """Make a group of blocks for each new well; controls that are not ours come last.
+    """Return a group of blocks for each new well, and last one for other controls.
 
     `spans` are the variables' ranges in the user's units. `lowest` gives the least
     value of every control in those units, also of those that are fixed.
@@ -67,7 +67,7 @@ def blocks(
 def _can_shut(
     well: str, lowest: Mapping[str, float], drilling: Drilling | None
 ) -> bool:
-    """Tell whether all of a well's multipliers can be 0, those of wells.yml too."""
+    """Return whether all multipliers of `well` can be 0, those of wells.yml too."""
     specs = drilling.rules.spec.wells if drilling else []
     fixed = next((spec.wpimult for spec in specs if spec.name == well), None)
     least = dict(enumerate(fixed or [], 1))
@@ -88,7 +88,7 @@ def _quality(drilling: Drilling | None, choices: Array | None) -> Array | None:
 def canonical(
     names: Sequence[str], start: Array, free: Mask
 ) -> Callable[[Array], Array] | None:
-    """Give a function that resets the free variables without effect, if any can be.
+    """Return a function that resets the `free` variables without effect, if any.
 
     Those are the controls of a new well that is not drilled, and those of the type that
     it does not have. `names` and `start` are of all the variables.

@@ -76,19 +76,19 @@ class Drilling:
         return assemble(wells, self._setting, actions)
 
     def actions(self, well: str, point: Array) -> tuple[Action, ...]:
-        """Give the actions that a point takes on one existing well."""
+        """Return the actions that `point` takes on one existing `well`."""
         return self._actions(well, self._numbers(well, point))
 
     def acts(self, point: Array) -> bool:
         return any(self.actions(well, point) for well in self._old)
 
     def well(self, name: str, point: Array) -> Well:
-        """Give one well as its own controls make it, whatever the others are."""
+        """Return well `name` as its own controls in `point` make it."""
         index = [well.name for well in self._setting.spec.wells].index(name)
         return self._well(index, self._numbers(name, point))
 
     def family(self, name: str) -> str:
-        """Give a label that is equal for wells that do the same work."""
+        """Return a label that well `name` shares with those that do the same work."""
         spec = next(well for well in self._setting.spec.wells if well.name == name)
         convertible = name in self._free("choice")
         return f"{spec.shape} {'well' if convertible else spec.type}"
@@ -104,7 +104,7 @@ class Drilling:
         return good
 
     def start(self, point: Array) -> Array:
-        """Round off the intervals that are too short, as for any candidate."""
+        """Return `point` with its too short intervals mended, as for any candidate."""
         if not (
             self.rules.spec.min_interval and self.placement.feasible(point[None])[0]
         ):
@@ -113,11 +113,11 @@ class Drilling:
         return self._moved(point, plan, self.rules.lengthen_intervals(plan))
 
     def faults(self, point: Array) -> list[str]:
-        """Say in words which rules the point breaks."""
+        """Return a sentence for each rule that `point` breaks."""
         return self.rules.faults(self.plan(point))
 
     def suggestion(self, point: Array) -> str:
-        """Say how to mend a start that breaks a rule."""
+        """Return advice on how to mend the start `point`, which breaks a rule."""
         if self.placement.feasible(point[None])[0]:
             return "Change the start, or loosen that rule in wells.yml."
         moved = self.placement.repair(point, point)
@@ -127,7 +127,7 @@ class Drilling:
         return f"The nearest allowed start is {', '.join(cells)}."
 
     def repair(self, point: Array, anchor: Array) -> Array:
-        """Mend one rule after another. The result may still break one."""
+        """Return `point` mended rule by rule, from `anchor`. It may still break one."""
         point = self.placement.repair(point, anchor)
         if self.rules.beyond_sites:
             with suppress(InputError):
@@ -136,7 +136,7 @@ class Drilling:
         return point
 
     def key(self, point: Array, swappable: bool) -> Hashable:
-        """Give a key that is equal for points that are one simulation."""
+        """Return a key that `point` shares with all that are the same simulation."""
         others = [v for v, part in zip(point, self._parts, strict=True) if not part]
         try:
             return plan_key(self.plan(point), self.rules, swappable), tuple(others)
@@ -173,7 +173,7 @@ class Drilling:
         return plan
 
     def _within_budget(self, plan: Plan, anchor: Plan) -> Plan:
-        """Make room for what has changed by dropping what has not, last first."""
+        """Return `plan` within max_capital. It first drops what `anchor` has too."""
         rules = self.rules
         if not rules.costs or rules.over_budget(plan) <= 0:
             return plan
@@ -193,12 +193,12 @@ class Drilling:
         return plan
 
     def _free(self, role: Role) -> set[str]:
-        """Name the wells that have a free control of this role."""
+        """Return the names of the wells that have a free control of this `role`."""
         free = zip(self._parts, self._lower < self._upper, strict=True)
         return {p.well for p, is_free in free if p and is_free and p.group.role == role}
 
     def _moved(self, point: Array, before: Plan, after: Plan) -> Array:
-        """Give the point with the controls changed in which the two plans differ."""
+        """Return `point` with the changes that lead from plan `before` to `after`."""
         if after == before:
             return point
         old, new = (encode(plan, self.rules.field) for plan in (before, after))

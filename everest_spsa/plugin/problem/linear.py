@@ -28,7 +28,7 @@ class Linear:
         return np.asarray(kept.all(axis=1))
 
     def project(self, point: Array) -> Array:
-        """Move the reals as little as will do; failing that, the integers too."""
+        """Return the feasible point nearest `point`. Integers move only if need be."""
         if self.feasible(point[None])[0]:
             return point
         moved = self._move_reals(point)
@@ -64,7 +64,7 @@ class Linear:
         return np.clip(moved, self.lower, self.upper)
 
     def _move_all(self, point: Array) -> Array:
-        """Find the nearest point in the 1-norm. The unknowns are x and |x - point|."""
+        """Return the nearest x in the 1-norm. The unknowns are x and |x - point|."""
         size = len(point)
         eye, zeros = np.eye(size), np.zeros(size)
         width = np.where(self.upper > self.lower, self.upper - self.lower, 1)

@@ -35,7 +35,7 @@ class _Site:
     spaced: bool  # min_spacing counts between columns; a path is measured in 3D
 
     def read(self, points: Array) -> tuple[Cells, Cells, Mask]:
-        """Give each point's cell and type, and whether the well is wanted."""
+        """Return the well's cell and type in each of `points`, and if it is wanted."""
         i, j, kind, wanted = (
             np.full(len(points), fixed) if column is None else points[:, column]
             for column, fixed in zip(self.columns, self.fixed, strict=True)
@@ -79,7 +79,7 @@ class Placement:
             self._sites.append(_Site(well.name, columns, fixed, allowed, well.vertical))
 
     def choices(self, well: str) -> Array | None:
-        """Give a well's allowed cells, a row each."""
+        """Return the allowed cells of `well`, a row each."""
         maps = [site.allowed.any(axis=0) for site in self._sites if site.name == well]
         return np.argwhere(maps[0]).astype(float) if maps else None
 
@@ -96,7 +96,7 @@ class Placement:
         return good
 
     def repair(self, point: Array, anchor: Array) -> Array:
-        """Put each well that has changed on the nearest cell that is open to it."""
+        """Return `point` with each well on the nearest open cell, or else `anchor`."""
         point = point.copy()
 
         def changed(site: _Site) -> bool:

@@ -35,12 +35,12 @@ class Plans:
         return self._points[values]
 
     def find(self, point: Array) -> Values | None:
-        """Give the known plan that is the same simulation, if there is one."""
+        """Return the known plan that is the same simulation as `point`, if any."""
         same = self._by_point.get(self.problem.key(point))
         return same or self._by_plan.get(self._controls.plan_key(point))
 
     def values(self, point: Array) -> Values:
-        """Give the point's plan, which is known from then on."""
+        """Return the plan of `point`, which is known from then on."""
         values = self.find(point)
         if values is None:
             full = self._controls.to_user(self._controls.complete(point[None]))

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from everest_spsa.search.base import Score
-from everest_spsa.search.ensemble.data import Ensemble
+from everest_spsa.search.ensemble_model import Ensemble
 from everest_spsa.search.problem import Array
 
 ROUNDING = 1e-12  # of a constraint's size; a mean of values at a bound may be off by it
@@ -47,7 +47,7 @@ class Constraint(NamedTuple):
 
     @classmethod
     def of(cls, lower: float, upper: float, scale: float) -> Constraint:
-        """Take bounds that may be infinite, which a journal cannot hold."""
+        """Return the constraint with None for an infinite `lower` or `upper`."""
         low, high = (float(v) if np.isfinite(v) else None for v in (lower, upper))
         return cls(low, high, float(scale))
 
@@ -82,7 +82,7 @@ class Ranking:
 
     @classmethod
     def of(cls, record: Mapping[str, Any]) -> Ranking:
-        """Read it from a journal's header, which holds what `asdict` gave."""
+        """Return the ranking of `record`, which is `asdict` of one in a journal."""
         return cls(
             record["realizations"],
             {name: Objective(*own) for name, own in record["objectives"].items()},
@@ -124,7 +124,7 @@ class Ranking:
         return Score(float(violation), float(values @ self._objective_weights))
 
     def why_not_subsets(self) -> str | None:
-        """Name what cannot be estimated from some of the realizations, if anything."""
+        """Return what cannot be estimated from a few realizations, if anything."""
         if np.equal(*self._bounds).any():
             return "an output constraint has a target"
         if any(one.stddev and one.weight for one in self.objectives.values()):

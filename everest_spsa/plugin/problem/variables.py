@@ -97,7 +97,7 @@ class Variables:
         return self._actions.reset(self.complete(points))[:, self.free]
 
     def complete(self, points: Array) -> Array:
-        """Add the fixed variables to rows of free ones."""
+        """Return `points`, which are rows of free variables, with the fixed ones."""
         full = np.tile(self.start, (len(points), 1))
         full[:, self.free] = points
         return full
@@ -114,8 +114,14 @@ class Variables:
             good &= self._drilling.feasible(self.to_user(full))
         return good
 
+    def may_stand(self, points: Array) -> Mask:
+        """Return for each of `points` whether its wells are on allowed cells, apart."""
+        if not self._drilling:
+            return np.ones(len(points), dtype=bool)
+        return self._drilling.placement.feasible(self._in_full(points))
+
     def allows(self, plans: Array) -> Mask:
-        """Tell for each stored plan, in the user's units, if it may still be chosen."""
+        """Return which stored `plans`, in the user's units, may still be chosen."""
         full = self.from_user(plans)
         nearest = np.where(self.integer & self.free, np.rint(full), full)
         nearest = np.clip(nearest, self.lower, self.upper)
@@ -142,14 +148,14 @@ class Variables:
         return anchor.copy()
 
     def plan_key(self, point: Array) -> Hashable:
-        """Give a key that is equal for points that are one simulation."""
+        """Return a key that `point` shares with all that are the same simulation."""
         full = self.to_user(self.complete(point[None])[0])
         if self._drilling is None:
             return tuple(full)
         return self._drilling.key(full, self._swappable)
 
     def _to_optimizer(self, full: Array, wanted: Array) -> Array:
-        """Take over the changes in `wanted` (user units); the rest stays exact."""
+        """Return `full` with the changes in `wanted`, which is in the user's units."""
         changed = ~self.integer & (wanted != self.to_user(full))
         scaled = np.clip(self.from_user(wanted), self.lower, self.upper)
         return np.where(self.integer, wanted, np.where(changed, scaled, full))

@@ -4,10 +4,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-import numpy as np
-
 from everest_spsa.plugin.journal.history import History, Values
-from everest_spsa.results.review.model import StudyModel
+from everest_spsa.results.review.estimate import Estimator, free_controls
 from everest_spsa.results.search import Results
 from forward_models.plan.decode import control_name
 
@@ -19,8 +17,13 @@ WORTH_HAVING = 0.01  # of what the search has gained over its start
 
 
 class Outlook(NamedTuple):
-    """`effort` is the share of the usual budget that is spent, and `recent` the share
-    of the gain over the start that came lately.
+    """How far a search has come.
+
+    Attributes:
+        plans: How many it has tried.
+        effort: The share of the usual budget that is spent.
+        recent: The share of its gain over the start that came lately.
+        nothing_left: It ended by itself, with nothing more to try.
     """
 
     plans: int
@@ -29,7 +32,8 @@ class Outlook(NamedTuple):
     nothing_left: bool = False
 
     @classmethod
-    def of(cls, results: Results, model: StudyModel | None) -> Outlook:
+    def of(cls, results: Results, estimator: Estimator | None) -> Outlook:
+        """Return the outlook of `results`. The `estimator` ranks partly run plans."""
         history = results.history
         losses = {
             tuple(e.controls): e.score.value
@@ -37,9 +41,9 @@ class Outlook(NamedTuple):
             if e.score.violation == 0 and not e.score.failed
         }
         # Few plans ran on every realization, so only the model can compare them.
-        if history.partial and model and results.objective_is_mean:
+        if history.partial and estimator and results.objective_is_mean:
             plans = [plan for plan, state in history.plans.items() if state.results]
-            means, _ = model.estimator(np.array([model.point(plan) for plan in plans]))
+            means, _ = estimator(free_controls(results, plans))
             losses = dict(zip(plans, -means, strict=True))
         tried = _first_tried(history)
         known = sorted((tried[plan], loss) for plan, loss in losses.items())
@@ -61,6 +65,7 @@ class Outlook(NamedTuple):
 
 
 def _effort(results: Results) -> float:
+    """Return the share of the usual budget that `results` have cost."""
     history, options = results.history, results.config.options
     assert history.header and options
     # An action counts as one control, since its date and rate matter only if it is on.
@@ -77,7 +82,7 @@ def _effort(results: Results) -> float:
 
 
 def _first_tried(history: History) -> dict[Values, int]:
-    """Give the number of each plan's first simulation."""
+    """Return the number of each plan's first simulation."""
     tried: dict[Values, int] = {}
     simulations = (s for batch in history.log for s in batch.simulations)
     for number, simulation in enumerate(simulations, 1):
@@ -86,7 +91,10 @@ def _first_tried(history: History) -> dict[Values, int]:
 
 
 def recent_share(known: list[tuple[int, float]], simulations: int) -> float:
-    """`known` has each plan's loss, after the number of its first simulation."""
+    """Return the share of the gain that came in the last third of `simulations`.
+
+    `known` has the number of each plan's first simulation, and its loss.
+    """
     first, now = known[0][1], min(loss for _, loss in known)
     earlier = (loss for spent, loss in known if spent <= (1 - RECENT) * simulations)
     then = min(earlier, default=first)

@@ -23,7 +23,7 @@ TODAY = int(np.abs(FACTORS - 1).argmin())
 CLEAR_LEAD = 0.01  # of the best plan's gain; many plans differ from it by less
 
 
-class Swing(NamedTuple):
+class Sensitivity(NamedTuple):
     """The best plan's gain with one assumption lowered, and with it raised."""
 
     name: str
@@ -31,7 +31,7 @@ class Swing(NamedTuple):
     gains: tuple[float, float]
 
 
-class Reign(NamedTuple):
+class PriceRange(NamedTuple):
     """From `low` to `high` times the oil price, `leader` is best; None is no plan."""
 
     low: float
@@ -40,8 +40,8 @@ class Reign(NamedTuple):
     today: bool
 
 
-def swings(results: Results) -> list[Swing]:
-    """Value the best plan's stored volumes anew. The widest swing comes first."""
+def sensitivities(results: Results) -> list[Sensitivity]:
+    """Return how the gain of `results` moves with each price, the widest first."""
     stored, best = results.stored, results.simulations(results.best)
     assert stored
     profiles = {number: stored.profile(one) for number, one in best.items()}
@@ -53,18 +53,17 @@ def swings(results: Results) -> list[Swing]:
 
     assert results.prices
     found = [
-        Swing(name, labels, (gain(low), gain(high)))
+        Sensitivity(name, labels, (gain(low), gain(high)))
         for name, labels, (low, high) in _variations(results.prices)
     ]
-    moving = [swing for swing in found if not np.isclose(*swing.gains, rtol=1e-9)]
-    return sorted(moving, key=lambda swing: -np.ptp(swing.gains))
+    moving = [one for one in found if not np.isclose(*one.gains, rtol=1e-9)]
+    return sorted(moving, key=lambda one: -np.ptp(one.gains))
 
 
 def _variations(prices: Prices) -> Iterator[tuple[str, tuple[str, str], list[Prices]]]:
-    factors, shares = (
-        (1 - SHARE, 1 + SHARE),
-        (f"\N{MINUS SIGN}{SHARE:.0%}", f"+{SHARE:.0%}"),
-    )
+    """Yield each assumption's name, two labels, and `prices` with it low and high."""
+    factors = 1 - SHARE, 1 + SHARE
+    shares = f"\N{MINUS SIGN}{SHARE:.0%}", f"+{SHARE:.0%}"
     water = [key for key in prices.keys if WATER.match(key)]
     yield "Oil price", shares, [_with_prices(prices, [OIL], f) for f in factors]
     yield "Gas price", shares, [_with_prices(prices, ["FGPT"], f) for f in factors]
@@ -112,8 +111,8 @@ def _with_rates(prices: Prices, change: float) -> Prices:
     )
 
 
-def reigns(results: Results, error: float) -> list[Reign]:
-    """Find each change of leader as the oil price moves away from today's.
+def price_ranges(results: Results, error: float) -> list[PriceRange]:
+    """Return the ranges of the oil price, each with the plan that is best in it.
 
     The plans are those that ran on every realization and keep the constraints. One
     counts as a new leader only if it gets ahead by more than `error`.
@@ -137,7 +136,7 @@ def reigns(results: Results, error: float) -> list[Reign]:
     edges = [FACTORS[0], *(factor for factor, _ in down + up), FACTORS[-1]]
     rows = [*(row for _, row in down), today, *(row for _, row in up)]
     return [
-        Reign(edges[n], edges[n + 1], plans[row], n == len(down))
+        PriceRange(edges[n], edges[n + 1], plans[row], n == len(down))
         for n, row in enumerate(rows)
     ]
 
@@ -145,7 +144,11 @@ def reigns(results: Results, error: float) -> list[Reign]:
 def _leads(
     factors: Array, gains: Array, leader: int, margin: float
 ) -> Iterator[tuple[float, int]]:
-    """Give each factor at which the lead changes, and the row that takes it."""
+    """Yield each of `factors` at which the lead changes, and the row that takes it.
+
+    `gains` is [plan, factor]. Row `leader` leads at first, and must be passed by
+    `margin`.
+    """
     for column in range(1, len(factors)):
         rival = int(gains[:, column].argmax())
         lead = (gains[rival] - gains[leader])[: column + 1]
@@ -159,19 +162,16 @@ def _leads(
 def _curve(
     results: Results, evaluation: Evaluation, bases: dict[int, Array]
 ) -> Array | None:
-    """Give what the search would rank a plan by at each of FACTORS, over no plan.
+    """Return the gain of `evaluation` at each of FACTORS, less its actions' hurdle.
 
     `bases` remembers what the base case of each realization gains.
     """
     if evaluation.score.failed or evaluation.violation > 0:
         return None
-    plan, flows, gains = (
-        results.plan(evaluation.controls),
-        results.flows(evaluation),
-        [],
-    )
+    plan, flows = results.plan(evaluation.controls), results.flows(evaluation)
     if plan.is_base_case or not flows:
         return None
+    gains = []
     for number, flow in zip(results.realizations, flows, strict=True):
         assert flow.base
         if number not in bases:
@@ -182,7 +182,7 @@ def _curve(
 
 
 def _change(ledger: Ledger) -> Array:
-    """Give what a case gains at each of FACTORS, stopping at its limit for each."""
+    """Return what `ledger` gains at each of FACTORS, with its own end for each."""
     ends = slice(None) if ledger.limited else slice(-1, None)
     values = np.outer(FACTORS - 1, ledger.by_key[OIL][ends])
     values += ledger.values[ends]
@@ -190,7 +190,7 @@ def _change(ledger: Ledger) -> Array:
 
 
 def oil_price(flow: CashFlow) -> float | None:
-    """Give the oil's mean price, weighted by discounted volume; None if it has none."""
+    """Return the oil price of `flow`, weighted by discounted volume, if it has one."""
     case = flow.case
     if OIL not in case.volumes or case.volumes[OIL][-1] <= 0:
         return None

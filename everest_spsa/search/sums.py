@@ -12,7 +12,7 @@ from everest_spsa.search.problem import Array, Indices
 
 
 def matern(distance: Array) -> Array:
-    """The Matern 3/2 correlation, (1 + d) exp(-d), for d = sqrt(3) r / length."""
+    """Return the Matern 3/2 correlation at `distance`, which is sqrt(3) r / length."""
     found: Array = np.exp(-distance)
     found *= 1 + distance
     return found
@@ -37,7 +37,7 @@ class ScaledWells(NamedTuple):
 
     @classmethod
     def of(cls, scaled: Array, weight: Array, shared: bool = True) -> ScaledWells:
-        """Take coordinates as [plan, well, column]."""
+        """Return the wells whose `scaled` coordinates are [plan, well, column]."""
         plans, wells, columns = scaled.shape
         flat = scaled.reshape(plans * wells, columns)
         # Sorting one number a row is much faster than sorting the rows.
@@ -51,6 +51,7 @@ class ScaledWells(NamedTuple):
 
 
 def sum_over_wells(a: ScaledWells, b: ScaledWells) -> Array:
+    """Return the covariance of plans `a` with `b`, summed over pairs of wells."""
     if a.weight.shape[1] == 1:
         half = _correlations(a.rows, b.rows)[:, b.row[:, 0]] * b.weight[:, 0]
         return np.asarray(half[a.row[:, 0]] * a.weight)
@@ -68,7 +69,7 @@ def sum_over_wells(a: ScaledWells, b: ScaledWells) -> Array:
 
 
 def squared_distance(a: ScaledWells, b: ScaledWells, covariance: Array) -> Array:
-    """Tell how far apart plans are, given their `sum_over_wells`."""
+    """Return how far plans `a` are from `b`, given their `covariance`, squared."""
     return np.asarray(a.variance[:, None] + b.variance - 2 * covariance)
 
 

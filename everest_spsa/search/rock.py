@@ -43,15 +43,15 @@ class Rock(NamedTuple):
 
 
 class RockTerms:
-    """Has no terms if no site has features. Unless `apart`, it uses their means.
+    """Has no terms if no site has features. On one realization it uses their means.
 
     Attributes:
         labels, weights: Of each term.
         term_of: The term to which each basis function belongs.
     """
 
-    def __init__(self, space: Space, sites: Sequence[Block], apart: bool) -> None:
-        self._space, self._apart = space, apart
+    def __init__(self, space: Space, sites: Sequence[Block], is_ensemble: bool) -> None:
+        self._space, self._is_ensemble = space, is_ensemble
         self._wells = [(b, g) for b in sites for g in space.wells if b in g]
         self._known: dict[tuple[int, bytes], tuple[Array, float]] = {}
         self._units: dict[str | None, tuple[Array, Array]] = {}
@@ -77,14 +77,14 @@ class RockTerms:
             self.weights.append(share * PRODUCTS / count)
 
     def _choices(self, group: list[Block]) -> Array:
-        """Give the values of a well's type, where the search chooses it."""
+        """Return the values of the type of the well `group`, if that is searched."""
         column, problem = _choice(group), self._space.problem
         if column is None:
             return np.zeros(1)
         return np.arange(problem.lower[column], problem.upper[column] + 1)
 
     def _sample(self, site: Block) -> tuple[Array, Array]:
-        """Give each feature's mean and spread; infinite for one that never changes."""
+        """Return each feature's mean and spread at `site`; infinite if it is fixed."""
         space, rng = self._space, np.random.default_rng(0)
         positions = rng.random((SAMPLE, space.span.size))
         positions[:, space.fractions] **= 0.5  # most good plans are mostly open
@@ -100,9 +100,10 @@ class RockTerms:
     def _features(self, site: Block, points: Array) -> Array:
         assert site.features
         values = site.features(points)
-        return values if self._apart else values.mean(axis=1, keepdims=True)
+        return values if self._is_ensemble else values.mean(axis=1, keepdims=True)
 
     def of(self, positions: Array) -> Rock:
+        """Return the wells of the plans at `positions`."""
         size = len(positions), len(self._wells)
         values = np.ones((*size, self._realizations, 1 + len(self._used)), np.float32)
         kinds = np.zeros((*size, len(self._kinds)))
@@ -121,7 +122,7 @@ class RockTerms:
     def _recalled(
         self, site: Block, group: list[Block], points: Array
     ) -> tuple[Array, Array]:
-        """Give a well's standard features and activity. Most are known already."""
+        """Return the standard features and the activity of one well in `points`."""
         if len(self._known) * self._realizations * len(self._used) > MAX_REMEMBERED:
             self._known.clear()
         keys = [(site.group, row.tobytes()) for row in points[:, indices(group)]]
@@ -136,13 +137,13 @@ class RockTerms:
         return np.array([own for own, _ in known]), np.array([own for _, own in known])
 
     def basis(self, rock: Rock, plan: Indices, realization: Indices) -> Array:
-        """Give a row for each plan and realization; a lone one's features serve all."""
+        """Return the basis functions of `rock` for each `plan` and `realization`."""
         values = rock.values[plan, :, realization % self._realizations].astype(float)
         products = values[..., self._one] * values[..., self._other]
         return self._summed(rock.kinds[plan], products)
 
     def mean_basis(self, rock: Rock, weights: Array) -> Array:
-        """Give each plan's weighted mean of `basis` over the realizations."""
+        """Return each plan's mean of `basis` over the realizations, by `weights`."""
         if self._realizations == 1:
             return self.basis(rock, np.arange(len(rock.kinds)), np.zeros(1, np.intp))
         rows = []

@@ -2,23 +2,21 @@
 
 from __future__ import annotations
 
-import doctest
-
 import numpy as np
 import pytest
 from scipy.integrate import quad
 from scipy.optimize import approx_fprime
 from scipy.stats import norm
 
+from everest_spsa.search.batch import log_expected_improvement
+from everest_spsa.search.default import log_distance
+from everest_spsa.search.gaussian_process import GaussianProcess
+from everest_spsa.search.kernel import Kernel
+from everest_spsa.search.model import Observations, SurrogateModel
 from everest_spsa.search.moves import Moves
 from everest_spsa.search.problem import Block, Problem
 from everest_spsa.search.space import Space
-from everest_spsa.search.surrogate import gaussian_process
-from everest_spsa.search.surrogate.acquisition import log_expected_improvement
-from everest_spsa.search.surrogate.gaussian_process import GaussianProcess
-from everest_spsa.search.surrogate.kernel import Kernel
-from everest_spsa.search.surrogate.model import rescale
-from everest_spsa.search.surrogate.terms import Terms
+from everest_spsa.search.terms import Terms
 
 UPPER = np.array([20.0, 10, 1, 1] * 2)
 BLOCKS = tuple(
@@ -67,15 +65,13 @@ def test_the_gradient_of_the_likelihood_matches_differences():
     assert gradient == pytest.approx(differences, abs=1e-4)
 
 
-def test_a_model_grown_in_pieces_is_ordinary_kriging():
-    kernel, new = Kernel(SPACE), POSITIONS[25:]
-    model = GaussianProcess(kernel, 1e-3)
-    for count in (1, 2, 10, 25):
-        model.update(POSITIONS[:count], VALUES[:count, None])
+def test_on_one_realization_the_process_is_ordinary_kriging():
+    kernel, new, first = Kernel(SPACE), POSITIONS[25:], np.zeros(25, int)
+    model = GaussianProcess(kernel, POSITIONS[:25], VALUES[:25, None], first, 1e-3)
     values, whole = VALUES[:25], covariances(kernel, POSITIONS, POSITIONS)[0]
     inverse, cross = np.linalg.inv(whole[:25, :25] + 1e-3 * np.eye(25)), whole[25:, :25]
     level = (inverse @ values).sum() / inverse.sum()
-    mean, variance, _ = model.posterior(kernel.features(new))
+    mean, variance, _ = model.posterior(kernel.features(new), np.ones(1))
     assert mean == pytest.approx(level + cross @ inverse @ (values - level))
     assert variance == pytest.approx(
         np.diag(whole[25:, 25:] - cross @ inverse @ cross.T)
@@ -83,28 +79,23 @@ def test_a_model_grown_in_pieces_is_ordinary_kriging():
 
 
 def test_the_ensemble_mean_is_that_of_the_joint_normal_distribution():
-    kernel, weights = Kernel(SPACE, POSITIONS[29]), np.array([0.5, 0.3, 0.2])
+    kernel, weights = Kernel(SPACE, is_ensemble=True), np.array([0.5, 0.3, 0.2])
     realization = np.arange(23) % 3
-    model = GaussianProcess(kernel)
-    model.update(POSITIONS[:20], VALUES[:20, None], realization[:20])
+    data = POSITIONS[:20], VALUES[:20, None], realization[:20]
+    model = GaussianProcess(kernel, *data, kernel.noise)
     rows = POSITIONS[[*range(20), 25, 25, 25]]  # a new plan, on each realization
     shared, own = covariances(kernel, rows, rows)
     whole = shared + own * (realization[:, None] == realization)
     weights_in_rows = weights[realization[20:]]
     cross = weights_in_rows @ whole[20:, :20]
-    solved = np.linalg.solve(whole[:20, :20] + kernel.noise * np.eye(20), cross)
+    inverse = np.linalg.inv(whole[:20, :20] + kernel.noise * np.eye(20))
+    solved, level = inverse @ cross, (inverse @ VALUES[:20]).sum() / inverse.sum()
     plan = kernel.features(POSITIONS[[25]])
     mean, variance, _ = model.posterior(plan, weights)
-    assert mean == pytest.approx(solved @ VALUES[:20])
+    assert mean == pytest.approx(level + solved @ (VALUES[:20] - level))
     assert mean == pytest.approx(model.means(plan, 3)[0, :, 0] @ weights)
     prior = weights_in_rows @ whole[20:, 20:] @ weights_in_rows
     assert variance == pytest.approx(prior - solved @ cross)
-
-
-def test_the_example_in_the_docstring_runs():
-    failed, tried = doctest.testmod(gaussian_process)
-    assert tried
-    assert not failed
 
 
 @pytest.mark.parametrize("gap", [-12.0, -1.0, 0.0, 3.0])
@@ -115,7 +106,7 @@ def test_expected_improvement_matches_its_integral(gap):
 
 
 def test_rescaling_keeps_the_order_and_tames_an_outlier():
-    tamed = rescale(np.array([3.0, 1, 2, 4, 5, 6, 1e9]))
+    tamed = log_distance(np.array([3.0, 1, 2, 4, 5, 6, 1e9]))
     assert np.argsort(tamed).tolist() == [1, 2, 0, 3, 4, 5, 6]
     assert tamed[1] == 0
     assert tamed.max() < 25
@@ -125,13 +116,29 @@ def test_plans_that_are_equally_open_in_all_are_more_alike():
     plans = np.tile(UPPER, (3, 1))
     plans[:, 2:4] = [[0.1, 0.5], [0.5, 0.1], [0.1, 1]]
     positions = SPACE.positions(plans)
-    assert SPACE.opening(positions, BLOCKS[1]) == pytest.approx(
-        SPACE.positions(np.outer([0.3, 0.3, 0.55], np.ones(8)))[:, 2]
-    )
     terms = Terms(SPACE)
-    features = terms.features(positions)
+    features = Kernel(SPACE).features(positions)
     labels = [term.label for term in terms.terms]
     matrices = dict(zip(labels, terms.matrices(features, features), strict=True))
     layers, opening = (matrices[f"{n} of each"][0] for n in ("fractions", "opening"))
     assert layers[1] < layers[2]
     assert opening[1] > opening[2]
+
+
+def test_a_long_history_keeps_the_start_the_best_plans_and_the_latest(monkeypatch):
+    monkeypatch.setattr("everest_spsa.search.model.MAX_MODELLED", 9)
+    rows, losses = np.arange(30), np.abs(np.arange(30.0) - 10)
+    model = SurrogateModel(SPACE)
+    model.fit(Observations(POSITIONS * UPPER, rows, 0 * rows, losses[:, None]))
+    assert model.rows.tolist() == [0, 9, 10, 11, *range(24, 30)]
+
+
+def test_the_risk_of_failure_is_high_only_near_failed_plans():
+    points = np.tile(UPPER, (21, 1))
+    points[:, 0] = np.arange(21)
+    ran, failed = np.arange(12), [(plan, 0) for plan in range(12, 21)]
+    seen = Observations(points, ran, 0 * ran, 1.0 * ran[:, None], failed=failed)
+    (model := SurrogateModel(SPACE)).fit(seen)
+    near, far = model.failure_penalty(SPACE.positions(points[[18, 3]]))
+    assert near < np.log(0.001)
+    assert far > np.log(0.3)

@@ -9,9 +9,9 @@ from scipy.linalg import cho_factor, lapack
 from scipy.optimize import minimize
 
 from everest_spsa.search.problem import Array, Indices
+from everest_spsa.search.rock import RockTerms
 from everest_spsa.search.space import Space
-from everest_spsa.search.surrogate.rock import RockTerms
-from everest_spsa.search.surrogate.terms import Features, Terms
+from everest_spsa.search.terms import Features, Terms
 
 # The prior weight of what no term explains, such as the effect of time steps.
 NOISE, ENSEMBLE_NOISE = 1e-3, 3e-3
@@ -28,55 +28,45 @@ JITTER = 1e-8  # of the mean variance; keeps the Cholesky factorization stable
 
 
 class Kernel:
-    """Gives two covariances: the one that all realizations share, and each one's own.
+    """The three parts of the covariance that `GaussianProcess` describes.
 
-    On one realization the second is 0. For an ensemble, give the position `start`.
-    The covariances are then those of the gain over that plan, so that the level of a
-    realization plays no part.
-
-    `with_rock` adds a third, if the wells have features: the product of two rows of
-    `rock`. The start's results then tell what the rock is worth. So the covariances
-    are of the results themselves, and a realization's level is one of its own terms.
+    On one realization the own part is 0. On an ensemble it includes a level, which
+    the realization adds to every plan alike.
 
     Attributes:
-        start: The position over which gains are taken, if they are.
+        variance: The sum of the shared terms' weights.
+        noise: The weight of what no term explains.
     """
 
-    def __init__(
-        self, space: Space, start: Array | None = None, with_rock: bool = False
-    ) -> None:
-        self._is_ensemble = start is not None
-        sites = [block for block in space.blocks if block.features and with_rock]
-        self._rock = RockTerms(space, sites, apart=self._is_ensemble)
+    def __init__(self, space: Space, is_ensemble: bool = False) -> None:
+        self._is_ensemble = is_ensemble
+        sites = [block for block in space.blocks if block.features]
+        self._rock = RockTerms(space, sites, is_ensemble)
         self._terms = Terms(space, sites if self._rock.weights else ())
-        self.start = None if self._rock.weights else start
-        self._has_levels = self._is_ensemble and self.start is None
         prior = [term.weight for term in self._terms.terms]
         labels = [[term.label] for term in self._terms.terms]
-        if self._is_ensemble:
+        if is_ensemble:
             shares = OWN_BESIDE_FEATURES if self._rock.weights else {}
-            prior += [
-                shares.get(term.label, OWN_WEIGHT) * term.weight
-                for term in self._terms.terms
-            ]
-            labels += [[*label, "own"] for label in labels]
+            for label, weight in self._terms.terms:
+                prior.append(shares.get(label, OWN_WEIGHT) * weight)
+                labels.append([label, "own"])
         prior += self._rock.weights
         labels += [[label, "rock"] for label in self._rock.labels]
-        if self._has_levels:
+        if is_ensemble:
             prior.append(LEVEL_WEIGHT)
             labels.append(["level"])
-        self._prior = np.append(prior, ENSEMBLE_NOISE if self._is_ensemble else NOISE)
+        self._prior = np.append(prior, ENSEMBLE_NOISE if is_ensemble else NOISE)
         labels.append(["noise"])
         names = sorted({name for label in labels for name in label})
         member = [[name in label for name in names] for label in labels]
         self._root = PRIOR_SD * np.hstack([np.eye(len(labels)), member])
         self._priors = [self._prior]
-        if self._has_levels:
+        if is_ensemble and self._rock.weights:
             self._priors.append(self._doubting(space))
         self._set(self._prior)
 
     def _doubting(self, space: Space) -> Array:
-        """Give the prior for an ensemble whose features turn out to mean nothing.
+        """Return the prior for an ensemble whose features turn out to mean nothing.
 
         The fit could not get there from the other, since that needs all weights moved.
         """
@@ -96,74 +86,52 @@ class Kernel:
         self.variance, self.noise = float(self._shared.sum()), float(weights[-1])
 
     def features(self, positions: Array) -> Features:
-        """Prepare positions. The start is a last row, which `_gains` takes off."""
-        rock = self._rock.of(positions)
-        if self.start is not None:
-            positions = np.vstack([positions, self.start])
-        return self._terms.features(positions, rock)
+        """Return `positions` in the form that the other methods take."""
+        return self._terms.features(positions, self._rock.of(positions))
 
-    def rock(self, plans: Features, plan: Indices, realization: Indices) -> Array:
-        """Give a row of weighted basis functions for each plan and realization."""
-        assert plans.rock
+    def basis(self, plans: Features, plan: Indices, realization: Indices) -> Array:
+        """Return the weighted basis functions for each `plan` and `realization`."""
         return self._rock.basis(plans.rock, plan, realization) * self._scales
 
-    def mean_rock(self, plans: Features, weights: Array) -> Array:
-        """Give each plan's weighted mean of `rock` over the realizations."""
-        assert plans.rock
+    def mean_basis(self, plans: Features, weights: Array) -> Array:
+        """Return each plan's mean of `basis` over the realizations, by `weights`."""
         return self._rock.mean_basis(plans.rock, weights) * self._scales
 
-    def _gains(self, matrix: Array) -> Array:
-        """From cov(f(a), f(b)) to cov(f(a) - f(start), f(b) - f(start))."""
-        if self.start is None:
-            return matrix
-        return np.asarray(
-            matrix[:-1, :-1] - matrix[:-1, -1:] - matrix[-1:, :-1] + matrix[-1, -1]
-        )
-
     def __call__(self, a: Features, b: Features) -> tuple[Array, Array]:
+        """Return the shared and the own covariance of the plans `a` with `b`."""
         shared, own = np.zeros((2, len(a.interference), len(b.interference)))
         for n, matrix in enumerate(self._terms.matrices(a, b)):
             shared += self._shared[n] * matrix
             if self._is_ensemble:
                 own += self._own[n] * matrix
-        own += self._level
-        return self._gains(shared), self._gains(own)
+        return shared, own + self._level
 
-    def variances(self, a: Features) -> tuple[Array, Array]:
-        """Give the diagonals of `self(a, a)`."""
-        each = self._terms.diagonals(a)
-        if not self._is_ensemble:
-            return self._shared @ each, np.zeros(each.shape[1])
-        if self.start is not None:
-            matrices = self._terms.matrices(a, self._terms.features(self.start[None]))
-            with_start = np.array([matrix[:-1, 0] for matrix in matrices])
-            each = each[:, :-1] - 2 * with_start + each[:, -1:]
-        return self._shared @ each, self._own @ each + self._level
+    def variances(self, plans: Features) -> tuple[Array, Array]:
+        """Return the diagonals of `self(plans, plans)`."""
+        each = self._terms.diagonals(plans)
+        own = self._own @ each if self._is_ensemble else np.zeros(each.shape[1])
+        return self._shared @ each, own + self._level
 
-    def fit(
-        self, positions: Array, values: Array, realization: Indices | None = None
-    ) -> None:
-        """Take the most probable weights. Values that are all equal leave the prior."""
+    def fit(self, positions: Array, outputs: Array, realization: Indices) -> None:
+        """Take the weights that are most probable, given the first of `outputs`."""
+        values = outputs[:, 0]
         if not np.ptp(values):
             self._set(self._prior)
             return
-        features = self.features(positions)
-        matrices = [self._gains(m) for m in self._terms.matrices(features, features)]
-        if realization is None:
-            realization = np.zeros(len(values), np.intp)
+        plans = self.features(positions)
+        matrices = list(self._terms.matrices(plans, plans))
         same = realization[:, None] == realization
         if self._is_ensemble:
             matrices += [matrix * same for matrix in matrices]
-        assert features.rock
-        basis = self._rock.basis(features.rock, np.arange(len(values)), realization)
+        basis = self._rock.basis(plans.rock, np.arange(len(values)), realization)
         for term in range(len(self._rock.weights)):
             own = basis[:, self._rock.term_of == term]
             matrices.append(own @ own.T)
-        if self._has_levels:
+        if self._is_ensemble:
             matrices.append(same.astype(float))
         stack = np.array([*matrices, np.eye(len(values))])
-        # Rounding keeps the path the same whatever the values' unit.
-        values = np.round(values / np.abs(values).max(), 9)
+        # Rounding keeps the path the same whatever the values' unit and offset.
+        values = np.round((values - values.min()) / np.ptp(values), 9)
         size = self._root.shape[1]
         fits = []
         for prior in self._priors:
@@ -182,8 +150,10 @@ class Kernel:
     def _misfit(
         self, steps: Array, stack: Array, values: Array, prior: Array
     ) -> tuple[float, Array]:
-        """Give minus the log posterior of the weights, and its gradient.
+        """Return minus the log posterior of the weights, and its gradient by `steps`.
 
+        The weights w are `steps` standard deviations from `prior`. `stack` holds the
+        matrices M, and `values` is y.
         Let K = sum(w_t M_t), let P be its inverse less any part along a constant mean,
         and a = P y. At the best scale s = y'a / n, minus the log likelihood is
         (n log s + log |K|) / 2, and its derivative by log w_t is
@@ -194,13 +164,11 @@ class Kernel:
         covariance = (weights @ flat).reshape(size, size)
         covariance[np.diag_indices(size)] += JITTER * covariance.trace() / size
         factor = cho_factor(covariance, lower=True, check_finite=False)[0]
-        misfit, freedom = float(np.log(np.diag(factor)).sum()), size
         inverse = np.tril(lapack.dpotri(factor, lower=True)[0])
         inverse += np.tril(inverse, -1).T
-        if self.start is None:
-            sums = inverse.sum(axis=0)
-            inverse -= np.outer(sums, sums / sums.sum())
-            misfit, freedom = misfit + math.log(sums.sum()) / 2, size - 1
+        sums, freedom = inverse.sum(axis=0), size - 1
+        inverse -= np.outer(sums, sums / sums.sum())
+        misfit = float(np.log(np.diag(factor)).sum()) + math.log(sums.sum()) / 2
         alpha = inverse @ values
         scale = float(alpha @ values) / freedom
         inverse -= np.outer(alpha, alpha / scale)

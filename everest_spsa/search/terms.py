@@ -15,12 +15,11 @@ from typing import NamedTuple
 import numpy as np
 
 from everest_spsa.search.problem import Array, Block
+from everest_spsa.search.rock import Rock
 from everest_spsa.search.space import Space, can_leave_out, indices
-from everest_spsa.search.surrogate import throughput
-from everest_spsa.search.surrogate.likeness import Likeness
-from everest_spsa.search.surrogate.rock import Rock
-from everest_spsa.search.surrogate.sums import (
+from everest_spsa.search.sums import (
     ScaledWells,
+    matern,
     squared_distance,
     sum_over_wells,
 )
@@ -34,12 +33,17 @@ FINE = 3.0  # the second term of a site or a whole well has lengths this much sh
 WEIGHTS = {"site": 0.5, "fine site": 0.15, "well": 0.2, "fine well": 0.02, "count": 0.5}
 WEIGHTS |= {"fractions": 0.3, "opening": 0.3, "plain": 0.2, "date": 0.3, "angle": 0.1}
 WEIGHTS |= {"block": 0.5, "whole": 0.05, "interference": 0.3}
-# Features explain most of what a well's controls do, so `Likeness` takes over from
-# these terms. The weights made past searches on random reservoirs likeliest.
+# Features explain most of what a well's controls do, so two terms of likeness take
+# over from these. The weights made past searches on random reservoirs likeliest.
+LIKE_WELLS, LIKE_PLANS = 1.3, 6.0
 BESIDE_FEATURES = WEIGHTS | {"site": 0.08, "fine site": 0.06, "count": 0.12}
 BESIDE_FEATURES |= {"well": 0.015, "fine well": 0.01, "interference": 1.0}
 BESIDE_FEATURES |= {"fractions": 0.015, "opening": 0.02, "plain": 0.07, "date": 0.1}
 BESIDE_FEATURES |= {"angle": 0.025, "block": 0.15}
+# The lengths of likeness: as a share of the map, in standard deviations of a feature,
+# and between whole plans, of which two with no well alike are 1.4 apart for each well.
+SITE_LENGTH, FEATURE_LENGTH, PLAN_LENGTH = 1.2, 5.0, 1.9
+KINDS_APART = 30  # wells of two kinds are this far apart, and so not alike at all
 INTERFERENCE_LENGTHS = (0.08, 0.25, 0.8)  # shares of the map, between two wells
 # Comparing each well with each takes the square of their number, which is not worth
 # it for more than this many wells that may not even be alike.
@@ -106,6 +110,7 @@ class _Family:
                 )
 
     def _parts(self, positions: Array, group: list[Block]) -> list[tuple[str, Array]]:
+        """Return the kind and the coordinates of each part of the well `group`."""
         parts: list[tuple[str, Array]] = []
         for block in group:
             own = positions[:, block.indices]
@@ -114,15 +119,13 @@ class _Family:
             elif block.kind == "angle":
                 own = np.hstack([np.cos(2 * np.pi * own), np.sin(2 * np.pi * own)])
             elif block.kind == "fractions" and len(block.indices) > 1:
-                parts.append(
-                    ("opening", self._space.opening(positions, block)[:, None])
-                )
+                parts.append(("opening", self._space.opening(positions, block)))
             if block.kind != "switch":
                 parts.append((block.kind, own))
         return parts or [("plain", np.zeros((len(positions), 1)))]
 
     def coordinates(self, positions: Array) -> tuple[Array, Array]:
-        """Give the wells' coordinates, and 1 for each well that is switched on."""
+        """Return the wells' coordinates at `positions`, and 1 for each that is on."""
         wells = [
             np.hstack([part for _, part in self._parts(positions, group)])
             for group in self.groups
@@ -137,15 +140,14 @@ class Features(NamedTuple):
 
     views: list[ScaledWells]
     interference: Array
-    throughput: Array
-    rock: Rock | None
+    rock: Rock
     likeness: ScaledWells | None
 
 
 class Terms:
-    """Gives one covariance matrix for each entry of `terms`, before its weight.
+    """Has one covariance matrix for each entry of `terms`, before its weight.
 
-    The wells at `sites` have features, which `features` must then be given.
+    The wells at `sites` have features.
     """
 
     def __init__(self, space: Space, sites: Sequence[Block] = ()) -> None:
@@ -179,14 +181,13 @@ class Terms:
         if self._interfering:
             weights = BESIDE_FEATURES if sites else WEIGHTS
             self.terms.append(Term("interference", weights["interference"] / count))
-        self._throughput = throughput.Throughput(space)
-        if self._throughput.wells:
-            self.terms.append(Term("throughput", throughput.WEIGHT / count))
-        self._likeness = Likeness(space, sites) if sites else None
-        if self._likeness:
-            self.terms += map(Term._make, self._likeness.weights.items())
+        self._space, self._sites = space, sites
+        if sites:
+            self.terms.append(Term("like wells", LIKE_WELLS / len(sites)))
+            self.terms.append(Term("like plans", LIKE_PLANS))
 
-    def features(self, positions: Array, rock: Rock | None = None) -> Features:
+    def features(self, positions: Array, rock: Rock) -> Features:
+        """Return the plans at `positions`, whose wells open `rock`, for `matrices`."""
         wells = {family: family.coordinates(positions) for family in self._families}
         views = []
         for family, view in self._views:
@@ -196,15 +197,27 @@ class Terms:
         return Features(
             views,
             self._interference(wells, len(positions)),
-            self._throughput.of(positions),
             rock,
-            self._likeness.wells(positions, rock) if self._likeness and rock else None,
+            self._likeness(positions, rock) if self._sites else None,
         )
+
+    def _likeness(self, positions: Array, rock: Rock) -> ScaledWells:
+        """Return the wells at `positions` by their place and their `rock` alone.
+
+        Wells of one kind that open like rock do much the same, whatever direction,
+        depth and multipliers give them that rock.
+        """
+        places = [self._space.on_map(positions, site) for site in self._sites]
+        # The first value is a 1, and the guess is made of the others.
+        features = rock.values[..., 2:].mean(axis=2)
+        parts = (np.stack(places, axis=1) / SITE_LENGTH, features / FEATURE_LENGTH)
+        scaled = np.dstack([math.sqrt(3) * np.dstack(parts), KINDS_APART * rock.kinds])
+        return ScaledWells.of(scaled, rock.kinds.sum(axis=2) * rock.activity)
 
     def _interference(
         self, wells: dict[_Family, tuple[Array, Array]], count: int
     ) -> Array:
-        """Sum the nearness of each two wells, apart for like and unlike types."""
+        """Return the summed nearness of like and of unlike `wells` in `count` plans."""
         if not self._interfering:
             return np.empty((count, 0))
         sites, types, drilled = [], [], []
@@ -224,6 +237,7 @@ class Terms:
         return np.hstack([(near * alike).sum(axis=1), (near * ~alike).sum(axis=1)])
 
     def matrices(self, a: Features, b: Features) -> Iterator[Array]:
+        """Yield each term's covariance of the plans `a` with the plans `b`."""
         apart = np.zeros((len(a.interference), len(b.interference)))
         for n, (family, _) in enumerate(self._views):
             matrix = sum_over_wells(a.views[n], b.views[n])
@@ -235,22 +249,19 @@ class Terms:
             yield np.exp(-apart)
         if self._interfering:
             yield a.interference @ b.interference.T
-        if self._throughput.wells:
-            yield self._throughput.matrix(a.throughput, b.throughput)
-        if self._likeness:
-            assert a.likeness and b.likeness
-            yield from self._likeness.matrices(a.likeness, b.likeness)
+        if a.likeness and b.likeness:
+            yield (each := sum_over_wells(a.likeness, b.likeness))
+            # Plans are also compared whole, since wells that share oil do not add up.
+            squared = squared_distance(a.likeness, b.likeness, each).clip(0)
+            yield matern(np.sqrt(3 * squared) / PLAN_LENGTH)
 
     def diagonals(self, a: Features) -> Array:
-        """Give each term's variance at each plan, as [term, plan]."""
+        """Return each term's variance at the plans `a`, as [term, plan]."""
         rows = [view.variance for view in a.views]
         if self._whole:
             rows.append(np.ones(len(a.interference)))
         if self._interfering:
             rows.append(np.square(a.interference).sum(axis=1))
-        if self._throughput.wells:
-            rows.append(self._throughput.diagonal(a.throughput))
-        if self._likeness:
-            assert a.likeness
-            rows += self._likeness.diagonals(a.likeness)
+        if a.likeness:
+            rows += [a.likeness.variance, np.ones(len(a.interference))]
         return np.array(rows)

@@ -1,1 +1,0 @@
-"""The Gaussian process of the default search, and its acquisition function."""
