@@ -77,7 +77,9 @@ def after_history(
             "-- highest) bottom-hole pressure that they flowed at on a report date.\n"
         )
     lines = [
-        control_line(name, w.type, w.phase, (w.rate, w.bhp_limit or w.bhp, _lift(w)))
+        control_line(
+            name, w.type, w.phase, (w.rate or None, w.bhp_limit or w.bhp, _lift(w))
+        )
         for name, w in held.items()
     ]
     text += written(sorted(lines, key=lambda line: line.keyword, reverse=True))

@@ -47,7 +47,7 @@ _TOTALS = {
 # the field's own, for the trickle that a simulator gives where there should be none.
 OF_THE_LIMIT, OF_THE_FIELD = 0.01, 1e-5
 _SLACK_DAYS = 0.01
-_SHUT = 3  # the value of WSTAT
+_PRODUCER, _INJECTOR, _SHUT = 1, 2, 3  # the values of WSTAT
 _OWN_REASON = re.compile(r"(?i)(?!.*all completions).*\b(shut|stop|clos)")
 
 
@@ -94,6 +94,9 @@ def _above_the_rate(
     totals = _sum(run, [f"{keyword}:{label}" for keyword in keywords])
     of_field = _sum(run, [f"F{keyword[1:]}" for keyword in keywords])
     volumes = np.diff(totals, prepend=totals[0])
+    status = run.vectors.get(f"{STATUS}:{label}")
+    if fact["volume"] == "production" and status is not None:
+        steps = steps[status[steps] == _PRODUCER]  # Flow lets an injector flow back
     if limit:  # a well that a test reopens gets its new rate one time step later
         steps = steps[(volumes[steps - 1] > 0) | (steps == steps[:1])]
     lengths = run.days[steps] - run.days[steps - 1]
@@ -110,7 +113,7 @@ def _above_the_rate(
     rate = f"{volumes[steps[first]] / lengths[first]:.4g} a day"
     if limit:
         return steps[first], f"has a {fact['volume']} rate of {rate}, not {limit:.4g}"
-    if fact["what"] == "convert":
+    if fact["volume"] == "production":
         return steps[first], f"produces {rate}, though it is converted"
     return steps[first], f"flows at {rate}, though it is shut in"
 
@@ -147,7 +150,7 @@ def _shut_for_good(
     is_open = status[steps] != _SHUT
     shut = steps[np.flatnonzero(is_open)[-1] + 1] if is_open.any() else steps[0]
     statuses = run.of_wells(STATUS).values()
-    others_go_on = any(own[steps[-1]] in (1, 2) for own in statuses)
+    others_go_on = any(own[steps[-1]] in (_PRODUCER, _INJECTOR) for own in statuses)
     return (shut, "is shut for good, and by no limit") if others_go_on else None
 
 

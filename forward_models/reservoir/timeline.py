@@ -269,6 +269,10 @@ class Timeline:
             found.append(state)
         return found[:-1] or found
 
+    def on(self, moment: datetime) -> FieldState:
+        """Return the state of the report step that holds `moment`."""
+        return next(state for state in self.states[::-1] if state.moment <= moment)
+
     def of_well(
         self, name: str, begin: datetime = datetime.min, end: datetime = datetime.max
     ) -> Iterator[tuple[datetime, WellState]]:

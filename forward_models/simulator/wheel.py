@@ -10,8 +10,8 @@ from opm.simulators import BlackOilSimulator
 from forward_models.simulator.oil_water import ENDING
 from forward_models.simulator.programs import INSTALL
 
-# Above the solver's noise, and far below what would change a rate.
-MAX_GAS_SATURATION = 1e-5
+# Above what a stopped well's bore leaks, and far below what would change a rate.
+MAX_GAS_SATURATION = 1e-3
 
 
 def _has_gas(simulator: BlackOilSimulator) -> bool:

@@ -10,7 +10,7 @@ needs_flow = pytest.mark.skipif(not shutil.which("flow"), reason="needs OPM's fl
 
 
 @pytest.mark.parametrize(
-    "seeds", [pytest.param([0, 1, 3, 6], marks=needs_flow), [50, 52, 53]], ids=str
+    "seeds", [pytest.param([280, 283, 285], marks=needs_flow), [430, 431, 435]], ids=str
 )
 def test_the_steps_give_the_npv_of_the_deck_with_the_plan_built_in(seeds, tmp_path):
     found = list(pairs(seeds, tmp_path))

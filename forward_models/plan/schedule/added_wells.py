@@ -39,6 +39,7 @@ if TYPE_CHECKING:
 ControlItems = tuple[float | None, float, str]
 """A well's rate, its pressure limit, and the items of its lift."""
 _IN_WCONPROD = ("oil", "water", "gas", "liquid")  # the order of its items 4 to 7
+_AT_ZERO = "open at a rate of 0"  # STOP would do, but Flow 2026.04 ignores that
 # A producer's settings that would act on an injector too, and the items that end them.
 _ENDED = {"WGRUPCON": "YES", "WCYCLE": "0 0", "WVFPDP": "0 1"}
 
@@ -47,11 +48,11 @@ def control_line(name: str, kind: str, phase: str, items: ControlItems) -> Line:
     """Return a WCONPROD or WCONINJE: a rate with a pressure limit, or a pressure."""
     rate, bhp, lift = items
     if kind == "injector":
-        target = f"RATE {rate:.10g}" if rate else "BHP 1*"
+        target = "BHP 1*" if rate is None else f"RATE {rate:.10g}"
         text = f"{phase.upper()} OPEN {target}"
     else:
         rates = (_item(rate if own == phase else None) for own in _IN_WCONPROD)
-        text = f"OPEN {PRODUCED[phase] if rate else 'BHP'} {' '.join(rates)}"
+        text = f"OPEN {'BHP' if rate is None else PRODUCED[phase]} {' '.join(rates)}"
     keyword = "WCONINJE" if kind == "injector" else "WCONPROD"
     return Line(keyword, f"'{name}' {text} 1* {bhp:.10g}{lift}")
 
@@ -97,7 +98,8 @@ class AddedWell(Change):
         self._written: tuple[str, ControlItems, dict[str, str]] | None = None
         self._neighbours: list[str] = []  # those that it goes by; all were on at once
         self._status = "OPEN"
-        self._action_may_shut = False
+        self._action_may_shut = self._may_be_at_zero = False
+        self._reopening: set[str] = set()  # the actions that may end its present stop
         self._limits = RateLimits()
 
     def update(self, event: Event) -> None:
@@ -142,12 +144,18 @@ class AddedWell(Change):
             return []
         _, control, settings = self._written or ("", None, {})
         lines = [] if self._written else self.opening(event)
-        if not control or control[2] != self.control[2] or self.is_put_back_on(event):
+        rate, bhp, lift = wanted = self._control(self._status)
+        is_at_zero = _AT_ZERO in (status, self._status) and control != wanted
+        if (
+            not control
+            or control[2] != lift
+            or is_at_zero
+            or self.is_put_back_on(event)
+        ):
             # The whole control is restated, since WELTARG cannot remove a THP limit.
-            lines.append(control_line(self.well, self.type, self.phase, self.control))
-            status = "OPEN"
-        elif control != self.control:
-            rate, bhp, _ = self.control
+            lines.append(control_line(self.well, self.type, self.phase, wanted))
+            status = _AT_ZERO if rate == 0 else "OPEN"
+        elif control != wanted:
             limits = {PRODUCED[self.phase]: rate, "BHP": bhp}.items()
             lines += (self.line("WELTARG", f"{k} {v:.10g}") for k, v in limits if v)
         for keyword, items in self.settings.items():
@@ -155,11 +163,13 @@ class AddedWell(Change):
                 lines.append(self.line(keyword, items))
         was_reopened = self._action_may_shut and self._opens_a_neighbour(event)
         if self._status != status or was_reopened:
+            lines.append(self._status_line(self._status))
+        if self._status != "OPEN" or was_reopened:
             self.needs.add(WITH_NEIGHBOURS)
-            lines.append(self.line("WELOPEN", self._status))
-        self._written = self.group, self.control, dict(self.settings)
-        volume = f"{self.phase} injection" if self.type == "injector" else self.phase
-        self._limits.set(event.moment, volume, self.control[0])
+        self._written = self.group, wanted, dict(self.settings)
+        if self._status == "OPEN":
+            self._reopening.clear()
+        self._note_limit(event)
         return lines
 
     def in_action(self, event: Event) -> list[Line]:
@@ -173,16 +183,41 @@ class AddedWell(Change):
         ]
         if stopped and stopped == neighbours and self.shares_shutdown(event):
             self._action_may_shut = True
-            return [self.line("WELOPEN", _idle_status(event.after, neighbours))]
-        may_be_shut = self._action_may_shut or self._status != "OPEN"
+            status = _idle_status(event.after, neighbours)
+            self._may_be_at_zero |= status == _AT_ZERO
+            return [self._status_line(status)]
+        # A companion that is given now has new runs, though its action may have none.
+        in_base = self.timeline.on(event.moment).actions.get(event.action)
+        has_runs = event.action in self._reopening or (in_base and in_base.runs > 0)
+        ends_the_stop = self._status != "OPEN" and (
+            self.shares_shutdown(event) or all(_on(event.after, n) for n in neighbours)
+        )
+        may_be_shut = self._action_may_shut or (ends_the_stop and has_runs)
         if may_be_shut and self._opens_a_neighbour(event):
-            return [self.line("WELOPEN", "OPEN")]
+            self._reopening.add(event.action)
+            self._note_limit(event)
+            return [self._status_line("OPEN")]
         return []
 
     def expectations(self) -> Iterator[Expectation]:
         yield from self._limits.expectations(self)
         if self._status == "OPEN" and not self._action_may_shut:
             yield self.expect(self.begin, self.end, stays_open=True)
+
+    def _control(self, status: str) -> ControlItems:
+        rate, bhp, lift = self.control
+        return (0.0 if status == _AT_ZERO else rate or None), bhp, lift
+
+    def _status_line(self, status: str) -> Line:
+        needs_a_rate = self._may_be_at_zero or self._status == _AT_ZERO
+        if status == _AT_ZERO or (status == "OPEN" and needs_a_rate):
+            return control_line(self.well, self.type, self.phase, self._control(status))
+        return self.line("WELOPEN", status)
+
+    def _note_limit(self, event: Event) -> None:
+        is_idle = self._status in ("SHUT", _AT_ZERO) and not self._reopening
+        volume = f"{self.phase} injection" if self.type == "injector" else self.phase
+        self._limits.set(event.moment, volume, 0 if is_idle else self.control[0])
 
     def _circles(self, state: FieldState) -> list[list[str]]:
         """Return the deck's wells of its type and group, of its type, and all."""
@@ -433,11 +468,11 @@ def _on(state: FieldState, name: str) -> bool:
 
 
 def _idle_status(state: FieldState, names: list[str]) -> str:
-    """A well that is held at a rate of 0 is stopped at the surface, as under STOP."""
-    wells = (state.wells[name] for name in names)
-    return (
-        "STOP" if all(w.status != "SHUT" and w.open_layers for w in wells) else "SHUT"
-    )
+    """Return the way in which the deck has stopped the wells `names`."""
+    wells = [state.wells[name] for name in names]
+    if any(well.status == "SHUT" or not well.open_layers for well in wells):
+        return "SHUT"
+    return "STOP" if all(well.status == "STOP" for well in wells) else _AT_ZERO
 
 
 def _item(value: float | None) -> str:

@@ -32,12 +32,14 @@ class Event:
     Attributes:
         applied: Each record, with the wells that it applies to.
         before, after: The field as the deck alone has it, around those records.
+        action: The action's name.
     """
 
     moment: datetime
     applied: Sequence[tuple[Record, Sequence[str]]]
     before: FieldState
     after: FieldState
+    action: str = ""
 
     @cached_property
     def wells(self) -> set[str]:

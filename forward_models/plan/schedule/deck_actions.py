@@ -229,7 +229,7 @@ def _run(action: DeckAction, state: FieldState, trigger: str) -> Event:
         is_own = trigger and record.name == TRIGGERING_WELLS
         wells = after.apply(replace(record, name=trigger) if is_own else record)
         applied.append((record, wells))
-    return Event(state.moment, applied, state, after)
+    return Event(state.moment, applied, state, after, action.name)
 
 
 def _in_lines(wells: Sequence[str]) -> str:

@@ -155,7 +155,7 @@ class Rate(Change):
                     "its history."
                 )
             item = str(self.item(period, well))
-            state = next(s for s in self.timeline.states[::-1] if s.moment <= day)
+            state = self.timeline.on(day)
             is_scaled = period.factor != 1 and well.control[item]
             if is_scaled and state.value(self.well, well.control[item]) is None:
                 raise self.refusal(
@@ -206,6 +206,7 @@ class Rate(Change):
         is_scaled = not (before.rate or self._period.rate)
         is_stated = self._gives_target(event.records(self.well), well)
         if lines and is_scaled and not is_stated and self._is_in_actions(event):
+            self._require_one_item(event, well)
             ratio = self._period.factor / before.factor
             lines = [self.line("WTMULT", f"{_mode(well, well.target)} {ratio:.10g}")]
         self._note_limit(event, well)
@@ -268,6 +269,19 @@ class Rate(Change):
     def _is_in_actions(self, event: Event) -> bool:
         records = (record for _, record in event.after.in_actions(self.well))
         return any(record.keyword in (*CONTROLS, *TARGETS) for record in records)
+
+    def _require_one_item(self, event: Event, well: WellState) -> None:
+        for action, record in event.after.in_actions(self.well):
+            is_injecting = record.keyword == "WCONINJE"
+            is_switched = record.keyword in CONTROLS and is_injecting != bool(
+                well.injected
+            )
+            if is_switched and event.moment > action.defined:
+                raise self.refusal(
+                    f"only the ACTIONX {action.name} knows whether the well injects "
+                    f"on {event.moment:%Y-%m-%d}, so its factor cannot change then. "
+                    "Give it one factor from the first day, or a fixed `rate`."
+                )
 
     def _restated(self, well: WellState, held: Rates, wanted: Rates) -> list[Line]:
         """Return the records that take the well from the rates `held` to `wanted`."""
