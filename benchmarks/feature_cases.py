@@ -11,9 +11,8 @@ import numpy as np
 from benchmarks.ensemble_cases import REALIZATIONS, smooth
 from benchmarks.tracer import STEPS, Flood, Source
 from everest_spsa.init.field import choose_starts, mean_arrays, quality_map
-from everest_spsa.plugin.features.end_state import EndState, write_end_state
-from everest_spsa.plugin.problem.setup import Domain
-from everest_spsa.plugin.problem.variables import Variables
+from everest_spsa.plugin.features import EndState, write_end_state
+from everest_spsa.plugin.problem import Domain, Variables
 from everest_spsa.search.problem import Array, Problem
 from forward_models.reservoir.field import ExistingWell, Field, write_field
 from forward_models.reservoir.grid import store_grid

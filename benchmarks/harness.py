@@ -22,13 +22,11 @@ import numpy as np
 from ropt.workflow import BasicOptimizer
 
 from everest_spsa.plugin.backend import HAS_TRANSFORMS, adapter
-from everest_spsa.plugin.journal.file import Journal
-from everest_spsa.plugin.journal.history import Batch, History
-from everest_spsa.plugin.problem.ranking import Ranking
+from everest_spsa.plugin.journal import Batch, History, Journal
+from everest_spsa.plugin.ranking import Ranking
 from everest_spsa.results.current import Current, stored_history
 from everest_spsa.search.problem import Array
-from everest_spsa.study.config import Config
-from everest_spsa.study.files import Study
+from everest_spsa.study.config import Config, Study
 from forward_models.npv.command import main as infill_npv
 from forward_models.plan.decode import Controls
 from forward_models.simulator.command import main as infill_flow

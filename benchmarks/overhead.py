@@ -18,7 +18,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.feature_cases import Model, problem_of
-from everest_spsa.plugin.features.end_state import EndState
+from everest_spsa.plugin.features import EndState
 from everest_spsa.search.base import Score
 from everest_spsa.search.default import DefaultSettings, DefaultSPSA
 from everest_spsa.search.ensemble import EnsembleSearch

@@ -12,10 +12,9 @@ from contextlib import suppress
 from importlib.resources import files
 from pathlib import Path
 
-from everest_spsa.plugin.journal.history import History
+from everest_spsa.plugin.journal import History
 from everest_spsa.results.current import Current, stored_history
-from everest_spsa.study.config import Config
-from everest_spsa.study.files import Study
+from everest_spsa.study.config import Config, Study
 from everest_spsa.study.queue import avoid_spaces
 from everest_spsa.verify.command import verify
 from forward_models.errors import InputError, SimulationError

@@ -20,19 +20,18 @@ from typing import Any
 
 import numpy as np
 
-from everest_spsa.plugin.journal.file import header_in
-from everest_spsa.plugin.journal.history import (
+from everest_spsa.plugin.journal import (
     Batch,
     History,
     Record,
     Simulation,
     Values,
+    header_in,
 )
 from everest_spsa.plugin.options import Options
-from everest_spsa.plugin.problem.ranking import Constraint, Objective
+from everest_spsa.plugin.ranking import Constraint, Objective
 from everest_spsa.study import provenance
-from everest_spsa.study.config import Config
-from everest_spsa.study.files import Study
+from everest_spsa.study.config import Config, Study
 from everest_spsa.study.identity import OtherStudy
 from everest_spsa.study.run_deck import first_day, study_timeline
 from forward_models.errors import InputError

@@ -22,8 +22,7 @@ from benchmarks.examples import to_the_end
 from everest_spsa.init.command import init
 from everest_spsa.results.current import Current
 from everest_spsa.study import provenance
-from everest_spsa.study.config import Config
-from everest_spsa.study.files import Study
+from everest_spsa.study.config import Config, Study
 from forward_models.errors import InputError, SimulationError
 from forward_models.plan.decode import build
 from forward_models.plan.spec import load_wells

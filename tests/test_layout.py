@@ -34,12 +34,7 @@ def imports(path):
     [
         ("forward_models", "everest_spsa"),
         ("everest_spsa/search", r"ropt|forward_models|everest_spsa\.(?!search)"),
-        # The run itself, in plugin/execution, stands above the study and its results.
-        (
-            "everest_spsa/plugin/[!e]*/",
-            r"everest_spsa\.(?!search|plugin)|ert$|everest\.",
-        ),
-        ("everest_spsa/plugin/execution", r"everest_spsa\.(init|check|report|verify)"),
+        ("everest_spsa/plugin", r"everest_spsa\.(init|check|report|verify)"),
         (
             "everest_spsa/results",
             r"everest_spsa\.(?!search|plugin|study|results|migrate)",
@@ -57,6 +52,15 @@ def test_imports_point_one_way(package, forbidden):
     assert paths
     for path in paths:
         assert not [name for name in imports(path) if re.match(forbidden, name)], path
+
+
+def test_of_the_plugin_only_the_run_knows_the_study_and_its_results():
+    knowing = {
+        path.stem
+        for path in ROOT.glob("everest_spsa/plugin/*.py")
+        if any(re.match(r"everest_spsa\.(?!search|plugin)", n) for n in imports(path))
+    }
+    assert knowing <= {"run", "drivers", "dispatch"}
 
 
 def test_no_files_import_each_other_in_a_circle():

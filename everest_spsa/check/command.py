@@ -8,12 +8,11 @@ from pathlib import Path
 
 from everest_spsa.check import deck, prices, schedule, settings, wells
 from everest_spsa.check.finding import Advice, Check
-from everest_spsa.plugin.execution.whole_ensemble import subsets_hint
+from everest_spsa.plugin.drivers import subsets_hint
 from everest_spsa.plugin.options import DefaultOptions
 from everest_spsa.results.current import Current, stored_history
 from everest_spsa.study import provenance
-from everest_spsa.study.config import Config
-from everest_spsa.study.files import Study
+from everest_spsa.study.config import Config, Study
 from forward_models.errors import InputError, SimulationError
 
 EVALUATIONS_A_VARIABLE = 20  # the least that the default search takes to end by itself

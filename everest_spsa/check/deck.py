@@ -8,8 +8,7 @@ from itertools import dropwhile
 
 from everest_spsa.check.finding import Advice
 from everest_spsa.study import provenance
-from everest_spsa.study.config import Config
-from everest_spsa.study.files import Study
+from everest_spsa.study.config import Config, Study
 from everest_spsa.study.queue import configured_queue
 from everest_spsa.study.run_deck import RunDeck
 from forward_models.errors import InputError

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 
-from everest_spsa.study.files import Study
+from everest_spsa.study.config import Study
 
 
 class Advice(str):

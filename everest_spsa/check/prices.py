@@ -11,7 +11,7 @@ from everest_spsa.check.deck import scanned
 from everest_spsa.check.finding import Advice
 from everest_spsa.results.base_case import BaseCases, caveats
 from everest_spsa.results.money import in_words
-from everest_spsa.study.files import Study
+from everest_spsa.study.config import Study
 from forward_models.errors import SimulationError
 from forward_models.npv.drilled import DrilledWell, cost_fault
 from forward_models.npv.value import Valuation

@@ -17,7 +17,7 @@ from itertools import groupby
 
 from everest_spsa.check.deck import whole
 from everest_spsa.check.finding import Advice
-from everest_spsa.study.files import Study
+from everest_spsa.study.config import Study
 from everest_spsa.study.run_deck import RunDeck, study_timeline
 from forward_models.plan.completion import complete
 from forward_models.plan.decode import Controls, build, control_name, decode

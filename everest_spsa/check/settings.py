@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from everest_spsa.check.deck import SIMULATOR_STEPS
 from everest_spsa.check.finding import Advice
 from everest_spsa.migrate import journal_in_output
-from everest_spsa.plugin.journal.file import Journal
+from everest_spsa.plugin.journal import Journal
 from everest_spsa.results.current import Current, is_kept, stored_history
-from everest_spsa.study.files import Study
+from everest_spsa.study.config import Study
 from everest_spsa.study.identity import OtherStudy
 from everest_spsa.study.queue import configured_queue, machine_cores, spaces_refused
 from forward_models.errors import InputError

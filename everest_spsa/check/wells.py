@@ -8,9 +8,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from everest_spsa.check.finding import Advice
-from everest_spsa.plugin.problem.drilling import Drilling
-from everest_spsa.plugin.problem.variables import integer_advice
-from everest_spsa.study.files import Study
+from everest_spsa.plugin.problem import integer_advice
+from everest_spsa.plugin.rules import Drilling
+from everest_spsa.study.config import Study
 from forward_models.errors import InputError
 from forward_models.plan.decode import build, control_name
 from forward_models.plan.model import Plan, Well

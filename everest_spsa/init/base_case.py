@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from everest_spsa.init.options import InitOptions
 from everest_spsa.init.proof import Start, TimeSteps
 from everest_spsa.init.realization import Realization, survivors
-from everest_spsa.plugin.features.end_state import EndState, write_end_state
+from everest_spsa.plugin.features import EndState, write_end_state
 from everest_spsa.study.provenance import Provenance
 from everest_spsa.study.runs import Runs
 from forward_models.files import case_file

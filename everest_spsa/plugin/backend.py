@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from ropt.backend import Backend
 
 if TYPE_CHECKING:
-    from everest_spsa.plugin.adapter.base import Ropt
+    from everest_spsa.plugin.adapter import Ropt
 
 HAS_TRANSFORMS = find_spec("ropt.transforms") is not None  # before ropt 0.29
 
@@ -20,10 +20,10 @@ HAS_TRANSFORMS = find_spec("ropt.transforms") is not None  # before ropt 0.29
 def adapter() -> type[Ropt]:
     """Return the adapter for the installed ropt."""
     if HAS_TRANSFORMS:
-        from everest_spsa.plugin.adapter.transforms import TransformsRopt
+        from everest_spsa.plugin.adapter import TransformsRopt
 
         return TransformsRopt
-    from everest_spsa.plugin.adapter.scales import ScalesRopt
+    from everest_spsa.plugin.adapter import ScalesRopt
 
     return ScalesRopt
 
@@ -41,7 +41,7 @@ class SPSABackend(Backend):
         """The constructor has done it."""
 
     def start(self, _problem: Any, optimizer_callback: Any = None, **_: Any) -> None:
-        from everest_spsa.plugin.execution.optimization import optimize
+        from everest_spsa.plugin.run import optimize
 
         callback = optimizer_callback or self._callback
         optimize(lambda: adapter()(callback, self._config), self._options)

@@ -1,4 +1,4 @@
-"""Every use that the optimizer makes of Everest's internals; ropt's are in adapter/.
+"""Every use that the optimizer makes of Everest's internals; ropt's are in adapter.py.
 
 Everest offers no public way to do any of these. Each has a test in
 tests/plugin/test_upstream.py that fails by name when a release changes it.

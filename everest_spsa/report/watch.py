@@ -12,12 +12,11 @@ from datetime import datetime
 from typing import NamedTuple
 
 from everest_spsa.lock import locked
-from everest_spsa.plugin.journal.history import History
+from everest_spsa.plugin.journal import History
 from everest_spsa.report.wording import counted
 from everest_spsa.results.current import Current, stored_history
 from everest_spsa.results.money import Money
-from everest_spsa.study.config import Config
-from everest_spsa.study.files import Study
+from everest_spsa.study.config import Config, Study
 from forward_models.errors import InputError
 from forward_models.files import stamp
 

@@ -12,7 +12,7 @@ import numpy as np
 from everest_spsa.results.money import in_words
 from everest_spsa.search.problem import Array
 from everest_spsa.study import provenance
-from everest_spsa.study.files import Study
+from everest_spsa.study.config import Study
 from everest_spsa.study.placeholders import still_placeholders
 from forward_models.errors import InputError
 from forward_models.files import case_file

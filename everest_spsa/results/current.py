@@ -14,22 +14,21 @@ from pathlib import Path
 import numpy as np
 
 from everest_spsa import migrate
-from everest_spsa.plugin.journal.file import FORMAT, Journal, afresh
-from everest_spsa.plugin.journal.history import (
+from everest_spsa.plugin.journal import (
+    FORMAT,
     Batch,
     History,
+    Journal,
     Record,
     Simulation,
     Values,
+    afresh,
 )
 from everest_spsa.plugin.options import Options
-from everest_spsa.plugin.problem.plans import Plans
-from everest_spsa.plugin.problem.ranking import Ranking
-from everest_spsa.plugin.problem.setup import Domain
-from everest_spsa.plugin.problem.variables import Variables
+from everest_spsa.plugin.problem import Domain, Plans, Variables
+from everest_spsa.plugin.ranking import Ranking
 from everest_spsa.results.stored import Stored
-from everest_spsa.study.config import Config
-from everest_spsa.study.files import Study
+from everest_spsa.study.config import Config, Study
 from everest_spsa.study.identity import Inputs, OtherStudy, differences
 from forward_models.errors import InputError
 from forward_models.plan.decode import decode

@@ -10,14 +10,13 @@ from pathlib import Path
 import numpy as np
 
 from everest_spsa import migrate
-from everest_spsa.plugin.journal.history import Evaluation, Simulation
-from everest_spsa.plugin.problem.ranking import tail_weights
+from everest_spsa.plugin.journal import Evaluation, Simulation
+from everest_spsa.plugin.ranking import tail_weights
 from everest_spsa.results.current import Current, stored_history
 from everest_spsa.results.stored import same_npv
 from everest_spsa.search.problem import Array
 from everest_spsa.study import provenance
-from everest_spsa.study.config import Config
-from everest_spsa.study.files import Study
+from everest_spsa.study.config import Config, Study
 from everest_spsa.study.run_deck import RunDeck
 from forward_models.errors import InputError
 from forward_models.npv.cash_flow import CashFlow

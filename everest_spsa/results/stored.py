@@ -12,10 +12,10 @@ from pathlib import Path
 import numpy as np
 
 from everest_spsa import migrate
-from everest_spsa.plugin.journal.history import Simulation
-from everest_spsa.plugin.problem.ranking import Ranking
+from everest_spsa.plugin.journal import Simulation
+from everest_spsa.plugin.ranking import Ranking
 from everest_spsa.results.base_case import BaseCases
-from everest_spsa.study.files import Study
+from everest_spsa.study.config import Study
 from everest_spsa.study.identity import OtherStudy
 from everest_spsa.study.run_deck import first_day
 from forward_models.errors import InputError

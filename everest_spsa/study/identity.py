@@ -14,10 +14,10 @@ from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 
-from everest_spsa.plugin.journal.history import Record
+from everest_spsa.plugin.journal import Record
 from everest_spsa.plugin.options import Options
 from everest_spsa.study import provenance
-from everest_spsa.study.files import Study
+from everest_spsa.study.config import Study
 from everest_spsa.study.run_deck import RunDeck
 from forward_models.arguments import PARSERS
 from forward_models.errors import InputError

@@ -12,9 +12,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from everest_spsa.study import provenance
-from everest_spsa.study.config import Config
+from everest_spsa.study.config import Config, Study
 from everest_spsa.study.deck_text import Flattener, Forecast, most_alike, vectors_for
-from everest_spsa.study.files import Study
 from everest_spsa.study.runs import write_deck
 from forward_models.errors import InputError
 from forward_models.files import case_file

@@ -12,7 +12,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from everest_spsa.plugin.journal.history import Simulation
+from everest_spsa.plugin.journal import Simulation
 from everest_spsa.report.own_files import RECORD, OwnFiles
 from everest_spsa.results.alternatives import base_of
 from everest_spsa.results.search import Results

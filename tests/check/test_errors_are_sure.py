@@ -9,8 +9,7 @@ from everest_spsa.check import settings
 from everest_spsa.check.command import findings
 from everest_spsa.check.finding import Advice
 from everest_spsa.check.schedule import of_each_schedule
-from everest_spsa.study.config import Config
-from everest_spsa.study.files import Study
+from everest_spsa.study.config import Config, Study
 from tests.helpers import EXAMPLES, edit, write
 
 WELLS = "infill_wells --wells study/wells.yml"

@@ -11,8 +11,7 @@ import pytest
 
 from benchmarks.harness import read_journal
 from everest_spsa.results.current import Current, stored_history
-from everest_spsa.study.config import Config
-from everest_spsa.study.files import Study
+from everest_spsa.study.config import Config, Study
 from tests.everest.releases.model import outputs
 from tests.helpers import command, edit, write
 

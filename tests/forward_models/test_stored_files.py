@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from everest_spsa.plugin.features.end_state import EndState, end_state, write_end_state
+from everest_spsa.plugin.features import EndState, end_state, write_end_state
 from forward_models.errors import InputError
 from forward_models.files import require_format
 from forward_models.reservoir.deck import scan_text

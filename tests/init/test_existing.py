@@ -11,8 +11,7 @@ from everest_spsa.init.ranking import Candidate, Performance, possible_actions, 
 from everest_spsa.init.realization import Realization
 from everest_spsa.results.current import Current
 from everest_spsa.study import provenance
-from everest_spsa.study.config import Config
-from everest_spsa.study.files import Study
+from everest_spsa.study.config import Config, Study
 from forward_models.plan.spec import load_wells
 from tests.helpers import ROCK, small_deck, write
 from tests.init.test_init import init

@@ -7,7 +7,7 @@ import yaml
 from everest_spsa.init.files import write_files
 from everest_spsa.init.options import DECISIONS
 from everest_spsa.init.proposal.wells import propose
-from everest_spsa.plugin.problem.variables import Variables
+from everest_spsa.plugin.problem import Variables
 from everest_spsa.study.config import Config
 from forward_models.errors import InputError
 from forward_models.npv.prices import load_prices

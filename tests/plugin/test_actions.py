@@ -3,8 +3,7 @@
 import numpy as np
 import pytest
 
-from everest_spsa.plugin.problem.setup import Domain
-from everest_spsa.plugin.problem.variables import Variables
+from everest_spsa.plugin.problem import Domain, Variables
 from everest_spsa.search.space import Space
 from forward_models.reservoir.field import ExistingWell, Field, write_field
 from tests.helpers import make_field, optimize, write

@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from everest_spsa.plugin.problem.blocks import blocks, canonical
-from everest_spsa.plugin.problem.drilling import Drilling
+from everest_spsa.plugin.problem import blocks, canonical
+from everest_spsa.plugin.rules import Drilling
 from tests.helpers import make_field, optimize, write
 
 STEP = 30

@@ -7,9 +7,9 @@ import pytest
 
 from benchmarks import harness
 from benchmarks.feature_cases import Model, problem_of
-from everest_spsa.plugin.features import maps, wells
-from everest_spsa.plugin.features.end_state import END_FILE, EndState, end_state
-from everest_spsa.plugin.problem.variables import Variables
+from everest_spsa.plugin import features as rock
+from everest_spsa.plugin.features import END_FILE, EndState, end_state
+from everest_spsa.plugin.problem import Variables
 from everest_spsa.study.config import Config
 from forward_models.errors import InputError
 from forward_models.plan.decode import build
@@ -18,7 +18,7 @@ from forward_models.reservoir.field import Field
 from forward_models.reservoir.grid import grid_of
 from tests.helpers import EXAMPLES, ROOT, edit
 
-PRODUCTIVITY, OIL = map(wells.FEATURES.index, ("productivity", "oil"))
+PRODUCTIVITY, OIL = map(rock.FEATURES.index, ("productivity", "oil"))
 
 
 def random_wells(folder, count, realizations=None, feasible=False):
@@ -80,9 +80,9 @@ def test_each_named_realization_has_its_own_rock():
     kept = [each | {"infill_drilled.NEW1": 1} for each in controls]
     for place, number in enumerate((3, 1)):
         true, field = built(folder, kept, f"model/realization-{number}")
-        rock = grid_of(field).permeability[..., 0]
+        permx = grid_of(field).permeability[..., 0]
         kh = [
-            sum(rock[c.i - 1, c.j - 1, c.k - 1] * c.multiplier for c in w.connections)
+            sum(permx[c.i - 1, c.j - 1, c.k - 1] * c.multiplier for c in w.connections)
             for w in true
         ]
         assert np.corrcoef(np.exp(features[:, place, PRODUCTIVITY]), kh)[0, 1] > 0.9999
@@ -93,13 +93,13 @@ def features_along_a_row(folder, rate):
 
     It has inactive cells at its western end, and an old producer at the eastern one.
     """
-    rock = np.full((60, 5, 1), 100.0)
-    rock[:3] = 0
-    oil = np.where(np.arange(60)[:, None, None] < 30, 0.6, 0.2) * (rock > 0)
-    Model(rock, oil, EndState(0 * oil, 0 * oil), [(59, 0, -1)]).write(folder)
+    permx = np.full((60, 5, 1), 100.0)
+    permx[:3] = 0
+    oil = np.where(np.arange(60)[:, None, None] < 30, 0.6, 0.2) * (permx > 0)
+    Model(permx, oil, EndState(0 * oil, 0 * oil), [(59, 0, -1)]).write(folder)
     sites = np.column_stack([np.arange(4.0, 61), np.full(57, 3)])
     features = problem_of(folder, [rate]).blocks[0].features(sites)[:, 0]
-    return dict(zip(wells.FEATURES, features.T, strict=True))
+    return dict(zip(rock.FEATURES, features.T, strict=True))
 
 
 @pytest.mark.parametrize("name", ["oil left near", "oil left far"])
@@ -134,7 +134,7 @@ def test_a_late_or_throttled_well_is_less_active():
 
 def test_columns_are_merged_where_the_maps_would_be_too_large(monkeypatch):
     whole = random_wells(EXAMPLES / "campaign", 60)[0][..., PRODUCTIVITY].ravel()
-    monkeypatch.setattr(maps, "MAX_VALUES", 2000)
+    monkeypatch.setattr(rock, "MAX_VALUES", 2000)
     merged = random_wells(EXAMPLES / "campaign", 60)[0][..., PRODUCTIVITY].ravel()
     assert 0.7 < np.corrcoef(whole, merged)[0, 1] < 0.999
 
@@ -161,9 +161,9 @@ def test_the_backend_hands_over_the_features_of_the_live_realizations(
     tmp_path, monkeypatch
 ):
     config, read = Config(EXAMPLES / "campaign" / "config.yml"), []
-    cells = maps._cells
+    cells = rock._cells
     monkeypatch.setattr(
-        maps, "_cells", lambda field, *a: read.append(field.path) or cells(field, *a)
+        rock, "_cells", lambda field, *a: read.append(field.path) or cells(field, *a)
     )
     monkeypatch.setattr(
         harness, "npv", lambda _, controls, r: r + np.sin(list(controls.values())).sum()

@@ -1,6 +1,6 @@
 """Each of ropt's and ERT's internals that the optimizer uses.
 
-A failure here names what a new release has changed; see plugin/adapter/ and
+A failure here names what a new release has changed; see plugin/adapter.py and
 plugin/upstream.py.
 """
 

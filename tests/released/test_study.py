@@ -27,8 +27,7 @@ from benchmarks.harness import read_journal
 from everest_spsa.cli import main
 from everest_spsa.migrate import IDLE_WELLS, why_written_otherwise
 from everest_spsa.results.search import Results
-from everest_spsa.study.config import Config
-from everest_spsa.study.files import Study
+from everest_spsa.study.config import Config, Study
 from everest_spsa.study.run_deck import study_timeline
 from forward_models.errors import InputError
 from forward_models.plan.decode import build, decode

@@ -13,8 +13,7 @@ from benchmarks import harness
 from everest_spsa.check.command import check
 from everest_spsa.init.command import init
 from everest_spsa.results.base_case import BaseCases
-from everest_spsa.study.config import Config
-from everest_spsa.study.files import Study
+from everest_spsa.study.config import Config, Study
 from forward_models.errors import InputError
 from forward_models.npv.command import main as infill_npv
 from forward_models.simulator.programs import default_simulator

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from everest_spsa.plugin.problem.ranking import tail_weights
+from everest_spsa.plugin.ranking import tail_weights
 from everest_spsa.results.alternatives import Variant, distinct
 from everest_spsa.results.economics import economics, over
 from everest_spsa.results.money import Money

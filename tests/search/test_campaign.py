@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from benchmarks.tracer import Flood
-from everest_spsa.plugin.problem.blocks import blocks, canonical
+from everest_spsa.plugin.problem import blocks, canonical
 from everest_spsa.search.base import Score
 from everest_spsa.search.default import DefaultSettings, DefaultSPSA
 from everest_spsa.search.design import initial_design

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from benchmarks.rate_cases import case
-from everest_spsa.plugin.problem.linear import Linear
+from everest_spsa.plugin.rules import Linear
 from everest_spsa.search.base import Score
 from everest_spsa.search.default import DefaultSettings, DefaultSPSA
 from everest_spsa.search.ensemble import EnsembleSearch

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from everest_spsa.plugin.journal.history import History, Values
+from everest_spsa.plugin.journal import History, Values
 from everest_spsa.results.review.estimate import Estimator, free_controls
 from everest_spsa.results.search import Results
 from forward_models.plan.decode import control_name

@@ -1,29 +1,140 @@
-"""The drilling rules of a wells.yml, for the points of a search."""
+"""The rules that a point must keep: those of wells.yml, and the input constraints."""
 
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import Bounds, LinearConstraint, milp, minimize
 
-from everest_spsa.plugin.problem.placement import Placement
 from everest_spsa.search.problem import Array, Mask
 from forward_models.errors import InputError
 from forward_models.plan import rigs
 from forward_models.plan.actions import decide
+from forward_models.plan.area import search_area, too_near
 from forward_models.plan.controls import Role, Setting, WellControls
 from forward_models.plan.decode import assemble, control_name, decode, encode
 from forward_models.plan.existing import Action
 from forward_models.plan.identity import plan_key
 from forward_models.plan.model import Plan, Well
-from forward_models.plan.new_wells import decode_well
+from forward_models.plan.new_wells import DRILLED, TYPE, WELL_I, WELL_J, decode_well
 from forward_models.plan.rules import DrillingRules
-from forward_models.plan.spec import load_wells
+from forward_models.plan.spec import TYPES, load_wells
 from forward_models.reservoir.field import Field
+
+Cells = NDArray[np.intp]
+
+
+@dataclass(frozen=True)
+class _Site:
+    """One well. `columns` say where its i, j, type and switch stand in a point.
+
+    Where one of them is no control, it has its value in `fixed`. `allowed` has a map
+    for each type, with a false border, so that it is indexed from 1.
+    """
+
+    name: str
+    columns: tuple[int | None, ...]
+    fixed: tuple[float, ...]
+    allowed: Mask
+    spaced: bool  # min_spacing counts between columns; a path is measured in 3D
+
+    def read(self, points: Array) -> tuple[Cells, Cells, Mask]:
+        """Return the well's cell and type in each of `points`, and if it is wanted."""
+        i, j, kind, wanted = (
+            np.full(len(points), fixed) if column is None else points[:, column]
+            for column, fixed in zip(self.columns, self.fixed, strict=True)
+        )
+        whole = np.rint(np.stack([kind, i, j], axis=1)).astype(np.intp)
+        whole = np.clip(whole, 0, np.array(self.allowed.shape) - 1)
+        return whole[:, 1:], whole[:, 0], wanted > 0.5
+
+
+class Placement:
+    """The wells that stand in a column, for points that hold every control."""
+
+    def __init__(
+        self,
+        rules: DrillingRules,
+        start: Plan,
+        names: Sequence[str],
+        lower: Array,
+        upper: Array,
+    ) -> None:
+        field = rules.field
+        self._spacing = rules.spec.min_spacing
+        self._xy = np.pad(field["xy"], ((1, 1), (1, 1), (0, 0)))
+        self._sites: list[_Site] = []
+        values = encode(start, field)
+        areas = np.ones((len(TYPES), *self._xy.shape[:2]), dtype=bool)
+        if rules.spec.search_area == "oil":
+            areas = np.array([np.pad(search_area(field, kind), 1) for kind in TYPES])
+        for well in (well for well in start.wells if well.i):
+            own = [f"{g.name}.{well.name}" for g in (WELL_I, WELL_J, TYPE, DRILLED)]
+            columns = tuple(names.index(c) if c in names else None for c in own)
+            fixed = tuple(values[control] for control in own)
+            kind, i, j = np.indices(areas.shape)
+            # The search area limits the search alone: a well may start outside it.
+            allowed = areas | ((i == well.i) & (j == well.j))
+            allowed &= np.pad(np.all([*rules.conditions[well.name].values()], 0), 1)
+            for axis, column, value in zip((i, j, kind), columns, fixed, strict=False):
+                low = value if column is None else lower[column]
+                high = value if column is None else upper[column]
+                allowed &= (low <= axis) & (axis <= high)
+            self._sites.append(_Site(well.name, columns, fixed, allowed, well.vertical))
+
+    def choices(self, well: str) -> Array | None:
+        """Return the allowed cells of `well`, a row each."""
+        maps = [site.allowed.any(axis=0) for site in self._sites if site.name == well]
+        return np.argwhere(maps[0]).astype(float) if maps else None
+
+    def feasible(self, points: Array) -> Mask:
+        good = np.ones(len(points), dtype=bool)
+        spaced = []
+        for site in self._sites:
+            cells, kind, wanted = site.read(points)
+            good &= site.allowed[kind, cells[:, 0], cells[:, 1]] | ~wanted
+            if site.spaced:
+                spaced.append((cells, wanted))
+        for (one, has_one), (other, has_other) in combinations(spaced, 2):
+            good &= ~(self._crowded(one, other) & has_one & has_other)
+        return good
+
+    def repair(self, point: Array, anchor: Array) -> Array:
+        """Return `point` with each well on the nearest open cell, or else `anchor`."""
+        point = point.copy()
+
+        def changed(site: _Site) -> bool:
+            return any(point[c] != anchor[c] for c in site.columns if c is not None)
+
+        placed: list[Cells] = []
+        for site in sorted(self._sites, key=changed):
+            asked, kind, wanted = site.read(point[None])
+            if not wanted[0]:
+                continue
+            free = np.argwhere(site.allowed[kind[0]])
+            for other in placed if site.spaced else ():
+                free = free[~self._crowded(free, other)]
+            if not len(free):
+                return anchor.copy()
+            cell = free[np.square(free - asked).sum(axis=1).argmin()]
+            if site.spaced:
+                placed.append(cell[None])
+            for column, value in zip(site.columns, cell, strict=False):
+                if column is not None:
+                    point[column] = value
+        return point
+
+    def _crowded(self, one: Cells, other: Cells) -> Mask:
+        gap = self._xy[one[:, 0], one[:, 1]] - self._xy[other[:, 0], other[:, 1]]
+        return too_near(np.hypot(gap[:, 0], gap[:, 1]), self._spacing)
+
 
 # The candidates of a batch differ in one well each, so most wells repeat. This holds
 # those of a few batches.
@@ -207,3 +318,81 @@ class Drilling:
             for name, value in zip(self._names, point, strict=True)
         ]
         return np.asarray(np.clip(moved, self._lower, self._upper))
+
+
+@dataclass(frozen=True)
+class Linear:
+    """`low <= matrix @ x <= high`, for `lower <= x <= upper`."""
+
+    matrix: Array
+    low: Array
+    high: Array
+    lower: Array
+    upper: Array
+    integer: Mask
+
+    def feasible(self, points: Array) -> Mask:
+        sums = points @ self.matrix.T
+        noise = 1e-12 * (1 + np.abs(points) @ np.abs(self.matrix).T)
+        kept = (sums >= self.low - noise) & (sums <= self.high + noise)
+        return np.asarray(kept.all(axis=1))
+
+    def project(self, point: Array) -> Array:
+        """Return the feasible point nearest `point`. Integers move only if need be."""
+        if self.feasible(point[None])[0]:
+            return point
+        moved = self._move_reals(point)
+        if self.feasible(moved[None])[0]:
+            return moved
+        return self._move_reals(self._move_all(point))
+
+    def _move_reals(self, point: Array) -> Array:
+        real = ~self.integer & (self.lower < self.upper) & self.matrix.any(axis=0)
+        rows = self.matrix[:, real].any(axis=1)
+        if not rows.any() or self.feasible(point[None])[0]:
+            return point
+        width = (self.upper - self.lower)[real]
+        matrix, sums = self.matrix[:, real] * width, self.matrix @ point
+        equal = self.low == self.high
+        result = minimize(
+            lambda shift: (shift @ shift / 2, shift),
+            np.zeros(len(width)),
+            jac=True,
+            method="SLSQP",
+            bounds=Bounds(
+                (self.lower - point)[real] / width, (self.upper - point)[real] / width
+            ),
+            constraints=[
+                LinearConstraint(matrix[r], (self.low - sums)[r], (self.high - sums)[r])
+                for r in (rows & equal, rows & ~equal)
+                if r.any()
+            ],
+            options={"ftol": 1e-14},
+        )
+        moved = point.copy()
+        moved[real] += np.nan_to_num(result.x) * width
+        return np.clip(moved, self.lower, self.upper)
+
+    def _move_all(self, point: Array) -> Array:
+        """Return the nearest x in the 1-norm. The unknowns are x and |x - point|."""
+        size = len(point)
+        eye, zeros = np.eye(size), np.zeros(size)
+        width = np.where(self.upper > self.lower, self.upper - self.lower, 1)
+        result = milp(
+            np.concatenate([zeros, 1 / width]),
+            integrality=np.concatenate(
+                [self.integer & (self.upper > self.lower), zeros]
+            ),
+            bounds=Bounds([*self.lower, *zeros], [*self.upper, *(zeros + np.inf)]),
+            constraints=[
+                LinearConstraint(
+                    np.hstack([self.matrix, 0 * self.matrix]), self.low, self.high
+                ),
+                LinearConstraint(np.hstack([eye, -eye]), ub=point),
+                LinearConstraint(np.hstack([eye, eye]), lb=point),
+            ],
+        )
+        if result.x is None:
+            return point
+        found = np.where(self.integer, np.rint(result.x[:size]), result.x[:size])
+        return np.asarray(np.clip(found, self.lower, self.upper) + 0.0)

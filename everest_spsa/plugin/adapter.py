@@ -1,4 +1,4 @@
-"""ropt as the rest of the plugin sees it, and what its releases have in common."""
+"""All that knows ropt: what its releases share, and one class for each interface."""
 
 from __future__ import annotations
 
@@ -6,19 +6,22 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import fields, replace
+from importlib import import_module
+from types import SimpleNamespace
 from typing import Any, ClassVar
 
 import numpy as np
+import ropt.exceptions
 from ropt.enums import VariableType
 
-from everest_spsa.plugin.problem.ranking import (
+from everest_spsa.plugin.problem import Domain, Limits, Setup
+from everest_spsa.plugin.ranking import (
     NO_PERCENTILE,
     UNEQUAL_WEIGHTS,
     Constraint,
     Objective,
     Ranking,
 )
-from everest_spsa.plugin.problem.setup import Domain, Limits, Setup
 from everest_spsa.search.problem import Array
 from forward_models.errors import InputError
 
@@ -218,3 +221,96 @@ class Ropt(ABC):
             to_user=self.unscale_controls,
             from_user=self.scale_controls,
         )
+
+
+class ScalesRopt(Ropt):
+    if hasattr(ropt.exceptions, "OptimizerStop"):
+        Stop = ropt.exceptions.OptimizerStop
+        Results = import_module("ropt.evaluation").EvaluationBatchResult
+    NO_FILTER = None
+
+    def scale_controls(self, controls: Array) -> Array:
+        variables = self._context.variables
+        return np.asarray((controls - variables.offsets) / variables.scales)
+
+    def unscale_controls(self, controls: Array) -> Array:
+        variables = self._context.variables
+        return np.asarray(controls * variables.scales + variables.offsets)
+
+    def scale_objectives(self, objectives: Array) -> Array:
+        own, scales = self._context.objectives, self._context.get_objective_scales()
+        signed = np.where(own.maximize, -scales, scales)
+        return np.asarray((objectives - own.offsets) / signed)
+
+    def scale_constraints(self, constraints: Array) -> Array:
+        scales = self._context.get_constraint_scales()
+        return constraints if scales is None else constraints / scales
+
+    def auto_scale(
+        self, objectives: Array, constraints: Array, realizations: list[int]
+    ) -> None:
+        from ropt.core._auto_scale import set_auto_scales
+
+        request = SimpleNamespace(
+            realizations=np.array(realizations), perturbations=None, active=True
+        )
+        set_auto_scales(self._context, request, self._answer(objectives, constraints))
+
+
+class TransformsRopt(Ropt):
+    NO_FILTER = -1
+    if hasattr(ropt.exceptions, "Abort"):  # 0.28
+        Stop = ropt.exceptions.Abort
+        Results = import_module("ropt.evaluation").EvaluationBatchResult
+    elif hasattr(ropt.exceptions, "ComputeStepAborted"):
+        Stop = ropt.exceptions.ComputeStepAborted
+        Results = import_module("ropt.evaluator").EvaluatorResult
+
+    def __init__(self, callback: Any, config: Any) -> None:
+        super().__init__(callback, config)
+        self._awaiting_scales = [
+            transform
+            for transform in (
+                *self._context.objective_transforms,
+                *self._context.nonlinear_constraint_transforms,
+            )
+            if getattr(transform, "needs_auto_scale_calculation", False)
+        ]
+
+    def scale_controls(self, controls: Array) -> Array:
+        return _forward(self._context.variable_transforms, controls)
+
+    def unscale_controls(self, controls: Array) -> Array:
+        return _backward(self._context.variable_transforms, controls)
+
+    def scale_objectives(self, objectives: Array) -> Array:
+        return _forward(self._context.objective_transforms, objectives)
+
+    def scale_constraints(self, constraints: Array) -> Array:
+        for transform in self._context.nonlinear_constraint_transforms:
+            # Everest's `to_optimizer` would turn an infinite bound into NaN.
+            constraints, _ = transform.bounds_to_optimizer(constraints, constraints)
+        return constraints
+
+    def auto_scale(
+        self, objectives: Array, constraints: Array, realizations: list[int]
+    ) -> None:
+        for transform in self._awaiting_scales:
+            of_objectives = transform in self._context.objective_transforms
+            results = objectives if of_objectives else constraints
+            # Everest may have taken its own, which is NaN if one simulation failed.
+            transform._auto_scale = True
+            transform.calculate_auto_scales(results, np.array(realizations))
+        self._awaiting_scales = []
+
+
+def _forward(transforms: Any, values: Array) -> Array:
+    for transform in transforms:
+        values = transform.to_optimizer(values)
+    return values
+
+
+def _backward(transforms: Any, values: Array) -> Array:
+    for transform in reversed(transforms):
+        values = transform.from_optimizer(values)
+    return values

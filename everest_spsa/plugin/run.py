@@ -9,20 +9,21 @@ from contextlib import nullcontext
 from pathlib import Path
 
 from everest_spsa.lock import locked
-from everest_spsa.plugin.adapter.base import Ropt
-from everest_spsa.plugin.execution.dispatch import Dispatcher
-from everest_spsa.plugin.execution.evaluate import Evaluator
-from everest_spsa.plugin.execution.loop import Ending, Loop
-from everest_spsa.plugin.execution.recorder import Recorder, StudyEdited
-from everest_spsa.plugin.execution.subsets import Subsets
-from everest_spsa.plugin.execution.whole_ensemble import WholeEnsemble, subsets_hint
-from everest_spsa.plugin.journal.file import Journal
+from everest_spsa.plugin.adapter import Ropt
+from everest_spsa.plugin.dispatch import Dispatcher, Evaluator, Recorder, StudyEdited
+from everest_spsa.plugin.drivers import (
+    Ending,
+    Loop,
+    Subsets,
+    WholeEnsemble,
+    subsets_hint,
+)
+from everest_spsa.plugin.journal import Journal
 from everest_spsa.plugin.log import say
 from everest_spsa.plugin.options import DefaultOptions, Options
 from everest_spsa.plugin.upstream import Everest
 from everest_spsa.results.current import Current, is_kept, refusal
-from everest_spsa.study.config import Config
-from everest_spsa.study.files import Study
+from everest_spsa.study.config import Config, Study
 from everest_spsa.study.identity import OtherStudy
 from forward_models.errors import InputError, SimulationError
 

@@ -1,1 +1,0 @@
-"""All that knows ropt: what its releases share, and one module for each interface."""

@@ -1,1 +1,0 @@
-"""The running of a search: batches, retries and subsets."""

@@ -1,1 +1,0 @@
-"""The record of a run, from which it resumes and is reported."""

@@ -1,1 +1,0 @@
-"""From a config's controls to a search problem with its rules."""
