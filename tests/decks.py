@@ -16,9 +16,7 @@ import numpy as np
 import yaml
 from resdata.summary import Summary
 
-from benchmarks import harness
 from benchmarks.deck import NO_MPI
-from benchmarks.examples import to_the_end
 from everest_spsa.init.command import init
 from everest_spsa.results.current import Current
 from everest_spsa.study import provenance
@@ -27,6 +25,8 @@ from forward_models.errors import InputError, SimulationError
 from forward_models.plan.decode import build
 from forward_models.plan.spec import load_wells
 from forward_models.reservoir.field import Field
+from tests import harness
+from tests.examples import to_the_end
 from tests.helpers import schedule
 from tests.stateful_decks import DECKS
 

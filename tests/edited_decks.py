@@ -13,12 +13,12 @@ from datetime import date
 from pathlib import Path
 from subprocess import CalledProcessError
 
-from benchmarks import harness
-from benchmarks.examples import to_the_end
 from everest_spsa.init.command import init
 from everest_spsa.study.config import Config
 from forward_models.reservoir.field import Field
+from tests import harness
 from tests.decks import plain_cash
+from tests.examples import to_the_end
 from tests.stateful_decks import (
     Deck,
     _list,

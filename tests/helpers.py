@@ -13,9 +13,9 @@ import pytest
 import resfo
 from ropt.workflow import BasicOptimizer
 
-from benchmarks.harness import best_point, result
 from forward_models.plan.schedule.writer import write_schedule
 from forward_models.reservoir.field import ExistingWell, write_field
+from tests.harness import best_point, result
 
 ROOT = Path(__file__).parents[1]
 EXAMPLES = ROOT / "example_study"

@@ -4,10 +4,10 @@ import sys
 
 import pytest
 
-from benchmarks import examples
 from everest_spsa.check.lint import check_forward_model_arguments
 from everest_spsa.cli import main
 from everest_spsa.lock import locked
+from tests import examples
 from tests.helpers import EXAMPLES, edit, write
 
 

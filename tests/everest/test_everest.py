@@ -13,11 +13,11 @@ import numpy as np
 import psutil
 import pytest
 
-from benchmarks import examples, harness
-from benchmarks.harness import read_journal
 from everest_spsa.check.command import check
 from everest_spsa.cli import main
 from everest_spsa.study.config import Config
+from tests import examples, harness
+from tests.harness import read_journal
 from tests.helpers import EXAMPLES, command, edit, isolation, launch, write
 
 pytestmark = pytest.mark.slow

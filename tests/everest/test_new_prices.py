@@ -5,9 +5,9 @@ import sys
 
 import pytest
 
-from benchmarks.harness import read_journal
 from everest_spsa.study.config import Config
 from tests.everest.test_everest import RUN, fake_simulator, kill_all, wait_for
+from tests.harness import read_journal
 from tests.helpers import command, edit, launch
 
 pytestmark = pytest.mark.slow

@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from benchmarks.harness import read_journal
 from everest_spsa.results.current import Current, stored_history
 from everest_spsa.study.config import Config, Study
 from tests.everest.releases.model import outputs
+from tests.harness import read_journal
 from tests.helpers import command, edit, write
 
 pytestmark = pytest.mark.slow

@@ -6,7 +6,7 @@ import shutil
 
 import pytest
 
-from benchmarks import examples
+from tests import examples
 from tests.helpers import EXAMPLES, ROOT, command
 
 

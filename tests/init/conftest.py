@@ -2,9 +2,9 @@ import shutil
 
 import pytest
 
-from benchmarks import harness
-from benchmarks.examples import to_the_end
 from everest_spsa.study.config import Config
+from tests import harness
+from tests.examples import to_the_end
 
 
 @pytest.fixture(scope="session")

@@ -5,7 +5,6 @@ import re
 import numpy as np
 import pytest
 
-from benchmarks import harness
 from everest_spsa.cli import main
 from everest_spsa.init.ranking import Candidate, Performance, possible_actions, select
 from everest_spsa.init.realization import Realization
@@ -13,6 +12,7 @@ from everest_spsa.results.current import Current
 from everest_spsa.study import provenance
 from everest_spsa.study.config import Config, Study
 from forward_models.plan.spec import load_wells
+from tests import harness
 from tests.helpers import ROCK, small_deck, write
 from tests.init.test_init import init
 

@@ -7,7 +7,6 @@ from datetime import date
 import numpy as np
 import pytest
 
-from benchmarks import harness
 from everest_spsa.check.command import findings
 from everest_spsa.init import proof
 from everest_spsa.study import provenance
@@ -18,7 +17,7 @@ from forward_models.plan.spec import load_wells
 from forward_models.reservoir.field import Field
 from forward_models.reservoir.summary import read_summary
 from forward_models.simulator.run import simulate
-from tests import decks
+from tests import decks, harness
 from tests.helpers import HISTORY, edit, needs_flow, small_deck, write
 from tests.init.test_init import SOUND, init, start_npv
 from tests.stateful_decks import DECKS as STATEFUL

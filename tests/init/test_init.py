@@ -7,8 +7,6 @@ import numpy as np
 import pytest
 import resfo
 
-from benchmarks import harness
-from benchmarks.examples import to_the_end
 from everest_spsa.check.command import CHECKS, findings
 from everest_spsa.check.prices import economics
 from everest_spsa.cli import main
@@ -24,6 +22,8 @@ from forward_models.reservoir.field import ExistingWell, Field
 from forward_models.reservoir.summary import read_summary
 from forward_models.simulator.options import deck_options
 from forward_models.simulator.run import simulate
+from tests import harness
+from tests.examples import to_the_end
 from tests.helpers import (
     DECKS,
     HISTORY,

@@ -3,9 +3,9 @@ import pytest
 from ropt.enums import ExitCode
 from ropt.workflow import BasicOptimizer
 
-from benchmarks.harness import best_point, read_journal, result
 from everest_spsa.plugin.backend import HAS_TRANSFORMS
 from forward_models.errors import InputError
+from tests.harness import best_point, read_journal, result
 from tests.helpers import bowl, optimize
 
 pytestmark = pytest.mark.every_ert

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from ropt.enums import ExitCode
 
-from benchmarks.harness import read_journal
 from forward_models.errors import SimulationError
+from tests.harness import read_journal
 from tests.helpers import bowl, optimize
 
 pytestmark = pytest.mark.every_ert

@@ -5,7 +5,6 @@ import shutil
 import numpy as np
 import pytest
 
-from benchmarks import harness
 from benchmarks.feature_cases import Model, problem_of
 from everest_spsa.plugin import features as rock
 from everest_spsa.plugin.features import END_FILE, EndState, end_state
@@ -16,6 +15,7 @@ from forward_models.plan.decode import build
 from forward_models.plan.spec import load_wells
 from forward_models.reservoir.field import Field
 from forward_models.reservoir.grid import grid_of
+from tests import harness
 from tests.helpers import EXAMPLES, ROOT, edit
 
 PRODUCTIVITY, OIL = map(rock.FEATURES.index, ("productivity", "oil"))

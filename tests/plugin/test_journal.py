@@ -8,9 +8,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from benchmarks.harness import read_journal
 from everest_spsa.lock import locked
 from forward_models.errors import InputError
+from tests.harness import read_journal
 from tests.helpers import NAMES, bowl, optimize, write
 
 BUDGET = 24

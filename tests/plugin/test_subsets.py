@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from benchmarks.harness import read_journal
 from forward_models.errors import InputError, SimulationError
+from tests.harness import read_journal
 from tests.helpers import bowl, optimize
 
 COUNT = 12

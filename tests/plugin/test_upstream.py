@@ -11,9 +11,9 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from benchmarks.harness import read_journal
 from everest_spsa.plugin import upstream
 from everest_spsa.plugin.backend import HAS_TRANSFORMS, adapter
+from tests.harness import read_journal
 from tests.helpers import bowl, optimize, write
 
 pytestmark = pytest.mark.every_ert

@@ -22,8 +22,6 @@ import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from benchmarks import harness
-from benchmarks.harness import read_journal
 from everest_spsa.cli import main
 from everest_spsa.migrate import IDLE_WELLS, why_written_otherwise
 from everest_spsa.results.search import Results
@@ -35,6 +33,8 @@ from forward_models.plan.record import read_plan
 from forward_models.plan.spec import load_wells
 from forward_models.reservoir.deck import scan_text
 from forward_models.reservoir.field import Field
+from tests import harness
+from tests.harness import read_journal
 from tests.helpers import command, edit, keyword, schedule, write
 
 HERE = Path(__file__).parent

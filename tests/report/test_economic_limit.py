@@ -9,7 +9,6 @@ import pytest
 import yaml
 from resdata.summary import Summary
 
-from benchmarks import harness
 from everest_spsa.check.command import check
 from everest_spsa.init.command import init
 from everest_spsa.results.base_case import BaseCases
@@ -17,7 +16,7 @@ from everest_spsa.study.config import Config, Study
 from forward_models.errors import InputError
 from forward_models.npv.command import main as infill_npv
 from forward_models.simulator.programs import default_simulator
-from tests import decks
+from tests import decks, harness
 from tests.helpers import edit, write
 from tests.report.test_report import report, run
 from tests.report.test_verify import DECK as PLAIN_DECK

@@ -5,8 +5,6 @@ import shutil
 import numpy as np
 import pytest
 
-from benchmarks import harness
-from benchmarks.harness import read_journal
 from everest_spsa.cli import main
 from everest_spsa.results.economics import percentiles
 from everest_spsa.results.money import to_error
@@ -14,6 +12,8 @@ from everest_spsa.study.config import Config
 from forward_models.npv.command import main as infill_npv
 from forward_models.reservoir.field import Field, write_field
 from forward_models.simulator.run import simulate
+from tests import harness
+from tests.harness import read_journal
 from tests.helpers import EXAMPLES, edit, optimize
 
 

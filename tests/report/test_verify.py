@@ -7,14 +7,13 @@ from pathlib import Path
 import pytest
 from resdata.summary import Summary
 
-from benchmarks import examples, harness
 from everest_spsa.cli import main
 from everest_spsa.results.search import Results
 from everest_spsa.study.config import Config
 from everest_spsa.study.runs import Runner
 from everest_spsa.verify.simplify import Simplifier
 from forward_models.reservoir.summary import read_summary
-from tests import decks
+from tests import decks, examples, harness
 from tests.helpers import edit, small_deck, write
 from tests.report.test_report import report, run
 

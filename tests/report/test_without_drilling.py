@@ -7,12 +7,11 @@ import shutil
 import numpy as np
 import pytest
 
-from benchmarks import harness
 from everest_spsa.results.search import Results
 from everest_spsa.results.verification import StoredVariant
 from everest_spsa.study.config import Config
 from everest_spsa.verify.simplify import Simplifier
-from tests import decks
+from tests import decks, harness
 from tests.helpers import edit, write
 from tests.report.test_report import report, run
 from tests.report.test_verify import DECK, init, searched, verify

@@ -8,7 +8,6 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from benchmarks import harness
 from everest_spsa.report.answer import Answer
 from everest_spsa.report.command import summary
 from everest_spsa.results.search import Results
@@ -16,6 +15,7 @@ from everest_spsa.study.config import Config
 from forward_models.identity import valuation_identity, wells_identity
 from forward_models.npv.prices import load_prices
 from forward_models.plan.spec import load_wells
+from tests import harness
 from tests.helpers import edit, write, write_summary
 
 BUDGET = 9

@@ -12,8 +12,6 @@ import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from benchmarks import harness
-from benchmarks.harness import read_journal
 from everest_spsa.check.command import check
 from everest_spsa.cli import main
 from everest_spsa.init.command import init
@@ -22,6 +20,8 @@ from everest_spsa.results.search import Results
 from everest_spsa.study.config import Config
 from forward_models.errors import InputError
 from forward_models.npv.command import main as infill_npv
+from tests import harness
+from tests.harness import read_journal
 from tests.helpers import ROCK, edit, small_deck, write
 from tests.report.test_report import report
 

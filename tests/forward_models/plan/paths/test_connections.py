@@ -6,7 +6,6 @@ import re
 import numpy as np
 import pytest
 
-from benchmarks import harness
 from everest_spsa.study.config import Config
 from forward_models.errors import InputError
 from forward_models.plan.decode import build
@@ -18,6 +17,7 @@ from forward_models.reservoir.field import Field, write_field
 from forward_models.reservoir.grid import Grid, write_grid
 from forward_models.reservoir.restart_file import read_arrays, restart_step
 from forward_models.simulator.run import simulate
+from tests import harness
 from tests.forward_models.plan.paths.conftest import (
     SHAPE,
     SIZE,

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from benchmarks.tracing import KINDS, differences
 from forward_models.plan.paths.crossing import passes
 from forward_models.reservoir.grid import grid_of
+from tests.forward_models.plan.paths.sampling import KINDS, differences
 
 
 @pytest.mark.parametrize("kind", KINDS)

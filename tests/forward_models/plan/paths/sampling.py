@@ -1,4 +1,4 @@
-"""Traced paths against point sampling, on random grids: python -m benchmarks.tracing
+"""Traced paths against point sampling, on random grids.
 
 The oracle shares no code with the product. It samples a path, and finds each point's
 cell by inverting the trilinear map of the cell's corners.
@@ -6,8 +6,6 @@ cell by inverting the trilinear map of the cell's corners.
 
 from __future__ import annotations
 
-import sys
-import tempfile
 from collections import Counter
 from collections.abc import Iterator
 from itertools import pairwise
@@ -17,7 +15,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from benchmarks import page
 from forward_models.plan.paths.crossing import passes
 from forward_models.reservoir.grid import GRID_FILE, Array, Cells, Grid, store_grid
 
@@ -26,7 +23,6 @@ KINDS = (
     *("sloping pillars", "left-handed", "inactive cells", "all at once"),
 )
 SHAPE = (6, 5, 5)
-GRIDS, PATHS = 20, 10  # of each kind, and on each grid
 STEP, FINE_STEPS = 0.05, 200  # metres; a step in which the cell changes is divided
 SLIVER = 0.1  # metres of a path in a cell
 
@@ -176,22 +172,3 @@ def differences(kind: str, seed: int, paths: int, folder: Path) -> Iterator[Diff
         both = [cell for cell in cells if ours[cell] and right[cell]]
         worst = max((abs(ours[cell] / right[cell] - 1) for cell in both), default=0)
         yield Difference(len(cells), len(cells) - len(both), worst)
-
-
-def main() -> None:
-    rows, failed = [], False
-    with tempfile.TemporaryDirectory() as folder:
-        for kind in KINDS:
-            grids = (differences(kind, n, PATHS, Path(folder)) for n in range(GRIDS))
-            cells, wrong, worst = zip(*(d for grid in grids for d in grid), strict=True)
-            figures = len(cells), sum(cells), sum(wrong), f"{max(worst):.2%}"
-            rows.append([kind, *map(str, figures)])
-            failed |= sum(wrong) > 0 or max(worst) > 0.01
-            print(*rows[-1], sep=", ", file=sys.stderr)
-    head = ["grid", "paths", "cells", "cells that differ", "worst length"]
-    page.publish("tracing", page.table(head, rows), "paths.md")
-    sys.exit(1 if failed else 0)
-
-
-if __name__ == "__main__":
-    main()
