@@ -14,7 +14,7 @@ from forward_models import arguments, ert_steps
 from forward_models.npv import prices
 from forward_models.plan import spec
 from forward_models.plan.decode import GROUPS
-from forward_models.plan.existing import ExistingSpec
+from forward_models.plan.spec import ExistingSpec
 from tests.helpers import EXAMPLES, ROOT, write
 
 

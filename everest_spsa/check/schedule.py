@@ -20,9 +20,9 @@ from everest_spsa.check.finding import Advice
 from everest_spsa.study.config import Study
 from everest_spsa.study.run_deck import RunDeck, study_timeline
 from forward_models.plan.completion import complete
+from forward_models.plan.controls import DATE
 from forward_models.plan.decode import Controls, build, control_name, decode
 from forward_models.plan.model import Plan, Well
-from forward_models.plan.new_wells import DATE
 from forward_models.plan.schedule.writer import write_schedule
 from forward_models.plan.spec import OperatingLimits
 from forward_models.reservoir.deck import Keywords, Piece, expand, number, scan_text

@@ -14,10 +14,10 @@ from everest_spsa.study.config import Study
 from forward_models.errors import InputError
 from forward_models.plan.decode import build, control_name
 from forward_models.plan.model import Plan, Well
+from forward_models.plan.paths.connections import MIN_RESISTANCE, needs_floor
 from forward_models.plan.paths.curves import severity
-from forward_models.plan.paths.peaceman import MIN_RESISTANCE, needs_floor
-from forward_models.plan.paths.spec import DEFAULT_DOGLEG
 from forward_models.plan.paths.trajectory import tracks
+from forward_models.plan.spec import DEFAULT_DOGLEG
 from forward_models.reservoir.grid import GRID_FILE, grid_of
 
 SAMPLED_CELLS = 50_000

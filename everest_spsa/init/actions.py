@@ -27,11 +27,11 @@ from forward_models.plan import action_types
 from forward_models.plan.action_types import layers_of
 from forward_models.plan.controls import Group
 from forward_models.plan.decode import build
-from forward_models.plan.existing import ActionKind
 from forward_models.plan.schedule.added_wells import distance_from
 from forward_models.plan.schedule.writer import write_schedule
 from forward_models.plan.spec import WellsFile
 from forward_models.plan.timelines import field_timeline
+from forward_models.plan.values import ActionKind
 from forward_models.reservoir.field import Field
 from forward_models.reservoir.records import readable
 from forward_models.reservoir.well_state import WellState

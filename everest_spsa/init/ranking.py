@@ -14,8 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
-from forward_models.plan.existing import ActionKind
-from forward_models.plan.values import Zone
+from forward_models.plan.values import ActionKind, Zone
 from forward_models.reservoir.field import ExistingWell, Field
 from forward_models.reservoir.summary import Array, Summary, read_summary
 from forward_models.reservoir.summary_keys import EVERY

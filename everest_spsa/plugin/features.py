@@ -20,13 +20,13 @@ from forward_models.files import read_npz, refusing_damage, require_format, writ
 from forward_models.plan.completion import zones
 from forward_models.plan.model import Well
 from forward_models.plan.paths import curves
-from forward_models.plan.paths.spec import DEFAULT_DOGLEG
 from forward_models.plan.paths.structure import (
     JUNCTIONS_WITHIN,
     TURN_SHARE,
     structure_of,
 )
 from forward_models.plan.paths.trajectory import platform_of, shares
+from forward_models.plan.spec import DEFAULT_DOGLEG
 from forward_models.reservoir.field import Field
 from forward_models.reservoir.grid import GRID_FILE, grid_of
 

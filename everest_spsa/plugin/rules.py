@@ -18,13 +18,24 @@ from forward_models.errors import InputError
 from forward_models.plan import rigs
 from forward_models.plan.actions import decide
 from forward_models.plan.area import search_area, too_near
-from forward_models.plan.controls import Role, Setting, WellControls
-from forward_models.plan.decode import assemble, control_name, decode, encode
-from forward_models.plan.existing import Action
-from forward_models.plan.identity import plan_key
-from forward_models.plan.model import Plan, Well
-from forward_models.plan.new_wells import DRILLED, TYPE, WELL_I, WELL_J, decode_well
-from forward_models.plan.rules import DrillingRules
+from forward_models.plan.controls import (
+    DRILLED,
+    TYPE,
+    WELL_I,
+    WELL_J,
+    Role,
+    Setting,
+    WellControls,
+)
+from forward_models.plan.decode import (
+    assemble,
+    control_name,
+    decode,
+    decode_well,
+    encode,
+)
+from forward_models.plan.model import Action, Plan, Well
+from forward_models.plan.rules import DrillingRules, plan_key
 from forward_models.plan.spec import TYPES, load_wells
 from forward_models.reservoir.field import Field
 

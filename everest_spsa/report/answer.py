@@ -28,8 +28,7 @@ from everest_spsa.results.review.outlook import Outlook
 from everest_spsa.results.search import Results
 from everest_spsa.results.verification import ActionWorth
 from everest_spsa.search.problem import Array
-from forward_models.plan.existing import Action
-from forward_models.plan.model import Plan
+from forward_models.plan.model import Action, Plan
 
 SHOWN_ERROR = 0.01  # a smaller share of the break-even price is not worth stating
 GO_ON = "Raise the budget and repeat `everest run`."

@@ -14,8 +14,7 @@ import numpy as np
 from everest_spsa.results.review.opportunity import Opportunity
 from everest_spsa.search.problem import Array
 from forward_models.plan.completion import zones
-from forward_models.plan.model import Plan, Well
-from forward_models.plan.paths.model import Bore, Stretch
+from forward_models.plan.model import Bore, Plan, Stretch, Well
 from forward_models.reservoir.field import LENGTH_UNIT, Field
 
 TOUCHING_LAYERS = 0.011  # vertical depths are rounded to 0.01

@@ -12,8 +12,7 @@ from everest_spsa.results.economics import Economics
 from everest_spsa.results.money import Money
 from forward_models.npv.prices import Prices
 from forward_models.plan.actions import describe, instructions
-from forward_models.plan.existing import Action
-from forward_models.plan.model import Plan, Target, Well
+from forward_models.plan.model import Action, Plan, Target, Well
 from forward_models.reservoir.field import LENGTH_UNIT, METRES, VOLUME_UNIT, Field
 
 PRESSURE_UNIT = {"METRIC": "bar", "FIELD": "psi", "LAB": "atm", "PVT-M": "atm"}

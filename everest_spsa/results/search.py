@@ -24,8 +24,7 @@ from forward_models.npv.profiles import Profile
 from forward_models.npv.volumes import WELL_TOTALS
 from forward_models.plan.completion import complete
 from forward_models.plan.decode import control_name
-from forward_models.plan.existing import Action
-from forward_models.plan.model import Plan, Well
+from forward_models.plan.model import Action, Plan, Well
 from forward_models.plan.spec import WellsFile
 from forward_models.reservoir.summary import Summary
 

@@ -14,10 +14,8 @@ from everest_spsa.results.search import Results
 from forward_models.errors import InputError
 from forward_models.plan.actions import in_order, require_no_clash
 from forward_models.plan.decode import encode
-from forward_models.plan.existing import Action
-from forward_models.plan.identity import plan_key
-from forward_models.plan.model import Plan, Well
-from forward_models.plan.rules import DrillingRules
+from forward_models.plan.model import Action, Plan, Well
+from forward_models.plan.rules import DrillingRules, plan_key
 
 CONFIRMATIONS = 3  # of combined changes, each with one change fewer than the last
 TRICKLE = 0.05  # of a well's usual rate; at no more than this, a shut-in is tried

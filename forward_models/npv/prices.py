@@ -10,8 +10,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from forward_models.errors import InputError
-from forward_models.plan.existing import ActionKind
-from forward_models.plan.values import Word
+from forward_models.plan.values import ActionKind, Word
 from forward_models.reservoir.summary_keys import is_cumulative
 from forward_models.schema import Date, Model, read_yaml, validate
 

@@ -10,11 +10,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
-from itertools import compress
-from typing import TYPE_CHECKING
+from itertools import compress, groupby
 
 from forward_models.errors import InputError
-from forward_models.plan import wording
 from forward_models.plan.completion import shared_field
 from forward_models.plan.controls import (
     ABOVE_ZERO,
@@ -23,18 +21,12 @@ from forward_models.plan.controls import (
     Group,
     Setting,
 )
-from forward_models.plan.existing import (
-    ACTION_KINDS,
-    Action,
-    ActionKind,
-    ExistingSpec,
-    Injection,
-    RatePeriod,
-)
+from forward_models.plan.model import Action, RatePeriod
+from forward_models.plan.schedule.existing_wells import PHASE_OF_ITEM, Rate
+from forward_models.plan.spec import ExistingSpec, Injection
 from forward_models.plan.timelines import field_timeline
-
-if TYPE_CHECKING:
-    from forward_models.reservoir.field import Field
+from forward_models.plan.values import ACTION_KINDS, ActionKind
+from forward_models.reservoir.field import Field
 
 
 def _switch(kind: ActionKind) -> Group:
@@ -145,7 +137,7 @@ class RateType(ActionType):
         return factors
 
     def instruction(self, action: Action, period: int, field: Field) -> str:
-        return wording.rate_change(action, action.periods[period], field)
+        return rate_change(action, action.periods[period], field)
 
 
 class ShutType(ActionType):
@@ -189,7 +181,7 @@ class ShutLayersType(ActionType):
         return [int(zone[0] in shut) for zone in _zones(well, setting)]
 
     def instruction(self, action: Action, period: int, field: Field) -> str:
-        return f"Shut off {wording.layers(action.layers)} of {action.well}"
+        return f"Shut off {layers_in_words(action.layers)} of {action.well}"
 
 
 class ConvertType(ActionType):
@@ -227,9 +219,9 @@ class ConvertType(ActionType):
     def instruction(self, action: Action, period: int, field: Field) -> str:
         assert action.injection
         phase, rate = action.injection.phase, action.injection.rate
-        target = wording.pressure(action.injection.bhp, field)
+        target = pressure(action.injection.bhp, field)
         if rate:
-            target = f"{wording.amount(rate, phase, field)} and at most {target}"
+            target = f"{amount(rate, phase, field)} and at most {target}"
         return f"Convert {action.well} to a {phase} injector, at {target}"
 
 
@@ -269,3 +261,63 @@ def _zones(well: str, setting: Setting) -> list[list[int]]:
             f"{first} to {last}. Its layers are {', '.join(map(str, connected))}."
         )
     return found
+
+
+_PRESSURE_UNIT = {"METRIC": "bar", "FIELD": "psia", "LAB": "atm", "PVT-M": "atm"}
+_UNITS = {
+    "liquid": ("Sm3/day", "STB/day", "scc/hour"),
+    "gas": ("Sm3/day", "Mscf/day", "scc/hour"),
+    "reservoir": ("rm3/day", "RB/day", "rcc/hour"),
+}
+
+
+def rate_change(action: Action, period: RatePeriod, field: Field) -> str:
+    """Return the order that begins one `period` of the rate `action`."""
+    if period.as_in_the_deck:
+        return f"Put {action.well} back on the deck's own target"
+    change = Rate(field_timeline(field), action, dt.datetime.max)
+    items = [(well, change.item(period, well)) for _, well in change.states[period]]
+    wells = [well for well, item in items if item]
+    share = f"{100 * period.factor:.3g}% of the deck's target"
+    if not wells:  # it does not flow then
+        new = _number(period.rate) if period.rate else share
+        return f"Set the rate of {action.well} to {new}"
+    first, item = wells[0], str(change.item(period, wells[0]))
+    phase = "reservoir" if item == "RESV" else first.injected or PHASE_OF_ITEM[item]
+    what = f"{phase} {'injection ' if first.injected else ''}rate of {action.well}"
+    own = first.rate(item)
+    rate = period.rate or (own or 0) * period.factor
+    new = amount(rate, phase, field) if rate else share
+    if not own or (period.rate and period.factor != 1):  # it has no target to speak of
+        return f"Limit the {what} to {new}"
+    words = f"Set the {what} to {new}"
+    if period is action.periods[0] and rate != own:
+        verb = "Raise" if rate > own else "Lower"
+        words = f"{verb} the {what} from {_number(own)} to {new}"
+    if not period.rate and any(well.rate(item) != own for well in wells):
+        words += f", and keep it at {share} as that changes"
+    return words
+
+
+def pressure(value: float, field: Field) -> str:
+    """Return the pressure `value` with its unit in `field`."""
+    return f"{value:g} {_PRESSURE_UNIT[field.units]}"
+
+
+def amount(rate: float, phase: str, field: Field) -> str:
+    """Return a `rate` of `phase` with its unit in `field`."""
+    metric, in_field, in_lab = _UNITS.get(phase, _UNITS["liquid"])
+    unit = {"FIELD": in_field, "LAB": in_lab}.get(field.units, metric)
+    return f"{_number(rate)} {unit}"
+
+
+def _number(rate: float) -> str:
+    return f"{rate:,.0f}" if rate >= 100 else f"{rate:.3g}"
+
+
+def layers_in_words(numbers: Sequence[int]) -> str:
+    """Return the rising layer `numbers` in words, such as "layers 1-2, 4"."""
+    runs = groupby(enumerate(numbers), lambda pair: pair[1] - pair[0])
+    parts = ([k for _, k in run] for _, run in runs)
+    ranges = ", ".join(f"{p[0]}-{p[-1]}" if len(p) > 1 else str(p[0]) for p in parts)
+    return f"layers {ranges}" if len(numbers) > 1 else f"layer {ranges}"

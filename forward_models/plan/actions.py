@@ -12,8 +12,9 @@ from typing import TYPE_CHECKING
 from forward_models.errors import InputError
 from forward_models.plan.action_types import ACTION_TYPES, connected_layers
 from forward_models.plan.controls import ControlReader, Group, Setting, WellControls
-from forward_models.plan.existing import ACTION_KINDS, Action, RatePeriod, since
+from forward_models.plan.model import Action, RatePeriod, since
 from forward_models.plan.record import SavedPlan
+from forward_models.plan.values import ACTION_KINDS
 
 if TYPE_CHECKING:
     from forward_models.reservoir.field import Field

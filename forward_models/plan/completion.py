@@ -77,7 +77,7 @@ def complete(plan: Plan, field: Field | None) -> Plan:
             if field and well.connections:
                 well = in_realization(well, field)
         elif well.drilled:
-            from forward_models.plan.paths.completion import complete_path
+            from forward_models.plan.paths.connections import complete_path
 
             assert field and shared, "wells.yml refuses a path without a field"
             well = complete_path(well, plan.spec, field, shared)
@@ -153,7 +153,7 @@ def in_realization(well: Well, field: Field) -> Well:
         ends = (float(field[side][column][k - 1]) for side in ("top", "bottom"))
         well = replace(well, datum=round(sum(ends) / 2, 3))
     if opened and well.spec.skin < 0:
-        from forward_models.plan.paths.peaceman import with_floor
+        from forward_models.plan.paths.connections import with_floor
 
         well = with_floor(well, field)
     return well

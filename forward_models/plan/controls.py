@@ -8,14 +8,13 @@ import re
 from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from functools import partial
+from typing import Any, Literal
 
 from forward_models.errors import InputError
-from forward_models.plan.existing import ActionKind
-from forward_models.plan.spec import WellsFile
-
-if TYPE_CHECKING:
-    from forward_models.reservoir.field import Field
+from forward_models.plan.spec import TYPES, WellsFile
+from forward_models.plan.values import ActionKind
+from forward_models.reservoir.field import Field
 
 Role = Literal["site", "fractions", "plain", "switch", "choice", "date", "angle"]
 WellControls = Mapping[str, Mapping[int, float]]
@@ -219,3 +218,39 @@ class ControlReader:
             )
         rounded = float(format(min(max(value, low), high), group.digits))
         return 0.0 if group.role == "fractions" and rounded < NOISE else rounded
+
+
+_of_a_path = partial(Group, digits=".8g")
+_of_laterals = partial(_of_a_path, listed=True)
+_of_periods = partial(Group, bounds=ABOVE_ZERO, listed=True)
+
+DRILLED = Group("infill_drilled", "wanted", "switch", (0, 1), choices=(False, True))
+TYPE = Group("infill_type", "type", "choice", (0, 1), choices=TYPES)
+WELL_I = Group("well_i", "i", "site", (1, math.inf))
+WELL_J = Group("well_j", "j", "site", (1, math.inf))
+WPIMULT = Group("wpimult", "wpimult", "fractions", (0, 1), listed=True, digits=".8f")
+DATE = Group("infill_date", "date", "date")
+# A straight well is the same after half a turn, but for the order of its intervals.
+AZIMUTH = _of_a_path(
+    "path_azimuth", "shape.azimuth", "angle", (-360, 720), periods=(180, 360)
+)
+LENGTH = _of_a_path("path_length", "shape.length")
+DEPTH = _of_a_path("path_depth", "shape.depths", bounds=(0, 1), listed=True)
+LATERALS = (
+    _of_laterals("lateral_angle", "shape.laterals.angle", bounds=(-180, 180)),
+    _of_laterals("lateral_length", "shape.laterals.length", bounds=ABOVE_ZERO),
+    _of_laterals("lateral_depth", "shape.laterals.depth", bounds=(0, 1)),
+)
+# Each type has its own rate and pressure groups, so that each keeps its own bounds.
+_PRODUCING = (
+    _of_periods("infill_production_rate", "targets.rate", requires=(TYPE.name, 0)),
+    _of_periods("infill_production_bhp", "targets.bhp", requires=(TYPE.name, 0)),
+)
+_INJECTING = (
+    _of_periods("infill_injection_rate", "targets.rate", requires=(TYPE.name, 1)),
+    _of_periods("infill_injection_bhp", "targets.bhp", requires=(TYPE.name, 1)),
+)
+BY_TYPE = {"producer": _PRODUCING, "injector": _INJECTING}
+_SHAPE = (AZIMUTH, LENGTH, DEPTH, *LATERALS)
+_TARGETS = (*_PRODUCING, *_INJECTING)
+WELL_GROUPS = (DRILLED, TYPE, *_SHAPE, WELL_I, WELL_J, WPIMULT, DATE, *_TARGETS)

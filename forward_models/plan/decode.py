@@ -6,8 +6,8 @@ Controls are keyed as ropt names them: `well_i.W1`, `wpimult.W1.3`.
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from dataclasses import fields, replace
+from typing import Any, NamedTuple
 
 from forward_models.errors import InputError
 from forward_models.plan import rigs
@@ -21,15 +21,27 @@ from forward_models.plan.actions import (
     require_no_clash,
 )
 from forward_models.plan.completion import complete, shared_field
-from forward_models.plan.controls import Group, Setting
-from forward_models.plan.existing import Action
-from forward_models.plan.model import Plan, Well
-from forward_models.plan.new_wells import WELL_GROUPS, decode_well, encode_well
+from forward_models.plan.controls import (
+    _SHAPE,
+    _TARGETS,
+    AZIMUTH,
+    BY_TYPE,
+    DEPTH,
+    LATERALS,
+    LENGTH,
+    TYPE,
+    WELL_GROUPS,
+    WELL_I,
+    WELL_J,
+    ControlReader,
+    Group,
+    Setting,
+    WellControls,
+)
+from forward_models.plan.model import Action, Branch, Plan, Shape, Target, Well
 from forward_models.plan.record import SavedPlan
-from forward_models.plan.spec import WellsFile
-
-if TYPE_CHECKING:
-    from forward_models.reservoir.field import Field
+from forward_models.plan.spec import Lateral, WellsFile
+from forward_models.reservoir.field import Field
 
 Controls = dict[str, float]
 GROUPS = {group.name: group for group in (*WELL_GROUPS, *ACTION_GROUPS)}
@@ -160,3 +172,146 @@ def _require_well(spec: WellsFile, name: str, place: str) -> None:
             f"{place}: wells.yml has no well {name} (it has {known}). Add "
             "the well there, or remove it here."
         )
+
+
+# These groups set a field of the well by themselves, with no code of their own.
+_DIRECT = {
+    field.name: group
+    for field in fields(Well)
+    for group in WELL_GROUPS
+    if group.field == field.name
+}
+
+
+def decode_well(start: Well, values: WellControls, setting: Setting) -> Well:
+    """Return the well as its controls decide it.
+
+    What `values` leave open comes from `start`, which may hold a saved plan's
+    decisions, and else from the well's entry in wells.yml.
+    """
+    controls = ControlReader(start.name, values, setting)
+    well = _with_defaults(start.as_type(controls.one(TYPE, start.type)))
+    decided: dict[str, Any] = {}
+    for name, group in _DIRECT.items():
+        read = controls.listed if group.listed else controls.one
+        decided[name] = read(group, getattr(well, name))
+    well = replace(
+        well, shape=_shape(well, controls), targets=_targets(well, controls), **decided
+    )
+    if well.date:
+        source = "the plan" if start.date else "wells.yml"
+        setting.require_in_forecast(well.date, f"{source}: date of {well.name}")
+    for day in filter(None, (target.date for target in well.targets)):
+        setting.require_in_forecast(day, f"the plan: targets of {well.name}")
+    if not well.spec.needs_cell:
+        return replace(well, i=0, j=0)
+    for group, index in ((WELL_I, well.i), (WELL_J, well.j)):
+        if not index:
+            raise _nothing_gives(group, well.name)
+    return well
+
+
+def encode_well(well: Well, setting: Setting) -> dict[Group, Sequence[float]]:
+    """Return the values of each group that lead to `well`: `decode_well` undone."""
+    unused = [group for group in _TARGETS if group not in BY_TYPE[well.type]]
+    if not well.i:
+        unused += [WELL_I, WELL_J]
+    return {g: g.encode(well, setting) for g in WELL_GROUPS if g not in unused}
+
+
+def _with_defaults(well: Well) -> Well:
+    """Return `well` with what wells.yml says in the place of each open decision."""
+    spec = well.spec
+    return replace(
+        well,
+        i=well.i or spec.i or 0,
+        j=well.j or spec.j or 0,
+        wpimult=(*well.wpimult, *(spec.wpimult or [])[len(well.wpimult) :]),
+        date=well.date or spec.date,
+        targets=well.targets or (Target(None, spec.rate, spec.bhp),),
+    )
+
+
+def _targets(well: Well, controls: ControlReader) -> tuple[Target, ...]:
+    """Return a target for each period, or the well's own if no control gives one."""
+    rates, pressures = map(controls.one_or_listed, BY_TYPE[well.type])
+    count = max(len(rates), len(pressures))
+    if not count:
+        return well.targets
+    if {len(rates), len(pressures)} - {0, 1, count}:
+        raise InputError(
+            f"controls of {well.name}: {len(rates)} rates and {len(pressures)} "
+            "pressures. Give one value, or one for each period."
+        )
+    usual, targets = well.targets[0], []
+    for period, start in enumerate(controls.setting.period_starts(count, well.name)):
+        # A single value holds in every period.
+        rate = rates[period % len(rates)] if rates else usual.rate
+        bhp = pressures[period % len(pressures)] if pressures else usual.bhp
+        targets.append(Target(start, rate, bhp))
+    return tuple(targets)
+
+
+def _shape(well: Well, controls: ControlReader) -> Shape | None:
+    """Return the shape of a deviated or horizontal well, and None for any other."""
+    spec = well.spec
+    if spec.shape == "vertical":
+        if given := [group.name for group in _SHAPE if controls.given(group)]:
+            raise InputError(
+                f"control {given[0]}.{well.name}: the well has no shape. Remove "
+                "the control, or add `shape: horizontal` in wells.yml."
+            )
+        return None
+    known = well.shape or spec
+    azimuth = _required(AZIMUTH, controls, known.azimuth)
+    length = _required(LENGTH, controls, known.length)
+    if spec.shape == "horizontal" and not length:
+        raise InputError(f"well {well.name}: its length is 0. Raise it, or its min.")
+    usual = spec.depth or ([0.5] if spec.shape == "horizontal" else [0.0, 1.0])
+    depths = controls.one_or_listed(DEPTH, well.shape.depths if well.shape else usual)
+    if spec.shape == "deviated" and (len(depths) != 2 or depths[0] >= depths[1]):
+        raise InputError(
+            f"well {well.name}: a deviated well has two depths, the upper first. "
+            "Correct them, or remove them to cross the whole zone."
+        )
+    return Shape(azimuth % 360, length, depths, _laterals(well, controls, depths))
+
+
+def _laterals(
+    well: Well, controls: ControlReader, depths: Sequence[float]
+) -> tuple[Branch, ...]:
+    """Return the laterals. One with no depth lies at the mean of the main `depths`."""
+    given: Sequence[Branch | Lateral] = (well.shape or well.spec).laterals
+    laterals = dict(enumerate(given, 1))
+    indices = [*laterals, *(n for group in LATERALS for n in controls.given(group))]
+    if any(index < 1 for index in indices):
+        raise InputError(
+            f"controls of the laterals of {well.name}: give initial_guess as a list."
+        )
+    angles, lengths, own_depths = LATERALS
+    branches = []
+    for index in range(1, max(indices, default=0) + 1):
+        known = laterals.get(index) or Lateral()
+        depth = sum(depths) / len(depths) if known.depth is None else known.depth
+        angle = _required(angles, controls, known.angle, index)
+        length = _required(lengths, controls, known.length, index)
+        depth = _required(own_depths, controls, depth, index)
+        branches.append(Branch(angle, length, depth))
+    return tuple(branches)
+
+
+def _required(
+    group: Group, controls: ControlReader, default: float | None, index: int = 0
+) -> float:
+    """Return the value of `group` at `index`, or else `default`; one must be there."""
+    value = controls.given(group).get(index, default)
+    if value is None:
+        raise _nothing_gives(group, controls.well)
+    return controls.checked(group, value, index)
+
+
+def _nothing_gives(group: Group, well: str) -> InputError:
+    return InputError(
+        f"well {well}: nothing gives its {group.parameter.lower()}. Add the control "
+        f"{group.name}.{well}, or give the value in wells.yml."
+    )

@@ -7,17 +7,167 @@ grid. Everything downstream takes a Plan and knows no control's name.
 from __future__ import annotations
 
 import datetime as dt
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Annotated, Any, NamedTuple, Self
 
-from forward_models.plan.existing import Action
-from forward_models.plan.spec import WellsFile, WellSpec, WellType
-from forward_models.plan.values import Positive
-from forward_models.schema import Date
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PlainSerializer,
+    model_serializer,
+)
 
-if TYPE_CHECKING:
-    from forward_models.plan.paths.model import Bore, Shape
-    from forward_models.plan.paths.spec import Point
+from forward_models.plan.spec import Injection, WellsFile, WellSpec, WellType
+from forward_models.plan.values import (
+    ActionKind,
+    Ordinal,
+    Phase,
+    Point,
+    Positive,
+    WithNames,
+)
+from forward_models.schema import Date, Model
+
+
+class Branch(NamedTuple):
+    """A lateral's turn to the right of the main bore in degrees, length and depth."""
+
+    angle: float
+    length: float
+    depth: float
+
+
+@dataclass(frozen=True)
+class Shape:
+    """What the search chooses of a path, beside the column of its middle.
+
+    Attributes:
+        azimuth: From heel to toe, in degrees clockwise from the map's north.
+        length: From heel to toe, as seen from above.
+        depths: Evenly spaced from heel to toe; 0 is the zone's top and 1 its bottom.
+    """
+
+    azimuth: float
+    length: float
+    depths: Annotated[tuple[float, ...], Field(alias="depth")]  # as in wells.yml
+    laterals: tuple[Annotated[Branch, WithNames], ...] = ()
+
+
+class Stretch(NamedTuple):
+    """A part of a bore in one cell (from 1), by measured depth, with its multiplier."""
+
+    cell: tuple[int, int, int]
+    top: float
+    bottom: float
+    interval: int
+    share: float
+
+
+@dataclass(frozen=True)
+class Bore:
+    """A main bore or a lateral, in one realization.
+
+    Attributes:
+        points: In map coordinates and depth, from the surface or from the junction.
+        depths: The measured depth of each point, from the surface.
+        heel: The point at which the part that the plan describes begins.
+        departure: The drilled length from the heel on, as seen from above.
+    """
+
+    points: tuple[Point, ...]
+    depths: tuple[float, ...]
+    heel: int
+    departure: float
+    stretches: tuple[Stretch, ...]
+
+
+class RatePeriod(NamedTuple):
+    """A well's target from a date on: `rate`, or else the deck's own times `factor`.
+
+    With both, the rate is that factor on a `usual_rate`, and the lower one holds.
+    """
+
+    date: Date | None = None
+    rate: Positive | None = None
+    factor: Positive = 1.0
+
+    @property
+    def as_in_the_deck(self) -> bool:
+        return self.rate is None and self.factor == 1
+
+    def as_entry(self) -> dict[str, object]:
+        """Return it as best.json holds it."""
+        entry: dict[str, object] = {"date": self.date}
+        if self.rate:
+            entry["rate"] = self.rate
+        if self.factor != 1 or not self.rate:
+            entry["factor"] = self.factor
+        return entry
+
+
+def _not_stored(value: object) -> object:
+    raise ValueError("this follows from wells.yml, and is no part of a plan. Remove it")
+
+
+_NotStored = BeforeValidator(_not_stored)
+_AsEntry = PlainSerializer(lambda part: part.as_entry())
+
+
+@dataclass(frozen=True)
+class Action:
+    """One action that a plan takes. pydantic reads and writes it as it stands here.
+
+    Attributes:
+        date: Its first day; None is the first day of the forecast.
+        periods: Of a rate, the first of which begins on `date`.
+        phase: What a rate measures; None is what the deck's own target does.
+        layers: Those that are shut off.
+        injection: What a converted well does.
+        workover_time: The days before `date` for which it needs a rig.
+        fixed: wells.yml gives it, and no control.
+    """
+
+    __pydantic_config__ = Model.model_config
+
+    well: str
+    kind: ActionKind
+    date: Date | None = None
+    periods: tuple[Annotated[RatePeriod, _AsEntry], ...] = ()
+    phase: Phase | None = None
+    layers: tuple[Ordinal, ...] = ()
+    injection: Annotated[Injection, _AsEntry] | None = None
+    workover_time: Annotated[int, Field(exclude=True), _NotStored] = 0
+    fixed: Annotated[bool, Field(exclude=True), _NotStored] = field(
+        default=False, compare=False
+    )
+
+    @model_serializer(mode="wrap")
+    def _as_entry(self, dump: Callable[[Self], dict[str, Any]]) -> dict[str, Any]:
+        """Return it as best.json holds it: with a date, and the details that it has."""
+        given = {name: value for name, value in dump(self).items() if value}
+        return {"well": self.well, "kind": self.kind, "date": None} | given
+
+    @property
+    def day(self) -> dt.date:
+        """Its date, in a form that can be compared."""
+        return self.date or dt.date.min
+
+    @property
+    def dates(self) -> list[dt.date | None]:
+        """The date of each of its periods, or else its one date."""
+        return [period.date for period in self.periods] or [self.date]
+
+    @property
+    def label(self) -> str:
+        """A short name that no other action of a plan has."""
+        layers = f" {','.join(map(str, self.layers))}" if self.layers else ""
+        return f"{self.well} {self.kind}{layers}"
+
+
+def since(day: dt.date | None) -> dt.datetime:
+    """Return the moment at which `day` begins; for None, one before any forecast."""
+    return dt.datetime.combine(day or dt.date.min, dt.time())
 
 
 class Connection(NamedTuple):

@@ -25,12 +25,16 @@ from forward_models.errors import InputError
 from forward_models.files import read_json, require_format
 from forward_models.identity import digest, wells_identity
 from forward_models.plan.action_types import ACTION_TYPES
-from forward_models.plan.existing import Action, ActionKind
-from forward_models.plan.model import Plan, Target, Well
-from forward_models.plan.paths.model import Shape
-from forward_models.plan.paths.spec import Lateral, Point, Points
-from forward_models.plan.spec import WellSpec, WellType
-from forward_models.plan.values import Number, WithNames, number
+from forward_models.plan.model import Action, Plan, Shape, Target, Well
+from forward_models.plan.spec import Lateral, WellSpec, WellType
+from forward_models.plan.values import (
+    ActionKind,
+    Number,
+    Point,
+    Points,
+    WithNames,
+    number,
+)
 from forward_models.schema import Date, Model, validate
 
 PLAN_FORMAT = 3

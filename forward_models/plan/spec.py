@@ -10,31 +10,165 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from forward_models.errors import InputError
-from forward_models.limits import MAX_NEW_WELLS, MAX_RIGS
-from forward_models.plan.existing import WELL_SETTINGS, ExistingSpec
-from forward_models.plan.paths.spec import PathFields, PathFileFields
+from forward_models.limits import MAX_LATERALS, MAX_NEW_WELLS, MAX_RIGS
 from forward_models.plan.values import (
+    ACTION_KINDS,
+    ActionKind,
     Datum,
     Fraction,
     GroupName,
     Layer,
+    Layers,
     Limited,
     Name,
     NotNegative,
     Ordinal,
+    Phase,
+    Points,
     Positive,
+    Rates,
     RigCount,
     Uptime,
     WellKeywords,
     Word,
     Zone,
+    _answer_or_date,
     as_list,
 )
 from forward_models.schema import Date, Model, read_yaml, validate
 
+DEFAULT_DOGLEG = 4.0  # degrees in 30.48 m, as in everest-models
+# These fields of an entry hold for the well, and not for that entry's actions alone.
+WELL_SETTINGS = ("phase", "workover_time", "usual_rate", "zones", "alternative")
 OWN_GROUP = "INFILL"  # of a new well, in a deck whose groups have no limits
 WellType = Literal["producer", "injector"]
 TYPES: tuple[WellType, ...] = ("producer", "injector")
+
+
+class Platform(Model):
+    """A platform or pad, under everest-models' names. `k` is the kick-off depth."""
+
+    name: str
+    x: float
+    y: float
+    k: NotNegative = 0.0
+    reach: Positive | None = None
+
+
+class Lateral(Model):
+    """A branch: a `path` of its own, or else a shape whose numbers may be controls."""
+
+    path: Points | None = None
+    angle: Annotated[float, Field(ge=-180, le=180)] | None = None
+    length: Positive | None = None
+    depth: Fraction | None = None
+
+
+class PathFields(Model):
+    """Those of one well."""
+
+    path: Points | None = None
+    shape: Annotated[Literal["vertical", "deviated", "horizontal"], Word] = "vertical"
+    zone: Zone | None = None
+    azimuth: float | None = None
+    length: NotNegative | None = None
+    depth: Annotated[list[Fraction], BeforeValidator(as_list), Limited] | None = None
+    laterals: list[Lateral] = Field(default_factory=list, max_length=MAX_LATERALS)
+    platform: str | None = None
+    dogleg: Annotated[float, Field(gt=0, le=90)] | None = None
+    min_length: NotNegative = 0.0
+    max_length: Positive | None = None
+
+    @model_validator(mode="after")
+    def _one_kind_of_path(self) -> Self:
+        given = {name for name in PathFields.model_fields if getattr(self, name)}
+        shaping = given & {"zone", "azimuth", "length", "depth"}
+        if self.path and (shaping or self.shape != "vertical"):
+            name = min(shaping, default="shape")
+            raise ValueError(f"{name} does not go with a fixed path. Remove one.")
+        if not self.has_path and (others := given - {"shape"}):
+            raise ValueError(
+                f"{min(others)} is for a well with a path. Add `shape: horizontal`, "
+                "`shape: deviated` or `path`."
+            )
+        if any(bool(lateral.path) != bool(self.path) for lateral in self.laterals):
+            raise ValueError("laterals: each has a path if, and only if, the well has")
+        if self.max_length and self.max_length < self.min_length:
+            raise ValueError("min_length is above max_length. Swap them.")
+        return self
+
+    @property
+    def has_path(self) -> bool:
+        """Tell whether the well is anything but a vertical one in a column."""
+        return bool(self.path) or self.shape != "vertical"
+
+    @property
+    def needs_cell(self) -> bool:
+        """Tell whether the well is placed by i and j."""
+        return not self.path
+
+
+class PathFileFields(Model):
+    """Those of the file."""
+
+    platforms: Annotated[list[Platform], Limited] = Field(default_factory=list)
+
+
+class Injection(Model):
+    """What a producer does once it is converted."""
+
+    type: Annotated[Literal["injector"], Word] = "injector"
+    rate: Positive | None = None
+    bhp: Positive
+    phase: Annotated[Literal["water", "gas"], Word] = "water"
+    like: Annotated[str, Field(min_length=1)] | None = None
+
+    def as_entry(self) -> dict[str, object]:
+        """Return it as best.json holds it."""
+        return self.model_dump(exclude=None if self.like else {"like"})
+
+
+class Conversion(Injection):
+    date: Date | None = None
+
+
+class ExistingSpec(Model):
+    """One entry. A well may have several, each with its own `date`.
+
+    `rate`, `shut`, `shut_layers` and `convert` are fixed actions. `usual_rate`, `zones`
+    and `alternative` change nothing: they say what the well's controls stand for.
+    """
+
+    name: Annotated[str, Field(min_length=1)]
+    rate: Rates | None = None
+    shut: Annotated[bool | dt.date, BeforeValidator(_answer_or_date)] = False
+    shut_layers: Layers | None = None
+    convert: Conversion | None = None
+    date: Date | None = None
+    phase: Annotated[Phase, Word] | None = None
+    workover_time: Annotated[int, Field(ge=0, le=36_500)] = 0
+    usual_rate: Positive | None = None
+    zones: Annotated[list[Zone], Field(min_length=1)] | None = None
+    alternative: Injection | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if any(above[1] >= below[0] for above, below in pairwise(self.zones or ())):
+            raise ValueError("list the zones from the top down, each layer once")
+        undated_conversion = self.convert and not self.convert.date
+        takes_date = self.rate or self.shut_layers or self.shut is True
+        if self.date and not (takes_date or undated_conversion):
+            raise ValueError("date: no action here takes it. Add one, or remove it.")
+        if self.date and len(self.rate or ()) > 1:
+            raise ValueError(
+                "date: a list of rates goes by `periods`. Give one rate, or no date."
+            )
+        return self
+
+    @property
+    def kinds(self) -> list[ActionKind]:
+        """The actions that this entry fixes."""
+        return [kind for kind in ACTION_KINDS if getattr(self, kind)]
 
 
 class Region(Model):

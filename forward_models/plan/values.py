@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Callable
-from typing import Annotated, Any, Literal
+from itertools import pairwise
+from typing import Annotated, Any, Literal, get_args
 
 from pydantic import (
     AfterValidator,
@@ -17,6 +18,56 @@ from pydantic import (
 
 from forward_models.limits import MAX_ENTRIES, MAX_LAYERS, MAX_RIGS
 from forward_models.reservoir.records import WELL_KEYWORDS
+from forward_models.schema import parse_date
+
+# A well's actions of one day are listed in this order.
+ActionKind = Literal["rate", "shut", "shut_layers", "convert"]
+ACTION_KINDS: tuple[ActionKind, ...] = get_args(ActionKind)
+
+
+Phase = Literal["liquid", "oil", "water", "gas"]
+_ANSWERS = {"true": True, "yes": True, "false": False, "no": False}
+
+
+def _answer_or_date(value: object) -> object:
+    if value is None:
+        raise ValueError("give a date, or true for the first day")
+    answer = _ANSWERS.get(str(value).strip().lower())
+    return parse_date(value) if answer is None else answer
+
+
+def _above_zero(rate: float) -> float:
+    if rate <= 0:
+        raise ValueError("give a rate above 0. To stop the well, use `shut`")
+    return rate
+
+
+MAX_POINTS = 5000
+FURTHEST = 1e9  # no map reaches further, and squares of more would lose the cells
+
+Point = tuple[float, float, float]
+
+
+def _point(value: object) -> object:
+    if not isinstance(value, list | tuple) or len(value) != 3:
+        raise ValueError("write a point as [x, y, depth]")
+    return value
+
+
+def _distinct(points: list[Point]) -> list[Point]:
+    kept = points[:1] + [after for before, after in pairwise(points) if after != before]
+    if len(kept) < 2:
+        raise ValueError("a path needs two different points or more")
+    if max(abs(value) for point in kept for value in point) > FURTHEST:
+        raise ValueError("a coordinate is beyond any map")
+    return kept
+
+
+Points = Annotated[
+    list[Annotated[Point, BeforeValidator(_point)]],
+    Field(max_length=MAX_POINTS),
+    AfterValidator(_distinct),
+]
 
 
 def _name(text: str) -> str:
@@ -115,3 +166,8 @@ WellKeywords = Annotated[dict[str, str], AfterValidator(_keywords)]
 Datum = Annotated[float | Literal["top", "first"], WrapValidator(_datum)]
 RigCount = BeforeValidator(_rigs)
 WithNames = WrapSerializer(_with_names)
+
+
+Rate = Annotated[float, AfterValidator(_above_zero)]
+Rates = Annotated[list[Rate], BeforeValidator(as_list), Field(min_length=1), Limited]
+Layers = Annotated[list[Layer], BeforeValidator(as_list), Field(min_length=1)]

@@ -8,7 +8,7 @@ import yaml
 from everest_spsa.results.money import Money, in_words
 from forward_models.errors import InputError
 from forward_models.npv.prices import Prices
-from forward_models.plan.existing import Action
+from forward_models.plan.model import Action
 from forward_models.plan.rules import Costs
 from tests.helpers import write
 

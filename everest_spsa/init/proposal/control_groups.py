@@ -6,9 +6,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from everest_spsa.init.proposal.units import rounded
-from forward_models.plan.decode import Controls, encode
-from forward_models.plan.model import Plan
-from forward_models.plan.new_wells import (
+from forward_models.plan.controls import (
     BY_TYPE,
     DATE,
     DRILLED,
@@ -17,6 +15,8 @@ from forward_models.plan.new_wells import (
     WELL_J,
     WPIMULT,
 )
+from forward_models.plan.decode import Controls, encode
+from forward_models.plan.model import Plan
 from forward_models.reservoir.field import Field
 
 # A rate is searched from a fifth of its first guess to three times it.

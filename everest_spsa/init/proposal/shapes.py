@@ -16,15 +16,13 @@ from everest_spsa.init.zones import OIL_TRACE
 from everest_spsa.search.problem import Array
 from forward_models.errors import InputError
 from forward_models.plan.completion import complete
+from forward_models.plan.controls import AZIMUTH, DEPTH, LATERALS, LENGTH, WPIMULT
 from forward_models.plan.decode import decode
-from forward_models.plan.model import Plan, Well
-from forward_models.plan.new_wells import AZIMUTH, DEPTH, LATERALS, LENGTH, WPIMULT
-from forward_models.plan.paths.model import Bore, Branch, Shape
-from forward_models.plan.paths.spec import DEFAULT_DOGLEG
+from forward_models.plan.model import Bore, Branch, Plan, Shape, Well
 from forward_models.plan.paths.structure import structure_of
 from forward_models.plan.paths.trajectory import tracks
 from forward_models.plan.rules import DrillingRules
-from forward_models.plan.spec import WellsFile, WellType
+from forward_models.plan.spec import DEFAULT_DOGLEG, WellsFile, WellType
 from forward_models.reservoir.field import Field
 from forward_models.reservoir.grid import grid_of
 

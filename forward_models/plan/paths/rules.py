@@ -14,11 +14,9 @@ import numpy as np
 import shapely
 
 from forward_models.plan.area import region_members
-from forward_models.plan.model import Plan, Well
+from forward_models.plan.model import Plan, Shape, Well
 from forward_models.plan.paths import curves
 from forward_models.plan.paths.crossing import passes
-from forward_models.plan.paths.model import Shape
-from forward_models.plan.paths.spec import DEFAULT_DOGLEG
 from forward_models.plan.paths.structure import structure_of
 from forward_models.plan.paths.trajectory import (
     Hole,
@@ -31,7 +29,7 @@ from forward_models.plan.paths.trajectory import (
     spans,
     tracks,
 )
-from forward_models.plan.spec import Region, WellsFile
+from forward_models.plan.spec import DEFAULT_DOGLEG, Region, WellsFile
 from forward_models.reservoir.field import ExistingWell, Field
 from forward_models.reservoir.grid import Array, grid_of
 from forward_models.reservoir.polygon import read_polygon

@@ -12,9 +12,8 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from forward_models.errors import InputError
-from forward_models.plan.model import Well
+from forward_models.plan.model import Branch, Well
 from forward_models.plan.paths import curves
-from forward_models.plan.paths.model import Branch
 from forward_models.reservoir.field import Field
 from forward_models.reservoir.grid import Array, Cells, grid_of
 

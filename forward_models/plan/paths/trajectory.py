@@ -11,8 +11,7 @@ from forward_models.errors import InputError
 from forward_models.plan.model import Well
 from forward_models.plan.paths import curves
 from forward_models.plan.paths.crossing import passes
-from forward_models.plan.paths.spec import DEFAULT_DOGLEG, Platform
-from forward_models.plan.spec import WellsFile
+from forward_models.plan.spec import DEFAULT_DOGLEG, Platform, WellsFile
 from forward_models.reservoir.field import Field
 from forward_models.reservoir.grid import Array, Grid, grid_of
 

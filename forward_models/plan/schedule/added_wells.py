@@ -8,8 +8,7 @@ from dataclasses import replace
 from datetime import datetime
 from typing import TYPE_CHECKING
 
-from forward_models.plan.existing import Action, since
-from forward_models.plan.model import Connection, Well
+from forward_models.plan.model import Action, Connection, Well, since
 from forward_models.plan.schedule.change import (
     LIKE_NEIGHBOUR,
     OPENED,

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator, Sequence
 from datetime import datetime
 
-from forward_models.plan.existing import Action, RatePeriod, since
+from forward_models.plan.model import Action, RatePeriod, since
 from forward_models.plan.schedule.change import (
     BELOW_TARGET,
     OPENED,

@@ -9,8 +9,7 @@ from datetime import date, datetime
 from typing import TYPE_CHECKING, Any
 
 from forward_models.errors import InputError
-from forward_models.plan.existing import Action, since
-from forward_models.plan.model import Plan, Well
+from forward_models.plan.model import Action, Plan, Well, since
 from forward_models.plan.schedule.added_wells import ConvertedWell, NewWell
 from forward_models.plan.schedule.change import (
     KEPT_APART,

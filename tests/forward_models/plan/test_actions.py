@@ -18,12 +18,11 @@ from forward_models.plan import rigs
 from forward_models.plan.action_types import ACTION_TYPES
 from forward_models.plan.actions import describe
 from forward_models.plan.decode import build, decode, encode
-from forward_models.plan.existing import ACTION_KINDS, ExistingSpec
-from forward_models.plan.identity import plan_key
 from forward_models.plan.record import SavedPlan, plan_record, run_record
-from forward_models.plan.rules import DrillingRules
+from forward_models.plan.rules import DrillingRules, plan_key
 from forward_models.plan.schedule.writer import write_schedule
-from forward_models.plan.spec import load_wells
+from forward_models.plan.spec import ExistingSpec, load_wells
+from forward_models.plan.values import ACTION_KINDS
 from forward_models.reservoir.field import ExistingWell, Field, write_field
 from forward_models.reservoir.report_steps import dates_keyword
 from forward_models.wells.job import from_parameters

@@ -7,10 +7,9 @@ import pytest
 
 from everest_spsa.report.exports import survey_files
 from forward_models.plan.decode import build, decode
-from forward_models.plan.identity import plan_key
 from forward_models.plan.paths.curves import severity
 from forward_models.plan.record import plan_record, read_plan
-from forward_models.plan.rules import DrillingRules
+from forward_models.plan.rules import DrillingRules, plan_key
 from tests.forward_models.plan.paths.conftest import (
     SHAPE,
     SIZE,
