@@ -10,9 +10,8 @@ from scipy.stats import spearmanr
 
 from benchmarks import page
 from benchmarks.cases import CASES, Case, case
-from everest_spsa.results.review.estimate import Estimator
-from everest_spsa.results.review.opportunity import moved, site_map
-from everest_spsa.results.review.outlook import (
+from everest_spsa.results.opportunity import Estimator, moved, site_map
+from everest_spsa.results.outlook import (
     PLANS_A_CONTROL,
     WORTH_HAVING,
     Outlook,

@@ -18,7 +18,7 @@ from benchmarks.disk import megabytes
 from benchmarks.steps import measured
 from everest_spsa.cli import main as everest_spsa
 from everest_spsa.plugin.journal import Batch, Journal, Simulation
-from everest_spsa.results.search import Results
+from everest_spsa.results.plans import Results
 from everest_spsa.search.problem import Array
 from everest_spsa.study.config import Config
 from forward_models.npv import profiles

@@ -22,10 +22,9 @@ from everest_spsa.results.alternatives import (
 from everest_spsa.results.base_case import caveats
 from everest_spsa.results.economics import Economics, economics, over
 from everest_spsa.results.money import Money, significant
-from everest_spsa.results.review.estimate import Estimator
-from everest_spsa.results.review.opportunity import Opportunity, opportunity
-from everest_spsa.results.review.outlook import Outlook
-from everest_spsa.results.search import Results
+from everest_spsa.results.opportunity import Estimator, Opportunity, opportunity
+from everest_spsa.results.outlook import Outlook
+from everest_spsa.results.plans import Results
 from everest_spsa.results.verification import ActionWorth
 from everest_spsa.search.problem import Array
 from forward_models.plan.model import Action, Plan

@@ -14,7 +14,7 @@ from everest_spsa.report.own_files import OwnFiles
 from everest_spsa.report.page import page
 from everest_spsa.report.watch import watch
 from everest_spsa.report.well_figures import LETTERS
-from everest_spsa.results.search import Results
+from everest_spsa.results.plans import Results
 from everest_spsa.study.config import Config, Study
 from everest_spsa.study.run_deck import study_timeline
 from forward_models.errors import InputError

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from everest_spsa.results.review.opportunity import Opportunity
+from everest_spsa.results.opportunity import Opportunity
 from everest_spsa.search.problem import Array
 from forward_models.plan.completion import zones
 from forward_models.plan.model import Bore, Plan, Stretch, Well

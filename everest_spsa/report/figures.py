@@ -17,8 +17,8 @@ from everest_spsa.maps import BLUE, GREEN, GREY, ORANGE, VERMILION, blank
 from everest_spsa.report.answer import Answer
 from everest_spsa.results.economics import Economics
 from everest_spsa.results.money import Money
-from everest_spsa.results.review.sensitivity import Sensitivity
-from everest_spsa.results.search import Results
+from everest_spsa.results.plans import Results
+from everest_spsa.results.sensitivity import Sensitivity
 from everest_spsa.search.problem import Array
 from forward_models.reservoir.field import VOLUME_UNIT
 from forward_models.reservoir.report_steps import moment_of

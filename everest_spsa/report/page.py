@@ -15,9 +15,9 @@ from matplotlib.figure import Figure
 
 from everest_spsa.report import exports, figures, well_figures, wording
 from everest_spsa.report.answer import Answer, verdict
+from everest_spsa.results import sensitivity
 from everest_spsa.results.economics import OIL, percentiles
 from everest_spsa.results.money import significant
-from everest_spsa.results.review import sensitivity
 from forward_models.plan.model import Plan
 from forward_models.reservoir.field import VOLUME_UNIT
 

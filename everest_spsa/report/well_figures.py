@@ -26,7 +26,7 @@ from everest_spsa.report.exports import (
 )
 from everest_spsa.report.figures import date_axis
 from everest_spsa.results.money import Money
-from everest_spsa.results.review.opportunity import Opportunity
+from everest_spsa.results.opportunity import Opportunity
 from everest_spsa.search.problem import Array
 from forward_models.plan import rigs
 from forward_models.plan.model import Plan, Well

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from everest_spsa.plugin.journal import Evaluation
-from everest_spsa.results.search import Results
+from everest_spsa.results.plans import Results
 from everest_spsa.search.problem import Array
 from forward_models.plan.model import Plan, Well
 

@@ -12,7 +12,7 @@ from pydantic import BaseModel
 from everest_spsa import migrate
 from everest_spsa.results.alternatives import Variant, best_without_drilling
 from everest_spsa.results.economics import Economics
-from everest_spsa.results.search import Results
+from everest_spsa.results.plans import Results
 from everest_spsa.results.stored import SINGLE_PRECISION
 from everest_spsa.study import provenance
 from forward_models.errors import InputError

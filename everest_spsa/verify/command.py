@@ -14,7 +14,7 @@ from everest_spsa.report.command import NO_DRILL_FOLDER, write_result
 from everest_spsa.results.alternatives import Variant, base_of
 from everest_spsa.results.economics import economics, over
 from everest_spsa.results.money import currency
-from everest_spsa.results.search import Results
+from everest_spsa.results.plans import Results
 from everest_spsa.results.verification import (
     GAIN,
     NAME,

@@ -10,7 +10,7 @@ import numpy as np
 
 from everest_spsa.results import alternatives
 from everest_spsa.results.alternatives import NoDrill, Variant, best_without_drilling
-from everest_spsa.results.search import Results
+from everest_spsa.results.plans import Results
 from everest_spsa.results.verification import (
     ActionWorth,
     Contribution,

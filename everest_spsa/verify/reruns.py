@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 from everest_spsa.plugin.journal import Simulation
 from everest_spsa.report.own_files import RECORD, OwnFiles
 from everest_spsa.results.alternatives import base_of
-from everest_spsa.results.search import Results
+from everest_spsa.results.plans import Results
 from everest_spsa.results.stored import with_priced_keys
 from everest_spsa.study.provenance import joint_digest
 from everest_spsa.study.queue import Queue

@@ -10,7 +10,7 @@ from itertools import takewhile
 from typing import Literal, NamedTuple
 
 from everest_spsa.results.alternatives import Variant
-from everest_spsa.results.search import Results
+from everest_spsa.results.plans import Results
 from forward_models.errors import InputError
 from forward_models.plan.actions import in_order, require_no_clash
 from forward_models.plan.decode import encode

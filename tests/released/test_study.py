@@ -24,7 +24,7 @@ from hypothesis import strategies as st
 
 from everest_spsa.cli import main
 from everest_spsa.migrate import IDLE_WELLS, why_written_otherwise
-from everest_spsa.results.search import Results
+from everest_spsa.results.plans import Results
 from everest_spsa.study.config import Config, Study
 from everest_spsa.study.run_deck import study_timeline
 from forward_models.errors import InputError

@@ -8,7 +8,7 @@ import pytest
 
 from everest_spsa.cli import main
 from everest_spsa.report.own_files import OwnFiles
-from everest_spsa.results.search import Results
+from everest_spsa.results.plans import Results
 from everest_spsa.study import deck_text
 from everest_spsa.study.config import Config
 from everest_spsa.verify.reruns import Reruns

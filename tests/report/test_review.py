@@ -9,9 +9,9 @@ from scipy.stats import spearmanr
 
 from everest_spsa.lock import locked
 from everest_spsa.report import watch
-from everest_spsa.results.review.estimate import Estimator
-from everest_spsa.results.review.outlook import Outlook
-from everest_spsa.results.search import Results
+from everest_spsa.results.opportunity import Estimator
+from everest_spsa.results.outlook import Outlook
+from everest_spsa.results.plans import Results
 from everest_spsa.search.gaussian_process import GaussianProcess
 from everest_spsa.search.model import Observations
 from everest_spsa.search.problem import Block, Problem

@@ -10,7 +10,7 @@ from types import SimpleNamespace
 import pytest
 
 from everest_spsa.init import files
-from everest_spsa.results.review import outlook
+from everest_spsa.results import outlook
 from everest_spsa.results.verification import NO_DRILL, Comparison, Verification
 from everest_spsa.study.config import Config
 from tests.helpers import ROOT, edit

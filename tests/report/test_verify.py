@@ -8,7 +8,7 @@ import pytest
 from resdata.summary import Summary
 
 from everest_spsa.cli import main
-from everest_spsa.results.search import Results
+from everest_spsa.results.plans import Results
 from everest_spsa.study.config import Config
 from everest_spsa.study.runs import Runner
 from everest_spsa.verify.simplify import Simplifier

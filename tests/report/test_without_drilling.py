@@ -7,7 +7,7 @@ import shutil
 import numpy as np
 import pytest
 
-from everest_spsa.results.search import Results
+from everest_spsa.results.plans import Results
 from everest_spsa.results.verification import StoredVariant
 from everest_spsa.study.config import Config
 from everest_spsa.verify.simplify import Simplifier

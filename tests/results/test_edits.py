@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from everest_spsa.report.answer import Answer
 from everest_spsa.report.command import summary
-from everest_spsa.results.search import Results
+from everest_spsa.results.plans import Results
 from everest_spsa.study.config import Config
 from forward_models.identity import valuation_identity, wells_identity
 from forward_models.npv.prices import load_prices

@@ -15,8 +15,8 @@ from hypothesis import strategies as st
 from everest_spsa.check.command import check
 from everest_spsa.cli import main
 from everest_spsa.init.command import init
-from everest_spsa.results.review import sensitivity
-from everest_spsa.results.search import Results
+from everest_spsa.results import sensitivity
+from everest_spsa.results.plans import Results
 from everest_spsa.study.config import Config
 from forward_models.errors import InputError
 from forward_models.npv.command import main as infill_npv

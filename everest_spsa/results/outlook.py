@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from everest_spsa.plugin.journal import History, Values
-from everest_spsa.results.review.estimate import Estimator, free_controls
-from everest_spsa.results.search import Results
+from everest_spsa.results.opportunity import Estimator, free_controls
+from everest_spsa.results.plans import Results
 from forward_models.plan.decode import control_name
 
 # The budget that `init` gives, for each control: plans, or simulations where a plan

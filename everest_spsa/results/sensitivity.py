@@ -10,7 +10,7 @@ import numpy as np
 
 from everest_spsa.plugin.journal import Evaluation
 from everest_spsa.results.economics import OIL
-from everest_spsa.results.search import Results
+from everest_spsa.results.plans import Results
 from everest_spsa.search.problem import Array
 from forward_models.npv.cash_flow import CashFlow, Ledger
 from forward_models.npv.prices import Dated, Prices

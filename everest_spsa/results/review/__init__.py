@@ -1,1 +1,0 @@
-"""What stored results say of other prices, other sites and more simulations."""
