@@ -1,7 +1,5 @@
 """A change: one part of a plan, as a difference from one well's timeline."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime

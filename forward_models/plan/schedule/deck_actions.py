@@ -6,8 +6,6 @@ which runs right after the deck's. The deck's own is given anew only to take out
 that it must not reach, and that is done once, with well lists in place of its patterns.
 """
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from dataclasses import replace
@@ -75,10 +73,10 @@ class DeckActions:
             wanted = self._definitions(action, state) if action.runs > 0 else {}
             for name in (name for name in before if name != action.name):
                 wanted.setdefault(name, Definition(before[name].conditions, ""))
-            for name, own in wanted.items():
-                if is_new or before.get(name) != own:
-                    runs = action.runs if own.body else 0
-                    text += action_text(name, runs, action.wait, *own)
+            for name, definition in wanted.items():
+                if is_new or before.get(name) != definition:
+                    runs = action.runs if definition.body else 0
+                    text += action_text(name, runs, action.wait, *definition)
             self._written[action.name] = action.defined, wanted
         changed = (pair for pair in self._lists.items() if pair not in lists.items())
         records = (f"'{name}' NEW {_in_lines(wells)}" for name, wells in changed)
@@ -110,26 +108,26 @@ class DeckActions:
         taken_out |= {
             w for p in lists for w in state.matching(p, [c.well for c in hiding])
         }
-        found, plain = {}, _run(action, state, "")
+        definitions, plain = {}, _run(action, state, "")
         if taken_out:
             can_run = renamed or not lists or set(action.patterns) - lists.keys()
-            found[action.name] = Definition(conditions, body if can_run else "")
+            definitions[action.name] = Definition(conditions, body if can_run else "")
         for well in dict.fromkeys(change.well for change in self._changes):
             changes = [change for change in self._changes if change.well == well]
             if well in taken_out:
                 self._require_followable(action, changes[0], anew=True)
             if plain.wells and (lines := self._companion(action, changes, plain)):
                 name = self._name("PLAN", action.name, well)
-                found[name] = Definition(conditions, written(lines))
+                definitions[name] = Definition(conditions, written(lines))
             is_named = any(
                 well in state.matching(p) for p in action.patterns * bool(triggered)
             )
             event = _run(action, state, well) if is_named else None
             if event and (lines := self._companion(action, changes, event, left_out)):
-                own = action.condition_lines({} if well in left_out else renamed)
+                tests = action.condition_lines({} if well in left_out else renamed)
                 name = self._name("PLAN", action.name, well, TRIGGERING_WELLS)
-                found[name] = _if_triggered_by(well, own, lines)
-        return found
+                definitions[name] = _if_triggered_by(well, tests, lines)
+        return definitions
 
     def _others(
         self, pattern: str, hidden: set[str], state: FieldState, *key: object
@@ -150,14 +148,12 @@ class DeckActions:
             for record in keyword.records:
                 hiding = [c.well for c in self._changes if c.hides(record)]
                 of_wells = hiding if record.keyword in OF_WELLS else []
-                own = frozenset(state.matching(record.name, among=of_wells))
-                name = (
-                    self._others(record.name, set(own), state, own)
-                    if own
-                    else record.name
-                )
+                reached = frozenset(state.matching(record.name, among=of_wells))
+                name: str | None = record.name
+                if reached:
+                    name = self._others(record.name, set(reached), state, reached)
                 lines += [record.line(name)] if name else []
-                hidden |= own
+                hidden |= reached
             body += written(lines) if hidden else keyword.text
             taken_out |= hidden
         return body if re.sub("--.*", "", body).strip() else "", taken_out
@@ -218,16 +214,16 @@ def _if_triggered_by(well: str, conditions: list[str], lines: list[Line]) -> Def
         is_branch_end = last.upper() == "OR"
         parts += [f"{test} AND", f"{always} OR"] if is_branch_end else [line]
     parts[-1:] = [f"{parts[-1]} AND", always]
-    own = (Line(k, text.replace(f"'{well}'", "'?'", 1)) for k, text in lines)
-    return Definition(parts, written(own))
+    body = (Line(k, text.replace(f"'{well}'", "'?'", 1)) for k, text in lines)
+    return Definition(parts, written(body))
 
 
 def _run(action: DeckAction, state: FieldState, trigger: str) -> Event:
     """Return what an action does if it runs now, and `?` stands for `trigger`."""
     after, applied = state.copy(), []
     for record in action.records:
-        is_own = trigger and record.name == TRIGGERING_WELLS
-        wells = after.apply(replace(record, name=trigger) if is_own else record)
+        is_triggered = trigger and record.name == TRIGGERING_WELLS
+        wells = after.apply(replace(record, name=trigger) if is_triggered else record)
         applied.append((record, wells))
     return Event(state.moment, applied, state, after, action.name)
 

@@ -1,7 +1,5 @@
 """A rate, shut layers and a shut-in: the deck runs the well, and these follow it up."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Sequence
 from datetime import datetime
@@ -92,8 +90,8 @@ class ShutLayers(Change):
         was_plugged = before and before.open_layers and before.open_layers <= set(shut)
         if not (was_plugged and well.open_layers - set(shut)):
             return lines
-        own = event.records(self.well)
-        if not any(r.has("status") and not r.is_for_connections for r in own):
+        records = event.records(self.well)
+        if not any(r.has("status") and not r.is_for_connections for r in records):
             self._require_known_status(event, well.status)
         if well.status != "SHUT":
             self.needs.add(OPENED)
@@ -144,8 +142,8 @@ class Rate(Change):
     def _require_a_rate(
         self, period: RatePeriod, states: list[tuple[datetime, WellState]]
     ) -> None:
-        own = [(day, well) for day, well in states if self.item(period, well)]
-        for day, well in own:
+        settable = [(day, well) for day, well in states if self.item(period, well)]
+        for day, well in settable:
             assert well.control
             if well.in_history_mode:
                 raise self.refusal(
@@ -163,12 +161,12 @@ class Rate(Change):
                     "simulator works out, so no factor can scale it. Give it a fixed "
                     "`rate`."
                 )
-        if not own:
+        if not settable:
             injected = states[0][1].injected
             raise self.refusal(
                 f"it injects {injected}, not {self._action.phase}. Remove `phase`."
             )
-        if not (period.rate or any(well.target for _, well in own)):
+        if not (period.rate or any(well.target for _, well in settable)):
             raise self.refusal(
                 "the deck gives it no rate for a factor to scale. Give it a "
                 "`usual_rate`."
@@ -190,7 +188,7 @@ class Rate(Change):
             return well.target or unlimited
         if phase:
             return "RATE" if injected else PRODUCED[phase]
-        alike = (own for _, own in states or () if own.injected == injected)
+        alike = (state for _, state in states or () if state.injected == injected)
         return next(alike, well).target or unlimited
 
     def on_date(self, event: Event) -> list[Line]:
@@ -235,14 +233,16 @@ class Rate(Change):
         period, item = self._period, self.item(self._period, well)
         if period.as_in_the_deck or not item or well.in_history_mode:
             return {}
-        own = state.value(self.well, well.control[item]) if well.control else None
+        target = state.value(self.well, well.control[item]) if well.control else None
         if not period.rate:
-            return {item: own * period.factor} if own and own < NO_LIMIT / 10 else {}
+            if not target or target >= NO_LIMIT / 10:
+                return {}
+            return {item: target * period.factor}
         # A rate that stands for a factor is never more than that share of the target.
-        scaled = own * period.factor if own and period.factor != 1 else math.inf
-        if own == 0 or scaled < period.rate:
+        scaled = target * period.factor if target and period.factor != 1 else math.inf
+        if target == 0 or scaled < period.rate:
             self.needs.add(BELOW_TARGET)
-        return {} if own == 0 else {item: min(period.rate, scaled)}
+        return {} if target == 0 else {item: min(period.rate, scaled)}
 
     def _after(self, records: Sequence[Record], well: WellState) -> Rates:
         """Return what is left of the plan's rates after the deck's records."""

@@ -189,15 +189,15 @@ class _Writer:
             action = state.actions.get(name)
             if action and (moment <= self._begin or goes_by_the_calendar(action)):
                 applied += state.run(name, moment)
-        own = ""
+        deck_text = ""
         for keyword in step.keywords:
             taken = state.take(keyword)
-            own += self._without_added_wells(keyword, taken, step.moment)
+            deck_text += self._without_added_wells(keyword, taken, step.moment)
             applied += taken
         state.shut_plugged_wells({well for _, wells in applied for well in wells})
         self._add_new_wells(step.moment, True)
         if is_last:
-            self.parts.append(step.advance + own)
+            self.parts.append(step.advance + deck_text)
             return
         event = Event(step.moment, applied, before, state)
         ahead = [line for change in self._changes for line in change.ahead(event)]
@@ -211,7 +211,7 @@ class _Writer:
         new.sort(key=lambda line: _ORDER.index(line.keyword))
         early, late = (new, old) if is_first else (ahead, new + old)
         after = written(late) + actions + self._actions.refresh(state, end)
-        self.parts.append(step.advance + written(early) + own + after)
+        self.parts.append(step.advance + written(early) + deck_text + after)
         if is_first:
             self.opening = written(early) + after
         is_overtaken = applied or state.actions != before.actions
@@ -258,11 +258,11 @@ class _Writer:
         well = event.after.wells.get(change.well)
         if not (well and _REOPENING_FLOW.match(self._timeline.simulator or "")):
             return lines, ""
-        of_deck = [r for r in event.records(change.well) if not change.hides(r)]
-        self._note_limits(change.well, well, of_deck, lines)
+        records = [r for r in event.records(change.well) if not change.hides(r)]
+        self._note_limits(change.well, well, records, lines)
         rates = [line for line in lines if line.keyword in TARGETS]
         others = [line for line in lines if line not in rates]
-        keywords = {line.keyword for line in (*others, *map(Record.line, of_deck))}
+        keywords = {line.keyword for line in (*others, *map(Record.line, records))}
         is_reopened = not keywords.isdisjoint([*CONTROLS, *TARGETS])
         is_running = well.status == "OPEN" or isinstance(change, NewWell)
         may_be_closed = self.parts and is_running and change.well in self._limits
@@ -287,11 +287,11 @@ class _Writer:
         return lines, ""
 
     def _note_limits(
-        self, name: str, well: WellState, of_deck: list[Record], ours: list[Line]
+        self, name: str, well: WellState, records: list[Record], ours: list[Line]
     ) -> None:
         if "WECON" in well.settings:
             self._limits.setdefault(name, well.settings["WECON"])
-        for line in (*map(Record.line, of_deck), *ours):
+        for line in (*map(Record.line, records), *ours):
             if line.keyword == "WECON":
                 items = line.text.rpartition(f"{name}' ")[2].replace("'", "").split()
                 self._limits[name] = Record("WECON", name, tuple(expand(items)))
