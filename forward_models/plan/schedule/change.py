@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from functools import cached_property
 from typing import Any
 
@@ -113,7 +113,8 @@ class RateLimits:
             self._limits.append((moment, volume, rate))
 
     def expectations(self, change: Change) -> Iterator[Expectation]:
+        units_a_day = timedelta(days=1) / change.timeline.unit  # 24 in LAB units
         ends = [*(moment for moment, *_ in self._limits[1:]), datetime.max]
         for (begin, volume, rate), end in zip(self._limits, ends, strict=False):
             if rate is not None:
-                yield change.expect(begin, end, volume=volume, rate=rate)
+                yield change.expect(begin, end, volume=volume, rate=rate * units_a_day)
