@@ -8,7 +8,8 @@ from everest_spsa.cli import main
 from everest_spsa.study.deck_text import Forecast
 from forward_models.errors import InputError
 from forward_models.plan.spec import WellsFile
-from forward_models.reservoir.deck import report_times, scan
+from forward_models.reservoir.deck import scan
+from forward_models.reservoir.report_steps import report_times
 from forward_models.schema import validate
 from tests.helpers import HISTORY, small_deck, write
 

@@ -13,7 +13,7 @@ from everest_spsa.study.queue import configured_queue
 from everest_spsa.study.run_deck import RunDeck
 from forward_models.errors import InputError
 from forward_models.files import case_file
-from forward_models.npv.job import another_model
+from forward_models.npv.comparison import another_model
 from forward_models.reservoir.deck import Piece, scan
 from forward_models.reservoir.outline import read_outline
 from forward_models.reservoir.summary import read_summary

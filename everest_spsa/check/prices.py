@@ -19,8 +19,8 @@ from forward_models.npv.volumes import FLOWING_WELL_DAYS
 from forward_models.plan.actions import require_existing
 from forward_models.plan.controls import Setting
 from forward_models.plan.decode import control_name
-from forward_models.reservoir.deck import report_times
 from forward_models.reservoir.outline import schedule_times
+from forward_models.reservoir.report_steps import report_times
 from forward_models.reservoir.summary import DAY, Summary
 from forward_models.reservoir.summary_keys import STATUS, keyword_of
 

@@ -21,7 +21,7 @@ from forward_models.plan.schedule.writer import Schedule
 from forward_models.reservoir.deck import Piece, scan_text
 from forward_models.reservoir.outline import restart_state
 from forward_models.reservoir.records import PYACTION, keyword_text
-from forward_models.reservoir.report_steps import split, step_ends
+from forward_models.reservoir.report_steps import report_times, split
 from forward_models.reservoir.summary import DAY
 
 INLINE_BYTES = 1_000_000  # a larger include stays a file of its own
@@ -174,7 +174,7 @@ class Forecast:
     @property
     def times(self) -> list[datetime]:
         """Return the start, then the end of each report step."""
-        return step_ends(self.pieces, self.start, self.hours)
+        return report_times(self.pieces, self.start, self.hours)
 
     def longest_step(self, step_days: float | None = None) -> float:
         """Return the longest step in days, if steps were cut as `text` cuts them."""

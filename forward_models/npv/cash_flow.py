@@ -1,16 +1,15 @@
 """The cash of a case through time, the day on which it stops, and a plan's NPV."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from datetime import date, datetime
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from forward_models.reservoir.summary import DAY, Array
 
-_SLACK = 1e-3  # days; a summary's single-precision clock may be off by this
+_CLOCK_ERROR = 1e-3  # days by which a summary's single-precision clock may be off
 
 
 @dataclass(frozen=True)
@@ -52,7 +51,8 @@ class Ledger:
     @cached_property
     def values(self) -> Array:
         """The case's worth if it ends on each of `days`."""
-        costs = sum(c.discounted * (self.days > c.day + _SLACK) for c in self.costs)
+        days = self.days
+        costs = sum(c.discounted * (days > c.day + _CLOCK_ERROR) for c in self.costs)
         return self.discounted - costs - self.abandonment * self.discount
 
     @property
@@ -69,8 +69,8 @@ class Ledger:
     def value(self) -> float:
         return float(self.values[self.end])
 
-    def at_price(self, key: str, price: float) -> Ledger:
-        """Return the discounted cash for one constant price of `key`."""
+    def at_price(self, key: str, price: float) -> Self:
+        """Return the discounted cash for one constant `price` of `key`."""
         change = price * self.volumes[key] - self.by_key[key]
         return replace(self, discounted=self.discounted + change)
 
@@ -83,7 +83,7 @@ class Ledger:
         """Return the `costs` that the case lasts to pay, and its abandonment."""
         day, amount = float(self.days[self.end]), float(self.abandonment[self.end])
         last = Payment(None, day, amount, amount * float(self.discount[self.end]))
-        return [*(cost for cost in self.costs if day > cost.day + _SLACK), last]
+        return [*(cost for cost in self.costs if day > cost.day + _CLOCK_ERROR), last]
 
 
 @dataclass(frozen=True)
@@ -115,9 +115,11 @@ class CashFlow:
         return self.case.value - float(self.case.values[self.base.end])
 
     def last_day(self, ledger: Ledger) -> date:
-        return (self.start + (float(ledger.days[ledger.end]) + _SLACK) * DAY).date()
+        days = float(ledger.days[ledger.end]) + _CLOCK_ERROR
+        return (self.start + days * DAY).date()
 
-    def at_price(self, key: str, price: float) -> CashFlow:
+    def at_price(self, key: str, price: float) -> Self:
+        """Return the discounted cash for one constant `price` of `key`."""
         base = self.base.at_price(key, price) if self.base else None
         return replace(self, case=self.case.at_price(key, price), base=base)
 

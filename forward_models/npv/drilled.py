@@ -1,7 +1,5 @@
 """The wells and actions that a simulation has to pay for."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
@@ -11,8 +9,9 @@ from typing import Any
 
 from forward_models.errors import InputError
 from forward_models.npv.prices import Prices
-from forward_models.reservoir.deck import report_times, scan
+from forward_models.reservoir.deck import scan
 from forward_models.reservoir.records import readable
+from forward_models.reservoir.report_steps import report_times
 from forward_models.reservoir.summary import Summary
 from forward_models.reservoir.summary_keys import NAME_LENGTH
 
@@ -65,7 +64,7 @@ def from_include(
 
     Its actions are those that infill_wells has noted at its head.
     """
-    found: dict[str, DrilledWell] = {}
+    wells: dict[str, DrilledWell] = {}
     actions = []
     today = first_day
     for piece in scan(include, lambda _: None, section="SCHEDULE"):
@@ -76,8 +75,8 @@ def from_include(
             actions.append(DrilledWell(readable(name), started=started, action=kind))
         for word in re.findall(r"[\w+-]+", re.sub("--.*", "", piece.text)):
             if word in names:
-                found.setdefault(word, DrilledWell(word, started=today))
-    return [*found.values(), *actions]
+                wells.setdefault(word, DrilledWell(word, started=today))
+    return [*wells.values(), *actions]
 
 
 def cost(prices: Prices, well: DrilledWell, day: date) -> float:
@@ -87,24 +86,22 @@ def cost(prices: Prices, well: DrilledWell, day: date) -> float:
     """
     if fault := cost_fault(prices, well):
         raise InputError(fault)
-    entries = prices.costs_of(well.name, well.type, well.action)
-    amounts = [entry.amount(well.km or 0.0, well.junctions or 0) for entry in entries]
-    return sum(
-        amount * prices.exchange_rate(entry.currency, day)
-        for amount, entry in zip(amounts, entries, strict=True)
-        if amount
-    )
+    total = 0.0
+    for entry in prices.costs_of(well.name, well.type, well.action):
+        if amount := entry.amount(well.km or 0.0, well.junctions or 0):
+            total += amount * prices.exchange_rate(entry.currency, day)
+    return total
 
 
 def cost_fault(prices: Prices, well: DrilledWell) -> str | None:
-    """Return why the prices file cannot tell what this well or action costs."""
-    fault = _unpaid(prices, well) if well.action else _unknown(prices, well)
+    """Return why `prices` cannot tell what the new `well` or the action costs."""
+    fault = _action_fault(prices, well) if well.action else _well_fault(prices, well)
     return fault and f"{prices.source}: well_costs: {fault}"
 
 
-def _unpaid(prices: Prices, acted_on: DrilledWell) -> str | None:
-    """Say which entry is meant for this existing well, and would never be paid."""
-    name = acted_on.name
+def _action_fault(prices: Prices, well: DrilledWell) -> str | None:
+    """Return which entry is meant for the existing `well`, and would never be paid."""
+    name = well.name
     for entry in (e for e in prices.well_costs if e.well.upper() == name.upper()):
         if entry.well != name:
             return f"there is no well {entry.well}. Write {name}."
@@ -116,7 +113,7 @@ def _unpaid(prices: Prices, acted_on: DrilledWell) -> str | None:
     return None
 
 
-def _unknown(prices: Prices, well: DrilledWell) -> str | None:
+def _well_fault(prices: Prices, well: DrilledWell) -> str | None:
     entries = prices.costs_of(well.name, well.type)
     if not entries:
         role = f" as {well.type}" if prices.costs_of(well.name) else ""
@@ -126,9 +123,9 @@ def _unknown(prices: Prices, well: DrilledWell) -> str | None:
             f"value_per_km needs the depth of {well.name}. Set `field` in wells.yml, "
             "or give a value."
         )
-    untyped = well.type is None and any(entry.type for entry in entries)
-    branched = any(entry.value_per_junction for entry in entries)
-    if untyped or (well.junctions is None and branched):
+    by_type = any(entry.type for entry in entries)
+    by_junction = any(entry.value_per_junction for entry in entries)
+    if (by_type and well.type is None) or (by_junction and well.junctions is None):
         return (
             f"type and value_per_junction need the plan of {well.name}. Run "
             "infill_wells first, or give only a value."

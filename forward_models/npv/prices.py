@@ -1,7 +1,5 @@
 """prices.yml: the prices file of everest-models, with the costs of running a field."""
 
-from __future__ import annotations
-
 import datetime as dt
 from functools import cached_property
 from pathlib import Path
@@ -131,7 +129,8 @@ class Prices(Model):
         for currency, rates in self.exchange_rates.items():
             if any(rate.value <= 0 for rate in rates):
                 raise ValueError(f"exchange_rates.{currency}: write rates above 0.")
-        if self._fixed_costs and "economic_limit" not in self.model_fields_set:
+        has_fixed_costs = any(amount for amount, _ in self._fixed_costs)
+        if has_fixed_costs and "economic_limit" not in self.model_fields_set:
             raise ValueError(
                 "economic_limit: missing, and operating or abandonment costs need it. "
                 "Write true to stop the field when it stops paying, or else false."
@@ -149,22 +148,33 @@ class Prices(Model):
         return self._source
 
     @property
-    def _fixed_costs(self) -> list[str | None]:
-        """The `currency` of the operating and abandonment costs that are not 0."""
+    def _fixed_costs(self) -> list[tuple[float, str | None]]:
+        """The amount and currency of the operating costs, and of abandonment."""
         operating = self.operating_costs
-        costs = [
+        return [
             (operating.per_year + operating.per_well_year, operating.currency),
             (self.abandonment_cost, self.abandonment_currency),
         ]
-        return [currency for amount, currency in costs if amount]
+
+    def fixed_cost_currencies(self) -> list[str | None]:
+        """Return the currency of the operating costs, and that of abandonment."""
+        fields = ("operating_costs.currency", "abandonment_currency")
+        converts = any(map(self.exchange_rates.get, self.currencies))
+        for field, (amount, currency) in zip(fields, self._fixed_costs, strict=True):
+            if amount and converts and not (currency or self.common_currency):
+                raise InputError(
+                    f"{self.source}: {field}: missing, and the other amounts are not "
+                    f"all in {self.currencies[0]}. Name the currency of this cost."
+                )
+        return [currency or self.common_currency for _, currency in self._fixed_costs]
 
     @cached_property
     def _written_in(self) -> set[str | None]:
         """The currencies of the amounts. None is everest-models' unnamed currency."""
         priced = (entry for key in self.keys for entry in self.prices[key])
-        found = {entry.currency for entry in (*priced, *self.costs) if entry.value}
-        found |= {entry.currency for entry in self.well_costs if entry.amount(1, 1)}
-        return found.union(filter(None, self._fixed_costs))
+        codes = {entry.currency for entry in (*priced, *self.costs) if entry.value}
+        codes |= {entry.currency for entry in self.well_costs if entry.amount(1, 1)}
+        return codes | {code for amount, code in self._fixed_costs if amount and code}
 
     @cached_property
     def currencies(self) -> list[str]:
@@ -189,13 +199,13 @@ class Prices(Model):
         return self.default_exchange_rate
 
     def _takes_the_default(self, currency: str) -> bool:
-        """Tell whether default_exchange_rate is meant for `currency`, and no other."""
+        """Return whether default_exchange_rate is meant for `currency` alone."""
         others = [other for other in self.currencies if other != currency]
         if "default_exchange_rate" in self.model_fields_set:
             return all(map(self.exchange_rates.get, others))
         return not others
 
-    def to_the_end(self) -> Prices:
+    def to_the_end(self) -> Self:
         """Return these prices with no economic limit and no fixed costs."""
         plain = {"economic_limit": False, "abandonment_cost": 0.0}
         return self.model_copy(update=plain | {"operating_costs": OperatingCosts()})
@@ -209,8 +219,8 @@ class Prices(Model):
         self, name: str, type: str | None = None, action: str | None = None
     ) -> list[WellCost]:
         """Return an action's entries, or a new well's: all, or those of its `type`."""
-        own = [c for c in self.well_costs if (c.well, c.action) == (name, action)]
-        return [entry for entry in own if not type or entry.type in (None, type)]
+        entries = [c for c in self.well_costs if (c.well, c.action) == (name, action)]
+        return [entry for entry in entries if not type or entry.type in (None, type)]
 
 
 def load_prices(path: Path) -> Prices:

@@ -1,7 +1,5 @@
 """Keeps each simulation's volumes, since run paths are deleted. See docs/files.md."""
 
-from __future__ import annotations
-
 import hashlib
 import json
 from collections.abc import Collection, Mapping
@@ -51,7 +49,7 @@ class Profile:
 
 
 def rounded(value: Any) -> Any:
-    """Round numbers, which differ in their last digits between journal and run path."""
+    """Return `value` with rounded numbers, on which journal and run path agree."""
     if isinstance(value, dict):
         return {key: rounded(value[key]) for key in sorted(value)}
     if isinstance(value, list | tuple):
@@ -87,6 +85,7 @@ def keep(
 def save(
     path: Path, plan: PlanRecord, npv: float, run: Summary, priced: Collection[str]
 ) -> None:
+    """Write `run` to `path`. Its `priced` keys are stored with the field's totals."""
     of_field = [key for key in run.vectors if key in priced or ":" not in key]
     of_wells = [key for key in run.vectors if key not in of_field]
     on_reports = np.isin(run.days, [run.days[0], *run.reports])
@@ -134,7 +133,7 @@ def load(path: Path) -> Profile | None:
 
 
 def _packed(rows: NDArray[Any]) -> NDArray[np.uint8]:
-    """Rearrange smooth rows, with no loss, so that they compress to about half.
+    """Return smooth `rows` rearranged, with no loss, so that they compress to half.
 
     The numbers' bits are differenced twice along each row, and then split into bytes.
     """

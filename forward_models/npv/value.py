@@ -3,12 +3,11 @@
 It is a pure function of a run's volumes, its wells and the prices.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,32 +21,35 @@ from forward_models.reservoir.report_steps import moment_of
 from forward_models.reservoir.summary import DAY, Array, Summary
 from forward_models.reservoir.summary_keys import never_falls
 
-Drilled = Sequence[DrilledWell]
+MAX_DIP = 1e-3  # of a total, from rounding and crossflow; a deeper one is a reset
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Intervals:
-    """The parts of a period in which prices are constant.
+    """The parts of the period in which prices are constant, with those prices.
 
     Attributes:
-        edges: Their first and last days.
-        priced: The day whose prices hold for each.
-        discount: Each one's discount factor.
+        edges: The first and the last day of each.
         reports: The period's first day, and each report date in it.
-        final_discount: The discount factor of each of `reports`.
-        prices, bases: Each key's prices and each base case's ledger, once worked out.
+        prices: Each priced key's, in the result's currency.
+        field_cost, well_cost: What a year costs, for the field and for an open well.
+        discount: The discount factor.
+        abandonment, report_discount: That cost and that factor on each of `reports`.
+        base: The last base case that was valued, and its ledger.
     """
 
     edges: Array
-    priced: Array
-    discount: Array
     reports: Array
-    final_discount: Array
-    prices: dict[str, Array] = field(default_factory=dict)
-    bases: list[tuple[Summary, Ledger]] = field(default_factory=list)
+    prices: dict[str, Array]
+    field_cost: Array
+    well_cost: Array
+    discount: Array
+    abandonment: Array
+    report_discount: Array
+    base: tuple[Summary, Ledger] | None = None
 
     def added_up(self, amounts: Array) -> Array:
-        """Return the sum of the intervals' amounts up to each of `reports`."""
+        """Return the sum of the intervals' `amounts` up to each of `reports`."""
         sums = np.zeros(len(self.edges))
         amounts.cumsum(out=sums[1:])
         return np.asarray(np.interp(self.reports, self.edges, sums))
@@ -55,7 +57,13 @@ class _Intervals:
 
 @dataclass(frozen=True)
 class Valuation:
-    """Prices and a period. Times are days from `origin`, the simulation's start."""
+    """Prices and a period. Times are days from `origin`, the simulation's start.
+
+    Attributes:
+        first, last: The period's first and last day.
+        reference: The day to which cash is discounted.
+        daily: Each day's cash is discounted, and not each report step's.
+    """
 
     prices: Prices
     origin: datetime
@@ -63,33 +71,27 @@ class Valuation:
     last: float
     reference: float
     daily: bool
+    # A study's thousands of runs share a few sets of report dates.
+    _by_reports: dict[bytes, _Intervals] = field(default_factory=dict)
 
     @classmethod
-    def of(
-        cls, prices: Prices, origin: datetime, end: datetime, daily: bool
-    ) -> Valuation:
-        """Value the prices file's period; by default, from `origin` to `end`."""
+    def of_run(cls, prices: Prices, run: Summary, daily: bool) -> Self:
+        """Return that of the period in `prices`; by default, of the whole of `run`."""
         dates = prices.dates
-        start = max(origin, moment_of(dates.start_date or date.min))
-        end = moment_of(dates.end_date) if dates.end_date else end
+        start = max(run.start, moment_of(dates.start_date or date.min))
+        end = moment_of(dates.end_date or run.date(run.days[-1]))
         if start >= end:
             raise InputError(
                 f"{prices.source}: dates: nothing is simulated from {start:%Y-%m-%d} "
                 f"to {end:%Y-%m-%d}. Correct start_date and end_date."
             )
-        reference = moment_of(dates.ref_date) if dates.ref_date else start
-        first, last, zero = ((t - origin) / DAY for t in (start, end, reference))
-        return cls(prices, origin, first, last, zero, daily)
-
-    @classmethod
-    def of_run(cls, prices: Prices, run: Summary, daily: bool) -> Valuation:
-        """Value up to the end of a run that is known to be whole."""
-        return cls.of(prices, run.start, run.date(run.days[-1]), daily)
+        reference = run.day(moment_of(dates.ref_date or start))
+        return cls(prices, run.start, run.day(start), run.day(end), reference, daily)
 
     def cash_flow(
-        self, case: Summary, base: Summary | None, drilled: Drilled | None
+        self, case: Summary, base: Summary | None, drilled: Sequence[DrilledWell] | None
     ) -> CashFlow:
-        """Return the case's cash flow, or with a `base` its increment over that.
+        """Return the cash flow of `case`, or with a `base` its increment over that.
 
         With no `drilled`, every new well that the prices file lists is paid for.
         """
@@ -98,43 +100,38 @@ class Valuation:
         require_costs(self.prices, case, base, drilled)
         intervals = self._intervals(case, base)
         payments = [p for p in map(self._capital, drilled) if p.amount or not p.action]
+        ledger, base_ledger = self._ledger(case, intervals), None
         if base is None:  # what every case pays is no part of an increment
-            avoidable = set(self._avoidable)
+            avoidable = set(self._avoidable_payments)
             payments += [p for p in self.field_payments() if p not in avoidable]
-        return CashFlow(
-            self.origin + self.first * DAY,
-            self._ledger(case, intervals),
-            self._base_ledger(base, intervals) if base else None,
-            tuple(payments),
-        )
+        else:
+            if not intervals.base or intervals.base[0] is not base:
+                intervals.base = base, self._ledger(base, intervals)
+            base_ledger = intervals.base[1]
+        start = self.origin + self.first * DAY
+        return CashFlow(start, ledger, base_ledger, tuple(payments))
 
     def well_cash(self, run: Summary, name: str) -> Array | None:
-        """Return one well's discounted cash up to each report date, if it can be told.
+        """Return the discounted cash of the well `name` up to each report date.
 
-        Its volumes have the field's prices, and it bears its own operating cost.
+        Its volumes have the field's prices, and it bears its own operating cost. There
+        is no result if `run` lacks its oil or its days open.
         """
-        intervals = self._intervals(run, None)
+        intervals, days_open = self._intervals(run, None), f"{OPEN_DAYS}:{name}"
         keys = {key: f"W{key[1:]}:{name}" for key in self.prices.keys if key[0] == "F"}
         keys |= {key: key for key in self.prices.keys if key.endswith(f":{name}")}
-        known = {k: own for k, own in keys.items() if self._knows(run, own)}
-        if "FOPT" not in known or not self._knows(run, f"{OPEN_DAYS}:{name}"):
+        keys = {priced: key for priced, key in keys.items() if self._knows(run, key)}
+        if "FOPT" not in keys or not self._knows(run, days_open):
             return None
-        cash = -self._well_days_cost(run, f"{OPEN_DAYS}:{name}", intervals)
-        for key, own in known.items():
-            volume = np.diff(run.at(own, intervals.edges))
-            cash += volume * self._price(key, intervals.priced)
+        cash = -self._well_costs(run, days_open, intervals)
+        for priced, key in keys.items():
+            cash += np.diff(run.at(key, intervals.edges)) * intervals.prices[priced]
         return self.prices.multiplier * intervals.added_up(cash * intervals.discount)
 
     def looks_inside_steps(self, run: Summary) -> bool:
-        """Tell whether the value depends on the volumes between the report dates."""
+        """Return whether the value of `run` depends on volumes between report dates."""
         edges = self._intervals(run, None).edges
-        gaps = np.abs(edges[:, None] - np.append(0, run.reports)).min(axis=1)
-        return self.daily or bool((gaps > self._slack).any())
-
-    def _capital(self, well: DrilledWell) -> Payment:
-        day = max(self._day(well.started or date.min), self.first)
-        amount = cost(self.prices, well, self._date(day))
-        return replace(self._payment(well.name, amount, day), action=well.action)
+        return self.daily or not self._are_among(edges, np.append(0, run.reports))
 
     def field_payments(self) -> list[Payment]:
         """Return all of the file's `costs`, whether a case pays them or not."""
@@ -146,209 +143,188 @@ class Valuation:
         ]
 
     @cached_property
-    def _avoidable(self) -> tuple[Payment, ...]:
+    def _avoidable_payments(self) -> tuple[Payment, ...]:
         """The `costs` that a case escapes if it stops by their day."""
-        ahead = tuple(p for p in self.field_payments() if p.day > -self._slack)
+        ahead = tuple(p for p in self.field_payments() if p.day > -self._clock_error)
         return ahead if self.prices.economic_limit else ()
+
+    def _capital(self, well: DrilledWell) -> Payment:
+        day = max(self._day(well.started or date.min), self.first)
+        amount = cost(self.prices, well, self._date(day))
+        return replace(self._payment(well.name, amount, day), action=well.action)
 
     def _payment(self, well: str | None, amount: float, day: float) -> Payment:
         amount *= self.prices.multiplier
         factor = float(self._discount(np.array([day]))[0])
         return Payment(well, day - self.first, amount, amount * factor)
 
-    def _base_ledger(self, base: Summary, intervals: _Intervals) -> Ledger:
-        if not (intervals.bases and intervals.bases[0][0] is base):
-            intervals.bases[:] = [(base, self._ledger(base, intervals))]
-        return intervals.bases[0][1]
-
     def _ledger(self, run: Summary, intervals: _Intervals) -> Ledger:
-        """This is Eq. 8: each interval's volumes are priced, and then discounted."""
-        prices, scale = self.prices, self.prices.multiplier
-        present = scale * intervals.discount
-        per_year = self._operating(prices.operating_costs.per_year, intervals)
-        cash = -per_year * np.diff(intervals.edges) / 365
-        cash -= self._well_days_cost(run, FLOWING_WELL_DAYS, intervals)
+        """Return Eq. 8 for `run`: each interval's volumes, priced and discounted."""
+        multiplier = self.prices.multiplier
+        to_present = multiplier * intervals.discount
+        cash = -intervals.field_cost * np.diff(intervals.edges) / 365
+        cash -= self._well_costs(run, FLOWING_WELL_DAYS, intervals)
         by_key, volumes = {}, {}
-        for key in prices.keys:
+        for key, price in intervals.prices.items():
             volume = self._volumes(run, key, intervals.edges)
-            if key not in intervals.prices:
-                intervals.prices[key] = self._price(key, intervals.priced)
-            own = volume * intervals.prices[key]
-            cash += own
-            by_key[key] = intervals.added_up(own * present)
-            volumes[key] = intervals.added_up(volume * present)
-        amount, named = scale * prices.abandonment_cost, prices.abandonment_currency
-        days = intervals.reports
+            income = volume * price
+            cash += income
+            by_key[key] = intervals.added_up(income * to_present)
+            volumes[key] = intervals.added_up(volume * to_present)
         return Ledger(
-            days=days - self.first,
-            undiscounted=intervals.added_up(cash * scale),
-            discounted=intervals.added_up(cash * present),
+            days=intervals.reports - self.first,
+            undiscounted=intervals.added_up(cash * multiplier),
+            discounted=intervals.added_up(cash * to_present),
             by_key=by_key,
             volumes=volumes,
-            abandonment=self._fixed_cost(amount, named, "abandonment_currency", days),
-            costs=self._avoidable,
-            discount=intervals.final_discount,
-            limited=prices.economic_limit,
+            abandonment=intervals.abandonment,
+            costs=self._avoidable_payments,
+            discount=intervals.report_discount,
+            limited=self.prices.economic_limit,
         )
 
-    def _operating(self, amount: float, intervals: _Intervals) -> Array:
-        field, named = "operating_costs.currency", self.prices.operating_costs.currency
-        return self._fixed_cost(amount, named, field, intervals.priced)
-
-    def _fixed_cost(
-        self, amount: float, named: str | None, field: str, days: Array
-    ) -> Array:
-        """Return `amount` converted on each of `days`; `field` names its currency."""
-        prices = self.prices
-        currency = named or prices.common_currency
-        converts = any(map(prices.exchange_rates.get, prices.currencies))
-        if amount and converts and not currency:
-            raise InputError(
-                f"{prices.source}: {field}: missing, and the other amounts are not all "
-                f"in {prices.currencies[0]}. Name the currency of this cost."
-            )
-        return self._converted(amount, currency, days)
-
-    def _well_days_cost(self, run: Summary, key: str, intervals: _Intervals) -> Array:
-        prices = self.prices
-        yearly = self._operating(prices.operating_costs.per_well_year, intervals)
-        if not yearly.any():
-            return yearly
+    def _volumes(self, run: Summary, key: str, edges: Array) -> Array:
+        """Return what the total `key` of `run` adds between each two `edges`."""
         if not self._knows(run, key):
-            raise InputError(
-                f"{prices.source}: operating_costs.per_well_year: {run.path} does not "
-                "tell when each well is open. Add WSTAT for all wells to the deck's "
-                "SUMMARY section, as `init` does, or count the wells into per_year."
+            raise _no_history(run, run.unknown_before[key])
+        totals = run.at(key, edges)
+        volumes = np.diff(totals)
+        if never_falls(key) and volumes.min() < -MAX_DIP * np.abs(totals).max() - 1e-6:
+            raise SimulationError(
+                f"{run.path}: the total {key} falls; a restart may have reset it. "
+                "Price another key, or run without a restart."
             )
-        return np.asarray(yearly * np.diff(run.at(key, intervals.edges)) / 365)
+        return volumes
+
+    def _well_costs(self, run: Summary, days_key: str, intervals: _Intervals) -> Array:
+        """Return each interval's operating cost of the well-days in `days_key`."""
+        if not intervals.well_cost.any():
+            return intervals.well_cost
+        if not self._knows(run, days_key):
+            raise InputError(
+                f"{self.prices.source}: operating_costs.per_well_year: {run.path} does "
+                "not tell when each well is open. Add WSTAT for all wells to the "
+                "deck's SUMMARY section, as `init` does, or count the wells into "
+                "per_year."
+            )
+        well_days = np.diff(run.at(days_key, intervals.edges))
+        return np.asarray(intervals.well_cost * well_days / 365)
+
+    def _knows(self, run: Summary, key: str) -> bool:
+        known_from = run.unknown_before.get(key, 0.0)
+        return key in run.vectors and known_from <= self.first + self._clock_error
 
     def _intervals(self, case: Summary, base: Summary | None) -> _Intervals:
-        for summary in filter(None, (case, base)):
-            self._require_period(summary)
-        ends = self._step_ends(case, base)
-        if (key := ends.tobytes()) not in self._known:
-            self._known[key] = self._cut(np.hstack([self.first, ends, self.last]))
-        return self._known[key]
-
-    @cached_property
-    def _known(self) -> dict[bytes, _Intervals]:
-        """A study's thousands of runs share a few sets of report dates."""
-        return {}
-
-    def _cut(self, reports: Array) -> _Intervals:
-        if self.daily:
-            edges = np.append(np.arange(self.first, self.last - 1e-6), self.last)
-            priced = paid = edges[1:]
-        else:
-            edges = np.union1d(reports, self._inside(self._changes()))
-            priced, paid = edges[:-1], reports[np.searchsorted(reports, edges[1:])]
-        discount, final_discount = self._discount(paid), self._discount(reports)
-        return _Intervals(edges, priced, discount, reports, final_discount)
-
-    def _step_ends(self, case: Summary, base: Summary | None) -> Array:
-        """Return the report dates from which both runs are discounted.
+        """Return the intervals over which both `case` and `base` are valued.
 
         A dated well may add a report date to the case. Discounting from it would pay
         the whole field earlier, so the base's dates count if the case has them all.
         """
-        own = self._inside(case.reports)
-        if base is None:
-            return own
-        shared = self._inside(base.reports)
-        if np.array_equal(own, shared):
-            return own
-        gaps = np.abs(shared[:, None] - own).min(axis=1, initial=np.inf)
-        return shared if (gaps <= self._slack).all() else own
+        self._require_period(case)
+        ends = self._inside(case.reports)
+        if base:
+            self._require_period(base)
+            base_ends = self._inside(base.reports)
+            if np.array_equal(base_ends, ends) or self._are_among(base_ends, ends):
+                ends = base_ends
+        key = ends.tobytes()
+        if key not in self._by_reports:
+            reports = np.hstack([self.first, ends, self.last])
+            self._by_reports[key] = self._priced_intervals(reports)
+        return self._by_reports[key]
 
-    def _knows(self, run: Summary, key: str) -> bool:
-        from_day = run.unknown_before.get(key, 0.0)
-        return key in run.vectors and from_day <= self.first + self._slack
-
-    def _volumes(self, summary: Summary, key: str, edges: Array) -> Array:
-        if not self._knows(summary, key):
-            raise self._no_history(summary, summary.unknown_before[key])
-        totals = summary.at(key, edges)
-        if never_falls(key) and _falls(totals):
-            raise SimulationError(
-                f"{summary.path}: the total {key} falls; a restart may have "
-                "reset it. Price another key, or run without a restart."
-            )
-        return np.diff(totals)
-
-    def _require_period(self, summary: Summary) -> None:
-        if summary.start != self.origin:
-            raise InputError(
-                f"{summary.path}: it starts on another date than the case. "
-                "Check --base."
-            )
-        if summary.days[-1] < self.last - self._slack:
-            raise SimulationError(
-                f"{summary.path}: the summary stops on "
-                f"{summary.date(summary.days[-1]):%Y-%m-%d}, before the end on "
-                f"{summary.date(self.last):%Y-%m-%d}. The simulation was cut short "
-                f"(by a crash, or an EXIT in the deck), or "
-                f"end_date in {self.prices.source} lies beyond the schedule."
-            )
-        if summary.days[0] > self.first + self._slack:
-            raise self._no_history(summary, summary.days[0])
-
-    def _no_history(self, summary: Summary, day: float) -> SimulationError:
-        return SimulationError(
-            f"{summary.path}: a restart, and the totals before "
-            f"{summary.date(day):%Y-%m-%d} are not at hand. Keep the summary of the "
-            "case it restarts from, with the priced keys."
+    def _priced_intervals(self, reports: Array) -> _Intervals:
+        """Return the days, or the steps between `reports` cut at each new price."""
+        prices, operating = self.prices, self.prices.operating_costs
+        if self.daily:
+            edges = np.append(np.arange(self.first, self.last - 1e-6), self.last)
+            priced_on = paid_on = edges[1:]
+        else:
+            series = (*prices.prices.values(), *prices.exchange_rates.values())
+            changes = [self._day(entry.date) for entries in series for entry in entries]
+            edges = np.union1d(reports, self._inside(np.array(changes)))
+            priced_on = edges[:-1]
+            paid_on = reports[np.searchsorted(reports, edges[1:])]
+        currency, abandonment_currency = prices.fixed_cost_currencies()
+        abandonment = prices.multiplier * prices.abandonment_cost
+        return _Intervals(
+            edges,
+            reports,
+            prices={key: self._price(key, priced_on) for key in prices.keys},
+            field_cost=self._converted(operating.per_year, currency, priced_on),
+            well_cost=self._converted(operating.per_well_year, currency, priced_on),
+            discount=self._discount(paid_on),
+            abandonment=self._converted(abandonment, abandonment_currency, reports),
+            report_discount=self._discount(reports),
         )
 
+    def _require_period(self, run: Summary) -> None:
+        if run.start != self.origin:
+            raise InputError(
+                f"{run.path}: the case and its base case start on different dates. "
+                "Check --base."
+            )
+        if run.days[-1] < self.last - self._clock_error:
+            raise SimulationError(
+                f"{run.path}: the summary stops on {run.date(run.days[-1]):%Y-%m-%d}, "
+                f"before the end on {run.date(self.last):%Y-%m-%d}. The simulation was "
+                "cut short (by a crash, or an EXIT in the deck), or end_date in "
+                f"{self.prices.source} lies beyond the schedule."
+            )
+        if run.days[0] > self.first + self._clock_error:
+            raise _no_history(run, run.days[0])
+
     @property
-    def _slack(self) -> float:
-        """How far a summary's single-precision clock may be off."""
+    def _clock_error(self) -> float:
+        """The days by which a summary's single-precision clock may be off."""
         return 1e-6 * abs(self.last) + 1e-6
 
     def _day(self, day: date) -> float:
         return (moment_of(day) - self.origin) / DAY
 
     def _date(self, day: float) -> date:
-        return (self.origin + (float(day) + self._slack) * DAY).date()
+        return (self.origin + (float(day) + self._clock_error) * DAY).date()
 
     def _inside(self, days: Array) -> Array:
-        after_first = days > self.first + self._slack
-        return days[after_first & (days < self.last - self._slack)]
+        after_first = days > self.first + self._clock_error
+        return days[after_first & (days < self.last - self._clock_error)]
 
-    def _changes(self) -> Array:
-        series = (*self.prices.prices.values(), *self.prices.exchange_rates.values())
-        return np.array([self._day(e.date) for entries in series for e in entries])
+    def _are_among(self, days: Array, others: Array) -> bool:
+        gaps = np.abs(days[:, None] - others).min(axis=1, initial=np.inf)
+        return bool((gaps <= self._clock_error).all())
 
-    def _places(self, series: Sequence[Dated], days: Array) -> NDArray[np.intp]:
-        """Return for each day how many of the entries have come into force."""
+    def _begun(self, series: Sequence[Dated], days: Array) -> NDArray[np.intp]:
+        """Return how many entries of `series` have begun by each of `days`."""
         starts = [self._day(entry.date) for entry in series]
-        return np.searchsorted(starts, days + self._slack, side="right")
+        return np.searchsorted(starts, days + self._clock_error, side="right")
 
     def _in_force(self, series: Sequence[Dated], days: Array, default: float) -> Array:
         values = np.array([default, *(entry.value for entry in series)])
-        return np.asarray(values[self._places(series, days)])
+        return np.asarray(values[self._begun(series, days)])
 
     def _price(self, key: str, days: Array) -> Array:
+        """Return the price of `key` in the result's currency, on the rising `days`."""
         entries = self.prices.prices[key]
-        places = self._places(entries, days)
-        if not places[0]:
+        begun = self._begun(entries, days)
+        if not begun[0]:
             raise InputError(
                 f"{self.prices.source}: prices.{key}: no price on "
                 f"{self._date(self.first)}. Date the first price earlier, or set "
                 "dates.start_date."
             )
         price = np.empty(len(days))
-        for place in np.unique(places):
-            entry, own = entries[place - 1], places == place
-            price[own] = self._converted(entry.value, entry.currency, days[own])
+        for count in np.unique(begun):
+            entry, holds = entries[count - 1], begun == count
+            price[holds] = self._converted(entry.value, entry.currency, days[holds])
         return price
 
     def _converted(self, amount: float, currency: str | None, days: Array) -> Array:
         """Return `amount` in the result's currency, on each of the rising `days`."""
         if not amount:
             return np.zeros(len(days))
-        first = self.prices.exchange_rate(currency, self._date(days[0]))
+        first_rate = self.prices.exchange_rate(currency, self._date(days[0]))
         rates = self.prices.exchange_rates.get(currency or "", [])
-        return amount * self._in_force(rates, days, first)
+        return amount * self._in_force(rates, days, first_rate)
 
     def _discount(self, days: Array) -> Array:
         default = self.prices.default_discount_rate
@@ -356,6 +332,9 @@ class Valuation:
         return (1 + rate) ** ((self.reference - days) / (365.25 if self.daily else 365))
 
 
-def _falls(totals: Array) -> bool:
-    """Tell a reset from the dips, under 0.1%, that rounding and crossflow cause."""
-    return bool((np.diff(totals) < -1e-3 * np.abs(totals).max() - 1e-6).any())
+def _no_history(run: Summary, day: float) -> SimulationError:
+    return SimulationError(
+        f"{run.path}: a restart, and the totals before {run.date(day):%Y-%m-%d} are "
+        "not at hand. Keep the summary of the case it restarts from, with the priced "
+        "keys."
+    )

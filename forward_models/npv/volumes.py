@@ -1,9 +1,8 @@
 """Reads from a summary all that a valuation, now or later, can need of a run."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Mapping
 from dataclasses import replace
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -24,20 +23,22 @@ TOTALS = ("FOPT", "FWPT", "FWIT", "FGPT", "FGIT")
 WELL_TOTALS = tuple(f"W{key[1:]}" for key in TOTALS)
 # Two totals of our own: the days that a well has flowed, and their sum over all wells.
 OPEN_DAYS, FLOWING_WELL_DAYS = "WOPENT", "FFLOWT"
-# Flow gives a trickle from a well that is held at 0. It is under the first of these
-# shares of any well's highest rate, or under both the second and a share of its own.
-TRICKLE_OF_ANY, TRICKLE_OF_OWN = (1e-4, 1e-3), 1e-2
+# Flow gives a trickle from a well that is held at 0. A rate counts as flow above a
+# share of the well's highest rate, kept between two shares of any well's highest.
+TRICKLE_OF_OWN, TRICKLE_OF_ANY = 1e-2, (1e-4, 1e-3)
 _OPEN = (1, 2)  # the values of WSTAT for a well that produces, and one that injects
 
 
-def read_run(case: Path, keys: Collection[str], outline: Outline) -> Summary:
-    """Return those of `keys`, the totals and the wells' statuses that a summary has.
+def read_run(
+    case: Path, keys: Collection[str], outline: Outline, end: datetime = datetime.max
+) -> Summary:
+    """Return those of `keys`, the totals and the wells' statuses that `case` has.
 
-    It must have the report steps of `outline`.
+    It must have the report steps of `outline` up to `end`.
     """
     of_wells = [keyword + EVERY for keyword in (*WELL_TOTALS, STATUS)]
     run = read_summary(case, (), [*keys, *TOTALS, *of_wells])
-    run.require_reports(outline.reports)
+    run.require_reports([moment for moment in outline.reports if moment <= end])
     return run
 
 
@@ -65,7 +66,10 @@ def with_keys(
     new_wells: Collection[str],
     drilled: Collection[str],
 ) -> Summary:
-    """Let what the run does not have give nothing, and refuse any other missing key."""
+    """Return `run` with all the priced `keys`, and refuse one that is missing.
+
+    The key of one of the `new_wells` that is not `drilled`, or is dry, is 0.
+    """
     new = {name.upper() for name in new_wells}
     left_out = new - {name.upper() for name in drilled}
     vectors = dict(run.vectors)
@@ -100,23 +104,25 @@ def totals_of(run: Summary) -> Summary:
 
 
 def with_flowing_days(run: Summary) -> Summary:
-    """Return the run with each well's days open cut to those on which it flows."""
+    """Return `run` with each well's days open cut to those on which it flows."""
     lengths = np.diff(run.days, prepend=run.days[0] - 1).clip(1e-9)
-    flows: dict[str, Array] = {}
-    for keywords in (("WOPT", "WWPT", "WWIT"), ("WGPT", "WGIT")):
-        totals = [pair for key in keywords for pair in run.of_wells(key).items()]
-        rates = [(name, np.diff(own, prepend=own[0]) / lengths) for name, own in totals]
-        rates.sort(key=lambda pair: pair[1].max())
-        peaks = {name: own.max() for name, own in rates}  # each well's highest
-        limits = np.multiply(TRICKLE_OF_ANY, max(peaks.values(), default=0))
-        for name, own in rates:
-            least = np.clip(TRICKLE_OF_OWN * peaks[name], *limits)
-            flows[name] = flows.get(name, 0) + (own > least)
+    flows: dict[str, Any] = {}
+    for keywords in (("WOPT", "WWPT", "WWIT"), ("WGPT", "WGIT")):  # of one unit each
+        volumes: dict[str, list[Array]] = {}
+        for keyword in keywords:
+            for name, total in run.of_wells(keyword).items():
+                volumes.setdefault(name, []).append(np.diff(total, prepend=total[0]))
+        rates = {name: np.max(v, axis=0) / lengths for name, v in volumes.items()}
+        peak = max((rate.max() for rate in rates.values()), default=0)
+        bounds = np.multiply(TRICKLE_OF_ANY, peak)
+        for name, rate in rates.items():
+            trickle = np.clip(TRICKLE_OF_OWN * rate.max(), *bounds)
+            flows[name] = flows.get(name, False) | (rate > trickle)
     days = {
-        name: np.cumsum(np.diff(own, prepend=0) * (flows.get(name, 1) > 0))
-        for name, own in run.of_wells(OPEN_DAYS).items()
+        name: np.cumsum(np.diff(days_open, prepend=0) * flows.get(name, True))
+        for name, days_open in run.of_wells(OPEN_DAYS).items()
     }
-    vectors = run.vectors | {f"{OPEN_DAYS}:{name}": own for name, own in days.items()}
+    vectors = run.vectors | {f"{OPEN_DAYS}:{name}": days[name] for name in days}
     if days and flows.keys() <= days.keys():
         vectors[FLOWING_WELL_DAYS] = np.sum(list(days.values()), axis=0)
     return replace(run, vectors=vectors)

@@ -12,8 +12,6 @@ Each is an upper limit or allows for the simulator's own reasons, so a well that
 pressure, its group or an economic limit holds back raises no alarm.
 """
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping, Sequence
 from datetime import datetime
@@ -31,6 +29,8 @@ from forward_models.simulator.logs import lines_naming
 from forward_models.simulator.run_info import simulated_by
 
 Expectation = Mapping[str, Any]
+Steps = NDArray[np.intp]  # places in a summary's days
+Breach = tuple[int, str]  # the first step that breaks an expectation, and what it shows
 # Rates, since a restart need not carry on a connection's totals.
 CONNECTION_RATES = ("COPR", "CWPR", "CWIR", "CGIR")
 _TOTALS = {
@@ -65,20 +65,15 @@ def require_held(case: Path, run: Summary, expected: Mapping[str, Any]) -> None:
     keys = [key for fact in facts for key in _of_layer(fact, labels[fact["well"]])]
     connections = read_summary(case, (), keys).vectors if keys else {}
     for fact in facts:
-        ends = (
-            datetime.fromisoformat(fact[e]) if fact[e] else None for e in ("from", "to")
-        )
-        first, last = (run.day(end) + _SLACK_DAYS if end else np.inf for end in ends)
-        steps = np.flatnonzero((run.days > first) & (run.days <= last))
-        steps, label = steps[steps > 0], labels[fact["well"]]
+        steps, label = _time_steps(run, fact), labels[fact["well"]]
         if "rate" in fact:
-            found = _above_the_rate(run, label, steps, fact)
+            breach = _above_the_rate(run, label, steps, fact)
         elif "layer" in fact:
-            found = _from_the_layer(connections, label, steps, fact)
+            breach = _from_the_layer(connections, label, steps, fact)
         else:
-            found = _shut_for_good(case, run, label, steps, fact["well"])
-        if found:
-            step, what = found
+            breach = _shut_for_good(case, run, label, steps, fact["well"])
+        if breach:
+            step, what = breach
             day = run.date(run.days[step - 1] + _SLACK_DAYS)
             raise SimulationError(
                 f"{run.path}: the plan did not hold, so this is no result: from "
@@ -87,9 +82,19 @@ def require_held(case: Path, run: Summary, expected: Mapping[str, Any]) -> None:
             )
 
 
+def _time_steps(run: Summary, fact: Expectation) -> Steps:
+    """Return the time steps of `run` in which `fact` must hold."""
+    first, last = (
+        run.day(datetime.fromisoformat(moment)) + _SLACK_DAYS if moment else np.inf
+        for moment in (fact["from"], fact["to"])
+    )
+    steps = np.flatnonzero((run.days > first) & (run.days <= last))
+    return steps[steps > 0]
+
+
 def _above_the_rate(
-    run: Summary, label: str, steps: NDArray[np.intp], fact: Expectation
-) -> tuple[int, str] | None:
+    run: Summary, label: str, steps: Steps, fact: Expectation
+) -> Breach | None:
     keywords, limit = _TOTALS[fact["volume"]], fact["rate"]
     totals = _sum(run, [f"{keyword}:{label}" for keyword in keywords])
     of_field = _sum(run, [f"F{keyword[1:]}" for keyword in keywords])
@@ -103,11 +108,9 @@ def _above_the_rate(
     rounding = 2 * np.spacing(totals[steps].astype(np.float32))
     rounding += 2 * limit * np.spacing(run.days[steps].astype(np.float32))
     excess = np.maximum(volumes[steps] - limit * lengths - rounding, 0)
-    allowed = OF_THE_LIMIT * limit * lengths.sum()
-    if (
-        excess.sum()
-        <= allowed + OF_THE_FIELD * (of_field[steps] - of_field[steps - 1]).sum()
-    ):
+    field_volume = (of_field[steps] - of_field[steps - 1]).sum()
+    allowed = OF_THE_LIMIT * limit * lengths.sum() + OF_THE_FIELD * field_volume
+    if excess.sum() <= allowed:
         return None
     first = int(np.argmax(excess > 0.1 * excess.max()))
     rate = f"{volumes[steps[first]] / lengths[first]:.4g} a day"
@@ -126,34 +129,31 @@ def _of_layer(fact: Expectation, label: str) -> list[str]:
 
 
 def _from_the_layer(
-    connections: dict[str, Array],
-    label: str,
-    steps: NDArray[np.intp],
-    fact: Expectation,
-) -> tuple[int, str] | None:
+    connections: dict[str, Array], label: str, steps: Steps, fact: Expectation
+) -> Breach | None:
     rates = (connections[key] for key in _of_layer(fact, label) if key in connections)
-    flowing = [step for own in rates for step in steps[np.abs(own[steps]) > 1e-6][:1]]
+    flowing = [step for rate in rates for step in steps[abs(rate[steps]) > 1e-6][:1]]
     what = f"flows in layer {fact['layer']}, which is shut"
     return (min(flowing), what) if flowing else None
 
 
 def _shut_for_good(
-    case: Path, run: Summary, label: str, steps: NDArray[np.intp], well: str
-) -> tuple[int, str] | None:
+    case: Path, run: Summary, label: str, steps: Steps, well: str
+) -> Breach | None:
     """The simulator logs why it closes a well, unless the deck has told it to."""
     status = run.vectors.get(f"{STATUS}:{label}")
     if status is None or not len(steps) or status[steps[-1]] != _SHUT:
         return None
-    said = lines_naming(case, well)
-    if said is None or any(map(_OWN_REASON.match, said)):
+    logged = lines_naming(case, well)
+    if logged is None or any(map(_OWN_REASON.match, logged)):
         return None
     is_open = status[steps] != _SHUT
     shut = steps[np.flatnonzero(is_open)[-1] + 1] if is_open.any() else steps[0]
     statuses = run.of_wells(STATUS).values()
-    others_go_on = any(own[steps[-1]] in (_PRODUCER, _INJECTOR) for own in statuses)
+    others_go_on = any(each[steps[-1]] in (_PRODUCER, _INJECTOR) for each in statuses)
     return (shut, "is shut for good, and by no limit") if others_go_on else None
 
 
 def _sum(run: Summary, keys: Sequence[str]) -> Array:
-    found = (run.vectors[key] for key in keys if key in run.vectors)
-    return sum(found, np.zeros(len(run.days)))
+    vectors = (run.vectors[key] for key in keys if key in run.vectors)
+    return sum(vectors, np.zeros(len(run.days)))

@@ -5,12 +5,10 @@ is too heavy for a run path. Here everything else stays text, byte for byte,
 except that what SKIP hides becomes a comment.
 """
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable, Generator, Iterator, Mapping
 from dataclasses import dataclass, field
-from datetime import datetime, timedelta
+from itertools import takewhile
 from pathlib import Path
 
 from forward_models.errors import InputError
@@ -22,7 +20,6 @@ MAX_FILE_BYTES = 2 * 10**9
 MAX_ITEMS = 1_000_000  # in a keyword that we read, with its repeat counts written out
 
 SECTIONS = "RUNSPEC GRID EDIT PROPS REGIONS SOLUTION SUMMARY SCHEDULE"
-MONTHS = "JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC"
 
 
 @dataclass(frozen=True)
@@ -78,6 +75,7 @@ _ITEM = re.compile(
     r"--[^\n]*|'[^'\n]*'|\"[^\"\n]*\"|/[^\n]*\n?|(?:(?!--)[^\s/,'\"])+", re.ASCII
 )
 _REPEAT = re.compile(r"(\d*)\*(.*)", re.ASCII)
+_ALIAS = re.compile(r"\$([\w-]+)")
 _BARE_PATH = re.compile(r"(?:\s|--[^\n]*\n)*+([^\s'\"]+/[^\s/]+)", re.ASCII)
 
 
@@ -103,42 +101,45 @@ def scan(
     section: str = "RUNSPEC",
     also: Keywords | None = None,
 ) -> Iterator[Piece]:
-    """Yield the deck's pieces up to END; an INCLUDE is followed by its content.
+    """Yield the pieces of `deck` up to END; an INCLUDE is followed by its content.
 
     To scan a part of a deck, name the `section` in which it begins. The keywords in
     `also` become pieces too.
     """
-    shapes = _KNOWN.shapes() | (also.shapes() if also else {})
-    yield from _Scanner(deck, swap, section, shapes).file(deck, ())
+    scanner = _Scanner(deck.parent, swap, section, also)
+    yield from scanner.pieces(scanner.read(deck), deck)
 
 
 def scan_text(text: str, path: Path, also: Keywords | None = None) -> Iterator[Piece]:
-    """Yield the pieces of a part of a schedule, whose includes are not followed."""
-    shapes = _KNOWN.shapes() | (also.shapes() if also else {})
-    yield from _Scanner(path, lambda _: None, "SCHEDULE", shapes).text(text, path, ())
+    """Yield the pieces of `text`, a part of a schedule. Includes are not followed."""
+    return _Scanner(path.parent, lambda _: None, "SCHEDULE", also).pieces(text, path)
+
+
+def runspec_keywords(deck: Path, swap: Swap = Path) -> set[str]:
+    """Return the known keywords of RUNSPEC, such as the phases. It reads no further."""
+    pieces = scan(deck, swap, also=Keywords(flags={"RUNSPEC": "PVT-M"}))
+    runspec = takewhile(lambda piece: piece.section == "RUNSPEC", pieces)
+    return {piece.name for piece in runspec if piece.name}
 
 
 class _Scanner:
+    """Holds what one file of a deck leaves for the next, such as the section."""
+
     def __init__(
-        self, deck: Path, swap: Swap, section: str, shapes: dict[tuple[str, str], str]
+        self, folder: Path, swap: Swap, section: str, also: Keywords | None
     ) -> None:
-        self.shapes = shapes
-        self.root = deck.parent
-        self.swap = swap
-        self.section = section
+        self.folder, self.swap, self.section = folder, swap, section
+        self.shapes = _KNOWN.shapes() | (also.shapes() if also else {})
         self.aliases: dict[str, str] = {}
-        self.includes = 0
-        self.steps = 0.0
+        self.files = self.report_steps = 0.0
 
-    def file(
-        self, path: Path, parents: tuple[Path, ...]
+    def pieces(
+        self, text: str, path: Path, parents: tuple[Path, ...] = ()
     ) -> Generator[Piece, None, bool]:
-        """Yield one file's pieces, and return whether the deck ended in it."""
-        return self.text(self._read(path, parents), path, parents)
+        """Yield the pieces of one file, and return whether the deck ended in it.
 
-    def text(
-        self, text: str, path: Path, parents: tuple[Path, ...]
-    ) -> Generator[Piece, None, bool]:
+        `text` is the content of `path`, and `parents` are the files that include it.
+        """
         done = position = 0
         while word := _WORD.search(text, position):
             name, position = word[1].upper(), word.end()
@@ -146,7 +147,7 @@ class _Scanner:
                 position = text.find("\n", position) + 1 or len(text)
             elif name == "PYINPUT":  # Python, in which `import` is no keyword
                 position = max(text.find("PYEND", position), position)
-            elif data := self._data(name, text, word, path):
+            elif data := self._data(name, word, path):
                 records, position = data
                 if word.start() > done:
                     yield Piece("", self.section, path, text[done : word.start()])
@@ -156,20 +157,21 @@ class _Scanner:
                 piece = self._piece(name, path, text[word.start() : done], records)
                 yield piece
                 if name == "INCLUDE" and piece.target:
-                    inside = (*parents, path.resolve())
-                    if (yield from self.file(piece.target, inside)):
+                    chain = (*parents, path.resolve())
+                    included = self.read(piece.target, chain)
+                    if (yield from self.pieces(included, piece.target, chain)):
                         return True
         yield Piece("", self.section, path, text[done:])
         return False
 
-    def _read(self, path: Path, parents: tuple[Path, ...]) -> str:
-        origin = f"{parents[-1]}: INCLUDE " if parents else ""
-        self.includes += 1
+    def read(self, path: Path, parents: tuple[Path, ...] = ()) -> str:
+        """Return the text of `path`, which the files `parents` include."""
+        self.files += 1
         if not path.is_file():
             fault = "no such file. Check the path."
         elif path.resolve() in parents:
             fault = "the file includes itself. Remove the circle."
-        elif len(parents) > MAX_INCLUDE_DEPTH or self.includes > MAX_INCLUDES:
+        elif len(parents) > MAX_INCLUDE_DEPTH or self.files > MAX_INCLUDES:
             fault = (
                 f"includes may nest {MAX_INCLUDE_DEPTH} deep and number "
                 f"{MAX_INCLUDES}. Join some of the files."
@@ -179,14 +181,15 @@ class _Scanner:
         else:
             text = path.read_bytes().removeprefix(b"\xef\xbb\xbf").decode("latin-1")
             return _without_skipped(text, path, is_include=bool(parents))
+        origin = f"{parents[-1]}: INCLUDE " if parents else ""
         raise InputError(f"{origin}{path}: {fault}")
 
     def _data(
-        self, name: str, text: str, word: re.Match[str], path: Path
+        self, name: str, word: re.Match[str], path: Path
     ) -> tuple[list[list[str]], int] | None:
-        """Read a known keyword's records and find its end."""
+        """Return the records of the keyword at `word` and their end, if it is known."""
         shape = self.shapes.get((self.section, name)) or self.shapes.get(("", name))
-        position = word.end()
+        text, position = word.string, word.end()
         in_schedule = self.section == "SCHEDULE"
         if not shape or (in_schedule and _NOT_A_KEYWORD.match(text, word.start(1))):
             return None
@@ -196,24 +199,43 @@ class _Scanner:
             following = _WORD.search(text, position)
             end = following.start() if following else len(text)
             return [record for record, _ in _records(text[position:end], 0)], end
-        bare = _BARE_PATH.match(text, position) if name == "INCLUDE" else None
+        unquoted = _BARE_PATH.match(text, position) if name == "INCLUDE" else None
         records: list[list[str]] = []
-        for record, end in _records(text, bare.end() if bare else position):
+        for record, end in _records(text, unquoted.end() if unquoted else position):
             if shape == "one_record":
-                return [[bare[1], *record] if bare else record], end
+                return [[unquoted[1], *record] if unquoted else record], end
             if not record:
                 return records, end
             records.append(record)
         line = text.count("\n", 0, word.start()) + 1
         raise InputError(f"{path}, line {line}: {name} is not closed. Add a /.")
 
-    def _count(self, piece: Piece) -> None:
+    def _piece(
+        self, name: str, path: Path, text: str, records: list[list[str]]
+    ) -> Piece:
+        """Return a keyword as a piece, and note what it means for those that follow."""
+        if name in SECTIONS.split():
+            self.section = name
+        piece = Piece(name, self.section, path, text, records)
+        self._require_small(piece)
+        if name == "PATHS":
+            for record in records:  # as in OPM, the first meaning of an alias holds
+                self.aliases.setdefault(record[0], record[-1])
+        elif name in ("INCLUDE", "IMPORT", "GDFILE", "RESTART"):
+            if not records[0]:
+                raise InputError(f"{path}: {name} names no file. Add one.")
+            file = _ALIAS.sub(lambda m: self.aliases.get(m[1], m[0]), records[0][0])
+            file = file.encode("latin-1").decode(errors="surrogateescape")
+            piece.target = self.swap(self.folder / file.replace("\\", "/"))
+        return piece
+
+    def _require_small(self, piece: Piece) -> None:
         """Refuse a keyword that is too large, before anything writes it out."""
         repeats = (_REPEAT.match(item) for record in piece.records for item in record)
         items = sum(float(repeat[1] or 1) if repeat else 1 for repeat in repeats)
         steps = {"TSTEP": items, "TIME": items, "DATES": len(piece.records)}
-        self.steps += steps.get(piece.name, 0)
-        if self.steps > MAX_REPORT_STEPS:
+        self.report_steps += steps.get(piece.name, 0)
+        if self.report_steps > MAX_REPORT_STEPS:
             raise InputError(
                 f"{piece.path}: {piece.name} takes the schedule past the limit of "
                 f"{MAX_REPORT_STEPS} report steps. Use fewer and longer steps."
@@ -223,26 +245,6 @@ class _Scanner:
                 f"{piece.path}: {piece.name} has more than the limit of {MAX_ITEMS} "
                 "items. Check its repeat counts (N*)."
             )
-
-    def _piece(
-        self, name: str, path: Path, text: str, records: list[list[str]]
-    ) -> Piece:
-        if name in SECTIONS.split():
-            self.section = name
-        piece = Piece(name, self.section, path, text, records)
-        self._count(piece)
-        if name == "PATHS":
-            for record in records:  # as in OPM, the first meaning of an alias holds
-                self.aliases.setdefault(record[0], record[-1])
-        elif name in ("INCLUDE", "IMPORT", "GDFILE", "RESTART"):
-            if not records[0]:
-                raise InputError(f"{path}: {name} names no file. Add one.")
-            named = re.sub(
-                r"\$([\w-]+)", lambda m: self.aliases.get(m[1], m[0]), records[0][0]
-            )
-            named = named.encode("latin-1").decode(errors="surrogateescape")
-            piece.target = self.swap(self.root / named.replace("\\", "/"))
-        return piece
 
 
 def _without_skipped(text: str, path: Path, is_include: bool) -> str:
@@ -272,56 +274,14 @@ def _records(text: str, position: int) -> Iterator[tuple[list[str], int]]:
 
 
 def number(item: str) -> float:
-    """Read a number, which may have Fortran's D for its exponent."""
+    """Return the number in `item`, which may have Fortran's D for its exponent."""
     return float(item.upper().replace("D", "E"))
 
 
 def expand(record: list[str]) -> list[str]:
-    """Write out repeat counts: `2*5` is two fives, and `1*` a default (empty)."""
+    """Return `record` without repeat counts: `2*5` is two fives, and `1*` is empty."""
     items: list[str] = []
     for item in record:
         repeat = _REPEAT.fullmatch(item)
         items += [repeat[2]] * int(repeat[1] or 1) if repeat else [item]
     return items
-
-
-def report_times(pieces: list[Piece]) -> list[datetime]:
-    """Return the deck's start, then the end of each of its report steps."""
-    times = [datetime(1983, 1, 1)]  # the default of START
-    unit = timedelta(hours=1 if any(p.name == "LAB" for p in pieces) else 24)
-    for piece in pieces:
-        try:
-            if piece.name == "START":
-                times[0] = _date(piece.records[0])
-            elif piece.name == "DATES":
-                times += map(_date, piece.records)
-            elif piece.name in ("TSTEP", "TIME"):
-                for item in expand(piece.records[0]):
-                    since = times[-1 if piece.name == "TSTEP" else 0]
-                    times.append(since + unit * number(item))
-        except (ValueError, IndexError, OverflowError):
-            raise InputError(
-                f"{piece.path}: {piece.name} holds something that is no date or "
-                f"time: {' '.join(piece.text.split()):.80}"
-            ) from None
-    return times
-
-
-def _date(record: list[str]) -> datetime:
-    day, month, year, *rest = expand(record)
-    month = month.upper()[:3]
-    month = {"JLY": "JUL", "MAI": "MAY", "OKT": "OCT", "DES": "DEC"}.get(month, month)
-    index = int(month) if month.isdigit() else MONTHS.split().index(month) + 1
-    clock = rest[0].split(":") if rest and rest[0] else []
-    seconds = sum(float(n) * s for n, s in zip(clock, (3600, 60, 1), strict=False))
-    return datetime(int(year), index, int(day)) + timedelta(seconds=seconds)
-
-
-def phases(deck: Path, swap: Swap = Path) -> set[str]:
-    """Return the phases in RUNSPEC, without reading the rest of the deck."""
-    found = set()
-    for piece in scan(deck, swap):
-        if piece.section != "RUNSPEC":
-            break
-        found.add(piece.name)
-    return found & {"OIL", "WATER", "GAS"}

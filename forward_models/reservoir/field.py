@@ -3,14 +3,12 @@
 docs/files.md describes the format. Arrays are indexed [i, j] or [i, j, k] from 0.
 """
 
-from __future__ import annotations
-
 import json
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass, field
 from datetime import date
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from numpy.typing import NDArray
 
@@ -76,11 +74,12 @@ class Field:
     def __contains__(self, name: str) -> bool:
         return name in npz_names(self.path)
 
-    def realizations(self) -> Iterator[Field]:
+    def realizations(self) -> Iterator[Self]:
         """Yield the field of each realization, if this is an ensemble's shared one."""
-        return map(Field, sorted(self.path.parent.glob("realization-*/field.npz")))
+        return map(type(self), sorted(self.path.parent.glob("realization-*/field.npz")))
 
     def arrays(self) -> dict[str, NDArray[Any]]:
+        """Return all the arrays by name, as `write_field` takes them."""
         return {k: v for k, v in read_npz(self.path).items() if k != "meta"}
 
 

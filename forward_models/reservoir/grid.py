@@ -5,8 +5,6 @@ from the origin of the map axes. So distances and angles are true, also where th
 map has another unit than the deck. Cells are counted from 0.
 """
 
-from __future__ import annotations
-
 import json
 from functools import cached_property
 from pathlib import Path

@@ -1,18 +1,17 @@
 """What a deck says that its results must be: their dates, and the model behind them."""
 
-from __future__ import annotations
-
 import hashlib
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 from forward_models.errors import InputError
 from forward_models.files import case_file, file_digest
-from forward_models.reservoir.deck import Piece, Swap, report_times, scan
+from forward_models.reservoir.deck import Piece, Swap, scan
+from forward_models.reservoir.report_steps import report_times
 from forward_models.reservoir.restart_file import Arrays, restart_step
 
 PLAN_HEADING = "-- Infill wells, written by everest-spsa."
@@ -41,20 +40,16 @@ class Outline:
     model: Mapping[str, str] = field(default_factory=dict)
     restart: Path | None = None
 
-    def until(self, end: datetime) -> Outline:
-        """Return the outline without the report steps that end after `end`."""
-        return replace(self, reports=[time for time in self.reports if time <= end])
-
 
 def read_outline(case: Path, swap: Swap = Path) -> Outline:
-    """Return the outline of a case's deck, and refuse a restart file that is cut."""
-    known: list[Piece] = []
+    """Return the outline of `case`, and refuse a restart file that is cut short."""
+    keywords: list[Piece] = []
     before_plan: list[Piece] = []
     digests: dict[str, Any] = {name: hashlib.sha256() for name in _MODEL_SECTIONS}
     try:
         for piece in scan(case_file(case, "DATA"), swap):
             if not before_plan and _begins_plan(piece):
-                before_plan = known.copy()
+                before_plan = keywords.copy()
             if piece.name == "EQUIL":
                 digests.setdefault("EQUIL", hashlib.sha256()).update(_content(piece))
             elif piece.section in _MODEL_SECTIONS and piece.name not in _NOT_THE_MODEL:
@@ -62,32 +57,29 @@ def read_outline(case: Path, swap: Swap = Path) -> Outline:
             elif piece.name == "RESTART":
                 digests |= _restart_digest(piece)
             if piece.name:
-                known.append(piece)
-        reports = schedule_times(known)[1:]
+                keywords.append(piece)
+        reports = schedule_times(keywords)[1:]
     except (InputError, FileNotFoundError):
         return Outline()
     begins = schedule_times(before_plan)[-1] if before_plan else None
     model = {part: digest.hexdigest() for part, digest in digests.items()}
-    restart = next((piece.target for piece in known if piece.name == "RESTART"), None)
+    restart = next((p.target for p in keywords if p.name == "RESTART"), None)
     return Outline(reports, begins, model, restart)
 
 
 def schedule_times(pieces: Sequence[Piece]) -> list[datetime]:
-    """Return the moment at which the schedule begins, then each step's end.
+    """Return the moment at which the schedule of `pieces` begins, then each step's end.
 
     The schedule of a restart without SKIPREST begins at the restart, not at START.
     """
-    known = [piece for piece in pieces if piece.name]
-    restart = next((piece for piece in known if piece.name == "RESTART"), None)
-    if restart and not any(piece.name == "SKIPREST" for piece in known):
-        clock = f"{restart_state(restart).moment:%d %m %Y %H:%M:%S}".split()
-        known = [piece for piece in known if piece.name != "START"]
-        known.insert(0, Piece("START", "RUNSPEC", restart.path, "", [clock]))
-    return report_times(known)
+    restart = next((piece for piece in pieces if piece.name == "RESTART"), None)
+    if restart and not any(piece.name == "SKIPREST" for piece in pieces):
+        return report_times(pieces, start=restart_state(restart).moment)
+    return report_times(pieces)
 
 
 def restart_state(restart: Piece) -> Arrays:
-    """Return the report step that a RESTART keyword names."""
+    """Return the report step that the keyword `restart` names."""
     assert restart.target
     number = [*restart.records[0], ""][1]
     if not number.isdigit():
@@ -111,11 +103,11 @@ def _content(piece: Piece) -> bytes:
 
 
 def _restart_digest(restart: Piece) -> dict[str, Any]:
+    """Return a digest of the state that the keyword `restart` names, by its date."""
     try:
         state = restart_state(restart)
     except InputError:  # only the simulator needs the file to be there
         return {}
-    values = (state[name].astype(">f4").tobytes() for name in _STATE if name in state)
-    return {
-        f"RESTART on {state.moment:%Y-%m-%d %H:%M}": hashlib.sha256(b"".join(values))
-    }
+    arrays = (state[name].astype(">f4") for name in _STATE if name in state)
+    digest = hashlib.sha256(b"".join(array.tobytes() for array in arrays))
+    return {f"RESTART on {state.moment:%Y-%m-%d %H:%M}": digest}

@@ -4,8 +4,6 @@ xtgeo reads Irap and ZMAP text too, but takes seconds to load in every check, an
 by a file's ending where this goes by its content.
 """
 
-from __future__ import annotations
-
 import csv
 import math
 import re
@@ -19,6 +17,7 @@ from forward_models.errors import InputError
 from forward_models.files import read_text
 
 Corner = tuple[float, float]
+Row = dict[int, str]  # a line's cells, by their position
 
 MAX_LINES = 100_000
 MAX_LINE_LENGTH = 10_000
@@ -45,52 +44,61 @@ def read_polygon(path: Path) -> shapely.Geometry:
             f"{path}: a polygon file may have {MAX_LINES} lines of {MAX_LINE_LENGTH} "
             "characters. Give fewer corners, one on each line."
         )
+    headings, table = _table(lines, path)
+    label = _label_column(headings, [row for _, _, row in table], path)
+    rings: dict[tuple[int, str], list[Corner]] = {}
+    for part, corner, row in table:
+        rings.setdefault((part, row.get(label, "")), []).append(corner)
+    return _area([loop for ring in rings.values() for loop in _loops(ring)], path)
+
+
+def _table(
+    lines: list[str], path: Path
+) -> tuple[list[str], list[tuple[int, Corner, Row]]]:
+    """Return the headings in `lines`, and then each corner with its part and its row.
+
+    A separator between two polygons begins a new part.
+    """
     headings, first = _header_block(lines, path)
-    columns = _columns(headings)
-    parts: list[list[tuple[Corner, dict[int, str]]]] = [[]]
-    width, delimiter = 0, ""
+    axes, table = _axis_columns(headings), []
+    part, width, delimiter = 0, 0, ""
     coordinates: dict[str, str] = {}  # as they are written, with their first place
     for number, line in enumerate(lines[first:], first + 1):
         place = f"{path}, line {number}"
         if line.startswith("->"):  # CPS-3, as Petrel exports it
-            parts.append([])
+            part += 1
             continue
-        names = set(range(len(headings) if columns else 0)) - set(columns.values())
+        names = set(range(len(headings))) - set(axes) if axes else set()
         content = _without_comment(line, names, delimiter, place)
         cells = _cells(content, delimiter, place)
         if not any(cells):
             continue
-        if not width and _is_heading(cells, bool(columns)):
-            if not columns:
-                headings, columns = cells, _columns(cells)
+        if not width and _is_heading(cells, has_names=bool(axes)):
+            if not axes:
+                headings, axes = cells, _axis_columns(cells)
                 delimiter = next((mark for mark in ";\t|," if mark in line), "")
             continue
         width = width or len(cells)
-        if not columns and width > 3:
+        if not axes and width > 3:
             raise InputError(
                 f"{place}: {width} columns. Keep x, y and perhaps z, with decimal "
                 "points, or add a heading such as X,Y,Z,ID."
             )
         row = dict(enumerate(cells))
-        texts = [row.get(columns.get(axis, n), "") for n, axis in enumerate("xy")]
+        texts = [row.get(column, "") for column in axes or (0, 1)]
         x, y = map(_number, texts)
         if x == y and x is not None and (abs(x) == _SEPARATOR or abs(x) > _NULL):
-            parts.append([])
-        elif x is None or y is None or (len(cells) != width and not columns):
+            part += 1
+        elif x is None or y is None or (len(cells) != width and not axes):
             raise InputError(f"{place}: expected x and y, found {line.strip()!r:.60}.")
         else:
-            parts[-1].append(((x, y), row))
+            table.append((part, (x, y), row))
             for text in texts:
                 coordinates.setdefault(text, place)
     if any(re.search(r",\d+$", text) for text in coordinates):  # decimal commas
         for text, place in coordinates.items():
             _refuse_grouped(text, ".", place)
-    rings: dict[tuple[int, str], list[Corner]] = {}
-    label = _label_column(headings, columns, [row for p in parts for _, row in p], path)
-    for number, part in enumerate(parts):
-        for corner, row in part:
-            rings.setdefault((number, row.get(label, "")), []).append(corner)
-    return _area([loop for ring in rings.values() for loop in _loops(ring)], path)
+    return headings if axes else [], table
 
 
 def _header_block(lines: list[str], path: Path) -> tuple[list[str], int]:
@@ -111,29 +119,27 @@ def _header_block(lines: list[str], path: Path) -> tuple[list[str], int]:
     return [], 0
 
 
-def _label_column(
-    headings: list[str], columns: dict[str, int], rows: list[dict[int, str]], path: Path
-) -> int:
+def _label_column(headings: list[str], rows: list[Row], path: Path) -> int:
     """Return the position of the column that tells the polygons apart, or -1.
 
     It keeps one value for three rows or more. That also tells it from a corner's ID.
     """
-    fitting = []
-    for position, heading in enumerate(headings if columns else ()):
-        runs = [len(list(run)) for _, run in groupby(r.get(position) for r in rows)]
-        harmless = re.fullmatch(_HARMLESS, heading.lower())
-        named = bool(re.fullmatch(_HEADINGS["id"], heading.lower()))
-        if position in (columns["x"], columns["y"]) or harmless or len(runs) < 2:
+    axes, candidates = _axis_columns(headings), []
+    for position, heading in enumerate(map(str.lower, headings)):
+        values = [row.get(position) for row in rows]
+        runs = [len(list(run)) for _, run in groupby(values)]
+        if position in axes or re.fullmatch(_HARMLESS, heading) or len(runs) < 2:
             continue
-        repeats = len({r.get(position) for r in rows}) < len(rows) - 1
-        if min(runs) >= 3 or (named and repeats):
-            fitting.append((named, len(runs), position))
-    if fitting and not max(fitting)[0]:
+        is_named = bool(re.fullmatch(_HEADINGS["id"], heading))
+        if min(runs) >= 3 or (is_named and len(set(values)) < len(rows) - 1):
+            candidates.append((is_named, len(runs), position))
+    is_named, _, position = max(candidates, default=(True, 0, -1))
+    if not is_named:
         raise InputError(
-            f"{path}: column {headings[max(fitting)[2]]} may tell polygons apart. If "
-            "it does, name it ID; if not, remove it."
+            f"{path}: column {headings[position]} may tell polygons apart. If it does, "
+            "name it ID; if not, remove it."
         )
-    return max(fitting)[2] if fitting else -1
+    return position
 
 
 def _loops(corners: list[Corner]) -> list[list[Corner]]:
@@ -194,10 +200,10 @@ def _refuse_grouped(cell: str, mark: str, place: str) -> None:
         )
 
 
-def _is_heading(cells: list[str], named: bool) -> bool:
-    """Tell a title such as `Lease 7` from a first corner with a faulty cell."""
+def _is_heading(cells: list[str], has_names: bool) -> bool:
+    """Return whether `cells` are a title such as `Lease 7`, and no faulty corner."""
     figures = [cell for cell in cells if re.match(r"[-+.]?\d", cell)]
-    if named:  # only a row of units may follow the columns' names
+    if has_names:  # only a row of units may follow the columns' names
         return not figures
     small = all(re.fullmatch(r"\d{1,4}|\d+-\d+-\d+", cell) for cell in figures)
     return not figures or (small and cells[0][:1].isalpha() and len(figures) == 1)
@@ -218,14 +224,13 @@ def _number(cell: str) -> float | None:
     return value if math.isfinite(value) else None
 
 
-def _columns(cells: list[str]) -> dict[str, int]:
-    found = {
-        name: position
-        for position, cell in reversed(list(enumerate(cells)))
-        for name in "xy"
-        if re.fullmatch(_HEADINGS[name], cell.lower())
-    }
-    return found if len(found) == 2 else {}
+def _axis_columns(headings: list[str]) -> tuple[int, ...]:
+    """Return the positions of x and y among `headings`; none unless both are there."""
+    xs, ys = (
+        [n for n, text in enumerate(headings) if re.fullmatch(pattern, text.lower())]
+        for pattern in (_HEADINGS["x"], _HEADINGS["y"])
+    )
+    return (xs[0], ys[0]) if xs and ys else ()
 
 
 def _area(rings: list[list[Corner]], path: Path) -> shapely.Geometry:

@@ -120,7 +120,7 @@ class Record:
 
     @property
     def is_for_connections(self) -> bool:
-        """Tell whether it acts on the well's connections, and not on the whole well."""
+        """Whether it acts on the well's connections, and not on the whole well."""
         if self.keyword != "WELOPEN":
             return self.keyword in COMPLETIONS
         return any(item and item[0] != "-" for item in self.items[1:])
@@ -192,7 +192,10 @@ class DeckAction:
 def read_keywords(
     text: str, path: Path, moment: datetime
 ) -> Iterator[Keyword | DeckAction]:
-    """Yield the keywords of one date. An action is followed by its text as a whole."""
+    """Yield the keywords in `text`, which the file `path` gives at one `moment`.
+
+    An action is followed by its text as a whole.
+    """
     pieces = scan_text(text, path, _SHAPES)
     for piece in pieces:
         if piece.name not in ("ACTIONX", *_OTHER_ACTIONS.split()):
@@ -252,15 +255,18 @@ def _keyword(piece: Piece) -> Keyword:
     if piece.name not in (*OF_WELLS, *GROUP_CONTROLS, "WLIST", "UDQ", "GRUPTREE"):
         return Keyword(piece.name, piece.text)
     # A well list's items are patterns, in which a star is no repeat count.
-    items = tuple if piece.name == "WLIST" else lambda own: tuple(expand(own))
-    records = (Record(piece.name, name, items(rest)) for name, *rest in piece.records)
+    items_of = list if piece.name == "WLIST" else expand
+    records = (
+        Record(piece.name, name, tuple(items_of(rest))) for name, *rest in piece.records
+    )
     return Keyword(piece.name, piece.text, tuple(records))
 
 
 def _action(head: Piece, body: tuple[Keyword, ...], moment: datetime) -> DeckAction:
     (name, *rest), *conditions = head.records or [[""]]
-    given = Record(head.name, name, tuple(expand(rest)))
-    runs, wait = given.index("runs") if given["runs"] else 1, given.number("wait") or 0
+    first = Record(head.name, name, tuple(expand(rest)))
+    runs = first.index("runs") if first["runs"] else 1
+    wait = first.number("wait") or 0
     if head.name == "ACTIONW":
         conditions = [["WSTAT", *rest[:1]]]
     lines = tuple(map(tuple, conditions))

@@ -1,7 +1,5 @@
 """Reads the arrays of a simulator's files, and refuses a file that is cut short."""
 
-from __future__ import annotations
-
 import json
 import re
 from collections.abc import Iterable, Iterator
@@ -41,12 +39,14 @@ class Arrays:
         values = np.asarray(read_array(self._entries[name]))
         return values.astype(values.dtype.newbyteorder("="))
 
+    def texts(self, name: str) -> list[str]:
+        """Return the texts in the array `name`, if any, with a character for a byte."""
+        texts = self[name].tolist() if name in self else []
+        return [t.decode("latin-1") if type(t) is bytes else t for t in texts]
+
     def words(self, name: str) -> list[str]:
-        """Return the texts in the array `name`, or none if there is no such array."""
-        if name not in self:
-            return []
-        texts = self[name].tolist()
-        return [(t.decode("latin-1") if type(t) is bytes else t).strip() for t in texts]
+        """Return the `texts` in the array `name` without their padding."""
+        return [text.strip(" ") for text in self.texts(name)]
 
     def records(self) -> list[tuple[str, Any]]:
         """Return all the arrays, local grids' too, as `resfo.write` takes them."""
@@ -54,10 +54,11 @@ class Arrays:
 
     @property
     def moment(self) -> datetime:
-        """Return the date and time of a report step."""
-        header = [*self["INTEHEAD"].tolist(), *[0] * 411]
+        """The date and time of a report step."""
+        header = [*self["INTEHEAD"].tolist(), *[0] * 411]  # a short one has no clock
         (day, month, year), (hour, minute) = header[64:67], header[206:208]
-        return datetime(year, month, day, hour, minute) + timedelta(0, 0, header[410])
+        seconds = timedelta(microseconds=header[410])
+        return datetime(year, month, day, hour, minute) + seconds
 
 
 def cut_short(path: Path) -> SimulationError:
@@ -84,8 +85,7 @@ def read_entries(path: Path) -> list[Any]:
         with _open(path, is_text=form == resfo.Format.FORMATTED) as stream:
             entries = list(resfo.lazy_read(stream, form))
         read_array(entries[-1])  # raises if the file ends inside this array
-    backwards = map(name_of, reversed(entries))
-    last_step = takewhile(lambda name: name != "SEQNUM", backwards)
+    last_step = takewhile(lambda name: name != "SEQNUM", map(name_of, entries[::-1]))
     is_restart = re.fullmatch(r"\.(F?UNRST|[XF]\d{4})", path.suffix)
     if (is_restart and "ENDSOL" not in last_step) or _has_shrunk(path):
         raise cut_short(path)

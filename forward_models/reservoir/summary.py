@@ -1,14 +1,11 @@
 """Reads chosen vectors of a summary, through any restarts."""
 
-from __future__ import annotations
-
 import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -23,12 +20,12 @@ from forward_models.reservoir.restart_file import (
     name_of,
     naming_damage,
     read_array,
+    read_arrays,
     read_entries,
 )
 from forward_models.reservoir.summary_keys import (
+    EVERY,
     STATUS,
-    Header,
-    count_key,
     is_cumulative,
     keyword_of,
     name_in,
@@ -40,6 +37,7 @@ Array = NDArray[np.float64]
 DAY = timedelta(days=1)
 _MAX_RESTARTS = 20
 _MAX_REPORT_NUMBER = 99_999  # Eclipse writes a large code where Flow writes the number
+_REGION_PAIR = 32768  # Eclipse packs the two regions of a flow into one number by this
 _SAME_DAY = 0.01  # days; simulators round their clocks
 
 
@@ -98,7 +96,7 @@ class Summary:
                 raise cut_short(next(earlier, self.path))
 
     def lacks_owner_of(self, key: str) -> bool:
-        """Tell whether the key is of a well or group that this run did not have."""
+        """Return whether `key` is of a well or group that this run did not have."""
         name = name_in(key)
         would_show = not self.keywords.isdisjoint([keyword_of(key), STATUS])
         return name is not None and short_name(name) not in self.names and would_show
@@ -123,7 +121,7 @@ class Summary:
             short = short_name(well)
             if short not in self.names:  # the deck may be in Latin-1
                 short = short_name(well, "latin-1")
-            labels[well] = count_key(short, seen)
+            labels[well] = _numbered(short, seen)
         return labels
 
 
@@ -143,32 +141,34 @@ def read_summary(
             "and check --case."
         )
     with naming_damage(path):
-        arrays = {name_of(entry): read_array(entry) for entry in read_entries(path)}
-        header = Header(arrays)
+        header = _Header(path)
         columns = header.columns({*keys, *optional})
-        files, start = _data_files(path), _start(arrays["STARTDAT"])
-        step = int(arrays["DIMENS"][5])  # the report step that it restarts from
-    first = None if header.restart and step <= 0 else max(step, 0) + 1
-    table, ends = _rows(files, np.array([header.time, *columns.values()]), first)
+    files, step = _data_files(path), header.restart_step
+    first_report = None if header.restart and not step else step + 1
+    table, ends = _rows(files, [header.time_column, *columns.values()], first_report)
     if missing := [key for key in keys if key not in columns]:
         raise missing_key(path, missing[0])
     if not np.isfinite(table).all():
         raise SimulationError(f"{path}: the summary holds NaN; the run diverged.")
     days = table[:, 0] / (24 if header.in_hours else 1)
-    vectors = dict(zip(columns, table.T[1:], strict=True))
-    written = files[-1].stat().st_mtime
-    own = Summary(
-        path, start, days, days[ends], vectors, written, header.keywords, header.names
+    run = Summary(
+        path,
+        header.start,
+        days,
+        reports=days[ends],
+        vectors=dict(zip(columns, table.T[1:], strict=True)),
+        written=files[-1].stat().st_mtime,
+        keywords=frozenset(header.keywords),
+        names=frozenset(header.names),
     )
-    if not header.restart and step <= 0:
-        nothing = Summary(path, start, np.zeros(1), np.zeros(0), {})
-        return _joined(nothing, own, absent=())
-    places: Iterable[Path] = _restart_places(case, path.parent, header.restart)
-    if header.restart and not depth:
-        # The base case of a study that begins where the user's own deck restarts.
-        places = chain(places, [path.parent / "include" / Path(header.restart).name])
-    parent = next((place for place in places if _header_file(place)), None)
-    return _with_history(own, parent, step, depth)
+    if not (header.restart or step):
+        first_day = Summary(path, run.start, np.zeros(1), np.zeros(0), {})
+        return _joined(first_day, run, absent=())
+    sources = _restart_cases(case, header.restart, depth)
+    source = next(filter(_header_file, sources), None)
+    if source is None or depth > _MAX_RESTARTS:
+        return run
+    return _after_history(run, read_summary(source, (), run.vectors, depth + 1), step)
 
 
 def missing_key(path: Path, key: str) -> InputError:
@@ -178,63 +178,136 @@ def missing_key(path: Path, key: str) -> InputError:
     )
 
 
-def _restart_places(case: Path, folder: Path, root: str) -> Iterator[Path]:
-    """Yield where the case that this one restarts from may be.
+class _Header:
+    """An SMSPEC file.
 
-    Flow leaves a name of over 72 characters blank in the summary. The deck has it.
+    Attributes:
+        keywords, names, numbers: Each column's keyword, well or group, and number.
+        restart, restart_step: The case and the report step that the run restarts from.
+            Either may be left out, as "" or 0.
     """
+
+    def __init__(self, path: Path) -> None:
+        arrays = read_arrays(path)
+        names = arrays.texts("WGNAMES") or arrays.texts("NAMES")
+        self.keywords = [word.upper() for word in arrays.words("KEYWORDS")]
+        self.names = [_decoded(name).upper() for name in names]
+        self.numbers = arrays["NUMS"].tolist() if "NUMS" in arrays else []
+        self.time_column = self.keywords.index("TIME")
+        unit = arrays.words("UNITS")[self.time_column]
+        self.in_hours = unit.upper().startswith("HOUR")
+        _, self._nx, self._ny, _, _, step = arrays["DIMENS"][:6].tolist()
+        self.restart = _decoded("".join(arrays.texts("RESTART")))
+        self.restart_step = max(step, 0)
+        day, month, year, *clock = arrays["STARTDAT"].tolist()
+        hour, minute, microseconds = [*clock, 0, 0, 0][:3]
+        self.start = datetime(year, month, day, hour, minute)
+        self.start += timedelta(microseconds=microseconds)
+
+    def columns(self, wanted: Collection[str]) -> dict[str, int]:
+        """Return the column of each of the `wanted` keys that the summary has."""
+        available: dict[str, int] = {}
+        chosen: dict[str, int] = {}
+        seen: Counter[str] = Counter()
+        keywords = set(map(keyword_of, wanted))
+        for column, keyword in enumerate(self.keywords):
+            if keyword in keywords:
+                keys = [_numbered(key, seen) for key in self._spellings(column)]
+                available |= dict.fromkeys(keys, column)
+                if keyword + EVERY in wanted:
+                    chosen[keys[0]] = column
+        for key in sorted(wanted):
+            name = name_in(key)
+            short = key.replace(f":{name}", f":{short_name(name)}", 1) if name else key
+            if key in available:
+                chosen[key] = available[key]
+            elif seen[short] == 1:
+                chosen[key] = available[short]
+        return chosen
+
+    def _spellings(self, column: int) -> Iterator[str]:
+        """Yield each way of writing the key of `column`."""
+        keyword = self.keywords[column]
+        kind = keyword[0]
+        stem = f"{keyword}:{self.names[column]}" if kind in "WGCS" else keyword
+        if kind not in "RABCS":
+            yield stem
+            return
+        number = self.numbers[column]
+        yield f"{stem}:{number}"
+        if kind in "BC" and number > 0:
+            k, in_layer = divmod(number - 1, self._nx * self._ny)
+            j, i = divmod(in_layer, self._nx)
+            yield f"{stem}:{i + 1},{j + 1},{k + 1}"
+        elif kind == "R" and number > _REGION_PAIR:
+            second, first = divmod(number, _REGION_PAIR)
+            yield f"{stem}:{first}-{second - 10}"
+
+
+def _numbered(key: str, seen: Counter[str]) -> str:
+    """Return `key`, or `key#2` and so on if `seen` has it, and count it there."""
+    seen[key] += 1
+    return key if seen[key] == 1 else f"{key}#{seen[key]}"
+
+
+def _decoded(text: str) -> str:
+    return text.encode("latin-1").decode(errors="replace").strip()
+
+
+def _restart_cases(case: Path, root: str, depth: int) -> Iterator[Path]:
+    """Yield where the case may be that `case` restarts from, and names as `root`."""
+    folder, name = case.parent, Path(root).name
     if root:
-        yield from (folder / root, folder / Path(root).name)
+        yield from (folder / root, folder / name)
+    # Flow leaves a name of over 72 characters blank in the summary. The deck has it.
     with suppress(InputError):  # no deck beside the summary, or not all of it
         for piece in scan(case_file(case, "DATA")):
             if piece.name == "RESTART" and piece.target:
                 yield piece.target
+    if root and not depth:  # the base case of a study of a deck that itself restarts
+        yield folder / "include" / name
 
 
-def _with_history(own: Summary, parent: Path | None, step: int, depth: int) -> Summary:
-    """Return `own` after the history of `parent`, up to report `step`."""
-    if parent is None or depth > _MAX_RESTARTS:
-        return own
-    history = read_summary(parent, (), own.vectors, depth + 1)
-    reports = history.reports[history.reports < own.days[0]]
+def _after_history(run: Summary, history: Summary, step: int) -> Summary:
+    """Return `run` after its `history` up to report `step`, which is 0 if unknown."""
+    reports = history.reports[history.reports < run.days[0]]
     if history.days[0] == 0 and step > 0:
         if step > len(history.reports):
             raise cut_short(history.path)
         reports = history.reports[:step]
     if not len(reports):
-        return own
+        return run
     kept = history.days <= reports[-1]
-    earlier = {key: values[kept] for key, values in history.vectors.items()}
-    unknown = own.vectors.keys() - earlier.keys()
-    absent = [key for key in unknown if not history.lacks_owner_of(key)]
-    cut = replace(history, days=history.days[kept], reports=reports, vectors=earlier)
-    histories = (*history.histories, (history.path, float(own.days[0])))
-    return replace(_joined(cut, own, absent), histories=histories)
+    vectors = {key: values[kept] for key, values in history.vectors.items()}
+    cut = replace(history, days=history.days[kept], reports=reports, vectors=vectors)
+    new_keys = run.vectors.keys() - vectors.keys()
+    absent = [key for key in new_keys if not history.lacks_owner_of(key)]
+    histories = (*history.histories, (history.path, float(run.days[0])))
+    return replace(_joined(cut, run, absent), histories=histories)
 
 
-def _joined(earlier: Summary, own: Summary, absent: Collection[str]) -> Summary:
+def _joined(earlier: Summary, later: Summary, absent: Collection[str]) -> Summary:
     """Return two parts of a run as one. `earlier` does not know the `absent` keys."""
     last = float(earlier.days[-1])
-    later, vectors = own.days > last, {}
-    for key, values in own.vectors.items():
+    is_new, vectors = later.days > last, {}
+    for key, values in later.vectors.items():
         before = earlier.vectors.get(key, np.zeros(len(earlier.days)))
         offset = before[-1] if _was_reset(key, before[-1], values[0]) else 0.0
-        vectors[key] = np.concatenate([before, values[later] + offset])
+        vectors[key] = np.concatenate([before, values[is_new] + offset])
     # A well's status tells of the whole time step before it, and a total does not.
-    unknown = {
-        key: last if keyword_of(key) == STATUS else float(own.days[0]) for key in absent
-    }
+    first = float(later.days[0])
+    unknown = {key: last if keyword_of(key) == STATUS else first for key in absent}
     return replace(
-        own,
-        days=np.concatenate([earlier.days, own.days[later]]),
-        reports=np.concatenate([earlier.reports, own.reports[own.reports > last]]),
+        later,
+        days=np.concatenate([earlier.days, later.days[is_new]]),
+        reports=np.concatenate([earlier.reports, later.reports[later.reports > last]]),
         vectors=vectors,
         unknown_before=earlier.unknown_before | unknown,
     )
 
 
 def _was_reset(key: str, before: float, after: float) -> bool:
-    """Tell whether a restart has begun a total again from 0, as Flow does with some."""
+    """Return whether a restart began the total `key` again from 0, as Flow may."""
     if not before:
         return False
     least = 0.999 if never_falls(key) else 0.5
@@ -242,11 +315,11 @@ def _was_reset(key: str, before: float, after: float) -> bool:
 
 
 def _header_file(case: Path) -> Path | None:
-    # Flow writes upper-case names, whatever the deck is called.
+    """Return the newest SMSPEC file of `case`. Flow names it in upper case."""
     cases = (case, case.with_name(case.name.upper()))
     paths = [case_file(c, ending) for c in cases for ending in ("SMSPEC", "FSMSPEC")]
-    found = [path for path in paths if path.is_file()]
-    return max(found, key=lambda path: path.stat().st_mtime, default=None)
+    files = filter(Path.is_file, paths)
+    return max(files, key=lambda path: path.stat().st_mtime, default=None)
 
 
 def _data_files(header: Path) -> list[Path]:
@@ -262,14 +335,14 @@ def _data_files(header: Path) -> list[Path]:
 
 
 def _rows(
-    files: list[Path], columns: NDArray[np.int_], first: int | None
+    files: list[Path], columns: list[int], due: int | None
 ) -> tuple[Array, list[int]]:
-    """Return the chosen columns at each time step, and the last row of each report.
+    """Return the `columns` of `files` at each time step, and each report's last row.
 
-    `first` is the number that the first report step must have, if that is known.
+    `due` is the number that the first report step must have, if that is known.
     """
     rows: list[Any] = []
-    ends, expected = set(), first
+    ends, chosen = set(), np.array(columns)
     for path in files:
         entries = read_entries(path) if path.exists() else []
         if not entries or name_of(entries[-1]) != "PARAMS":  # it ends inside a step
@@ -277,28 +350,23 @@ def _rows(
         with naming_damage(path):
             for entry in entries:
                 if name_of(entry) == "PARAMS":
-                    rows.append(read_array(entry)[columns])
+                    rows.append(read_array(entry)[chosen])
                 elif name_of(entry) == "SEQHDR":
                     ends.add(len(rows) - 1)
-                    expected = _next_report(path, entry, expected)
+                    due = _next_report(path, entry, due)
     ends.add(len(rows) - 1)
     return np.array(rows, dtype=float), sorted(ends - {-1})
 
 
-def _next_report(path: Path, heading: Any, expected: int | None) -> int | None:
-    """Return the number due after this report step's, and refuse a gap before it."""
+def _next_report(path: Path, heading: Any, due: int | None) -> int | None:
+    """Return the number after that of `heading`, and refuse one above what is `due`."""
     in_name = path.suffix[2:]
     number = int(in_name if in_name.isdigit() else read_array(heading)[0])
     if not 0 < number <= _MAX_REPORT_NUMBER:
         return None
-    if expected and number > expected:
+    if due and number > due:
         raise SimulationError(
-            f"{path}: report step {expected} is missing from the summary. Copy all "
+            f"{path}: report step {due} is missing from the summary. Copy all "
             "its files again, or simulate the case again."
         )
     return number + 1
-
-
-def _start(startdat: Any) -> datetime:
-    day, month, year, hour, minute, micro = [*map(int, startdat), 0, 0, 0][:6]
-    return datetime(year, month, day, hour, minute) + timedelta(microseconds=micro)

@@ -32,7 +32,7 @@ from forward_models.reservoir.records import (
     read_keywords,
     to_number,
 )
-from forward_models.reservoir.report_steps import moment_of, split, step_ends
+from forward_models.reservoir.report_steps import moment_of, report_times, split
 from forward_models.reservoir.well_state import WellState
 
 TIMELINE_FILE = "timeline.json"
@@ -80,7 +80,7 @@ class FieldState:
             listed = dict.fromkeys(well for name in named for well in self.lists[name])
             return [well for well in listed if well in wells]
         if pattern in wells or pattern == TRIGGERING_WELLS:
-            return [pattern] * (pattern in wells)
+            return [pattern] if pattern in wells else []
         return [well for well in wells if fnmatchcase(well, pattern.removeprefix("\\"))]
 
     def in_actions(self, well: str) -> Iterator[tuple[DeckAction, Record]]:
@@ -94,11 +94,11 @@ class FieldState:
 
     def value(self, well: str, item: str) -> float | None:
         """Return an item's number, or that of the user-defined quantity it names."""
-        changing = (r for action in self.actions.values() for r in action.records)
-        if item in self.assigned and all(r.items[:1] != (item,) for r in changing):
+        in_actions = (r for action in self.actions.values() for r in action.records)
+        if item in self.assigned and all(r.items[:1] != (item,) for r in in_actions):
             given = self.assigned[item].items()
-            own = [value for pattern, value in given if self.matching(pattern, [well])]
-            item = own[-1] if own else ""
+            values = [v for pattern, v in given if self.matching(pattern, [well])]
+            item = values[-1] if values else ""
         return to_number(item)
 
     def apply(self, record: Record) -> list[str]:
@@ -106,12 +106,7 @@ class FieldState:
         if record.keyword == "WLIST":
             self._relist(record)
         elif record.keyword == "UDQ" and record.name.upper() in ("ASSIGN", "DEFINE"):
-            quantity, *wells, value = [*record.items] if record.items[1:] else ["", ""]
-            given = self.assigned.pop(quantity, {}).copy()
-            if record.name.upper() == "ASSIGN":
-                pattern = wells[0] if wells and quantity[:1] == "W" else "*"
-                given.pop(pattern or "*", None)
-                self.assigned[quantity] = given | {pattern or "*": value}
+            self._assign(record)
         elif record.keyword == "GRUPTREE":
             self.parents[record.name] = record["parent"] or "FIELD"
         elif record.keyword in GROUP_CONTROLS:
@@ -146,8 +141,17 @@ class FieldState:
             if (well := self.wells[name]).connections and not well.open_layers:
                 self.wells[name] = replace(well, status="SHUT")
 
+    def _assign(self, record: Record) -> None:
+        """Apply a `record` of UDQ. A quantity with a formula has no known value."""
+        quantity, *wells, value = [*record.items] if record.items[1:] else ["", ""]
+        values = self.assigned.pop(quantity, {}).copy()
+        if record.name.upper() == "ASSIGN":
+            pattern = (wells[0] if wells and quantity[:1] == "W" else "") or "*"
+            values.pop(pattern, None)  # so that the latest comes last
+            self.assigned[quantity] = values | {pattern: value}
+
     def _relist(self, record: Record) -> None:
-        """A list takes the wells that exist when it is given."""
+        """Apply a `record` of WLIST. A list takes the wells that exist by then."""
         operation, *patterns = [*record.items] or ["NEW"]
         operation = operation.upper()
         wells = [well for pattern in patterns for well in self.matching(pattern)]
@@ -206,14 +210,12 @@ class Timeline:
 
         `stored` is a timeline.json. It counts if it is there, and is of that moment.
         """
-        start, names = (
-            to_the_minute(schedule_times(past)[-1]),
-            {piece.name for piece in past},
-        )
+        start = _to_the_minute(schedule_times(past)[-1])
+        names = {piece.name for piece in past}
         first = _read(stored) if stored and stored.is_file() else None
         is_simulated = bool(first and first.moment == start)
         if not (first and is_simulated):
-            origin = step_ends([piece for piece in past if piece.name == "START"])[0]
+            origin = report_times([piece for piece in past if piece.name == "START"])[0]
             first = FieldState(origin, start)
             text = "\n".join(p.text for p in past if p.section == "SCHEDULE")
             for keyword in read_keywords(text, past[0].path, datetime.min):
@@ -241,14 +243,13 @@ class Timeline:
     def steps(self, days: Iterable[date] = ()) -> list[ReportStep]:
         """Return the report dates, with each of `days` in the forecast made one."""
         start, steps = self.first.moment, []
-        ends = step_ends(self.forecast, start, self.in_hours)
+        ends = report_times(self.forecast, start, self.in_hours)
         added = (day for day in map(moment_of, days) if ends[0] < day < ends[-1])
-        moments = sorted({*map(to_the_minute, ends), *added})
+        moments = sorted({*map(_to_the_minute, ends), *added})
         parts = split(self.forecast, moments, start, self.in_hours)
         path = self.forecast[0].path if self.forecast else self.folder
-        for before, moment, part in zip(
-            [start, *moments], moments, parts, strict=False
-        ):
+        begins = [start, *moments]
+        for before, moment, part in zip(begins, moments, parts, strict=False):
             keywords = list(read_keywords(part, path, moment))
             advance = ""
             while keywords and _is_time_step(keywords[0]):
@@ -260,14 +261,15 @@ class Timeline:
     @cached_property
     def states(self) -> list[FieldState]:
         """The state in which each report step begins."""
-        state, found = self.first, []
+        state, states = self.first, []
         for step in self.steps():
             state = replace(state.copy(), moment=step.moment)
             applied = [pair for at, name in step.runs for pair in state.run(name, at)]
-            applied += [pair for own in step.keywords for pair in state.take(own)]
-            state.shut_plugged_wells({name for _, own in applied for name in own})
-            found.append(state)
-        return found[:-1] or found
+            for keyword in step.keywords:
+                applied += state.take(keyword)
+            state.shut_plugged_wells({name for _, wells in applied for name in wells})
+            states.append(state)
+        return states[:-1] or states
 
     def on(self, moment: datetime) -> FieldState:
         """Return the state of the report step that holds `moment`."""
@@ -338,8 +340,8 @@ def _read(path: Path) -> FieldState:
         return TypeAdapter(FieldState).validate_python(record)
 
 
-def to_the_minute(moment: datetime) -> datetime:
-    """Steps that are given as lengths add up with rounding errors."""
+def _to_the_minute(moment: datetime) -> datetime:
+    """Return `moment` rounded, since steps that are lengths add up with errors."""
     return (moment + timedelta(seconds=30)).replace(second=0, microsecond=0)
 
 

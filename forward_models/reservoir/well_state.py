@@ -81,8 +81,10 @@ class WellState:
         rates, mode = _RATES.get(control.keyword, ()), control["mode"].upper()
         if mode in rates and control[mode]:
             return mode
-        limits = (item for item in rates if control[item])
-        return next((i for i in limits if (self.rate(i) or 0) < NO_LIMIT / 10), None)
+        for item in rates:
+            if control[item] and (self.rate(item) or 0) < NO_LIMIT / 10:
+                return item
+        return None
 
     def rate(self, item: str | None) -> float | None:
         """Return an item of its control, if that is a number."""
@@ -90,7 +92,7 @@ class WellState:
 
     @cached_property
     def is_on(self) -> bool:
-        """Tell whether it may flow: it is open, connected, and not held at rate 0."""
+        """Whether it may flow: it is open, connected, and not held at rate 0."""
         is_open = self.status == "OPEN" and not self.closed
         if not (self.control and is_open and self.open_layers):
             return False
@@ -113,9 +115,7 @@ class WellState:
             return replace(self, control=self._retargeted(record))
         if keyword == "COMPDAT":
             return replace(self, connections=self._completed(record))
-        if keyword == "COMPLUMP" or (
-            keyword == "WELOPEN" and record.is_for_connections
-        ):
+        if keyword in ("COMPLUMP", "WELOPEN") and record.is_for_connections:
             changed = (_changed(connection, record) for connection in self.connections)
             return replace(self, connections=tuple(changed))
         if keyword == "WELOPEN":
@@ -128,11 +128,14 @@ class WellState:
         return self
 
     def _keeping_lift(self, record: Record) -> Record:
-        """In history mode the pressures are observations, and the limits stay."""
+        """Return a `record` of history mode as a control, with the earlier limits.
+
+        Its own pressures are observations.
+        """
         before = self.control or Record(record.keyword, record.name)
-        kept = {item: before[item] * self.in_history_mode for item in ("BHP", "THP")}
-        lift = (item for item in ("VFP", "LIFT") if record.has(item))
-        return record.with_items(**kept, **{i: record[i] or before[i] for i in lift})
+        limits = {i: before[i] if self.in_history_mode else "" for i in ("BHP", "THP")}
+        lift = {i: record[i] or before[i] for i in ("VFP", "LIFT") if record.has(i)}
+        return record.with_items(**limits, **lift)
 
     def _retargeted(self, record: Record) -> Record | None:
         control, item = self.control, self.item_of(record)
@@ -154,12 +157,11 @@ class WellState:
             raise InputError(
                 f"COMPDAT of {record.name} names a layer outside the grid. Correct it."
             )
+        is_open = record.status == "OPEN"
         for k in range(record.index("top"), record.index("bottom") + 1):
             known = by_cell.get((i, j, k))
             completion = known.completion if known else len(by_cell) + 1
-            by_cell[i, j, k] = ConnectionState(
-                i, j, k, completion, record.status == "OPEN"
-            )
+            by_cell[i, j, k] = ConnectionState(i, j, k, completion, is_open)
         return tuple(by_cell.values())
 
 

@@ -1,7 +1,5 @@
 """The infill-flow command."""
 
-from __future__ import annotations
-
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -20,10 +18,7 @@ def main(argv: Sequence[str] | None = None) -> None:
         try:
             simulate(args.case, args.simulator, args.cores, args.timeout, args.options)
         finally:
-            for line in complaints(args.case, _new_wells()):
+            plan = Path(PLAN_FILE)
+            wells = read_json(plan)["wells"] if plan.exists() else []
+            for line in complaints(args.case, [well["name"] for well in wells]):
                 print(f"infill-flow: the simulator warns: {line}", file=sys.stderr)
-
-
-def _new_wells() -> list[str]:
-    plan = Path(PLAN_FILE)
-    return [well["name"] for well in read_json(plan)["wells"]] if plan.exists() else []

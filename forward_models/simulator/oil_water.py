@@ -5,8 +5,6 @@ relative permeability, so the results are those of the original deck. The wheel 
 after each report step that no gas has appeared.
 """
 
-from __future__ import annotations
-
 import glob
 import math
 import re
@@ -28,17 +26,11 @@ ENDING = ".3PHASE"
 OPTIONS = ("--check-satfunc-consistency=false",)
 
 # These need another simulator than the black-oil one, or bring gas of their own.
-_NOT_COVERED = Keywords(
-    flags={
-        "RUNSPEC": "BRINE FOAM POLYMER SOLVENT THERMAL",
-        "PROPS": "ENKRVD PVCO PVTO RSCONST RSCONSTT SWOFLET",
-    }
-)
+_OTHER_MODELS = "BRINE FOAM POLYMER SOLVENT THERMAL"
+_OTHER_PROPS = "ENKRVD PVCO PVTO RSCONST RSCONSTT SWOFLET"
 # An oil-water run ignores these, and a three-phase run would not.
-_DROPPED = Keywords(
-    flags={"RUNSPEC": "DISGAS VAPOIL", "PROPS": "STONE STONE1 STONE2"},
-    tables={"PROPS": "PVDG PVTG SGFN SGOF SLGOF STONE1EX"},
-)
+_GAS_MODELS, _GAS_PROPS = "DISGAS VAPOIL", "STONE STONE1 STONE2"
+_GAS_TABLES = "PVDG PVTG SGFN SGOF SLGOF STONE1EX"
 # So it does the item, counted from 1, that holds a gas density, rate or limit.
 _GAS_ITEM = {
     "DENSITY": 3,
@@ -51,12 +43,12 @@ _GAS_ITEM = {
 }
 _KEYWORDS = Keywords(
     flags={
-        section: f"{_NOT_COVERED.flags[section]} {_DROPPED.flags[section]}"
-        for section in ("RUNSPEC", "PROPS")
+        "RUNSPEC": f"{_OTHER_MODELS} {_GAS_MODELS}",
+        "PROPS": f"{_OTHER_PROPS} {_GAS_PROPS}",
     },
     one_record={"RUNSPEC": "DIMENS TABDIMS", "PROPS": "RPTPROPS"},
     record_lists={"SCHEDULE": "GCONPROD GECON WCONHIST WCONPROD WECON"},
-    tables={"PROPS": f"DENSITY GRAVITY SOF2 SWFN SWOF {_DROPPED.tables['PROPS']}"},
+    tables={"PROPS": f"DENSITY GRAVITY SOF2 SWFN SWOF {_GAS_TABLES}"},
 )
 # Pressure, volume factor and viscosity: a light gas at any pressure, in any units.
 _GAS_PVT = " 1 1 0.02\n 100000 0.5 0.03 /\n"
@@ -77,8 +69,9 @@ def convert(deck: Path) -> Path:
     pieces = list(scan(deck, also=_KEYWORDS))
     texts = []
     for previous, piece in pairwise([Piece("", "", deck, ""), *pieces]):
-        if previous.name == "INCLUDE" and _is_whole_file(piece):
-            texts.append(previous.text)
+        follows_include = previous.name == "INCLUDE" and not piece.name
+        if follows_include and len(piece.text) == piece.path.stat().st_size:
+            texts.append(previous.text)  # nothing in that file changes
         elif piece.name != "INCLUDE":
             try:
                 texts.append(_converted(piece, pieces))
@@ -96,17 +89,14 @@ def convert(deck: Path) -> Path:
     return path
 
 
-def _is_whole_file(piece: Piece) -> bool:
-    return not piece.name and len(piece.text) == piece.path.stat().st_size
-
-
 def _converted(piece: Piece, deck: Sequence[Piece]) -> str:
-    if (piece.section, piece.name) in _NOT_COVERED.shapes():
+    """Return the text that takes the place of a `piece` of the oil-water `deck`."""
+    if piece.name in f"{_OTHER_MODELS} {_OTHER_PROPS}".split():
         raise InputError(
             f"{piece.path}: the opm-simulators wheel cannot run an oil-water deck "
             f"with {piece.name}. {INSTALL}"
         )
-    if (piece.section, piece.name) in _DROPPED.shapes():
+    if piece.name in f"{_GAS_MODELS} {_GAS_PROPS} {_GAS_TABLES}".split():
         return ""
     match piece.name:
         case "OIL":
@@ -243,8 +233,7 @@ def _require_one_oil_end_point(converted: Path, original: Sequence[Piece]) -> No
             raise InputError(
                 f"{original[0].path}: {name} differs from KRO in {count} cells where "
                 f"{critical} is not above {connate}. The opm-simulators wheel would "
-                f"give this oil-water deck wrong results. {fix}"
-                f" Else: {INSTALL}"
+                f"give this oil-water deck wrong results. {fix} Else: {INSTALL}"
             )
 
 

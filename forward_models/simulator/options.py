@@ -3,8 +3,6 @@
 They then hold however the deck is run: by Everest, by ERT or by hand.
 """
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -43,6 +41,7 @@ def threads_in(options: Sequence[str]) -> int:
 
 def merged(defaults: Sequence[str], given: Sequence[str]) -> list[str]:
     """Return `defaults` overridden by `given`. Flow refuses a repeated option."""
-    names = set(map(option_name, given))
     kept = {option_name(option): option for option in defaults}
-    return [*(option for name, option in kept.items() if name not in names), *given]
+    for option in given:
+        kept.pop(option_name(option), None)
+    return [*kept.values(), *given]

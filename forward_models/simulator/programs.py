@@ -1,7 +1,5 @@
 """Finds the simulator, and the command line that starts it on a number of cores."""
 
-from __future__ import annotations
-
 import importlib.util
 import os
 import re
@@ -10,13 +8,11 @@ import subprocess
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
-from itertools import takewhile
 from pathlib import Path
+from typing import NamedTuple
 
 from forward_models.errors import InputError
-from forward_models.reservoir.deck import Swap, phases, scan
-from forward_models.simulator.logs import processes_used
+from forward_models.reservoir.deck import Swap, runspec_keywords
 from forward_models.simulator.options import THREADS, merged, threads_in
 
 INSTALL = (
@@ -59,37 +55,29 @@ def default_simulator() -> str:
 def command_for(deck: Path, simulator: str | None, swap: Swap = Path) -> list[str]:
     """Return the program for `deck`: `simulator`, else `flow`, else the wheel."""
     simulator = simulator or default_simulator()
-    if simulator == "wheel" or Path(simulator).name.startswith("flow"):
-        _refuse_pvt_m(deck, swap)
+    is_flow = simulator == "wheel" or Path(simulator).name.startswith("flow")
+    runspec = runspec_keywords(deck, swap) if is_flow else set()
+    if "PVT-M" in runspec:
+        raise InputError(
+            f"{deck}: Flow cannot run a deck in PVT-M units. Convert it to METRIC, or "
+            "run Eclipse with `--simulator eclrun`."
+        )
     if simulator != "wheel":
         if program := shutil.which(simulator):
             words = [str(Path(program).absolute())]
-            return [*words, "eclipse"] if is_eclrun(program) else words
+            return [*words, "eclipse"] if _is_eclrun(program) else words
         raise InputError(
             f"--simulator {simulator}: no such program to run {deck}. {INSTALL}"
         )
     if not has_wheel():
         raise InputError(f"{deck}: there is no simulator to run it. {INSTALL}")
-    if not {"OIL", "WATER"} <= (found := phases(deck, swap)):
+    if not runspec >= {"OIL", "WATER"}:
+        phases = "-".join(sorted(runspec & {"OIL", "WATER", "GAS"})).lower()
         raise InputError(
             f"{deck}: the opm-simulators wheel needs oil and water, and this deck is "
-            f"{'-'.join(sorted(found)).lower() or 'neither'}. {INSTALL}"
+            f"{phases or 'neither'}. {INSTALL}"
         )
     return WHEEL
-
-
-def is_eclrun(program: str) -> bool:
-    """Tell whether a program is Eclipse's launcher, which must be told what to run."""
-    return Path(program).name == "eclrun"
-
-
-def _refuse_pvt_m(deck: Path, swap: Swap) -> None:
-    runspec = takewhile(lambda piece: piece.section == "RUNSPEC", scan(deck, swap))
-    if any(re.search(r"(?mi)^[ \t]*PVT-M\s*(--|$)", piece.text) for piece in runspec):
-        raise InputError(
-            f"{deck}: Flow cannot run a deck in PVT-M units. Convert it to METRIC, or "
-            "run Eclipse with `--simulator eclrun`."
-        )
 
 
 def simulator_version(simulator: str | None) -> str:
@@ -120,44 +108,26 @@ def simulator_version(simulator: str | None) -> str:
     return release[0] if release else UNKNOWN_VERSION
 
 
-@dataclass(frozen=True)
-class Launch:
+class Launch(NamedTuple):
     """A command line, and the number of processes that it should start."""
 
     words: list[str]
     environment: dict[str, str]
     processes: int
 
-    def advice(self) -> str:
-        """Return how to do without MPI, under which some decks and machines fail."""
-        if self.processes == 1:
-            return ""
-        return (
-            f"\nIt ran as {self.processes} MPI processes. If the deck runs on one "
-            f"core, use threads instead, with the simulator option {THREADS} set to "
-            "the number of cores."
-        )
-
-    def fault(self, log: str) -> str | None:
-        """Return a fault if `log` shows that each process ran the whole deck alone."""
-        used = processes_used(log)
-        if self.processes == 1 or used in (None, self.processes):
-            return None
-        return (
-            f"was started as {self.processes} processes and used {used}, so "
-            f"{self.words[0]} is not of the MPI that it was built with"
-        )
-
 
 def launch(
     program: list[str], deck: str, options: Sequence[str], cores: int = 1
 ) -> Launch:
-    """Return the command that runs `deck` on `cores`, threads in `options` included."""
-    if is_eclrun(program[0]):  # it takes the cores from the deck's PARALLEL keyword
+    """Return the command by which `program` runs `deck` with `options` on `cores`.
+
+    The threads that `options` ask for count among the cores.
+    """
+    if _is_eclrun(program[0]):  # it takes the cores from the deck's PARALLEL keyword
         return Launch([*program, *options, deck], dict(os.environ), 1)
     threads, processes = threads_in(options), 1
     if cores > threads and not starts_mpi_itself(program[0]):
-        if mpirun := _mpirun_for(program):
+        if mpirun := _mpirun_for(program[0]):
             processes = cores // threads
         else:
             threads = cores
@@ -173,8 +143,17 @@ def launch(
 
 
 def starts_mpi_itself(program: str) -> bool:
-    """Tell whether a program is eclrun, or a script that calls an MPI launcher."""
-    return is_eclrun(program) or bool(_LAUNCHER.search(_script(program)))
+    """Return whether `program` is eclrun, or a script that calls an MPI launcher."""
+    return _is_eclrun(program) or bool(_LAUNCHER.search(_script(program)))
+
+
+def is_flow_itself(program: str) -> bool:
+    """Return whether `program` is Flow, and no script around it."""
+    return Path(program).name.startswith("flow") and not _script(program)
+
+
+def _is_eclrun(program: str) -> bool:
+    return Path(program).name == "eclrun"
 
 
 def _script(program: str) -> str:
@@ -186,16 +165,10 @@ def _script(program: str) -> str:
     return ""
 
 
-def is_flow_itself(program: str) -> bool:
-    return Path(program).name.startswith("flow") and not _script(program)
-
-
-def _mpirun_for(program: list[str]) -> str:
+def _mpirun_for(program: str) -> str:
     """Return mpirun if `program` is a Flow with MPI, and this user may run it."""
-    flow = program[0]
-    refused = os.geteuid() == 0 and not all(map(os.environ.get, _ROOT_CONSENT))
-    if refused or not is_flow_itself(flow) or not shutil.which("ldd"):
+    is_refused = os.geteuid() == 0 and not all(map(os.environ.get, _ROOT_CONSENT))
+    if is_refused or not is_flow_itself(program) or not shutil.which("ldd"):
         return ""
-    if b"libmpi" not in subprocess.run(["ldd", flow], capture_output=True).stdout:
-        return ""
-    return shutil.which("mpirun") or ""
+    libraries = subprocess.run(["ldd", program], capture_output=True).stdout
+    return (shutil.which("mpirun") or "") if b"libmpi" in libraries else ""

@@ -4,8 +4,6 @@ A shared disk can show a file on another machine late, or half written. So the o
 and the report each carry checksums, and the reader waits until its files match them.
 """
 
-from __future__ import annotations
-
 import json
 import re
 import sys
@@ -43,9 +41,7 @@ def run_here(job: Job, tick: Callable[[], None] = lambda: None) -> Outcome:
     """Simulate `job` in this process. `tick` is called as in `simulate`."""
     began, error = time.monotonic(), None
     try:
-        simulate(
-            job.case, job.simulator, options=job.options, tick=tick, cores=job.cores
-        )
+        simulate(job.case, job.simulator, job.cores, options=job.options, tick=tick)
     except SimulationError as failure:
         error = failure
     return Outcome(time.monotonic() - began, error)
@@ -81,6 +77,7 @@ def _checksum(path: Path) -> str | None:
 
 
 def main(name: str, deck_checksum: str, record: str) -> None:
+    """Run a job on a node, from the arguments that `order` gives, and report on it."""
     exit_on_signals()
     fields = json.loads(record)
     job = Job(**fields | {"case": Path(fields["case"])})

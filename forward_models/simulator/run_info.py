@@ -4,8 +4,6 @@ Two releases of a simulator differ by a little on the whole field's production, 
 that can be more than a new well adds. So do two ways of splitting the grid.
 """
 
-from __future__ import annotations
-
 import json
 import re
 from collections.abc import Mapping
@@ -21,62 +19,64 @@ from forward_models.files import (
     write_atomic,
 )
 from forward_models.reservoir.outline import read_outline
-from forward_models.simulator.logs import (
-    action_runs,
-    print_file,
-    processes_used,
-    release,
-)
+from forward_models.reservoir.report_steps import parse_moment
+from forward_models.simulator import logs
 from forward_models.simulator.options import deck_options, option_name
 
 FORMAT = 2
 ENDING = "RUNINFO"
+_ACTION_RUN = re.compile(r"Action (.+) triggered at (\d\d)-(\w{3})-(\d{4}) ([\d:]{8})")
 
 
 def write(case: Path, log: str, model: Mapping[str, str]) -> None:
-    """Record the release that the simulator itself named, behind any wrapper script."""
-    record = {"format": FORMAT, **_told_by(print_file(case), log), "model": model}
-    record["action_runs"] = action_runs(case)
+    """Record the run of `case` that wrote `log`. `model` is as in `Outline`."""
+    lines = logs.lines_naming(case, "triggered at") or ()
+    runs = (match.groups() for match in map(_ACTION_RUN.match, lines) if match)
+    record = {
+        "format": FORMAT,
+        **_simulator_in(logs.print_file(case), log),
+        "model": model,
+        "action_runs": [(parse_moment(at).isoformat(), name) for name, *at in runs],
+    }
     write_atomic(case_file(case, ENDING), json.dumps(record) + "\n")
 
 
 def simulated_by(case: Path) -> str | None:
-    """Name the simulator and release that ran a case, if its files tell."""
-    return _simulation(case).get("simulator")
+    """Return the simulator and release that ran `case`, if its files tell."""
+    return _simulator_of(case).get("simulator")
+
+
+def processes_of(case: Path) -> int | None:
+    """Return the number of MPI processes that ran `case`, if its files tell."""
+    record = _simulator_of(case)
+    return int(record.get("processes", 1)) if record else None
 
 
 def of_base(folder: Path) -> tuple[str | None, list[tuple[datetime, str]]]:
-    """Return the simulator of a study's base case, and when it ran which action."""
+    """Return the simulator of the base case in `folder`, and when which action ran."""
     record = _read(folder / "BASE")
     runs = record.get("action_runs", ())
     return record.get("simulator"), [(datetime.fromisoformat(t), n) for t, n in runs]
 
 
-def processes_of(case: Path) -> int | None:
-    """Return the number of MPI processes that ran a case, if its files tell."""
-    record = _simulation(case)
-    return int(record.get("processes", 1)) if record else None
-
-
 def other_parts(model: Mapping[str, str], base: Path) -> list[str]:
-    """Return the keywords of the parts of `model` in which the base case differs."""
-    theirs = _read(base).get("model") or read_outline(base).model
-    return [
-        part for part, digest in model.items() if theirs.get(part, digest) != digest
-    ]
+    """Return the keywords of the parts of `model` in which the case `base` differs."""
+    of_base = _read(base).get("model") or read_outline(base).model
+    return [part for part in model if part in of_base and of_base[part] != model[part]]
 
 
-def _told_by(printed: str, log: str = "") -> dict[str, Any]:
+def _simulator_in(printed: str, log: str = "") -> dict[str, Any]:
+    """Return what a `printed` file or `log` says of the simulator behind any script."""
     unknown = "an unknown simulator" if printed else None
     return {
-        "simulator": release(printed or log) or unknown,
-        "processes": processes_used(printed + log) or 1,
+        "simulator": logs.release(printed or log) or unknown,
+        "processes": logs.processes_used(printed + log) or 1,
     }
 
 
-def _simulation(case: Path) -> dict[str, Any]:
-    # The print file comes first, since ERT's own steps write no record.
-    return _told_by(printed) if (printed := print_file(case)) else _read(case)
+def _simulator_of(case: Path) -> dict[str, Any]:
+    printed = logs.print_file(case)  # ERT's own steps leave this, and no record
+    return _simulator_in(printed) if printed else _read(case)
 
 
 def _read(case: Path) -> dict[str, Any]:
@@ -93,8 +93,8 @@ def require_deck_options(deck: Path) -> None:
     if not deck.exists() or not (needed := deck_options(deck)):
         return
     # The print file lists the options that were given, and then the defaults.
-    given, found, _ = print_file(deck).partition("specified at compile-time")
-    for option in needed if found else ():
+    given, is_listed, _ = logs.print_file(deck).partition("specified at compile-time")
+    for option in needed if is_listed else ():
         parameter = option_name(option).replace("-", "")
         if not re.search(f"(?mi)^{re.escape(parameter)}=", given):
             raise InputError(

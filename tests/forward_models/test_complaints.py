@@ -18,9 +18,6 @@ WCONPROD
  'NEW1' OPEN LRAT 3* 50 1* 50 /
  'NEW10' OPEN LRAT 3* 50 1* 50 /
 /
-WECON
- 'NEW10' 2* 1e-9 2* 'PLUG' /
-/
 TSTEP
  100 100 /
 """
@@ -33,7 +30,7 @@ def test_each_well_gets_the_warnings_about_itself(here, simulator):
     simulate(write(here / "A.DATA", text.replace("2 3 1 2", "4 3 1 4")), simulator)
     (inactive,) = complaints(here / "A", ["NEW1"])
     assert "in well NEW1 is not active" in inactive
-    assert complaints(here / "A", ["NEW10"]) == ["not supporting workover type PLUG"]
+    assert complaints(here / "A", ["NEW10"]) == []
     assert complaints(here / "A", ["NEW"]) == []
 
 
@@ -62,12 +59,11 @@ def test_repeats_are_given_once_and_a_flood_is_counted(here):
 
 
 def test_what_the_base_case_has_too_is_left_out(here):
-    write(here / "infill.sch", "WECON\n 'NEW' 5* 'PLUG' /\n/\n")
     usual = "Warning: not supporting workover type PLUG\n"
     usual += "".join(f"Warning: OLD x{n}\n" for n in range(MOST_COMPLAINTS))
     write(here / "BASE.PRT", f"{usual}Problem: OLD fails at 3 days, 04-Jan-2020\n")
     own = "Problem: OLD fails at 40.5 days, 10-Feb-2020\nProblem: NEW fails\n"
     write(here / "PLAN.PRT", usual + own)
     said = complaints(here / "PLAN", ["OLD", "NEW"], most=None)
-    assert len(said) == MOST_COMPLAINTS + 3
+    assert len(said) == MOST_COMPLAINTS + 2
     assert unusual(said, complaints(here / "BASE", None, most=None)) == ["NEW fails"]

@@ -9,6 +9,7 @@ from forward_models.errors import InputError
 from forward_models.files import read_text
 from forward_models.reservoir import deck
 from forward_models.reservoir.polygon import read_polygon
+from forward_models.reservoir.report_steps import report_times
 from forward_models.schema import read_yaml
 from tests.helpers import write
 
@@ -158,8 +159,8 @@ def test_a_deck_is_followed_through_paths_includes_skip_and_end(tmp_path):
         "SKIP\nTSTEP\n 5 /\nENDSKIP\n"
         "INCLUDE\n-- which\n '$I\\a.sch' /\nEND\nINCLUDE\n 'absent' /\n",
     )
-    assert deck.phases(main) == {"OIL"}
-    assert deck.report_times(list(deck.scan(main))) == [
+    assert deck.runspec_keywords(main) == {"RUNSPEC", "OIL", "START", "PATHS"}
+    assert report_times(list(deck.scan(main))) == [
         datetime(2020, 1, 1),
         datetime(2020, 1, 2, 12),
         datetime(2020, 1, 4),

@@ -3,8 +3,8 @@ from datetime import date, datetime, timedelta
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from forward_models.reservoir.deck import report_times, scan
-from forward_models.reservoir.report_steps import split
+from forward_models.reservoir.deck import scan
+from forward_models.reservoir.report_steps import report_times, split
 from tests.helpers import write
 
 HEAD = "RUNSPEC\nSTART\n 1 JAN 2020 /\nSCHEDULE\n"

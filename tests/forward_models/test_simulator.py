@@ -145,7 +145,7 @@ def test_a_run_that_only_creeps_on_is_stopped(tmp_path, count, days, stalled):
     deck = write(tmp_path / "CASE.DATA", small_deck())
     line = "Starting time step {}, stepsize {} days, at day 476.68/486\n"
     write(tmp_path / "CASE.LOG", "".join(line.format(n, days) for n in range(count)))
-    assert ("had shrunk" in (logs.LogGuard(deck).fault() or "")) == stalled
+    assert ("had shrunk" in (run.LogGuard(deck).fault() or "")) == stalled
 
 
 @pytest.fixture

@@ -7,7 +7,8 @@ import pytest
 from opm.io.parser import Parser
 
 from everest_spsa.study.deck_text import Flattener
-from forward_models.reservoir.deck import report_times, scan
+from forward_models.reservoir.deck import scan
+from forward_models.reservoir.report_steps import report_times
 from tests.helpers import write
 
 HEAD = "RUNSPEC\nOIL\nSTART\n 1 JAN 2020 /\n"
