@@ -5,35 +5,24 @@ theme: {name: readthedocs, highlightjs: false}
 validation: {omitted_files: warn, unrecognized_links: warn, anchors: warn}
 nav:
   - index.md
-  - Tutorials: [tutorial.md, tutorial-horizontal.md, tutorial-existing.md, existing-config.md]
-  - Using it:
-      - studies.md
-      - check.md
-      - verify.md
-      - report.md
-      - paths.md
-      - campaign.md
-      - existing-wells.md
-      - ensembles.md
-      - cluster.md
-      - running.md
-      - simulators.md
-      - troubleshooting.md
-      - limits.md
-      - upgrading.md
+  - guide.md
   - Reference:
-      - commands.md
+      - init.md
       - wells.md
+      - existing-wells.md
       - prices.md
-      - controls.md
-      - options.md
+      - config.md
+      - running.md
+      - results.md
       - steps.md
       - files.md
-      - glossary.md
-  - Method: [default-search.md, features.md, method.md, architecture.md]
-  - Measurements:
+      - limits.md
+      - upgrading.md
+  - Methods: [method.md, default-search.md]
+  - architecture.md
+  - Benchmarks:
+      - benchmarks/paper.md
       - benchmarks/search.md
       - benchmarks/paths.md
       - benchmarks/decks.md
-      - benchmarks/paper.md
       - costs.md

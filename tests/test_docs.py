@@ -3,6 +3,7 @@
 import argparse
 import ast
 import re
+import shlex
 import shutil
 
 import pytest
@@ -44,17 +45,15 @@ def flags(parser):
 
 
 @pytest.mark.parametrize(
-    ("heading", "model"),
+    ("page", "heading", "model"),
     [
-        ("Both algorithms", CommonOptions),
-        ("spsa/default", DefaultOptions),
-        ("spsa/paper", PaperOptions),
+        ("config.md", "Options of both algorithms", CommonOptions),
+        ("config.md", "Options of spsa/default", DefaultOptions),
+        ("method.md", "Options", PaperOptions),
     ],
 )
-def test_options_and_their_defaults(heading, model):
-    documented = {
-        row[0].strip("`"): row[1] for row in rows(section("options.md", heading))[2:]
-    }
+def test_options_and_their_defaults(page, heading, model):
+    documented = {row[0].strip("`"): row[1] for row in rows(section(page, heading))[2:]}
     defaults = model().model_dump() if model is CommonOptions else model().own()
     assert documented == {
         name: "none" if value in (None, []) else str(value)
@@ -75,10 +74,29 @@ def test_flags_of_the_commands():
     (commands,) = (
         a for a in cli.parser()._actions if isinstance(a, argparse._SubParsersAction)
     )
+    places = {
+        "init": ("init.md", "Flags"),
+        "demo": ("init.md", "The demo"),
+        "check": ("running.md", "What `check` looks for"),
+        "verify": ("results.md", "verify"),
+        "report": ("results.md", "report"),
+    }
     for name, parser in commands.choices.items():
-        assert quoted(row[0] for row in rows(section("commands.md", name))) == flags(
-            parser
-        )
+        names = quoted(row[0] for row in rows(section(*places[name])))
+        assert {flag for flag in names if flag.startswith("--")} == flags(parser)
+
+
+def test_every_command_that_the_manual_shows_can_be_typed():
+    pages = (ROOT / "README.md", *(ROOT / "docs").glob("*.md"))
+    text = "".join(page.read_text() for page in pages).replace("\\\n", "")
+    code = "".join(text.split("```")[1::2])
+    lines = re.findall(r"(?m)^(?:\$ )?everest-spsa (.*)", code)
+    assert len(lines) > 10
+    for line in lines:
+        words = shlex.split(line, comments=True)
+        cli.parser().parse_args(words)
+        for example in (word for word in words if word.startswith("example_study/")):
+            assert (ROOT / example).exists(), line
 
 
 @pytest.mark.parametrize(
@@ -88,7 +106,7 @@ def test_flags_of_the_commands():
             [
                 "wells.md/A well",
                 "wells.md/The file",
-                "paths.md/The fields of wells.yml",
+                "wells.md/Well paths",
             ],
             [spec.WellsFile, spec.WellSpec],
         ),
@@ -104,9 +122,7 @@ def test_fields_of_the_files(places, models):
 
 
 def test_groups_of_controls():
-    tables = rows(section("controls.md", "The groups")) + rows(
-        section("paths.md", "A shape")
-    )
+    tables = rows(section("config.md", "Controls"))
     assert quoted(row[0] for row in tables) == set(GROUPS)
     parameters = {
         re.sub(r"^W1_|_1$", "", name) for name in quoted(row[1] for row in tables)
@@ -125,14 +141,14 @@ def test_each_message_in_troubleshooting_is_one_that_the_code_gives():
             texts += [str(n.value) for n in nodes if isinstance(n, ast.Constant)]
         elif path.suffix == ".j2":
             texts.append(path.read_text())
-    table = rows((ROOT / "docs" / "troubleshooting.md").read_text())
+    table = rows(section("limits.md", "Messages"))
     for message in quoted(row[0] for row in table):
         assert any(message in text for text in texts), message
 
 
 def test_the_complete_example_config_passes_check(tmp_path):
     study = shutil.copytree(EXAMPLES / "five_spot", tmp_path / "study")
-    text = section("existing-config.md", "A complete example")
+    text = section("guide.md", "In an existing Everest config")
     assert check(write(study / "config.yml", text.split("```")[1].removeprefix("yaml")))
 
 

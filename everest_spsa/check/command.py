@@ -16,7 +16,7 @@ from everest_spsa.study.config import Config, Study
 from forward_models.errors import InputError, SimulationError
 
 EVALUATIONS_A_VARIABLE = 20  # the least that the default search takes to end by itself
-KEPT_BYTES = 40_000  # of a simulation whose run path is deleted; see docs/costs.md
+KEPT_BYTES = 40_000  # of a simulation whose run path is deleted
 
 CHECKS: tuple[Check, ...] = (
     wells.control_types,
@@ -91,7 +91,7 @@ def check(path: Path) -> bool:
 
 
 def _could_use_subsets(config: Config) -> bool:
-    """Tell whether `max_simulations` is absent and would help; see ensembles.md."""
+    """Tell whether `max_simulations` is absent and would help; see running.md."""
     options, is_ensemble = config.options, len(config.realizations) > 1
     unlimited = isinstance(options, DefaultOptions) and not options.max_simulations
     return is_ensemble and unlimited and not config.ranking().why_not_subsets()

@@ -1,4 +1,4 @@
-"""What the deck says of a new well before any simulation. See docs/features.md."""
+"""What the deck says of a new well before any simulation. See default-search.md."""
 
 from __future__ import annotations
 

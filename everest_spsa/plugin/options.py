@@ -1,4 +1,4 @@
-"""The settings under `optimization.options`. docs/options.md describes each."""
+"""The settings under `optimization.options`. docs/config.md describes them."""
 
 from __future__ import annotations
 

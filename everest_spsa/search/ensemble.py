@@ -1,6 +1,6 @@
 """The search that chooses each simulation's realization as well as its plan.
 
-docs/ensembles.md describes it.
+docs/default-search.md describes it.
 """
 
 from __future__ import annotations

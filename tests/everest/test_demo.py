@@ -13,7 +13,7 @@ def test_the_demo_shows_progress_and_writes_the_answer(tmp_path):
     # A folder from an earlier demo is used as it is. This one has the manual's
     # hand-written config, which names no option, with a small budget.
     folder = shutil.copytree(EXAMPLES / "five_spot", tmp_path / "demo")
-    text = section("existing-config.md", "A complete example").split("```")[1]
+    text = section("guide.md", "In an existing Everest config").split("```")[1]
     config = write(folder / "config.yml", text.removeprefix("yaml"))
     edit(config, "max_function_evaluations: 60", "max_function_evaluations: 3")
     assert "options" not in text and "--profiles" not in text

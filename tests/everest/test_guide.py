@@ -1,4 +1,4 @@
-"""Runs the commands of the tutorial pages, with a smaller budget."""
+"""Runs the commands of the manual's worked examples, with a smaller budget."""
 
 import re
 import shlex
@@ -11,12 +11,9 @@ from tests.helpers import EXAMPLES, ROOT, command
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "page", ["tutorial.md", "tutorial-horizontal.md", "tutorial-existing.md"]
-)
-def test_the_commands_of_a_tutorial_work(tmp_path, page):
-    for name in ("tutorial", "horizontal"):
-        shutil.copytree(EXAMPLES / name, tmp_path / "example_study" / name)
+@pytest.mark.parametrize("page", ["guide.md", "existing-wells.md"])
+def test_the_commands_of_a_worked_example_work(tmp_path, page):
+    shutil.copytree(EXAMPLES / "tutorial", tmp_path / "example_study" / "tutorial")
     text = (ROOT / "docs" / page).read_text()
     lines = re.findall(r"(?m)^\$ ((?:.*\\\n)*.*)", text)
     assert len(lines) >= 4
