@@ -1,7 +1,5 @@
 """Put tables and pictures into docs/benchmarks/ and docs/img/."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -20,8 +18,13 @@ def table(head: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
+def label(name: str, held_out: Sequence[str]) -> str:
+    """Return the name of a case, marked if the search was not tuned on it."""
+    return f"{name} (held out)" if name in held_out else name
+
+
 def mean(values: Array, digits: int = 3) -> str:
-    """Write a mean with its standard error."""
+    """Return a mean with its standard error."""
     error = values.std(ddof=1) / len(values) ** 0.5
     return f"{values.mean():.{digits}f} ± {error:.{digits}f}"
 

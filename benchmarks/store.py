@@ -1,35 +1,31 @@
-"""Keeps slow results in benchmarks/results/, so that a table can be redone quickly."""
+"""Slow results, kept in benchmarks/results/. Delete a file to have it run again."""
 
-from __future__ import annotations
-
-import json
+import re
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
-from filelock import FileLock
+import numpy as np
+from numpy.typing import ArrayLike
+
+from everest_spsa.search.problem import Array
 
 RESULTS = Path(__file__).parent / "results"
 
 
-class Store:
-    """Delete its file, or a line of it, to have that run again."""
-
-    def __init__(self, name: str) -> None:
-        self.path = RESULTS / f"{name}.json"
-
-    def get(self, key: str, run: Callable[[], Any]) -> Any:
-        if key not in self._read():
-            print(f"Running {key}", file=sys.stderr, flush=True)
-            value = json.loads(
-                json.dumps(run()), parse_float=lambda v: float(f"{float(v):.6g}")
-            )
-            with FileLock(self.path.with_suffix(".lock")):
-                entries = sorted((self._read() | {key: value}).items())
-                lines = (f"{json.dumps(k)}: {json.dumps(v)}" for k, v in entries)
-                self.path.write_text("{\n" + ",\n".join(lines) + "\n}\n", "utf-8")
-        return self._read()[key]
-
-    def _read(self) -> dict[str, Any]:
-        return dict(json.loads(self.path.read_bytes())) if self.path.exists() else {}
+def stored(
+    benchmark: str, method: str, case: str, run: Callable[[], ArrayLike]
+) -> Array:
+    """Return what `run` gives for `method` on `case`; it is run only if not stored."""
+    stem = re.sub(r"\W+", "_", method.lower()).strip("_")
+    path = RESULTS / benchmark / f"{stem}.npz"
+    results = {}
+    if path.exists():
+        with np.load(path) as file:
+            results = dict(file)
+    if case not in results:
+        print(f"Running {method} on {case}", file=sys.stderr, flush=True)
+        results[case] = np.asarray(run(), dtype=np.float32)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        np.savez_compressed(path, **results)
+    return np.asarray(results[case], dtype=float)

@@ -5,6 +5,7 @@ from hypothesis import HealthCheck, settings
 
 from everest_spsa.init.command import init
 from everest_spsa.study.queue import avoid_spaces
+from tests import examples
 from tests.helpers import small_deck, write
 
 settings.register_profile(
@@ -38,3 +39,20 @@ def study(pristine_study, tmp_path):
     folder = shutil.copytree(pristine_study, tmp_path / "brønn på felt 7")
     avoid_spaces(folder / "config.yml")
     return folder
+
+
+@pytest.fixture(scope="session")
+def built_examples(tmp_path_factory):
+    return tmp_path_factory.mktemp("examples")
+
+
+@pytest.fixture
+def example(built_examples, tmp_path):
+    """A function that returns a copy of the study that an example's README makes."""
+
+    def study_of(name):
+        if not (built_examples / name).exists():
+            examples.build(name, built_examples / name)
+        return shutil.copytree(built_examples / name, tmp_path / name) / "study"
+
+    return study_of

@@ -1,5 +1,4 @@
-# The new wells. Rates and pressures are first guesses from the existing wells:
-# CHANGE THEM to your own. What the search decides is under `controls` in config.yml.
+# The new wells of this example. What the search decides is under `controls` in config.yml.
 
 field: model/field.npz
 prices: prices.yml

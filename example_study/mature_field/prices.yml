@@ -12,10 +12,6 @@ prices:  # what costs money has a negative price
     - {date: 2025-01-01, value: -1.5, currency: USD}
   FWIT:  # injected water, USD/STB
     - {date: 2025-01-01, value: -1.5, currency: USD}
-  FGPT:  # gas, USD/Mscf
-    - {date: 2025-01-01, value: 2.2, currency: USD}
-  FGIT:  # injected gas, USD/Mscf
-    - {date: 2025-01-01, value: -2.7, currency: USD}
 
 economic_limit: true
 operating_costs: {per_year: 4000000, per_well_year: 80000}

@@ -3,15 +3,21 @@
 from __future__ import annotations
 
 import os
-import shutil
+import sysconfig
+from importlib import import_module
 
 import numpy as np
 import pytest
 
-from benchmarks import compare, deck, overhead, page, peers, results, tabulate
-from benchmarks.cases import CASES, case
-from benchmarks.reservoirs import RESERVOIRS
-from benchmarks.trial import Over, Trial
+from benchmarks import page
+from benchmarks.__main__ import MODULES
+from benchmarks.models import flow
+from benchmarks.models.reservoirs import RESERVOIRS
+from benchmarks.paper import five_spot
+from benchmarks.search import peers, vertical
+from benchmarks.search.trial import Over, Trial, default_search
+from benchmarks.search.vertical import CASES, case
+from tests.helpers import needs_flow
 
 PACKAGES = {
     "GP": "torch",
@@ -27,13 +33,13 @@ def trial(name="thief", budget=30, **terms) -> Trial:
     return Trial(case(name).value, case(name).problem(0), 0, budget, **terms)
 
 
-@pytest.mark.skipif(not shutil.which("flow"), reason="needs OPM's flow on the path")
+@needs_flow
 @pytest.mark.parametrize("name", RESERVOIRS)
 def test_a_table_holds_what_flow_gives_for_a_plan_alone(name):
     reservoir = RESERVOIRS[name]()
-    plans = list(tabulate.plans(reservoir).items())
+    plans = list(flow.plans(reservoir).items())
     index, wells = plans[len(plans) * 2 // 3 - 1]
-    (alone,) = deck.npv(reservoir, [wells], deck.initial_water(reservoir))
+    (alone,) = flow.npv(reservoir, [wells], flow.initial_water(reservoir))
     assert case(name).npv[index] == pytest.approx(alone, rel=5e-3)
 
 
@@ -55,7 +61,7 @@ def test_multipliers_are_interpolated_between_the_levels():
 def test_a_repeated_point_is_free_and_the_optimum_ends_the_run():
     run, table = trial(goal=case("thief").optimum), case("thief")
     run.evaluate(np.array([[1, 2, 1, 1, 1], [1.2, 1.9, 1, 1, 1], run.problem.start]))
-    assert run.batches == [1, 2]
+    assert len(run.curve) == 2
     i, j, *levels = np.unravel_index(np.nanargmax(table.npv), table.npv.shape)
     with pytest.raises(Over):
         run.evaluate(np.array([[i, j, *table.levels[levels]]]))
@@ -80,20 +86,30 @@ def test_a_peer_that_kills_its_process_is_started_again():
 
         peers._isolated(run, optimize)
 
-    assert trial(budget=4).run(crashing)[1].tolist() == [1, 2, 3, 4]
+    run = trial(budget=4)
+    run.run(crashing)
+    assert len(run.curve) == 4
 
 
 @pytest.mark.parametrize("name", ["thief", "channels", "faults", "throttle"])
 def test_the_default_search_has_most_of_the_gain_at_half_the_budget(name):
-    shares = results.run(results.default, name, case(name).budget // 2)
+    shares = vertical.run(default_search, name, case(name).budget // 2)
     assert np.median(shares[:, -1]) > 0.95
 
 
 def test_the_tables_in_the_docs_are_those_of_the_stored_curves():
     text = (page.DOCS / "benchmarks" / "search.md").read_text(encoding="utf-8")
-    assert all(results.path(method).exists() for method in results.METHODS)
-    assert compare.headline() in text
+    assert vertical.headline() in text
 
 
-def test_overhead_measures_as_many_batches_as_asked():
-    assert overhead.batch_seconds(2, 30, 3, 2).shape == (3,)
+@pytest.mark.parametrize("name", MODULES)
+def test_each_benchmark_can_be_started(name):
+    assert callable(import_module(f"benchmarks.{MODULES[name]}").main)
+
+
+@needs_flow
+def test_the_five_spot_table_holds_what_the_steps_give(monkeypatch):
+    monkeypatch.setenv("PATH", sysconfig.get_path("scripts"), prepend=os.pathsep)
+    plan = (13, 13, 0.5, 0, 0.5, 0.5)
+    npv = five_spot.simulate("five_spot", plan, five_spot.STEADY_STEPS)
+    assert npv == pytest.approx(five_spot.stored()[plan], rel=1e-3)

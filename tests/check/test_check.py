@@ -45,11 +45,11 @@ def test_it_states_the_simulations_to_expect(study, check):
     assert "CPU hours in the simulator, and" in output
 
 
-def test_it_says_what_max_simulations_would_save(tmp_path, check):
-    config = shutil.copytree(EXAMPLES / "robust", tmp_path / "r") / "config.yml"
+def test_it_says_what_max_simulations_would_save(example, check):
+    config = example("campaign") / "config.yml"
     assert "hint:" not in check(config)[1]
     examples.edit(config, r" +max_simulations: .*\n", "")
-    assert "hint: every plan runs on all 10 realizations" in check(config)[1]
+    assert "hint: every plan runs on all 4 realizations" in check(config)[1]
 
 
 def test_another_release_of_the_simulator_than_the_base_cases_is_found(study, check):

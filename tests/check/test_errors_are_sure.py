@@ -151,10 +151,10 @@ def test_a_cvar_that_misleads_stops_our_optimizer(
     assert all(isinstance(f, Advice) != (algorithm == "spsa/default") for f in lines)
 
 
-def test_realizations_that_differ_in_their_connections_share_one_parse(tmp_path):
-    folder = shutil.copytree(EXAMPLES / "robust", tmp_path / "robust")
-    row = " P1 2* 1 3 OPEN 2* 0.5 /\n"
-    by_layer = "".join(f" P1 2* {k} {k} OPEN 2* 0.5 /\n" for k in (1, 2, 3))
-    edit(folder / "model/realization-3/schedule.inc", row, by_layer)
-    edit(folder / "model/realization-5/schedule.inc", "'P*' OPEN", "'P1' OPEN")
-    assert of_each_schedule(Study(Config(folder / "config.yml"))) == [0, 5]
+def test_realizations_that_differ_in_their_connections_share_one_parse(example):
+    folder = example("campaign")
+    row = " P1 2* 1 2 OPEN 2* 0.2 /\n"
+    by_layer = "".join(f" P1 2* {k} {k} OPEN 2* 0.2 /\n" for k in (1, 2))
+    edit(folder / "model/realization-1/schedule.inc", row, by_layer)
+    edit(folder / "model/realization-3/schedule.inc", "P1 OPEN", "'P*' OPEN")
+    assert of_each_schedule(Study(Config(folder / "config.yml"))) == [0, 3]

@@ -110,8 +110,10 @@ def test_a_run_improves_npv_and_goes_on_after_sigkill(study):
 
 
 @pytest.mark.every_ert
-def test_a_run_with_subsets_ends_the_same_after_sigkill_and_is_verified(tmp_path):
-    study = shutil.copytree(EXAMPLES / "campaign", tmp_path / "campaign")
+def test_a_run_with_subsets_ends_the_same_after_sigkill_and_is_verified(
+    example, tmp_path
+):
+    study = example("campaign")
     examples.edit(study / "config.yml", r"max_simulations: \d+", "max_simulations: 20")
     config = Config(study / "config.yml")
     process = launch(*RUN, cwd=study)

@@ -1,11 +1,9 @@
 """The features of new wells, against the connections that the simulator is given."""
 
-import shutil
-
 import numpy as np
 import pytest
 
-from benchmarks.feature_cases import Model, problem_of
+from benchmarks.search.features import Model, problem_of
 from everest_spsa.plugin import features as rock
 from everest_spsa.plugin.features import END_FILE, EndState, end_state
 from everest_spsa.plugin.problem import Variables
@@ -16,7 +14,7 @@ from forward_models.plan.spec import load_wells
 from forward_models.reservoir.field import Field
 from forward_models.reservoir.grid import grid_of
 from tests import harness
-from tests.helpers import EXAMPLES, ROOT, edit
+from tests.helpers import ROOT, edit
 
 PRODUCTIVITY, OIL = map(rock.FEATURES.index, ("productivity", "oil"))
 
@@ -54,8 +52,8 @@ def built(folder, controls, model="model"):
         "\n    laterals: [{angle: -70, length: 200, depth: 0.9}]",
     ],
 )
-def test_a_sketched_path_has_the_rock_of_the_true_one(tmp_path, more):
-    folder = shutil.copytree(EXAMPLES / "horizontal", tmp_path / "study")
+def test_a_sketched_path_has_the_rock_of_the_true_one(example, more):
+    folder = example("horizontal")
     edit(folder / "wells.yml", "    dogleg: 4", "    dogleg: 12")
     path = folder / "wells.yml"
     path.write_text(path.read_text().rstrip() + more + "\n")
@@ -74,8 +72,8 @@ def test_a_sketched_path_has_the_rock_of_the_true_one(tmp_path, more):
     assert np.corrcoef(features[:, 0, OIL], oil)[0, 1] > 0.95
 
 
-def test_each_named_realization_has_its_own_rock():
-    folder = EXAMPLES / "campaign"
+def test_each_named_realization_has_its_own_rock(example):
+    folder = example("campaign")
     features, controls = random_wells(folder, 20, ["3", "1"])
     kept = [each | {"infill_drilled.NEW1": 1} for each in controls]
     for place, number in enumerate((3, 1)):
@@ -116,8 +114,8 @@ def test_the_guess_keeps_an_injector_away_from_the_old_producers(tmp_path):
     assert (np.diff(features["guess"][-10:]) < 0).all()
 
 
-def test_a_late_or_throttled_well_is_less_active():
-    config = Config(EXAMPLES / "campaign" / "config.yml")
+def test_a_late_or_throttled_well_is_less_active(example):
+    config = Config(example("campaign") / "config.yml")
     variables = Variables(config.domain(), config.options.wells)
     site = variables.problem().blocks[0]
 
@@ -132,10 +130,11 @@ def test_a_late_or_throttled_well_is_less_active():
     assert activity(rate, usual / 4) == pytest.approx(activity(rate, usual) / 2)
 
 
-def test_columns_are_merged_where_the_maps_would_be_too_large(monkeypatch):
-    whole = random_wells(EXAMPLES / "campaign", 60)[0][..., PRODUCTIVITY].ravel()
+def test_columns_are_merged_where_the_maps_would_be_too_large(example, monkeypatch):
+    folder = example("campaign")
+    whole = random_wells(folder, 60)[0][..., PRODUCTIVITY].ravel()
     monkeypatch.setattr(rock, "MAX_VALUES", 2000)
-    merged = random_wells(EXAMPLES / "campaign", 60)[0][..., PRODUCTIVITY].ravel()
+    merged = random_wells(folder, 60)[0][..., PRODUCTIVITY].ravel()
     assert 0.7 < np.corrcoef(whole, merged)[0, 1] < 0.999
 
 
@@ -158,9 +157,9 @@ def test_init_keeps_the_end_of_the_base_case(study):
 
 
 def test_the_backend_hands_over_the_features_of_the_live_realizations(
-    tmp_path, monkeypatch
+    example, tmp_path, monkeypatch
 ):
-    config, read = Config(EXAMPLES / "campaign" / "config.yml"), []
+    config, read = Config(example("campaign") / "config.yml"), []
     cells = rock._cells
     monkeypatch.setattr(
         rock, "_cells", lambda field, *a: read.append(field.path) or cells(field, *a)

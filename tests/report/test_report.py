@@ -14,7 +14,7 @@ from forward_models.reservoir.field import Field, write_field
 from forward_models.simulator.run import simulate
 from tests import harness
 from tests.harness import read_journal
-from tests.helpers import EXAMPLES, edit, optimize
+from tests.helpers import edit, optimize
 
 
 def run(config, function, budget=8, **parts):
@@ -84,24 +84,24 @@ def test_the_printed_answer_gives_each_share_and_warns_of_a_loss(study, capsys, 
         assert ("Drill nothing" in text) == (gain < 0)
 
 
-def test_an_unfinished_ensemble_with_failures(tmp_path):
-    config = Config(shutil.copytree(EXAMPLES / "robust", tmp_path / "r") / "config.yml")
+def test_an_unfinished_ensemble_with_failures(example):
+    config = Config(example("campaign") / "config.yml")
     edit(config.path, "max_simulations:", "# max_simulations:")  # no subsets
     config, plans = Config(config.path), []
 
     def npv(controls, realization):
         plans.extend([controls] * (controls not in plans))
-        broken = (plans.index(controls), realization) == (1, 7)
-        return np.nan if broken else 1e6 * (realization - 2.5)
+        broken = (plans.index(controls), realization) == (1, 2)
+        return np.nan if broken else 1e6 * (realization - 0.5)
 
     run(config, npv)
     lines = config.journal.read_text().splitlines(keepends=True)
     config.journal.write_text("".join(lines[:-1]) + '{"batch":[{"contr')
     best, page = report(config)
-    assert best["npv"] == pytest.approx(2e6)
+    assert best["npv"] == pytest.approx(1e6)
     assert "the run has not finished" in page
-    assert "Chance of a loss<b>30%" in page
-    assert "<li>realization 7</li>" in page
+    assert "Chance of a loss<b>25%" in page
+    assert "<li>realization 2</li>" in page
 
 
 @pytest.mark.parametrize(

@@ -3,8 +3,7 @@
 import numpy as np
 import pytest
 
-from benchmarks import joint
-from benchmarks.action_cases import case
+from benchmarks.search import actions
 from everest_spsa.search.base import Score
 from everest_spsa.search.default import DefaultSettings, DefaultSPSA
 from everest_spsa.search.ensemble_model import Ensemble
@@ -86,10 +85,10 @@ def test_with_no_new_well_it_finds_the_best_actions():
 
 
 def test_where_wells_are_too_dear_it_drills_none_and_manages_the_flood():
-    task = case("streak", joint.DEAR)
-    best = np.array(joint.run(task, "joint search", 0)[0])
+    task = actions.case("streak", well_cost=50.0)  # no well can pay for that
+    best = np.array(actions.run(task, "joint search", 0)[0])
     assert not best[0]
-    assert task.npv(best) > 0.95 * joint.optimum(task)[2]
+    assert task.npv(best) > 0.95 * actions.optimum(task)[2]
 
 
 def test_on_an_ensemble_both_answers_run_on_every_realization():

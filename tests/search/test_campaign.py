@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from benchmarks.tracer import Flood
+from benchmarks.models.tracer import Flood
 from everest_spsa.plugin.problem import blocks, canonical
 from everest_spsa.search.base import Score
 from everest_spsa.search.default import DefaultSettings, DefaultSPSA

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.rate_cases import case
+from benchmarks.search.rates import case
 from everest_spsa.plugin.rules import Linear
 from everest_spsa.search.base import Score
 from everest_spsa.search.default import DefaultSettings, DefaultSPSA

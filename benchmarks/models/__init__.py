@@ -1,0 +1,1 @@
+"""The reservoirs that the benchmarks search, and the simulators that value them."""

@@ -1,0 +1,1 @@
+"""The default search against its peers, for docs/benchmarks/search.md."""

@@ -1,3 +1,0 @@
-FOPR
-FWCT
-FPR
