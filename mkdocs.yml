@@ -23,6 +23,4 @@ nav:
   - Benchmarks:
       - benchmarks/paper.md
       - benchmarks/search.md
-      - benchmarks/paths.md
       - benchmarks/decks.md
-      - costs.md

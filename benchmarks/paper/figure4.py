@@ -101,7 +101,7 @@ def _row(gradients: int, group: list[Run]) -> list[str]:
 
 def main() -> None:
     runs = {ng: [run(ng, seed) for seed in range(SEEDS)] for ng in GRADIENTS}
-    head = ["Ng", f"iterations to {GOAL}", f"simulations to {GOAL}"]
+    head = ["Ng", f"iterations to {GOAL:.0%}", f"simulations to {GOAL:.0%}"]
     head += ["iterations in all", "simulations in all", "final NPV, million USD"]
     head += ["seeds at the centre with layer 2 shut"]
     page.publish(
