@@ -3,8 +3,6 @@
 An empty value means "not given": that is how ERT passes an unset argument.
 """
 
-from __future__ import annotations
-
 import argparse
 import math
 from pathlib import Path
@@ -17,6 +15,9 @@ PLAN_FILE = "infill_plan.json"
 
 
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, prog: str, description: str) -> None:
+        super().__init__(prog, description=description, allow_abbrev=False)
+
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}. See {self.prog} --help.")
 
@@ -25,14 +26,10 @@ def _path(text: str) -> Path | None:
     return Path(text) if text else None
 
 
-def positive(text: str) -> float:
-    if not 0 < float(text) < math.inf:
-        raise argparse.ArgumentTypeError(f"{text} is not above 0")
-    return float(text)
-
-
 def _seconds(text: str) -> float | None:
-    return positive(text) if text else None
+    if text and not 0 < float(text) < math.inf:
+        raise argparse.ArgumentTypeError(f"{text} is not above 0")
+    return float(text) if text else None
 
 
 def positive_count(text: str) -> int:
@@ -53,11 +50,8 @@ class _FlowParser(_Parser):
 
 
 def wells_parser() -> argparse.ArgumentParser:
-    parser = _Parser(
-        prog="infill-wells",
-        description="Write the infill wells and the actions as a schedule include.",
-        allow_abbrev=False,
-    )
+    summary = "Write the infill wells and the actions as a schedule include."
+    parser = _Parser("infill-wells", summary)
     add = parser.add_argument
     add("--wells", type=Path, default="wells.yml", help="default: wells.yml")
     add("--output", type=Path, default="infill.sch", help="default: infill.sch")
@@ -68,9 +62,7 @@ def wells_parser() -> argparse.ArgumentParser:
 
 
 def flow_parser() -> argparse.ArgumentParser:
-    parser = _FlowParser(
-        prog="infill-flow", description="Run a deck with OPM Flow.", allow_abbrev=False
-    )
+    parser = _FlowParser("infill-flow", "Run a deck with OPM Flow.")
     add = parser.add_argument
     add("--case", type=Path, required=True, help="the deck, with or without .DATA")
     add("--simulator", help="a program, or 'wheel'; default: flow, else the wheel")
@@ -87,11 +79,7 @@ def flow_parser() -> argparse.ArgumentParser:
 
 
 def npv_parser() -> argparse.ArgumentParser:
-    parser = _Parser(
-        prog="infill-npv",
-        description="Compute the net present value of a simulation.",
-        allow_abbrev=False,
-    )
+    parser = _Parser("infill-npv", "Compute the net present value of a simulation.")
     add = parser.add_argument
     add("--case", type=Path, required=True, help="the simulation, without extension")
     add("--prices", type=Path, default="prices.yml", help="default: prices.yml")

@@ -1,7 +1,5 @@
 """The errors that a user is meant to read, and how a command ends on one."""
 
-from __future__ import annotations
-
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager

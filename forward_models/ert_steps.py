@@ -2,11 +2,12 @@
 
 In an ERT config they take the <KEYS> below. Everest replaces the argument list
 with the words of the job line. Every start of ert imports this module.
+
+It uses two of ERT's internals, which tests/forward_models/test_upstream.py watches.
 """
 
-from __future__ import annotations
-
 import shutil
+import sys
 import sysconfig
 from typing import ClassVar
 
@@ -17,8 +18,8 @@ from ert import (
     ForwardModelStepPlugin,
     ForwardModelStepValidationError,
 )
+from ert.config import ErtConfig
 
-from forward_models import upstream
 from forward_models.arguments import PARSERS
 from forward_models.errors import InputError
 
@@ -68,7 +69,7 @@ class _Step(ForwardModelStepPlugin):
         from forward_models.lint import check_step_files
 
         known, words = [f"<{key}>" for key in KEYS[self.name]], fm_step_json["argList"]
-        unknown = [key for key in upstream.given_keys(self) if key not in known]
+        unknown = [key for key in self.private_args if key not in known]
         try:
             if unknown:
                 raise InputError(
@@ -110,6 +111,9 @@ class InfillNpv(_Step):
 
 @ert.plugin(name="everest_spsa")
 def installable_forward_model_steps() -> list[type[ForwardModelStepPlugin]]:
-    steps: list[type[ForwardModelStepPlugin]] = [InfillWells, InfillFlow, InfillNpv]
-    upstream.show_to_ert_lint(steps)
-    return steps
+    # `ert lint` reads the config with no plugin's steps, not even ERT's own, and would
+    # call ours unknown in place of checking them.
+    if sys.argv[1:2] == ["lint"] and not ErtConfig.PREINSTALLED_FORWARD_MODEL_STEPS:
+        made = [InfillWells(), InfillFlow(), InfillNpv()]
+        ErtConfig.PREINSTALLED_FORWARD_MODEL_STEPS = {step.name: step for step in made}
+    return [InfillWells, InfillFlow, InfillNpv]

@@ -1,7 +1,5 @@
 """What `ert lint` can tell of a step's files before there is a run path."""
 
-from __future__ import annotations
-
 from argparse import Namespace
 from pathlib import Path
 

@@ -1,7 +1,5 @@
 """From a YAML file to a validated model, with messages that name the field."""
 
-from __future__ import annotations
-
 import datetime as dt
 import difflib
 import re
@@ -27,13 +25,20 @@ from forward_models.files import read_text
 MAX_NODES = 200_000
 MAX_DEPTH = 30
 _ALIKE = 0.5  # the least share of its letters that a misspelt name has right
-_NAMES = (
+_MONTHS = (
     "JANUARY FEBRUARY MARCH APRIL MAY JUNE JULY AUGUST SEPTEMBER OCTOBER NOVEMBER "
     "DECEMBER"
 )
-_DECK_NAMES = {"JLY": 7, "MAI": 5, "OKT": 10, "DES": 12}
+_DECK_MONTHS = {"JLY": 7, "MAI": 5, "OKT": 10, "DES": 12}
 _MIDNIGHT = re.compile(r"[T ]0?0:00(:00(\.0+)?)?Z?$")
-_FIX = "write the date as YYYY-MM-DD"
+_YEAR, _MONTH, _DAY = r"(?P<y>\d{4})", r"(?P<m>\d\d?|[A-Z]{3,})", r"(?P<d>\d\d?)"
+_DATE_FORMS = [
+    f"{_YEAR} {_MONTH} {_DAY}",
+    f"{_DAY} {_MONTH} {_YEAR}",
+    f"{_MONTH} {_DAY} {_YEAR}",
+    f"{_YEAR} {_DAY} (?P<m>[A-Z]{{3,}})",
+    r"(?P<y>19\d\d|2\d{3})(?P<m>\d\d)(?P<d>\d\d)",
+]
 
 
 class Model(BaseModel):
@@ -99,6 +104,7 @@ def _require_small(text: str, path: Path) -> None:
 
 
 def _plain(node: yaml.Node | None, path: Path, depth: int, seen: Iterator[int]) -> Any:
+    """Return `node` as dicts, lists and text; `seen` counts the values so far."""
     if next(seen) > MAX_NODES or depth > MAX_DEPTH:
         raise InputError(
             f"{path}: expands to more than {MAX_NODES} values or {MAX_DEPTH} levels. "
@@ -109,13 +115,13 @@ def _plain(node: yaml.Node | None, path: Path, depth: int, seen: Iterator[int]) 
     if not isinstance(node, yaml.MappingNode):
         return None if node is None or node.tag.endswith(":null") else node.value
     merged: dict[str, Any] = {}
-    own: dict[str, Any] = {}
+    fields: dict[str, Any] = {}
     for key, item in node.value:
         value = _plain(item, path, depth + 1, seen)
         place = f"{path}, line {key.start_mark.line + 1}"
         if not isinstance(key, yaml.ScalarNode):
             raise InputError(f"{place}: a field's name must be plain text.")
-        if key.value in own:
+        if key.value in fields:
             raise InputError(f"{place}: {key.value} is given twice. Keep one.")
         if key.value == "<<":
             for part in value if isinstance(value, list) else [value]:
@@ -123,8 +129,8 @@ def _plain(node: yaml.Node | None, path: Path, depth: int, seen: Iterator[int]) 
                     raise InputError(f"{place}: << must refer to a set of fields.")
                 merged = part | merged
         else:
-            own[key.value] = value
-    return merged | own
+            fields[key.value] = value
+    return merged | fields
 
 
 def validate(model: type[M], data: Any, source: object) -> M:
@@ -149,9 +155,8 @@ def _describe(model: type[BaseModel], error: Any) -> str:
     if error["type"] == "missing":
         return f"{place}: missing. Add it."
     if error["type"] == "too_long":
-        return (
-            f"{place}: more than the limit of {error['ctx']['max_length']}. Give fewer."
-        )
+        limit = error["ctx"]["max_length"]
+        return f"{place}: more than the limit of {limit}. Give fewer."
     message = error["msg"].removeprefix("Value error, ")
     if isinstance(error["input"], str | int | float):
         message += f" (found {error['input']!r:.40})"
@@ -184,45 +189,23 @@ def _fields(kind: Any) -> dict[str, Any]:
 def parse_date(value: object) -> dt.date:
     """Return the date in a `value` such as 2030-06-13, 13.06.2030 or 13 JUN 2030."""
     text = _MIDNIGHT.sub("", str(value).strip().upper())
-    if compact := re.fullmatch(r"((?:19|2\d)\d\d)(\d\d)(\d\d)", text):
-        text = "-".join(compact.groups())
+    text = re.sub(r"[-/.,' ]+", " ", text.strip("'/ "))
     days = set()
-    for year, month, day in _readings(re.split(r"[-/.,' ]+", text.strip("'/ "))):
-        try:
-            days.add(dt.date(year, month, day))
-        except ValueError:
-            continue
-    if not days:
-        raise ValueError(_FIX)
-    if len(days) > 1:
-        raise ValueError(f"{_FIX}, since this may be {min(days)} or {max(days)}")
+    for match in filter(None, (re.fullmatch(form, text) for form in _DATE_FORMS)):
+        with suppress(ValueError):
+            days.add(dt.date(int(match["y"]), _month(match["m"]), int(match["d"])))
+    if len(days) != 1:
+        why = f", since this may be {min(days)} or {max(days)}" if days else ""
+        raise ValueError(f"write the date as YYYY-MM-DD{why}")
     return days.pop()
 
 
-def _readings(parts: list[str]) -> list[tuple[int, int, int]]:
-    """Return each year, month and day that `parts` may stand for."""
-    years = [part for part in parts if re.fullmatch(r"\d{4}", part, re.ASCII)]
-    if len(parts) != 3 or len(years) != 1 or parts[1] in years:
-        return []
-    first, second = (part for part in parts if part not in years)
-    orders = [(first, second)]
-    if parts[2] in years or second.isalpha():
-        orders.append((second, first))
-    return [
-        (int(years[0]), _month(month), int(day))
-        for month, day in orders
-        if re.fullmatch(r"\d\d?", day, re.ASCII)
-    ]
-
-
 def _month(text: str) -> int:
-    """Return the number of the month in `text`, or 0 if it is no month."""
-    if re.fullmatch(r"\d\d?", text, re.ASCII):
-        return int(text)
-    for number, name in enumerate(_NAMES.split(), 1):
-        if len(text) >= 3 and name.startswith(text):
+    """Return the number of the month in `text`, or raise ValueError."""
+    for number, name in enumerate(_MONTHS.split(), 1):
+        if name.startswith(text):
             return number
-    return _DECK_NAMES.get(text, 0)
+    return _DECK_MONTHS.get(text) or int(text)
 
 
 Date = Annotated[dt.date, BeforeValidator(parse_date)]

@@ -17,7 +17,7 @@ from forward_models.npv.drilled import DrilledWell, cost_fault
 from forward_models.npv.value import Valuation
 from forward_models.npv.volumes import FLOWING_WELL_DAYS
 from forward_models.plan.actions import require_existing
-from forward_models.plan.controls import Setting
+from forward_models.plan.controls import PlanContext
 from forward_models.plan.decode import control_name
 from forward_models.reservoir.outline import schedule_times
 from forward_models.reservoir.report_steps import report_times
@@ -105,7 +105,7 @@ def action_costs(study: Study) -> Iterator[str]:
     acted_on |= {entry.name for entry in study.spec.existing}
     for cost in study.prices.well_costs:
         if cost.action:
-            require_existing(cost.well, Setting(study.spec, field), place)
+            require_existing(cost.well, PlanContext(study.spec, field), place)
     for well in sorted(acted_on):
         if fault := cost_fault(study.prices, DrilledWell(well, action="shut")):
             yield fault

@@ -16,15 +16,15 @@ from scipy.optimize import Bounds, LinearConstraint, milp, minimize
 from everest_spsa.search.problem import Array, Mask
 from forward_models.errors import InputError
 from forward_models.plan import rigs
-from forward_models.plan.actions import decide
+from forward_models.plan.actions import decode_actions
 from forward_models.plan.area import search_area, too_near
 from forward_models.plan.controls import (
     DRILLED,
     TYPE,
     WELL_I,
     WELL_J,
+    PlanContext,
     Role,
-    Setting,
     WellControls,
 )
 from forward_models.plan.decode import (
@@ -173,7 +173,7 @@ class Drilling:
                 f"{path}: field: missing, so the optimizer cannot know the allowed "
                 "cells. Add it, or remove the option `wells`."
             )
-        self._setting = Setting(spec, field := Field(spec.field))
+        self._setting = PlanContext(spec, field := Field(spec.field))
         self._names, self._lower, self._upper = list(names), lower, upper
         self._parts = [control_name(name) for name in names]
         self._columns: dict[str, list[int]] = {well.name: [] for well in spec.wells}
@@ -281,13 +281,12 @@ class Drilling:
         return decode_well(Well(spec), self._values(spec.name, numbers), self._setting)
 
     def _decide(self, well: str, numbers: tuple[float, ...]) -> tuple[Action, ...]:
-        return decide(well, self._values(well, numbers), self._setting)
+        return decode_actions(well, self._values(well, numbers), self._setting)
 
     def _mended(self, plan: Plan, anchor: Plan) -> Plan:
         rules = self.rules
         plan = rules.lengthen_intervals(plan)
-        if rules.paths:
-            plan = rules.paths.repair(plan)
+        plan = rules.repair_paths(plan)
         plan = self._within_budget(plan, anchor)
         dates = rules.field.report_dates
         if dates and rigs.faults(plan, dates[0]):

@@ -3,14 +3,13 @@
 docs/architecture.md says how to add one.
 """
 
-from __future__ import annotations
-
 import datetime as dt
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
 from itertools import compress, groupby
+from typing import Any
 
 from forward_models.errors import InputError
 from forward_models.plan.completion import shared_field
@@ -19,7 +18,7 @@ from forward_models.plan.controls import (
     NOISE,
     ControlReader,
     Group,
-    Setting,
+    PlanContext,
 )
 from forward_models.plan.model import Action, RatePeriod
 from forward_models.plan.schedule.existing_wells import PHASE_OF_ITEM, Rate
@@ -27,6 +26,14 @@ from forward_models.plan.spec import ExistingSpec, Injection
 from forward_models.plan.timelines import field_timeline
 from forward_models.plan.values import ACTION_KINDS, ActionKind
 from forward_models.reservoir.field import Field
+
+Values = list[float]  # of one group, for one well
+_PRESSURE_UNIT = {"METRIC": "bar", "FIELD": "psia", "LAB": "atm", "PVT-M": "atm"}
+_RATE_UNITS = {
+    "liquid": ("Sm3/day", "STB/day", "scc/hour"),
+    "gas": ("Sm3/day", "Mscf/day", "scc/hour"),
+    "reservoir": ("rm3/day", "RB/day", "rcc/hour"),
+}
 
 
 def _switch(kind: ActionKind) -> Group:
@@ -37,9 +44,8 @@ def _switch(kind: ActionKind) -> Group:
 def _date(switch: Group) -> Group:
     """Return the group that dates the action of `switch`."""
     requires = None if switch.listed else (switch.name, 1)
-    return Group(
-        f"{switch.name}_date", "date", "date", requires=requires, action=switch.action
-    )
+    name = f"{switch.name}_date"
+    return Group(name, "date", "date", requires=requires, action=switch.action)
 
 
 RATE = Group("existing_rate", bounds=ABOVE_ZERO, listed=True, action="rate", off=1)
@@ -58,14 +64,14 @@ CONVERT_RATE = Group(
 class ActionType(ABC):
     """One kind of action: its entry in wells.yml, its controls and its words.
 
-    The methods here serve an action that has a switch and a date, and nothing else.
+    The methods here serve an action that has a switch and a date.
 
     Attributes:
         kind: Its name, which is also its field in an entry of wells.yml.
         groups: Its controls: the one with the `off` value, then any date and others.
-        detail: The field of `Action` that it needs, beside the date.
+        detail: The field of `Action` that takes the value in that entry, if any.
         is_workover: It takes a rig for the well's `workover_time`.
-        ends: The kinds of action that cannot come on or after its day.
+        rules_out: The kinds of action that cannot come on or after its day.
         state: What the well then is, for the message that refuses one of those.
     """
 
@@ -73,24 +79,23 @@ class ActionType(ABC):
     groups: tuple[Group, ...]
     detail: str | None = None
     is_workover = False
-    ends: tuple[ActionKind, ...] = ()
+    rules_out: tuple[ActionKind, ...] = ()
     state = ""
 
-    def fixed(self, entry: ExistingSpec, setting: Setting) -> Action:
+    def from_entry(self, entry: ExistingSpec, context: PlanContext) -> Action:
         """Return the action of an `entry` of wells.yml that has the field `kind`."""
         value = getattr(entry, self.kind)
-        day = value if isinstance(value, dt.date) else entry.date
-        return Action(entry.name, self.kind, day)
+        details: dict[str, Any] = {self.detail: value} if self.detail else {}
+        day = entry.date_in(self.kind) or entry.date
+        return Action(entry.name, self.kind, day, **details)
 
-    def searched(self, controls: ControlReader) -> Action | None:
+    def from_controls(self, controls: ControlReader) -> Action | None:
         """Return the action of a well that has `controls` of this kind; None if off."""
         switch, date, *_ = self.groups
         is_on = controls.one(switch, default=1)
         return Action(controls.well, self.kind, controls.one(date)) if is_on else None
 
-    def encode(
-        self, well: str, action: Action | None, setting: Setting
-    ) -> Sequence[float]:
+    def encode(self, well: str, action: Action | None, context: PlanContext) -> Values:
         """Return the first group's values that give `well` this `action`, or none."""
         return [int(action is not None)]
 
@@ -104,17 +109,16 @@ class RateType(ActionType):
     groups = (RATE,)
     detail = "periods"
 
-    def fixed(self, entry: ExistingSpec, setting: Setting) -> Action:
+    def from_entry(self, entry: ExistingSpec, context: PlanContext) -> Action:
         assert entry.rate
-        _, *later = setting.period_starts(len(entry.rate), entry.name)
+        _, *later = context.period_starts(len(entry.rate), entry.name)
         periods = tuple(map(RatePeriod, [entry.date, *later], entry.rate))
         return Action(entry.name, self.kind, entry.date, periods)
 
-    def searched(self, controls: ControlReader) -> Action:
-        well, setting = controls.well, controls.setting
-        usual = setting.spec.settings_of(well).usual_rate
+    def from_controls(self, controls: ControlReader) -> Action:
+        usual = controls.context.spec.settings_of(controls.well).usual_rate
         factors = controls.one_or_listed(RATE)
-        starts = setting.period_starts(len(factors), well)
+        starts = controls.context.period_starts(len(factors), controls.well)
         periods = []
         for day, factor in zip(starts, factors, strict=True):
             if abs(factor - 1) < NOISE:
@@ -122,28 +126,52 @@ class RateType(ActionType):
             else:
                 rate = float(format(factor * usual, RATE.digits)) if usual else None
                 periods.append(RatePeriod(day, rate, factor))
-        return Action(well, self.kind, periods=tuple(periods))
+        return Action(controls.well, self.kind, periods=tuple(periods))
 
-    def encode(self, well: str, action: Action | None, setting: Setting) -> list[float]:
+    def encode(self, well: str, action: Action | None, context: PlanContext) -> Values:
         """Return a factor for each of the `periods` of wells.yml, or each change."""
-        usual = setting.spec.settings_of(well).usual_rate
+        usual = context.spec.settings_of(well).usual_rate
         periods = action.periods if action else ()
         later = {period.date for period in periods if period.date}
         factors = []
-        for day in [None, *sorted(later | set(setting.spec.periods))]:
+        for day in [None, *sorted(later | set(context.spec.periods))]:
             begun = [p for p in periods if not p.date or (day and p.date <= day)]
-            last = begun[-1] if begun else RatePeriod(None)
+            last = begun[-1] if begun else RatePeriod()
             factors.append(last.rate / usual if last.rate and usual else last.factor)
         return factors
 
     def instruction(self, action: Action, period: int, field: Field) -> str:
-        return rate_change(action, action.periods[period], field)
+        new = action.periods[period]
+        if new.as_in_the_deck:
+            return f"Put {action.well} back on the deck's own target"
+        change = Rate(field_timeline(field), action, dt.datetime.max)
+        states = [state for _, state in change.states[new] if change.item(new, state)]
+        share = f"{100 * new.factor:.3g}% of the deck's target"
+        if not states:  # the well does not flow then
+            target = _rounded(new.rate) if new.rate else share
+            return f"Set the rate of {action.well} to {target}"
+        item, injected = str(change.item(new, states[0])), states[0].injected
+        phase = "reservoir" if item == "RESV" else injected or PHASE_OF_ITEM[item]
+        what = f"{phase} {'injection ' if injected else ''}rate of {action.well}"
+        deck_rate = states[0].rate(item)
+        rate = new.rate or (deck_rate or 0) * new.factor
+        target = _rate_with_unit(rate, phase, field) if rate else share
+        scales_usual_rate = new.rate and new.factor != 1
+        if not deck_rate or scales_usual_rate:
+            return f"Limit the {what} to {target}"
+        words = f"Set the {what} to {target}"
+        if period == 0 and rate != deck_rate:
+            verb = "Raise" if rate > deck_rate else "Lower"
+            words = f"{verb} the {what} from {_rounded(deck_rate)} to {target}"
+        if not new.rate and any(state.rate(item) != deck_rate for state in states):
+            words += f", and keep it at {share} as that changes"
+        return words
 
 
 class ShutType(ActionType):
     kind = "shut"
     groups = (SHUT, DATES["shut"])
-    ends = ACTION_KINDS
+    rules_out = ACTION_KINDS
     state = "shut"
 
     def instruction(self, action: Action, period: int, field: Field) -> str:
@@ -156,32 +184,41 @@ class ShutLayersType(ActionType):
     detail = "layers"
     is_workover = True
 
-    def fixed(self, entry: ExistingSpec, setting: Setting) -> Action:
-        assert entry.shut_layers
-        return Action(
-            entry.name, self.kind, entry.date, layers=tuple(entry.shut_layers)
-        )
-
-    def searched(self, controls: ControlReader) -> Action | None:
-        well = controls.well
-        zones, switches = _zones(well, controls.setting), controls.listed(SHUT_LAYERS)
+    def from_controls(self, controls: ControlReader) -> Action | None:
+        well, (switch, date) = controls.well, self.groups
+        zones, switches = self.zones(well, controls.context), controls.listed(switch)
         if len(switches) != len(zones):
             raise InputError(
-                f"control {SHUT_LAYERS.name}.{well}: {len(switches)} values for "
+                f"control {switch.name}.{well}: {len(switches)} values for "
                 f"{len(zones)} zones or connected layers. Give one for each, or change "
                 "the well's `zones` in wells.yml."
             )
         layers = tuple(k for zone in compress(zones, switches) for k in zone)
         if not layers:
             return None
-        return Action(well, self.kind, controls.one(DATES[self.kind]), layers=layers)
+        return Action(well, self.kind, controls.one(date), layers=layers)
 
-    def encode(self, well: str, action: Action | None, setting: Setting) -> list[float]:
-        shut = action.layers if action else ()
-        return [int(zone[0] in shut) for zone in _zones(well, setting)]
+    def encode(self, well: str, action: Action | None, context: PlanContext) -> Values:
+        layers = action.layers if action else ()
+        return [int(zone[0] in layers) for zone in self.zones(well, context)]
+
+    def zones(self, well: str, context: PlanContext) -> list[list[int]]:
+        """Return the layers that each of the `well`'s switches stands for."""
+        connected = connected_layers(well, context)
+        ranges = context.spec.settings_of(well).zones or [(k, k) for k in connected]
+        zones = []
+        for first, last in ranges:
+            zones.append([k for k in connected if first <= k <= last])
+            if not zones[-1]:
+                raise InputError(
+                    f"wells.yml: existing: zones of {well}: it has no connection in "
+                    f"layers {first} to {last}. Its layers are "
+                    f"{', '.join(map(str, connected))}."
+                )
+        return zones
 
     def instruction(self, action: Action, period: int, field: Field) -> str:
-        return f"Shut off {layers_in_words(action.layers)} of {action.well}"
+        return f"Shut off {_layers_in_words(action.layers)} of {action.well}"
 
 
 class ConvertType(ActionType):
@@ -189,18 +226,17 @@ class ConvertType(ActionType):
     groups = (CONVERT, DATES["convert"], CONVERT_RATE)
     detail = "injection"
     is_workover = True
-    ends = ("rate",)
+    rules_out = ("rate",)
     state = "converted"
 
-    def fixed(self, entry: ExistingSpec, setting: Setting) -> Action:
+    def from_entry(self, entry: ExistingSpec, context: PlanContext) -> Action:
         assert entry.convert
         injection = Injection(**entry.convert.model_dump(exclude={"date"}))
-        day = entry.convert.date or entry.date
-        return Action(entry.name, self.kind, day, injection=injection)
+        return replace(super().from_entry(entry, context), injection=injection)
 
-    def searched(self, controls: ControlReader) -> Action | None:
+    def from_controls(self, controls: ControlReader) -> Action | None:
         well = controls.well
-        injection = controls.setting.spec.settings_of(well).alternative
+        injection = controls.context.spec.settings_of(well).alternative
         if injection is None:
             raise InputError(
                 f"wells.yml: existing: alternative of {well}: missing, so the search "
@@ -209,19 +245,19 @@ class ConvertType(ActionType):
             )
         if rates := controls.one_or_listed(CONVERT_RATE):
             injection = injection.model_copy(update={"rate": rates[0]})
-        action = super().searched(controls)
+        action = super().from_controls(controls)
         return action and replace(action, injection=injection)
 
-    def encode(self, well: str, action: Action | None, setting: Setting) -> list[float]:
-        is_convertible = setting.spec.settings_of(well).alternative
-        return [int(action is not None)] if is_convertible else []
+    def encode(self, well: str, action: Action | None, context: PlanContext) -> Values:
+        is_convertible = context.spec.settings_of(well).alternative
+        return super().encode(well, action, context) if is_convertible else []
 
     def instruction(self, action: Action, period: int, field: Field) -> str:
         assert action.injection
         phase, rate = action.injection.phase, action.injection.rate
-        target = pressure(action.injection.bhp, field)
+        target = f"{action.injection.bhp:g} {_PRESSURE_UNIT[field.units]}"
         if rate:
-            target = f"{amount(rate, phase, field)} and at most {target}"
+            target = f"{_rate_with_unit(rate, phase, field)} and at most {target}"
         return f"Convert {action.well} to a {phase} injector, at {target}"
 
 
@@ -231,10 +267,10 @@ ACTION_TYPES: dict[ActionKind, ActionType] = {
 }
 
 
-def connected_layers(well: str, setting: Setting) -> list[int]:
+def connected_layers(well: str, context: PlanContext) -> list[int]:
     """Return the layers in which `well` is ever connected, in any realization."""
-    field = setting.field
-    return layers_of(well, shared_field(setting.spec, field)) if field else []
+    field = context.field
+    return layers_of(well, shared_field(context.spec, field)) if field else []
 
 
 @lru_cache(maxsize=1000)
@@ -242,82 +278,24 @@ def layers_of(well: str, field: Field) -> list[int]:
     """Return the layers of `well` in one `field`, and in those of its realizations."""
     timeline = field_timeline(field)
     cells = list(timeline.cells_of(timeline.spelled(well)))
-    for own in (field, *field.realizations()):
-        cells += (
-            c for known in own.wells if known.name == well for c in known.connections
-        )
+    for member in (field, *field.realizations()):
+        cells += [c for w in member.wells if w.name == well for c in w.connections]
     return sorted({k for *_, k in cells})
 
 
-def _zones(well: str, setting: Setting) -> list[list[int]]:
-    """Return the connected layers that each of the `well`'s layer switches shuts."""
-    connected = connected_layers(well, setting)
-    given = setting.spec.settings_of(well).zones or [(k, k) for k in connected]
-    found = [[k for k in connected if first <= k <= last] for first, last in given]
-    if [] in found:
-        first, last = given[found.index([])]
-        raise InputError(
-            f"wells.yml: existing: zones of {well}: it has no connection in layers "
-            f"{first} to {last}. Its layers are {', '.join(map(str, connected))}."
-        )
-    return found
-
-
-_PRESSURE_UNIT = {"METRIC": "bar", "FIELD": "psia", "LAB": "atm", "PVT-M": "atm"}
-_UNITS = {
-    "liquid": ("Sm3/day", "STB/day", "scc/hour"),
-    "gas": ("Sm3/day", "Mscf/day", "scc/hour"),
-    "reservoir": ("rm3/day", "RB/day", "rcc/hour"),
-}
-
-
-def rate_change(action: Action, period: RatePeriod, field: Field) -> str:
-    """Return the order that begins one `period` of the rate `action`."""
-    if period.as_in_the_deck:
-        return f"Put {action.well} back on the deck's own target"
-    change = Rate(field_timeline(field), action, dt.datetime.max)
-    items = [(well, change.item(period, well)) for _, well in change.states[period]]
-    wells = [well for well, item in items if item]
-    share = f"{100 * period.factor:.3g}% of the deck's target"
-    if not wells:  # it does not flow then
-        new = _number(period.rate) if period.rate else share
-        return f"Set the rate of {action.well} to {new}"
-    first, item = wells[0], str(change.item(period, wells[0]))
-    phase = "reservoir" if item == "RESV" else first.injected or PHASE_OF_ITEM[item]
-    what = f"{phase} {'injection ' if first.injected else ''}rate of {action.well}"
-    own = first.rate(item)
-    rate = period.rate or (own or 0) * period.factor
-    new = amount(rate, phase, field) if rate else share
-    if not own or (period.rate and period.factor != 1):  # it has no target to speak of
-        return f"Limit the {what} to {new}"
-    words = f"Set the {what} to {new}"
-    if period is action.periods[0] and rate != own:
-        verb = "Raise" if rate > own else "Lower"
-        words = f"{verb} the {what} from {_number(own)} to {new}"
-    if not period.rate and any(well.rate(item) != own for well in wells):
-        words += f", and keep it at {share} as that changes"
-    return words
-
-
-def pressure(value: float, field: Field) -> str:
-    """Return the pressure `value` with its unit in `field`."""
-    return f"{value:g} {_PRESSURE_UNIT[field.units]}"
-
-
-def amount(rate: float, phase: str, field: Field) -> str:
-    """Return a `rate` of `phase` with its unit in `field`."""
-    metric, in_field, in_lab = _UNITS.get(phase, _UNITS["liquid"])
+def _rate_with_unit(rate: float, phase: str, field: Field) -> str:
+    metric, in_field, in_lab = _RATE_UNITS.get(phase, _RATE_UNITS["liquid"])
     unit = {"FIELD": in_field, "LAB": in_lab}.get(field.units, metric)
-    return f"{_number(rate)} {unit}"
+    return f"{_rounded(rate)} {unit}"
 
 
-def _number(rate: float) -> str:
+def _rounded(rate: float) -> str:
     return f"{rate:,.0f}" if rate >= 100 else f"{rate:.3g}"
 
 
-def layers_in_words(numbers: Sequence[int]) -> str:
-    """Return the rising layer `numbers` in words, such as "layers 1-2, 4"."""
-    runs = groupby(enumerate(numbers), lambda pair: pair[1] - pair[0])
+def _layers_in_words(layers: Sequence[int]) -> str:
+    """Return rising `layers` as, for example, "layers 1-2, 4"."""
+    runs = groupby(enumerate(layers), lambda pair: pair[1] - pair[0])
     parts = ([k for _, k in run] for _, run in runs)
     ranges = ", ".join(f"{p[0]}-{p[-1]}" if len(p) > 1 else str(p[0]) for p in parts)
-    return f"layers {ranges}" if len(numbers) > 1 else f"layer {ranges}"
+    return f"layers {ranges}" if len(layers) > 1 else f"layer {ranges}"

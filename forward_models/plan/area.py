@@ -1,7 +1,5 @@
 """Where a new well may go."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
@@ -54,11 +52,6 @@ def conditions(spec: WellsFile, well: WellSpec, field: Field) -> dict[str, Map]:
         clear = ~too_near(np.asarray(distance), spec.min_spacing)
         maps["is nearer than min_spacing to an existing well"] = clear
     return maps
-
-
-def allowed(spec: WellsFile, well: WellSpec, field: Field) -> Map:
-    """Return a map of the columns that `well` may take, other new wells aside."""
-    return np.asarray(np.all(list(conditions(spec, well, field).values()), axis=0))
 
 
 def search_area(field: Field, well_type: WellType) -> Map:

@@ -1,51 +1,42 @@
 """Lays a plan into one realization's grid: from its wells to their connections."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from forward_models.errors import InputError
 from forward_models.plan.model import Connection, Plan, Well
+from forward_models.plan.paths.connections import complete_path, with_floor
+from forward_models.plan.paths.trajectory import require_column
 from forward_models.plan.spec import WellsFile
-
-if TYPE_CHECKING:
-    from forward_models.reservoir.field import Field
+from forward_models.reservoir.field import LENGTH_UNIT, METRES, Field
 
 
 def open_field(path: Path | None) -> Field | None:
-    if path is None:
-        return None
-    from forward_models.reservoir.field import Field  # NumPy loads only if needed
-
-    return Field(path)
+    return Field(path) if path else None
 
 
-def shared_field(spec: WellsFile, own: Field) -> Field:
+def shared_field(spec: WellsFile, field: Field) -> Field:
     """Return the field that wells.yml (`spec`) names, which all realizations go by.
 
-    That is `own` itself if wells.yml names none, or was not read from a file.
+    That is `field` itself if wells.yml names none, or was not read from a file.
     """
     path = spec.field
-    if not (path and path.is_absolute() and path.exists()) or path.samefile(own.path):
-        return own
-    shared = _shared_field(path, path.stat().st_mtime_ns)
-    if shared.shape != own.shape:
+    if not (path and path.is_absolute() and path.exists()) or path.samefile(field.path):
+        return field
+    shared = _cached_field(path, path.stat().st_mtime_ns)
+    if shared.shape != field.shape:
         raise InputError(
-            f"wells.yml: field: {path} has another grid size than {own.path}. Name the "
-            "field.npz that `everest-spsa init` wrote for this study."
+            f"wells.yml: field: {path} has another grid size than {field.path}. Name "
+            "the field.npz that `everest-spsa init` wrote for this study."
         )
     return shared
 
 
 @lru_cache(maxsize=1)
-def _shared_field(path: Path, _written: int) -> Field:
-    field = open_field(path)
-    assert field
-    return field
+def _cached_field(path: Path, _modified: int) -> Field:
+    return Field(path)
 
 
 def complete(plan: Plan, field: Field | None) -> Plan:
@@ -77,8 +68,6 @@ def complete(plan: Plan, field: Field | None) -> Plan:
             if field and well.connections:
                 well = in_realization(well, field)
         elif well.drilled:
-            from forward_models.plan.paths.connections import complete_path
-
             assert field and shared, "wells.yml refuses a path without a field"
             well = complete_path(well, plan.spec, field, shared)
         wells.append(replace(well, completed=True))
@@ -93,25 +82,25 @@ def zones(well: Well, field: Field | None) -> list[Sequence[int]]:
     """
     spec, given = well.spec, len(well.wpimult)
     count = field.shape[2] if field else given
-    found: list[Sequence[int]] = [[k] for k in spec.layers or range(1, count + 1)]
+    parts: list[Sequence[int]] = [[k] for k in spec.layers or range(1, count + 1)]
     if spec.zones and (given in (0, len(spec.zones)) or given != count):
-        found = [range(first, last + 1) for first, last in spec.zones]
+        parts = [range(first, last + 1) for first, last in spec.zones]
     word = "zones" if spec.zones else "layers"
-    if not found:
+    if not parts:
         raise InputError(
             f"well {well.name}: nothing gives its layers. Give it multipliers, or "
             "`layers:` in wells.yml."
         )
-    if given not in (0, len(found)):
+    if given not in (0, len(parts)):
         raise InputError(
-            f"the multipliers of {well.name}: {given} values for {len(found)} {word}. "
+            f"the multipliers of {well.name}: {given} values for {len(parts)} {word}. "
             f"Give one for each, or change the well's `{word}:` in wells.yml."
         )
-    if field and found[-1][-1] > count:
+    if field and parts[-1][-1] > count:
         raise InputError(
             f"wells.yml: {word} of {well.name}: the grid has only {count} layers."
         )
-    return found
+    return parts
 
 
 def complete_vertical(well: Well, field: Field | None) -> Well:
@@ -134,8 +123,6 @@ def complete_vertical(well: Well, field: Field | None) -> Well:
     well = replace(well, connections=tuple(opened))
     if not (field and opened):
         return well
-    from forward_models.reservoir.field import LENGTH_UNIT, METRES
-
     depth = float(field["bottom"][well.i - 1, well.j - 1, opened[-1].k - 1])
     return replace(well, length_km=depth * METRES[LENGTH_UNIT[field.units]] / 1000)
 
@@ -153,23 +140,17 @@ def in_realization(well: Well, field: Field) -> Well:
         ends = (float(field[side][column][k - 1]) for side in ("top", "bottom"))
         well = replace(well, datum=round(sum(ends) / 2, 3))
     if opened and well.spec.skin < 0:
-        from forward_models.plan.paths.connections import with_floor
-
         well = with_floor(well, field)
     return well
 
 
 def _active(well: Well, layers: list[int], field: Field) -> list[int]:
-    place = f"well {well.name}: ({well.i}, {well.j})"
-    if well.i > field.shape[0] or well.j > field.shape[1]:
-        raise InputError(
-            f"{place} is outside the {field.shape[0]} x {field.shape[1]} grid. Lower "
-            "the `max` of its controls."
-        )
+    """Return those of `layers` that are active in the column of `well`."""
+    require_column(well, field)
     column = field["drillable"][well.i - 1, well.j - 1]
     if active := [k for k in layers if column[k - 1]]:
         return active
     raise InputError(
-        f"{place} has no active cell in its layers. Move it; the optimizer option "
-        "`wells` keeps it off such columns."
+        f"well {well.name}: ({well.i}, {well.j}) has no active cell in its layers. "
+        "Move it; the optimizer option `wells` keeps it off such columns."
     )

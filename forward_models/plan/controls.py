@@ -1,6 +1,4 @@
-"""A group of controls, and the reading and checking of one well's values of it."""
-
-from __future__ import annotations
+"""The groups of controls, and the reading and checking of one well's values."""
 
 import datetime as dt
 import math
@@ -77,31 +75,70 @@ class Group:
             return 0, len(field.report_dates) - 2
         return self.bounds
 
-    def encode(self, owner: object, setting: Setting) -> list[float]:
+    def encode(self, owner: object, field: Field | None) -> list[float]:
         """Return the group's values that lead to the well or action `owner`."""
-        values = _attribute(owner, self.field.split(".")) if self.field else []
+        values: list[Any] = [owner]
+        for name in str(self.field).split("."):
+            parts = [getattr(value, name) for value in values if value is not None]
+            values = [v for p in parts for v in (p if isinstance(p, tuple) else [p])]
         if self.role == "date":
-            dates = setting.field.report_dates if setting.field else []
+            dates = field.report_dates if field else []
             return [bisect_left(dates, day) if day else 0 for day in values]
         if self.choices:
             return [self.choices.index(value) for value in values]
         return [value for value in values if value is not None]
 
 
-def _attribute(owner: Any, names: Sequence[str]) -> list[Any]:
-    """Return the values that `names` lead to from `owner`, through any tuples."""
-    if owner is None:
-        return []
-    value = getattr(owner, names[0])
-    items = list(value) if isinstance(value, tuple) else [value]
-    if len(names) == 1:
-        return items
-    return [inner for item in items for inner in _attribute(item, names[1:])]
+# The groups of a new well. Those of an existing well are in action_types.py.
+_path = partial(Group, digits=".8g")
+_lateral = partial(_path, listed=True)
+_target = partial(Group, bounds=ABOVE_ZERO, listed=True)
+
+DRILLED = Group("infill_drilled", "wanted", "switch", (0, 1), choices=(False, True))
+TYPE = Group("infill_type", "type", "choice", (0, 1), choices=TYPES)
+WELL_I = Group("well_i", "i", "site", (1, math.inf))
+WELL_J = Group("well_j", "j", "site", (1, math.inf))
+WPIMULT = Group("wpimult", "wpimult", "fractions", (0, 1), listed=True, digits=".8f")
+DATE = Group("infill_date", "date", "date")
+# A straight well is the same after half a turn, but for the order of its intervals.
+AZIMUTH = _path(
+    "path_azimuth", "shape.azimuth", "angle", (-360, 720), periods=(180, 360)
+)
+LENGTH = _path("path_length", "shape.length")
+DEPTH = _path("path_depth", "shape.depths", bounds=(0, 1), listed=True)
+LATERALS = (
+    _lateral("lateral_angle", "shape.laterals.angle", bounds=(-180, 180)),
+    _lateral("lateral_length", "shape.laterals.length", bounds=ABOVE_ZERO),
+    _lateral("lateral_depth", "shape.laterals.depth", bounds=(0, 1)),
+)
+# Each type has its own rate and pressure groups, so that each keeps its own bounds.
+BY_TYPE = {
+    "producer": (
+        _target("infill_production_rate", "targets.rate", requires=(TYPE.name, 0)),
+        _target("infill_production_bhp", "targets.bhp", requires=(TYPE.name, 0)),
+    ),
+    "injector": (
+        _target("infill_injection_rate", "targets.rate", requires=(TYPE.name, 1)),
+        _target("infill_injection_bhp", "targets.bhp", requires=(TYPE.name, 1)),
+    ),
+}
+SHAPE_GROUPS = (AZIMUTH, LENGTH, DEPTH, *LATERALS)
+TARGET_GROUPS = (*BY_TYPE["producer"], *BY_TYPE["injector"])
+WELL_GROUPS = (
+    DRILLED,
+    TYPE,
+    *SHAPE_GROUPS,
+    WELL_I,
+    WELL_J,
+    WPIMULT,
+    DATE,
+    *TARGET_GROUPS,
+)
 
 
 @dataclass(frozen=True)
-class Setting:
-    """What all plans of a study are decoded against: wells.yml and the field.
+class PlanContext:
+    """What all plans of a study are decoded against: wells.yml and the shared field.
 
     The `place` that its methods take names the input at fault in a refusal.
     """
@@ -157,7 +194,7 @@ class ControlReader:
 
     well: str
     values: WellControls
-    setting: Setting
+    context: PlanContext
 
     def given(self, group: Group) -> Mapping[int, float]:
         """Return the unchecked values of `group` by index; empty if it has none."""
@@ -167,13 +204,23 @@ class ControlReader:
         """Return what the single value of `group` stands for, or else `default`."""
         if 0 not in self.given(group):
             return default
-        value = self.checked(group, self.given(group)[0])
+        value = self._checked(group, self.given(group)[0])
         if group.role == "date":
             # The search keeps to report dates. A day between two would change the time
             # steps, and with them the NPV, for a reason other than the plan.
-            dates = self.setting.report_dates(f"control {group.name}.{self.well}")
+            dates = self.context.report_dates(f"control {group.name}.{self.well}")
             return dates[int(value)]
         return group.choices[int(value)] if group.choices else value
+
+    def required(self, group: Group, default: float | None, index: int = 0) -> float:
+        """Return the value of `group` at `index`, or else `default`, if not None."""
+        value = self.given(group).get(index, default)
+        if value is None:
+            raise InputError(
+                f"well {self.well}: nothing gives its {group.parameter.lower()}. Add "
+                f"the control {group.name}.{self.well}, or give it in wells.yml."
+            )
+        return self._checked(group, value, index)
 
     def listed(self, group: Group, defaults: Sequence[float] = ()) -> tuple[float, ...]:
         """Return `defaults`, with each value of `group` in the place of its index."""
@@ -184,7 +231,7 @@ class ControlReader:
                 f"control {group.name}.{self.well}: its indices must run 1, 2, 3 and "
                 "so on. Give initial_guess as a list."
             )
-        return tuple(self.checked(group, values[index], index) for index in indices)
+        return tuple(self._checked(group, values[index], index) for index in indices)
 
     def one_or_listed(
         self, group: Group, defaults: Sequence[float] = ()
@@ -194,18 +241,16 @@ class ControlReader:
             return (self.one(group),)
         return self.listed(group, defaults)
 
-    def checked(self, group: Group, value: float, index: int = 0) -> float:
+    def _checked(self, group: Group, value: float, index: int = 0) -> float:
         """Return `value` without rounding noise; `index` is its place in a list."""
         place = f"control {group.name}.{self.well}" + (f".{index}" if index else "")
         # `complete` refuses a cell outside the grid, and only if its well is drilled.
         is_cell = group.role == "site"
-        low, high = group.bounds if is_cell else group.limits(self.setting.field)
+        low, high = group.bounds if is_cell else group.limits(self.context.field)
         if group.integer:
             if abs(value - round(value)) <= NOISE and low <= round(value) <= high:
                 return round(value)
-            what = (
-                "cell number" if is_cell else f"whole number from {low:g} to {high:g}"
-            )
+            what = "cell number" if is_cell else f"whole number from {low} to {high}"
             raise InputError(
                 f"{place}: {value:g} is no {what}. Set `control_type: integer`, min "
                 f"and max on the group {group.name}."
@@ -218,39 +263,3 @@ class ControlReader:
             )
         rounded = float(format(min(max(value, low), high), group.digits))
         return 0.0 if group.role == "fractions" and rounded < NOISE else rounded
-
-
-_of_a_path = partial(Group, digits=".8g")
-_of_laterals = partial(_of_a_path, listed=True)
-_of_periods = partial(Group, bounds=ABOVE_ZERO, listed=True)
-
-DRILLED = Group("infill_drilled", "wanted", "switch", (0, 1), choices=(False, True))
-TYPE = Group("infill_type", "type", "choice", (0, 1), choices=TYPES)
-WELL_I = Group("well_i", "i", "site", (1, math.inf))
-WELL_J = Group("well_j", "j", "site", (1, math.inf))
-WPIMULT = Group("wpimult", "wpimult", "fractions", (0, 1), listed=True, digits=".8f")
-DATE = Group("infill_date", "date", "date")
-# A straight well is the same after half a turn, but for the order of its intervals.
-AZIMUTH = _of_a_path(
-    "path_azimuth", "shape.azimuth", "angle", (-360, 720), periods=(180, 360)
-)
-LENGTH = _of_a_path("path_length", "shape.length")
-DEPTH = _of_a_path("path_depth", "shape.depths", bounds=(0, 1), listed=True)
-LATERALS = (
-    _of_laterals("lateral_angle", "shape.laterals.angle", bounds=(-180, 180)),
-    _of_laterals("lateral_length", "shape.laterals.length", bounds=ABOVE_ZERO),
-    _of_laterals("lateral_depth", "shape.laterals.depth", bounds=(0, 1)),
-)
-# Each type has its own rate and pressure groups, so that each keeps its own bounds.
-_PRODUCING = (
-    _of_periods("infill_production_rate", "targets.rate", requires=(TYPE.name, 0)),
-    _of_periods("infill_production_bhp", "targets.bhp", requires=(TYPE.name, 0)),
-)
-_INJECTING = (
-    _of_periods("infill_injection_rate", "targets.rate", requires=(TYPE.name, 1)),
-    _of_periods("infill_injection_bhp", "targets.bhp", requires=(TYPE.name, 1)),
-)
-BY_TYPE = {"producer": _PRODUCING, "injector": _INJECTING}
-_SHAPE = (AZIMUTH, LENGTH, DEPTH, *LATERALS)
-_TARGETS = (*_PRODUCING, *_INJECTING)
-WELL_GROUPS = (DRILLED, TYPE, *_SHAPE, WELL_I, WELL_J, WPIMULT, DATE, *_TARGETS)

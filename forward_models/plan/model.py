@@ -4,19 +4,11 @@
 grid. Everything downstream takes a Plan and knows no control's name.
 """
 
-from __future__ import annotations
-
 import datetime as dt
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Annotated, Any, NamedTuple, Self
+from typing import Annotated, NamedTuple, Self
 
-from pydantic import (
-    BeforeValidator,
-    Field,
-    PlainSerializer,
-    model_serializer,
-)
+from pydantic import Field
 
 from forward_models.plan.spec import Injection, WellsFile, WellSpec, WellType
 from forward_models.plan.values import (
@@ -80,94 +72,6 @@ class Bore:
     heel: int
     departure: float
     stretches: tuple[Stretch, ...]
-
-
-class RatePeriod(NamedTuple):
-    """A well's target from a date on: `rate`, or else the deck's own times `factor`.
-
-    With both, the rate is that factor on a `usual_rate`, and the lower one holds.
-    """
-
-    date: Date | None = None
-    rate: Positive | None = None
-    factor: Positive = 1.0
-
-    @property
-    def as_in_the_deck(self) -> bool:
-        return self.rate is None and self.factor == 1
-
-    def as_entry(self) -> dict[str, object]:
-        """Return it as best.json holds it."""
-        entry: dict[str, object] = {"date": self.date}
-        if self.rate:
-            entry["rate"] = self.rate
-        if self.factor != 1 or not self.rate:
-            entry["factor"] = self.factor
-        return entry
-
-
-def _not_stored(value: object) -> object:
-    raise ValueError("this follows from wells.yml, and is no part of a plan. Remove it")
-
-
-_NotStored = BeforeValidator(_not_stored)
-_AsEntry = PlainSerializer(lambda part: part.as_entry())
-
-
-@dataclass(frozen=True)
-class Action:
-    """One action that a plan takes. pydantic reads and writes it as it stands here.
-
-    Attributes:
-        date: Its first day; None is the first day of the forecast.
-        periods: Of a rate, the first of which begins on `date`.
-        phase: What a rate measures; None is what the deck's own target does.
-        layers: Those that are shut off.
-        injection: What a converted well does.
-        workover_time: The days before `date` for which it needs a rig.
-        fixed: wells.yml gives it, and no control.
-    """
-
-    __pydantic_config__ = Model.model_config
-
-    well: str
-    kind: ActionKind
-    date: Date | None = None
-    periods: tuple[Annotated[RatePeriod, _AsEntry], ...] = ()
-    phase: Phase | None = None
-    layers: tuple[Ordinal, ...] = ()
-    injection: Annotated[Injection, _AsEntry] | None = None
-    workover_time: Annotated[int, Field(exclude=True), _NotStored] = 0
-    fixed: Annotated[bool, Field(exclude=True), _NotStored] = field(
-        default=False, compare=False
-    )
-
-    @model_serializer(mode="wrap")
-    def _as_entry(self, dump: Callable[[Self], dict[str, Any]]) -> dict[str, Any]:
-        """Return it as best.json holds it: with a date, and the details that it has."""
-        given = {name: value for name, value in dump(self).items() if value}
-        return {"well": self.well, "kind": self.kind, "date": None} | given
-
-    @property
-    def day(self) -> dt.date:
-        """Its date, in a form that can be compared."""
-        return self.date or dt.date.min
-
-    @property
-    def dates(self) -> list[dt.date | None]:
-        """The date of each of its periods, or else its one date."""
-        return [period.date for period in self.periods] or [self.date]
-
-    @property
-    def label(self) -> str:
-        """A short name that no other action of a plan has."""
-        layers = f" {','.join(map(str, self.layers))}" if self.layers else ""
-        return f"{self.well} {self.kind}{layers}"
-
-
-def since(day: dt.date | None) -> dt.datetime:
-    """Return the moment at which `day` begins; for None, one before any forecast."""
-    return dt.datetime.combine(day or dt.date.min, dt.time())
 
 
 class Connection(NamedTuple):
@@ -256,11 +160,10 @@ class Well:
             return self.wanted and (self.dry or bool(self.connections))
         return self.wanted and (not self.wpimult or any(self.wpimult))
 
-    def as_type(self, wanted: WellType) -> Well:
-        """Return the well as the type `wanted`, which may be its `alternative`."""
-        return (
-            self if wanted == self.type else replace(self, spec=self.spec.converted())
-        )
+    def as_type(self, well_type: WellType) -> Self:
+        """Return the well as `well_type`, which may be that of its `alternative`."""
+        spec = self.spec if well_type == self.type else self.spec.converted()
+        return replace(self, spec=spec)
 
     def targets_in_force(self, first_day: dt.date | None = None) -> list[Target]:
         """Return the target on the day that the well starts, and each later change.
@@ -268,13 +171,77 @@ class Well:
         A well with no date starts on `first_day`, the first of the forecast.
         """
         start = self.date or first_day or dt.date.min
-        found: list[Target] = []
+        in_force: list[Target] = []
         for target in self.targets:
             if target.date is None or target.date <= start:
-                found = [target._replace(date=None)]
-            elif target[1:] != found[-1][1:]:
-                found.append(target)
-        return found
+                in_force = [target._replace(date=None)]
+            elif (target.rate, target.bhp) != (in_force[-1].rate, in_force[-1].bhp):
+                in_force.append(target)
+        return in_force
+
+
+class RatePeriod(NamedTuple):
+    """A well's target from a date on: `rate`, or else the deck's own times `factor`.
+
+    With both, the rate is that factor on a `usual_rate`, and the lower one holds.
+    """
+
+    date: Date | None = None
+    rate: Positive | None = None
+    factor: Positive = 1.0
+
+    @property
+    def as_in_the_deck(self) -> bool:
+        return self.rate is None and self.factor == 1
+
+
+@dataclass(frozen=True)
+class Action:
+    """One action on an existing well. pydantic reads it from best.json.
+
+    Attributes:
+        date: Its first day; None is the first day of the forecast.
+        periods: Those of a rate, the first of which begins on `date`.
+        phase: What a rate measures; None is what the deck's own target does.
+        layers: Those that are shut off.
+        injection: What a converted well does.
+        workover_time: The days before `date` for which it needs a rig.
+        fixed: wells.yml gives it, and no control. Like `workover_time`, this always
+            follows from wells.yml, and is not stored.
+    """
+
+    __pydantic_config__ = Model.model_config
+
+    well: str
+    kind: ActionKind
+    date: Date | None = None
+    periods: tuple[RatePeriod, ...] = ()
+    phase: Phase | None = None
+    layers: tuple[Ordinal, ...] = ()
+    injection: Injection | None = None
+    workover_time: int = 0
+    fixed: bool = field(default=False, compare=False)
+
+    @property
+    def day(self) -> dt.date:
+        """Its date, in a form that can be compared."""
+        return self.date or dt.date.min
+
+    @property
+    def dates(self) -> list[dt.date | None]:
+        """The date of each of its periods, or else its one date."""
+        return [period.date for period in self.periods] or [self.date]
+
+    @property
+    def label(self) -> str:
+        """A short name that no other action of a plan has."""
+        layers = f" {','.join(map(str, self.layers))}" if self.layers else ""
+        return f"{self.well} {self.kind}{layers}"
+
+
+def since(day: dt.date | None) -> dt.datetime:
+    """Return the moment at which `day` begins; for None, one before any forecast."""
+    return dt.datetime.combine(day or dt.date.min, dt.time())
 
 
 @dataclass(frozen=True)
@@ -293,13 +260,13 @@ class Plan:
     def is_base_case(self) -> bool:
         return not (self.drilled or self.actions)
 
-    def without_wells(self) -> Plan:
+    def without_wells(self) -> Self:
         return replace(self, wells=tuple(replace(w, wanted=False) for w in self.wells))
 
-    def with_well(self, well: Well) -> Plan:
+    def with_well(self, well: Well) -> Self:
         """Return the plan with `well` in the place of the one of its name."""
         wells = (well if old.name == well.name else old for old in self.wells)
         return replace(self, wells=tuple(wells))
 
-    def without(self, action: Action) -> Plan:
+    def without(self, action: Action) -> Self:
         return replace(self, actions=tuple(a for a in self.actions if a != action))

@@ -4,11 +4,8 @@ Stored simulations and verifications are named by digests of these records. So a
 field must be left out of the plans that do not use it.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
-from itertools import product
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -20,6 +17,7 @@ from pydantic import (
     field_validator,
     model_validator,
 )
+from pydantic_core import to_jsonable_python
 
 from forward_models.errors import InputError
 from forward_models.files import read_json, require_format
@@ -129,18 +127,18 @@ class SavedPlan(Model):
 
     @model_validator(mode="after")
     def _actions_have_their_details(self) -> Self:
-        owners = {one.detail: one.kind for one in ACTION_TYPES.values() if one.detail}
-        for action, (name, kind) in product(self.existing, owners.items()):
-            is_needed = name == ACTION_TYPES[action.kind].detail
-            if is_needed != bool(getattr(action, name)):
+        details = [one.detail for one in ACTION_TYPES.values() if one.detail]
+        for action in self.existing:
+            needed = ACTION_TYPES[action.kind].detail
+            if {name for name in details if getattr(action, name)} != {needed} - {None}:
                 raise ValueError(
-                    f"existing: {action.kind} of {action.well}: {name} belongs to the "
-                    f"kind {kind}, which needs it"
+                    f"existing: {action.kind} of {action.well}: it takes its "
+                    f"{needed or 'date'}, and no details of another kind"
                 )
         return self
 
     @classmethod
-    def of(cls, path: Path, record: Mapping[str, Any]) -> SavedPlan:
+    def of(cls, path: Path, record: Mapping[str, Any]) -> Self:
         """Return the plan in a `record` that `plan_record` made, and `path` holds."""
         decisions = {key: record[key] for key in cls.model_fields if key in record}
         return validate(cls, decisions | {"path": path}, f"{path}: not a plan")
@@ -152,7 +150,7 @@ class SavedPlan(Model):
             return Well(spec)
         well, place = record.well(spec), f"{self.path}: not a plan: well {spec.name}"
         fix = "Correct it, or write the file again with `everest-spsa report`."
-        if well.spec.needs_cell and min(well.i, well.j) < 1:
+        if not well.spec.path and min(well.i, well.j) < 1:
             raise InputError(f"{place}: i or j is missing, or is no cell number. {fix}")
         if well.vertical and record.wpimult is None:
             raise InputError(f"{place}: wpimult is missing. {fix}")
@@ -162,23 +160,45 @@ class SavedPlan(Model):
         """Return the saved actions of `well`, and its `fixed` ones of other kinds."""
         kinds = {action.kind for action in fixed}
         saved = [action for action in self.existing if action.well == well]
-        own = [replace(action, fixed=action.kind in kinds) for action in saved]
-        settled = {*self.left_out, *((well, action.kind) for action in own)}
-        return own + [action for action in fixed if (well, action.kind) not in settled]
+        marked = [replace(action, fixed=action.kind in kinds) for action in saved]
+        settled = {*self.left_out, *((well, action.kind) for action in marked)}
+        return marked + [
+            action for action in fixed if (well, action.kind) not in settled
+        ]
 
 
 def plan_record(plan: Plan, **more: Any) -> dict[str, Any]:
     """Return the content of the best.json of `plan`; `more` comes before the wells."""
     fixed = {(entry.name, kind) for entry in plan.spec.existing for kind in entry.kinds}
     taken = {(action.well, action.kind) for action in plan.actions}
-    saved = SavedPlan.model_construct(
-        wells=[WellRecord.of(well) for well in plan.wells],
-        existing=list(plan.actions),
-        left_out=sorted(fixed - taken),
-    )
-    content = saved.model_dump(mode="json", by_alias=True, exclude_none=True)
-    used = {key: part for key, part in content.items() if part or key == "wells"}
-    return {"format": PLAN_FORMAT, **more, **used}
+    wells = [
+        WellRecord.of(well).model_dump(mode="json", by_alias=True, exclude_none=True)
+        for well in plan.wells
+    ]
+    record = {"format": PLAN_FORMAT, **more, "wells": wells}
+    if plan.actions:
+        record["existing"] = [_action_record(action) for action in plan.actions]
+    if fixed - taken:
+        record["left_out"] = [list(pair) for pair in sorted(fixed - taken)]
+    return record
+
+
+def _action_record(action: Action) -> Any:
+    """Return `action` as best.json holds it: its date, and the details that it has."""
+    record = {name: v for name, v in vars(action).items() if v or name == "date"}
+    for name in ("workover_time", "fixed"):
+        record.pop(name, None)
+    if action.periods:
+        record["periods"] = [period._asdict() for period in action.periods]
+        for period in record["periods"]:
+            if not period["rate"]:
+                del period["rate"]
+            elif period["factor"] == 1:
+                del period["factor"]
+    if action.injection:
+        unset = None if action.injection.like else {"like"}
+        record["injection"] = action.injection.model_dump(exclude=unset)
+    return to_jsonable_python(record)
 
 
 def run_record(plan: Plan) -> dict[str, Any]:
@@ -186,10 +206,8 @@ def run_record(plan: Plan) -> dict[str, Any]:
 
     Its `wells` hold the decisions alone, so they are the same in every realization.
     """
-    decided = tuple(
-        replace(well, layers=(), bores=(), planned=()) for well in plan.wells
-    )
-    record = plan_record(replace(plan, wells=decided))
+    decided = [replace(well, layers=(), bores=(), planned=()) for well in plan.wells]
+    record = plan_record(replace(plan, wells=tuple(decided)))
     record["drilled_km"] = {well.name: well.length_km for well in plan.drilled}
     record["wells_file"] = digest(wells_identity(plan.spec))
     more = {

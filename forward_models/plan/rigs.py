@@ -5,14 +5,13 @@ earlier than the first day of the forecast. A workover takes its `workover_time`
 same way.
 """
 
-from __future__ import annotations
-
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date, timedelta
 from typing import NamedTuple
 
 from forward_models.errors import InputError
+from forward_models.plan.controls import PlanContext
 from forward_models.plan.model import Plan
 from forward_models.plan.spec import Rig
 
@@ -48,6 +47,7 @@ def assignment(plan: Plan) -> dict[str, str] | None:
 def _assign(
     todo: Sequence[RigJob], rigs: Sequence[Rig], busy_until: dict[str, date]
 ) -> dict[str, str] | None:
+    """Return a rig for each job `todo`, by backtracking; None if there is no way."""
     if not todo:
         return {}
     job, tried = todo[0], []
@@ -65,45 +65,40 @@ def _assign(
 
 def faults(plan: Plan, first_day: date) -> list[str]:
     """Return why the rigs cannot carry out `plan` from `first_day` on, if so."""
-    found = [
+    messages = [
         f"{job.name} cannot start on {job.ready}: its "
         f"{'drill_time' if job.name == job.well else 'workover_time'} allows "
         f"{first_day + (job.ready - job.spud)} at the earliest"
         for job in jobs(plan)
         if job.spud < first_day
     ]
-    if not found and assignment(plan) is None:
+    if not messages and assignment(plan) is None:
         wanted = (f"{job.name} from {job.spud} to {job.ready}" for job in jobs(plan))
-        found.append(f"the rigs cannot drill {', '.join(wanted)}")
-    return found
+        messages.append(f"the rigs cannot drill {', '.join(wanted)}")
+    return messages
 
 
-def first_fit(
-    plan: Plan, name: str, days: Iterable[date], first_day: date
-) -> date | None:
-    """Return the first of `days` on which the job `name` can be ready, if any."""
-    return next((d for d in days if not faults(_dated(plan, name, d), first_day)), None)
+def with_start_dates(plan: Plan, context: PlanContext) -> Plan:
+    """Return `plan` with each undated job on the first report date that a rig allows.
 
-
-def with_workovers_undated(plan: Plan, first_day: date) -> Plan:
-    """Return `plan` with no date on a workover that would be ready on `first_day`."""
-    for action in plan.actions:
-        if action.workover_time and action.day <= first_day:
+    A workover that would be ready on the forecast's first day counts as undated.
+    """
+    undated = [w.name for w in plan.drilled if w.spec.drill_time and not w.date]
+    places = {name: f"wells.yml: drill_time of {name}" for name in undated}
+    for action in (action for action in plan.actions if action.workover_time):
+        place = f"wells.yml: existing: workover_time of {action.well}"
+        if action.day <= context.report_dates(place)[0]:
+            places[action.label] = place
             plan = _dated(plan, action.label, None)
-    return plan
-
-
-def with_workovers_dated(plan: Plan, dates: Sequence[date]) -> Plan:
-    """Return `plan` with each undated workover on the first free one of `dates`."""
-    for action in (one for one in plan.actions if one.workover_time and not one.date):
-        day = first_fit(plan, action.label, dates[:-1], dates[0])
+    for name, place in places.items():
+        dates = context.report_dates(place)
+        day = _first_fit(plan, name, dates[:-1], dates[0])
         if day is None:
             raise InputError(
-                f"wells.yml: existing: workover_time of {action.well}: no rig can "
-                f"finish it before the forecast ends on {dates[-1]}. Shorten it, or "
-                "add to `rigs`."
+                f"{place}: no rig can finish it before the forecast ends on "
+                f"{dates[-1]}. Shorten it, or add to `rigs`."
             )
-        plan = _dated(plan, action.label, day)
+        plan = _dated(plan, name, day)
     return plan
 
 
@@ -117,14 +112,20 @@ def repair(plan: Plan, dates: Sequence[date], movable: set[str]) -> Plan:
     for job in sorted(queue, key=lambda job: job.ready):
         later = [day for day in dates[:-1] if day >= job.ready]
         earlier = [day for day in reversed(dates[:-1]) if day < job.ready]
-        day = first_fit(trial, job.name, later + earlier, dates[0])
+        day = _first_fit(trial, job.name, later + earlier, dates[0])
         if day is None:
             return plan
         trial = _dated(trial, job.name, day)
     return trial
 
 
+def _first_fit(plan: Plan, name: str, days: list[date], first_day: date) -> date | None:
+    """Return the first of `days` on which the job `name` can be ready, if any."""
+    return next((d for d in days if not faults(_dated(plan, name, d), first_day)), None)
+
+
 def _dated(plan: Plan, name: str, day: date | None) -> Plan:
+    """Return `plan` with the job `name` ready on `day`."""
     wells = (replace(w, date=day) if w.name == name else w for w in plan.wells)
     actions = (replace(a, date=day) if a.label == name else a for a in plan.actions)
     return replace(plan, wells=tuple(wells), actions=tuple(actions))

@@ -1,179 +1,36 @@
 """wells.yml: what each new well is, where it may go, and what the old ones do."""
 
-from __future__ import annotations
-
 import datetime as dt
-from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from forward_models.errors import InputError
 from forward_models.limits import MAX_LATERALS, MAX_NEW_WELLS, MAX_RIGS
+from forward_models.plan import values
 from forward_models.plan.values import (
-    ACTION_KINDS,
-    ActionKind,
-    Datum,
     Fraction,
-    GroupName,
-    Layer,
-    Layers,
     Limited,
-    Name,
+    NotEmpty,
     NotNegative,
-    Ordinal,
-    Phase,
-    Points,
+    OneOrList,
     Positive,
-    Rates,
-    RigCount,
-    Uptime,
-    WellKeywords,
     Word,
-    Zone,
-    _answer_or_date,
-    as_list,
 )
 from forward_models.schema import Date, Model, read_yaml, validate
 
 DEFAULT_DOGLEG = 4.0  # degrees in 30.48 m, as in everest-models
-# These fields of an entry hold for the well, and not for that entry's actions alone.
-WELL_SETTINGS = ("phase", "workover_time", "usual_rate", "zones", "alternative")
 OWN_GROUP = "INFILL"  # of a new well, in a deck whose groups have no limits
 WellType = Literal["producer", "injector"]
 TYPES: tuple[WellType, ...] = ("producer", "injector")
-
-
-class Platform(Model):
-    """A platform or pad, under everest-models' names. `k` is the kick-off depth."""
-
-    name: str
-    x: float
-    y: float
-    k: NotNegative = 0.0
-    reach: Positive | None = None
-
-
-class Lateral(Model):
-    """A branch: a `path` of its own, or else a shape whose numbers may be controls."""
-
-    path: Points | None = None
-    angle: Annotated[float, Field(ge=-180, le=180)] | None = None
-    length: Positive | None = None
-    depth: Fraction | None = None
-
-
-class PathFields(Model):
-    """Those of one well."""
-
-    path: Points | None = None
-    shape: Annotated[Literal["vertical", "deviated", "horizontal"], Word] = "vertical"
-    zone: Zone | None = None
-    azimuth: float | None = None
-    length: NotNegative | None = None
-    depth: Annotated[list[Fraction], BeforeValidator(as_list), Limited] | None = None
-    laterals: list[Lateral] = Field(default_factory=list, max_length=MAX_LATERALS)
-    platform: str | None = None
-    dogleg: Annotated[float, Field(gt=0, le=90)] | None = None
-    min_length: NotNegative = 0.0
-    max_length: Positive | None = None
-
-    @model_validator(mode="after")
-    def _one_kind_of_path(self) -> Self:
-        given = {name for name in PathFields.model_fields if getattr(self, name)}
-        shaping = given & {"zone", "azimuth", "length", "depth"}
-        if self.path and (shaping or self.shape != "vertical"):
-            name = min(shaping, default="shape")
-            raise ValueError(f"{name} does not go with a fixed path. Remove one.")
-        if not self.has_path and (others := given - {"shape"}):
-            raise ValueError(
-                f"{min(others)} is for a well with a path. Add `shape: horizontal`, "
-                "`shape: deviated` or `path`."
-            )
-        if any(bool(lateral.path) != bool(self.path) for lateral in self.laterals):
-            raise ValueError("laterals: each has a path if, and only if, the well has")
-        if self.max_length and self.max_length < self.min_length:
-            raise ValueError("min_length is above max_length. Swap them.")
-        return self
-
-    @property
-    def has_path(self) -> bool:
-        """Tell whether the well is anything but a vertical one in a column."""
-        return bool(self.path) or self.shape != "vertical"
-
-    @property
-    def needs_cell(self) -> bool:
-        """Tell whether the well is placed by i and j."""
-        return not self.path
-
-
-class PathFileFields(Model):
-    """Those of the file."""
-
-    platforms: Annotated[list[Platform], Limited] = Field(default_factory=list)
-
-
-class Injection(Model):
-    """What a producer does once it is converted."""
-
-    type: Annotated[Literal["injector"], Word] = "injector"
-    rate: Positive | None = None
-    bhp: Positive
-    phase: Annotated[Literal["water", "gas"], Word] = "water"
-    like: Annotated[str, Field(min_length=1)] | None = None
-
-    def as_entry(self) -> dict[str, object]:
-        """Return it as best.json holds it."""
-        return self.model_dump(exclude=None if self.like else {"like"})
-
-
-class Conversion(Injection):
-    date: Date | None = None
-
-
-class ExistingSpec(Model):
-    """One entry. A well may have several, each with its own `date`.
-
-    `rate`, `shut`, `shut_layers` and `convert` are fixed actions. `usual_rate`, `zones`
-    and `alternative` change nothing: they say what the well's controls stand for.
-    """
-
-    name: Annotated[str, Field(min_length=1)]
-    rate: Rates | None = None
-    shut: Annotated[bool | dt.date, BeforeValidator(_answer_or_date)] = False
-    shut_layers: Layers | None = None
-    convert: Conversion | None = None
-    date: Date | None = None
-    phase: Annotated[Phase, Word] | None = None
-    workover_time: Annotated[int, Field(ge=0, le=36_500)] = 0
-    usual_rate: Positive | None = None
-    zones: Annotated[list[Zone], Field(min_length=1)] | None = None
-    alternative: Injection | None = None
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        if any(above[1] >= below[0] for above, below in pairwise(self.zones or ())):
-            raise ValueError("list the zones from the top down, each layer once")
-        undated_conversion = self.convert and not self.convert.date
-        takes_date = self.rate or self.shut_layers or self.shut is True
-        if self.date and not (takes_date or undated_conversion):
-            raise ValueError("date: no action here takes it. Add one, or remove it.")
-        if self.date and len(self.rate or ()) > 1:
-            raise ValueError(
-                "date: a list of rates goes by `periods`. Give one rate, or no date."
-            )
-        return self
-
-    @property
-    def kinds(self) -> list[ActionKind]:
-        """The actions that this entry fixes."""
-        return [kind for kind in ACTION_KINDS if getattr(self, kind)]
+# These fields of an entry under `existing` hold for all the actions on its well.
+_WELL_SETTINGS = ("phase", "workover_time", "usual_rate", "zones", "alternative")
 
 
 class Region(Model):
     keyword: str = "FIPNUM"
-    values: Annotated[list[int], BeforeValidator(as_list), Field(min_length=1), Limited]
+    values: Annotated[list[int], OneOrList, NotEmpty, Limited]
 
 
 class EconomicLimits(Model):
@@ -191,13 +48,13 @@ class LimitsChange(Model):
     """A well's settings from a date on. What is not given stays, and 0 removes it."""
 
     date: Date
-    group: GroupName | None = None
-    uptime: Uptime | None = None
+    group: values.GroupName | None = None
+    uptime: values.Uptime | None = None
     economic_limits: EconomicLimits | None = None
     lift_table: Annotated[int, Field(ge=0)] | None = None
     thp: NotNegative | None = None
     alq: NotNegative | None = None
-    keywords: WellKeywords | None = None
+    keywords: values.WellKeywords | None = None
 
 
 class OperatingLimits(Model):
@@ -206,14 +63,14 @@ class OperatingLimits(Model):
     type: Annotated[WellType, Word]
     rate: Positive | None = None
     bhp: Positive
-    phase: Annotated[Literal["liquid", "oil", "water", "gas"], Word] | None = None
-    group: GroupName | None = None
-    uptime: Uptime | None = None
+    phase: Annotated[values.Phase, Word] | None = None
+    group: values.GroupName | None = None
+    uptime: values.Uptime | None = None
     economic_limits: EconomicLimits | None = None
-    lift_table: Ordinal | None = None
+    lift_table: values.Ordinal | None = None
     thp: Positive | None = None
     alq: NotNegative | None = None
-    keywords: WellKeywords = Field(default_factory=dict)
+    keywords: values.WellKeywords = Field(default_factory=dict)
     changes: Annotated[list[LimitsChange], Limited] = Field(default_factory=list)
 
     @model_validator(mode="after")
@@ -249,30 +106,82 @@ class OperatingLimits(Model):
         return limits
 
 
+class Lateral(Model):
+    """A branch: a `path` of its own, or else a shape whose numbers may be controls."""
+
+    path: values.Points | None = None
+    angle: Annotated[float, Field(ge=-180, le=180)] | None = None
+    length: Positive | None = None
+    depth: Fraction | None = None
+
+
+class PathFields(Model):
+    """The fields of a new well that is not vertical."""
+
+    path: values.Points | None = None
+    shape: Annotated[Literal["vertical", "deviated", "horizontal"], Word] = "vertical"
+    zone: values.Zone | None = None
+    azimuth: float | None = None
+    length: NotNegative | None = None
+    depth: Annotated[list[Fraction], OneOrList, Limited] | None = None
+    laterals: list[Lateral] = Field(default_factory=list, max_length=MAX_LATERALS)
+    platform: str | None = None
+    dogleg: Annotated[float, Field(gt=0, le=90)] | None = None
+    min_length: NotNegative = 0.0
+    max_length: Positive | None = None
+
+    @model_validator(mode="after")
+    def _one_kind_of_path(self) -> Self:
+        given = {name for name in PathFields.model_fields if getattr(self, name)}
+        shaping = given & {"zone", "azimuth", "length", "depth"}
+        if self.path and (shaping or self.shape != "vertical"):
+            name = min(shaping, default="shape")
+            raise ValueError(f"{name} does not go with a fixed path. Remove one.")
+        if not self.has_path and (others := given - {"shape"}):
+            raise ValueError(
+                f"{min(others)} is for a well with a path. Add `shape: horizontal`, "
+                "`shape: deviated` or `path`."
+            )
+        if any(bool(lateral.path) != bool(self.path) for lateral in self.laterals):
+            raise ValueError("laterals: each has a path if, and only if, the well has")
+        if self.max_length and self.max_length < self.min_length:
+            raise ValueError("min_length is above max_length. Swap them.")
+        return self
+
+    @property
+    def has_path(self) -> bool:
+        """Whether the well has a fixed path or a shape, and so is not vertical."""
+        return bool(self.path) or self.shape != "vertical"
+
+
 class WellSpec(OperatingLimits, PathFields):
-    name: Name
+    """An entry under `wells`. Without a fixed `path`, i and j place the well."""
+
+    name: values.WellName
     diameter: Positive
     skin: float = 0.0
-    datum: Datum = "top"
-    layers: Annotated[list[Layer], Field(min_length=1)] | None = None
-    zones: Annotated[list[Zone], Field(min_length=1)] | None = None
-    i: Ordinal | None = None
-    j: Ordinal | None = None
+    datum: values.Datum = "top"
+    layers: Annotated[list[values.Layer], NotEmpty] | None = None
+    zones: values.Zones | None = None
+    i: values.Ordinal | None = None
+    j: values.Ordinal | None = None
     wpimult: list[Fraction] | None = None
     polygon: Path | None = None
     region: Region | None = None
     date: Date | None = None
-    drill_time: Annotated[int, Field(ge=0, le=36_500)] = 0
+    drill_time: values.Days = 0
     alternative: OperatingLimits | None = None
+
+    def __hash__(self) -> int:
+        """Let a `Well` be the key of a cache, though its entry holds lists."""
+        return hash(self.name)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.layers and self.zones:
             raise ValueError("give layers or zones, not both")
-        ranges = self.zones or [(k, k) for k in self.layers or ()]
-        if any(above[1] >= below[0] for above, below in pairwise(ranges)):
-            word = "zones" if self.zones else "layers"
-            raise ValueError(f"list the {word} from the top down, each layer once")
+        if self.layers and self.layers != sorted(set(self.layers)):
+            raise ValueError("list the layers from the top down, each layer once")
         if self.shape != "vertical" and (self.layers or self.zones):
             raise ValueError("a shape takes one `zone`, in place of layers or zones")
         if self.alternative and self.alternative.type == self.type:
@@ -286,7 +195,7 @@ class WellSpec(OperatingLimits, PathFields):
         zoned = [k for first, last in zones for k in range(first, last + 1)]
         return zoned or self.layers
 
-    def converted(self) -> WellSpec:
+    def converted(self) -> Self:
         """Return the well as its alternative type."""
         if self.alternative is None:
             other = "injector" if self.type == "producer" else "producer"
@@ -294,12 +203,75 @@ class WellSpec(OperatingLimits, PathFields):
                 f"wells.yml: alternative of {self.name}: missing, so it cannot be made "
                 f"{other}. Add `alternative: {{type: {other}, rate: ..., bhp: ...}}`."
             )
-        present = OperatingLimits.model_construct(
-            **{k: getattr(self, k) for k in OperatingLimits.model_fields}
-        )
-        return self.model_copy(
-            update={**dict(self.alternative), "alternative": present}
-        )
+        limits = {name: getattr(self, name) for name in OperatingLimits.model_fields}
+        swapped = {"alternative": OperatingLimits.model_construct(**limits)}
+        return self.model_copy(update=dict(self.alternative) | swapped)
+
+
+class Injection(Model):
+    """What a producer does once it is converted."""
+
+    type: Annotated[Literal["injector"], Word] = "injector"
+    rate: Positive | None = None
+    bhp: Positive
+    phase: Annotated[Literal["water", "gas"], Word] = "water"
+    like: Annotated[str, NotEmpty] | None = None
+
+
+class Conversion(Injection):
+    date: Date | None = None
+
+
+class ExistingSpec(Model):
+    """An entry under `existing`. A well may have several, each with its own `date`.
+
+    A field that is named as an `ActionKind` fixes that action. `usual_rate`, `zones`
+    and `alternative` change nothing: they say what the well's controls stand for.
+    """
+
+    name: Annotated[str, NotEmpty]
+    rate: Annotated[list[values.PositiveRate], OneOrList, NotEmpty, Limited] | None = (
+        None
+    )
+    shut: values.SwitchOrDate = False
+    shut_layers: Annotated[list[values.Layer], OneOrList, NotEmpty] | None = None
+    convert: Conversion | None = None
+    date: Date | None = None
+    phase: Annotated[values.Phase, Word] | None = None
+    workover_time: values.Days = 0
+    usual_rate: Positive | None = None
+    zones: values.Zones | None = None
+    alternative: Injection | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.date and all(map(self.date_in, self.kinds)):
+            raise ValueError("date: no action here takes it. Add one, or remove it.")
+        if self.date and len(self.rate or ()) > 1:
+            raise ValueError(
+                "date: a list of rates goes by `periods`. Give one rate, or no date."
+            )
+        return self
+
+    @property
+    def kinds(self) -> list[values.ActionKind]:
+        """The actions that this entry fixes."""
+        return [kind for kind in values.ACTION_KINDS if getattr(self, kind)]
+
+    def date_in(self, kind: values.ActionKind) -> dt.date | None:
+        """Return the date in the field `kind`, which overrules the entry's `date`."""
+        value = getattr(self, kind)
+        return value if isinstance(value, dt.date) else getattr(value, "date", None)
+
+
+class Platform(Model):
+    """A platform or pad, under everest-models' names. `k` is the kick-off depth."""
+
+    name: str
+    x: float
+    y: float
+    k: NotNegative = 0.0
+    reach: Positive | None = None
 
 
 class Absence(Model):
@@ -327,7 +299,8 @@ class Rig(Model):
         return not away and (self.wells is None or well in self.wells)
 
 
-class WellsFile(PathFileFields):
+class WellsFile(Model):
+    platforms: Annotated[list[Platform], Limited] = Field(default_factory=list)
     wells: list[WellSpec] = Field(default_factory=list, max_length=MAX_NEW_WELLS)
     existing: Annotated[list[ExistingSpec], Limited] = Field(default_factory=list)
     field: Path | None = None
@@ -336,12 +309,10 @@ class WellsFile(PathFileFields):
     region: Region | None = None
     search_area: Annotated[Literal["oil", "anywhere"], Word] = "anywhere"
     min_interval: NotNegative = 0.0
-    rigs: Annotated[list[Rig], RigCount] = Field(
+    rigs: Annotated[list[Rig], values.RigCount] = Field(
         default_factory=list, max_length=MAX_RIGS
     )
-    periods: Annotated[list[Date], BeforeValidator(as_list), Limited] = Field(
-        default_factory=list
-    )
+    periods: Annotated[list[Date], OneOrList, Limited] = Field(default_factory=list)
     prices: Path | None = None
     max_capital: NotNegative | None = None
 
@@ -349,20 +320,18 @@ class WellsFile(PathFileFields):
     def _consistent(self) -> Self:
         if not (self.wells or self.existing):
             raise ValueError("wells: missing. Add a new well, or one under `existing`.")
+        platforms = [platform.name for platform in self.platforms]
         for part, names in (
             ("wells", [well.name.upper() for well in self.wells]),
             ("rigs", [rig.name for rig in self.rigs]),
-            ("platforms", [platform.name for platform in self.platforms]),
+            ("platforms", platforms),
         ):
-            if twice := sorted({name for name in names if names.count(name) > 1}):
-                raise ValueError(f"{part}: {twice[0]} is named twice. Rename one.")
+            if twice := [name for name in names if names.count(name) > 1]:
+                raise ValueError(f"{part}: {min(twice)} is named twice. Rename one.")
         served = {name for rig in self.rigs for name in rig.wells or ()}
         known = {well.name for well in self.wells} | {e.name for e in self.existing}
-        if unknown := served - known:
-            raise ValueError(
-                f"rigs: there is no well {min(unknown)}. Correct the name."
-            )
-        platforms = [platform.name for platform in self.platforms]
+        if unknown := sorted(served - known):
+            raise ValueError(f"rigs: there is no well {unknown[0]}. Correct the name.")
         for well in self.wells:
             if well.platform and well.platform not in platforms:
                 raise ValueError(
@@ -387,7 +356,7 @@ class WellsFile(PathFileFields):
         """Return what the entries of an existing `well` say of it, but its actions."""
         given: dict[str, Any] = {}
         for entry in (entry for entry in self.existing if entry.name == well):
-            for name in WELL_SETTINGS:
+            for name in _WELL_SETTINGS:
                 value = getattr(entry, name)
                 if value and given.setdefault(name, value) != value:
                     raise InputError(
@@ -397,16 +366,13 @@ class WellsFile(PathFileFields):
         return ExistingSpec.model_construct(name=well, **given)
 
     @property
-    def restricts_sites(self) -> bool:
-        own = any(well.polygon or well.region for well in self.wells)
-        return bool(own or self.min_spacing or self.polygon or self.region)
-
-    @property
     def has_rules(self) -> bool:
         """Whether the optimizer must be given this file to keep its rules."""
-        others = self.min_interval or self.rigs or self.max_capital is not None
-        others = others or any(well.has_path for well in self.wells)
-        return bool(self.restricts_sites or others or self.search_area == "oil")
+        of_sites = self.polygon or self.region or self.search_area == "oil"
+        of_lengths = self.min_spacing or self.min_interval
+        of_resources = self.rigs or self.max_capital is not None
+        of_wells = any(w.polygon or w.region or w.has_path for w in self.wells)
+        return bool(of_sites or of_lengths or of_resources or of_wells)
 
 
 def load_wells(path: Path) -> WellsFile:

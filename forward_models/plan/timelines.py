@@ -1,26 +1,21 @@
 """Finds the timeline that a plan goes into: a run path's deck's, or a study's own."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Collection, Sequence
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from forward_models.errors import InputError
 from forward_models.limits import MAX_REALIZATIONS
 from forward_models.reservoir.deck import Piece, Swap, scan
+from forward_models.reservoir.field import Field
 from forward_models.reservoir.outline import FORECAST_FILE, INCLUDE_FILE
 from forward_models.reservoir.records import Record
 from forward_models.reservoir.report_steps import start_piece
 from forward_models.reservoir.timeline import TIMELINE_FILE, Timeline
 from forward_models.reservoir.well_state import ConnectionState, WellState
 from forward_models.simulator import run_info
-
-if TYPE_CHECKING:
-    from forward_models.reservoir.field import Field
 
 DEEPEST_DECK = 3  # folders below the run path
 _GRID_DATA = ("GRID", "EDIT", "PROPS", "REGIONS", "SOLUTION")
@@ -33,10 +28,9 @@ def schedule_pieces(deck: Path, swap: Swap) -> list[Piece]:
 
     def skipping(named: Path) -> Path | None:
         path = swap(named)
+        is_grid_data = pieces and pieces[-1].section in _GRID_DATA
         is_large = path and path.is_file() and path.stat().st_size > _LARGE_BYTES
-        return (
-            None if is_large and pieces and pieces[-1].section in _GRID_DATA else path
-        )
+        return None if is_grid_data and is_large else path
 
     for piece in scan(deck, skipping):
         pieces.append(piece)
@@ -71,40 +65,41 @@ def run_path_timeline(
     output: Path, deck: Path | None, field: Field | None
 ) -> Timeline | None:
     """Return the timeline of `deck`, or of the one here that includes `output`."""
-    target = output.resolve()
-    for decks in [[deck]] if deck else map(_decks_at, range(DEEPEST_DECK + 1)):
-        found = {}
-        for path in decks:
-            met: set[Path] = set()
-
-            def swap(named: Path, met: set[Path] = met) -> Path | None:
-                met.add(named.resolve())
-                is_there = named.exists() or any(named.parent.glob(f"{named.name}.*"))
-                return named if is_there and named.resolve() != target else None
-
-            with suppress(*[] if deck else [InputError]):
-                pieces = schedule_pieces(path, swap)
-                if target in met and (own := deck_timeline(pieces, field, output.name)):
-                    found[path] = own
-        if len({"".join(p.text for p in own.forecast) for own in found.values()}) > 1:
-            raise InputError(
-                f"{' and '.join(map(str, found))} include {output}, and go on in "
-                "different ways. Name the one that is simulated with --deck."
-            )
-        if found:
-            return next(iter(found.values()))
     if deck:
+        if timeline := _timeline_with(output, deck, field):
+            return timeline
         raise InputError(
             f"--deck {deck}: its SCHEDULE does not INCLUDE {output}. Add that on the "
             "drilling date."
         )
+    for depth in range(DEEPEST_DECK + 1):
+        timelines = {}
+        for path in sorted(Path().glob("*/" * depth + "*.[Dd][Aa][Tt][Aa]")):
+            is_linked = any(folder.is_symlink() for folder in path.parents)
+            with suppress(InputError):  # a file that is no deck
+                if not is_linked and (timeline := _timeline_with(output, path, field)):
+                    timelines[path] = timeline
+        if len({"".join(p.text for p in t.forecast) for t in timelines.values()}) > 1:
+            raise InputError(
+                f"{' and '.join(map(str, timelines))} include {output}, and go on in "
+                "different ways. Name the one that is simulated with --deck."
+            )
+        if timelines:
+            return next(iter(timelines.values()))
     return None
 
 
-def _decks_at(depth: int) -> list[Path]:
-    """Return the decks so many folders down. A linked folder is no part of a run."""
-    found = Path().glob("*/" * depth + "*.[Dd][Aa][Tt][Aa]")
-    return sorted(p for p in found if not any(up.is_symlink() for up in p.parents))
+def _timeline_with(output: Path, deck: Path, field: Field | None) -> Timeline | None:
+    """Return the timeline of `deck`, if that includes the file `output`."""
+    target, included = output.resolve(), set()
+
+    def swap(named: Path) -> Path | None:
+        included.add(named.resolve())
+        is_there = named.exists() or any(named.parent.glob(f"{named.name}.*"))
+        return named if is_there and named.resolve() != target else None
+
+    pieces = schedule_pieces(deck, swap)
+    return deck_timeline(pieces, field, output.name) if target in included else None
 
 
 def in_model(model: Path, skipped: Collection[str]) -> Swap:
@@ -123,18 +118,18 @@ def field_timeline(field: Field) -> Timeline:
 
     An ensemble's shared field has that of its first realization.
     """
-    own = next(field.realizations(), field)
-    folder = own.path.parent
+    field = next(field.realizations(), field)
+    folder = field.path.parent
     if (deck := folder / "CASE.DATA").is_file():
         pieces = schedule_pieces(deck, in_model(folder, [INCLUDE_FILE]))
     else:  # the user has taken the field file and the forecast out of their study
-        names = ["OIL", "WATER", "GAS", *["LAB"] * (own.units == "LAB")]
+        names = ["OIL", "WATER", "GAS", *["LAB"] * (field.units == "LAB")]
         pieces = [Piece(name, "RUNSPEC", deck, "") for name in names]
-        pieces += map(start_piece, own.report_dates[:1])
+        pieces += map(start_piece, field.report_dates[:1])
         pieces.append(Piece("INCLUDE", "SCHEDULE", deck, "", [[INCLUDE_FILE]]))
         if (forecast := folder / FORECAST_FILE).is_file():
             pieces += scan(forecast, in_model(folder, ()), section="SCHEDULE")
-    timeline = deck_timeline(pieces, own)
+    timeline = deck_timeline(pieces, field)
     if timeline is None:
         raise InputError(f"{deck}: does not INCLUDE '{INCLUDE_FILE}'. Put that back.")
     return timeline

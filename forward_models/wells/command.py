@@ -1,7 +1,5 @@
 """The infill-wells command."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 from forward_models.arguments import wells_parser

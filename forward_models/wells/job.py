@@ -1,7 +1,5 @@
 """From the controls that Everest or ERT puts in a run path to its schedule include."""
 
-from __future__ import annotations
-
 import json
 import math
 import re
@@ -24,7 +22,7 @@ from forward_models.reservoir.outline import PLAN_HEADING
 
 
 def from_everest(folder: Path) -> Controls:
-    """Read the files that Everest writes, one for each group of controls."""
+    """Return the controls in the files that Everest writes, one for each group."""
     controls: Controls = {}
     for group in GROUPS:
         if (path := folder / f"{group}.json").exists():
@@ -34,7 +32,7 @@ def from_everest(folder: Path) -> Controls:
 
 
 def from_parameters(path: Path, spec: WellsFile) -> Controls:
-    """Read the likes of W1_I and W1_WPIMULT_3 from ERT's parameters.json.
+    """Return the controls among ERT's parameters, such as W1_I and W1_WPIMULT_3.
 
     GEN_KW draws reals, so what must be whole is rounded to the nearest.
     """
@@ -58,6 +56,7 @@ def from_parameters(path: Path, spec: WellsFile) -> Controls:
 
 
 def _leaves(name: str, tree: Any) -> Iterator[tuple[str, Any]]:
+    """Yield each value in the JSON `tree`, under its dotted name from `name` on."""
     if isinstance(tree, list):
         tree = dict(enumerate(tree, 1))
     if isinstance(tree, dict):
@@ -86,6 +85,7 @@ def _delete_old_include(output: Path) -> None:
 
 
 def run(args: Namespace) -> None:
+    """Write the schedule include, and the plan's record for infill_npv."""
     _delete_old_include(args.output)
     if not (args.plan and args.plan.resolve() == Path(PLAN_FILE).resolve()):
         Path(PLAN_FILE).unlink(missing_ok=True)

@@ -3,8 +3,7 @@
 import pytest
 from ert.config import ErtConfig
 
-from forward_models import upstream
-from forward_models.ert_steps import InfillFlow
+from forward_models.ert_steps import InfillFlow, installable_forward_model_steps
 
 pytestmark = pytest.mark.every_ert
 
@@ -13,8 +12,8 @@ def test_ert_lint_still_needs_to_be_shown_our_steps(monkeypatch):
     assert ErtConfig.PREINSTALLED_FORWARD_MODEL_STEPS == {}
     monkeypatch.setattr(ErtConfig, "PREINSTALLED_FORWARD_MODEL_STEPS", {})
     monkeypatch.setattr("sys.argv", ["ert", "lint", "a.ert"])
-    upstream.show_to_ert_lint([InfillFlow])
-    assert list(ErtConfig.PREINSTALLED_FORWARD_MODEL_STEPS) == ["infill_flow"]
+    installable_forward_model_steps()
+    assert "infill_flow" in ErtConfig.PREINSTALLED_FORWARD_MODEL_STEPS
 
 
 def test_a_step_still_keeps_the_configs_keys_in_private_args():
@@ -25,4 +24,4 @@ def test_a_step_still_keeps_the_configs_keys_in_private_args():
         {"PREINSTALLED_FORWARD_MODEL_STEPS": {"infill_flow": InfillFlow()}},
     )
     (step,) = with_steps.from_file_contents(text).forward_model_steps
-    assert upstream.given_keys(step) == ["<THREADS>"]
+    assert list(step.private_args) == ["<THREADS>"]

@@ -1,6 +1,8 @@
-"""From a well with a path to its connections in one realization."""
+"""From a well's path to its connections and Peaceman's factors, in one realization.
 
-from __future__ import annotations
+The simulator computes a vertical well's factors itself, but puts no floor under
+ln(r0 / rw) + skin. Where a negative skin needs one, `with_floor` supplies the factor.
+"""
 
 import math
 from collections.abc import Iterator
@@ -28,43 +30,45 @@ from forward_models.reservoir.field import METRES, Field
 from forward_models.reservoir.grid import GRID_FILE, Array, Cells, Grid, grid_of
 
 TOO_DEEP = 1.5  # times the grid's greatest depth; no sump goes so far below it
+# Darcy's constant, from millidarcy times the unit of length to a connection factor.
+DARCY = {"METRIC": 0.00852702, "FIELD": 0.00112712, "LAB": 3.6, "PVT-M": 0.00864}
+# Where a cell is hardly wider than the well, ln(r0 / rw) + skin can reach 0 or less,
+# and the factor would be infinite or negative.
+MIN_RESISTANCE = 0.05
 
 
-def complete_path(well: Well, spec: WellsFile, own: Field, shared: Field) -> Well:
-    """Return `well` with its connections in `own`, and its length in `shared`."""
+def complete_path(well: Well, spec: WellsFile, field: Field, shared: Field) -> Well:
+    """Return `well` with its connections in `field`, and its length in `shared`."""
     bores = tracks(well, spec, shared)
     if not well.shape:
-        _require_in_grid(well, bores, own, shared)
+        _check_path(well, bores, field, shared)
     between = spans(well, bores, grid_of(shared))
     drilled = holes(well, bores, between)
     length = drilled_km(drilled, grid_of(shared))
     well = replace(well, length_km=length, junctions=len(drilled) - 1)
-    grid = grid_of(own)
-    if own is not shared and _has_zone(well, own):
-        bores = tracks(well, spec, own)
+    grid = grid_of(field)
+    zone = np.array(well.spec.open_to) - 1 if well.spec.zone else slice(None)
+    if field is not shared and field["drillable"][:, :, zone].any():
+        bores = tracks(well, spec, field)
         between = spans(well, bores, grid) if well.shape else between
         drilled = holes(well, bores, between)
-    found = [passes(grid, hole.track.points, well.spec.open_to) for hole in drilled]
-    stretches = [list(_stretches(*pair)) for pair in zip(drilled, found, strict=True)]
-    laid = [hole.track for hole in drilled]
-    connections = _connections(well, own, laid, stretches)
+    crossed = [passes(grid, hole.track.points, well.spec.open_to) for hole in drilled]
+    stretches = [list(_stretches(*pair)) for pair in zip(drilled, crossed, strict=True)]
+    drilled_bores = [hole.track for hole in drilled]
+    connections = _connections(well, field, drilled_bores, stretches)
     if connections and well.spec.datum == "top":
-        i, j, _ = next(crossed.cells[0] for crossed in found if len(crossed.cells))
+        i, j, _ = next(bore.cells[0] for bore in crossed if len(bore.cells))
         top = np.array([[i, j, grid.active[i, j].argmax()]])
         well = replace(well, datum=round(float(grid.corners(top)[..., 2].mean()), 3))
     return replace(
         well,
         connections=connections,
         dry=not connections,
-        bores=tuple(_bore(grid, *pair) for pair in zip(laid, stretches, strict=True)),
+        bores=tuple(
+            _bore(grid, *pair) for pair in zip(drilled_bores, stretches, strict=True)
+        ),
         planned=tuple(_on_map(grid, bore.points) for bore in bores),
     )
-
-
-def _has_zone(well: Well, field: Field) -> bool:
-    """Tell whether `field` has an active cell in the zone that `well` follows."""
-    layers = np.array(well.spec.open_to) - 1 if well.spec.zone else slice(None)
-    return bool(field["drillable"][:, :, layers].any())
 
 
 def _stretches(hole: Hole, crossed: Passes) -> Iterator[Stretch]:
@@ -86,8 +90,8 @@ def _connections(
     """Return one connection for each cell in which `stretches` are open at all."""
     order: dict[tuple[int, int, int], int] = {}
     rows, vectors, multipliers = [], [], []
-    for bore, own in zip(bores, stretches, strict=True):
-        for cell, top, bottom, _, share in own:
+    for bore, along_bore in zip(bores, stretches, strict=True):
+        for cell, top, bottom, _, share in along_bore:
             if share:
                 first, last = top - bore.start, bottom - bore.start
                 part = curves.between(bore.points, first, last)
@@ -97,13 +101,15 @@ def _connections(
     if not order:
         return ()
     cells = np.array(list(order)) - 1
-    axes = cell_axes(grid_of(field), cells)
-    parts = projected(axes[rows], np.array(vectors))
+    # Each piece of the bores is resolved into lengths along the three axes of its cell.
+    axes = _cell_axes(grid_of(field), cells)[rows]
+    units = axes / np.maximum(np.linalg.norm(axes, axis=2, keepdims=True), 1e-12)
+    parts = np.abs(np.einsum("nc,nca->na", np.array(vectors), np.linalg.pinv(units)))
     lengths = np.array([np.bincount(rows, axis) for axis in parts.T], dtype=float).T
     sizes = np.linalg.norm(vectors, axis=1)
     opened = np.bincount(rows, sizes * multipliers) / np.bincount(rows, sizes)
-    cell_factors, khs = factors(field, cells, lengths, well.spec)
-    columns = (lengths.argmax(axis=1), rounded(opened), cell_factors, khs)
+    factors, khs = _peaceman(field, cells, lengths, well.spec)
+    columns = (lengths.argmax(axis=1), _rounded(opened), factors, khs)
     return tuple(
         Connection(i, j, k, multiplier, factor, kh, "XYZ"[axis])
         for (i, j, k), axis, multiplier, factor, kh in zip(order, *columns, strict=True)
@@ -123,7 +129,7 @@ def _on_map(grid: Grid, points: Array) -> tuple[Point, ...]:
     return tuple((x, y, z) for x, y, z in grid.to_map(points).round(3).tolist())
 
 
-def _require_in_grid(well: Well, bores: list[Track], own: Field, shared: Field) -> None:
+def _check_path(well: Well, bores: list[Track], field: Field, shared: Field) -> None:
     """Refuse a fixed path that misses every realization, or has a wrong depth."""
     grid = grid_of(shared)
     foot = METRES["ft"]
@@ -135,8 +141,8 @@ def _require_in_grid(well: Well, bores: list[Track], own: Field, shared: Field) 
 
     for bore in bores:
         deepest = float(bore.points[:, 2].max())
-        fields = chain([shared, own], shared.realizations())
-        hits = any(len(passes(grid_of(field), bore.points).cells) for field in fields)
+        fields = chain([shared, field], shared.realizations())
+        hits = any(len(passes(grid_of(one), bore.points).cells) for one in fields)
         if hits and deepest <= TOO_DEEP * abs(high[2]):
             continue
         fault, fix = "misses the active grid", "Check its map coordinates and depths"
@@ -156,27 +162,14 @@ def _require_in_grid(well: Well, bores: list[Track], own: Field, shared: Field) 
         )
 
 
-# Darcy's constant, from millidarcy times the unit of length to a connection factor.
-DARCY = {"METRIC": 0.00852702, "FIELD": 0.00112712, "LAB": 3.6, "PVT-M": 0.00864}
-# Where a cell is hardly wider than the well, ln(r0 / rw) + skin can reach 0 or less,
-# and the factor would be infinite or negative.
-MIN_RESISTANCE = 0.05
-
-
-def cell_axes(grid: Grid, cells: Cells) -> Array:
+def _cell_axes(grid: Grid, cells: Cells) -> Array:
     """Return the vectors between opposite faces, as [cell, axis, coordinate]."""
     corners = grid.corners(cells)
     steps = (np.diff(corners, axis=side).mean(axis=(1, 2, 3)) for side in (3, 2, 1))
     return np.stack(list(steps), axis=1)
 
 
-def projected(axes: Array, vectors: Array) -> Array:
-    """Return each of `vectors` as lengths along the three `axes` of its cell."""
-    units = axes / np.maximum(np.linalg.norm(axes, axis=2, keepdims=True), 1e-12)
-    return np.asarray(np.abs(np.einsum("nc,nca->na", vectors, np.linalg.pinv(units))))
-
-
-def factors(
+def _peaceman(
     field: Field, cells: Cells, lengths: Array, spec: WellSpec
 ) -> tuple[list[float], list[float]]:
     """Return each cell's connection factor and Kh, for `lengths` along its axes.
@@ -187,30 +180,28 @@ def factors(
     """
     grid, net = grid_of(field), np.ones_like(lengths)
     net[:, 2] = grid.ntg[tuple(cells.T)]
-    kh = np.sqrt(np.multiply(*_across(_rock(grid, cells)))) * lengths * net
+    k1, k2 = _across(grid.permeability[tuple(cells.T)].astype(float))
+    kh = np.sqrt(k1 * k2) * lengths * net
     resistance = np.fmax(_resistances(grid, cells, spec), MIN_RESISTANCE)
     each = 2 * np.pi * DARCY[field.units] * kh / resistance
-    return rounded(np.linalg.norm(each, axis=1)), rounded(np.linalg.norm(kh, axis=1))
+    return _rounded(np.linalg.norm(each, axis=1)), _rounded(np.linalg.norm(kh, axis=1))
 
 
-def rounded(values: Array) -> list[float]:
+def _rounded(values: Array) -> list[float]:
     """Return `values` with the digits that the schedule gets."""
     return [float(f"{value:.7g}") for value in values]
 
 
 def _resistances(grid: Grid, cells: Cells, spec: WellSpec) -> Array:
     """Return ln(r0 / rw) + skin for a well along each axis, as [cell, axis]."""
-    axes = cell_axes(grid, cells)
+    axes = _cell_axes(grid, cells)
     sizes = np.linalg.norm(axes[..., :2], axis=2)
     sizes[:, 2] = np.abs(axes[:, 2, 2]) * grid.ntg[tuple(cells.T)]
-    (k1, k2), (d1, d2) = _across(_rock(grid, cells)), _across(sizes)
+    k1, k2 = _across(grid.permeability[tuple(cells.T)].astype(float))
+    d1, d2 = _across(sizes)
     with np.errstate(divide="ignore", invalid="ignore"):
         r0 = 0.28 * np.sqrt(k2 * d1**2 + k1 * d2**2) / (np.sqrt(k1) + np.sqrt(k2))
         return np.asarray(np.log(2 * r0 / spec.diameter) + spec.skin)
-
-
-def _rock(grid: Grid, cells: Cells) -> Array:
-    return np.asarray(grid.permeability[tuple(cells.T)], dtype=float)
 
 
 def _across(values: Array) -> tuple[Array, Array]:
@@ -225,8 +216,8 @@ def with_floor(well: Well, field: Field) -> Well:
     if not field.path.with_name(GRID_FILE).is_file():
         _require_no_floor(well, field)
         return well
-    lengths = np.abs(cell_axes(grid_of(field), cells)[:, :, 2]) * [0, 0, 1]
-    factor, kh = factors(field, cells, lengths, spec)
+    lengths = np.abs(_cell_axes(grid_of(field), cells)[:, :, 2]) * [0, 0, 1]
+    factor, kh = _peaceman(field, cells, lengths, spec)
     for n in np.flatnonzero(needs_floor(spec, field, cells)):
         connections[n] = connections[n]._replace(factor=factor[n], kh=kh[n])
     return replace(well, connections=tuple(connections))

@@ -6,8 +6,6 @@ each such point. No cell needs to meet its neighbours, so faults, gaps and pinch
 cells are no special case.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -54,13 +52,13 @@ def passes(grid: Grid, points: Array, layers: Sequence[int] | None = None) -> Pa
     if layers:
         wanted = np.isin(np.arange(len(wanted)) + 1, layers)
     nudge, slack = NUDGE_METRES / grid.metres, 10 * SHORTEST_METRES / grid.metres
-    found = _traced(grid, points + nudge, wanted)
-    if found.length < along(points)[-1] - slack:
+    crossed = _traced(grid, points + nudge, wanted)
+    if crossed.length < along(points)[-1] - slack:
         # Along the reservoir's own edge, only one side is inside.
         other = _traced(grid, points - nudge, wanted)
-        if other.length > found.length + slack:
+        if other.length > crossed.length + slack:
             return other
-    return found
+    return crossed
 
 
 def _traced(grid: Grid, points: Array, layers: NDArray[np.bool_]) -> Passes:

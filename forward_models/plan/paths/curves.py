@@ -3,8 +3,6 @@
 A path is an array of points (east, north, depth), straight between them.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
@@ -26,14 +24,14 @@ def along(points: Array) -> Array:
 
 def at(points: Array, lengths: Array) -> Array:
     """Return the points at `lengths` along the path `points`."""
-    own = along(points)
-    return np.column_stack([np.interp(lengths, own, axis) for axis in points.T])
+    measured = along(points)
+    return np.column_stack([np.interp(lengths, measured, axis) for axis in points.T])
 
 
 def between(points: Array, first: float, last: float) -> Array:
     """Return the part of the path `points` from the length `first` to `last`."""
-    own = along(points)
-    inner = own[(own > first + 1e-9) & (own < last - 1e-9)]
+    measured = along(points)
+    inner = measured[(measured > first + 1e-9) & (measured < last - 1e-9)]
     return at(points, np.array([first, *inner, last]))
 
 
@@ -96,17 +94,17 @@ def from_platform(kick_off: Array, heel: Array, heading: Array, size: float) -> 
 
     The curves have the radius `size`, or the greatest one that gets there.
     """
-    fits, fails = 0.0, size * ARC_MARGIN
-    hold = _hold(kick_off, heel, heading, fails)
-    if hold is not None:
-        fits = fails
-    else:
+    fits = size * ARC_MARGIN
+    hold = _hold(kick_off, heel, heading, fits)
+    if hold is None:
+        fits, fails = 0.0, fits
         for _ in range(_BISECTIONS):
             trial = (fits + fails) / 2
-            if (found := _hold(kick_off, heel, heading, trial)) is None:
+            direction = _hold(kick_off, heel, heading, trial)
+            if direction is None:
                 fails = trial
             else:
-                fits, hold = trial, found
+                fits, hold = trial, direction
     middle = [kick_off, heel]
     if hold is not None:
         landing = _arc(np.zeros(3), hold, heading, fits)

@@ -1,7 +1,5 @@
 """Where the rock of a zone lies, and the paths that a shape takes through it."""
 
-from __future__ import annotations
-
 import math
 from functools import cached_property
 from typing import NamedTuple
@@ -121,7 +119,7 @@ class Structure:
 
         A share counts the active thickness alone, so its depth lies in an active
         cell, and `margin` inside it. Pillars may lean, so a point's column depends on
-        its depth, and the two are found in turn.
+        its depth, and the two are rock in turn.
         """
         near = self.tree.query(xy)[1]
         columns, depths = self.columns[near], self.surfaces[near].mean(axis=1)
@@ -133,12 +131,12 @@ class Structure:
             moves = self._active[tuple(beside.T)] & np.any(beside - columns, axis=1)
             # Where no active column is beside it, a column's layers are drawn on.
             places = np.where(moves[:, None], places.clip(0, 1), places.clip(-1, 2))
-            found = self._in_columns(columns, places, shares, margin)
-            settled = np.abs(found.depths - depths).max() < self._same
+            rock = self._in_columns(columns, places, shares, margin)
+            settled = np.abs(rock.depths - depths).max() < self._same
             if (settled or not self._leaning) and not moves.any():
                 break
-            columns, depths = np.where(moves[:, None], beside, columns), found.depths
-        return found
+            columns, depths = np.where(moves[:, None], beside, columns), rock.depths
+        return rock
 
     @cached_property
     def _leaning(self) -> bool:
@@ -180,15 +178,15 @@ class Structure:
         return ZoneProfile(columns, inside, tops, bottoms, bottoms[cell] - above_bottom)
 
 
-_KNOWN: WeakKeyDictionary[Field, dict[object, Structure]] = WeakKeyDictionary()
+_STRUCTURES: WeakKeyDictionary[Field, dict[object, Structure]] = WeakKeyDictionary()
 
 
 def structure_of(field: Field, zone: tuple[int, int] | None) -> Structure:
     """Return the structure of the layers `zone` in `field`. It is built only once."""
-    known = _KNOWN.setdefault(field, {})
-    if zone not in known:
-        known[zone] = Structure(field, zone)
-    return known[zone]
+    by_zone = _STRUCTURES.setdefault(field, {})
+    if zone not in by_zone:
+        by_zone[zone] = Structure(field, zone)
+    return by_zone[zone]
 
 
 class Shaper:

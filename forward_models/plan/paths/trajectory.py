@@ -1,7 +1,5 @@
 """A well's bores from the surface, their intervals, and how far each is drilled."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -46,7 +44,17 @@ def platform_of(well: Well, spec: WellsFile) -> Platform | None:
     return next((p for p in spec.platforms if p.name == well.spec.platform), None)
 
 
-def tracks(well: Well, spec: WellsFile, field: Field | None) -> list[Track]:
+def require_column(well: Well, field: Field) -> None:
+    """Refuse a `well` whose column is outside the grid of `field`."""
+    nx, ny, _ = field.shape
+    if well.i > nx or well.j > ny:
+        raise InputError(
+            f"well {well.name}: ({well.i}, {well.j}) is outside the {nx} x {ny} grid. "
+            "Lower the `max` of its controls."
+        )
+
+
+def tracks(well: Well, spec: WellsFile, field: Field) -> list[Track]:
     """Return the main bore of `well` in `field`, then its laterals."""
     grid, platform = grid_of(field), platform_of(well, spec)
     kick_off = None
@@ -57,12 +65,7 @@ def tracks(well: Well, spec: WellsFile, field: Field | None) -> list[Track]:
         # SciPy loads only here, since a fixed path does not need it.
         from forward_models.plan.paths.structure import Shaper, structure_of
 
-        assert field
-        if well.i > field.shape[0] or well.j > field.shape[1]:
-            raise InputError(
-                f"well {well.name}: ({well.i}, {well.j}) is outside the grid. Lower "
-                "the `max` of its controls."
-            )
+        require_column(well, field)
         shaper = Shaper(structure_of(field, well.spec.zone), dogleg, grid.metres)
         main = shaper.main(well, None if kick_off is None else kick_off[:2])
         branches = well.shape.laterals
@@ -145,13 +148,13 @@ def spans(well: Well, bores: Sequence[Track], grid: Grid) -> list[Span]:
     A fixed path may begin far above the reservoir, so its intervals divide only the
     part from its first active cell to its last.
     """
-    found = [(0.0, bore.length) for bore in bores]
+    between = [(0.0, bore.length) for bore in bores]
     if not well.shape:
         for n, bore in enumerate(bores):
             cells, enter, leave = passes(grid, bore.points, well.spec.open_to)
             if len(cells):
-                found[n] = (enter[0], leave[-1])
-    return found
+                between[n] = (enter[0], leave[-1])
+    return between
 
 
 def holes(well: Well, bores: Sequence[Track], between: Sequence[Span]) -> list[Hole]:
@@ -160,21 +163,21 @@ def holes(well: Well, bores: Sequence[Track], between: Sequence[Span]) -> list[H
     A bore ends with its last open interval, and a lateral with none is not drilled.
     The main bore goes on to the last junction, if that lies further.
     """
-    found: list[Hole] = []
-    divided = shares(well, len(bores))
+    drilled: list[Hole] = []
+    by_bore = shares(well, len(bores))
     for number in reversed(range(len(bores))):
-        bore, own = bores[number], divided[number]
-        ends = np.linspace(*between[number], len(own) + 1)
-        needed = [float(ends[n + 1]) for n, share in enumerate(own) if share]
+        bore, multipliers = bores[number], by_bore[number]
+        ends = np.linspace(*between[number], len(multipliers) + 1)
+        needed = [float(ends[n + 1]) for n, share in enumerate(multipliers) if share]
         if number == 0:
-            junctions = (lateral.track.start - bore.start for lateral in found)
+            junctions = (lateral.track.start - bore.start for lateral in drilled)
             needed += [max(junction, SHORTEST) for junction in junctions]
-        if own[-1]:
-            found.append(Hole(number, bore, bore, ends, own))
+        if multipliers[-1]:
+            drilled.append(Hole(number, bore, bore, ends, multipliers))
         elif needed:
             cut = bore._replace(points=curves.between(bore.points, 0, max(needed)))
-            found.append(Hole(number, bore, cut, ends, own))
-    return found[::-1]
+            drilled.append(Hole(number, bore, cut, ends, multipliers))
+    return drilled[::-1]
 
 
 def drilled_km(drilled: Sequence[Hole], grid: Grid) -> float:

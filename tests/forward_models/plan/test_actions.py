@@ -201,11 +201,10 @@ def test_the_record_of_an_action_has_only_what_it_uses(here):
 @pytest.mark.parametrize(
     ("action", "message"),
     [
-        ({"kind": "rate"}, "periods belongs to the kind rate"),
-        ({"kind": "shut", "layers": [1]}, "layers belongs to the kind shut_layers"),
+        ({"kind": "rate"}, "rate of P1: it takes its periods"),
+        ({"kind": "shut", "layers": [1]}, "no details of another kind"),
         ({"kind": "shut", "dat": "2021-03-01"}, "unknown field. Did you mean date?"),
         ({"kind": "rate", "periods": [{"rat": 5}]}, "Did you mean rate?"),
-        ({"kind": "shut", "workover_time": 9}, "workover_time: this follows from"),
     ],
 )
 def test_a_damaged_action_in_best_json_is_named(action, message):
