@@ -47,9 +47,14 @@ from forward_models.npv.volumes import (
 from forward_models.plan.completion import complete, complete_vertical, in_realization
 from forward_models.plan.decode import decode
 from forward_models.plan.model import Plan, Well
-from forward_models.plan.paths.crossing import SHORTEST_METRES, passes
+from forward_models.plan.paths.crossing import SHORTEST_METRES, crossings
 from forward_models.plan.paths.structure import structure_of
-from forward_models.plan.paths.trajectory import Track, holes, spans, tracks
+from forward_models.plan.paths.trajectory import (
+    Trajectory,
+    holes,
+    interval_spans,
+    trajectories,
+)
 from forward_models.plan.record import plan_record, run_record
 from forward_models.plan.schedule.change import KEPT_APART, LIKE_NEIGHBOUR
 from forward_models.plan.schedule.writer import write_schedule
@@ -597,7 +602,7 @@ def why_written_otherwise(
 
 
 def _opens_its_top(well: Well, field: Field | None) -> bool:
-    layers = well.spec.open_to or [k for k, _ in well.layers]
+    layers = well.spec.allowed_layers or [k for k, _ in well.layers]
     if field:
         layers = [
             k for k in layers if field["drillable"][well.i - 1, well.j - 1, k - 1]
@@ -637,36 +642,43 @@ def _vertical(well: Well, own: Field, shared: Field) -> str | None:
 
 
 def _path(well: Well, spec: WellsFile, own: Field, shared: Field) -> str | None:
-    grid, bores = grid_of(own), tracks(well, spec, own)
+    grid, bores = grid_of(own), trajectories(well, spec, own)
     if well.shape and not all(_follows_flat_zone(well, bore, own) for bore in bores):
         return SHAPE
     if not all(_among_boxes(grid, bore) for bore in bores):
         return TRACING
-    if not all(len(passes(grid, b.points, well.spec.open_to).cells) for b in bores):
+    if not all(
+        len(crossings(grid, b.points, well.spec.allowed_layers).cells) for b in bores
+    ):
         return DRY_HOLE
-    between, planned = spans(well, bores, grid), tracks(well, spec, shared)
+    between, planned = (
+        interval_spans(well, bores, grid),
+        trajectories(well, spec, shared),
+    )
     divided = not well.shape and len(set(well.wpimult)) > 1
-    if divided and between != spans(well, planned, grid_of(shared)):
+    if divided and between != interval_spans(well, planned, grid_of(shared)):
         return INTERVALS
     drilled = holes(well, bores, between)
     if len(drilled) < len(bores):
         return SHUT_LATERAL
-    if any(hole.track is not hole.planned for hole in drilled):
+    if any(hole.drilled is not hole.planned for hole in drilled):
         return SHUT_TOE
     pairs = zip(bores, planned, strict=True)
     return None if all(np.array_equal(a.points, b.points) for a, b in pairs) else LENGTH
 
 
-def _follows_flat_zone(well: Well, bore: Track, field: Field) -> bool:
+def _follows_flat_zone(well: Well, bore: Trajectory, field: Field) -> bool:
     """Tell whether the zone is flat along a bore, which opens no cell outside it."""
     structure, grid = structure_of(field, well.spec.zone), grid_of(field)
     if not structure.is_flat(bore.points[:, :2]):
         return False
-    layers = passes(grid, bore.points).cells[:, 2] + 1
-    return not well.spec.open_to or bool(np.isin(layers, well.spec.open_to).all())
+    layers = crossings(grid, bore.points).cells[:, 2] + 1
+    return not well.spec.allowed_layers or bool(
+        np.isin(layers, well.spec.allowed_layers).all()
+    )
 
 
-def _among_boxes(grid: Grid, bore: Track) -> bool:
+def _among_boxes(grid: Grid, bore: Trajectory) -> bool:
     """Tell whether the columns around a bore are upright, level and without gaps."""
     columns, low, high = grid.boxes
     least, most = bore.points.min(axis=0), bore.points.max(axis=0)
@@ -689,10 +701,10 @@ def _among_boxes(grid: Grid, bore: Track) -> bool:
     return bool(np.abs(side).min() <= same) or not _along_a_side(grid, bore)
 
 
-def _along_a_side(grid: Grid, bore: Track) -> bool:
+def _along_a_side(grid: Grid, bore: Trajectory) -> bool:
     """In a rotated grid, rounding chose the cells of a bore between two columns."""
     shortest, found = 100 * SHORTEST_METRES / grid.metres, []
     for sign in (-1, 1):
-        cells, enter, leave = passes(grid, bore.points + sign * ASIDE / grid.metres)
+        cells, enter, leave = crossings(grid, bore.points + sign * ASIDE / grid.metres)
         found.append(cells[leave - enter > shortest].tolist())
     return bool(found[0] != found[1])

@@ -16,7 +16,7 @@ from forward_models.plan.decode import build, control_name
 from forward_models.plan.model import Plan, Well
 from forward_models.plan.paths.connections import MIN_RESISTANCE, needs_floor
 from forward_models.plan.paths.curves import severity
-from forward_models.plan.paths.trajectory import tracks
+from forward_models.plan.paths.trajectory import trajectories
 from forward_models.plan.spec import DEFAULT_DOGLEG
 from forward_models.reservoir.grid import GRID_FILE, grid_of
 
@@ -124,7 +124,7 @@ def sharp_paths(study: Study) -> Iterator[str]:
     for well in spec.wells if spec else ():
         if spec and well.path and not well.dogleg:
             field = study.field(shared=True)
-            bores = tracks(Well(well), spec, field)
+            bores = trajectories(Well(well), spec, field)
             found = max(severity(bore.whole, grid_of(field).metres) for bore in bores)
             if found > DEFAULT_DOGLEG:
                 yield Advice(

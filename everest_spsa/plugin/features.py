@@ -25,7 +25,7 @@ from forward_models.plan.paths.structure import (
     TURN_SHARE,
     structure_of,
 )
-from forward_models.plan.paths.trajectory import platform_of, shares
+from forward_models.plan.paths.trajectory import multipliers_by_bore, platform_of
 from forward_models.plan.spec import DEFAULT_DOGLEG
 from forward_models.reservoir.field import Field
 from forward_models.reservoir.grid import GRID_FILE, grid_of
@@ -277,7 +277,7 @@ class _Wells:
     def _slabs(self) -> dict[str, Slabs]:
         found, everything = {}, range(1, self._field.shape[2] + 1)
         for well in self._first:
-            parts: list[Sequence[int]] = [well.spec.open_to or everything]
+            parts: list[Sequence[int]] = [well.spec.allowed_layers or everything]
             if well.vertical:
                 parts = zones(well, self._field)
             found[well.name] = Slabs(tuple(map(tuple, parts)), not well.vertical)
@@ -329,7 +329,9 @@ class _Wells:
         structure = structure_of(self._field, well.spec.zone)
         bores = self._bores(well, structure.xy[well.i - 1, well.j - 1] @ [1j, 1])
         weights, drilled = [], 0.0
-        for (_, _, length), own in zip(bores, shares(well, len(bores)), strict=True):
+        for (_, _, length), own in zip(
+            bores, multipliers_by_bore(well, len(bores)), strict=True
+        ):
             opened = np.array(own)[(ALONG * len(own)).astype(int)]
             weights.append(opened * length / len(ALONG) / structure.width)
             drilled += length * (ALONG * (opened > 0)).max() / structure.width

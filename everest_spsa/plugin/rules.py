@@ -217,7 +217,7 @@ class Drilling:
 
     def feasible(self, points: Array) -> Mask:
         good = self.placement.feasible(points)
-        if self.rules.beyond_sites:
+        if self.rules.has_other_rules:
             for row in np.flatnonzero(good):
                 try:
                     good[row] = not any(self.rules.other_faults(self.plan(points[row])))
@@ -251,7 +251,7 @@ class Drilling:
     def repair(self, point: Array, anchor: Array) -> Array:
         """Return `point` mended rule by rule, from `anchor`. It may still break one."""
         point = self.placement.repair(point, anchor)
-        if self.rules.beyond_sites:
+        if self.rules.has_other_rules:
             with suppress(InputError):
                 plan = self.plan(point)
                 return self._moved(point, plan, self._mended(plan, self.plan(anchor)))

@@ -20,7 +20,7 @@ from forward_models.npv.cash_flow import CashFlow
 from forward_models.npv.prices import Prices
 from forward_models.npv.value import Valuation
 from forward_models.npv.volumes import read_volumes
-from forward_models.plan.spec import OWN_GROUP, WellSpec
+from forward_models.plan.spec import INFILL_GROUP, WellSpec
 from forward_models.reservoir.summary import DAY, Summary
 from forward_models.reservoir.summary_keys import NAME_LENGTH, name_in
 
@@ -127,7 +127,7 @@ class BaseCases:
 def _require_groups(prices: Prices, wells: Sequence[WellSpec], base: Summary) -> None:
     """Refuse a priced group that neither the base case nor a new well has."""
     duties = [duty for well in wells for duty in (well, well.alternative) if duty]
-    new = {(duty.group or OWN_GROUP).upper() for duty in duties}
+    new = {(duty.group or INFILL_GROUP).upper() for duty in duties}
     new |= {c.group.upper() for duty in duties for c in duty.changes if c.group}
     for key in (key for key in prices.keys if key[0] == "G"):
         name = name_in(key) or ""

@@ -99,6 +99,10 @@ class ActionType(ABC):
         """Return the first group's values that give `well` this `action`, or none."""
         return [int(action is not None)]
 
+    def check(self, action: Action, context: PlanContext, place: str) -> None:
+        """Refuse an `action` that its well does not allow; `place` is its source."""
+        return
+
     @abstractmethod
     def instruction(self, action: Action, period: int, field: Field) -> str:
         """Return what to do, as an order. `period` counts in the action's `periods`."""
@@ -202,9 +206,17 @@ class ShutLayersType(ActionType):
         layers = action.layers if action else ()
         return [int(zone[0] in layers) for zone in self.zones(well, context)]
 
+    def check(self, action: Action, context: PlanContext, place: str) -> None:
+        connected = _connected_layers(action.well, context)
+        if missing := [k for k in action.layers if k not in connected]:
+            raise InputError(
+                f"{place}: it has no connection in layer {missing[0]}. Its layers are "
+                f"{', '.join(map(str, connected)) or 'none'}."
+            )
+
     def zones(self, well: str, context: PlanContext) -> list[list[int]]:
         """Return the layers that each of the `well`'s switches stands for."""
-        connected = connected_layers(well, context)
+        connected = _connected_layers(well, context)
         ranges = context.spec.settings_of(well).zones or [(k, k) for k in connected]
         zones = []
         for first, last in ranges:
@@ -267,7 +279,7 @@ ACTION_TYPES: dict[ActionKind, ActionType] = {
 }
 
 
-def connected_layers(well: str, context: PlanContext) -> list[int]:
+def _connected_layers(well: str, context: PlanContext) -> list[int]:
     """Return the layers in which `well` is ever connected, in any realization."""
     field = context.field
     return layers_of(well, shared_field(context.spec, field)) if field else []

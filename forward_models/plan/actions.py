@@ -7,7 +7,7 @@ from dataclasses import replace
 from itertools import combinations
 
 from forward_models.errors import InputError
-from forward_models.plan.action_types import ACTION_TYPES, connected_layers
+from forward_models.plan.action_types import ACTION_TYPES
 from forward_models.plan.controls import ControlReader, Group, PlanContext, WellControls
 from forward_models.plan.model import Action, RatePeriod, since
 from forward_models.plan.record import SavedPlan
@@ -154,12 +154,7 @@ def _checked(actions: list[Action], context: PlanContext, source: str) -> list[A
             context.require_in_forecast(day, place)
         if twice := [day for day in days if days.count(day) > 1]:
             raise InputError(f"{place}: two rates begin on {twice[0]}. Keep one.")
-        connected = connected_layers(action.well, context) if action.layers else []
-        if missing := [k for k in action.layers if k not in connected]:
-            raise InputError(
-                f"{place}: it has no connection in layer {missing[0]}. Its layers are "
-                f"{', '.join(map(str, connected)) or 'none'}."
-            )
+        ACTION_TYPES[action.kind].check(action, context, place)
     normalized = list(filter(None, (_normalized(a, context) for a in actions)))
     require_no_clash(normalized, source)
     return normalized

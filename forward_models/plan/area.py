@@ -28,8 +28,8 @@ def too_near(distance: NDArray[np.float64], spacing: float) -> Map:
 
 def conditions(spec: WellsFile, well: WellSpec, field: Field) -> dict[str, Map]:
     """Return for each rule the columns that `well` may take, keyed by its fault."""
-    layers = [k - 1 for k in well.open_to or () if k <= field.shape[2]]
-    chosen = layers if well.open_to else slice(None)
+    layers = [k - 1 for k in well.allowed_layers or () if k <= field.shape[2]]
+    chosen = layers if well.allowed_layers else slice(None)
     cells = field["common"][:, :, chosen]
     maps: dict[str, Any] = {"has no active cell": cells.any(axis=2)}
     if polygon := well.polygon or spec.polygon:

@@ -135,7 +135,7 @@ def in_realization(well: Well, field: Field) -> Well:
     well = replace(well, connections=opened, dry=not opened)
     if opened and well.spec.datum == "top":
         # The centre of the cell, as the simulator takes it when that cell is open.
-        layers = well.spec.open_to or range(1, len(active) + 1)
+        layers = well.spec.allowed_layers or range(1, len(active) + 1)
         k = next((k for k in layers if active[k - 1]), opened[0].k)
         ends = (float(field[side][column][k - 1]) for side in ("top", "bottom"))
         well = replace(well, datum=round(sum(ends) / 2, 3))

@@ -18,7 +18,7 @@ from forward_models.plan import area, rigs
 from forward_models.plan.completion import complete_vertical, zones
 from forward_models.plan.model import Action, Branch, Plan, Well
 from forward_models.plan.paths.rules import ROUNDING, PathRules
-from forward_models.plan.paths.trajectory import shares
+from forward_models.plan.paths.trajectory import multipliers_by_bore
 from forward_models.plan.spec import WellsFile
 from forward_models.reservoir.field import LENGTH_UNIT, Field
 
@@ -65,7 +65,7 @@ def _in_column(well: Well, field: Field, least: float) -> Iterator[Interval]:
 
 def _along_bores(well: Well, bore_lengths: Sequence[float]) -> Iterator[Interval]:
     """Yield the open ones of the equal intervals into which each bore is divided."""
-    for bore, multipliers in enumerate(shares(well, len(bore_lengths))):
+    for bore, multipliers in enumerate(multipliers_by_bore(well, len(bore_lengths))):
         count = len(multipliers)
         for n, share in enumerate(multipliers):
             if share:
@@ -178,7 +178,7 @@ class DrillingRules:
         return Costs(prices, self.field, self.paths) if prices else None
 
     @property
-    def beyond_sites(self) -> bool:
+    def has_other_rules(self) -> bool:
         """Whether `other_faults` can find anything."""
         spec = self.spec
         timed = any(well.drill_time for well in spec.wells)
@@ -293,7 +293,7 @@ def _normalized(well: Well, field: Field) -> Well:
         return replace(complete_vertical(well, field), wpimult=(), layers=())
     if not well.shape:
         return well
-    _, *by_lateral = shares(well, 1 + len(well.shape.laterals))
+    _, *by_lateral = multipliers_by_bore(well, 1 + len(well.shape.laterals))
     laterals = tuple(
         lateral if any(multipliers) else Branch(0, 0, 0)
         for lateral, multipliers in zip(well.shape.laterals, by_lateral, strict=True)

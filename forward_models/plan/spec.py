@@ -21,7 +21,7 @@ from forward_models.plan.values import (
 from forward_models.schema import Date, Model, read_yaml, validate
 
 DEFAULT_DOGLEG = 4.0  # degrees in 30.48 m, as in everest-models
-OWN_GROUP = "INFILL"  # of a new well, in a deck whose groups have no limits
+INFILL_GROUP = "INFILL"  # of a new well, in a deck whose groups have no limits
 WellType = Literal["producer", "injector"]
 TYPES: tuple[WellType, ...] = ("producer", "injector")
 # These fields of an entry under `existing` hold for all the actions on its well.
@@ -189,7 +189,7 @@ class WellSpec(OperatingLimits, PathFields):
         return self
 
     @property
-    def open_to(self) -> list[int] | None:
+    def allowed_layers(self) -> list[int] | None:
         """The layers that may be opened; None means all."""
         zones = [self.zone] if self.zone else self.zones or ()
         zoned = [k for first, last in zones for k in range(first, last + 1)]

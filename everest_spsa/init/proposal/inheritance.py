@@ -12,7 +12,7 @@ import numpy as np
 
 from everest_spsa.init.deck.well_flow import LIFT, UNSET, Facts, Settings, WellFacts
 from everest_spsa.init.proposal.units import UNITS, rounded
-from forward_models.plan.spec import OWN_GROUP, WellType
+from forward_models.plan.spec import INFILL_GROUP, WellType
 from forward_models.reservoir.field import Field
 from forward_models.reservoir.records import OF_WELLS, WORKOVERS_THAT_FLOW_IGNORES
 
@@ -154,5 +154,5 @@ def _difference(before: Settings, after: Settings, names: Sequence[str]) -> Sett
 
 def _unused_group(facts: Facts) -> str:
     """A group of the deck may hold groups, and Flow then allows it no wells."""
-    names = (f"{OWN_GROUP}{n if n > 1 else ''}" for n in count(1))
+    names = (f"{INFILL_GROUP}{n if n > 1 else ''}" for n in count(1))
     return next(name for name in names if name not in facts.groups)

@@ -20,7 +20,7 @@ from forward_models.plan.controls import AZIMUTH, DEPTH, LATERALS, LENGTH, WPIMU
 from forward_models.plan.decode import decode
 from forward_models.plan.model import Bore, Branch, Plan, Shape, Well
 from forward_models.plan.paths.structure import structure_of
-from forward_models.plan.paths.trajectory import tracks
+from forward_models.plan.paths.trajectory import trajectories
 from forward_models.plan.rules import DrillingRules
 from forward_models.plan.spec import DEFAULT_DOGLEG, WellsFile, WellType
 from forward_models.reservoir.field import Field
@@ -152,7 +152,9 @@ def _trials(
             laterals = tuple(Branch(side, length, depth) for side in sides)
             shape = Shape(azimuth, length, (depth,) if level else (0.0, 1.0), laterals)
             trial = replace(well, i=i + 1, j=j + 1, shape=shape)
-            xy = np.vstack([t.points[:, :2] for t in tracks(trial, rules.spec, field)])
+            xy = np.vstack(
+                [t.points[:, :2] for t in trajectories(trial, rules.spec, field)]
+            )
             columns = structure.columns[structure.tree.query(xy)[1]]
             trials.append((float(quality[tuple(columns.T)].mean()), trial))
         yield from (trial for _, trial in sorted(trials, key=lambda pair: -pair[0]))
@@ -163,7 +165,7 @@ def _start_depth(field: Field, i: int, j: int, well: Well) -> float:
 
     A producer lies in the middle of that sand's oil, and an injector low in the sand.
     """
-    layers = np.array(well.spec.open_to) - 1
+    layers = np.array(well.spec.allowed_layers) - 1
     layers = layers[field["drillable"][i, j, layers]]
     top, bottom, oil = (
         field[name][i, j, layers] for name in ("top", "bottom", "mobile_oil")

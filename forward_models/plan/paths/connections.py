@@ -15,14 +15,14 @@ from numpy.typing import NDArray
 from forward_models.errors import InputError
 from forward_models.plan.model import Bore, Connection, Stretch, Well
 from forward_models.plan.paths import curves
-from forward_models.plan.paths.crossing import Passes, passes
+from forward_models.plan.paths.crossing import Crossings, crossings
 from forward_models.plan.paths.trajectory import (
     Hole,
-    Track,
+    Trajectory,
     drilled_km,
     holes,
-    spans,
-    tracks,
+    interval_spans,
+    trajectories,
 )
 from forward_models.plan.spec import WellsFile, WellSpec
 from forward_models.plan.values import Point
@@ -39,22 +39,25 @@ MIN_RESISTANCE = 0.05
 
 def complete_path(well: Well, spec: WellsFile, field: Field, shared: Field) -> Well:
     """Return `well` with its connections in `field`, and its length in `shared`."""
-    bores = tracks(well, spec, shared)
+    bores = trajectories(well, spec, shared)
     if not well.shape:
         _check_path(well, bores, field, shared)
-    between = spans(well, bores, grid_of(shared))
+    between = interval_spans(well, bores, grid_of(shared))
     drilled = holes(well, bores, between)
     length = drilled_km(drilled, grid_of(shared))
     well = replace(well, length_km=length, junctions=len(drilled) - 1)
     grid = grid_of(field)
-    zone = np.array(well.spec.open_to) - 1 if well.spec.zone else slice(None)
+    zone = np.array(well.spec.allowed_layers) - 1 if well.spec.zone else slice(None)
     if field is not shared and field["drillable"][:, :, zone].any():
-        bores = tracks(well, spec, field)
-        between = spans(well, bores, grid) if well.shape else between
+        bores = trajectories(well, spec, field)
+        between = interval_spans(well, bores, grid) if well.shape else between
         drilled = holes(well, bores, between)
-    crossed = [passes(grid, hole.track.points, well.spec.open_to) for hole in drilled]
+    crossed = [
+        crossings(grid, hole.drilled.points, well.spec.allowed_layers)
+        for hole in drilled
+    ]
     stretches = [list(_stretches(*pair)) for pair in zip(drilled, crossed, strict=True)]
-    drilled_bores = [hole.track for hole in drilled]
+    drilled_bores = [hole.drilled for hole in drilled]
     connections = _connections(well, field, drilled_bores, stretches)
     if connections and well.spec.datum == "top":
         i, j, _ = next(bore.cells[0] for bore in crossed if len(bore.cells))
@@ -71,10 +74,10 @@ def complete_path(well: Well, spec: WellsFile, field: Field, shared: Field) -> W
     )
 
 
-def _stretches(hole: Hole, crossed: Passes) -> Iterator[Stretch]:
+def _stretches(hole: Hole, crossed: Crossings) -> Iterator[Stretch]:
     """Yield the part of each interval of `hole` in each of the `crossed` cells."""
     # A realization may have rock beyond the outer intervals, so these reach on.
-    start, ends = hole.track.start, [0, *hole.ends[1:-1], np.inf]
+    start, ends = hole.drilled.start, [0, *hole.ends[1:-1], np.inf]
     for (i, j, k), enter, leave in zip(*crossed, strict=True):
         cell = (int(i) + 1, int(j) + 1, int(k) + 1)
         for interval, (first, last) in enumerate(pairwise(ends)):
@@ -85,7 +88,7 @@ def _stretches(hole: Hole, crossed: Passes) -> Iterator[Stretch]:
 
 
 def _connections(
-    well: Well, field: Field, bores: list[Track], stretches: list[list[Stretch]]
+    well: Well, field: Field, bores: list[Trajectory], stretches: list[list[Stretch]]
 ) -> tuple[Connection, ...]:
     """Return one connection for each cell in which `stretches` are open at all."""
     order: dict[tuple[int, int, int], int] = {}
@@ -117,7 +120,7 @@ def _connections(
     )
 
 
-def _bore(grid: Grid, track: Track, stretches: list[Stretch]) -> Bore:
+def _bore(grid: Grid, track: Trajectory, stretches: list[Stretch]) -> Bore:
     whole, heel = track.whole, len(track.approach) - 1
     depths = curves.along(whole)
     measured = tuple((depths - depths[heel] + track.start).tolist())
@@ -129,7 +132,9 @@ def _on_map(grid: Grid, points: Array) -> tuple[Point, ...]:
     return tuple((x, y, z) for x, y, z in grid.to_map(points).round(3).tolist())
 
 
-def _check_path(well: Well, bores: list[Track], field: Field, shared: Field) -> None:
+def _check_path(
+    well: Well, bores: list[Trajectory], field: Field, shared: Field
+) -> None:
     """Refuse a fixed path that misses every realization, or has a wrong depth."""
     grid = grid_of(shared)
     foot = METRES["ft"]
@@ -142,7 +147,7 @@ def _check_path(well: Well, bores: list[Track], field: Field, shared: Field) -> 
     for bore in bores:
         deepest = float(bore.points[:, 2].max())
         fields = chain([shared, field], shared.realizations())
-        hits = any(len(passes(grid_of(one), bore.points).cells) for one in fields)
+        hits = any(len(crossings(grid_of(one), bore.points).cells) for one in fields)
         if hits and deepest <= TOO_DEEP * abs(high[2]):
             continue
         fault, fix = "misses the active grid", "Check its map coordinates and depths"

@@ -31,7 +31,7 @@ _FACES = np.array(
 )
 
 
-class Passes(NamedTuple):
+class Crossings(NamedTuple):
     """A row for each time that a path is in an active cell, in their order along it.
 
     `enter` and `leave` are lengths along the path, from its first point.
@@ -46,7 +46,9 @@ class Passes(NamedTuple):
         return float((self.leave - self.enter).sum())
 
 
-def passes(grid: Grid, points: Array, layers: Sequence[int] | None = None) -> Passes:
+def crossings(
+    grid: Grid, points: Array, layers: Sequence[int] | None = None
+) -> Crossings:
     """Return the active cells that `points` run through; `layers` count from 1."""
     wanted = np.ones(grid.active.shape[2], dtype=bool)
     if layers:
@@ -61,7 +63,7 @@ def passes(grid: Grid, points: Array, layers: Sequence[int] | None = None) -> Pa
     return crossed
 
 
-def _traced(grid: Grid, points: Array, layers: NDArray[np.bool_]) -> Passes:
+def _traced(grid: Grid, points: Array, layers: NDArray[np.bool_]) -> Crossings:
     lengths, parts = along(points), []
     for first in range(0, len(points) - 1, SEGMENTS_AT_ONCE):
         some = points[first : first + SEGMENTS_AT_ONCE + 1]
@@ -74,7 +76,7 @@ def _traced(grid: Grid, points: Array, layers: NDArray[np.bool_]) -> Passes:
         enter, leave = pierced[:, ::2], pierced[:, 1::2]
         inside = leave > enter
         parts.append((cells[np.nonzero(inside)[0]], enter[inside], leave[inside]))
-    pieces = Passes(*map(np.concatenate, zip(*parts, strict=True)))
+    pieces = Crossings(*map(np.concatenate, zip(*parts, strict=True)))
     return _in_order(pieces, SHORTEST_METRES / grid.metres)
 
 
@@ -144,7 +146,7 @@ def _units(vectors: Array) -> Array:
     return np.asarray(vectors / np.linalg.norm(vectors, axis=1, keepdims=True))
 
 
-def _in_order(pieces: Passes, shortest: float) -> Passes:
+def _in_order(pieces: Crossings, shortest: float) -> Crossings:
     """Return each cell's `pieces` joined. Of cells that overlap, the first counts."""
     if not len(pieces.cells):
         return pieces
@@ -159,4 +161,4 @@ def _in_order(pieces: Passes, shortest: float) -> Passes:
     owners, enter = owners[changes], cuts[changes]
     leave = np.append(enter[1:], cuts[-1])
     real = (owners != nobody) & (leave - enter > shortest)
-    return Passes(cells[owners[real]], enter[real], leave[real])
+    return Crossings(cells[owners[real]], enter[real], leave[real])

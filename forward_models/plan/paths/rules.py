@@ -13,17 +13,17 @@ import shapely
 from forward_models.plan.area import region_members
 from forward_models.plan.model import Plan, Well
 from forward_models.plan.paths import curves
-from forward_models.plan.paths.crossing import passes
+from forward_models.plan.paths.crossing import crossings
 from forward_models.plan.paths.structure import structure_of
 from forward_models.plan.paths.trajectory import (
     Hole,
     Span,
-    Track,
+    Trajectory,
     drilled_km,
     holes,
+    interval_spans,
     platform_of,
-    spans,
-    tracks,
+    trajectories,
 )
 from forward_models.plan.spec import DEFAULT_DOGLEG, Region, WellsFile
 from forward_models.reservoir.field import ExistingWell, Field
@@ -90,7 +90,7 @@ class PathRules:
         most = (spec.max_length or math.inf) * 0.995
         lengths = [shape.length, *(lateral.length for lateral in shape.laterals)]
         for hole in self._drilled(well).holes:
-            share = hole.track.length / hole.planned.length
+            share = hole.drilled.length / hole.planned.length
             least = spec.min_length if any(hole.shares) else 0
             wanted = min(max(lengths[hole.number] * factor * share, least), most)
             lengths[hole.number] = float(f"{wanted / share:.8g}")
@@ -106,14 +106,14 @@ class PathRules:
             return _Wellbore(well.name, _column(self._field, well.i, well.j))
         return self._drilled(well).wellbore
 
-    def _plan_bores(self, well: Well) -> tuple[list[Track], list[Span]]:
-        bores = tracks(well, self._spec, self._field)
-        return bores, spans(well, bores, self._grid)
+    def _plan_bores(self, well: Well) -> tuple[list[Trajectory], list[Span]]:
+        bores = trajectories(well, self._spec, self._field)
+        return bores, interval_spans(well, bores, self._grid)
 
     def _drill(self, well: Well) -> _Drilled:
         drilled = holes(well, *self._cached_bores(_geometry(well)))
-        bores = [hole.track for hole in drilled]
-        parts = [curves.between(hole.track.points, *hole.span) for hole in drilled]
+        bores = [hole.drilled for hole in drilled]
+        parts = [curves.between(hole.drilled.points, *hole.span) for hole in drilled]
         # Wells of one platform leave it side by side, so the overburden does not count.
         segments = np.vstack([curves.segments(bore.whole) for bore in bores])
         top = min(part[:, 2].min() for part in parts)
@@ -143,7 +143,7 @@ class PathRules:
         limit = well.spec.dogleg or (DEFAULT_DOGLEG if well.shape else math.inf)
         for hole in drilled:
             # A cut must not make the corner before it seem sharper.
-            points = hole.planned.whole[: len(hole.track.whole)]
+            points = hole.planned.whole[: len(hole.drilled.whole)]
             dogleg = curves.severity(points, self._grid.metres)
             if dogleg > limit * (1 + ROUNDING):
                 yield (
@@ -151,7 +151,7 @@ class PathRules:
                     f"30.48 m, {dogleg - limit:.3g} more than its dogleg of {limit:g}"
                 )
 
-    def _reach(self, well: Well, bores: list[Track]) -> Iterator[str]:
+    def _reach(self, well: Well, bores: list[Trajectory]) -> Iterator[str]:
         if (platform := platform_of(well, self._spec)) and platform.reach:
             centre = self._grid.from_map(np.array([platform.x, platform.y, 0]))[:2]
             points = np.vstack([bore.whole for bore in bores])[:, :2]
@@ -192,7 +192,7 @@ class PathRules:
             return 0.0
         if not np.ptp(part, axis=0).any():  # a main bore that ends at its heel
             return 0.0
-        crossed = passes(self._grid, part)
+        crossed = crossings(self._grid, part)
         return float((crossed.leave - crossed.enter) @ foreign[tuple(crossed.cells.T)])
 
     def _spacing(self, one: _Wellbore, others: list[_Wellbore]) -> Iterator[str]:

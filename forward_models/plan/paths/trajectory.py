@@ -8,7 +8,7 @@ import numpy as np
 from forward_models.errors import InputError
 from forward_models.plan.model import Well
 from forward_models.plan.paths import curves
-from forward_models.plan.paths.crossing import passes
+from forward_models.plan.paths.crossing import crossings
 from forward_models.plan.spec import DEFAULT_DOGLEG, Platform, WellsFile
 from forward_models.reservoir.field import Field
 from forward_models.reservoir.grid import Array, Grid, grid_of
@@ -19,7 +19,7 @@ SHORTEST = 1e-3  # a main bore whose only lateral leaves at its heel keeps this 
 Span = tuple[float, float]  # two lengths along a bore
 
 
-class Track(NamedTuple):
+class Trajectory(NamedTuple):
     """One bore, in the grid's coordinates.
 
     Attributes:
@@ -54,7 +54,7 @@ def require_column(well: Well, field: Field) -> None:
         )
 
 
-def tracks(well: Well, spec: WellsFile, field: Field) -> list[Track]:
+def trajectories(well: Well, spec: WellsFile, field: Field | None) -> list[Trajectory]:
     """Return the main bore of `well` in `field`, then its laterals."""
     grid, platform = grid_of(field), platform_of(well, spec)
     kick_off = None
@@ -65,6 +65,7 @@ def tracks(well: Well, spec: WellsFile, field: Field) -> list[Track]:
         # SciPy loads only here, since a fixed path does not need it.
         from forward_models.plan.paths.structure import Shaper, structure_of
 
+        assert field, "grid_of has refused None"
         require_column(well, field)
         shaper = Shaper(structure_of(field, well.spec.zone), dogleg, grid.metres)
         main = shaper.main(well, None if kick_off is None else kick_off[:2])
@@ -78,11 +79,12 @@ def tracks(well: Well, spec: WellsFile, field: Field) -> list[Track]:
         laterals = [(_junction(well, grid, main, path), path) for path in paths]
     approach = _approach(main, kick_off, curves.radius(dogleg, grid.metres))
     start = float(curves.along(approach)[-1])
-    branched = (Track(path[:1], path, start + length) for length, path in laterals)
-    return [Track(approach, main, start), *branched]
+    branched = (Trajectory(path[:1], path, start + length) for length, path in laterals)
+    return [Trajectory(approach, main, start), *branched]
 
 
 def _approach(main: Array, kick_off: Array | None, radius: float) -> Array:
+    """Return the way from the surface to the heel of `main`, in curves of `radius`."""
     heel, heading = main[0], curves.unit(main[1] - main[0])
     if heel[2] <= 0:
         return np.asarray(heel[None])
@@ -112,25 +114,25 @@ class Hole(NamedTuple):
 
     Attributes:
         number: 0 for the main bore, or else the lateral's place in wells.yml.
-        planned: The whole bore, and `track` as far as it is drilled.
+        planned: The whole bore, and `drilled` as far as it is drilled.
         ends: The lengths along it at which its intervals begin and end.
         shares: The open share of each interval.
     """
 
     number: int
-    planned: Track
-    track: Track
+    planned: Trajectory
+    drilled: Trajectory
     ends: Array
     shares: Sequence[float]
 
     @property
     def span(self) -> Span:
         """The lengths along it between which it is drilled in the reservoir."""
-        first, last = np.minimum(self.ends[[0, -1]], self.track.length).tolist()
+        first, last = np.minimum(self.ends[[0, -1]], self.drilled.length).tolist()
         return first, last
 
 
-def shares(well: Well, bores: int) -> list[Sequence[float]]:
+def multipliers_by_bore(well: Well, bores: int) -> list[Sequence[float]]:
     """Return the multipliers of `well` for each of its `bores`, the main one first."""
     values = well.wpimult or (1.0,) * bores
     each, left = divmod(len(values), bores)
@@ -142,7 +144,7 @@ def shares(well: Well, bores: int) -> list[Sequence[float]]:
     return [values[n * each : (n + 1) * each] for n in range(bores)]
 
 
-def spans(well: Well, bores: Sequence[Track], grid: Grid) -> list[Span]:
+def interval_spans(well: Well, bores: Sequence[Trajectory], grid: Grid) -> list[Span]:
     """Return the lengths along each of `bores` between which its intervals lie.
 
     A fixed path may begin far above the reservoir, so its intervals divide only the
@@ -151,36 +153,39 @@ def spans(well: Well, bores: Sequence[Track], grid: Grid) -> list[Span]:
     between = [(0.0, bore.length) for bore in bores]
     if not well.shape:
         for n, bore in enumerate(bores):
-            cells, enter, leave = passes(grid, bore.points, well.spec.open_to)
+            cells, enter, leave = crossings(grid, bore.points, well.spec.allowed_layers)
             if len(cells):
                 between[n] = (enter[0], leave[-1])
     return between
 
 
-def holes(well: Well, bores: Sequence[Track], between: Sequence[Span]) -> list[Hole]:
+def holes(
+    well: Well, bores: Sequence[Trajectory], between: Sequence[Span]
+) -> list[Hole]:
     """Return what is drilled of `bores`, whose intervals lie `between` two lengths.
 
     A bore ends with its last open interval, and a lateral with none is not drilled.
     The main bore goes on to the last junction, if that lies further.
     """
-    drilled: list[Hole] = []
-    by_bore = shares(well, len(bores))
+    kept: list[Hole] = []
+    by_bore = multipliers_by_bore(well, len(bores))
     for number in reversed(range(len(bores))):
         bore, multipliers = bores[number], by_bore[number]
         ends = np.linspace(*between[number], len(multipliers) + 1)
         needed = [float(ends[n + 1]) for n, share in enumerate(multipliers) if share]
         if number == 0:
-            junctions = (lateral.track.start - bore.start for lateral in drilled)
+            junctions = (lateral.drilled.start - bore.start for lateral in kept)
             needed += [max(junction, SHORTEST) for junction in junctions]
         if multipliers[-1]:
-            drilled.append(Hole(number, bore, bore, ends, multipliers))
+            kept.append(Hole(number, bore, bore, ends, multipliers))
         elif needed:
             cut = bore._replace(points=curves.between(bore.points, 0, max(needed)))
-            drilled.append(Hole(number, bore, cut, ends, multipliers))
-    return drilled[::-1]
+            kept.append(Hole(number, bore, cut, ends, multipliers))
+    return kept[::-1]
 
 
 def drilled_km(drilled: Sequence[Hole], grid: Grid) -> float:
     """Return the kilometres of `drilled`, from the surface and in all laterals."""
-    length = drilled[0].track.start + sum(hole.track.length for hole in drilled)
+    bores = [hole.drilled for hole in drilled]
+    length = bores[0].start + sum(bore.length for bore in bores)
     return length * grid.metres / 1000

@@ -20,7 +20,7 @@ from forward_models.plan.schedule.change import (
 )
 from forward_models.plan.schedule.existing_wells import ShutLayers
 from forward_models.plan.schedule.shutdowns import AT_ZERO, Shutdowns
-from forward_models.plan.spec import OWN_GROUP, OperatingLimits
+from forward_models.plan.spec import INFILL_GROUP, OperatingLimits
 from forward_models.reservoir.records import (
     SETTINGS,
     TRIGGERING_WELLS,
@@ -222,7 +222,7 @@ class NewWell(AddedWell):
         self.phase = well.spec.phase or (
             "liquid" if well.type == "producer" else "water"
         )
-        self.group, self._model = OWN_GROUP, None
+        self.group, self._model = INFILL_GROUP, None
         if not well.spec.group and timeline.states[-1].has_group_controls:
             distance = distance_from(well.connections[0][:2], field)
             injected = self.phase if well.type == "injector" else None

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from forward_models.plan.paths.crossing import passes
+from forward_models.plan.paths.crossing import crossings
 from forward_models.reservoir.grid import GRID_FILE, Array, Cells, Grid, store_grid
 
 KINDS = (
@@ -166,7 +166,7 @@ def differences(kind: str, seed: int, paths: int, folder: Path) -> Iterator[Diff
         points = random_path(corners, rng)
         right = sampled(points, corners, made.active)
         ours: Lengths = Counter()
-        for cell, enter, leave in zip(*passes(grid, points), strict=True):
+        for cell, enter, leave in zip(*crossings(grid, points), strict=True):
             ours[tuple(cell.tolist())] += leave - enter
         cells = [cell for cell, length in (ours | right).items() if length > SLIVER]
         both = [cell for cell in cells if ours[cell] and right[cell]]

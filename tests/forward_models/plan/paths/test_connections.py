@@ -9,7 +9,7 @@ import pytest
 from everest_spsa.study.config import Config
 from forward_models.errors import InputError
 from forward_models.plan.decode import build
-from forward_models.plan.paths.crossing import passes
+from forward_models.plan.paths.crossing import crossings
 from forward_models.plan.paths.curves import along, at
 from forward_models.plan.record import plan_record, read_plan
 from forward_models.plan.spec import load_wells
@@ -309,7 +309,7 @@ def test_on_a_faulted_corner_point_grid(here):
             [first, [*first[:2] + rng.integers(-7, 8, 2), rng.integers(14)]]
         )
         path = grid.corners(cells).mean(axis=(1, 2, 3))
-        found, length = passes(grid, path), along(path)[-1]
+        found, length = crossings(grid, path), along(path)[-1]
         places = (np.arange(150) + 0.5) / 150 * length
         expected = [inside(grid, point) for point in at(path, places)]
         ours = [

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from forward_models.plan.paths.crossing import passes
+from forward_models.plan.paths.crossing import crossings
 from forward_models.reservoir.grid import grid_of
 from tests.forward_models.plan.paths.sampling import KINDS, differences
 
@@ -17,7 +17,7 @@ def test_random_paths_get_the_cells_that_sampling_finds(tmp_path, kind):
 
 
 def test_a_diagonal_through_the_corners_of_cells_has_each_once(box):
-    cells, enter, leave = passes(
+    cells, enter, leave = crossings(
         grid_of(box), np.array([[0, 0, 2000], [200, 160, 2020.0]])
     )
     assert cells.tolist() == [[n, n, n] for n in range(4)]
@@ -26,6 +26,6 @@ def test_a_diagonal_through_the_corners_of_cells_has_each_once(box):
 
 def test_a_path_of_many_points_passes_each_cell_once(box):
     points = np.linspace([0, 20, 2002], [600, 20, 2002], 301)
-    cells, enter, leave = passes(grid_of(box), points)
+    cells, enter, leave = crossings(grid_of(box), points)
     assert cells[:, 0].tolist() == list(range(12))
     assert leave - enter == pytest.approx(50)
