@@ -3,8 +3,6 @@
 Each command imports what it needs when it runs, since ert alone takes seconds to load.
 """
 
-from __future__ import annotations
-
 import argparse
 import math
 import shlex

@@ -1,7 +1,5 @@
 """The reservoir on the drilling date: the arrays of a field file, and its maps."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,7 +9,8 @@ from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter
 from scipy.spatial import KDTree
 
-from everest_spsa.init.deck.copy import DeckCopy, Meaning
+from everest_spsa.init.deck import DeckCopy, DeckInfo
+from everest_spsa.init.units import rounded
 from everest_spsa.init.zones import OIL_TRACE, layer_arrays
 from everest_spsa.search.problem import Array, Mask
 from everest_spsa.study.deck_text import link_or_copy
@@ -29,7 +28,7 @@ from forward_models.reservoir.field import (
 from forward_models.reservoir.grid import GRID_FILE, UNIT_METRES
 from forward_models.reservoir.restart_file import Arrays, read_arrays
 
-Named = dict[str, NDArray[Any]]
+FieldArrays = dict[str, NDArray[Any]]
 _REGIONS = ("FIPNUM", "EQLNUM", "SATNUM", "PVTNUM", "FLUXNUM")
 _MEANS = (
     *("xy", "map_xy", "oil", "kh", "mobile_oil"),
@@ -45,29 +44,29 @@ class MapAxes(NamedTuple):
     note: str | None = None
 
 
-def map_axes(model: DeckCopy, egrid: Arrays, units: str) -> MapAxes:
+def map_axes(deck: DeckCopy) -> MapAxes:
     """Return the deck's MAPAXES. The map's unit is MAPUNITS, or else the grid's own.
 
     The keywords are taken from the deck or its GDFILE before the simulator's EGRID,
     which has the grid in the deck's unit and no trace of the unit it came in.
     """
-    files = [
-        read_arrays(p.target) for p in model.known if p.name == "GDFILE" and p.target
-    ]
+    grid_files = (piece.target for piece in deck.keywords if piece.name == "GDFILE")
+    files = [read_arrays(path) for path in grid_files if path]
 
-    def words(name: str, sources: list[Arrays]) -> list[str]:
-        given = [*model.records(name)[-1:], *(f.words(name) for f in sources)]
-        return [word.upper() for word in next(filter(any, given), [])]
+    def words(name: str) -> list[str]:
+        given = [*deck.records(name)[-1:], *(file.words(name) for file in files)]
+        return [word.upper() for word in next(filter(any, given), [""])]
 
-    grid_unit, *relative = words("GRIDUNIT", files) or [""]
-    named = "".join(words("MAPUNITS", files)[:1]) or grid_unit
-    deck_unit = LENGTH_UNIT[units]
+    grid_unit, *relative = words("GRIDUNIT")
+    named = words("MAPUNITS")[0] or grid_unit
+    deck_unit = LENGTH_UNIT[deck.info.units]
     if named and named not in UNIT_METRES:
         raise InputError(
-            f"{model.deck}: MAPUNITS or GRIDUNIT is {named}. Write METRES, FEET or CM."
+            f"{deck.path}: MAPUNITS or GRIDUNIT is {named}. Write METRES, FEET or CM."
         )
     scale = METRES[deck_unit] / UNIT_METRES.get(named, METRES[deck_unit])
-    points = _points(model, [*files, egrid])
+    egrid = read_arrays(case_file(deck.history_case, "EGRID"))
+    points = _points(deck, [*files, egrid])
     if points is None or relative == ["MAP"]:
         return MapAxes(np.zeros(2), scale * np.eye(2))
     on_y, origin, on_x = points
@@ -81,37 +80,36 @@ def map_axes(model: DeckCopy, egrid: Arrays, units: str) -> MapAxes:
     return MapAxes(origin, scale * axes / np.linalg.norm(axes, axis=1)[:, None], note)
 
 
-def _points(model: DeckCopy, files: list[Arrays]) -> Array | None:
+def _points(deck: DeckCopy, files: list[Arrays]) -> Array | None:
     """Return the three points of MAPAXES, unless they are absent or coincide."""
-    found = [[number(item or "0") for item in r[:6]] for r in model.records("MAPAXES")]
-    found = found[-1:] + [
-        file["MAPAXES"].tolist() for file in files if "MAPAXES" in file
-    ]
-    if not found or len(found[0]) != 6:
+    records = deck.records("MAPAXES")[-1:]
+    given = [[number(item or "0") for item in record[:6]] for record in records]
+    given += (file["MAPAXES"].tolist() for file in files if "MAPAXES" in file)
+    if not given or len(given[0]) != 6:
         return None
-    points = np.reshape(found[0], (3, 2))
+    points = np.reshape(given[0], (3, 2))
     return points if (points[[0, 2]] != points[1]).any(axis=1).all() else None
 
 
 def read_state(
     case: Path,
     step: Arrays,
-    meaning: Meaning,
+    info: DeckInfo,
     axes: MapAxes,
     refined: Sequence[Sequence[str]] = (),
-) -> Named:
+) -> FieldArrays:
     """Return the arrays of a field file, at the restart `step` of the simulated `case`.
 
     `refined` are the deck's CARFIN records. Where SWATINIT has scaled the capillary
     pressure, `pcw` is among the arrays.
     """
     init = read_arrays(case_file(case, "INIT"))
-    centres, active = _centres(case_file(case, "EGRID"), meaning)
+    centres, active = _centres(case_file(case, "EGRID"), info)
 
     def cells(file: Arrays, name: str) -> NDArray[Any]:
         """Spread an array over the whole grid, as [i, j, k]; zeros if it is absent."""
         if name not in file:
-            return np.zeros(meaning.shape, dtype=np.float32)
+            return np.zeros(info.shape, dtype=np.float32)
         values = file[name]
         if len(values) not in (active.sum(), active.size):
             raise InputError(
@@ -120,25 +118,23 @@ def read_state(
             )
         full = np.zeros(active.size, dtype=values.dtype)
         full[active if len(values) < active.size else slice(None)] = values
-        return full.reshape(meaning.shape, order="F")
+        return full.reshape(info.shape, order="F")
 
     pores = cells(init, "PORV")
     permeability = np.sqrt(cells(init, "PERMX") * cells(init, "PERMY"))
-    drillable = (
-        active.reshape(meaning.shape, order="F") & (pores > 0) & (permeability > 0)
-    )
+    drillable = active.reshape(info.shape, order="F") & (pores > 0) & (permeability > 0)
     for record in refined:  # a well there would have to be given in the fine grid
         i1, i2, j1, j2 = map(int, record[1:5])
         drillable[i1 - 1 : i2, j1 - 1 : j2] = False
     oil = 1 - cells(step, "SWAT") - cells(step, "SGAS")
-    tables = np.clip(cells(init, "SATNUM").astype(int), 1, len(meaning.residual_oil))
-    residual = np.array(meaning.residual_oil)[tables - 1]
+    tables = np.clip(cells(init, "SATNUM").astype(int), 1, len(info.residual_oil))
+    residual = np.array(info.residual_oil)[tables - 1]
     if "SOWCR" in init:  # scaled end points; unset ones are written as -1e20
         residual = np.where(cells(init, "SOWCR") >= 0, cells(init, "SOWCR"), residual)
     mobile = np.clip(oil - residual, 0, 1) * drillable
     depth, height = cells(init, "DEPTH"), cells(init, "DZ")
     net = height * (cells(init, "NTG") if "NTG" in init else 1)
-    xy = _column_centres(centres.reshape(*meaning.shape, 2, order="F"), drillable)
+    xy = _column_centres(centres.reshape(*info.shape, 2, order="F"), drillable)
     regions = {name for name in init if name in _REGIONS or name.startswith("FIP")}
     arrays = {
         "drillable": drillable,
@@ -159,19 +155,16 @@ def read_state(
     return arrays
 
 
-def _centres(
-    path: Path, meaning: Meaning
-) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
+def _centres(path: Path, info: DeckInfo) -> tuple[Array, Mask]:
     """Return each cell's x and y in the deck's unit, and whether it is active."""
     from resdata.grid import Grid
 
     grid = Grid(str(path), apply_mapaxes=False)
     index = grid.export_index()
-    metres = METRES[LENGTH_UNIT[meaning.units]]
+    metres = METRES[LENGTH_UNIT[info.units]]
     unit = "".join(read_arrays(path).words("GRIDUNIT")[:1])
-    centres = (
-        grid.export_position(index)[:, :2] * UNIT_METRES.get(unit, metres) / metres
-    )
+    scale = UNIT_METRES.get(unit, metres) / metres
+    centres = scale * grid.export_position(index)[:, :2]
     return centres, index["active"].to_numpy() >= 0
 
 
@@ -181,9 +174,9 @@ def _column_centres(centres: NDArray[Any], drillable: NDArray[Any]) -> NDArray[A
     return np.asarray((centres * weights).sum(axis=2) / weights.sum(axis=2))
 
 
-def mean_arrays(realizations: Iterable[Named]) -> Named:
+def mean_arrays(realizations: Iterable[FieldArrays]) -> FieldArrays:
     """Return one set of arrays for all the `realizations`, reading one at a time."""
-    total: Named = {}
+    total: FieldArrays = {}
     count = 0
     for arrays in realizations:
         count += 1
@@ -211,14 +204,9 @@ def shared_field(fields: Sequence[Field], folder: Path) -> Field:
     for well in (well for field in fields for well in Field(field.path).wells):
         cells = wells.setdefault(well.name, well).cells
         cells += [cell for cell in well.cells if cell not in cells]
-    write_field(
-        path,
-        first.units,
-        first.room,
-        list(wells.values()),
-        mean_arrays(field.arrays() for field in fields),
-        first.report_dates,
-    )
+    arrays = mean_arrays(field.arrays() for field in fields)
+    existing = list(wells.values())
+    write_field(path, first.units, first.room, existing, arrays, first.report_dates)
     if (grid := first.path.with_name(GRID_FILE)).exists():
         link_or_copy(grid, folder / GRID_FILE)
     return Field(path)
@@ -233,13 +221,6 @@ def quality_map(oil: Array, kh: Array) -> Array:
     return np.asarray(quality / quality.max() if quality.max() > 0 else quality)
 
 
-def cell_width(xy: Array, usable: Mask) -> float:
-    """Return the typical distance from a column to its nearest neighbour."""
-    if usable.sum() < 2:
-        return 0.0
-    return float(np.median(KDTree(xy[usable]).query(xy[usable], 2)[0][:, 1]))
-
-
 def choose_starts(
     quality: Array, xy: Array, usable: Mask, wells: Sequence[ExistingWell], count: int
 ) -> tuple[list[tuple[int, int]], float]:
@@ -248,8 +229,10 @@ def choose_starts(
     "Well apart" is the spacing that an even pattern of all wells would have, and half
     of it to an existing well; or less where that leaves no room.
     """
-    width = cell_width(xy, usable)
-    spacing = float(f"{1.5 * width:.2g}")
+    width = 0.0  # the typical distance from a column to the next
+    if usable.sum() > 1:
+        width = float(np.median(KDTree(xy[usable]).query(xy[usable], 2)[0][:, 1]))
+    spacing = rounded(1.5 * width)
     columns = (usable & (quality > 0)).sum() or usable.sum()  # the aquifer aside
     apart = max(spacing, width * np.sqrt(columns / (len(wells) + count)) / 2)
     taken = [xy[i - 1, j - 1] for well in wells for i, j in well.cells]
@@ -257,14 +240,12 @@ def choose_starts(
     while apart > width / 4:
         cells: list[tuple[int, int]] = []
         distance = to_existing
-        while (
-            len(cells) < count and (free := usable & ~too_near(distance, apart)).any()
-        ):
+        while (free := usable & ~too_near(distance, apart)).any():
             i, j = np.unravel_index(np.where(free, quality, -1).argmax(), free.shape)
             cells.append((int(i) + 1, int(j) + 1))
             distance = np.minimum(distance, np.linalg.norm(xy - xy[i, j], axis=2) / 2)
-        if len(cells) == count:
-            return cells, spacing if spacing <= apart else float(f"{apart / 2:.2g}")
+            if len(cells) == count:
+                return cells, spacing if spacing <= apart else rounded(apart / 2)
         apart = spacing if 0.8 * apart < spacing < apart else 0.8 * apart
     raise InputError(
         f"the grid has no room for {count} more wells on active columns. Ask for fewer."

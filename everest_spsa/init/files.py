@@ -1,23 +1,18 @@
 """Writes a proposal as the files that the user edits, from the templates."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Mapping, Sequence
-from functools import cache
 from pathlib import Path
 from typing import Any
 
 import jinja2
 import yaml
 
-from everest_spsa.init.proposal.units import UNITS
-from everest_spsa.init.proposal.wells import Proposal
+from everest_spsa.init.proposal import Proposal
+from everest_spsa.init.units import UNITS
 from everest_spsa.study import placeholders
 from everest_spsa.study.queue import Queue
-from forward_models.npv.prices import Prices, load_prices
-from forward_models.plan.decode import GROUPS
 from forward_models.reservoir.field import LENGTH_UNIT, VOLUME_UNIT
 
 # The budget for each control. The paper needed 669 evaluations for six.
@@ -27,11 +22,11 @@ TIMEOUT_FACTOR, TIMEOUT_UNIT = 20, 600
 MIN_BATCH, MAX_BATCH = 2, 8  # plans at a time; more learn too late
 # What each priced key is, and the phase that the deck must have for it.
 _KEYS = {
-    "FOPT": ("oil", "OIL"),
-    "FWPT": ("produced water", "WATER"),
-    "FWIT": ("injected water", "WATER"),
-    "FGPT": ("gas", "GAS"),
-    "FGIT": ("injected gas", "GAS"),
+    "FOPT": ("oil", "oil"),
+    "FWPT": ("produced water", "water"),
+    "FWIT": ("injected water", "water"),
+    "FGPT": ("gas", "gas"),
+    "FGIT": ("injected gas", "gas"),
 }
 
 
@@ -46,14 +41,27 @@ def write_files(
 
     `realizations` is empty for a single deck. One simulation takes `seconds`.
     """
+    options, count = proposal.options, max(len(realizations), 1)
+    searched = (g for g in proposal.groups if not (g.fixed or g.kind.action))
+    # An action counts as one control, since its date and rate matter only if it is on.
+    controls = sum(len(g.controls()) for g in searched) + len(proposal.actions)
+    uses_subsets = count > 1 and not options.is_paper
+    timeouts = max(math.ceil(TIMEOUT_FACTOR * seconds / TIMEOUT_UNIT), 1)
+    _write(
+        folder / "config.yml",
+        proposal,
+        realizations=realizations,
+        simulator=simulator,
+        queue=options.queue,
+        queue_system=_queue_system(options.queue),
+        max_simulations=uses_subsets and simulation_budget(count, controls),
+        max_evaluations=EVALUATIONS_A_CONTROL[options.algorithm] * controls,
+        batch_size=min(max(options.queue.at_once or MAX_BATCH, MIN_BATCH), MAX_BATCH),
+        timeout=TIMEOUT_UNIT * timeouts,
+    )
     cost = placeholders.VERTICAL_WELL["value"]
-    texts = {
-        "config.yml": _config_text(proposal, realizations, seconds, simulator),
-        "wells.yml": _render("wells.yml", proposal, vertical_cost=cost),
-        "prices.yml": _prices_text(proposal),
-    }
-    for name, text in texts.items():
-        (folder / name).write_text(text, "utf-8")
+    _write(folder / "wells.yml", proposal, vertical_cost=cost)
+    write_prices(proposal, folder)
 
 
 def simulation_budget(realizations: int, controls: int) -> int:
@@ -74,44 +82,13 @@ def _queue_system(queue: Queue) -> dict[str, Any]:
     return system
 
 
-def _config_text(
-    proposal: Proposal, realizations: Sequence[int], seconds: float, simulator: str
-) -> str:
-    count, queue = max(len(realizations), 1), proposal.options.queue or Queue()
-    of_new_wells = (
-        g for g in proposal.groups if not (g.fixed or GROUPS[g.name].action)
-    )
-    # An action counts as one control, since its date and rate matter only if it is on.
-    controls = sum(len(g.controls()) for g in of_new_wells) + len(proposal.actions)
-    subsets = count > 1 and not proposal.options.is_paper
-    return _render(
-        "config.yml",
-        proposal,
-        realizations=realizations,
-        simulator=simulator,
-        queue=queue,
-        queue_system=_queue_system(queue),
-        max_simulations=subsets and simulation_budget(count, controls),
-        max_evaluations=EVALUATIONS_A_CONTROL[proposal.options.algorithm] * controls,
-        batch_size=min(max(queue.at_once or MAX_BATCH, MIN_BATCH), MAX_BATCH),
-        timeout=TIMEOUT_UNIT
-        * max(math.ceil(TIMEOUT_FACTOR * seconds / TIMEOUT_UNIT), 1),
-    )
-
-
-def written_prices(proposal: Proposal) -> Prices:
-    """Return the placeholders as a step reads them, counted to the forecast's end."""
-    path = proposal.options.work / "prices.yml"
-    path.write_text(_prices_text(proposal), "utf-8")
-    return load_prices(path).to_the_end()
-
-
-def _prices_text(proposal: Proposal) -> str:
+def write_prices(proposal: Proposal, folder: Path) -> Path:
+    """Write prices.yml in `folder`, with placeholders, and return its path."""
     units, options = proposal.field.units, proposal.options
     prices = {
         key: (placeholders.PRICES[units][key], what)
         for key, (what, phase) in _KEYS.items()
-        if phase in proposal.facts.phases
+        if phase in proposal.wells.deck.timeline.phases
     }
     well = placeholders.VERTICAL_WELL
     if options.shape != "vertical":
@@ -123,8 +100,8 @@ def _prices_text(proposal: Proposal) -> str:
     if units == "LAB":  # a core flood has none of a field's costs
         well, operating = dict.fromkeys(well, 0), dict.fromkeys(operating, 0)
         abandonment, actions = 0, dict.fromkeys(actions, 0)
-    return _render(
-        "prices.yml",
+    return _write(
+        folder / "prices.yml",
         proposal,
         prices=prices,
         well_cost=", ".join(f"{name}: {amount}" for name, amount in well.items()),
@@ -138,10 +115,18 @@ def _prices_text(proposal: Proposal) -> str:
     )
 
 
-def _render(name: str, proposal: Proposal, **values: Any) -> str:
+def _write(path: Path, proposal: Proposal, **values: Any) -> Path:
+    """Fill in the template of the same name as `path`, and return `path`."""
+    # Everest's own templates, r{{...}}, must pass through untouched.
+    templates = jinja2.Environment(
+        "<%", "%>", "<<", ">>",
+        loader=jinja2.PackageLoader(__package__),
+        trim_blocks=True,
+        keep_trailing_newline=True,
+    )  # fmt: skip
+    templates.filters["yaml"] = _one_line
     system, dates = proposal.field.units, proposal.field.report_dates
-    template = _templates().get_template(f"{name}.j2")
-    return template.render(
+    text = templates.get_template(f"{path.name}.j2").render(
         values,
         proposal=proposal,
         options=proposal.options,
@@ -151,19 +136,8 @@ def _render(name: str, proposal: Proposal, **values: Any) -> str:
         start=dates[0],
         end=dates[-1],
     )
-
-
-@cache
-def _templates() -> jinja2.Environment:
-    # Everest's own templates, r{{...}}, must pass through untouched.
-    templates = jinja2.Environment(
-        "<%", "%>", "<<", ">>",
-        loader=jinja2.PackageLoader(__package__),
-        trim_blocks=True,
-        keep_trailing_newline=True,
-    )  # fmt: skip
-    templates.filters["yaml"] = _one_line
-    return templates
+    path.write_text(text, "utf-8")
+    return path
 
 
 class _Dumper(yaml.SafeDumper):
@@ -177,7 +151,7 @@ class _Dumper(yaml.SafeDumper):
 
 
 def _one_line(value: Any) -> str:
-    """Write a value as YAML, quoting a name that would be read as something else."""
+    """Return a value as YAML, quoting a name that would be read as something else."""
     text = yaml.dump(
         [_tidy(value)],
         Dumper=_Dumper,

@@ -1,10 +1,8 @@
 """The options of `init`. The command line imports this, so it must load quickly."""
 
-from __future__ import annotations
-
 import datetime as dt
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from functools import partial
 from pathlib import Path
 
@@ -19,11 +17,6 @@ ACTIONS = ("rate", "shut", "layers", "convert")
 # With these, Flow takes the same time steps for nearly every plan. Its own choice of
 # steps scatters the NPV by more than a step of the paper's method gains.
 STEADY_STEPS = "--tolerance-cnv=0.5 --tolerance-mb=1e-4 --full-time-step-initially=1"
-
-
-def flag_word(kind: str) -> str:
-    """Return the word of `--existing` for a `kind` of action."""
-    return "layers" if kind == "shut_layers" else kind
 
 
 @dataclass
@@ -59,7 +52,7 @@ class InitOptions:
     simulator: str | None = None
     simulator_options: Sequence[str] = ()
     restart: bool = True
-    queue: Queue | None = None
+    queue: Queue = field(default_factory=Queue)
     say: Callable[[str], None] = partial(print, flush=True)  # noqa: RUF009
 
     def __post_init__(self) -> None:

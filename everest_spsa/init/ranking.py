@@ -3,14 +3,13 @@
 Prices play no part, since the user gives them only after `init`.
 """
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from itertools import pairwise
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,8 +28,7 @@ ZONES = range(8, 3, -1)  # how many a well may have: the most that fit, or the l
 WET = 0.5  # a producer that stays under this water cut is unlikely to be worth closing
 
 
-@dataclass(frozen=True)
-class Performance:
+class WellVolumes(NamedTuple):
     """One well's volumes, as the mean of the realizations that were simulated.
 
     Attributes:
@@ -49,9 +47,9 @@ class Performance:
         return bool(self.totals[:WATER_IN].sum() >= self.totals[WATER_IN:].sum())
 
 
-def read_performance(
+def read_volumes(
     cases: Sequence[Path], field: Field, start: datetime
-) -> list[Performance]:
+) -> list[WellVolumes]:
     """Return each well's volumes after `start`, as the mean of the simulated `cases`.
 
     Idle injectors are left out.
@@ -59,20 +57,25 @@ def read_performance(
     keys = [key + EVERY for flow in FLOWS for key in (f"W{flow}T", f"C{flow}R")]
     runs = [read_summary(case, (), keys) for case in cases]
     labels = [run.labels(well.name for well in field.wells) for run in runs]
-    found = []
+    wells = []
     for well in field.wells:
-        pairs = zip(runs, labels, strict=True)
-        mean = _mean(
-            [_of_run(r, well, own[well.name], start, field) for r, own in pairs]
-        )
-        if mean.totals.any() or well.type == "producer":
-            found.append(mean)
-    return found
+        each = [
+            _of_run(run, well, by_name[well.name], start, field)
+            for run, by_name in zip(runs, labels, strict=True)
+        ]
+        shared = sorted(set(each[0].layers).intersection(*(w.layers for w in each)))
+        layers = {k: np.mean([w.layers[k] for w in each], axis=0) for k in shared}
+        totals = np.mean([w.totals for w in each], axis=0)
+        last = np.mean([w.last for w in each], axis=0)
+        if totals.any() or well.type == "producer":
+            wells.append(WellVolumes(well.name, totals, last, layers))
+    return wells
 
 
 def _of_run(
     run: Summary, well: ExistingWell, label: str, start: datetime, field: Field
-) -> Performance:
+) -> WellVolumes:
+    """Return the volumes after `start` of a well whose keys in `run` have `label`."""
     first_day, (nx, ny, _) = run.day(start), field.shape
     edges = np.append(first_day, run.reports[run.reports > first_day + 1e-3])
     lengths = np.diff(run.days.clip(first_day), prepend=first_day)
@@ -89,17 +92,7 @@ def _of_run(
                 volumes[column] += rates.clip(0) @ lengths
     producing = steps[steps[:, [OIL, WATER]].any(axis=1)]
     last = producing[-1] if len(producing) else np.zeros(len(FLOWS))
-    return Performance(well.name, steps.sum(axis=0), last, layers)
-
-
-def _mean(each: Sequence[Performance]) -> Performance:
-    shared = sorted(set(each[0].layers).intersection(*(one.layers for one in each)))
-    return Performance(
-        each[0].name,
-        np.mean([one.totals for one in each], axis=0),
-        np.mean([one.last for one in each], axis=0),
-        {k: np.mean([one.layers[k] for one in each], axis=0) for k in shared},
-    )
+    return WellVolumes(well.name, steps.sum(axis=0), last, layers)
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +105,7 @@ class Candidate:
         detailed: Its date is searched too, and the rate of a converted well.
     """
 
-    of: Performance
+    volumes: WellVolumes
     kind: ActionKind
     score: float
     reason: str
@@ -121,7 +114,7 @@ class Candidate:
 
     @property
     def well(self) -> str:
-        return self.of.name
+        return self.volumes.name
 
     @property
     def controls(self) -> int:
@@ -130,7 +123,7 @@ class Candidate:
 
 
 def possible_actions(
-    wells: Sequence[Performance], layers_of: Callable[[str], list[int]], most_zones: int
+    wells: Sequence[WellVolumes], layers_of: Callable[[str], list[int]], most_zones: int
 ) -> Iterator[Candidate]:
     """Yield every action. `layers_of` returns the layers of a well that can be shut."""
     in_field = np.sum([well.totals for well in wells], axis=0)
@@ -169,7 +162,7 @@ def _water_cut(volumes: Array) -> float:
 
 
 def _shut_layers(
-    well: Performance, zones: dict[Zone, Array], shares: Array
+    well: WellVolumes, zones: dict[Zone, Array], shares: Array
 ) -> Candidate:
     """Return the action, scored by how far the worst zone stands out in its well."""
     whole = np.sum(list(zones.values()), axis=0)
@@ -190,13 +183,14 @@ def _shut_layers(
     return Candidate(well, "shut_layers", score, reason, list(zones))
 
 
-def _zones(one: Performance, layers: list[int], most: int) -> dict[Zone, Array]:
+def _zones(well: WellVolumes, layers: list[int], most: int) -> dict[Zone, Array]:
     """Merge the neighbouring layers that flow most alike, until few zones are left."""
-    zones = {(k, k): v for k, v in one.layers.items() if k in layers and v.any()}
+    zones = {(k, k): v for k, v in well.layers.items() if k in layers and v.any()}
 
     def trait(zone: Zone) -> float:
-        volumes = zones[zone]
-        return _water_cut(volumes) if one.produces else volumes.sum() / _thickness(zone)
+        if well.produces:
+            return _water_cut(zones[zone])
+        return float(zones[zone].sum() / _thickness(zone))
 
     def contrast(pair: tuple[Zone, Zone]) -> float:
         upper, lower = (float(zones[zone].sum()) for zone in pair)
@@ -231,24 +225,25 @@ def select(
             return candidates
     if keep_all:
         return candidates
-    plain = [replace(one, detailed=False) for one in candidates]
+    plain = [replace(action, detailed=False) for action in candidates]
     chosen: dict[Candidate, Candidate] = {}  # each plain one, with or without details
 
     def take(wanted: Iterable[Candidate], detailed: bool, room: int) -> None:
-        for one in wanted:
-            with_it = chosen | {one: replace(one, detailed=detailed)}
+        """Choose each of the `wanted` that keeps the controls within `room`."""
+        for action in wanted:
+            with_it = chosen | {action: replace(action, detailed=detailed)}
             if _controls(with_it.values()) <= room:
                 chosen.update(with_it)
 
     ranked, all_fit = _in_turns(plain), _controls(plain) <= MOST_CONTROLS
     take(ranked, False, MOST_CONTROLS - (0 if all_fit else KEPT_FOR_DETAIL))
     take(list(chosen), True, MOST_CONTROLS)
-    take([one for one in ranked if one not in chosen], False, MOST_CONTROLS)
-    return [chosen[one] for one in plain if one in chosen]
+    take([action for action in ranked if action not in chosen], False, MOST_CONTROLS)
+    return [chosen[action] for action in plain if action in chosen]
 
 
 def _controls(candidates: Iterable[Candidate]) -> int:
-    return sum(one.controls for one in candidates)
+    return sum(action.controls for action in candidates)
 
 
 def _in_turns(candidates: Sequence[Candidate]) -> list[Candidate]:
@@ -259,9 +254,9 @@ def _in_turns(candidates: Sequence[Candidate]) -> list[Candidate]:
     """
     spent: Counter[tuple[str, bool]] = Counter()
     turns = {}
-    for one in sorted(candidates, key=lambda one: -one.score):
-        before = spent[one.kind, one.of.produces]
-        unlikely = before > 0 and one.score <= 0
-        turns[one] = (unlikely, before / 2 if one.kind == "rate" else before)
-        spent[one.kind, one.of.produces] += one.controls
+    for action in sorted(candidates, key=lambda action: -action.score):
+        before = spent[action.kind, action.volumes.produces]
+        is_unlikely = before > 0 and action.score <= 0
+        turns[action] = (is_unlikely, before / 2 if action.kind == "rate" else before)
+        spent[action.kind, action.volumes.produces] += action.controls
     return sorted(turns, key=turns.__getitem__)

@@ -1,79 +1,130 @@
-"""One realization between the stages of `init`, and the decks that are made of it."""
+"""The realizations: the decks that they come from, and the runs that `init` makes."""
 
-from __future__ import annotations
-
-import re
 import shutil
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TypeVar
 
-from everest_spsa.init.deck.copy import DeckCopy, Meaning
-from everest_spsa.init.deck.well_flow import UPTIME, WELL_VECTORS, Facts
+from everest_spsa.init.deck import DeckCopy
 from everest_spsa.init.options import InitOptions
 from everest_spsa.init.restart import RestartMode
-from everest_spsa.study.deck_text import VECTORS, Forecast
+from everest_spsa.init.well_flow import WELL_RATES, BaseCaseWells
+from everest_spsa.study.deck_text import VECTORS, Forecast, most_alike
 from everest_spsa.study.runs import Run, Runs, write_deck
-from forward_models.errors import SimulationError
+from forward_models.errors import InputError, SimulationError
+from forward_models.limits import MAX_REALIZATIONS
 from forward_models.plan.schedule.writer import Schedule
+from forward_models.reservoir.deck import Swap, scan
 from forward_models.reservoir.field import Field
-from forward_models.reservoir.timeline import Timeline
+from forward_models.simulator.programs import command_for
 from forward_models.simulator.queued import Outcome
 
-WELL_RATES = "".join(f"{key}\n/\n" for key in (*WELL_VECTORS, UPTIME))
-_CANDIDATE = "INCLUDE\n 'infill.sch' /\nINCLUDE\n 'model/forecast.inc' /\n"
+DeckSource = tuple[Path, Swap]
+"""A realization's deck, and what replaces that deck's includes."""
+
+
+def deck_sources(decks: Sequence[Path], variants: Sequence[Path]) -> list[DeckSource]:
+    """Return each realization's source. `variants` are those of `--realizations`."""
+    if (count := len(variants or decks)) > MAX_REALIZATIONS:
+        raise InputError(
+            f"{count} realizations are more than the limit of {MAX_REALIZATIONS}. Give "
+            "fewer decks, or fewer --realizations."
+        )
+    if not variants:
+        return [(deck, Path) for deck in decks]
+    if len(decks) > 1:
+        raise InputError("--realizations goes with one deck. Give decks or folders.")
+    return [(decks[0], _swap_for(decks[0], variant)) for variant in variants]
+
+
+def _swap_for(deck: Path, variant: Path) -> Swap:
+    """Let a folder's files, or one file, stand in for the deck's of the same name."""
+    if not variant.exists():
+        raise InputError(f"--realizations {variant}: no such folder or file.")
+    files = sorted(variant.rglob("*")) if variant.is_dir() else [variant]
+    files = [path for path in files if path.is_file()]
+
+    def swap(named: Path) -> Path:
+        return most_alike(named, files) or named
+
+    included = {piece.target for piece in scan(deck, swap) if piece.target}
+    if included.isdisjoint(files):
+        names = ", ".join(sorted({path.name for path in included})) or "none"
+        raise InputError(
+            f"--realizations {variant}: holds no file that {deck.name} includes. "
+            f"Name it as the one it replaces: {names}."
+        )
+    return swap
+
+
+def copy_decks(options: InitOptions, sources: Sequence[DeckSource]) -> list[DeckCopy]:
+    """Copy each realization's deck into the study, and return the copies."""
+    shutil.rmtree(options.study, ignore_errors=True)
+    decks: list[DeckCopy] = []
+    large_files: dict[Path, Path] = {}
+    for index, (path, swap) in enumerate(sources):
+        number = index if len(sources) > 1 else None
+        decks.append(DeckCopy(path, swap, number, options, large_files))
+        _require_alike(decks[0], decks[-1])
+        if not options.queue.is_cluster:  # whose nodes may have other simulators
+            command_for(path, options.simulator, swap)
+    return decks
+
+
+def _require_alike(first: DeckCopy, other: DeckCopy) -> None:
+    def traits(deck: DeckCopy) -> tuple[object, ...]:
+        history, end = f"history to {deck.drilling}", f"an end on {deck.times[-1]}"
+        return deck.info.shape, deck.info.units, history, end
+
+    for expected, actual in zip(traits(first), traits(other), strict=True):
+        if actual != expected:
+            raise InputError(
+                f"{other.path}: realization {other.number} has {actual} and the "
+                f"first {expected}. They must share grid size, units and history."
+            )
+
+
+def survivors(
+    options: InitOptions, decks: Sequence[DeckCopy], outcomes: Sequence[Outcome]
+) -> list[DeckCopy]:
+    """Return the `decks` whose simulation ran. A failure needs --skip-failed."""
+    pairs = zip(decks, outcomes, strict=True)
+    errors = {deck: str(outcome.error) for deck, outcome in pairs if outcome.error}
+    left = [deck for deck in decks if deck not in errors]
+    for deck, error in errors.items():
+        message = f"{deck.label}{deck.path}, run as {error}"
+        if not left:
+            raise SimulationError(message)
+        if not options.skip_failed:
+            numbers = ", ".join(str(failed.number) for failed in errors)
+            raise SimulationError(
+                f"{message}\nRealization {numbers} cannot be simulated. Mend that, or "
+                "add --skip-failed to leave it out."
+            )
+        options.say(f"Realization {deck.number} is left out: {error.splitlines()[0]}")
+        shutil.rmtree(deck.folder)
+    return left
 
 
 @dataclass(frozen=True, eq=False)
-class Copied:
-    """A realization whose deck is copied into the study.
-
-    Attributes:
-        label: Begins a message about it; empty if there is no ensemble.
-        bench: The folder of its simulations, laid out as a run path is.
-        timeline: Its wells, as the deck's text alone has them.
-        runspec: What its decks gain in RUNSPEC.
-        vectors: What they gain in SUMMARY, beside the totals.
-        steady: The line of its decks that makes the time steps steady, if any.
-    """
-
-    number: int
-    label: str
-    model: DeckCopy
-    bench: Path
-    meaning: Meaning
-    timeline: Timeline
-    runspec: str
-    vectors: str
-    steady: str
-
-    @property
-    def history(self) -> Path:
-        return self.bench / "HISTORY"
-
-    @property
-    def schedule_words(self) -> str:
-        """Its whole schedule, without comments or layout."""
-        text = self.model.history + self.model.future
-        return " ".join(re.sub("--.*", "", text).split())
-
-
-@dataclass(frozen=True, eq=False)
-class Realization(Copied):
+class Realization:
     """A realization whose history has been simulated and read.
 
     In its methods, `days` is the longest time step, or None for the forecast's own.
 
     Attributes:
+        wells: The existing wells on the first day of the forecast.
+        vectors: What its decks gain in SUMMARY, beside the totals.
         modes: The ways of restarting that are worth a trial.
         obstacle: Why there are none, if so.
         notes: What the user should be told of it.
     """
 
+    deck: DeckCopy
     field: Field
-    facts: Facts
+    wells: BaseCaseWells
     forecast: Forecast
+    vectors: str
     modes: list[RestartMode]
     obstacle: str | None
     notes: list[str]
@@ -86,13 +137,10 @@ class Realization(Copied):
 
     def base_run(self, mode: RestartMode, days: float | None, dump: bool = True) -> Run:
         """Write the base case and return its run. `dump` asks for its last state."""
-        inherits = self.model.has_forecast and not mode.restarts
-        vectors = WELL_RATES if inherits else ""  # for what the new wells take over
-        if dump:
-            schedule = self.forecast.text(days, last_state=True)
-            return self._run("base case", mode, days, vectors, schedule)
-        schedule = self.forecast.text(days)
-        return self._run("plain base case", mode, days, vectors, schedule)
+        name = "base case" if dump else "plain base case"
+        shows_wells = self.deck.has_forecast and not mode.restarts
+        schedule = self.forecast.text(days, last_state=dump)
+        return self._run(name, mode, days, WELL_RATES if shows_wells else "", schedule)
 
     def base_case(self, runs: Runs, mode: RestartMode, days: float | None) -> Run:
         """Return the base case's run, without its last state if the simulator fails.
@@ -103,50 +151,25 @@ class Realization(Copied):
         (outcome,) = runs.simulate("simulating the base case", [run])
         return self.base_run(mode, days, dump=False) if outcome.error else run
 
-    def write_candidate(
-        self, case: Path, mode: RestartMode, days: float | None
-    ) -> None:
+    def write_candidate(self, mode: RestartMode, days: float | None) -> None:
         """Write the deck that the search runs, which includes the plan's infill.sch."""
-        write_deck(case, self._deck(mode, days, VECTORS + self.vectors, _CANDIDATE))
+        schedule = "INCLUDE\n 'infill.sch' /\nINCLUDE\n 'model/forecast.inc' /\n"
+        vectors = VECTORS + self.vectors
+        self._write(self.deck.folder / "CASE", mode, days, vectors, schedule)
 
     def _run(
         self, name: str, mode: RestartMode, days: float | None, vectors: str, text: str
     ) -> Run:
-        case = self.bench / f"{name.split()[0]}-{mode.name}-{days or 0:.0f}".upper()
-        vectors = f"{VECTORS}FPR\n{self.vectors}{vectors}"
-        write_deck(case, self._deck(mode, days, vectors, text))
+        stem = f"{name.split()[0]}-{mode.name}-{days or 0:.0f}"
+        case = self.deck.run_folder / stem.upper()
+        self._write(case, mode, days, f"{VECTORS}FPR\n{self.vectors}{vectors}", text)
         steps = f", steps of {days:.3g} days" if days else ""
-        return Run(case, f"{self.label}{name}, {mode.name}{steps}", self.model.digest)
+        label = f"{self.deck.label}{name}, {mode.name}{steps}"
+        return Run(case, label, self.deck.digest)
 
-    def _deck(
-        self, mode: RestartMode, days: float | None, vectors: str, text: str
-    ) -> str:
+    def _write(
+        self, case: Path, mode: RestartMode, days: float | None, vectors: str, text: str
+    ) -> None:
         # Short steps are the yardstick, so they keep the simulator's own tolerances.
-        steady = "" if days == self.forecast.short_step() else self.steady
-        return steady + self.model.forecast_deck(self.runspec, vectors, text, mode)
-
-
-Member = TypeVar("Member", bound=Copied)
-
-
-def survivors(
-    options: InitOptions, realizations: Sequence[Member], outcomes: Sequence[Outcome]
-) -> list[Member]:
-    """Return the realizations whose simulation ran. A failure needs --skip-failed."""
-    pairs = list(zip(realizations, outcomes, strict=True))
-    failed = [(one, outcome.error) for one, outcome in pairs if outcome.error]
-    left = [one for one, outcome in pairs if not outcome.error]
-    numbers = ", ".join(str(one.number) for one, _ in failed)
-    if failed and not (options.skip_failed and left):
-        one, error = failed[0]
-        advice = (
-            f"\nRealization {numbers} cannot be simulated. Mend that, or add "
-            "--skip-failed to leave it out."
-        )
-        message = f"{one.label}{one.model.deck}, run as {error}"
-        raise SimulationError(message + advice if left else message)
-    for one, error in failed:
-        reason = str(error).splitlines()[0]
-        options.say(f"Realization {one.number} is left out: {reason}")
-        shutil.rmtree(one.model.folder)
-    return left
+        steady = days != self.forecast.short_step()
+        write_deck(case, self.deck.forecast_deck(vectors, text, mode, steady))

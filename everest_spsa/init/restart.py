@@ -1,7 +1,5 @@
 """The ways in which a candidate can start, and how two runs of one plan may differ."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -92,11 +90,8 @@ def difference(unbroken: Summary, restarted: Summary, first_day: float) -> str |
         alike = max(v for k, v in volumes.items() if k[1] != "G" or key[1] == "G")
         rounding = 2e-7 * unbroken.vectors[key][-1] + 1e-6  # single precision
         allowed[key] = VOLUMES_WITHIN * max(volume, alike / 10) + rounding
-    found = []
-    for key, limit in allowed.items():
-        off = np.abs(restarted.at(key, days) - unbroken.at(key, days)) > limit
-        found += [(day, key) for day in days[1:][off[1:]][:1]]
-    if not found:
-        return None
-    day, key = min(found)
-    return f"gives another {key} from {unbroken.date(day + 1e-3):%Y-%m-%d} on"
+    for day in days[1:]:
+        for key in sorted(allowed):
+            if abs(restarted.at(key, day) - unbroken.at(key, day)) > allowed[key]:
+                return f"gives another {key} from {unbroken.date(day + 1e-3).date()} on"
+    return None

@@ -5,8 +5,6 @@ left. A barrier or a sharp contrast is crossed only if there would be too many z
 otherwise, and a layer that cannot flow last of all.
 """
 
-from __future__ import annotations
-
 from enum import IntEnum
 from itertools import pairwise
 from typing import Any
@@ -34,7 +32,7 @@ class Boundary(IntEnum):
 def layer_arrays(
     permeability: NDArray[Any], mobile: NDArray[Any], tranz: NDArray[Any]
 ) -> dict[str, NDArray[np.float64]]:
-    """Describe each layer for field.npz, over the columns that hold mobile oil.
+    """Return each layer's means for field.npz, over the columns that hold mobile oil.
 
     The arguments are indexed [i, j, k]: the horizontal permeability (0 where a cell
     cannot flow), the mobile oil saturation, and the transmissibility to the cell below.
@@ -79,7 +77,9 @@ def propose_zones(field: Field) -> list[Zone] | None:
         return kind, ward + 1e-9 * (len(upper) + len(lower))
 
     while True:
-        (boundary, _), at = min((cost(p), n) for n, p in enumerate(pairwise(zones)))
+        costs = [cost(pair) for pair in pairwise(zones)]
+        at = costs.index(min(costs))
+        boundary, _ = costs[at]
         if len(zones) <= boundary:
             return zones
         zones[at : at + 2] = [(zones[at][0], zones[at + 1][1])]
@@ -88,5 +88,5 @@ def propose_zones(field: Field) -> list[Zone] | None:
 def holds_oil(field: Field, zones: list[Zone]) -> list[bool]:
     """Return whether each of the `zones` has mobile oil; all do, if none does."""
     oil = field["layer_oil"]
-    found = [bool(oil[first - 1 : last].max() > 0) for first, last in zones]
-    return found if any(found) else [True] * len(zones)
+    has_oil = [bool(oil[first - 1 : last].max() > 0) for first, last in zones]
+    return has_oil if any(has_oil) else [True] * len(zones)

@@ -120,18 +120,24 @@ def field_timeline(field: Field) -> Timeline:
     """
     field = next(field.realizations(), field)
     folder = field.path.parent
-    if (deck := folder / "CASE.DATA").is_file():
+    deck, forecast = folder / "CASE.DATA", folder / FORECAST_FILE
+    try:
         pieces = schedule_pieces(deck, in_model(folder, [INCLUDE_FILE]))
-    else:  # the user has taken the field file and the forecast out of their study
-        names = ["OIL", "WATER", "GAS", *["LAB"] * (field.units == "LAB")]
-        pieces = [Piece(name, "RUNSPEC", deck, "") for name in names]
-        pieces += map(start_piece, field.report_dates[:1])
-        pieces.append(Piece("INCLUDE", "SCHEDULE", deck, "", [[INCLUDE_FILE]]))
-        if (forecast := folder / FORECAST_FILE).is_file():
-            pieces += scan(forecast, in_model(folder, ()), section="SCHEDULE")
-    timeline = deck_timeline(pieces, field)
-    if timeline is None:
+        if timeline := deck_timeline(pieces, field):
+            return timeline
         raise InputError(f"{deck}: does not INCLUDE '{INCLUDE_FILE}'. Put that back.")
+    except InputError:
+        if deck.is_file() and forecast.is_file():
+            raise
+    # There is no deck, or one of the user's that only becomes whole in the run path.
+    names = ["OIL", "WATER", "GAS", *["LAB"] * (field.units == "LAB")]
+    pieces = [Piece(name, "RUNSPEC", deck, "") for name in names]
+    pieces += map(start_piece, field.report_dates[:1])
+    pieces.append(Piece("INCLUDE", "SCHEDULE", deck, "", [[INCLUDE_FILE]]))
+    if forecast.is_file():
+        pieces += scan(forecast, in_model(folder, ()), section="SCHEDULE")
+    timeline = deck_timeline(pieces, field)
+    assert timeline
     return timeline
 
 

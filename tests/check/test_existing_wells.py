@@ -91,7 +91,8 @@ def test_the_unbroken_deck_carries_the_actions(study):
 
 
 def checked(study, existing):
-    write(study / "wells.yml", f"field: model/field.npz\nexisting: [{existing}]\n")
+    with (study / "wells.yml").open("a") as wells:
+        wells.write(f"existing: [{existing}]\n")
     return findings(Config(study / "config.yml"), [plans_in_the_schedule, action_costs])
 
 

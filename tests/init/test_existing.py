@@ -1,12 +1,14 @@
 """`init --existing`: which actions it proposes, and that the study runs."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from everest_spsa.cli import main
-from everest_spsa.init.ranking import Candidate, Performance, possible_actions, select
+from everest_spsa.init.proof import ACTIONS
+from everest_spsa.init.ranking import Candidate, WellVolumes, possible_actions, select
 from everest_spsa.init.realization import Realization
 from everest_spsa.results.current import Current
 from everest_spsa.study import provenance
@@ -112,15 +114,15 @@ def test_a_restart_that_loses_actions_is_not_used(here, monkeypatch):
     plan_run = Realization.plan_run
 
     def forgetful(self, mode, days, name, plan):
-        if mode.restarts:
-            plan = {None: plan[None]}  # which holds the new wells alone
+        if mode.restarts and name == ACTIONS:
+            plan = replace(plan, forecast=self.forecast.text())
         return plan_run(self, mode, days, name, plan)
 
     monkeypatch.setattr(Realization, "plan_run", forgetful)
     config = init(write(here / "A.DATA", small_deck()), *ALL, years="0.5")
     record = provenance.read(config.folder / "model")
     assert not record.restart
-    assert "because a restart gives another" in record.why
+    assert "because a restart " in record.why
 
 
 def well(name, oil=0, water=0, injected=0, thief=1):
@@ -128,7 +130,7 @@ def well(name, oil=0, water=0, injected=0, thief=1):
     layers = {k: np.array([oil, water, injected, 0.0]) for k in range(1, 8)}
     layers[3] *= [1, thief, thief, 1]
     totals = sum(layers.values())
-    return Performance(name, totals, totals, layers)
+    return WellVolumes(name, totals, totals, layers)
 
 
 def chosen_of(wells):

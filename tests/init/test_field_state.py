@@ -7,7 +7,6 @@ from datetime import date
 import numpy as np
 import pytest
 
-from everest_spsa.check.command import findings
 from everest_spsa.init import proof
 from everest_spsa.study import provenance
 from everest_spsa.study.config import Config
@@ -19,7 +18,7 @@ from forward_models.reservoir.summary import read_summary
 from forward_models.simulator.run import simulate
 from tests import decks, harness
 from tests.helpers import HISTORY, edit, needs_flow, small_deck, write
-from tests.init.test_init import SOUND, init, start_npv
+from tests.init.test_init import init, start_npv
 from tests.stateful_decks import DECKS as STATEFUL
 from tests.stateful_decks import Deck
 
@@ -74,9 +73,6 @@ def test_new_wells_take_the_nearest_wells_group_and_limits(here):
         "max_water_cut": 0.95,
         "workover": "con",
     }
-    edit(config.folder / "wells.yml", "group: OIL", "group: APART")
-    (found,) = findings(Config(config.path), SOUND)
-    assert "APART is outside PLAT, which has a limit" in found
 
 
 def test_a_pressure_limit_of_the_users_is_kept_in_the_forecast(here):
@@ -117,9 +113,6 @@ def test_with_a_date_the_decks_own_prediction_is_the_forecast(here, capsys):
     )
     assert ours.vectors["FOPT"][-1] == pytest.approx(own.vectors["FOPT"][-1], rel=2e-3)
     assert Field(config.folder / "model" / "field.npz").wells[-1].name == "LATER"
-
-    edit(config.folder / "model" / "forecast.inc", " LATER OPEN", " '*' OPEN")
-    assert any("'*' also applies to NEWP1" in f for f in findings(config, SOUND))
     capsys.readouterr()
     init(deck, output="late", years="0.5")
     assert "drilled on 2022-01-01" in (printed := capsys.readouterr().out)

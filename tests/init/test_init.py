@@ -1,5 +1,5 @@
 from contextlib import nullcontext
-from datetime import datetime
+from datetime import date
 from pathlib import Path
 from unittest import mock
 
@@ -12,7 +12,7 @@ from everest_spsa.check.prices import economics
 from everest_spsa.cli import main
 from everest_spsa.init import restart
 from everest_spsa.init.field import choose_starts
-from everest_spsa.init.history import report_dates
+from everest_spsa.init.history import end_date, report_dates
 from everest_spsa.init.proof import TimeSteps, TrialRealization
 from everest_spsa.study import deck_text
 from everest_spsa.study.config import Config
@@ -86,7 +86,8 @@ def test_history_mode_wells_go_on_at_their_last_rates(study):
 
 
 def test_the_forecast_has_the_steps_asked_for():
-    dates = report_dates(datetime(2020, 8, 31, 12), 1.25, 6)
+    start = date(2020, 8, 31)
+    dates = report_dates(start, end_date(start, 1.25), 6)
     assert list(map(str, dates)) == ["2021-02-28", "2021-08-31", "2021-11-30"]
 
 
@@ -239,9 +240,8 @@ def test_new_wells_keep_out_of_a_group_that_holds_groups(here, plain_npv):
     config = init(write(here / "A.DATA", text))
     assert start_npv(config) == pytest.approx(plain_npv, rel=1e-4)
     edit(config.folder / "wells.yml", "group: G ", "group: INFILL ")
-    ours, of_the_parser = findings(Config(config.path), SOUND)
-    assert "group of NEWP1: INFILL holds groups" in ours
-    assert "node group INFILL" in of_the_parser
+    (error,) = findings(Config(config.path), SOUND)
+    assert "its group INFILL holds groups" in error
 
 
 def test_simulator_options_reach_history_base_case_and_candidates(here, plain_npv):

@@ -20,23 +20,23 @@ def ensemble(here, *rocks):
 
 
 def test_an_interrupted_init_repeats_no_simulation(here, monkeypatch):
-    finished, real = [], runs.run_here
+    finished, real = [], runs.Runner.run
 
-    def run(job, tick):
-        if len(finished) == 3:
-            finished.append("interrupted")
-            raise KeyboardInterrupt
-        outcome = real(job, tick)
-        finished.append(job.case.name)
-        return outcome
+    def run(runner, jobs, on_done):
+        def done(job, outcome):
+            on_done(job, outcome)
+            finished.append(job.case.name)
+            if len(finished) == 3:
+                raise KeyboardInterrupt
 
-    monkeypatch.setattr(runs, "run_here", run)
-    monkeypatch.setattr("everest_spsa.study.queue.machine_cores", lambda: 1)
+        real(runner, jobs, done)
+
+    monkeypatch.setattr(runs.Runner, "run", run)
     deck = write(here / "A.DATA", small_deck())
     with pytest.raises(SystemExit, match="130"):
         init(deck)
     init(deck)
-    first, second = finished[:3], finished[4:]
+    first, second = finished[:3], finished[3:]
     assert "HISTORY" in first
     assert second
     assert set(first).isdisjoint(second)

@@ -6,7 +6,7 @@ import yaml
 
 from everest_spsa.init.files import write_files
 from everest_spsa.init.options import DECISIONS
-from everest_spsa.init.proposal.wells import propose
+from everest_spsa.init.proposal import propose_wells
 from everest_spsa.plugin.problem import Variables
 from everest_spsa.study.config import Config
 from forward_models.errors import InputError
@@ -15,19 +15,19 @@ from forward_models.plan.decode import build
 from forward_models.plan.rules import DrillingRules
 from forward_models.plan.spec import load_wells
 from tests.helpers import write
-from tests.init.proposals import QUARTERS, facts, layered, old_well, options
+from tests.init.proposals import QUARTERS, base_case, layered, old_well, options
 
 # YAML would read the first group's name as false, and the second's as a number.
-FACTS = facts(
-    old_well("P", (12, 9), group="NO", uptime=0.9, lift_table=2, thp=15.5,
-             economic_limits={"min_oil_rate": 1e-5, "workover": "+con"}),
-    old_well("I", (12, 1), "injector", "010"),
+WELLS = base_case(
+    old_well("P", (12, 9), group="NO", lift={"VFP": 2, "THP": 15.5},
+             WEFAC="0.9", WECON="1e-5 0 0 0 0 +CON"),
+    old_well("I", (12, 1), "water", "010"),
 )  # fmt: skip
 SUBSETS = [subset for n in range(5) for subset in combinations(DECISIONS, n)]
 
 
 def written(folder, field, wanted, realizations=()):
-    proposal = propose(field, FACTS, wanted)
+    proposal = propose_wells(field, WELLS, wanted)
     write_files(proposal, folder, realizations, 1.0, "wheel")
     for model in ("model", *(f"model/realization-{n}" for n in realizations)):
         write(folder / model / "CASE.DATA", "")
@@ -77,7 +77,7 @@ def test_beside_actions_each_new_well_has_one_switch(tmp_path, optimize):
 
 def test_one_rig_starts_the_wells_in_turn(tmp_path):
     field = layered(tmp_path)
-    proposal = propose(field, FACTS, options(3, optimize=["date"]))
+    proposal = propose_wells(field, WELLS, options(3, optimize=["date"]))
     assert [well.date for well in proposal.plan(field).wells] == QUARTERS[1:4]
 
 
@@ -86,7 +86,7 @@ def test_one_rig_starts_the_wells_in_turn(tmp_path):
 )
 def test_a_short_forecast_gets_enough_rigs(tmp_path, dates):
     field = layered(tmp_path, dates=dates)
-    proposal = propose(field, FACTS, options(4, optimize=["date"]))
+    proposal = propose_wells(field, WELLS, options(4, optimize=["date"]))
     assert len(proposal.spec.rigs) == 4
     plan = proposal.plan(field)
     assert DrillingRules(plan.spec, field).faults(plan) == []
@@ -94,19 +94,19 @@ def test_a_short_forecast_gets_enough_rigs(tmp_path, dates):
 
 def test_a_forecast_of_one_step_has_no_date_to_choose(tmp_path):
     with pytest.raises(InputError, match="Lower --step-months"):
-        propose(
-            layered(tmp_path, dates=QUARTERS[:2]), FACTS, options(optimize=["date"])
+        propose_wells(
+            layered(tmp_path, dates=QUARTERS[:2]), WELLS, options(optimize=["date"])
         )
 
 
 def test_a_plan_with_a_multiplier_for_each_layer_works_beside_zones(tmp_path):
     field = layered(tmp_path, [100] * 12)
-    proposal = propose(field, FACTS, options())
+    proposal = propose_wells(field, WELLS, options())
     controls = proposal.controls | {f"wpimult.NEWP1.{k}": k % 2 for k in range(1, 13)}
     (well,) = build(proposal.spec, controls, field).wells
     assert [connection.k for connection in well.connections] == [1, 3, 5, 7, 9, 11]
     assert len(proposal.controls) == 2 + 5
-    assert len(propose(field, FACTS, options(per_layer=True)).controls) == 2 + 12
+    assert len(propose_wells(field, WELLS, options(per_layer=True)).controls) == 2 + 12
 
 
 @pytest.mark.parametrize("per_layer", [False, True])
@@ -120,7 +120,7 @@ def test_per_layer_gives_the_search_a_multiplier_for_each_layer(tmp_path, per_la
 
 def test_only_an_injector_starts_open_in_the_water(tmp_path):
     field = layered(tmp_path, mobile=[0.5, 0.5, 0])
-    wells = propose(field, FACTS, options(1, 1)).plan(field).wells
+    wells = propose_wells(field, WELLS, options(1, 1)).plan(field).wells
     assert [well.wpimult for well in wells] == [(1, 1, 0), (1, 1, 1)]
 
 

@@ -6,7 +6,7 @@ import pytest
 from everest_spsa.check.command import findings
 from everest_spsa.check.finding import Advice
 from everest_spsa.check.wells import low_skins, wells_at_start
-from everest_spsa.init.proposal import shapes
+from everest_spsa.init import shapes
 from everest_spsa.study.config import Config
 from forward_models.errors import InputError
 from forward_models.plan.completion import complete
@@ -34,7 +34,9 @@ def test_the_start_lies_in_a_sand(tmp_path, shape, laterals, kind, inactive):
     field = Field(field.path)
     spec = wells_file({"type": kind, "shape": shape, "zone": [1, 4], "dogleg": 8})
     wanted = options(shape=shape, laterals=laterals)
-    (well,) = complete(shapes.start(spec, [(6, 5)], wanted, field), field).wells
+    name = spec.wells[0].name
+    sites = {f"well_i.{name}": 6, f"well_j.{name}": 5}
+    (well,) = complete(shapes.start_plan(spec, sites, wanted, field), field).wells
     assert len(well.bores) == 1 + laterals
     for bore in well.bores:
         parts = [s.bottom - s.top for s in bore.stretches if s.cell[2] in (1, 4)]

@@ -5,8 +5,6 @@ work of actions and limits, and the wells of an earlier case. The positions in t
 arrays are Eclipse's; OPM documents them in opm-common's `VectorItems`.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -43,44 +41,62 @@ def first_state(
     state = timeline.first.copy()
     _count_action_runs(state, timeline, drilling)
     acted_on = {
-        w for w in state.wells if any(a.last_run for a, _ in state.in_actions(w))
+        name
+        for name in state.wells
+        if any(action.last_run for action, _ in state.in_actions(name))
     }
     for name, shown in _wells(next_day, state, units):
-        if not (known := state.wells.get(name)):
+        if name in state.wells:
+            state.wells[name] = _merged(state.wells[name], shown, name in acted_on)
+        else:  # it is from an earlier case, whose groups may have limits
             state.wells[name], state.has_group_controls = shown, True
-            continue
-        own = replace(known, connections=shown.connections, datum=shown.datum)
-        if name in acted_on or (known.in_history_mode and shown.in_history_mode):
-            own = replace(own, control=_with_stated_items(shown, known))
-        if name in acted_on:
-            head = known.head.with_items(group=shown.group)
-            kept = {
-                k: v for k, v in known.settings.items() if k not in ("WEFAC", "WECON")
-            }
-            own = replace(own, head=head, settings=shown.settings | kept)
-            own = replace(own, status=shown.status) if own.is_on or shown.is_on else own
-        elif known.is_on and shown.status != "OPEN":
-            own = replace(own, closed=True)
-        state.wells[name] = own
     return state
 
 
+def _merged(stated: WellState, shown: WellState, is_acted_on: bool) -> WellState:
+    """Return a well as the deck has `stated` it, and the simulator has `shown` it."""
+    well = replace(stated, connections=shown.connections, datum=shown.datum)
+    if is_acted_on or (stated.in_history_mode and shown.in_history_mode):
+        well = replace(well, control=_merged_control(stated, shown))
+    if not is_acted_on:
+        is_closed = stated.is_on and shown.status != "OPEN"
+        return replace(well, closed=True) if is_closed else well
+    in_file = ("WEFAC", "WECON")
+    kept = {k: record for k, record in stated.settings.items() if k not in in_file}
+    head = stated.head.with_items(group=shown.group)
+    well = replace(well, head=head, settings=shown.settings | kept)
+    return replace(well, status=shown.status) if well.is_on or shown.is_on else well
+
+
+def _merged_control(stated: WellState, shown: WellState) -> Record | None:
+    """Return the simulator's control, with what only the deck's text can tell."""
+    in_file, in_deck = shown.control, stated.control
+    if not (in_file and in_deck and in_file.keyword == in_deck.keyword):
+        return in_file if in_deck or shown.is_on else None
+    if stated.in_history_mode:  # no restart file holds a THP limit in history mode
+        mode = {"mode": in_file["mode"]} if in_file.has("mode") else {}
+        return in_deck.with_items(BHP=in_file["BHP"], **mode)
+    # The file has the limit that binds on that day, which need not be the target.
+    keeps_mode = stated.target and in_file[stated.target]
+    return in_file.with_items(mode=in_deck["mode"]) if keeps_mode else in_file
+
+
 def existing_wells(timeline: Timeline) -> list[ExistingWell]:
-    """Return each well as it is when it first appears, with all its connections."""
-    found: dict[str, ExistingWell] = {}
-    for state in timeline.states:
-        for name, well in state.wells.items():
-            if name not in found and (well.control or state is timeline.states[-1]):
-                last = timeline.states[-1].wells[name]
-                cells = [connection[:3] for connection in last.connections]
-                own = (well.type, last.columns, readable(well.group), cells)
-                found[name] = ExistingWell(readable(name), *own)
-    return [found[name] for name in timeline.states[-1].wells]
+    """Return each well with its first type and group, and with all its connections."""
+    wells = []
+    for spelled, last in timeline.states[-1].wells.items():
+        states = (s.wells[spelled] for s in timeline.states if spelled in s.wells)
+        first = next((state for state in states if state.control), last)
+        cells = [connection[:3] for connection in last.connections]
+        name, group = readable(spelled), readable(first.group)
+        wells.append(ExistingWell(name, first.type, last.columns, group, cells))
+    return wells
 
 
 def _count_action_runs(
     state: FieldState, timeline: Timeline, step: Arrays | None
 ) -> None:
+    """Take the runs that the restart `step` shows off the actions of `state`."""
     if not (step and "IACT" in step):
         return
     count = int(step["INTEHEAD"][156])
@@ -97,13 +113,13 @@ def _count_action_runs(
 def _wells(
     step: Arrays, state: FieldState, units: str
 ) -> Iterator[tuple[str, WellState]]:
+    """Yield the name and the state of each well in the restart `step`."""
     header = step["INTEHEAD"].tolist()
-    named = [well.group for well in state.wells.values()]
+    of_wells = [well.group for well in state.wells.values()]
     groups = step.words("ZGRP")[:: header[39] or 1]
-    groups = _full_names(groups, dict.fromkeys([*state.parents, *named]))
-    names = _full_names(
-        step.words("ZWEL")[:: header[27] or 1][: header[16]], state.wells
-    )
+    groups = _full_names(groups, dict.fromkeys([*state.parents, *of_wells]))
+    names = step.words("ZWEL")[:: header[27] or 1][: header[16]]
+    names = _full_names(names, state.wells)
     if not names:
         return
     integers = step["IWEL"].reshape(-1, header[24]).tolist()
@@ -131,6 +147,8 @@ def _full_names(written: Sequence[str], in_deck: Iterable[str]) -> list[str]:
 def _well(
     name: str, integers: list[int], reals: list[float], groups: list[str], units: str
 ) -> WellState:
+    """Return a well from its rows of IWEL (`integers`) and SWEL (`reals`)."""
+
     def given(position: int) -> str:
         return f"{reals[position]:.7g}" if 0 < reals[position] < _UNSET else ""
 
@@ -139,9 +157,8 @@ def _well(
     if any(math.isclose(atmospheres, one, rel_tol=2e-4) for one in _NO_LIMIT):
         limits["BHP"] = ""
     in_history_mode, phase = integers[49] > 0, _INJECTED.get(integers[6], "")
-    mode = dict(enumerate(_MODES, 1)).get(
-        integers[49 if in_history_mode else 7], "GRUP"
-    )
+    mode_number = integers[49 if in_history_mode else 7]
+    mode = dict(enumerate(_MODES, 1)).get(mode_number, "GRUP")
     if mode in _MODES[:5]:  # a target of 0 is written as none
         limits[mode] = limits[mode] or "0"
     items = limits | {"mode": mode, "VFP": str(integers[11] or ""), "LIFT": given(10)}
@@ -152,9 +169,9 @@ def _well(
         items["mode"] = "RATE" if mode.endswith("RAT") else mode
     control = Record(keyword, name)
     control = control.with_items(**{k: v for k, v in items.items() if control.has(k)})
-    settings: dict[str, tuple[str, ...]] = {
-        "WEFAC": (given(24),) if reals[24] < 1 else ()
-    }
+    settings: dict[str, tuple[str, ...]] = {}
+    if reals[24] < 1:
+        settings["WEFAC"] = (given(24),)
     economic_limits = tuple(map(given, _ECONOMIC_LIMITS))
     if any(limit not in ("", "1") for limit in economic_limits):
         settings["WECON"] = (*economic_limits, _WORKOVERS.get(integers[14], "WELL"))
@@ -165,19 +182,6 @@ def _well(
         head=Record("WELSPECS", name, (groups[integers[5] - 1] or "FIELD", *place)),
         control=control,
         status="OPEN" if integers[10] > 0 else "SHUT",
-        settings={k: Record(k, name, own) for k, own in settings.items() if any(own)},
+        settings={k: Record(k, name, v) for k, v in settings.items() if any(v)},
         datum=reals[9],
     )
-
-
-def _with_stated_items(shown: WellState, known: WellState) -> Record | None:
-    """Return the simulator's control, with what only the deck's text can tell."""
-    ours, stated = shown.control, known.control
-    if not (ours and stated and ours.keyword == stated.keyword):
-        return ours if stated or shown.is_on else None
-    if known.in_history_mode:  # no restart file holds a THP limit in history mode
-        mode = {"mode": ours["mode"]} if ours.has("mode") else {}
-        return stated.with_items(BHP=ours["BHP"], **mode)
-    # The file has the limit that binds on that day, which need not be the target.
-    keeps_mode = known.target and ours[known.target]
-    return ours.with_items(mode=stated["mode"]) if keeps_mode else ours

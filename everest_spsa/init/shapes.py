@@ -1,28 +1,26 @@
 """Proposes deviated, horizontal and multilateral wells, with their limits and start."""
 
-from __future__ import annotations
-
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import islice, product
-from typing import Any
 
 import numpy as np
 
+from everest_spsa.init.controls import ControlGroup, group_at
+from everest_spsa.init.inheritance import Entry
 from everest_spsa.init.options import InitOptions
-from everest_spsa.init.proposal.control_groups import ControlGroup
-from everest_spsa.init.proposal.units import rounded
+from everest_spsa.init.units import rounded
 from everest_spsa.init.zones import OIL_TRACE
 from everest_spsa.search.problem import Array
 from forward_models.errors import InputError
 from forward_models.plan.completion import complete
 from forward_models.plan.controls import AZIMUTH, DEPTH, LATERALS, LENGTH, WPIMULT
-from forward_models.plan.decode import decode
+from forward_models.plan.decode import Controls, decode
 from forward_models.plan.model import Bore, Branch, Plan, Shape, Well
 from forward_models.plan.paths.structure import structure_of
 from forward_models.plan.paths.trajectory import trajectories
 from forward_models.plan.rules import DrillingRules
-from forward_models.plan.spec import DEFAULT_DOGLEG, WellsFile, WellType
+from forward_models.plan.spec import DEFAULT_DOGLEG, WellsFile
 from forward_models.reservoir.field import Field
 from forward_models.reservoir.grid import grid_of
 
@@ -49,43 +47,34 @@ def _longest(field: Field) -> float:
     return rounded(min(FIELD_SHARE * extent, LONGEST_METRES / grid_of(field).metres))
 
 
-def lines(field: Field, options: InitOptions, well_type: WellType) -> dict[str, Any]:
+def path_entry(field: Field, options: InitOptions, well_type: str) -> Entry:
     """Return the lines of wells.yml that only a shaped well of `well_type` has."""
     layers = field["drillable"].any(axis=(0, 1))
     if well_type == "producer" and (oily := field["layer_oil"] > OIL_TRACE).any():
         layers = oily
     first, last = (np.flatnonzero(layers)[[0, -1]] + 1).tolist()
     depth = structure_of(field, (first, last)).surfaces.min() * grid_of(field).metres
-    needed = np.degrees(30.48 / max(MIN_BUILD_SHARE * depth, 1))
-    dogleg = max(
-        LATERAL_DOGLEG if options.laterals else DEFAULT_DOGLEG, np.ceil(needed)
-    )
-    found = {
-        "shape": options.shape,
-        "zone": [first, last],
-        "dogleg": min(float(dogleg), 90),
-    }
+    needed = np.ceil(np.degrees(30.48 / max(MIN_BUILD_SHARE * depth, 1)))
+    usual = LATERAL_DOGLEG if options.laterals else DEFAULT_DOGLEG
+    dogleg = float(np.clip(needed, usual, 90))
+    entry = {"shape": options.shape, "zone": [first, last], "dogleg": dogleg}
     if options.shape == "horizontal":
-        found["min_length"] = rounded(SHORTEST_SHARE * _longest(field))
-    return found
+        entry["min_length"] = rounded(SHORTEST_SHARE * _longest(field))
+    return entry
 
 
-def start(
-    spec: WellsFile,
-    cells: Sequence[tuple[int, int]],
-    options: InitOptions,
-    field: Field,
+def start_plan(
+    spec: WellsFile, sites: Controls, options: InitOptions, field: Field
 ) -> Plan:
-    """Return a plan with each well on the best quality that the rules allow."""
-    rules, longest = DrillingRules(spec, field), _longest(field)
+    """Return a plan with each well on the best quality that the rules allow.
+
+    `sites` are controls that give each well some column, from which it is then moved.
+    """
+    rules, longest, controls = DrillingRules(spec, field), _longest(field), dict(sites)
     count = (1 + options.laterals) * INTERVALS[bool(options.laterals)]
-    controls: dict[str, float] = {}
-    for well, (i, j) in zip(spec.wells, cells, strict=True):
-        own = {"well_i": i, "well_j": j, AZIMUTH.name: 0, LENGTH.name: longest}
-        controls |= {
-            f"{group}.{well.name}": float(value) for group, value in own.items()
-        }
-        controls |= {f"{WPIMULT.name}.{well.name}.{n + 1}": 1.0 for n in range(count)}
+    for name in (well.name for well in spec.wells):
+        controls |= {f"{AZIMUTH.name}.{name}": 0, f"{LENGTH.name}.{name}": longest}
+        controls |= {f"{WPIMULT.name}.{name}.{n + 1}": 1.0 for n in range(count)}
     plan = decode(spec, controls, field)
     quality = np.array(field["quality"])
     placed: list[Well] = []
@@ -143,14 +132,14 @@ def _trials(
     best = ranked[: max(len(ranked) // 2, 1)]
     sites = best[:: max(len(best) // SITES, 1)]
     depths = {(i, j): _start_depth(field, i, j, well) for i, j in sites.tolist()}
-    level = options.shape == "horizontal"
     azimuths = np.arange(AZIMUTHS) * _period(options.shape, options.laterals) / AZIMUTHS
     for share in LENGTH_SHARES:
         length, trials = max(rounded(share * longest), well.spec.min_length), []
         for ((i, j), depth), azimuth in product(depths.items(), azimuths.tolist()):
             sides = (LATERAL_ANGLE * (-1) ** n for n in range(options.laterals))
             laterals = tuple(Branch(side, length, depth) for side in sides)
-            shape = Shape(azimuth, length, (depth,) if level else (0.0, 1.0), laterals)
+            heel_and_toe = (depth,) if options.shape == "horizontal" else (0.0, 1.0)
+            shape = Shape(azimuth, length, heel_and_toe, laterals)
             trial = replace(well, i=i + 1, j=j + 1, shape=shape)
             xy = np.vstack(
                 [t.points[:, :2] for t in trajectories(trial, rules.spec, field)]
@@ -193,34 +182,21 @@ def _period(shape: str, laterals: int) -> float:
     return 180.0 if shape == "horizontal" and not laterals else 360.0
 
 
-def groups(plan: Plan, field: Field) -> Iterator[ControlGroup]:
-    """Yield the controls that shape the wells of `plan`."""
-    shapes = {well.name: well.shape for well in plan.wells if well.shape}
-    spec, count = plan.wells[0].spec, len(next(iter(shapes.values())).laterals)
-    longest, unit = _longest(field), grid_of(field).unit
-    shortest = spec.min_length or rounded(SHORTEST_SHARE * longest)
-    yield ControlGroup(
-        AZIMUTH.name,
-        "degrees from north; well_i and well_j are the well's middle",
-        0,
-        _period(spec.shape, count),
-        {name: shape.azimuth for name, shape in shapes.items()},
-    )
-    lengths = {name: shape.length for name, shape in shapes.items()}
-    comment = f"{unit} from heel to toe, as seen from above"
-    yield ControlGroup(LENGTH.name, comment, spec.min_length, longest, lengths)
+def path_groups(start: Plan, field: Field, laterals: int) -> list[ControlGroup]:
+    """Return the controls that shape the wells of `start`, which have `laterals`."""
+    spec, longest, unit = start.wells[0].spec, _longest(field), grid_of(field).unit
+    bearing = "degrees from north; well_i and well_j are the well's middle"
+    length = f"{unit} from heel to toe, as seen from above"
+    settings = [
+        (AZIMUTH, bearing, (0.0, _period(spec.shape, laterals))),
+        (LENGTH, length, (spec.min_length, longest)),
+    ]
     if spec.shape == "horizontal":
-        depths = {name: list(shape.depths) for name, shape in shapes.items()}
-        comment = "0 is the zone's top, 1 its bottom; list two for heel and toe"
-        yield ControlGroup(DEPTH.name, comment, *DEPTHS, depths)
-    settings = (
-        ("degrees to the right of the main bore", -WIDEST_ANGLE, WIDEST_ANGLE),
-        (unit, shortest, longest),
-        ("as path_depth", *DEPTHS),
-    )
-    for n, (group, setting) in enumerate(zip(LATERALS, settings, strict=True)):
-        guesses = {
-            name: [b[n] for b in shape.laterals] for name, shape in shapes.items()
-        }
-        if count:
-            yield ControlGroup(group.name, *setting, guesses)
+        depth = "0 is the zone's top, 1 its bottom; list two for heel and toe"
+        settings.append((DEPTH, depth, DEPTHS))
+    if laterals:
+        shortest = spec.min_length or rounded(SHORTEST_SHARE * longest)
+        comments = ("degrees to the right of the main bore", unit, "as path_depth")
+        limits = ((-WIDEST_ANGLE, WIDEST_ANGLE), (shortest, longest), DEPTHS)
+        settings += zip(LATERALS, comments, limits, strict=True)
+    return [group_at(start, field, *setting) for setting in settings]

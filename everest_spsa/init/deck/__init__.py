@@ -1,1 +1,0 @@
-"""The user's deck: its copy in the study, and what its history tells."""

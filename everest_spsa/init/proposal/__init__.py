@@ -1,1 +1,0 @@
-"""The proposed wells and controls, and the study's three files."""
