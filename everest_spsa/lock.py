@@ -1,7 +1,5 @@
 """Keeps two commands from working on one study at once."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path

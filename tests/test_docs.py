@@ -54,7 +54,9 @@ def flags(parser):
 )
 def test_options_and_their_defaults(page, heading, model):
     documented = {row[0].strip("`"): row[1] for row in rows(section(page, heading))[2:]}
-    defaults = model().model_dump() if model is CommonOptions else model().own()
+    defaults = (
+        model().model_dump() if model is CommonOptions else model().of_algorithm()
+    )
     assert documented == {
         name: "none" if value in (None, []) else str(value)
         for name, value in defaults.items()

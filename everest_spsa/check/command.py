@@ -130,7 +130,7 @@ def _simulations(config: Config) -> tuple[int, str]:
     if options is None:
         return 0, f"Each evaluation takes {count} simulation(s)."
     if batches and not options.max_simulations:
-        own = options.own()
+        own = options.of_algorithm()
         size = own.get("batch_size") or 2 * own["gradients"]
         size = size if config.optimization.get("parallel", True) else 1
         budget = min(budget or batches * size, 1 + (batches - 1) * size)

@@ -4,8 +4,6 @@ Every start of ropt imports this module, so the rest loads only when it is used.
 class meets both of ropt's interfaces, and each ignores what is there for the other.
 """
 
-from __future__ import annotations
-
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
@@ -17,15 +15,11 @@ if TYPE_CHECKING:
 HAS_TRANSFORMS = find_spec("ropt.transforms") is not None  # before ropt 0.29
 
 
-def adapter() -> type[Ropt]:
+def adapter() -> type["Ropt"]:
     """Return the adapter for the installed ropt."""
-    if HAS_TRANSFORMS:
-        from everest_spsa.plugin.adapter import TransformsRopt
+    from everest_spsa.plugin.adapter import ScalesRopt, TransformsRopt
 
-        return TransformsRopt
-    from everest_spsa.plugin.adapter import ScalesRopt
-
-    return ScalesRopt
+    return TransformsRopt if HAS_TRANSFORMS else ScalesRopt
 
 
 class SPSABackend(Backend):

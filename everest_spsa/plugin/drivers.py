@@ -1,25 +1,26 @@
-"""Drives a search within the limits of a run."""
+"""Drives a search within the limits of a run. Neither search's state is stored.
 
-from __future__ import annotations
+A search that runs every plan on the whole ensemble is resumed by replay: it asks for
+the same points again, and is told their values from the journal. The ensemble search,
+which runs most plans on subsets, is shown the whole journal for each batch.
+"""
 
 import sys
-from abc import ABC, abstractmethod
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from ropt.enums import ExitCode
 from threadpoolctl import ThreadpoolController
 
-from everest_spsa.plugin.dispatch import Dispatcher, Recorder
-from everest_spsa.plugin.journal import Evaluation, History, Values
-from everest_spsa.plugin.log import say
-from everest_spsa.plugin.options import DefaultOptions, Options
-from everest_spsa.plugin.problem import Limits, Plans
+from everest_spsa.plugin.adapter import Limits
+from everest_spsa.plugin.dispatch import Dispatcher, say
+from everest_spsa.plugin.journal import Evaluation, Values
+from everest_spsa.plugin.options import DefaultOptions
 from everest_spsa.search.base import Search
 from everest_spsa.search.ensemble import EnsembleSearch
 from everest_spsa.search.model import Observations
 from everest_spsa.search.problem import Array
+from forward_models.errors import InputError, SimulationError
 
 
 class Ending(NamedTuple):
@@ -29,41 +30,11 @@ class Ending(NamedTuple):
     code: ExitCode | None = None
 
 
-@dataclass
-class Loop(ABC):
-    limits: Limits
-    options: Options
-    plans: Plans
-    recorder: Recorder
-    dispatcher: Dispatcher
-
-    @abstractmethod
-    def optimize(self) -> Ending:
-        """Search from the evaluated start, and return why that ended."""
-
-    @property
-    def history(self) -> History:
-        return self.recorder.history
-
-    @property
-    def seed(self) -> list[int]:
-        return list(self.history.header["seed"])
-
-    @property
-    def min_action_gain(self) -> float:
-        """The least that an action must gain, in the unit of the search's scores."""
-        return self.recorder.current.least_gain / abs(self.history.ranking.unit)
-
-    def batches_left(self) -> int:
-        """Return how many batches may follow. Retries and controls do not count."""
-        spent = sum(batch.purpose == "search" for batch in self.history.log)
-        return (self.limits.max_batches or sys.maxsize) - spent
-
-    def spent(self, count: int | None, unit: str) -> Ending:
-        code = ExitCode.MAX_FUNCTIONS_REACHED
-        if unit == "batches":
-            code = ExitCode.MAX_BATCHES_REACHED
-        return Ending(f"the budget of {count} {unit} is spent", code)
+def _spent(count: int | None, unit: str) -> Ending:
+    code = ExitCode.MAX_FUNCTIONS_REACHED
+    if unit == "batches":
+        code = ExitCode.MAX_BATCHES_REACHED
+    return Ending(f"the budget of {count} {unit} is spent", code)
 
 
 def subsets_hint(realizations: int) -> str:
@@ -75,138 +46,213 @@ def subsets_hint(realizations: int) -> str:
     )
 
 
-class WholeEnsemble(Loop):
-    def optimize(self) -> Ending:
-        search, told = self._search()
+class Driver:
+    """Passes the batches of a search to the dispatcher, and the results back."""
+
+    def __init__(self, dispatcher: Dispatcher, limits: Limits) -> None:
+        self._dispatcher, self._limits = dispatcher, limits
+        current, self._history = dispatcher.current, dispatcher.history
+        self._options, self._plans = current.options, current.plans
+        self._seed = list(self._history.header["seed"])
+        self._rows: dict[Values, int] = {}  # of the plans, in the latest observations
         # One thread keeps the sums, and so the path, the same on every machine size.
-        blas = ThreadpoolController()
+        self._blas = ThreadpoolController()
+
+    def search(self) -> Ending:
+        """Go on from where the journal ends, and return why the search ended."""
+        self._dispatcher.settle()
+        self._evaluate_start()
+        if not self._plans.problem.start.size:
+            return Ending("no control is free to change")
+        ending = self._on_subsets() if self._uses_subsets() else self._on_all()
+        self._dispatcher.stop_if_all_rejected(at_least=1)
+        return ending
+
+    def _evaluate_start(self) -> None:
+        """Evaluate the start, and complete the plans that a change has left open."""
+        dispatcher, history = self._dispatcher, self._history
+        budget, start = self._options.max_simulations, next(iter(history.plans))
+        # Alone in its batch, since auto_scale takes its scale from the first.
+        if (pairs := dispatcher.missing(start)) and dispatcher.room > 0:
+            dispatcher.send(pairs)
+        if not history.start:
+            failure = next(iter(history.plans[start].failures), "")
+            raise SimulationError(
+                f"the start has {f'failed ({failure})' if failure else 'yet to run'}, "
+                f"and max_simulations ({budget}) leaves no room for it. Raise it and "
+                f"run again.{dispatcher.cause(failure)}"
+            )
+        if history.start.score.failed:
+            raise InputError(
+                "initial_guess: the journal has this plan as one that breaks the "
+                "simulator. Start from another."
+            )
+        # With a budget of simulations, the search chooses among all but the best.
+        for controls in history.unfinished[: 1 if budget else None]:
+            pairs = dispatcher.missing(controls)
+            if 0 < len(pairs) <= dispatcher.room:
+                dispatcher.send(pairs)
+
+    def _uses_subsets(self) -> bool:
+        """Return whether the ensemble search is used; on an ensemble, say why not."""
+        count = len(self._history.live)
+        obstacle = self._history.ranking.why_not_subsets()
+        if not isinstance(self._options, DefaultOptions):
+            obstacle = "spsa/paper has no way to use subsets"
+        if count == 1:
+            return False
+        if obstacle:
+            say(f"every plan runs on all {count} realizations, because {obstacle}")
+        elif not self._options.max_simulations:
+            say(subsets_hint(count))
+        return bool(self._options.max_simulations and not obstacle)
+
+    def _min_action_gain(self) -> float:
+        """Return what an action must gain, in the unit of the search's scores."""
+        return self._dispatcher.current.least_gain / abs(self._history.ranking.unit)
+
+    def _batches_left(self) -> int:
+        """Return how many batches may follow. Retries and controls do not count."""
+        spent = sum(batch.purpose == "search" for batch in self._history.log)
+        return (self._limits.max_batches or sys.maxsize) - spent
+
+    def _on_all(self) -> Ending:
+        """Search with every plan on all realizations, and return why that ended."""
+        search, told = self._new_search()
         while True:
-            with blas.limit(limits=1):
+            with self._blas.limit(limits=1):
                 points = search.ask()
-            self._note_iterations(search, len(told))
+            self._record_iterations(search, len(told))
             if not len(points):
                 return Ending(str(search.stop_reason))
-            asked = [self.plans.values(point) for point in points]
+            asked = [self._plans.values(point) for point in points]
             new = [plan for plan in dict.fromkeys(asked) if not self._evaluation(plan)]
             replayed = len(told.union(asked)) - len(new)
-            if new and replayed < len(self.history.evaluations):
+            if new and replayed < len(self._history.evaluations):
                 say(
                     "the search has changed, by its settings or its release; going "
                     "on from all that is known"
                 )
-                self.recorder.add({"new_search": True})
-                search, told = self._search()
-            elif ending := self._spend(new):
+                self._dispatcher.record({"new_search": True})
+                search, told = self._new_search()
+            elif ending := self._evaluate(new):
                 return ending
             else:
                 search.tell([e.score for e in map(self._evaluation, asked) if e])
                 told.update(asked)
 
-    def _evaluation(self, values: Values) -> Evaluation | None:
-        plan = self.history.plans.get(values)
+    def _evaluation(self, controls: Values) -> Evaluation | None:
+        plan = self._history.plans.get(controls)
         return plan.evaluation if plan else None
 
-    def _search(self) -> tuple[Search, set[Values]]:
+    def _new_search(self) -> tuple[Search, set[Values]]:
         """Return a new search, and the plans that it knows from earlier ones."""
-        problem, limit = self.plans.problem, self.limits.max_iterations
-        search = self.options.search(problem, self.seed, limit, self.min_action_gain)
-        inherited = self.history.evaluations[: self.history.inherited]
+        problem, limit = self._plans.problem, self._limits.max_iterations
+        search = self._options.search(
+            problem, self._seed, limit, self._min_action_gain()
+        )
+        inherited = self._history.evaluations[: self._history.inherited]
         for evaluation in inherited:
-            point = self.plans.point(tuple(evaluation.controls))
+            point = self._plans.point(tuple(evaluation.controls))
             search.adopt(point[None], [evaluation.score])
         return search, {tuple(evaluation.controls) for evaluation in inherited}
 
-    def _spend(self, plans: list[Values]) -> Ending | None:
+    def _evaluate(self, plans: list[Values]) -> Ending | None:
         """Evaluate `plans`, and return the limit that stopped that, if any did."""
+        dispatcher, history, limits = self._dispatcher, self._history, self._limits
         while plans := [plan for plan in plans if not self._evaluation(plan)]:
-            room, ending = self._room()
-            if room <= 0:
-                return ending
-            batch = plans[: room if self.limits.parallel else 1]
-            missing = self.dispatcher.missing
-            self.dispatcher.send([pair for plan in batch for pair in missing(plan)])
+            evaluated = len(history.evaluations) + len(history.left_out)
+            allowed = (limits.max_functions or sys.maxsize) - evaluated
+            affordable = dispatcher.room // len(history.live)
+            if self._batches_left() <= 0:
+                return _spent(limits.max_batches, "batches")
+            if affordable <= 0 and affordable < allowed:
+                return _spent(dispatcher.budget, "simulations")
+            if allowed <= 0:
+                return _spent(limits.max_functions, "evaluations")
+            batch = plans[: min(allowed, affordable) if limits.parallel else 1]
+            dispatcher.send([pair for p in batch for pair in dispatcher.missing(p)])
         return None
 
-    def _room(self) -> tuple[int, Ending]:
-        """Return how many plans may still be sent, and the limit that says so."""
-        if self.batches_left() <= 0:
-            return 0, self.spent(self.limits.max_batches, "batches")
-        evaluated = len(self.history.evaluations) + len(self.history.left_out)
-        room = (self.limits.max_functions or sys.maxsize) - evaluated
-        affordable = self.dispatcher.room // len(self.history.live)
-        if self.options.max_simulations and affordable < room:
-            return affordable, self.spent(self.dispatcher.budget, "simulations")
-        return room, self.spent(self.limits.max_functions, "evaluations")
-
-    def _note_iterations(self, search: Search, evaluations: int) -> None:
+    def _record_iterations(self, search: Search, evaluations: int) -> None:
         """Log and record the search's new iterations; a replay's are there already."""
-        recorded = len(self.history.iterations)
+        recorded = len(self._history.iterations)
         for number, step, best, blocked in search.iterations[recorded:]:
-            value = best.value * self.history.ranking.unit
+            value = best.value * self._history.ranking.unit
             say(
                 f"iteration {number}: step {step:.3g}, best {value:.8g}, "
                 f"blocked {blocked}, evaluations {evaluations}"
             )
-            record = {"step": float(step), "blocked": int(blocked)}
-            self.recorder.add(
-                {"iteration": int(number), **record, "evaluations": evaluations}
-            )
+            record = {"iteration": int(number), "step": float(step)}
+            record |= {"blocked": int(blocked), "evaluations": evaluations}
+            self._dispatcher.record(record)
 
-
-@dataclass
-class Subsets(Loop):
-    batch_size: int | None
-
-    def optimize(self) -> Ending:
-        live, dispatcher = self.history.live, self.dispatcher
-        ending = self._budget()
-        if len(self.history.plans) == 1 and dispatcher.room < len(live):
+    def _on_subsets(self) -> Ending:
+        """Run the ensemble search, and return why that ended."""
+        dispatcher, history, limits = self._dispatcher, self._history, self._limits
+        live, ending = history.live, _spent(dispatcher.budget, "simulations")
+        # An evaluation counts as one simulation for each realization.
+        if (
+            limits.max_functions
+            and limits.max_functions * len(live) < dispatcher.budget
+        ):
+            dispatcher.budget = limits.max_functions * len(live)
+            ending = _spent(limits.max_functions, "evaluations")
+        if len(history.plans) == 1 and dispatcher.room < len(live):
             say(
                 f"a second plan does not fit in the budget, since it needs all "
                 f"{len(live)} realizations; raise it to at least {5 * len(live)}"
             )
-        search = self._search()
-        # One thread keeps the sums, and so the path, the same on every machine size.
-        blas = ThreadpoolController()
+        search = self._ensemble_search()
+        size = self._given("batch_size") if limits.parallel else 1
         while dispatcher.room > 0:
-            if (batches := self.batches_left()) <= 0:
-                return self.spent(self.limits.max_batches, "batches")
-            size = self.batch_size if self.limits.parallel else 1
-            with blas.limit(limits=1):
+            if (batches := self._batches_left()) <= 0:
+                return _spent(limits.max_batches, "batches")
+            with self._blas.limit(limits=1):
                 asked = search.ask(self._observations(), dispatcher.room, size, batches)
             if not asked:
                 break
-            dispatcher.send([(self.plans.values(point), live[r]) for point, r in asked])
+            dispatcher.send(
+                [(self._plans.values(point), live[r]) for point, r in asked]
+            )
             say(
-                f"{self.history.simulations} of {dispatcher.budget} simulations, "
-                f"{len(self.history.plans)} plans; best on every realization "
-                f"{self.history.best().objective:.8g}"
+                f"{history.simulations} of {dispatcher.budget} simulations, "
+                f"{len(history.plans)} plans; best on every realization "
+                f"{history.best().objective:.8g}"
             )
         if dispatcher.room >= 2 * len(live):
             return Ending("no plan is left that could be better")
         return ending
 
-    def _search(self) -> EnsembleSearch:
+    def _given(self, option: str) -> int | None:
+        """Return an `option` if the user set it. The ensemble search has no default."""
+        return self._options.model_dump(exclude_unset=True).get(option)
+
+    def _ensemble_search(self) -> EnsembleSearch:
         """Return the search, and say which settings it cannot take as they stand."""
-        options, problem = self.options, self.plans.problem
-        assert isinstance(options, DefaultOptions)
-        given = "initial_design" in options.model_fields_set
-        least = options.initial_design if given else 0
-        ensemble = self.history.ranking.ensemble()
+
+        def row_of(point: Array) -> int | None:
+            return self._rows.get(self._plans.find(point) or ())
+
+        design = self._given("initial_design")
         search = EnsembleSearch(
-            problem, ensemble, self.seed, self._index, least, self.min_action_gain
+            self._plans.problem,
+            self._history.ranking.ensemble(),
+            self._seed,
+            row_of,
+            design or 0,
+            self._min_action_gain(),
         )
-        count = search.design_size(self.dispatcher.budget)
-        if given and count > least:
+        count = search.design_size(self._dispatcher.budget)
+        if design is not None and count > design:
             say(
-                f"initial_design is raised from {least} to {count}, since each of "
+                f"initial_design is raised from {design} to {count}, since each of "
                 "these plans runs on one realization only"
             )
-        limits = {
-            "max_blocked": options.max_blocked,
-            "max_iterations": self.limits.max_iterations,
-        }
-        for name, limit in limits.items():
+        for name, limit in (
+            ("max_blocked", self._options.max_blocked),
+            ("max_iterations", self._limits.max_iterations),
+        ):
             if limit is not None:
                 say(
                     f"{name} has no effect, since the ensemble search takes no steps; "
@@ -214,34 +260,23 @@ class Subsets(Loop):
                 )
         return search
 
-    def _budget(self) -> Ending:
-        """Apply `max_functions` to the budget, and return how a spent one ends the run.
-
-        An evaluation counts as one simulation for each realization.
-        """
-        evaluations, count = self.limits.max_functions, len(self.history.live)
-        if evaluations and evaluations * count < self.dispatcher.budget:
-            self.dispatcher.budget = evaluations * count
-            return self.spent(evaluations, "evaluations")
-        return self.spent(self.dispatcher.budget, "simulations")
-
     def _observations(self) -> Observations:
-        plans = self.history.plans
-        self._rows: dict[Values, int] = {values: n for n, values in enumerate(plans)}
-        position = {realization: n for n, realization in enumerate(self.history.live)}
+        """Return the journal's simulations as the ensemble search takes them."""
+        history, plans = self._history, self._history.plans
+        rows = self._rows = {controls: row for row, controls in enumerate(plans)}
+        position = {realization: n for n, realization in enumerate(history.live)}
+        batches = (batch for batch in history.log if batch.purpose != "control")
         ran = [
-            simulation
-            for batch in self.history.log
-            if batch.purpose != "control"
-            for simulation in batch.simulations
-            if plans[simulation.controls].results.get(simulation.realization)
-            is simulation
+            s
+            for batch in batches
+            for s in batch.simulations
+            if plans[s.controls].results.get(s.realization) is s
         ]
         return Observations(
-            points=np.array([self.plans.point(values) for values in plans]),
-            plan=np.array([self._rows[s.controls] for s in ran]),
+            points=np.array([self._plans.point(controls) for controls in plans]),
+            plan=np.array([rows[s.controls] for s in ran]),
             realization=np.array([position[s.realization] for s in ran]),
-            outputs=self.history.ranking.outputs(
+            outputs=history.ranking.outputs(
                 np.array([s.objectives for s in ran]),
                 np.array([s.constraints for s in ran]),
             ),
@@ -251,13 +286,9 @@ class Subsets(Loop):
                 if plan.evaluation
             },
             failed=[
-                (row, position[max(plan.strikes, key=plan.strikes.__getitem__)])
+                (row, position[plan.most_failed])
                 for row, plan in enumerate(plans.values())
                 if plan.rejected and plan.strikes
             ],
-            spent=self.history.simulations,
+            spent=history.simulations,
         )
-
-    def _index(self, point: Array) -> int | None:
-        values = self.plans.find(point)
-        return None if values is None else self._rows.get(values)

@@ -1,11 +1,8 @@
 """What the deck says of a new well before any simulation. See default-search.md."""
 
-from __future__ import annotations
-
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import replace
-from functools import cached_property, partial
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.ndimage import distance_transform_edt, gaussian_filter
 
 from everest_spsa.plugin.rules import Drilling
-from everest_spsa.search.problem import Array, Block, Indices
+from everest_spsa.search.problem import Array, Indices
 from forward_models.errors import InputError
 from forward_models.files import read_npz, refusing_damage, require_format, write_npz
 from forward_models.plan.completion import zones
@@ -30,15 +27,39 @@ from forward_models.plan.spec import DEFAULT_DOGLEG
 from forward_models.reservoir.field import Field
 from forward_models.reservoir.grid import GRID_FILE, grid_of
 
+Volume = NDArray[Any]
+
 END_FILE = "base_end.npz"
 FORMAT = 1
+NEEDED = ("top", "bottom", "kh", "oil")  # every field file of `init` has these
+# What is averaged over a well's open cells. The oil is mobile oil, and "left" is at the
+# end of the base case, as the pressure is.
+PROPERTIES = (
+    *("oil", "oil left near", "oil left far", "pressure"),
+    *("injector nearness", "producer nearness"),
+)
+# Near and far, as shares of the spacing of an even pattern of all wells, and in cells.
+NEAR, FAR, LEAST_NEAR, LEAST_FAR = 0.15, 0.4, 0.7, 2.0
+DEPTHS = 20  # a path's zone is sampled at so many depths
+MAX_VALUES = 70_000_000  # in all maps together; beyond it, columns are merged
+FEATURES = ("guess", "productivity", *PROPERTIES, "length", "rate", "date")
+# The guess of a well's worth, as weights of its productivity and its `PROPERTIES`. An
+# injector mostly does better away from the producers, but that is far less sure.
+GUESS = {
+    "producer": np.array([0.2, 0.35, 0.3, 0.3, 0.0, -0.15, -0.05]),
+    "injector": np.array([0.1, 0.0, 0.1, 0.1, 0.0, 0.15, -0.25]),
+}
+# A well does less than in proportion to its multipliers and its rate limit, above all
+# where that limit is higher than the rate in wells.yml, and may not bind.
+OPENING_POWER, LOWER_POWER, HIGHER_POWER = 0.15, 0.5, 0.15
+ALONG = (np.arange(24) + 0.5) / 24  # where a bore is sampled, from heel to toe
 
 
 class EndState(NamedTuple):
-    """Arrays as [i, j, k]. `oil_change` is that of the saturation over the forecast."""
+    """The end of the base case. `oil_change` is the saturation's, over the forecast."""
 
-    pressure: NDArray[Any]
-    oil_change: NDArray[Any]
+    pressure: Volume
+    oil_change: Volume
 
 
 def write_end_state(folder: Path, state: EndState) -> None:
@@ -60,21 +81,6 @@ def end_state(field: Field) -> EndState:
         arrays = read_npz(path, remedy=remedy)
         require_format(path, arrays["format"].item(), FORMAT)
         return EndState(*(arrays[n].reshape(field.shape) for n in EndState._fields))
-
-
-Volume = NDArray[Any]
-
-NEEDED = ("top", "bottom", "kh", "oil")  # every field file of `init` has these
-# What is averaged over a well's open cells. The oil is mobile oil, and "left" is at the
-# end of the base case, as the pressure is.
-PROPERTIES = (
-    *("oil", "oil left near", "oil left far", "pressure"),
-    *("injector nearness", "producer nearness"),
-)
-# Near and far, as shares of the spacing of an even pattern of all wells, and in cells.
-NEAR, FAR, LEAST_NEAR, LEAST_FAR = 0.15, 0.4, 0.7, 2.0
-DEPTHS = 20  # a path's zone is sampled at so many depths
-MAX_VALUES = 70_000_000  # in all maps together; beyond it, columns are merged
 
 
 class Slabs(NamedTuple):
@@ -112,9 +118,9 @@ class RockMaps:
         for number, path in enumerate(paths):
             thickness, cells = _cells(Field(path), spacing)
             for slabs, maps in self._maps.items():
-                own = _in_slabs(thickness, cells, slabs)
-                own = np.add.reduceat(np.add.reduceat(own, firsts[0]), firsts[1], 1)
-                maps[:, :, :, number] = own / self._merged**2
+                fine = _in_slabs(thickness, cells, slabs)
+                sums = np.add.reduceat(np.add.reduceat(fine, firsts[0]), firsts[1], 1)
+                maps[:, :, :, number] = sums / self._merged**2
         self._typical = {slabs: _typical(maps) for slabs, maps in self._maps.items()}
 
     def look_up(
@@ -190,19 +196,19 @@ def _in_slabs(thickness: Volume, cells: Volume, slabs: Slabs) -> Volume:
 
     A path's slabs divide the active `thickness` evenly.
     """
-    found = []
+    maps = []
     for layers in slabs.layers:
-        own = np.array(layers) - 1
-        values, heights = cells[:, :, own], thickness[:, :, own]
+        k = np.array(layers) - 1
+        values, heights = cells[:, :, k], thickness[:, :, k]
         values[..., 1:] *= values[..., :1]
         if not slabs.for_path:
-            found.append(np.einsum("ijk,ijkc->ijc", heights, values))
+            maps.append(np.einsum("ijk,ijkc->ijc", heights, values))
             continue
         below = heights.cumsum(axis=2)
         for share in (np.arange(DEPTHS) + 0.5) / DEPTHS:
             layer = (below >= share * below[..., -1:]).argmax(axis=2)
-            found.append(values[*np.indices(layer.shape), layer])
-    return np.stack(found, axis=2)
+            maps.append(values[*np.indices(layer.shape), layer])
+    return np.stack(maps, axis=2)
 
 
 def _typical(maps: Volume) -> tuple[Array, Array]:
@@ -217,84 +223,63 @@ def _typical(maps: Volume) -> tuple[Array, Array]:
     return usual, np.where(spread > 1e-5 * np.abs(usual), spread, np.inf)[1:]
 
 
-FEATURES = ("guess", "productivity", *PROPERTIES, "length", "rate", "date")
-# The guess of a well's worth, as weights of its productivity and its `PROPERTIES`. An
-# injector mostly does better away from the producers, but that is far less sure.
-GUESS = {
-    "producer": np.array([0.2, 0.35, 0.3, 0.3, 0.0, -0.15, -0.05]),
-    "injector": np.array([0.1, 0.0, 0.1, 0.1, 0.0, 0.15, -0.25]),
-}
-# A well does less than in proportion to its multipliers and its rate limit, above all
-# where that limit is higher than the rate in wells.yml, and may not bind.
-OPENING_POWER, LOWER_POWER, HIGHER_POWER = 0.15, 0.5, 0.15
-ALONG = (np.arange(24) + 0.5) / 24  # where a bore is sampled, from heel to toe
+class WellFeatures:
+    """The features of the new wells that may move. Files are read only when needed.
 
-
-def with_features(
-    blocks: tuple[Block, ...],
-    names: Sequence[str],
-    drilling: Drilling,
-    in_full: Callable[[Array], Array],
-    start: Array,
-    realizations: Sequence[str] | None,
-) -> tuple[Block, ...]:
-    """Return `blocks` with features on each site. Files are read only when needed.
-
-    `names` are of the free variables. `in_full` turns rows of those, such as `start`,
-    into all the controls in the user's units.
+    Args:
+        drilling: The rules of wells.yml, which also make a well of its controls.
+        first: The wells that may move, as they start.
+        controls: Turns a search's points into all controls, in the user's units.
+        realizations: The labels of those that count; by default all.
     """
-    if not all(name in drilling.rules.field for name in NEEDED):
-        return blocks
-    sites = {
-        b: names[b.indices[0]].partition(".")[2] for b in blocks if b.kind == "site"
-    }
-    first = [drilling.well(name, in_full(start[None])[0]) for name in sites.values()]
-    wells = _Wells(drilling, first, realizations)
 
-    def features(name: str, points: Array) -> Array:
-        return np.array([wells.features(name, point) for point in in_full(points)])
-
-    def activity(name: str, points: Array) -> Array:
-        return np.array([wells.activity(name, point) for point in in_full(points)])
-
-    return tuple(
-        replace(b, features=partial(features, name), activity=partial(activity, name))
-        if (name := sites.get(b))
-        else b
-        for b in blocks
-    )
-
-
-class _Wells:
     def __init__(
-        self, drilling: Drilling, first: list[Well], realizations: Sequence[str] | None
+        self,
+        drilling: Drilling,
+        first: list[Well],
+        controls: Callable[[Array], Array],
+        realizations: Sequence[str] | None,
     ) -> None:
-        self._drilling, self._first = drilling, first
+        self._drilling, self._first, self._controls = drilling, first, controls
         self._field, self._spec = drilling.rules.field, drilling.rules.spec
         self._paths = _field_files(self._field, realizations)
 
+    def features(self, name: str, points: Array) -> Array:
+        """Return `FEATURES` of well `name` as [point, realization, feature]."""
+        unknown = np.full((len(self._paths), len(FEATURES)), np.nan)
+        wells = self._wells(name, points)
+        return np.array([self._features(well) if well else unknown for well in wells])
+
+    def activity(self, name: str, points: Array) -> Array:
+        """Return the share of the forecast that well `name` flows, less throttling."""
+        wells = self._wells(name, points)
+        return np.array([self._activity(well) if well else 1.0 for well in wells])
+
+    def _wells(self, name: str, points: Array) -> Iterator[Well | None]:
+        """Yield well `name` in each of `points`; None where it cannot be built."""
+        for controls in self._controls(points):
+            try:
+                yield self._drilling.well(name, controls)
+            except InputError:
+                yield None
+
     @cached_property
     def _slabs(self) -> dict[str, Slabs]:
-        found, everything = {}, range(1, self._field.shape[2] + 1)
+        slabs, all_layers = {}, range(1, self._field.shape[2] + 1)
         for well in self._first:
-            parts: list[Sequence[int]] = [well.spec.allowed_layers or everything]
+            parts: list[Sequence[int]] = [well.spec.allowed_layers or all_layers]
             if well.vertical:
                 parts = zones(well, self._field)
-            found[well.name] = Slabs(tuple(map(tuple, parts)), not well.vertical)
-        return found
+            slabs[well.name] = Slabs(tuple(map(tuple, parts)), not well.vertical)
+        return slabs
 
     @cached_property
     def _maps(self) -> RockMaps:
         wanted = set(self._slabs.values())
         return RockMaps(self._field, self._paths, wanted, len(self._spec.wells))
 
-    def features(self, name: str, point: Array) -> Array:
-        """Return `FEATURES` of well `name` in `point`; NaN if it cannot be built."""
-        try:
-            well = self._drilling.well(name, point)
-        except InputError:
-            return np.full((len(self._paths), len(FEATURES)), np.nan)
-        slabs, length = self._slabs[name], 0.0
+    def _features(self, well: Well) -> Array:
+        slabs, length = self._slabs[well.name], 0.0
         if well.vertical:
             columns, slab = np.array([[well.i, well.j]]) - 1, np.arange(slabs.size)
             weights = np.array(well.wpimult or np.ones(slabs.size)) / slabs.size
@@ -307,12 +292,7 @@ class _Wells:
         controls = np.tile([length, np.log(rates).mean(), day], (len(rock), 1))
         return np.column_stack([rock @ GUESS[well.type], rock, controls])
 
-    def activity(self, name: str, point: Array) -> float:
-        """Return the share of the forecast that well `name` flows, less throttling."""
-        try:
-            well = self._drilling.well(name, point)
-        except InputError:
-            return 1.0
+    def _activity(self, well: Well) -> float:
         share = float(np.mean(well.wpimult or 1)) ** OPENING_POWER
         if well.date and (dates := self._field.report_dates):
             share *= (dates[-1] - well.date) / (dates[-1] - dates[0])
@@ -329,10 +309,9 @@ class _Wells:
         structure = structure_of(self._field, well.spec.zone)
         bores = self._bores(well, structure.xy[well.i - 1, well.j - 1] @ [1j, 1])
         weights, drilled = [], 0.0
-        for (_, _, length), own in zip(
-            bores, multipliers_by_bore(well, len(bores)), strict=True
-        ):
-            opened = np.array(own)[(ALONG * len(own)).astype(int)]
+        multipliers = multipliers_by_bore(well, len(bores))
+        for (*_, length), parts in zip(bores, multipliers, strict=True):
+            opened = np.array(parts)[(ALONG * len(parts)).astype(int)]
             weights.append(opened * length / len(ALONG) / structure.width)
             drilled += length * (ALONG * (opened > 0)).max() / structure.width
         places, depths = (np.hstack([bore[n] for bore in bores]) for n in (0, 1))
@@ -373,12 +352,12 @@ def _field_files(shared: Field, realizations: Sequence[str] | None) -> list[Path
 
     Plain ropt names realizations by their places, whatever their folders' numbers are.
     """
-    own = {
+    files = {
         path.parent.name.removeprefix("realization-"): path
         for path in shared.path.parent.glob("realization-*/field.npz")
     }
-    if realizations and own.keys() >= set(realizations):
-        return [own[name] for name in realizations]
-    if own and (realizations is None or len(realizations) == len(own)):
-        return [own[name] for name in sorted(own, key=lambda n: (len(n), n))]
+    if realizations and files.keys() >= set(realizations):
+        return [files[name] for name in realizations]
+    if files and (realizations is None or len(realizations) == len(files)):
+        return [files[name] for name in sorted(files, key=lambda n: (len(n), n))]
     return [shared.path]

@@ -1,7 +1,5 @@
 """The journal of a run, and what its records add up to. See docs/files.md."""
 
-from __future__ import annotations
-
 import json
 import os
 from collections import defaultdict
@@ -10,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime
 from itertools import groupby
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 
@@ -22,8 +20,13 @@ from forward_models.files import require_format, write_atomic
 Record = dict[str, Any]
 Values = tuple[float, ...]
 """A plan: the value of every control, in the user's units."""
-
+Pair = tuple[Values, int]
+"""A plan and a realization."""
 Purpose = Literal["search", "retry", "control"]
+
+FORMAT = 4
+_OPENING = b'{"journal":"everest-spsa",'
+_KINDS = {"simulations", "revision", "iteration", "new_search", "pardon", "stop"}
 
 
 class Simulation(NamedTuple):
@@ -45,8 +48,7 @@ class Simulation(NamedTuple):
     valuation: str | None = None
 
     @property
-    def pair(self) -> tuple[Values, int]:
-        """What was simulated: the plan and the realization."""
+    def pair(self) -> Pair:
         return self.controls, self.realization
 
 
@@ -67,6 +69,7 @@ class Batch:
     left_out: int = 0
 
     def record(self) -> Record:
+        """Return its line of the journal."""
         plans = [
             {"controls": controls, "results": [_entry(s) for s in simulations]}
             for controls, simulations in groupby(self.simulations, lambda s: s.controls)
@@ -75,7 +78,8 @@ class Batch:
         return {"simulations": plans, "purpose": self.purpose, **verdicts}
 
     @classmethod
-    def read(cls, record: Record, valuation: str | None) -> Batch:
+    def read(cls, record: Record, valuation: str | None) -> Self:
+        """Return the batch of a `record` that was written under `valuation`."""
         simulations = [
             Simulation(
                 tuple(plan["controls"]),
@@ -92,14 +96,14 @@ class Batch:
         rejected = list(map(tuple, record.get("rejected", ())))
         return cls(simulations, record["purpose"], rejected)
 
-    def only(self, simulations: Iterable[Simulation], spent: bool = False) -> Batch:
+    def only(self, simulations: Iterable[Simulation], spent: bool = False) -> Self:
         """Return it with these simulations. If `spent`, the others still count."""
         kept = list(simulations)
         others = len(self.simulations) - len(kept) if spent else 0
         return replace(self, simulations=kept, left_out=self.left_out + others)
 
-    def translated(self, then: Record, now: Record) -> Batch:
-        """Return it for a study that orders its parts otherwise, or has fewer."""
+    def translated(self, then: Record, now: Record) -> Self:
+        """Return a batch of the header `then` in the order of the header `now`."""
 
         def take(part: str, values: Values) -> Values:
             named = dict(zip(then[part], values, strict=False))
@@ -183,8 +187,7 @@ class PlanState:
             for r in range(len(ranking.realizations))
         ]
         if len(self.results) < len(ranking.live):
-            failures = [simulation.failure for simulation in self.failed.values()]
-            return Evaluation(list(self.controls), None, 0.0, None, rows, failures)
+            return Evaluation(list(self.controls), None, 0.0, None, rows, self.failures)
         ran = [self.results[r] for r in ranking.live]
         violation, value = ranking.score(
             np.array([s.objectives for s in ran]),
@@ -196,6 +199,16 @@ class PlanState:
     @property
     def rejected(self) -> bool:
         return self.evaluation is not None and self.evaluation.score.failed
+
+    @property
+    def failures(self) -> list[str]:
+        """Where it has failed, and has yet to run."""
+        return [simulation.failure for simulation in self.failed.values()]
+
+    @property
+    def most_failed(self) -> int:
+        """The realization with the most strikes."""
+        return max(self.strikes, key=self.strikes.__getitem__)
 
 
 class History:
@@ -246,6 +259,7 @@ class History:
         return [p for p in self.plans.values() if p.results and not p.evaluation]
 
     def best(self) -> Evaluation:
+        """Return the evaluation with the best score."""
         return min(self.evaluations, key=lambda evaluation: evaluation.score)
 
     def unsettled(self) -> list[PlanState]:
@@ -308,12 +322,8 @@ class History:
         self.inherited = min(self.inherited, count)
 
 
-FORMAT = 4
-_OPENING = b'{"journal":"everest-spsa",'
-_KINDS = {"simulations", "revision", "iteration", "new_search", "pardon", "stop"}
-
-
 def afresh(path: Path) -> str:
+    """Return the advice on how to run without the journal at `path`."""
     return f"To start afresh, move {path.name} away or give `journal` another path."
 
 
@@ -350,14 +360,15 @@ class Journal:
         return list(filter(None, map(header_in, self.records)))
 
     def has_a_whole_plan(self) -> bool:
-        """Tell whether any plan has run on every realization that it was to run on."""
+        """Return whether any plan has run on all realizations of its header."""
         ran: dict[Values, set[int]] = defaultdict(set)
         for record in self.records:
             if header := header_in(record):
                 live = set(Ranking.of(header).live)
             elif "simulations" in record:
                 for s in Batch.read(record, None).simulations:
-                    ran[s.controls] |= set() if s.failure else {s.realization}
+                    if not s.failure:
+                        ran[s.controls].add(s.realization)
                     if ran[s.controls] >= live:
                         return True
         return False
@@ -377,6 +388,7 @@ class Journal:
                 yield record
 
     def add(self, record: Record) -> None:
+        """Append `record`, and return once it is on the disk."""
         lines = self._restated + _line(record)
         try:
             if self.path and self._restated:  # all of it, or on a crash none

@@ -1,10 +1,8 @@
 """The settings under `optimization.options`. docs/config.md describes them."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
 
@@ -25,29 +23,27 @@ class CommonOptions(Model):
     retries: Annotated[int, Field(ge=0, le=100)] | None = None
     min_action_gain: Annotated[float, Field(ge=0, allow_inf_nan=False)] | None = None
 
-    def own(self) -> dict[str, Any]:
+    def of_algorithm(self) -> dict[str, Any]:
         """Return the settings that belong to the algorithm."""
         return self.model_dump(exclude=set(CommonOptions.model_fields))
 
-    def under(self, folder: Path, other: Path | None = None) -> Options:
+    def under(self, folder: Path, other: Path | None = None) -> Self:
         """Return a copy whose relative paths count from `folder`.
 
         A file that exists only in the `other` folder is taken from there.
         """
 
-        def found(path: Path) -> Path:
+        def located(path: Path) -> Path:
             if other and (other / path).exists() and not (folder / path).exists():
                 return other / path
             return folder / path
 
         update = {
-            "journal": self.journal and found(self.journal),
-            "wells": self.wells and found(self.wells),
-            "model_files": list(map(found, self.model_files)),
+            "journal": self.journal and located(self.journal),
+            "wells": self.wells and located(self.wells),
+            "model_files": list(map(located, self.model_files)),
         }
-        copy = self.model_copy(update=update)
-        assert isinstance(copy, DefaultOptions | PaperOptions)
-        return copy
+        return self.model_copy(update=update)
 
 
 class DefaultOptions(CommonOptions):
@@ -61,7 +57,7 @@ class DefaultOptions(CommonOptions):
         self, problem: Problem, seed: Sequence[int], limit: int | None, gain: float = 0
     ) -> Search:
         """Return the search. `gain` is `min_action_gain` in the unit of its scores."""
-        settings = DefaultSettings(**self.own(), min_action_gain=gain)
+        settings = DefaultSettings(**self.of_algorithm(), min_action_gain=gain)
         return DefaultSPSA(problem, seed, limit, settings)
 
 
@@ -87,7 +83,7 @@ class PaperOptions(CommonOptions):
         self, problem: Problem, seed: Sequence[int], limit: int | None, gain: float = 0
     ) -> Search:
         """Return the search. It goes by the objective alone, and ignores `gain`."""
-        return PaperSPSA(problem, seed, limit, PaperSettings(**self.own()))
+        return PaperSPSA(problem, seed, limit, PaperSettings(**self.of_algorithm()))
 
 
 Options = DefaultOptions | PaperOptions
@@ -95,6 +91,7 @@ METHODS: dict[str, type[Options]] = {"default": DefaultOptions, "paper": PaperOp
 
 
 def parse_options(method: str, options: dict[str, Any] | list[str] | None) -> Options:
+    """Return the validated `options` of a `method` such as spsa/default."""
     name = method.rpartition("/")[2].lower()
     source = f"optimization.options of spsa/{name}"
     if options and not isinstance(options, dict):

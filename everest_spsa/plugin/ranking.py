@@ -3,12 +3,10 @@
 The run and the report both rank by this module, so they agree on the best plan.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -46,7 +44,7 @@ class Constraint(NamedTuple):
     scale: float = 1.0
 
     @classmethod
-    def of(cls, lower: float, upper: float, scale: float) -> Constraint:
+    def of(cls, lower: float, upper: float, scale: float) -> Self:
         """Return the constraint with None for an infinite `lower` or `upper`."""
         low, high = (float(v) if np.isfinite(v) else None for v in (lower, upper))
         return cls(low, high, float(scale))
@@ -81,12 +79,12 @@ class Ranking:
     tolerance: float = 0.0
 
     @classmethod
-    def of(cls, record: Mapping[str, Any]) -> Ranking:
+    def of(cls, record: Mapping[str, Any]) -> Self:
         """Return the ranking of `record`, which is `asdict` of one in a journal."""
         return cls(
             record["realizations"],
-            {name: Objective(*own) for name, own in record["objectives"].items()},
-            {name: Constraint(*own) for name, own in record["constraints"].items()},
+            {name: Objective(*row) for name, row in record["objectives"].items()},
+            {name: Constraint(*row) for name, row in record["constraints"].items()},
             record["cvar"],
             record["tolerance"],
         )
@@ -139,6 +137,8 @@ class Ranking:
         return np.column_stack([loss, constraints / self._sizes])
 
     def ensemble(self) -> Ensemble:
+        """Return how the ensemble search is to add up the realizations' `outputs`."""
+
         def weigh(outputs: Array) -> Array:
             of_constraints = [self.weights] * len(self.constraints)
             return np.array([self._weigh(outputs[:, 0]), *of_constraints])

@@ -1,13 +1,12 @@
 """The rules that a point must keep: those of wells.yml, and the input constraints."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import combinations
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,7 +24,6 @@ from forward_models.plan.controls import (
     WELL_J,
     PlanContext,
     Role,
-    WellControls,
 )
 from forward_models.plan.decode import (
     assemble,
@@ -36,10 +34,13 @@ from forward_models.plan.decode import (
 )
 from forward_models.plan.model import Action, Plan, Well
 from forward_models.plan.rules import DrillingRules, plan_key
-from forward_models.plan.spec import TYPES, load_wells
+from forward_models.plan.spec import TYPES, WellSpec, load_wells
 from forward_models.reservoir.field import Field
 
 Cells = NDArray[np.intp]
+# The candidates of a batch differ in one well each, so most wells repeat. This holds
+# those of a few batches.
+REMEMBERED_WELLS = 4096
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,6 @@ class _Site:
     for each type, with a false border, so that it is indexed from 1.
     """
 
-    name: str
     columns: tuple[int | None, ...]
     fixed: tuple[float, ...]
     allowed: Mask
@@ -68,7 +68,7 @@ class _Site:
 
 
 class Placement:
-    """The wells that stand in a column, for points that hold every control."""
+    """Keeps wells on allowed columns and apart, for many points at a time."""
 
     def __init__(
         self,
@@ -78,18 +78,20 @@ class Placement:
         lower: Array,
         upper: Array,
     ) -> None:
-        field = rules.field
+        field = self._field = rules.field
         self._spacing = rules.spec.min_spacing
         self._xy = np.pad(field["xy"], ((1, 1), (1, 1), (0, 0)))
-        self._sites: list[_Site] = []
+        self._sites: dict[str, _Site] = {}
         values = encode(start, field)
         areas = np.ones((len(TYPES), *self._xy.shape[:2]), dtype=bool)
         if rules.spec.search_area == "oil":
             areas = np.array([np.pad(search_area(field, kind), 1) for kind in TYPES])
         for well in (well for well in start.wells if well.i):
-            own = [f"{g.name}.{well.name}" for g in (WELL_I, WELL_J, TYPE, DRILLED)]
-            columns = tuple(names.index(c) if c in names else None for c in own)
-            fixed = tuple(values[control] for control in own)
+            controls = [
+                f"{g.name}.{well.name}" for g in (WELL_I, WELL_J, TYPE, DRILLED)
+            ]
+            columns = tuple(names.index(c) if c in names else None for c in controls)
+            fixed = tuple(values[control] for control in controls)
             kind, i, j = np.indices(areas.shape)
             # The search area limits the search alone: a well may start outside it.
             allowed = areas | ((i == well.i) & (j == well.j))
@@ -98,17 +100,22 @@ class Placement:
                 low = value if column is None else lower[column]
                 high = value if column is None else upper[column]
                 allowed &= (low <= axis) & (axis <= high)
-            self._sites.append(_Site(well.name, columns, fixed, allowed, well.vertical))
+            self._sites[well.name] = _Site(columns, fixed, allowed, well.vertical)
 
-    def choices(self, well: str) -> Array | None:
-        """Return the allowed cells of `well`, a row each."""
-        maps = [site.allowed.any(axis=0) for site in self._sites if site.name == well]
-        return np.argwhere(maps[0]).astype(float) if maps else None
+    def choices(self, well: str) -> tuple[Array | None, Array | None]:
+        """Return the allowed cells of `well`, a row each, and their quality."""
+        if well not in self._sites:
+            return None, None
+        cells = np.argwhere(self._sites[well].allowed.any(axis=0))
+        if "quality" not in self._field:
+            return cells.astype(float), None
+        return cells.astype(float), self._field["quality"][*(cells - 1).T].astype(float)
 
     def feasible(self, points: Array) -> Mask:
+        """Return for each of `points` whether its wells are on allowed cells, apart."""
         good = np.ones(len(points), dtype=bool)
         spaced = []
-        for site in self._sites:
+        for site in self._sites.values():
             cells, kind, wanted = site.read(points)
             good &= site.allowed[kind, cells[:, 0], cells[:, 1]] | ~wanted
             if site.spaced:
@@ -125,7 +132,7 @@ class Placement:
             return any(point[c] != anchor[c] for c in site.columns if c is not None)
 
         placed: list[Cells] = []
-        for site in sorted(self._sites, key=changed):
+        for site in sorted(self._sites.values(), key=changed):
             asked, kind, wanted = site.read(point[None])
             if not wanted[0]:
                 continue
@@ -147,13 +154,8 @@ class Placement:
         return too_near(np.hypot(gap[:, 0], gap[:, 1]), self._spacing)
 
 
-# The candidates of a batch differ in one well each, so most wells repeat. This holds
-# those of a few batches.
-REMEMBERED_WELLS = 4096
-
-
 class Drilling:
-    """Points hold every control of the config, in the user's units."""
+    """The rules of a wells.yml, for points with every control in the user's units."""
 
     def __init__(
         self,
@@ -173,49 +175,52 @@ class Drilling:
                 f"{path}: field: missing, so the optimizer cannot know the allowed "
                 "cells. Add it, or remove the option `wells`."
             )
-        self._setting = PlanContext(spec, field := Field(spec.field))
+        self._context = PlanContext(spec, field := Field(spec.field))
         self._names, self._lower, self._upper = list(names), lower, upper
-        self._parts = [control_name(name) for name in names]
-        self._columns: dict[str, list[int]] = {well.name: [] for well in spec.wells}
-        self._columns |= {entry.name: [] for entry in spec.existing}
-        for column, part in enumerate(self._parts):
-            if part:
-                self._columns.setdefault(part.well, []).append(column)
-        self._old = sorted(self._columns.keys() - {well.name for well in spec.wells})
-        self._well = lru_cache(REMEMBERED_WELLS)(self._decode_well)
-        self._actions = lru_cache(REMEMBERED_WELLS)(self._decide)
+        parts = enumerate(map(control_name, names))
+        self._parts = {column: part for column, part in parts if part}
+        self._new = {well.name: well for well in spec.wells}
+        self._columns: dict[str, list[int]] = {
+            well.name: [] for well in (*spec.wells, *spec.existing)
+        }
+        for column, part in self._parts.items():
+            self._columns.setdefault(part.well, []).append(column)
+        self._existing = sorted(self._columns.keys() - self._new.keys())
+        self._decoded = lru_cache(REMEMBERED_WELLS)(self._decode)
         first = decode(spec, dict(zip(names, start, strict=True)), field)
         self.fixed_actions = [action for action in first.actions if action.fixed]
         self.rules = DrillingRules(spec, field)
         self.placement = Placement(self.rules, first, names, lower, upper)
 
     def plan(self, point: Array) -> Plan:
-        wells = [
-            self._well(index, self._numbers(well.name, point))
-            for index, well in enumerate(self._setting.spec.wells)
-        ]
-        actions = [action for name in self._old for action in self.actions(name, point)]
-        return assemble(wells, self._setting, actions)
-
-    def actions(self, well: str, point: Array) -> tuple[Action, ...]:
-        """Return the actions that `point` takes on one existing `well`."""
-        return self._actions(well, self._numbers(well, point))
-
-    def acts(self, point: Array) -> bool:
-        return any(self.actions(well, point) for well in self._old)
+        """Return the plan that `point` stands for."""
+        wells = [self.well(name, point) for name in self._new]
+        return assemble(wells, self._context, self.actions(point))
 
     def well(self, name: str, point: Array) -> Well:
-        """Return well `name` as its own controls in `point` make it."""
-        index = [well.name for well in self._setting.spec.wells].index(name)
-        return self._well(index, self._numbers(name, point))
+        """Return the new well `name` as its own controls in `point` make it."""
+        well: Well = self._decoded(name, *point[self._columns[name]].tolist())
+        return well
 
-    def family(self, name: str) -> str:
-        """Return a label that well `name` shares with those that do the same work."""
-        spec = next(well for well in self._setting.spec.wells if well.name == name)
-        convertible = name in self._free("choice")
-        return f"{spec.shape} {'well' if convertible else spec.type}"
+    def actions_on(self, well: str, point: Array) -> list[Action]:
+        """Return the actions that `point` takes on one existing `well`."""
+        return list(self._decoded(well, *point[self._columns[well]].tolist()))
+
+    def actions(self, point: Array) -> list[Action]:
+        """Return all actions that `point` takes, with those that wells.yml fixes."""
+        return [a for well in self._existing for a in self.actions_on(well, point)]
+
+    def spec_of(self, well: str) -> WellSpec:
+        """Return the entry of a new `well` in wells.yml."""
+        return self._new[well]
+
+    def family(self, well: str) -> str:
+        """Return a label that a new `well` shares with those that do the same work."""
+        spec, has_two_types = self._new[well], well in self._free("choice")
+        return f"{spec.shape} {'well' if has_two_types else spec.type}"
 
     def feasible(self, points: Array) -> Mask:
+        """Return for each of `points` whether it keeps all the rules."""
         good = self.placement.feasible(points)
         if self.rules.has_other_rules:
             for row in np.flatnonzero(good):
@@ -227,9 +232,8 @@ class Drilling:
 
     def start(self, point: Array) -> Array:
         """Return `point` with its too short intervals mended, as for any candidate."""
-        if not (
-            self.rules.spec.min_interval and self.placement.feasible(point[None])[0]
-        ):
+        is_placed = self.placement.feasible(point[None])[0]
+        if not (is_placed and self.rules.spec.min_interval):
             return point
         plan = self.plan(point)
         return self._moved(point, plan, self.rules.lengthen_intervals(plan))
@@ -259,31 +263,24 @@ class Drilling:
 
     def key(self, point: Array, swappable: bool) -> Hashable:
         """Return a key that `point` shares with all that are the same simulation."""
-        others = [v for v, part in zip(point, self._parts, strict=True) if not part]
+        others = np.delete(point, list(self._parts)).tolist()
         try:
             return plan_key(self.plan(point), self.rules, swappable), tuple(others)
         except InputError:  # the step will say what is wrong with it
             return tuple(point)
 
-    def _numbers(self, well: str, point: Array) -> tuple[float, ...]:
-        return tuple(point[self._columns[well]].tolist())
-
-    def _values(self, well: str, numbers: tuple[float, ...]) -> WellControls:
+    def _decode(self, well: str, *numbers: float) -> Any:
+        """Return a new `well`, or an existing one's actions, from its own controls."""
         values: dict[str, dict[int, float]] = {}
         for column, number in zip(self._columns[well], numbers, strict=True):
-            part = self._parts[column]
-            assert part
-            values.setdefault(part.group.name, {})[part.position] = number
-        return values
-
-    def _decode_well(self, index: int, numbers: tuple[float, ...]) -> Well:
-        spec = self._setting.spec.wells[index]
-        return decode_well(Well(spec), self._values(spec.name, numbers), self._setting)
-
-    def _decide(self, well: str, numbers: tuple[float, ...]) -> tuple[Action, ...]:
-        return decode_actions(well, self._values(well, numbers), self._setting)
+            group, _, position = self._parts[column]
+            values.setdefault(group.name, {})[position] = number
+        if well in self._new:
+            return decode_well(Well(self._new[well]), values, self._context)
+        return decode_actions(well, values, self._context)
 
     def _mended(self, plan: Plan, anchor: Plan) -> Plan:
+        """Return `plan` with its intervals, paths, capital and rigs mended, in turn."""
         rules = self.rules
         plan = rules.lengthen_intervals(plan)
         plan = rules.repair_paths(plan)
@@ -315,8 +312,11 @@ class Drilling:
 
     def _free(self, role: Role) -> set[str]:
         """Return the names of the wells that have a free control of this `role`."""
-        free = zip(self._parts, self._lower < self._upper, strict=True)
-        return {p.well for p, is_free in free if p and is_free and p.group.role == role}
+        return {
+            part.well
+            for column, part in self._parts.items()
+            if part.group.role == role and self._lower[column] < self._upper[column]
+        }
 
     def _moved(self, point: Array, before: Plan, after: Plan) -> Array:
         """Return `point` with the changes that lead from plan `before` to `after`."""
@@ -332,7 +332,7 @@ class Drilling:
 
 @dataclass(frozen=True)
 class Linear:
-    """`low <= matrix @ x <= high`, for `lower <= x <= upper`."""
+    """The input constraints: `low <= matrix @ x <= high`, for `lower <= x <= upper`."""
 
     matrix: Array
     low: Array
@@ -342,6 +342,7 @@ class Linear:
     integer: Mask
 
     def feasible(self, points: Array) -> Mask:
+        """Return for each of `points` whether it keeps them, but for rounding."""
         sums = points @ self.matrix.T
         noise = 1e-12 * (1 + np.abs(points) @ np.abs(self.matrix).T)
         kept = (sums >= self.low - noise) & (sums <= self.high + noise)
@@ -357,6 +358,7 @@ class Linear:
         return self._move_reals(self._move_all(point))
 
     def _move_reals(self, point: Array) -> Array:
+        """Return the nearest x in the 2-norm that has the integers of `point`."""
         real = ~self.integer & (self.lower < self.upper) & self.matrix.any(axis=0)
         rows = self.matrix[:, real].any(axis=1)
         if not rows.any() or self.feasible(point[None])[0]:
@@ -404,5 +406,5 @@ class Linear:
         )
         if result.x is None:
             return point
-        found = np.where(self.integer, np.rint(result.x[:size]), result.x[:size])
-        return np.asarray(np.clip(found, self.lower, self.upper) + 0.0)
+        nearest = np.where(self.integer, np.rint(result.x[:size]), result.x[:size])
+        return np.asarray(np.clip(nearest, self.lower, self.upper) + 0.0)

@@ -1,7 +1,5 @@
 """One run of the backend, from opening the journal to saying why it stopped."""
 
-from __future__ import annotations
-
 import sys
 from collections import Counter
 from collections.abc import Callable
@@ -10,23 +8,20 @@ from pathlib import Path
 
 from everest_spsa.lock import locked
 from everest_spsa.plugin.adapter import Ropt
-from everest_spsa.plugin.dispatch import Dispatcher, Evaluator, Recorder, StudyEdited
-from everest_spsa.plugin.drivers import (
-    Ending,
-    Loop,
-    Subsets,
-    WholeEnsemble,
-    subsets_hint,
-)
+from everest_spsa.plugin.dispatch import Dispatcher, StudyEdited, say
+from everest_spsa.plugin.drivers import Driver, Ending
 from everest_spsa.plugin.journal import Journal
-from everest_spsa.plugin.log import say
 from everest_spsa.plugin.options import DefaultOptions, Options
 from everest_spsa.plugin.upstream import Everest
 from everest_spsa.results.current import Current, is_kept, refusal
+from everest_spsa.search.problem import Problem
 from everest_spsa.study.config import Config, Study
 from everest_spsa.study.identity import OtherStudy
 from forward_models.errors import InputError, SimulationError
 
+# If 2% of simulations die by chance, two retries lose one plan in 1,250 on 100
+# realizations. One retry would lose one in 25.
+RETRIES = 2
 LOST_BATCHES = 3  # in a row to edits of the study, before a run gives up
 
 
@@ -39,7 +34,7 @@ def optimize(connect: Callable[[], Ropt], options: Options) -> None:
         config = Config(everest.config_file) if everest else _config_of(options.journal)
         options = config.completed(options) if config else options
         with locked(options.journal) if options.journal else nullcontext():
-            _, code = Optimization(ropt, everest, options, config).execute()
+            ending = Optimization(ropt, everest, options, config).execute()
     except (InputError, SimulationError, OSError) as error:
         if everest:
             everest.mark_failed(str(error))
@@ -52,8 +47,8 @@ def optimize(connect: Callable[[], Ropt], options: Options) -> None:
         if everest and not hasattr(error, "exit_code"):
             everest.mark_failed(repr(error))
         raise
-    if code:
-        raise ropt.Stop(code)
+    if ending.code:
+        raise ropt.Stop(ending.code)
 
 
 def _config_of(journal: Path | None) -> Config | None:
@@ -67,6 +62,8 @@ def _config_of(journal: Path | None) -> Config | None:
 
 
 class Optimization:
+    """Searches until a limit is reached, and reads the study again after each edit."""
+
     def __init__(
         self,
         ropt: Ropt,
@@ -74,14 +71,15 @@ class Optimization:
         options: Options,
         config: Config | None,
     ) -> None:
-        self._setup, self._options, self._config = ropt.setup, options, config
-        self._evaluator = Evaluator(ropt, everest)
+        self._ropt, self._everest = ropt, everest
+        self._options, self._config = options, config
         self._confirmed = False
         # The dispatcher retries in Everest's place, so that every run is counted.
-        self._resubmit_limit = everest.stop_resubmitting() if everest else 0
+        retries = max(RETRIES, everest.stop_resubmitting() if everest else 0)
+        self._retries = retries if options.retries is None else options.retries
         if everest and config:
             everest.add_arguments("infill_npv", Study(config).profile_arguments)
-        budget, count = options.max_simulations, len(self._evaluator.live)
+        budget, count = options.max_simulations, len(ropt.ranking.live)
         if budget and budget < count:
             raise InputError(
                 f"options.max_simulations: {budget} does not cover the start, which "
@@ -89,31 +87,32 @@ class Optimization:
             )
 
     def execute(self) -> Ending:
-        """Search until a limit is reached, and follow the user's edits on the way."""
-        sizes = Counter[int]()  # of the journal, at each edit
+        """Run the search, and return why it ended."""
+        edits_at_size = Counter[int]()  # a journal of the same size has gained nothing
         while True:
             try:
-                recorder = self._open()
-                reason, code = self._search(recorder)
+                dispatcher = self._open()
+                reason, code = Driver(dispatcher, self._ropt.limits).search()
                 break
             except StudyEdited as edit:
-                sizes[size := Journal(self._options.journal).size] += 1
-                if sizes[size] == LOST_BATCHES:
+                size = Journal(self._options.journal).size
+                edits_at_size[size] += 1
+                if edits_at_size[size] == LOST_BATCHES:
                     raise InputError(
                         f"{edit}: written again and again while the simulations ran. "
                         "Leave it alone during a run, or list the files that they "
                         "read under options.model_files."
                     ) from None
                 say(f"{edit} was written during the batch, so the study is read again")
-        if recorder.history.best().violation > 0:
+        if dispatcher.history.best().violation > 0:
             reason += "; no point kept the output constraints"
         say(f"stopped: {reason}")
-        if reason != recorder.history.stop_reason:
-            recorder.add({"stop": reason})
+        if reason != dispatcher.history.stop_reason:
+            dispatcher.record({"stop": reason})
         return Ending(reason, code)
 
-    def _open(self) -> Recorder:
-        """Read the study and its journal. One of another study is not used."""
+    def _open(self) -> Dispatcher:
+        """Return a dispatcher for today's study; another's journal is not used."""
         journal = Journal(self._options.journal)
         try:
             return self._resume(journal)
@@ -126,80 +125,26 @@ class Optimization:
             say(f"starting afresh, since {cause}. The old journal is now {aside}")
             return self._resume(journal)
 
-    def _resume(self, journal: Journal) -> Recorder:
-        setup, study = self._setup, Study(self._config) if self._config else None
-        current = Current(setup.domain, setup.ranking, self._options, study)
+    def _resume(self, journal: Journal) -> Dispatcher:
+        """Return a dispatcher on `journal`, which is written only once it holds."""
+        ropt, study = self._ropt, Study(self._config) if self._config else None
+        current = Current(ropt.domain, ropt.ranking, self._options, study)
         current.variables.require_feasible_start()
-        self._read_rock(current)
-        recorder = Recorder(current, journal, setup.seed)
+        if isinstance(self._options, DefaultOptions):
+            _read_features(current.plans.problem)
+        dispatcher = Dispatcher(ropt, self._everest, current, journal, self._retries)
         for note in current.notes:
             say(note)
         if not self._confirmed:
-            recorder.confirm(self._evaluator)
+            dispatcher.confirm()
         self._confirmed = True
-        recorder.begin()
-        return recorder
+        journal.describe(dispatcher.history.header)
+        return dispatcher
 
-    def _read_rock(self, current: Current) -> None:
-        """Read the features' files now, so that a bad one is told before any run."""
-        problem = current.plans.problem
-        features = next((b.features for b in problem.blocks if b.features), None)
-        if features and isinstance(self._options, DefaultOptions):
-            count = features(problem.start[None]).shape[1]
-            whose = f", in each of {count} realizations" if count > 1 else ""
-            say(f"the search sees the rock around the new wells{whose}")
 
-    def _search(self, recorder: Recorder) -> Ending:
-        parts = (self._evaluator, recorder, self._options, self._resubmit_limit)
-        dispatcher = Dispatcher(*parts)
-        dispatcher.settle()
-        self._start(recorder, dispatcher)
-        if not recorder.current.plans.problem.start.size:
-            return Ending("no control is free to change")
-        ending = self._loop(recorder, dispatcher).optimize()
-        dispatcher.stop_if_only_the_start_ran(rejected=1)
-        return ending
-
-    def _start(self, recorder: Recorder, dispatcher: Dispatcher) -> None:
-        """Evaluate the start, and complete the plans that a change has left open."""
-        budget, history = self._options.max_simulations, recorder.history
-        start = next(iter(history.plans))
-        # Alone in its batch, since auto_scale takes its scale from the first.
-        if (pairs := dispatcher.missing(start)) and dispatcher.room > 0:
-            dispatcher.send(pairs)
-        if not history.start:
-            failure = next(
-                (s.failure for s in history.plans[start].failed.values()), ""
-            )
-            raise SimulationError(
-                f"the start has {f'failed ({failure})' if failure else 'yet to run'}, "
-                f"and max_simulations ({budget}) leaves no room for it. Raise it and "
-                f"run again.{self._evaluator.cause(failure)}"
-            )
-        if history.start.score.failed:
-            raise InputError(
-                "initial_guess: the journal has this plan as one that breaks the "
-                "simulator. Start from another."
-            )
-        # With a budget of simulations, the search chooses among all but the best.
-        for values in history.unfinished[: 1 if budget else None]:
-            pairs = dispatcher.missing(values)
-            if 0 < len(pairs) <= dispatcher.room:
-                dispatcher.send(pairs)
-
-    def _loop(self, recorder: Recorder, dispatcher: Dispatcher) -> Loop:
-        options, ranking = self._options, recorder.history.ranking
-        plans, count = recorder.current.plans, len(ranking.live)
-        parts = (self._setup.limits, options, plans, recorder, dispatcher)
-        if count == 1:
-            return WholeEnsemble(*parts)
-        if not isinstance(options, DefaultOptions):
-            reason: str | None = "spsa/paper has no way to use subsets"
-        elif not (reason := ranking.why_not_subsets()):
-            if not options.max_simulations:
-                say(subsets_hint(count))
-                return WholeEnsemble(*parts)
-            given = "batch_size" in options.model_fields_set
-            return Subsets(*parts, options.batch_size if given else None)
-        say(f"every plan runs on all {count} realizations, because {reason}")
-        return WholeEnsemble(*parts)
+def _read_features(problem: Problem) -> None:
+    """Read the features' files now, so that a bad one is told before any run."""
+    if features := next((b.features for b in problem.blocks if b.features), None):
+        count = features(problem.start[None]).shape[1]
+        whose = f", in each of {count} realizations" if count > 1 else ""
+        say(f"the search sees the rock around the new wells{whose}")

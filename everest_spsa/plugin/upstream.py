@@ -4,15 +4,13 @@ Everest offers no public way to do any of these. Each has a test in
 tests/plugin/test_upstream.py that fails by name when a release changes it.
 """
 
-from __future__ import annotations
-
 import html
 import inspect
 import re
 import sys
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 MAX_QUOTED = 1500  # characters of a failed step's message; a screenful
 
@@ -24,7 +22,8 @@ class Everest:
         self._model = model
 
     @classmethod
-    def on_the_stack(cls) -> Everest | None:
+    def on_the_stack(cls) -> Self | None:
+        """Return the run model among the callers; None under plain ropt."""
         for caller in inspect.stack(context=0):
             model = caller.frame.f_locals.get("self")
             if type(model).__name__ == "EverestRunModel":
@@ -43,9 +42,9 @@ class Everest:
 
     def add_arguments(self, step: str, words: list[str]) -> None:
         """Add words to a step's line in the forward model."""
-        for one in self._model.forward_model_steps:
-            if one.name == step:
-                one.arglist = [*one.arglist, *words]
+        for job in self._model.forward_model_steps:
+            if job.name == step:
+                job.arglist = [*job.arglist, *words]
 
     def failure(self, row: int) -> tuple[Path, str]:
         """Return the run path of the latest batch's `row`, and why it failed."""
@@ -79,7 +78,7 @@ class Everest:
 
 
 def has_verdict(output: Path) -> bool:
-    """Tell whether Everest has stored how its run ended, which `everest run` prints.
+    """Return whether Everest has stored in its `output` folder how its run ended.
 
     On a full disk it stores nothing, and the command then exits with 0.
     """
@@ -99,8 +98,8 @@ def step_message(run_path: Path) -> str:
     except OSError:
         return ""
     for tag in ("stderr", "reason"):
-        found = re.search(f"<{tag}>(.*?)</{tag}>", text, re.S)
-        said = html.unescape(found[1]).strip() if found else ""
+        match = re.search(f"<{tag}>(.*?)</{tag}>", text, re.S)
+        said = html.unescape(match[1]).strip() if match else ""
         if said and not said.startswith("Empty stderr"):
             return said
     return ""

@@ -8,9 +8,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from everest_spsa.plugin.problem import blocks, canonical
+from everest_spsa.plugin.problem import Domain, Variables
 from everest_spsa.plugin.rules import Drilling
-from tests.helpers import make_field, optimize, write
+from everest_spsa.search.space import Space
+from tests.helpers import edit, make_field, optimize, write
 
 STEP = 30
 DATES = [date(2020, 1, 1) + timedelta(STEP * n) for n in range(13)]
@@ -172,11 +173,9 @@ def test_equal_plans_have_one_key(tmp_path, one, other, costs, same):
 
 
 def test_the_search_is_told_what_each_control_is(tmp_path):
-    own = [
-        b
-        for b in blocks(NAMES, WHOLE > 0, np.ones(len(NAMES)), drilling(tmp_path))
-        if b.group == 1
-    ]
+    domain = Domain(NAMES, START, LOWER, UPPER, WHOLE > 0, LOWER < UPPER)
+    problem = Variables(domain, study(tmp_path, "")).problem()
+    own = [block for block in problem.blocks if block.group == 1]
     assert {block.kind: block.indices for block in own} == {
         "site": (9, 10),
         "fractions": (11, 12, 13),
@@ -185,6 +184,31 @@ def test_the_search_is_told_what_each_control_is(tmp_path):
         "date": (16,),
         "plain": (17,),
     }
-    reset = canonical(NAMES, START, LOWER < UPPER)
+    reset = problem.canonical
     idle = changed(well_i__W2=9, infill_type__W1=1, infill_production_rate__W1__1=20)
     assert reset(idle[None])[0].tolist() == changed(infill_type__W1=1).tolist()
+
+
+@pytest.mark.parametrize(
+    ("least", "in_wells_yml", "left_out"),
+    [
+        ([0, 0, 0], None, True),
+        ([0, 0, 0], [1, 1, 1], True),
+        ([0.2, 0.2, 0.2], None, False),
+        ([0, 0, 1], None, False),  # the third control is fixed
+        ([0, 0], [1, 1, 1], False),
+    ],
+)
+def test_lower_bounds_mean_no_well_only_if_they_shut_all(
+    tmp_path, least, in_wells_yml, left_out
+):
+    wells = study(tmp_path, "")
+    for n, name in enumerate(WELLS, 1):
+        edit(wells, f"name: {name},", f"name: {name}, i: {3 * n}, j: 4,")
+    if in_wells_yml:
+        edit(wells, "name: W1,", f"name: W1, wpimult: {in_wells_yml},")
+    names = [f"wpimult.W1.{n}" for n in range(1, len(least) + 1)]
+    ones = np.ones(len(least))
+    domain = Domain(names, ones, np.array(least, float), ones, ones < 0, ones > 0)
+    problem = Variables(domain, wells).problem()
+    assert Space(problem).drills(problem.lower[None]).tolist() == [not left_out]

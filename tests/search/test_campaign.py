@@ -1,13 +1,12 @@
 """The choice of how many wells to drill, and of which type."""
 
 from itertools import combinations, product
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from benchmarks.models.tracer import Flood
-from everest_spsa.plugin.problem import blocks, canonical
+from everest_spsa.plugin.problem import Domain, Variables
 from everest_spsa.search.base import Score
 from everest_spsa.search.default import DefaultSettings, DefaultSPSA
 from everest_spsa.search.design import initial_design
@@ -30,10 +29,9 @@ FLOOD = Flood(
 
 def problem():
     whole = np.ones(12, bool)
-    reset = canonical(NAMES, START, whole)
-    return Problem(
-        0 * UPPER, UPPER, whole, START, blocks(NAMES, whole, UPPER, None), None, reset
-    )
+    return Variables(
+        Domain(NAMES, START, 0 * UPPER, UPPER, whole, whole), None
+    ).problem()
 
 
 def wells(point):
@@ -123,27 +121,6 @@ def test_a_well_that_only_costs_money_is_dropped_though_no_probe_drops_it(monkey
         while len(run.points) < 40:
             run.tell([Score.of(loss(point)) for point in run.ask()])
         assert run.best[0][::4].tolist() == [1, 1, 0]
-
-
-@pytest.mark.parametrize(
-    ("least", "in_wells_yml", "left_out"),
-    [
-        ([0, 0], None, True),
-        ([0, 0, 0], [1, 1, 1], True),
-        ([0.2, 0.2], None, False),
-        ([0, 0, 1], None, False),  # the third control is fixed
-        ([0, 0], [1, 1, 1], False),
-    ],
-)
-def test_lower_bounds_mean_no_well_only_if_they_shut_all(least, in_wells_yml, left_out):
-    lowest = {f"wpimult.W1.{n}": value for n, value in enumerate(least, 1)}
-    well = SimpleNamespace(name="W1", wpimult=in_wells_yml, zones=None)
-    spec = SimpleNamespace(wells=[well])
-    drilling = SimpleNamespace(rules=SimpleNamespace(spec=spec), family=str)
-    lower, real = np.array(least[:2], float), np.zeros(2, bool)
-    own = blocks(list(lowest)[:2], real, 1 - lower, drilling, lowest)
-    space = Space(Problem(lower, np.ones(2), real, np.ones(2), own))
-    assert space.drills(lower[None]).tolist() == [not left_out]
 
 
 def dated_wells():
