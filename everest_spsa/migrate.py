@@ -4,19 +4,17 @@ Journals of format 1 and 2 are those of release 0.1.0, and of format 3 those of 
 The digests here repeat what those releases computed, so they must never change.
 """
 
-from __future__ import annotations
-
 import hashlib
 import json
 import math
 import os
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import datetime
-from functools import cached_property
+from functools import cache, cached_property
+from itertools import product
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -29,13 +27,14 @@ from everest_spsa.plugin.journal import (
     header_in,
 )
 from everest_spsa.plugin.options import Options
-from everest_spsa.plugin.ranking import Constraint, Objective
+from everest_spsa.plugin.ranking import Objective
 from everest_spsa.study import provenance
 from everest_spsa.study.config import Config, Study
 from everest_spsa.study.identity import OtherStudy
 from everest_spsa.study.run_deck import first_day, study_timeline
 from forward_models.errors import InputError
 from forward_models.files import read_json
+from forward_models.identity import digest
 from forward_models.npv import profiles
 from forward_models.npv.prices import Prices
 from forward_models.npv.value import Valuation
@@ -46,7 +45,7 @@ from forward_models.npv.volumes import (
 )
 from forward_models.plan.completion import complete, complete_vertical, in_realization
 from forward_models.plan.decode import decode
-from forward_models.plan.model import Plan, Well
+from forward_models.plan.model import Action, Plan, Well
 from forward_models.plan.paths.crossing import SHORTEST_METRES, crossings
 from forward_models.plan.paths.structure import structure_of
 from forward_models.plan.paths.trajectory import (
@@ -93,21 +92,21 @@ def time_step_volumes(study: Study) -> dict[str, float]:
 
     Up to its format 2, sources.json had an amount at the placeholder prices instead.
     """
-    record, own = _sources(study), study.field()
-    if own and (error := record.get("time_step_error")):
-        return {"FOPT": error / PLACEHOLDER_OIL[own.units]}
+    record, model = _sources(study), study.field()
+    if model and (error := record.get("time_step_error")):
+        return {"FOPT": error / PLACEHOLDER_OIL[model.units]}
     return dict(record.get("time_step_volumes") or {})
 
 
 def is_gain_of_init(gain: float, study: Study) -> bool:
-    """Tell whether `init` wrote this `min_action_gain`, at its placeholder prices."""
+    """Return whether `init` wrote `gain` as min_action_gain, at placeholder prices."""
     error = _sources(study).get("time_step_error")
     return bool(error) and gain == float(f"{error:.2g}")
 
 
 def _sources(study: Study) -> Record:
-    own = study.field()
-    return (own and provenance.record_in(own.path.parent)) or {}
+    model = study.field()
+    return (model and provenance.record_in(model.path.parent)) or {}
 
 
 def journal_in_output(config: Config) -> Path | None:
@@ -138,9 +137,8 @@ def _profile_path(study: Study, plan: Plan, realization: int) -> Path:
         for well in record["wells"]
     ]
     name = _sha(json.dumps(wells + profiles.rounded(record.get("existing", []))))
-    label = getattr(step, "realization", "0").replace(
-        "<REALIZATION_ID>", str(realization)
-    )
+    pattern = getattr(step, "realization", "0")
+    label = pattern.replace("<REALIZATION_ID>", str(realization))
     return study.profiles / f"realization-{label}" / f"{name}.npz"
 
 
@@ -173,13 +171,10 @@ def verification(
         *without_drilling,
     ]
     extras = record.get("extras") or {}
-    for variant in filter(
-        None, [extras.get("simplified"), *extras.get("alternatives", ())]
-    ):
-        if controls := variant.get("controls"):  # format 1 gave no plan
-            variant["plan"] = plan_record(
-                decode(plans[0].spec, controls, study.field(shared=True))
-            )
+    for variant in [extras.get("simplified"), *extras.get("alternatives", ())]:
+        if variant and (controls := variant.get("controls")):  # format 1 gave no plan
+            plan = decode(plans[0].spec, controls, study.field(shared=True))
+            variant["plan"] = plan_record(plan)
     same = record["answer"] == _sha(json.dumps(parts))
     return record | {"answer": answer if same else ""}
 
@@ -188,9 +183,8 @@ def _lowest_format(plan: Plan) -> Record:
     """Return a best.json as it was written: in the lowest format that held the plan."""
     record = _without_factors(plan_record(plan))
     if record.keys() == {"format", "wells"}:
-        record["format"] = (
-            1 if all(w.keys() == CELL_ONLY for w in record["wells"]) else 2
-        )
+        cells_only = all(well.keys() == CELL_ONLY for well in record["wells"])
+        record["format"] = 1 if cells_only else 2
     return record
 
 
@@ -199,8 +193,8 @@ class Upgraded:
     """A journal in today's format. `dropped` tells if a wrong result was left out."""
 
     header: Record
-    records: list[Record] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
+    records: list[Record]
+    notes: list[str]
     dropped: bool = False
 
 
@@ -213,7 +207,7 @@ def journal(
     """
     old = _OldJournal(records, today)
     _require_same_model(old.header, today, options, study)
-    upgraded = Upgraded(old.new_header)
+    upgraded = Upgraded(old.new_header, records=[], notes=[])
     if old.header["constraints"].get("output") and today["cvar"]:
         upgraded.notes.append(
             "Earlier releases tested the output constraints on the worst realizations "
@@ -238,15 +232,15 @@ class _OldJournal:
     Attributes:
         log: The batches that count.
         inherited: How many of them came before the current search.
-        resting: Simulations whose stored values are of earlier prices.
-        told: Every NPV that each plan has had on each realization, by its label.
+        excluded: Simulations whose stored values are of earlier prices.
+        npvs: Every NPV that each plan has had on each realization, by its label.
     """
 
     def __init__(self, records: list[Record], today: Record) -> None:
         self._today, self.header = today, records[0]
         self.log: list[Batch] = []
-        self.resting: list[Simulation] = []
-        self.told: dict[tuple[Values, str], list[float]] = defaultdict(list)
+        self.excluded: list[Simulation] = []
+        self.npvs: dict[tuple[Values, str], list[float]] = defaultdict(list)
         self.stop: list[Record] = []
         self.inherited = restated = 0
         for record in records[1:]:
@@ -256,7 +250,7 @@ class _OldJournal:
                 self.stop = []
             elif "log" in record:  # a revision, which restates every batch
                 self.log = list(map(self._batch, record["log"]))
-                self.resting = self._batch(record["resting"]).simulations
+                self.excluded = self._batch(record["resting"]).simulations
                 self.inherited = restated = len(self.log)
             elif "new_search" in record:
                 self.inherited = len(self.log)
@@ -283,10 +277,6 @@ class _OldJournal:
             "constraints": self._today["constraints"] if limited else {},
         }
 
-    @property
-    def _live(self) -> list[int]:
-        return [n for n, w in enumerate(self.header["realizations"].values()) if w]
-
     def _replayed(self, *more: Record) -> History:
         history = History(self.new_header)
         events: list[Batch | Record] = [*self.log, *more]
@@ -299,11 +289,12 @@ class _OldJournal:
         if "simulations" in record:
             batch = Batch.read(record | {"rejected": rejected}, None)
         else:
-            ran = [self._implied(e, r) for e in record["batch"] for r in self._live]
+            live = [n for n, w in enumerate(self.header["realizations"].values()) if w]
+            ran = [self._implied(e, r) for e in record["batch"] for r in live]
             batch = Batch(ran, "search", rejected)
         labels = list(self.header["realizations"])
         for s in batch.simulations:
-            self.told[s.controls, labels[s.realization]] += s.objectives
+            self.npvs[s.controls, labels[s.realization]] += s.objectives
         return batch
 
     def _implied(self, evaluation: Record, realization: int) -> Simulation:
@@ -313,14 +304,12 @@ class _OldJournal:
         """
         controls = tuple(evaluation["controls"])
         if None in (row := evaluation["realizations"][realization]):
-            return Simulation(
-                controls, realization, failure=f"realization {realization}"
-            )
+            where = f"realization {realization}"
+            return Simulation(controls, realization, failure=where)
         values, excess = [], evaluation["violation"]
         for lower, upper, scale in self.new_header["constraints"].values():
-            values.append(
-                lower - excess * scale if upper is None else upper + excess * scale
-            )
+            beyond = excess * scale
+            values.append(lower - beyond if upper is None else upper + beyond)
             excess = 0
         return Simulation(controls, realization, tuple(row), tuple(values))
 
@@ -329,34 +318,31 @@ def _require_same_model(
     old: Record, today: Record, options: Options, study: Study | None
 ) -> None:
     """Compare an earlier header's digests, but for those of prices and rules."""
-    paths, rules = (
-        list(options.model_files),
-        [study and study.file("infill_npv", "prices")],
-    )
+    paths = list(options.model_files)
+    rules = [study and study.file("infill_npv", "prices")]
     if options.wells:
         spec = load_wells(options.wells)
         paths += filter(None, [options.wells, spec.field])
         rules += [spec.prices, spec.polygon, *(well.polygon for well in spec.wells)]
-    added = {
-        f"realization-{n}" for n in today["realizations"] - old["realizations"].keys()
-    }
-    digests = {digest for path in paths for digest in _path_digests(path, added)}
+    labels = today["realizations"] - old["realizations"].keys()
+    added = {f"realization-{label}" for label in labels}
+    digests = {found for path in paths for found in _path_digests(path, added)}
     if options.wells:
         digests |= set(_without_restoring_lines(options.wells))
     skipped = {path.name for path in rules if path}
-    found = [
+    changes = [
         f"{name} has changed"
-        for name, digest in old["files"].items()
-        if digest not in digests and name.rstrip("'") not in skipped
+        for name, stored in old["files"].items()
+        if stored not in digests and name.rstrip("'") not in skipped
     ]
-    limits = [Constraint(*own) for own in today["constraints"].values()]
+    limits = today["constraints"].values()
     if limits and (then := old["constraints"].get("output")):
-        lower = [-math.inf if one.lower is None else one.lower for one in limits]
-        upper = [math.inf if one.upper is None else one.upper for one in limits]
-        if then != _digest([[_rounded(lower), _rounded(upper)], today["tolerance"]]):
-            found.append("output_constraints have changed")
-    if found:
-        raise OtherStudy("; ".join(found))
+        lower = [-math.inf if low is None else low for low, _, _ in limits]
+        upper = [math.inf if high is None else high for _, high, _ in limits]
+        if then != digest([[_rounded(lower), _rounded(upper)], today["tolerance"]]):
+            changes.append("output_constraints have changed")
+    if changes:
+        raise OtherStudy("; ".join(changes))
 
 
 def _without_restoring_lines(wells: Path) -> Iterator[str]:
@@ -368,46 +354,33 @@ def _without_restoring_lines(wells: Path) -> Iterator[str]:
             for duty in filter(None, (well, well.get("alternative"))):
                 for key in [key for key, value in lines if duty.get(key) == value]:
                     del duty[key]
-        yield _digest({".": _digest(content)})
+        yield digest({".": digest(content)})
 
 
 def _path_digests(path: Path, added: set[str]) -> Iterator[str]:
     """Yield a file's or folder's digest, and that without what may have come since."""
     files = [path] if path.is_file() else []
-    for folder, _, names in os.walk(path):
-        files += (Path(folder, name) for name in names if not name.startswith("."))
+    for folder, _, inside in os.walk(path):
+        files += (Path(folder, name) for name in inside if not name.startswith("."))
     digests = {file: _file_digest(file) for file in files if file.is_file()}
-    of_init = (
-        set(provenance.own_files(path)) if provenance.is_made_by_init(path) else ()
+    of_init = set(
+        provenance.own_files(path) if provenance.is_made_by_init(path) else ()
     )
-    tests: list[Callable[[Path], bool]] = [
-        lambda _: True,
-        lambda file: file in of_init or file.name == provenance.NAME,
-    ]
-    for counts in tests:
-        for skipped in (set(), added):
-            inside = (f.relative_to(path) for f in digests if counts(f))
-            yield _digest(
-                {
-                    str(n): digests[path / n]
-                    for n in inside
-                    if skipped.isdisjoint(n.parts)
-                }
-            )
+    written = [f for f in digests if f in of_init or f.name == provenance.NAME]
+    for counted, skipped in product((list(digests), written), (set(), added)):
+        names = (file.relative_to(path) for file in counted)
+        kept = (name for name in names if skipped.isdisjoint(name.parts))
+        yield digest({str(name): digests[path / name] for name in kept})
 
 
 def _file_digest(path: Path) -> str:
     if path.suffix in (".yml", ".yaml"):
-        return _digest(read_yaml(path))
+        return digest(read_yaml(path))
     return provenance.content_digest(path)
 
 
 def _rounded(values: Sequence[float]) -> list[float]:
     return [float(f"{round(value, 12) + 0.0:.10g}") for value in values]
-
-
-def _digest(data: Any) -> str:
-    return _sha(json.dumps(data, sort_keys=True))
 
 
 def _sha(text: str) -> str:
@@ -423,18 +396,19 @@ class _Mending:
         self._old, self._study, self._prices = old, study, prices
         self._upgraded, self._labels = upgraded, list(old.header["realizations"])
         self._step = vars(study.config.step("infill_npv"))
-        self._plans: dict[Values, Plan] = {}
+        self._is_first_release = old.header["format"] < 3
+        self._plan = cache(self._decode)
 
     @cached_property
     def same_prices(self) -> bool:
-        """Tell whether today's prices, under today's rules, give the stored values."""
+        """Whether today's prices, under today's rules, give the stored values."""
         prices, header = self._prices, self._old.header
         running = prices.operating_costs
         fixed = running.per_year or running.per_well_year or prices.abandonment_cost
         base, day = self._study.file("infill_npv", "base"), first_day(self._study)
-        start = prices.dates.start_date or (
-            base and read_summary(base, ()).start.date()
-        )
+        start = prices.dates.start_date
+        if base and not start:
+            start = read_summary(base, ()).start.date()
         faults = {
             "paid for wells on `start_date`, before their first day": (
                 start and day and start < day
@@ -457,45 +431,47 @@ class _Mending:
         return not self._study.other_prices
 
     def log(self) -> list[Batch]:
+        """Return the batches without the wrong results, and with the mended ones."""
         outdated = self._outdated()
         log = [
-            batch.only(s for s in batch.simulations if s[:2] not in outdated)
+            batch.only(s for s in batch.simulations if s.pair not in outdated)
             for batch in self._old.log
         ]
-        if self._old.header["format"] < 3:
+        if self._is_first_release:
             credit = self._field_costs()
             return [batch.only(map(credit, batch.simulations)) for batch in log]
-        sound = (s for s in self._old.resting if s[:2] not in outdated)
-        resting = [s for s in map(self._linked, sound) if s and s.volumes]
+        sound = (s for s in self._old.excluded if s.pair not in outdated)
+        excluded = [s for s in map(self._linked, sound) if s and s.volumes]
         linked = [b.only(filter(None, map(self._linked, b.simulations))) for b in log]
-        counts = (sum(len(b.simulations) for b in own) for own in (log, linked))
-        if lost := next(counts) - next(counts):
+        lost = sum(len(batch.simulations) for batch in log)
+        lost -= sum(len(batch.simulations) for batch in linked)
+        if lost:
             self._upgraded.dropped = True
             self._upgraded.notes.append(
                 f"{lost} stored simulations do not have the NPV of their volumes, "
                 "which release 0.2.0 could overwrite. They are set aside."
             )
-        return [*linked, Batch(resting)] if resting else linked
+        return [*linked, Batch(excluded)] if excluded else linked
 
     def _linked(self, simulation: Simulation) -> Simulation | None:
         """Return it with its volumes, or None if those are of another simulation."""
         label = self._labels[simulation.realization]
-        path = _profile_path(self._study, self._plan(simulation), int(label))
+        path = _profile_path(self._study, self._plan(simulation.controls), int(label))
         if simulation.failure or not path.exists():
             return simulation
-        profile, told = profiles.load(path), self._old.told[simulation.controls, label]
-        if profile and not np.isclose(profile.npv, told, rtol=1e-5, atol=0).any():
-            shared = (
-                "<REALIZATION_ID>" not in self._step["realization"] and self._labels[1:]
-            )
-            is_ours = list(self._old.header["objectives"]) == [
-                str(self._step["output"])
-            ]
-            is_last = self._study.config.jobs[-1][0] == "infill_npv"
-            return None if is_ours and is_last and not shared else simulation
+        profile, npvs = profiles.load(path), self._old.npvs[simulation.controls, label]
+        if profile and not np.isclose(profile.npv, npvs, rtol=1e-5, atol=0).any():
+            return simulation if self._may_differ() else None
         if profile and self._prices.operating_costs.per_well_year:
             self._note_idle_wells(profile)
         return simulation._replace(volumes=str(path.relative_to(self._study.profiles)))
+
+    def _may_differ(self) -> bool:
+        """Return whether a sound result need not be the NPV that is in its profile."""
+        is_ours = list(self._old.header["objectives"]) == [str(self._step["output"])]
+        is_last = self._study.config.jobs[-1][0] == "infill_npv"
+        is_apart = "<REALIZATION_ID>" in self._step["realization"]
+        return not (is_ours and is_last and (is_apart or len(self._labels) == 1))
 
     def _note_idle_wells(self, profile: profiles.Profile) -> None:
         flowing = with_flowing_days(profile.wells).vectors.get(FLOWING_WELL_DAYS, [0])
@@ -503,45 +479,43 @@ class _Mending:
         if is_changed and IDLE_WELLS not in self._upgraded.notes:
             self._upgraded.notes.append(IDLE_WELLS)
 
-    def _plan(self, simulation: Simulation) -> Plan:
-        if simulation.controls not in self._plans:
-            assert self._study.spec
-            named = zip(self._old.header["controls"], simulation.controls, strict=True)
-            plan = decode(self._study.spec, dict(named), self._study.field(shared=True))
-            self._plans[simulation.controls] = plan
-        return self._plans[simulation.controls]
+    def _decode(self, controls: Values) -> Plan:
+        assert self._study.spec
+        named = dict(zip(self._old.header["controls"], controls, strict=True))
+        return decode(self._study.spec, named, self._study.field(shared=True))
 
     def _outdated(self) -> set[tuple[Values, int]]:
         """Return the simulations that their release simulated or charged wrongly."""
         ran = [s for batch in self._old.log for s in batch.simulations]
-        stored = {s[:2]: s for s in (*ran, *self._old.resting)}
+        stored = dict.fromkeys(s.pair for s in (*ran, *self._old.excluded))
         shared, reasons = self._study.field(shared=True), {}
-        is_first_release = self._old.header["format"] < 3
         for position, label in enumerate(self._labels):
-            own = self._study.field(int(label))  # one grid at a time
+            field = self._study.field(int(label))  # one grid at a time
             timeline = study_timeline(self._study, int(label))
-            for place in (place for place in stored if place[1] == position):
-                plan, reason = self._plan(stored[place]), None
-                if is_first_release and own and shared:
-                    reason = why_outdated(plan, own, shared)
+            for controls in (controls for controls, r in stored if r == position):
+                plan, reason = self._plan(controls), None
+                if self._is_first_release and field and shared:
+                    reason = why_outdated(plan, field, shared)
                 if not (reason and self._matters(reason)):
-                    reason = why_written_otherwise(plan, timeline, own, shared)
+                    reason = why_written_otherwise(plan, timeline, field, shared)
                 if reason:
-                    reasons[place] = reason
+                    reasons[controls, position] = reason
         if reasons:
             counts = Counter(reasons.values()).most_common()
             causes = "; ".join(f"in {count}, {why}" for why, count in counts)
+            plans = {controls for controls, _ in reasons}
+            release = "0.1.0" if self._is_first_release else "0.2.0"
             self._upgraded.dropped = True
             self._upgraded.notes.append(
-                f"Faults of release 0.{2 - is_first_release}.0 affect {len(reasons)} "
-                f"of the {len(stored)} stored simulations, of "
-                f"{len({plan for plan, _ in reasons})} plans: "
+                f"Faults of release {release} affect {len(reasons)} of the "
+                f"{len(stored)} stored simulations, of {len(plans)} plans: "
                 f"{causes}. They are set aside, and `everest run` simulates again "
                 "where it must."
             )
         return set(reasons)
 
     def _matters(self, reason: str) -> bool:
+        """Return whether the fault `reason` changes an NPV at the study's prices."""
         costs = self._prices.well_costs
         if reason not in COST_ONLY or any(cost.value_per_km for cost in costs):
             return True
@@ -570,21 +544,20 @@ class _Mending:
 
 
 def why_written_otherwise(
-    plan: Plan, timeline: Timeline, own: Field | None, shared: Field | None
+    plan: Plan, timeline: Timeline, field: Field | None, shared: Field | None
 ) -> str | None:
     """Return why releases up to 0.2.0 made a decoded plan do something else, if so."""
-    is_dated = any(one.date for one in plan.drilled) or any(
-        a.date for a in plan.actions
-    )
-    if is_dated and own and shared and own.report_dates != shared.report_dates:
+    parts: list[Well | Action] = [*plan.drilled, *plan.actions]
+    is_dated = any(part.date for part in parts)
+    if is_dated and field and shared and field.report_dates != shared.report_dates:
         return "the plan had other dates in this realization than in the first"
     try:
-        laid = complete(plan, own)
-        needs = write_schedule(laid, timeline, own).needs
+        laid = complete(plan, field)
+        needs = write_schedule(laid, timeline, field).needs
     except InputError as error:
         return f"the plan is one that is now refused ({str(error).rstrip('.')})"
     for well in (one for one in laid.drilled if one.connections):
-        is_top_open = well.vertical and _opens_its_top(well, own)
+        is_top_open = well.vertical and _opens_its_top(well, field)
         if "datum" not in well.spec.model_fields_set and not is_top_open:
             return (
                 f"the pressure of {well.name} held at its first open cell (`datum: "
@@ -604,57 +577,55 @@ def why_written_otherwise(
 def _opens_its_top(well: Well, field: Field | None) -> bool:
     layers = well.spec.allowed_layers or [k for k, _ in well.layers]
     if field:
-        layers = [
-            k for k in layers if field["drillable"][well.i - 1, well.j - 1, k - 1]
-        ]
+        active = field["drillable"][well.i - 1, well.j - 1]
+        layers = [k for k in layers if active[k - 1]]
     return well.connections[0].k <= min(layers, default=math.inf)
 
 
-def why_outdated(plan: Plan, own: Field, shared: Field) -> str | None:
-    """Say why a decoded plan's result in the realization `own` may have changed.
+def why_outdated(plan: Plan, field: Field, shared: Field) -> str | None:
+    """Return why 0.1.0 may have got a `plan` wrong in a realization's `field`, if so.
 
     It judges by geometry alone, and errs on the side of doubt.
     Of several reasons the gravest is given, so those of `COST_ONLY` come last.
     """
-    found = set()
+    faults = set()
     for well in plan.drilled:
         try:
             if well.vertical:
-                found.add(_vertical(well, own, shared))
+                faults.add(_vertical(well, field, shared))
             else:
-                found.add(_path(well, plan.spec, own, shared))
+                faults.add(_path(well, plan.spec, field, shared))
         except InputError:  # no grid.npz for the skin, or no zone for the shape
-            found.add(SKIN if well.vertical and well.spec.skin < 0 else DRY_HOLE)
+            faults.add(SKIN if well.vertical and well.spec.skin < 0 else DRY_HOLE)
     ranked = (DRY_HOLE, SHAPE, TRACING, INTERVALS, SKIN, *reversed(COST_ONLY))
-    return next((reason for reason in ranked if reason in found), None)
+    return next((reason for reason in ranked if reason in faults), None)
 
 
-def _vertical(well: Well, own: Field, shared: Field) -> str | None:
+def _vertical(well: Well, field: Field, shared: Field) -> str | None:
     planned = complete_vertical(well, shared)
     if not planned.connections:
         return None
-    laid = in_realization(planned, own)
+    laid = in_realization(planned, field)
     if laid.dry:
         return DRY_HOLE
     if any(connection.factor for connection in laid.connections):
         return SKIN
-    return LENGTH if complete_vertical(well, own).length_km != laid.length_km else None
+    return (
+        LENGTH if complete_vertical(well, field).length_km != laid.length_km else None
+    )
 
 
-def _path(well: Well, spec: WellsFile, own: Field, shared: Field) -> str | None:
-    grid, bores = grid_of(own), trajectories(well, spec, own)
-    if well.shape and not all(_follows_flat_zone(well, bore, own) for bore in bores):
+def _path(well: Well, spec: WellsFile, field: Field, shared: Field) -> str | None:
+    grid, bores = grid_of(field), trajectories(well, spec, field)
+    if well.shape and not all(_follows_flat_zone(well, bore, field) for bore in bores):
         return SHAPE
     if not all(_among_boxes(grid, bore) for bore in bores):
         return TRACING
-    if not all(
-        len(crossings(grid, b.points, well.spec.allowed_layers).cells) for b in bores
-    ):
+    layers = well.spec.allowed_layers
+    if not all(len(crossings(grid, bore.points, layers).cells) for bore in bores):
         return DRY_HOLE
-    between, planned = (
-        interval_spans(well, bores, grid),
-        trajectories(well, spec, shared),
-    )
+    between = interval_spans(well, bores, grid)
+    planned = trajectories(well, spec, shared)
     divided = not well.shape and len(set(well.wpimult)) > 1
     if divided and between != interval_spans(well, planned, grid_of(shared)):
         return INTERVALS
@@ -668,18 +639,17 @@ def _path(well: Well, spec: WellsFile, own: Field, shared: Field) -> str | None:
 
 
 def _follows_flat_zone(well: Well, bore: Trajectory, field: Field) -> bool:
-    """Tell whether the zone is flat along a bore, which opens no cell outside it."""
+    """Return whether the zone is flat along a bore, which opens no cell outside it."""
     structure, grid = structure_of(field, well.spec.zone), grid_of(field)
     if not structure.is_flat(bore.points[:, :2]):
         return False
     layers = crossings(grid, bore.points).cells[:, 2] + 1
-    return not well.spec.allowed_layers or bool(
-        np.isin(layers, well.spec.allowed_layers).all()
-    )
+    allowed = well.spec.allowed_layers
+    return not allowed or bool(np.isin(layers, allowed).all())
 
 
 def _among_boxes(grid: Grid, bore: Trajectory) -> bool:
-    """Tell whether the columns around a bore are upright, level and without gaps."""
+    """Return whether the columns around a bore are upright, level and without gaps."""
     columns, low, high = grid.boxes
     least, most = bore.points.min(axis=0), bore.points.max(axis=0)
     same = SHORTEST_METRES / grid.metres
@@ -703,8 +673,8 @@ def _among_boxes(grid: Grid, bore: Trajectory) -> bool:
 
 def _along_a_side(grid: Grid, bore: Trajectory) -> bool:
     """In a rotated grid, rounding chose the cells of a bore between two columns."""
-    shortest, found = 100 * SHORTEST_METRES / grid.metres, []
+    shortest, sides = 100 * SHORTEST_METRES / grid.metres, []
     for sign in (-1, 1):
         cells, enter, leave = crossings(grid, bore.points + sign * ASIDE / grid.metres)
-        found.append(cells[leave - enter > shortest].tolist())
-    return bool(found[0] != found[1])
+        sides.append(cells[leave - enter > shortest].tolist())
+    return bool(sides[0] != sides[1])

@@ -1,14 +1,12 @@
 """A study: an Everest config, and the files that its steps are given."""
 
-from __future__ import annotations
-
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from pydantic import TypeAdapter
@@ -37,6 +35,8 @@ _YES_OR_NO = TypeAdapter(bool)  # reads a quoted "false" as Everest does
 
 @dataclass(frozen=True)
 class Control:
+    """One variable of the config, in the user's units."""
+
     name: str
     guess: float
     min: float
@@ -68,7 +68,7 @@ class Config:
         ]
 
     @classmethod
-    def load(cls, path: Path) -> Config:
+    def load(cls, path: Path) -> Self:
         """Return the config at `path`, once Everest has validated it as in its lint."""
         from everest.config import EverestConfig, EverestValidationError
         from jinja2 import TemplateError
@@ -98,6 +98,7 @@ class Config:
 
     @property
     def output(self) -> Path:
+        """Everest's output folder."""
         environment = self.data.get("environment", {})
         return self.folder / str(environment.get("output_folder", "everest_output"))
 
@@ -115,7 +116,8 @@ class Config:
     def options(self) -> Options | None:
         """Our optimizer's options, or None if the config uses another."""
         backend = self.optimization.get("backend")
-        method = f"{backend}/" * bool(backend) + self.optimization.get("algorithm", "")
+        algorithm = self.optimization.get("algorithm", "")
+        method = f"{backend}/{algorithm}" if backend else algorithm
         if not method.startswith("spsa/"):
             return None
         older_name = self.optimization.get("backend_options")
@@ -174,17 +176,17 @@ class Config:
         if cvar and len(set(filter(None, weights.values()))) > 1:
             raise InputError(f"{self.path}: {UNEQUAL_WEIGHTS}")
         objectives = {
-            one["name"]: Objective(
-                1.0 if one.get("weight") is None else float(one["weight"]),
-                -1 / float(one.get("scale") or 1),
-                one.get("type") == "stddev",
+            entry["name"]: Objective(
+                1.0 if entry.get("weight") is None else float(entry["weight"]),
+                -1 / float(entry.get("scale") or 1),
+                entry.get("type") == "stddev",
             )
-            for one in self.data["objective_functions"]
+            for entry in self.data["objective_functions"]
         }
-        constraints = {
-            one["name"]: Constraint.of(*_bounds(one), float(one.get("scale") or 1))
-            for one in self.data.get("output_constraints", [])
-        }
+        constraints = {}
+        for entry in self.data.get("output_constraints", []):
+            scale = float(entry.get("scale") or 1)
+            constraints[entry["name"]] = Constraint.of(*_bounds(entry), scale)
         return Ranking(weights, objectives, constraints, percentile)
 
     def step(self, name: str) -> Namespace | None:
@@ -220,6 +222,7 @@ class Config:
 
 
 def _bounds(constraint: dict[str, Any]) -> tuple[float, float]:
+    """Return the lower and upper bound of a `constraint`. A target is both."""
     given = {key: value for key, value in constraint.items() if value is not None}
     lower = given.get("target", given.get("lower_bound", -np.inf))
     return float(lower), float(given.get("target", given.get("upper_bound", np.inf)))
@@ -274,9 +277,8 @@ class Study:
     ) -> Path | None:
         """Return the file that `argument` of `step` names, if the study has it."""
         target = getattr(self.config.step(step), argument, None)
-        realization = (
-            self.config.realizations[0] if realization is None else realization
-        )
+        if realization is None:
+            realization = self.config.realizations[0]
         return target and self.config.source(target, realization)
 
     @cached_property
@@ -306,7 +308,7 @@ class Study:
         return self.config.weights
 
     def allows(self, name: str, value: float) -> bool:
-        """Tell whether the search may give a control this value."""
+        """Return whether the search may give the control `name` this `value`."""
         # A list of one value may be written as that value alone.
         names = (name, name.removesuffix(".1"))
         return any(
@@ -319,6 +321,6 @@ class Study:
         self, realization: int | None = None, shared: bool = False
     ) -> Field | None:
         """Return the field of `realization`, or with `shared` the one of wells.yml."""
-        own = self.file("infill_wells", "field", realization)
+        given = self.file("infill_wells", "field", realization)
         named = self.spec.field if self.spec else None
-        return open_field((named or own) if shared else (own or named))
+        return open_field((named or given) if shared else (given or named))

@@ -1,7 +1,5 @@
 """Turns a deck's pieces into text that runs elsewhere, or with shorter time steps."""
 
-from __future__ import annotations
-
 import math
 import os
 import re
@@ -11,6 +9,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from itertools import pairwise, takewhile
 from pathlib import Path
+from typing import Self
 
 from forward_models.errors import InputError
 from forward_models.files import stamp
@@ -137,8 +136,8 @@ class Flattener:
         if piece.name == "RESTART":
             restart_state(piece)  # to refuse a case that has no such results
             for path in sorted(piece.target.parent.iterdir()):
-                own = path.stem == piece.target.name
-                if own and _RESULT_FILE.fullmatch(path.suffix):
+                is_of_case = path.stem == piece.target.name
+                if is_of_case and _RESULT_FILE.fullmatch(path.suffix):
                     self._place(path, f"EARLIER{path.suffix}")
             return f"{self._prefix}/EARLIER"
         if not piece.target.is_file():
@@ -149,6 +148,7 @@ class Flattener:
         return self._place(piece.target)
 
     def _place(self, source: Path, name: str | None = None) -> str:
+        """Copy `source` into the folder, and return the path that the deck gives."""
         self.files[source] = None
         if name is None:  # short and plain, whatever the user's path is
             plain = re.sub(r"[^\w.]", "_", source.name[-40:], flags=re.ASCII)
@@ -185,7 +185,7 @@ class Forecast:
         """Return the step, in days, against which the time-step error is measured."""
         return min(SHORT_STEP_DAYS, self.longest_step(step_days) / 2)
 
-    def of(self, plan: Schedule) -> Forecast:
+    def of(self, plan: Schedule) -> Self:
         """Return the forecast that has a plan in it."""
         pieces = scan_text(plan.forecast, self.pieces[0].path)
         return replace(self, pieces=list(pieces))
@@ -202,11 +202,14 @@ class Forecast:
                 f"{self.pieces[0].path}: in steps of {step_days:g} days, the forecast "
                 f"passes the limit of {MAX_REPORT_STEPS} report steps. Shorten it."
             )
-        cuts = sorted({*cuts, *self.times[-2:-1] * last_state})
+        if last_state:  # the request goes in front of the last step
+            cuts = sorted({*cuts, *self.times[-2:-1]})
         *parts, last = split(self.pieces, cuts, self.start, self.hours)
-        return "".join(parts) + "RPTRST\n BASIC=2 /\n" * last_state + last
+        request = "RPTRST\n BASIC=2 /\n" if last_state else ""
+        return "".join(parts) + request + last
 
     def _cuts(self, step_days: float | None) -> Iterable[datetime]:
+        """Yield the report times to add, on whole days and in order."""
         for begin, end in pairwise(self.times if step_days else ()):
             days = (end - begin) / DAY
             count = math.ceil(days / (_SLACK * max(step_days or 0, 1)))

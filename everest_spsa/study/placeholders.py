@@ -1,7 +1,5 @@
 """The round prices and costs, in USD, that `init` writes for the user to replace."""
 
-from __future__ import annotations
-
 from forward_models.npv.prices import Prices
 
 # 70 for a barrel of oil and 10 for one of water (section 4.1 of the paper), and 2 and
@@ -20,7 +18,7 @@ ABANDONMENT_COST = 2_000_000
 
 def still_placeholders(prices: Prices, units: str) -> list[str]:
     """Return the fields of `prices` that still have the values which `init` wrote."""
-    found = [
+    unchanged = [
         f"prices.{key}"
         for key in prices.keys
         if [entry.value for entry in prices.prices[key]] == [PRICES[units].get(key)]
@@ -33,9 +31,9 @@ def still_placeholders(prices: Prices, units: str) -> list[str]:
         or (cost.action, cost.value) in ACTION_COSTS.items()
     )
     if names := ", ".join(dict.fromkeys(wells)):
-        found.append(f"well_costs of {names}")
+        unchanged.append(f"well_costs of {names}")
     if OPERATING_COSTS.items() & dict(prices.operating_costs).items():
-        found.append("operating_costs")
+        unchanged.append("operating_costs")
     if prices.abandonment_cost == ABANDONMENT_COST:
-        found.append("abandonment_cost")
-    return found
+        unchanged.append("abandonment_cost")
+    return unchanged

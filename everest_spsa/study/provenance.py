@@ -1,7 +1,5 @@
 """sources.json: the files that a base case came from, and how `init` proved it."""
 
-from __future__ import annotations
-
 import hashlib
 import json
 import os
@@ -43,10 +41,6 @@ class Provenance:
     seconds: float | None = None
     disk_bytes: int | None = None
 
-    @classmethod
-    def of(cls, record: Mapping[str, Any]) -> Provenance:
-        return cls(**{f.name: record[f.name] for f in fields(cls) if f.name in record})
-
 
 def fingerprint(path: Path) -> dict[str, Any]:
     """Return the record by which `differs` later recognizes the file at `path`."""
@@ -54,12 +48,11 @@ def fingerprint(path: Path) -> dict[str, Any]:
 
 
 def differs(path: Path, entry: Mapping[str, Any]) -> bool:
-    """Tell whether a file is gone, or has other content than its fingerprint."""
+    """Return whether `path` is gone, or differs from its fingerprint `entry`."""
     if not path.is_file():
         return True
-    return bool(
-        stamp(path) != entry["stamp"] and content_digest(path) != entry["sha256"]
-    )
+    is_written = stamp(path) != entry["stamp"]
+    return bool(is_written and content_digest(path) != entry["sha256"])
 
 
 def content_digest(path: Path) -> str:
@@ -75,9 +68,8 @@ def _cached_digest(path: Path, *_version: int) -> str:
 
 def joint_digest(files: Iterable[Path]) -> str:
     """Return one SHA-256 for the content of all `files`, in their order."""
-    return hashlib.sha256(
-        bytes.fromhex("".join(map(content_digest, files)))
-    ).hexdigest()
+    digests = "".join(map(content_digest, files))
+    return hashlib.sha256(bytes.fromhex(digests)).hexdigest()
 
 
 def write(
@@ -90,8 +82,11 @@ def write(
 
     The first of `originals` is the deck. `final` is where the folder is to be moved.
     """
-    own = [p for p in sorted(folder.rglob("*")) if p.is_file() and p.suffix != ".npz"]
-    files = {str(p.relative_to(folder)): fingerprint(p) for p in own if p.name != NAME}
+    files = {
+        str(path.relative_to(folder)): fingerprint(path)
+        for path in sorted(folder.rglob("*"))
+        if path.is_file() and path.suffix != ".npz" and path.name != NAME
+    }
     for given in originals:
         # A linked deck keeps its own folder, from which its includes are found.
         path = given.parent.resolve() / given.name
@@ -113,27 +108,35 @@ def record_in(folder: Path) -> dict[str, Any] | None:
 
 
 def read(folder: Path) -> Provenance | None:
+    """Return what `init` recorded in `folder`; None if that is missing or damaged."""
     record = record_in(folder)
-    return Provenance.of(record) if record else None
+    if record is None:
+        return None
+    names = record.keys() & {field.name for field in fields(Provenance)}
+    return Provenance(**{name: record[name] for name in names})
 
 
 def is_made_by_init(folder: Path) -> bool:
-    """Tell whether it is a model folder of `init`, for one realization or for many."""
+    """Return whether `folder` is a model of `init`, for one realization or many."""
     return (folder / NAME).exists() or any(folder.glob(f"realization-*/{NAME}"))
 
 
 def own_files(folder: Path) -> Iterator[Path]:
     """Yield the files that `init` wrote in such a folder, whatever else is there."""
     yield from sorted(folder.glob("*.npz"))
-    for name, entry in (record_in(folder) or {"files": {}})["files"].items():
-        if not _is_original(name, entry) and (folder / name).is_file():
-            yield folder / name
+    copies = (folder / name for name in _fingerprints(folder, of_originals=False))
+    yield from (path for path in copies if path.is_file())
     for inner in sorted(folder.glob("realization-*")):
         yield from own_files(inner)
 
 
-def _is_original(name: str, entry: Mapping[str, Any]) -> bool:
-    return "relative" in entry or Path(name).is_absolute()
+def _fingerprints(folder: Path, of_originals: bool) -> dict[str, Any]:
+    """Return those of the user's files, or else those of the files in `folder`."""
+    return {
+        name: entry
+        for name, entry in (record_in(folder) or {}).get("files", {}).items()
+        if ("relative" in entry or Path(name).is_absolute()) == of_originals
+    }
 
 
 def originals(folder: Path) -> dict[Path, bool]:
@@ -142,24 +145,21 @@ def originals(folder: Path) -> dict[Path, bool]:
     A file is looked for where it stands relative to the study, in case both have
     moved, and then where it stood.
     """
-    found = {}
-    for name, entry in (record_in(folder) or {"files": {}})["files"].items():
-        if _is_original(name, entry):
-            beside = os.path.normpath(folder.resolve() / entry.get("relative", name))
-            places = [path for path in (Path(beside), Path(name)) if path.is_file()]
-            same = next((path for path in places if not differs(path, entry)), None)
-            found[same or next(iter(places), Path(name))] = bool(same)
-    return found
+    files = {}
+    for name, entry in _fingerprints(folder, of_originals=True).items():
+        beside = os.path.normpath(folder.resolve() / entry.get("relative", name))
+        places = [path for path in (Path(beside), Path(name)) if path.is_file()]
+        same = next((path for path in places if not differs(path, entry)), None)
+        files[same or next(iter(places), Path(name))] = bool(same)
+    return files
 
 
 def changed(folder: Path) -> list[Path]:
     """Return the files that differ from the record, but not originals that are gone."""
-    record = record_in(folder)
-    if record is None:
+    if record_in(folder) is None:
         return [folder / NAME]
-    own = [
-        folder / name
-        for name, entry in record["files"].items()
-        if not _is_original(name, entry) and differs(folder / name, entry)
+    copies = _fingerprints(folder, of_originals=False)
+    files = [folder / name for name in copies if differs(folder / name, copies[name])]
+    return files + [
+        p for p, same in originals(folder).items() if p.exists() and not same
     ]
-    return own + [p for p, same in originals(folder).items() if p.exists() and not same]

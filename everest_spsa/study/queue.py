@@ -1,7 +1,5 @@
 """Where simulations run: in which queue, on how many cores, and in which folder."""
 
-from __future__ import annotations
-
 import json
 import os
 import tempfile
@@ -73,8 +71,8 @@ class Queue:
     @property
     def at_once(self) -> int | None:
         """The most simulations that run side by side, if there is a limit."""
-        own = self.options.get("max_running")
-        if limit := self.settings.max_running if self.name else own:
+        given = self.options.get("max_running")
+        if limit := self.settings.max_running if self.name else given:
             return int(limit)
         return None if self.is_cluster else max(machine_cores() // self.cores, 1)
 
@@ -97,13 +95,14 @@ def _default_queue() -> dict[str, Any]:
 
 
 def machine_cores() -> int:
+    """Return how many cores this process may use."""
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
 
 
 def spaces_refused(folder: Path) -> bool:
-    """Tell whether the folder has spaces that this ERT allows in no run path."""
+    """Return whether `folder` has spaces that this ERT allows in no run path."""
     if not any(map(str.isspace, str(folder))):
         return False
     from ert.config import ModelConfig

@@ -1,9 +1,6 @@
 """A study's two decks, the run path's and the user's own, written out with a plan."""
 
-from __future__ import annotations
-
 import os
-from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from datetime import date, datetime
@@ -32,6 +29,15 @@ from forward_models.reservoir.timeline import Timeline
 from forward_models.simulator.options import without_options
 
 
+class Written(NamedTuple):
+    """The files that a deck was made from, and a note if they are not the user's."""
+
+    files: list[Path]
+    note: str | None
+    short_step: float  # the length in days of what `short_steps` stands for
+    end: datetime
+
+
 class RunDeck:
     """One realization's deck. Scanning it with `swap` sets the last two attributes.
 
@@ -52,6 +58,7 @@ class RunDeck:
         self.complete = True
 
     def swap(self, named: Path) -> Path | None:
+        """Return the study's file for an include that the deck `named`, if any."""
         assert self.path
         config, place = self._config, named
         if named.is_relative_to(self.path.parent):
@@ -106,7 +113,7 @@ class RunDeck:
 
 @lru_cache(maxsize=1)
 def study_timeline(study: Study, realization: int) -> Timeline:
-    """Return that of a realization's deck, or else the nearest that the study has."""
+    """Return the timeline of a realization's deck, or else that of its field."""
     field, deck = study.field(realization), RunDeck(study.config, realization)
     with suppress(InputError):  # it may only become a deck in the run path
         if (timeline := deck.timeline(field)) and not timeline.missing:
@@ -127,19 +134,11 @@ def first_day(study: Study) -> date | None:
 
 
 def _place_of_the_plan(pieces: list[Piece]) -> int:
+    """Return the position in `pieces` of the include that infill_wells writes."""
     skipped = (
         p.name == "INCLUDE" and p.section == "SCHEDULE" and not p.target for p in pieces
     )
     return next(place for place, is_skipped in enumerate(skipped) if is_skipped)
-
-
-class Written(NamedTuple):
-    """The files that a deck was made from, and a note if they are not the user's."""
-
-    files: list[Path]
-    note: str | None
-    short_step: float  # the length in days of what `short_steps` stands for
-    end: datetime
 
 
 def write_own_deck(
@@ -161,7 +160,7 @@ def write_own_deck(
     schedule = flattener.pieces(p for p in pieces if p.section == "SCHEDULE")
     future = scan(model / FORECAST_FILE, in_model(model, ()), section="SCHEDULE")
     forecast = Forecast(flattener.pieces(future), drilling, hours)
-    text = "".join(_with_room_and_vectors(head, _dimensions(model), vectors_for(plan)))
+    text = _with_room_and_vectors(head, model, vectors_for(plan))
     text += split(schedule, [drilling], start, hours)[0] + "\n"
     short_step = _write_with_forecast(case, text, forecast, plan, short_steps)
     return Written(list(flattener.files), note, short_step, forecast.times[-1])
@@ -178,13 +177,13 @@ def _write_with_forecast(
 
 
 def _own_pieces(model: Path) -> tuple[list[Piece], str | None]:
-    """Read the user's deck; or the study's copy, if the deck is not as it was."""
+    """Return the user's deck; or, if that has changed, the study's copy and a note."""
     files = provenance.originals(model)
     if files and all(files.values()):
 
         def swap(named: Path) -> Path:
-            own = named.parent.resolve() / named.name
-            return named if own in files else most_alike(own, files) or named
+            path = named.parent.resolve() / named.name
+            return named if path in files else most_alike(path, files) or named
 
         try:
             pieces = list(scan(next(iter(files)), swap))
@@ -217,19 +216,16 @@ def _unbroken_copy(model: Path) -> list[Piece]:
     return [piece for piece in pieces if piece.name not in ("RESTART", "SKIPREST")]
 
 
-def _dimensions(model: Path) -> str:
-    pieces = scan(model / "CASE.DATA", lambda _: None)
-    return "".join(p.text for p in pieces if p.name in ("WELLDIMS", "ACTDIMS"))
-
-
-def _with_room_and_vectors(
-    pieces: Sequence[Piece], dimensions: str, vectors: str
-) -> Iterator[str]:
-    for piece in pieces:
+def _with_room_and_vectors(head: list[Piece], model: Path, vectors: str) -> str:
+    """Return the text of `head`, with the dimensions of `model` and the `vectors`."""
+    copied = scan(model / "CASE.DATA", lambda _: None)
+    dimensions = "".join(p.text for p in copied if p.name in ("WELLDIMS", "ACTDIMS"))
+    parts = []
+    for piece in head:
         if piece.name == "GRID":
-            yield f"-- With room for the infill wells\n{dimensions}\n"
+            parts.append(f"-- With room for the infill wells\n{dimensions}\n")
         if piece.name not in ("WELLDIMS", "NOSIM"):
-            yield piece.text
-    if not any(piece.name == "SUMMARY" for piece in pieces):
-        yield "SUMMARY\n"
-    yield f"-- For the NPV\n{vectors}"
+            parts.append(piece.text)
+    if not any(piece.name == "SUMMARY" for piece in head):
+        parts.append("SUMMARY\n")
+    return "".join(parts) + f"-- For the NPV\n{vectors}"

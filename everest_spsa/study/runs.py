@@ -4,8 +4,6 @@ They are kept on disk, so that an interrupted command repeats none. The queues a
 internals, and tests/init/test_queues.py fails when a release changes them.
 """
 
-from __future__ import annotations
-
 import asyncio
 import hashlib
 import json
@@ -62,6 +60,50 @@ class Run:
     inputs: str = ""
 
 
+class Runner:
+    """Runs jobs side by side, and says now and then which dates they have reached."""
+
+    def __init__(
+        self, queue: Queue | None = None, say: Callable[[str], None] = print
+    ) -> None:
+        self.queue, self.say = queue or Queue(), say
+        self._last_line = 0.0
+        self._done = self._expected = 0
+
+    def announce(self, count: int) -> None:
+        """Say beforehand that about `count` simulations are to be run."""
+        self._expected, at_once = self._done + count, self.queue.at_once
+        limit = f", {at_once} at a time (see --jobs)" if at_once else ""
+        self.say(f"This takes about {count} simulations{limit}.")
+
+    def run(self, jobs: Sequence[Job], on_done: Done) -> None:
+        """Call `on_done` as each job ends. A failed one does not stop the others."""
+        self._last_line = time.monotonic()
+        self._expected = max(self._expected, self._done + len(jobs))
+
+        def done(job: Job, outcome: Outcome) -> None:
+            self._done += 1
+            on_done(job, outcome)
+
+        if self.queue.name:
+            asyncio.run(_run_queued(jobs, self.queue, done, self._progress))
+        else:
+            _run_in_threads(jobs, self.queue, done, self._progress)
+
+    def _progress(self, running: Sequence[Job]) -> None:
+        if time.monotonic() - self._last_line < PROGRESS_SECONDS:
+            return
+        self._last_line = time.monotonic()
+        parts = []
+        for job in running[:JOBS_SHOWN]:
+            day = logs.simulated_date(case_file(job.case, "LOG"))
+            parts.append(f"{job.label}: at {day}" if day else f"{job.label}: starting")
+        if len(running) > JOBS_SHOWN:
+            parts.append(f"and {len(running) - JOBS_SHOWN} more")
+        state = "; ".join(parts) or "waiting in the queue"
+        self.say(f"  {self._done} of about {self._expected} done; {state}")
+
+
 class Runs:
     """Simulates with one simulator, and skips what that has simulated before.
 
@@ -79,8 +121,15 @@ class Runs:
     def simulate(self, stage: str, runs: Sequence[Run]) -> list[Outcome]:
         """Return the outcome of each of `runs`. `stage` is printed if any must run."""
         keys = {run.case: self.key(run) for run in runs}
-        outcomes = {case: self._known(case, key) for case, key in keys.items()}
-        labels = {run.case: run.label for run in runs if not outcomes[run.case]}
+        known = {case: self._known(case, key) for case, key in keys.items()}
+        outcomes = {case: outcome for case, outcome in known.items() if outcome}
+        jobs = {
+            run.case: Job(
+                run.case, run.label, self.simulator, self.options, self._cores
+            )
+            for run in runs
+            if run.case not in outcomes
+        }
 
         def done(job: Job, outcome: Outcome) -> None:
             outcome = replace(outcome, error=outcome.error or _incomplete(job.case))
@@ -92,19 +141,17 @@ class Runs:
                 record["sizes"] = _result_sizes(job.case)
                 write_atomic(case_file(job.case, _FINISHED), json.dumps(record))
 
-        if labels:
-            many = len(labels) > 1
-            self.runner.say(f"{stage} ({len(labels)} simulations)" if many else stage)
-            for case in labels:
+        if jobs:
+            count = f" ({len(jobs)} simulations)" if len(jobs) > 1 else ""
+            self.runner.say(stage + count)
+            for case in jobs:
                 case_file(case, _FINISHED).unlink(missing_ok=True)
-            jobs = [
-                Job(case, label, self.simulator, self.options, self._cores)
-                for case, label in labels.items()
-            ]
-            self.runner.run(jobs, done)
-        found = [outcome for run in runs if (outcome := outcomes[run.case])]
-        self.seconds += sum(outcome.seconds for outcome in found if not outcome.error)
-        return found
+            self.runner.run(list(jobs.values()), done)
+        in_order = [outcomes[run.case] for run in runs]
+        self.seconds += sum(
+            outcome.seconds for outcome in in_order if not outcome.error
+        )
+        return in_order
 
     def require(self, stage: str, runs: Sequence[Run]) -> list[Outcome]:
         """Return the outcomes as `simulate` does, but raise the first failure."""
@@ -123,6 +170,7 @@ class Runs:
         return hashlib.sha256(json.dumps(parts).encode()).hexdigest()
 
     def _known(self, case: Path, key: str) -> Outcome | None:
+        """Return the outcome of an earlier run of `case` with this `key`, if whole."""
         try:
             record = json.loads(case_file(case, _FINISHED).read_bytes())
         except (OSError, ValueError):
@@ -172,50 +220,6 @@ def write_deck(case: Path, text: str) -> None:
         write_atomic(path, content)
 
 
-class Runner:
-    """Runs jobs side by side, and says now and then which dates they have reached."""
-
-    def __init__(
-        self, queue: Queue | None = None, say: Callable[[str], None] = print
-    ) -> None:
-        self.queue, self.say = queue or Queue(), say
-        self._last_line = 0.0
-        self._done = self._expected = 0
-
-    def announce(self, count: int) -> None:
-        """Say beforehand that about `count` simulations are to be run."""
-        self._expected, at_once = self._done + count, self.queue.at_once
-        limit = f", {at_once} at a time (see --jobs)" if at_once else ""
-        self.say(f"This takes about {count} simulations{limit}.")
-
-    def run(self, jobs: Sequence[Job], on_done: Done) -> None:
-        """Call `on_done` as each job ends. A failed one does not stop the others."""
-        self._last_line = time.monotonic()
-        self._expected = max(self._expected, self._done + len(jobs))
-
-        def done(job: Job, outcome: Outcome) -> None:
-            self._done += 1
-            on_done(job, outcome)
-
-        if self.queue.name:
-            asyncio.run(_run_queued(jobs, self.queue, done, self._progress))
-        else:
-            _run_in_threads(jobs, self.queue, done, self._progress)
-
-    def _progress(self, running: Sequence[Job]) -> None:
-        if time.monotonic() - self._last_line < PROGRESS_SECONDS:
-            return
-        self._last_line = time.monotonic()
-        parts = []
-        for job in running[:JOBS_SHOWN]:
-            day = logs.simulated_date(case_file(job.case, "LOG"))
-            parts.append(f"{job.label}: at {day}" if day else f"{job.label}: starting")
-        if len(running) > JOBS_SHOWN:
-            parts.append(f"and {len(running) - JOBS_SHOWN} more")
-        state = "; ".join(parts) or "waiting in the queue"
-        self.say(f"  {self._done} of about {self._expected} done; {state}")
-
-
 def _run_in_threads(
     jobs: Sequence[Job], queue: Queue, on_done: Done, progress: Progress
 ) -> None:
@@ -251,11 +255,12 @@ class _Attempt:
 
     @property
     def is_lost(self) -> bool:
-        """Tell whether an ended job's report can no longer come."""
+        """Whether an ended job's report can no longer come."""
         waited = time.monotonic() - self.ended_at
         return self.exit_code != 0 or waited > queued.DISK_SECONDS
 
     def failure(self) -> Outcome:
+        """Return the outcome of a lost job, with what the queue and the log say."""
         case = self.job.case.absolute()
         if self.exit_code == 0:
             cause = (
@@ -294,18 +299,18 @@ async def _run_queued(
             await _note_events(driver, sent)
             if polling.done() and (error := polling.exception()):
                 raise SimulationError(f"--queue {queue.name}: {error}")
-            for number, one in list(sent.items()):
-                if one.exit_code is None:
+            for number, attempt in list(sent.items()):
+                if attempt.exit_code is None:
                     continue
-                if outcome := queued.reported_outcome(one.job, one.name):
+                if outcome := queued.reported_outcome(attempt.job, attempt.name):
                     on_done(sent.pop(number).job, outcome)
-                elif one.is_lost and one.number < ATTEMPTS:
-                    waiting.append(_Attempt(sent.pop(number).job, one.number + 1))
-                elif one.is_lost:
-                    on_done(sent.pop(number).job, one.failure())
-            progress([one.job for one in sent.values() if one.started])
+                elif attempt.is_lost and attempt.number < ATTEMPTS:
+                    waiting.append(_Attempt(sent.pop(number).job, attempt.number + 1))
+                elif attempt.is_lost:
+                    on_done(sent.pop(number).job, attempt.failure())
+            progress([attempt.job for attempt in sent.values() if attempt.started])
     finally:
-        if running := [n for n, one in sent.items() if one.exit_code is None]:
+        if running := [number for number in sent if sent[number].exit_code is None]:
             await driver.kill(running)
         polling.cancel()
 
@@ -337,7 +342,7 @@ async def _note_events(driver: Any, sent: dict[int, _Attempt]) -> None:
 
     with suppress(TimeoutError):
         event = await asyncio.wait_for(driver.event_queue.get(), _WAKE_SECONDS)
-        if one := sent.get(event.iens):
-            one.started = True
+        if attempt := sent.get(event.iens):
+            attempt.started = True
             if isinstance(event, FinishedEvent):
-                one.exit_code, one.ended_at = event.returncode, time.monotonic()
+                attempt.exit_code, attempt.ended_at = event.returncode, time.monotonic()

@@ -5,6 +5,7 @@ import sys
 
 import pytest
 
+from everest_spsa.results.plans import Results
 from everest_spsa.study.config import Config
 from tests.everest.test_everest import RUN, fake_simulator, kill_all, wait_for
 from tests.harness import read_journal
@@ -34,7 +35,7 @@ def test_only_the_confirming_runs_and_the_new_plans_are_simulated(study):
     edit(study / "prices.yml", "value: 440,", "value: 700,")
     code, output = command(*RUN, cwd=study)
     assert code == 0, output
-    after, new = read_journal(config.journal)[0], calls.read_text().splitlines()
+    after, new = Results(config).history, calls.read_text().splitlines()
     assert after.simulations == len(after.evaluations) == 5
     kept = after.evaluations[:3]
     assert [e.controls for e in kept] == [e.controls for e in before.evaluations]
