@@ -1,11 +1,9 @@
 """The ask/tell loop and the bookkeeping that all algorithms share."""
 
-from __future__ import annotations
-
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Generator, Sequence
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 
@@ -23,17 +21,17 @@ class Score(NamedTuple):
     value: float
 
     @classmethod
-    def of(cls, value: float, violation: float = 0.0) -> Score:
+    def of(cls, value: float, violation: float = 0.0) -> Self:
         """Return a score; FAILED if `value` or `violation` is not finite."""
         if math.isfinite(value) and math.isfinite(violation):
             return cls(float(violation), float(value))
-        return FAILED
+        return cls(math.inf, math.inf)
 
     @property
     def failed(self) -> bool:
         return self == FAILED
 
-    def loss_beside(self, current: Score) -> float:
+    def loss_beside(self, current: Self) -> float:
         """Return the number that a gradient at the `current` point takes from this.
 
         While that point breaks a constraint, it is the violation. The current point
@@ -83,7 +81,7 @@ class Search(ABC):
         self.stop_reason: str | None = None
         self._rng = np.random.default_rng(seed)
         self._index: dict[bytes, int] = {}
-        self._best = 0
+        self._best = self._accepted = 0
         self._steps = self._run()
         self._asked: Array | None = None
 
@@ -128,6 +126,12 @@ class Search(ABC):
         if new:
             yield np.array(list(new.values()))
         return [self.scores[self._index[key]] for key in keys]
+
+    def _record(self, step: float, blocked: int) -> None:
+        """Record an iteration, which was accepted unless `blocked` is above 0."""
+        if not blocked:
+            self._accepted += 1
+        self.iterations.append(Iteration(self._accepted, step, self.best[1], blocked))
 
     @abstractmethod
     def _run(self) -> Steps[str]:

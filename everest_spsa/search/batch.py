@@ -1,8 +1,7 @@
 """Expected improvement, and the choice of a batch of simulations by it."""
 
-from __future__ import annotations
-
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -29,6 +28,19 @@ def log_expected_improvement(gain: Array, deviation: Array) -> Array:
     return np.asarray(np.log(deviation) + np.where(z < 0, tail, body))
 
 
+class _Posterior(NamedTuple):
+    """What the data say of one plan's simulation on each realization.
+
+    `covariance` is with every plan's objective, and `basis` and `whitened` are as in
+    `GaussianProcess`.
+    """
+
+    basis: Array
+    whitened: Array
+    covariance: Array
+    variance: Array
+
+
 class BatchSelector:
     """Chooses simulations one by one, as if each had turned out as predicted.
 
@@ -44,7 +56,7 @@ class BatchSelector:
     def __init__(self, model: SurrogateModel, points: Array, weights: Array) -> None:
         """Take the plans as rows of `points`, and the realizations' `weights`."""
         self._process, self._weights = model.process, weights
-        self._plans = plans = model.kernel.features(model.space.positions(points))
+        self._plans = plans = model.kernel.encode(model.space.positions(points))
         self._with_data = model.process.with_data(plans)
         self._shared, self._own = model.kernel(plans, plans)
         self._basis = model.kernel.mean_basis(plans, weights)
@@ -53,7 +65,7 @@ class BatchSelector:
         prior = self._shared + self._own * (weights @ weights)
         prior += self._basis @ self._basis.T
         self.covariance = prior - self._whitened @ self._whitened.T
-        self._posteriors: dict[int, tuple[Array, Array, Array, Array]] = {}
+        self._posteriors: dict[int, _Posterior] = {}
         # A row for each chosen simulation: its plan and realization, its basis and
         # whitened row, its loadings, and its row of the batch's Cholesky factor.
         self._chosen = np.empty((0, 2), np.intp)
@@ -80,17 +92,17 @@ class BatchSelector:
             variance = np.maximum(variance, MIN_VARIANCE)  # of each gain on plan 0
             complete = np.count_nonzero(free, axis=1) == 0
             gain = self._gain - self._gain[complete].max(initial=0)
-            promise = log_expected_improvement(gain, exploration * np.sqrt(variance))
-            promise += penalty
-            promise[0] = -np.inf
+            deviation = exploration * np.sqrt(variance)
+            acquisition = log_expected_improvement(gain, deviation) + penalty
+            acquisition[0] = -np.inf
             if complete[0]:
-                promise[complete] = -np.inf
+                acquisition[complete] = -np.inf
             best = (-np.inf, 0, 0)
-            for rival in np.argsort(-promise)[:RIVALS].tolist():
+            for rival in np.argsort(-acquisition)[:RIVALS].tolist():
                 for plan in (n for n in (rival, 0) if not complete[n]):
                     loadings = self._loadings(plan)[0]
                     removed = np.square(loadings[rival] - loadings[0]) / variance[rival]
-                    value = promise[rival] + np.log(removed + MIN_VARIANCE)
+                    value = acquisition[rival] + np.log(removed + MIN_VARIANCE)
                     value[~free[plan]] = -np.inf
                     best = max(best, (float(value.max()), plan, int(value.argmax())))
             worth, plan, realization = best
@@ -100,12 +112,7 @@ class BatchSelector:
             free[plan, realization] = False
         return [(plan, realization) for plan, realization in self._chosen.tolist()]
 
-    def _posterior(self, plan: int) -> tuple[Array, Array, Array, Array]:
-        """Return what the data say of the simulation of `plan` on each realization.
-
-        That is its basis, its whitened row, its covariance with every plan's
-        objective, and its variance.
-        """
+    def _posterior(self, plan: int) -> _Posterior:
         if plan not in self._posteriors:
             process, (shared, own) = self._process, self._with_data
             each = np.arange(len(self._weights))
@@ -117,7 +124,7 @@ class BatchSelector:
             covariance += self._basis @ basis.T - self._whitened @ whitened.T
             variance = self._shared[plan, plan] + self._own[plan, plan] + process.noise
             variance += np.square(basis).sum(axis=1) - np.square(whitened).sum(axis=1)
-            self._posteriors[plan] = basis, whitened, covariance, variance
+            self._posteriors[plan] = _Posterior(basis, whitened, covariance, variance)
         return self._posteriors[plan]
 
     def _loadings(self, plan: int) -> tuple[Array, Array]:
@@ -129,9 +136,8 @@ class BatchSelector:
         basis, whitened, covariance, variance = self._posterior(plan)
         plans, realizations = self._chosen.T
         same = realizations[:, None] == np.arange(len(variance))
-        with_batch = (
-            self._shared[plans, plan, None] + self._own[plans, plan, None] * same
-        )
+        shared, own = self._shared[plans, plan, None], self._own[plans, plan, None]
+        with_batch = shared + own * same
         with_batch += self._chosen_basis @ basis.T - self._chosen_whitened @ whitened.T
         shares = solve_triangular(self._factor, with_batch, lower=True)
         left = np.maximum(variance - np.square(shares).sum(axis=0), MIN_VARIANCE)
@@ -140,7 +146,8 @@ class BatchSelector:
 
     def _take(self, plan: int, realization: int) -> None:
         """Condition on the simulation of `plan` on `realization`."""
-        basis, whitened = (rows[realization] for rows in self._posterior(plan)[:2])
+        posterior = self._posterior(plan)
+        basis, whitened = posterior.basis[realization], posterior.whitened[realization]
         loading, factor_row = (part[:, realization] for part in self._loadings(plan))
         self.covariance = self.covariance - np.outer(loading, loading)
         self._chosen = np.vstack([self._chosen, [plan, realization]])

@@ -3,14 +3,12 @@
 docs/default-search.md describes it, and docs/benchmarks/search.md measures it.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from everest_spsa.search.base import FAILED, Iteration, Score, Search, Steps
+from everest_spsa.search.base import FAILED, Score, Search, Steps
 from everest_spsa.search.batch import BatchSelector, log_expected_improvement
 from everest_spsa.search.candidates import Candidates
 from everest_spsa.search.design import MODEL_TURN, initial_design, on_plateau, spread
@@ -74,6 +72,62 @@ class _Track:
     may_simplify: bool = False
 
 
+class _History:
+    """The evaluations that the search goes by, with each action charged its least gain.
+
+    Without actions, drilling nothing is not among them. It beats every plan that does
+    not pay yet, and all around it is flat, so a search that moved there would stay.
+    """
+
+    def __init__(self, space: Space, search: Search, min_action_gain: float) -> None:
+        points, self._space = np.array(search.points), space
+        drills = space.drills(points)
+        kept = drills | bool(space.actions)
+        kept[0] = True  # the start may be all that there is
+        self.points, self._drills = points[kept], drills[kept]
+        charges = min_action_gain * space.action_counts(points)
+        self.scores = [
+            Score(search.scores[n].violation, search.scores[n].value + charges[n])
+            for n in np.flatnonzero(kept)
+        ]
+
+    def observations(self) -> Observations:
+        """Return the evaluations as the model takes them.
+
+        Until some plan keeps the output constraints, the loss is their violation.
+        From then on, a plan that breaks them counts as failed.
+        """
+        violation, value = np.array(self.scores).T
+        ran = np.isfinite(value)
+        any_feasible = (violation == 0).any()
+        loss, failed = (value, violation > 0) if any_feasible else (violation, ~ran)
+        order = np.argsort(~ran, kind="stable")  # the model's plan 0 must have run
+        losses = log_distance(loss[ran]) if ran.any() else np.zeros(1)
+        plan = np.arange(len(losses))
+        return Observations(
+            self.points[order],
+            plan,
+            np.zeros_like(plan),
+            losses[:, None],
+            failed=[(row, 0) for row in np.flatnonzero(failed[order]).tolist()],
+        )
+
+    def scores_of(self, drills: bool) -> list[Score]:
+        """Return the scores, with FAILED for those not of the track `drills`."""
+        pairs = zip(self.scores, self._drills, strict=True)
+        return [score if track == drills else FAILED for score, track in pairs]
+
+    def best(self, drills: bool) -> int:
+        """Return the row of the best plan that `drills` or not; else the start's."""
+        rows = np.flatnonzero(self._drills == drills).tolist()
+        return int(min(rows, key=self.scores.__getitem__, default=0))
+
+    def on_plateau(self) -> bool:
+        violation, value = np.array(self.scores_of(True)).T
+        good = violation == 0
+        return on_plateau(self._space, self.points[good], value[good])
+
+
 class DefaultSPSA(Search):
     """Each batch probes around the best point, and only a better one replaces it."""
 
@@ -94,83 +148,80 @@ class DefaultSPSA(Search):
         }
 
     def _run(self) -> Steps[str]:
+        space, settings = self._space, self.settings
         yield from self._evaluate(self.problem.start[None])
-        design = initial_design(self._space, self.settings.initial_design, self._rng)
-        for first in range(0, len(design), size := self.settings.batch_size):
-            yield from self._evaluate(design[first : first + size])
-        accepted = blocked = 0
-        known = _Known(self._space, self)
-        while accepted != self.max_iterations:
-            in_turn = self._space.tracks_in_turn(known.points)
-            tracks = [self._tracks[own] for own in in_turn if own in self._tracks]
-            if not tracks:
+        design = initial_design(space, settings.initial_design, self._rng)
+        for first in range(0, len(design), settings.batch_size):
+            yield from self._evaluate(design[first : first + settings.batch_size])
+        blocked = 0
+        history = _History(space, self, settings.min_action_gain)
+        while self._accepted != self.max_iterations:
+            if not self._tracks:
                 return "no feasible point is left to try"
-            track = tracks[0]
-            if not len(batch := self._batch(track, known)):
+            in_turn = space.tracks_in_turn(history.points)
+            track = self._tracks[min(self._tracks, key=in_turn.index)]
+            batch = self._batch(track, history)
+            if not len(batch):
                 del self._tracks[track.drills]
                 continue
-            before = known.best(track.drills)
+            old_best = history.best(track.drills)
             yield from self._evaluate(batch)
-            known = _Known(self._space, self)
-            best = known.best(track.drills)
-            if best == before:
+            history = _History(space, self, settings.min_action_gain)
+            new_best = history.best(track.drills)
+            if new_best == old_best:
                 blocked, track.blocked = blocked + 1, track.blocked + 1
             else:
-                accepted, blocked, track.blocked = accepted + 1, 0, 0
-            ends = known.points[[before, best]]
-            (added,) = np.diff(self._space.action_counts(ends))
-            track.may_simplify = added > 1 or added < 0
-            step = np.ptp(self.problem.to_unit(ends), axis=0)
-            self.iterations.append(
-                Iteration(accepted, float(step.max()), self.best[1], blocked)
-            )
-            if blocked == self.settings.max_blocked:
+                blocked = track.blocked = 0
+            move = history.points[[old_best, new_best]]
+            (added_actions,) = np.diff(space.action_counts(move))
+            track.may_simplify = added_actions > 1 or added_actions < 0
+            step = np.ptp(self.problem.to_unit(move), axis=0).max()
+            self._record(float(step), blocked)
+            if blocked == settings.max_blocked:
                 return f"{blocked} steps in a row were blocked"
-            if self.settings.max_blocked is None and (why := self._converged(known)):
-                return why
-        return f"the limit of {accepted} iterations was reached"
+            if settings.max_blocked is None and (reason := self._converged(history)):
+                return reason
+        return f"the limit of {self._accepted} iterations was reached"
 
-    def _batch(self, track: _Track, known: _Known) -> Array:
+    def _batch(self, track: _Track, history: _History) -> Array:
         """Return the next points of `track`; none if it has no candidate left."""
         model, space, size = self._model, self._space, self.settings.batch_size
-        model.fit(known.observations())
-        best = known.points[known.best(track.drills)]
-        other = known.points[known.best(not track.drills)]
+        model.fit(history.observations())
+        best = history.points[history.best(track.drills)]
+        other = history.points[history.best(not track.drills)]
         (incumbent,) = self._mean(space.positions(best[None]))
 
         def acquisition(points: Array) -> Array:
             positions = space.positions(points)
             mean, deviation = model.predict(positions, ONE_REALIZATION)
-            promise = log_expected_improvement(
-                incumbent - mean, EXPLORATION * deviation
-            )
-            return promise + model.failure_penalty(positions)
+            log_ei = log_expected_improvement(incumbent - mean, EXPLORATION * deviation)
+            return log_ei + model.failure_penalty(positions)
 
         points = track.candidates.draw(best, other, size, acquisition, self._mean)
         if not len(points):
             return points
         plans = np.vstack([best, points])
-        free = np.arange(len(plans))[:, None] > 0
+        free = np.arange(len(plans))[:, None] > 0  # all but the best may be chosen
         penalty = model.failure_penalty(space.positions(plans))
         selector = BatchSelector(model, plans, ONE_REALIZATION)
         chosen = selector.choose(size, free, penalty, EXPLORATION)
         batch = plans[[plan for plan, _ in chosen]]
-        extra = self._beyond_the_model(track, known, best)
-        repeated = (batch[:, None] == extra).all(axis=2).any(axis=1)
-        return np.vstack([extra, batch[~repeated]])[: len(batch)]
+        forced = self._forced_plans(track, history, best)
+        repeated = (batch[:, None] == forced).all(axis=2).any(axis=1)
+        return np.vstack([forced, batch[~repeated]])[: len(batch)]
 
     def _mean(self, positions: Array) -> Array:
         return self._model.predict(positions, ONE_REALIZATION)[0]
 
-    def _beyond_the_model(self, track: _Track, known: _Known, best: Array) -> Array:
+    def _forced_plans(self, track: _Track, history: _History, best: Array) -> Array:
         """Return the plans, mostly none, that lead a batch whatever the model expects.
 
         `best` is the best plan of `track`.
         """
         space, usable = self._space, track.candidates.usable
         models_turn = (track.blocked + 1) % MODEL_TURN == 0
-        if track.drills and not models_turn and known.on_plateau():
-            unseen = spread(space, self.settings.batch_size, self._rng, known.points)
+        if track.drills and not models_turn and history.on_plateau():
+            unseen = spread(space, self.settings.batch_size, self._rng, history.points)
             unseen[:, space.acting] = best[space.acting]
             return usable(unseen)
         nothing = np.empty((0, best.size))
@@ -181,7 +232,7 @@ class DefaultSPSA(Search):
         is_due = track.blocked and len(self.points) >= track.dropped_at + DROP_EVERY
         if not (is_due or track.may_simplify):
             return nothing
-        simpler = usable(space.less_one(best))
+        simpler = usable(space.without_each_part(best))
         if not len(simpler) and space.optional and track.blocked >= SHUT_ALL_AFTER:
             simpler = space.without_wells()
             simpler = simpler[[self.problem.key(simpler[0]) not in self._index]]
@@ -190,16 +241,16 @@ class DefaultSPSA(Search):
         track.dropped_at = len(self.points)
         return simpler[[self._mean(space.positions(simpler)).argmin()]]
 
-    def _converged(self, known: _Known) -> str | None:
-        """Return why more evaluations than those `known` are of no use, if so."""
-        size, done = self.problem.start.size, len(known.scores)
+    def _converged(self, history: _History) -> str | None:
+        """Return why more evaluations than those of `history` are of no use, if so."""
+        size, done = self.problem.start.size, len(history.scores)
         batches = MIN_RECENT_BATCHES * self.settings.batch_size
         count = max(PATIENCE * size, batches, MIN_RECENT_EVALUATIONS)
         if done < max(MIN_EVALUATIONS * size, count + 1):
             return None
-        if any(_gained(known.scores_of(drills), count) for drills in self._tracks):
+        if any(_gained(history.scores_of(drills), count) for drills in self._tracks):
             return None
-        if not known.on_plateau():
+        if not history.on_plateau():
             return f"the last {count} evaluations brought no gain worth having"
         if done < PLATEAU_EVALUATIONS * size:
             return None
@@ -207,61 +258,6 @@ class DefaultSPSA(Search):
             f"after {done} evaluations, plans far apart still have the same "
             "value; the field may be past its economic limit"
         )
-
-
-class _Known:
-    """The evaluations that the search goes by, with each action charged its least gain.
-
-    Without actions, drilling nothing is not among them. It beats every plan that does
-    not pay yet, and all around it is flat, so a search that moved there would stay.
-    """
-
-    def __init__(self, space: Space, search: DefaultSPSA) -> None:
-        points, self._space = np.array(search.points), space
-        drills = space.drills(points)
-        kept = drills | bool(space.actions)
-        kept[0] = True  # the start may be all that there is
-        self.points, self._drills = points[kept], drills[kept]
-        charges = search.settings.min_action_gain * space.action_counts(points)
-        self.scores = [
-            Score(search.scores[n].violation, search.scores[n].value + charges[n])
-            for n in np.flatnonzero(kept)
-        ]
-
-    def observations(self) -> Observations:
-        """Return the evaluations as the model takes them.
-
-        Until some plan keeps the output constraints, the loss is their violation.
-        From then on, a plan that breaks them counts as failed.
-        """
-        violation, value = np.array(self.scores).T
-        ran = np.isfinite(value)
-        loss, failed = (value, violation > 0) if 0 in violation else (violation, ~ran)
-        order = np.argsort(~ran, kind="stable")  # the model's plan 0 must have run
-        losses = log_distance(loss[ran]) if ran.any() else np.zeros(1)
-        plan = np.arange(len(losses))
-        return Observations(
-            self.points[order],
-            plan,
-            np.zeros_like(plan),
-            losses[:, None],
-            failed=[(row, 0) for row in np.flatnonzero(failed[order]).tolist()],
-        )
-
-    def scores_of(self, drills: bool) -> list[Score]:
-        """Return the scores, with FAILED for the plans whose `drills` is otherwise."""
-        pairs = zip(self.scores, self._drills, strict=True)
-        return [score if own == drills else FAILED for score, own in pairs]
-
-    def best(self, drills: bool) -> int:
-        """Return the row of the best plan that `drills` or not; else the start's."""
-        own = np.flatnonzero(self._drills == drills).tolist()
-        return int(min(own, key=self.scores.__getitem__, default=0))
-
-    def on_plateau(self) -> bool:
-        violation, value = np.array(self.scores_of(True)).T
-        good = violation == 0
-        return on_plateau(self._space, self.points[good], value[good])
 
 
 def log_distance(values: Array) -> Array:

@@ -1,7 +1,5 @@
 """Plans that are spread over the good places: at first, and while all results tie."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy.spatial.distance import cdist
 
@@ -25,7 +23,7 @@ def initial_design(space: Space, count: int, rng: np.random.Generator) -> Array:
     """
     points = spread(space, count, rng, space.problem.start[None], by_guess=True)
     for point in points:
-        point[:] = _shaped(space, point, rng)
+        point[:] = _with_best_guesses(space, point, rng)
     if space.switches or space.actions or space.problem.fixed_actions:
         return np.vstack([space.without_wells(), points])
     return points
@@ -64,7 +62,9 @@ def spread(
     for number, blocks in enumerate(families.values()):
         # In another order, or an injector would follow a producer from site to site.
         order = rng.permutation(count) if number else np.arange(count)
-        _cover(space, blocks, [points[row] for row in order], rng, known, by_guess)
+        _place_sites(
+            space, blocks, [points[row] for row in order], rng, known, by_guess
+        )
     return problem.reduced(problem.legal(points, problem.start))
 
 
@@ -86,7 +86,7 @@ def on_plateau(space: Space, points: Array, values: Array) -> bool:
     return any(best.isdisjoint(sites) for sites in tied)
 
 
-def _cover(
+def _place_sites(
     space: Space,
     blocks: list[Block],
     points: list[Array],
@@ -127,7 +127,7 @@ def _cover(
             covered = np.maximum(covered, near[best])
 
 
-def _shaped(space: Space, point: Array, rng: np.random.Generator) -> Array:
+def _with_best_guesses(space: Space, point: Array, rng: np.random.Generator) -> Array:
     """Return `point` with each of its wells' other variables at its best guess."""
     for well in space.wells:
         columns = [n for b in well if b.kind in _SHAPING for n in b.indices]

@@ -3,8 +3,6 @@
 docs/default-search.md describes it.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -14,16 +12,14 @@ import numpy as np
 from everest_spsa.search.batch import BatchSelector, log_expected_improvement
 from everest_spsa.search.candidates import Candidates
 from everest_spsa.search.design import MODEL_TURN, initial_design, on_plateau, spread
-from everest_spsa.search.ensemble_model import Ensemble, EnsembleModel
+from everest_spsa.search.ensemble_model import Ensemble, EnsembleModel, Request
 from everest_spsa.search.model import Observations, SurrogateModel
 from everest_spsa.search.problem import Array, Problem
 from everest_spsa.search.space import Space
 
-Request = tuple[Array, int]  # a point, and the realization to simulate it on
-
 # A share of the budget goes to plans that are spread over the map, on one realization
 # each, but no more than a few for each well.
-DESIGN_SHARE, DESIGN_A_WELL = 0.1, 16
+DESIGN_SHARE, DESIGN_PER_WELL = 0.1, 16
 MIN_BATCH, BATCHES = 4, 40  # by default the budget is spent in this many batches
 EXPLORATION = 2.0  # the exploration weight; it falls to 1 as the budget is spent
 SPARE = 0.05  # of a plan's simulations, kept in reserve for retries, and one more
@@ -80,8 +76,8 @@ class EnsembleSearch:
         """Return how many plans are first spread over the map, within `budget`."""
         if self._follows_gradient:
             return 0
-        own = min(int(DESIGN_SHARE * budget), DESIGN_A_WELL * len(self._space.wells))
-        return max(own, self._least_design)
+        size = min(int(DESIGN_SHARE * budget), DESIGN_PER_WELL * len(self._space.wells))
+        return max(size, self._least_design)
 
     def ask(
         self, seen: Observations, room: int, size: int | None, batches: int
@@ -98,41 +94,44 @@ class EnsembleSearch:
         budget = seen.spent + room
         # Whichever plan leads after this batch must still fit.
         reserve = self._count * (2 if self._two_answers else 1)
-        free = room - reserve - math.ceil(SPARE * self._count) - 1
-        size = max(min(size or max(MIN_BATCH, budget // BATCHES), free), 0)
-        if batches > 1 and (design := self._design(seen, budget)[:size]):
-            return design
+        spendable = room - reserve - math.ceil(SPARE * self._count) - 1
+        size = max(min(size or max(MIN_BATCH, budget // BATCHES), spendable), 0)
+        may_explore = size > 0 and batches > 1
+        if may_explore and (design := self._design(seen, budget)):
+            return design[:size]
+
         seen = self._prepared(seen)
         self._model.fit(seen)
         table = EnsembleModel(self._model, self._ensemble, seen)
         answer_is_due = not size or batches == 1 or self._at_checkpoint(seen, room)
         if self._follows_gradient:
-            centre = self._step(table, seen)
-            if not answer_is_due and (
-                batch := self._probes(table, seen, centre, size, rng)
-            ):
-                return batch
+            centre = self._gradient_step(table, seen)
+            count = 0 if answer_is_due else size
+            if count and (probes := self._probes(table, seen, centre, count, rng)):
+                return probes
             self._add(table, self._pruned(table, centre)[None])
-            if missing := self._answers(table, room):
+            if missing := self._missing_answers(table, room):
                 return missing
+
         tracks = self._space.tracks_in_turn(seen.points[seen.plan[seen.plan > 0]])
         self._add_candidates(table, tracks[0], size, rng)
-        if answer_is_due and (missing := self._answers(table, room)):
+        if answer_is_due and (missing := self._missing_answers(table, room)):
             return missing
-        if size and batches > 1:
+        if may_explore:
             if tracks[0] and (unseen := self._off_plateau(seen, size, rng)):
                 return unseen
-            exploration = 1 + (EXPLORATION - 1) * free / (seen.spent + free)
+            exploration = 1 + (EXPLORATION - 1) * spendable / (seen.spent + spendable)
             for drills in tracks:
                 if drills != tracks[0]:
                     self._add_candidates(table, drills, size, rng)
-                best = table.leader(room, drills)
-                if batch := self._race(table, best, size, exploration):
+                leader = table.leader(room, drills)
+                if batch := self._race(table, leader, size, exploration):
                     if (seen.spent + size) % DROP_EVERY < size:
-                        batch[-1:] = self._simpler(table, best, batch) or batch[-1:]
+                        batch[-1] = self._simpler(table, leader, batch) or batch[-1]
                     return batch
         # With no rival or no room to race one, complete the plans that could win.
-        return self._answers(table, room) or _missing(table, table.challenger(room))
+        missing = self._missing_answers(table, room)
+        return missing or table.missing(table.challenger(room))
 
     def _design(self, seen: Observations, budget: int) -> list[Request]:
         """Return the plans of the initial design that have yet to run."""
@@ -172,29 +171,23 @@ class EnsembleSearch:
 
         def acquisition(points: Array) -> Array:
             mean, deviation, feasibility = table.predict(points)
-            promise = log_expected_improvement(table.mean[leader] - mean, deviation)
+            log_ei = log_expected_improvement(table.mean[leader] - mean, deviation)
             risk = self._model.failure_penalty(space.positions(points))
-            return promise + feasibility + risk
+            return log_ei + feasibility + risk
 
         def mean(positions: Array) -> Array:
             return self._model.predict(positions, table.weights[0])[0]
 
-        candidates = Candidates(
-            space, rng, set(space.problem.keys(table.points)), drills
-        )
-        points = candidates.draw(
-            table.points[leader],
-            table.points[other],
-            max(size, 1),
-            acquisition,
-            mean,
-        )
+        evaluated = set(space.problem.keys(table.points))
+        candidates = Candidates(space, rng, evaluated, drills)
+        best, other_best = table.points[[leader, other]]
+        points = candidates.draw(best, other_best, max(size, 1), acquisition, mean)
         self._add(table, points)
 
     def _add(self, table: EnsembleModel, points: Array) -> None:
         table.add(points[[self._index(point) is None for point in points]])
 
-    def _step(self, table: EnsembleModel, seen: Observations) -> Array:
+    def _gradient_step(self, table: EnsembleModel, seen: Observations) -> Array:
         """Return the best point on a line down the model's gradient.
 
         The line starts at the mean of the latest plans.
@@ -209,7 +202,7 @@ class EnsembleSearch:
         gradient = ahead - behind
         gradient[np.where(gradient > 0, origin <= 0, origin >= 1)] = 0
         gradient /= np.sqrt(np.mean(np.square(gradient))) or 1
-        lengths = _informed(seen) * STEP_LENGTHS
+        lengths = _gradient_quality(seen) * STEP_LENGTHS
         steps = space.points(origin - np.outer(lengths, gradient), problem.start)
         steps = problem.legal(steps, problem.start)
         return np.asarray(steps[table.predict(steps)[0].argmin()])
@@ -227,7 +220,7 @@ class EnsembleSearch:
         The realizations take turns by their weights, with more for those that count
         under CVaR.
         """
-        space, radius = self._space, RADIUS * (2 - _informed(seen))
+        space, radius = self._space, RADIUS * (2 - _gradient_quality(seen))
         offsets = radius * rng.choice([-1.0, 1.0], (size, centre.size))
         points = space.points(space.positions(centre) + offsets, centre)
         points = space.problem.legal(points, centre)
@@ -244,7 +237,7 @@ class EnsembleSearch:
     def _pruned(self, table: EnsembleModel, point: Array) -> Array:
         """Return `point` without the actions of which too little is expected."""
         while True:
-            fewer = self._space.less_one(point)
+            fewer = self._space.without_each_part(point)
             fewer = fewer[(fewer != point).any(axis=1)]
             plans = np.vstack([point, fewer[self._space.problem.feasible(fewer)]])
             losses = table.predict(plans)[0]
@@ -266,15 +259,15 @@ class EnsembleSearch:
 
     def _simpler(
         self, table: EnsembleModel, leader: int, batch: list[Request]
-    ) -> list[Request]:
+    ) -> Request | None:
         """Return `leader` less its weakest part, unless `batch` has all such plans.
 
         It runs on a realization that the leader has had.
         """
         space, point = self._space, table.points[leader]
-        points = space.less_one(point, by_shutting=True)
+        points = space.without_each_part(point, by_shutting=True)
         points = points[space.drills(points) == space.drills(point[None])]
-        asked = [point, *(own for own, _ in batch)]
+        asked = [point, *(plan for plan, _ in batch)]
         new = [
             row
             for row in points
@@ -283,10 +276,10 @@ class EnsembleSearch:
             and self._index(row) is None
         ]
         if not new:
-            return []
+            return None
         best = new[table.predict(np.array(new))[0].argmin()]
         had = np.flatnonzero(~table.free[leader]).tolist() or [batch[-1][1]]
-        return [(best, had[len(batch) % len(had)])]
+        return best, had[len(batch) % len(had)]
 
     def _off_plateau(
         self, seen: Observations, size: int, rng: np.random.Generator
@@ -301,13 +294,13 @@ class EnsembleSearch:
         new = [point for point in points if self._index(point) is None]
         return [(point, int(rng.integers(self._count))) for point in new]
 
-    def _answers(self, table: EnsembleModel, room: int) -> list[Request]:
+    def _missing_answers(self, table: EnsembleModel, room: int) -> list[Request]:
         """Return the simulations within `room` that the best plans still lack."""
         leader = table.leader(room)
-        missing = _missing(table, leader)
+        missing = table.missing(leader)
         if self._two_answers:
             drills = self._space.drills(table.points)[leader]
-            missing += _missing(table, table.leader(room - len(missing), not drills))
+            missing += table.missing(table.leader(room - len(missing), not drills))
         return missing
 
     def _at_checkpoint(self, seen: Observations, room: int) -> bool:
@@ -321,13 +314,6 @@ class EnsembleSearch:
         return not np.isin(since, list(seen.scores)).any()
 
 
-def _informed(seen: Observations) -> float:
+def _gradient_quality(seen: Observations) -> float:
     """Return how far `seen` has come, from 0 to 1, towards a sound gradient."""
     return min(np.count_nonzero(seen.plan) / (INFORMED * seen.points.shape[1]), 1)
-
-
-def _missing(table: EnsembleModel, plan: int | None) -> list[Request]:
-    """Return the simulations that `plan` still lacks."""
-    if plan is None:
-        return []
-    return [(table.points[plan], int(r)) for r in np.flatnonzero(table.free[plan])]

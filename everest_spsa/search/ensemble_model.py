@@ -1,7 +1,5 @@
 """What the model expects of each plan on a whole ensemble, for one batch."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -11,6 +9,8 @@ from scipy.special import log_ndtr
 from everest_spsa.search.batch import MIN_Z, log_expected_improvement
 from everest_spsa.search.model import Observations, SurrogateModel
 from everest_spsa.search.problem import Array, Indices
+
+Request = tuple[Array, int]  # a point, and the realization to simulate it on
 
 CAUTION = 0.5  # standard deviations by which a plan's mean is marked down, to lead
 LIKELY = np.log(0.7)  # a leader keeps the output constraints with at least this chance
@@ -60,7 +60,7 @@ class EnsembleModel:
         self._ensemble, self._seen = ensemble, seen
         self.points, self._start = seen.points, seen.at_start
         # The start's outputs are known, so predictions are corrected by its residuals.
-        self._residuals = self._start - self._on_each(seen.points[:1])[0]
+        self._residuals = self._start - self._outputs(seen.points[:1])[0]
         self.free = np.ones((len(self.points), len(ensemble.weights)), dtype=bool)
         self.free[seen.plan, seen.realization] = False
         self.free[list(seen.scores)] = False
@@ -68,12 +68,12 @@ class EnsembleModel:
         self._assess(ensemble.weights_of(self._start))
         if ensemble.weigh:
             leaders = self.points[np.argsort(self.mean)[:3]]
-            expected = self._residuals + self._on_each(leaders)
+            expected = self._residuals + self._outputs(leaders)
             self._assess(np.mean(list(map(ensemble.weigh, expected)), axis=0))
 
-    def _on_each(self, points: Array) -> Array:
+    def _outputs(self, points: Array) -> Array:
         """Return the model's means for `points`, as [plan, realization, output]."""
-        plans = self._model.kernel.features(self._space.positions(points))
+        plans = self._model.kernel.encode(self._space.positions(points))
         return self._model.process.means(plans, len(self._start))
 
     def _assess(self, weights: Array) -> None:
@@ -112,15 +112,22 @@ class EnsembleModel:
         penalty = self._model.failure_penalty(self._space.positions(self.points))
         return np.asarray(penalty * self.free.any(axis=1))
 
-    def leader(self, room: int, drills: bool | None = None) -> int:
-        """Return the best predicted plan whose missing simulations fit in `room`.
+    def missing(self, plan: int | None) -> list[Request]:
+        """Return the simulations that `plan` still lacks."""
+        if plan is None:
+            return []
+        return [(self.points[plan], int(r)) for r in np.flatnonzero(self.free[plan])]
+
+    def leader(self, budget: int, drills: bool | None = None) -> int:
+        """Return the best predicted plan whose missing simulations fit in `budget`.
 
         Given `drills`, it is the best of the plans that drill, or of those that do not.
         """
-        value, scores = self.mean + CAUTION * self.deviation, self._seen.scores
+        scores = self._seen.scores
+        value = self.mean + CAUTION * self.deviation
         # A plan that may yet fail counts for less.
         value = np.maximum(value, value * np.exp(self.failure_penalty()))
-        eligible = self.free.sum(axis=1) <= room
+        eligible = self.free.sum(axis=1) <= budget
         if drills is not None:
             eligible &= self._space.drills(self.points) == drills
         plans = np.flatnonzero(eligible & (self.feasibility >= LIKELY))
@@ -129,36 +136,36 @@ class EnsembleModel:
             return int(chance.argmax()) if np.isfinite(chance.max()) else self._best
         plans = plans[np.argsort(value[plans], kind="stable")[:WEIGHED]]
         if self._ensemble.weigh:
-            expected = self._residuals + self._on_each(self.points[plans])
+            expected = self._residuals + self._outputs(self.points[plans])
             for plan, outputs in zip(plans, expected, strict=True):
                 if plan not in scores:
                     loss = self._ensemble.weigh(outputs)[0] @ outputs[:, 0]
                     value[plan] += loss - scores[0].value - self.mean[plan]
         return int(plans[value[plans].argmin()])
 
-    def _promise(self, incumbent: int) -> Array:
+    def _acquisition(self, incumbent: int) -> Array:
         """Return the logarithm of each plan's expected improvement on `incumbent`."""
         deviation = np.maximum(self.deviation, 1e-9 * self._model.process.scales[0])
-        promise = self.feasibility + self.failure_penalty()
+        acquisition = self.feasibility + self.failure_penalty()
         if np.isfinite(self.feasibility[incumbent]):
             # A rejected plan's mean is infinite.
             gain = np.fmax(self.mean[incumbent] - self.mean, 2 * MIN_Z * deviation)
-            promise += log_expected_improvement(gain, deviation)
-        return np.where(self.free.any(axis=1), promise, -np.inf)
+            acquisition += log_expected_improvement(gain, deviation)
+        return np.where(self.free.any(axis=1), acquisition, -np.inf)
 
     def rivals(self, leader: int) -> Indices:
         """Return `leader`, and then the most promising other plans of its track."""
-        promise = self._promise(leader)
-        promise[leader] = -np.inf
+        acquisition = self._acquisition(leader)
+        acquisition[leader] = -np.inf
         if len(self._space.tracks) > 1:
             drills = self._space.drills(self.points)
-            promise[drills != drills[leader]] = -np.inf
-        order = np.argsort(-promise)[: np.isfinite(promise).sum()]
+            acquisition[drills != drills[leader]] = -np.inf
+        order = np.argsort(-acquisition)[: np.isfinite(acquisition).sum()]
         is_known = order < len(self._seen.points)
         return np.hstack([leader, order[is_known][:KNOWN_RIVALS], order[~is_known]])
 
-    def challenger(self, room: int) -> int | None:
-        """Return the plan within `room` that may gain most on the best complete one."""
-        fits = self.free.sum(axis=1) <= room
-        promise = np.where(fits, self._promise(self._best), -np.inf)
-        return int(promise.argmax()) if np.isfinite(promise.max()) else None
+    def challenger(self, budget: int) -> int | None:
+        """Return the plan within `budget` that may most beat the best complete one."""
+        fits = self.free.sum(axis=1) <= budget
+        acquisition = np.where(fits, self._acquisition(self._best), -np.inf)
+        return int(acquisition.argmax()) if np.isfinite(acquisition.max()) else None

@@ -1,7 +1,5 @@
 """The Gaussian process of a plan's outputs, on one realization or many."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 
 import numpy as np
@@ -9,7 +7,7 @@ from scipy.linalg import cho_solve, cholesky, solve_triangular
 
 from everest_spsa.search.kernel import JITTER, Kernel
 from everest_spsa.search.problem import Array, Indices
-from everest_spsa.search.terms import Features
+from everest_spsa.search.terms import Encoded
 
 MIN_SCALE = 1e-12  # keeps the standard deviation above 0 while all values are equal
 
@@ -47,11 +45,9 @@ class GaussianProcess:
     ) -> None:
         """Condition on simulations, which are the rows of the three arrays."""
         self.kernel, self.realization, self.noise = kernel, realization, noise
-        self._features = kernel.features(positions)
-        self.basis = kernel.basis(
-            self._features, np.arange(len(positions)), realization
-        )
-        shared, own = self.with_data(self._features)
+        self._plans = kernel.encode(positions)
+        self.basis = kernel.basis(self._plans, np.arange(len(outputs)), realization)
+        shared, own = self.with_data(self._plans)
         same = realization[:, None] == realization
         covariance = shared + own * same + self.basis @ self.basis.T
         nugget = noise + JITTER * covariance.diagonal().mean()
@@ -72,12 +68,12 @@ class GaussianProcess:
         solved = solve_triangular(self._factor, rows.T, lower=True, check_finite=False)
         return np.asarray(solved.T)
 
-    def with_data(self, plans: Features) -> tuple[Array, Array]:
+    def with_data(self, plans: Encoded) -> tuple[Array, Array]:
         """Return the shared and the own covariance of `plans` with the data."""
-        return self.kernel(plans, self._features)
+        return self.kernel(plans, self._plans)
 
     def posterior(
-        self, plans: Features, weights: Array, output: int = 0
+        self, plans: Encoded, weights: Array, output: int = 0
     ) -> tuple[Array, Array, Array]:
         """Return the mean, the variance and the whitened row of each of `plans`.
 
@@ -93,7 +89,7 @@ class GaussianProcess:
         mean = self._constant[output] + whitened @ self._residuals[output]
         return mean, prior - np.square(whitened).sum(axis=1), whitened
 
-    def means(self, plans: Features, realizations: int) -> Array:
+    def means(self, plans: Encoded, realizations: int) -> Array:
         """Return the posterior means of `plans`, as [plan, realization, output]."""
         shared, own = self.with_data(plans)
         member = np.eye(realizations)[self.realization]

@@ -1,7 +1,5 @@
 """The covariance of two plans: a weighted sum of `Terms`, fitted to the data."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
@@ -11,14 +9,14 @@ from scipy.optimize import minimize
 from everest_spsa.search.problem import Array, Indices
 from everest_spsa.search.rock import RockTerms
 from everest_spsa.search.space import Space
-from everest_spsa.search.terms import Features, Terms
+from everest_spsa.search.terms import Encoded, Terms
 
 # The prior weight of what no term explains, such as the effect of time steps.
 NOISE, ENSEMBLE_NOISE = 1e-3, 3e-3
 OWN_WEIGHT = 0.7  # a realization's own surface is at first this share of the shared one
 # Features explain how realizations differ, but for what is local to a site.
 OWN_BESIDE_FEATURES = {"like wells": 0.2, "like plans": 0.2, "fine site": 10.0}
-DOUBTED = 1e-3  # what is left of the weights that rest on features, if these are idle
+IDLE_SHARE = 1e-3  # is left of the weights that rest on features, if these are idle
 LEVEL_WEIGHT = 1.0  # of what a realization adds to every plan alike
 # How far off a prior weight may be: the standard deviation of its logarithm, for its
 # own part and for the part that it shares with each of its labels.
@@ -59,25 +57,26 @@ class Kernel:
         labels.append(["noise"])
         names = sorted({name for label in labels for name in label})
         member = [[name in label for name in names] for label in labels]
+        # Turns independent standard normal steps into the weights' logarithms.
         self._root = PRIOR_SD * np.hstack([np.eye(len(labels)), member])
         self._priors = [self._prior]
         if is_ensemble and self._rock.weights:
-            self._priors.append(self._doubting(space))
-        self._set(self._prior)
+            self._priors.append(self._featureless_prior(space))
+        self._set_weights(self._prior)
 
-    def _doubting(self, space: Space) -> Array:
+    def _featureless_prior(self, space: Space) -> Array:
         """Return the prior for an ensemble whose features turn out to mean nothing.
 
         The fit could not get there from the other, since that needs all weights moved.
         """
         plain = np.array([term.weight for term in Terms(space).terms])
         count = len(self._terms.terms)
-        prior: Array = DOUBTED * self._prior
+        prior: Array = IDLE_SHARE * self._prior
         prior[: len(plain)], prior[-2:] = plain, self._prior[-2:]
         prior[count : count + len(plain)] = OWN_WEIGHT * plain
         return prior
 
-    def _set(self, weights: Array) -> None:
+    def _set_weights(self, weights: Array) -> None:
         count = len(self._terms.terms)
         ends = np.cumsum([count, count * self._is_ensemble, len(self._rock.weights)])
         self._shared, self._own, rock, level = np.split(weights[:-1], ends)
@@ -85,19 +84,19 @@ class Kernel:
         self._level = float(level.sum())
         self.variance, self.noise = float(self._shared.sum()), float(weights[-1])
 
-    def features(self, positions: Array) -> Features:
+    def encode(self, positions: Array) -> Encoded:
         """Return `positions` in the form that the other methods take."""
-        return self._terms.features(positions, self._rock.of(positions))
+        return self._terms.encode(positions, self._rock.of(positions))
 
-    def basis(self, plans: Features, plan: Indices, realization: Indices) -> Array:
+    def basis(self, plans: Encoded, plan: Indices, realization: Indices) -> Array:
         """Return the weighted basis functions for each `plan` and `realization`."""
         return self._rock.basis(plans.rock, plan, realization) * self._scales
 
-    def mean_basis(self, plans: Features, weights: Array) -> Array:
+    def mean_basis(self, plans: Encoded, weights: Array) -> Array:
         """Return each plan's mean of `basis` over the realizations, by `weights`."""
         return self._rock.mean_basis(plans.rock, weights) * self._scales
 
-    def __call__(self, a: Features, b: Features) -> tuple[Array, Array]:
+    def __call__(self, a: Encoded, b: Encoded) -> tuple[Array, Array]:
         """Return the shared and the own covariance of the plans `a` with `b`."""
         shared, own = np.zeros((2, len(a.interference), len(b.interference)))
         for n, matrix in enumerate(self._terms.matrices(a, b)):
@@ -106,7 +105,7 @@ class Kernel:
                 own += self._own[n] * matrix
         return shared, own + self._level
 
-    def variances(self, plans: Features) -> tuple[Array, Array]:
+    def variances(self, plans: Encoded) -> tuple[Array, Array]:
         """Return the diagonals of `self(plans, plans)`."""
         each = self._terms.diagonals(plans)
         own = self._own @ each if self._is_ensemble else np.zeros(each.shape[1])
@@ -116,17 +115,17 @@ class Kernel:
         """Take the weights that are most probable, given the first of `outputs`."""
         values = outputs[:, 0]
         if not np.ptp(values):
-            self._set(self._prior)
+            self._set_weights(self._prior)
             return
-        plans = self.features(positions)
+        plans = self.encode(positions)
         matrices = list(self._terms.matrices(plans, plans))
         same = realization[:, None] == realization
         if self._is_ensemble:
             matrices += [matrix * same for matrix in matrices]
         basis = self._rock.basis(plans.rock, np.arange(len(values)), realization)
         for term in range(len(self._rock.weights)):
-            own = basis[:, self._rock.term_of == term]
-            matrices.append(own @ own.T)
+            columns = basis[:, self._rock.term_of == term]
+            matrices.append(columns @ columns.T)
         if self._is_ensemble:
             matrices.append(same.astype(float))
         stack = np.array([*matrices, np.eye(len(values))])
@@ -135,7 +134,7 @@ class Kernel:
         size = self._root.shape[1]
         fits = []
         for prior in self._priors:
-            found = minimize(
+            fit = minimize(
                 self._misfit,
                 np.zeros(size),
                 args=(stack, values, prior),
@@ -144,8 +143,9 @@ class Kernel:
                 bounds=[(-MAX_DEVIATIONS, MAX_DEVIATIONS)] * size,
                 options={"maxfun": FIT_STEPS, "maxiter": FIT_STEPS},
             )
-            fits.append((found.fun, prior * np.exp(self._root @ found.x)))
-        self._set(min(fits, key=lambda fit: fit[0])[1])
+            fits.append((fit.fun, prior * np.exp(self._root @ fit.x)))
+        _, weights = min(fits, key=lambda pair: pair[0])
+        self._set_weights(weights)
 
     def _misfit(
         self, steps: Array, stack: Array, values: Array, prior: Array

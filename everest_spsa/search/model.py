@@ -1,7 +1,5 @@
 """The one model of the simulations, which the searches and the report's map share."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -91,11 +89,9 @@ class SurrogateModel:
         self._failure = None
         if failed := seen.failed[-MAX_MODELLED // 3 :]:
             ran = np.column_stack([seen.plan, seen.realization])[self.rows]
-            pairs, wasted = (
-                np.unique(np.vstack([ran, failed]), axis=0),
-                set(seen.failed),
-            )
-            labels = np.array([[float(tuple(pair) in wasted)] for pair in pairs])
+            pairs = np.unique(np.vstack([ran, failed]), axis=0)
+            failures = set(seen.failed)
+            labels = np.array([[float(tuple(pair) in failures)] for pair in pairs])
             plan, realization = pairs.T
             noise = FAILURE_NOISE * kernel.variance
             self._failure = GaussianProcess(
@@ -109,7 +105,7 @@ class SurrogateModel:
 
         They are those of one `output`, averaged over the realizations by `weights`.
         """
-        plans = self.kernel.features(positions)
+        plans = self.kernel.encode(positions)
         mean, variance, _ = self.process.posterior(plans, weights, output)
         deviation = np.sqrt(np.maximum(variance, MIN_VARIANCE))
         return mean, self.process.scales[output] * deviation
@@ -119,10 +115,8 @@ class SurrogateModel:
         if self._failure is None:
             return np.zeros(len(positions))
         # One realization that fails rejects a plan, so the riskiest one counts.
-        plans, count = (
-            self.kernel.features(positions),
-            self._failure.realization.max() + 1,
-        )
+        plans = self.kernel.encode(positions)
+        count = self._failure.realization.max() + 1
         risk = self._failure.means(plans, count).max(axis=(1, 2))
         return np.asarray(FAILURE_EXPONENT * np.log(np.clip(1 - risk, MIN_SUCCESS, 1)))
 

@@ -1,7 +1,5 @@
 """What a search is told about its variables."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal, Protocol

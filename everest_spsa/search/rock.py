@@ -9,8 +9,6 @@ two plans is then the product of their basis values, and the basis of a plan's m
 over the realizations is the mean of its bases.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -22,10 +20,10 @@ from everest_spsa.search.space import Space, indices
 
 # The prior weights: of the guess, of each other feature, and of all products of two.
 GUESS, LINEAR, PRODUCTS = 0.4, 0.025, 0.06
-APART = 15.0  # times as much on an ensemble, whose realizations only these tell apart
+ON_ENSEMBLE = 15.0  # multiplies them, since only they tell its realizations apart
 SAMPLE = 200  # random wells, whose mean and spread set the features' units
 LIMIT = 3.0  # standard deviations, within which a feature is gently kept
-MAX_REMEMBERED = 25_000_000  # values of features
+MAX_CACHED = 25_000_000  # values of features
 
 
 class Rock(NamedTuple):
@@ -53,7 +51,7 @@ class RockTerms:
     def __init__(self, space: Space, sites: Sequence[Block], is_ensemble: bool) -> None:
         self._space, self._is_ensemble = space, is_ensemble
         self._wells = [(b, g) for b in sites for g in space.wells if b in g]
-        self._known: dict[tuple[int, bytes], tuple[Array, float]] = {}
+        self._cache: dict[tuple[int, bytes], tuple[Array, float]] = {}
         self._units: dict[str | None, tuple[Array, Array]] = {}
         self._kinds: dict[tuple[str | None, float], int] = {}
         self._realizations = 1
@@ -66,11 +64,11 @@ class RockTerms:
         self._used = np.flatnonzero(np.isfinite(spreads).any(axis=0))
         count, wells = len(self._used), len(self._wells)
         # The pairs with the leading 1 give each feature alone, and come first.
-        self._one, self._other = (side[1:] for side in np.triu_indices(1 + count))
-        terms = np.minimum(np.arange(len(self._one)), count)
+        self._left, self._right = (side[1:] for side in np.triu_indices(1 + count))
+        terms = np.minimum(np.arange(len(self._left)), count)
         self.term_of = np.tile(terms, len(self._kinds))
         self.labels = [f"feature {n}" for n in range(count)]
-        share = (APART if self._realizations > 1 else 1) / max(wells, 1)
+        share = (ON_ENSEMBLE if self._realizations > 1 else 1) / max(wells, 1)
         self.weights = [share * (LINEAR if n else GUESS) for n in self._used]
         if count:
             self.labels.append("products")
@@ -111,35 +109,37 @@ class RockTerms:
         if values.size:
             points = self._space.exact_points(positions)
             for n, (site, group) in enumerate(self._wells):
-                standard, activity[:, n] = self._recalled(site, group, points)
-                values[:, n, :, 1:] = standard
+                features, activity[:, n] = self._standard_features(site, group, points)
+                values[:, n, :, 1:] = features
                 on, column = self._space.switched_on(positions, group), _choice(group)
                 for choice in self._choices(group):
-                    is_it = True if column is None else points[:, column] == choice
-                    kinds[:, n, self._kinds[site.family, choice]] = on & is_it
+                    is_kind = True if column is None else points[:, column] == choice
+                    kinds[:, n, self._kinds[site.family, choice]] = on & is_kind
         return Rock(values, kinds, activity)
 
-    def _recalled(
+    def _standard_features(
         self, site: Block, group: list[Block], points: Array
     ) -> tuple[Array, Array]:
         """Return the standard features and the activity of one well in `points`."""
-        if len(self._known) * self._realizations * len(self._used) > MAX_REMEMBERED:
-            self._known.clear()
+        if len(self._cache) * self._realizations * len(self._used) > MAX_CACHED:
+            self._cache.clear()
         keys = [(site.group, row.tobytes()) for row in points[:, indices(group)]]
-        if new := {key: n for n, key in enumerate(keys) if key not in self._known}:
-            (mean, spread), rows = self._units[site.family], points[list(new.values())]
+        new = {key: n for n, key in enumerate(keys) if key not in self._cache}
+        if new:
+            mean, spread = self._units[site.family]
+            rows = points[list(new.values())]
             values = (self._features(site, rows) - mean) / spread
             values = LIMIT * np.tanh(np.nan_to_num(values[..., self._used]) / LIMIT)
             activity = site.activity(rows) if site.activity else np.ones(len(rows))
             wells = zip(values.astype(np.float32), activity, strict=True)
-            self._known.update(zip(new, wells, strict=True))
-        known = [self._known[key] for key in keys]
-        return np.array([own for own, _ in known]), np.array([own for _, own in known])
+            self._cache.update(zip(new, wells, strict=True))
+        features, activities = zip(*(self._cache[key] for key in keys), strict=True)
+        return np.array(features), np.array(activities)
 
     def basis(self, rock: Rock, plan: Indices, realization: Indices) -> Array:
         """Return the basis functions of `rock` for each `plan` and `realization`."""
         values = rock.values[plan, :, realization % self._realizations].astype(float)
-        products = values[..., self._one] * values[..., self._other]
+        products = values[..., self._left] * values[..., self._right]
         return self._summed(rock.kinds[plan], products)
 
     def mean_basis(self, rock: Rock, weights: Array) -> Array:
@@ -149,7 +149,7 @@ class RockTerms:
         rows = []
         for values in np.array_split(rock.values, 1 + len(rock.values) // SAMPLE):
             moments = (values.mT * weights) @ values
-            rows.append(moments[..., self._one, self._other])
+            rows.append(moments[..., self._left, self._right])
         return self._summed(rock.kinds, np.concatenate(rows))
 
     def _summed(self, kinds: Array, products: Array) -> Array:

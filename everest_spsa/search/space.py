@@ -1,7 +1,5 @@
 """The coordinates in which the default search measures and moves."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
@@ -31,10 +29,11 @@ def can_leave_out(block: Block) -> bool:
 
 
 def indices(group: list[Block]) -> list[int]:
+    """Return the positions in a point of all the variables of `group`."""
     return [index for block in group for index in block.indices]
 
 
-def _leaves_out(well: list[Block]) -> list[int]:
+def _off_columns(well: list[Block]) -> list[int]:
     """Return the variables whose lower bounds leave `well` out, if there are any."""
     switches = [block for block in well if block.kind == "switch"]
     return indices(switches or list(filter(can_leave_out, well)))
@@ -128,7 +127,7 @@ class Space:
 
     def drills(self, points: Array) -> Mask:
         """Return for each of `points` whether it drills any well."""
-        return np.asarray(self._there(points, self.wells).any(axis=1))
+        return np.asarray(self._groups_on(points, self.wells).any(axis=1))
 
     def tracks_in_turn(self, simulated: Array) -> list[bool]:
         """Return `tracks`, with the one first that has fewer of the `simulated` points.
@@ -141,12 +140,12 @@ class Space:
 
     def taken(self, points: Array) -> Mask:
         """Return which actions each of `points` takes, as [row, action]."""
-        return self._there(points, self.actions)
+        return self._groups_on(points, self.actions)
 
     def action_counts(self, points: Array) -> Array:
         return np.asarray(self.taken(points).sum(axis=1), dtype=float)
 
-    def _there(self, points: Array, groups: list[list[Block]]) -> Mask:
+    def _groups_on(self, points: Array, groups: list[list[Block]]) -> Mask:
         positions = self.positions(points)
         each = [self.switched_on(positions, group) for group in groups]
         return np.array(each, dtype=bool).reshape(len(groups), len(points)).T
@@ -154,17 +153,17 @@ class Space:
     def without_wells(self) -> Array:
         """Return one row: the start with all its optional wells left out."""
         problem, point = self.problem, self.problem.start.copy()
-        for columns in map(_leaves_out, self.wells):
+        for columns in map(_off_columns, self.wells):
             point[columns] = problem.lower[columns]
         return problem.reduced(problem.legal(point[None], problem.start))
 
-    def less_one(self, point: Array, by_shutting: bool = False) -> Array:
+    def without_each_part(self, point: Array, by_shutting: bool = False) -> Array:
         """Return `point` without each well, action or zone of an action, a row each.
 
         A row may equal `point`. A well with no switch is left out only `by_shutting`
         all its layers.
         """
-        wells = [_leaves_out(well) for well in self.wells] if by_shutting else []
+        wells = [_off_columns(well) for well in self.wells] if by_shutting else []
         parts = list(filter(None, wells)) or [[index] for index in self.switches]
         for action in self.actions:
             zones = [block for block in action if block.kind in ("choice", "plain")]

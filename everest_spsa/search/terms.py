@@ -3,29 +3,22 @@
 A plan's value is taken as a sum over its wells, plus what they do to each other. Wells
 of one family share their terms, so what one shows about a site holds for the others,
 and their order does not matter. A well that is switched off is in no term.
-An action on an existing well enters as a well does, in a family of its own.
+An action on an existing well enters as a well does, in a family of its values.
 """
-
-from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
-from everest_spsa.search.problem import Array, Block
+from everest_spsa.search.problem import Array, Block, Indices
 from everest_spsa.search.rock import Rock
 from everest_spsa.search.space import Space, can_leave_out, indices
-from everest_spsa.search.sums import (
-    ScaledWells,
-    matern,
-    squared_distance,
-    sum_over_wells,
-)
 
 # Correlation lengths, as shares of a variable's range. They are not fitted: each
-# stands in a term of its own, and the fitted weights choose among the terms.
+# stands in a term of its values, and the fitted weights choose among the terms.
 LENGTHS = {"site": 0.4, "fractions": 1.8, "opening": 0.6, "plain": 0.8, "date": 0.8}
 LENGTHS |= {"angle": 2.0, "choice": 0.1}  # an angle is a point on the unit circle
 FINE = 3.0  # the second term of a site or a whole well has lengths this much shorter
@@ -53,6 +46,38 @@ MAX_UNSURE = 8
 class Term(NamedTuple):
     label: str
     weight: float
+
+
+class ScaledWells(NamedTuple):
+    """The wells of some plans. Most repeat, so each is compared only once.
+
+    Attributes:
+        rows: The distinct wells' coordinates, scaled as `matern` takes them.
+        row: [plan, well] gives the row of each.
+        weight: [plan, well] is how much each counts; 0 for one that is left out.
+        shared: Each well is compared with each, and not just with its namesake.
+        variance: Each plan's covariance with itself.
+    """
+
+    rows: Array
+    row: Indices
+    weight: Array
+    shared: bool
+    variance: Array
+
+    @classmethod
+    def of(cls, scaled: Array, weight: Array, shared: bool = True) -> Self:
+        """Return the wells whose `scaled` coordinates are [plan, well, column]."""
+        plans, wells, columns = scaled.shape
+        flat = scaled.reshape(plans * wells, columns)
+        # Sorting one number a row is much faster than sorting the rows.
+        code = flat @ np.sqrt(np.arange(columns) + math.pi)
+        _, first, index = np.unique(code, return_index=True, return_inverse=True)
+        variance = np.square(weight).sum(axis=1)
+        if shared and wells > 1:
+            gaps = np.linalg.norm(scaled[:, :, None] - scaled[:, None], axis=3)
+            variance = np.einsum("nw,nwv,nv->n", weight, matern(gaps), weight)
+        return cls(flat[first], index.reshape(plans, wells), weight, shared, variance)
 
 
 class _View(NamedTuple):
@@ -93,35 +118,36 @@ class _Family:
             elif kind not in ("site", "choice"):
                 views.append((kind, columns, 1.0))
         # A rate near "off" does nearly nothing, so such an action is never left out.
-        self._gradual = groups[0][0].off is not None and set(kinds) == {"plain"}
-        self._gradual &= all(block.kind != "switch" for block in groups[0])
-        sudden = groups[0][0].off is not None and not self._gradual
+        is_action = groups[0][0].off is not None
+        has_switch = any(block.kind == "switch" for block in groups[0])
+        self._gradual = is_action and set(kinds) == {"plain"} and not has_switch
+        sudden = is_action and not self._gradual
         if sudden or self.choice or any(map(can_leave_out, groups[0])):
             views.append(("count", [], 1.0))
         self.sharing: tuple[bool, ...] = (True,)
         if len(groups) > 1 and groups[0][0].family is None:  # they may not be alike
             self.sharing = (True, False) if len(groups) <= MAX_UNSURE else (False,)
         self.views = []
-        for label, own, factor in views:
-            columns = sorted({*own, *self.choice})
-            for shared in self.sharing:
-                self.views.append(
-                    _View(label, columns, rates[columns] * factor, shared)
-                )
+        for label, chosen, factor in views:
+            columns = sorted({*chosen, *self.choice})
+            scaled = rates[columns] * factor
+            self.views += [_View(label, columns, scaled, s) for s in self.sharing]
 
     def _parts(self, positions: Array, group: list[Block]) -> list[tuple[str, Array]]:
         """Return the kind and the coordinates of each part of the well `group`."""
         parts: list[tuple[str, Array]] = []
         for block in group:
-            own = positions[:, block.indices]
+            values = positions[:, block.indices]
             if block.kind == "site":
-                own = self._space.on_map(positions, block)
+                values = self._space.on_map(positions, block)
             elif block.kind == "angle":
-                own = np.hstack([np.cos(2 * np.pi * own), np.sin(2 * np.pi * own)])
+                values = np.hstack(
+                    [np.cos(2 * np.pi * values), np.sin(2 * np.pi * values)]
+                )
             elif block.kind == "fractions" and len(block.indices) > 1:
                 parts.append(("opening", self._space.opening(positions, block)))
             if block.kind != "switch":
-                parts.append((block.kind, own))
+                parts.append((block.kind, values))
         return parts or [("plain", np.zeros((len(positions), 1)))]
 
     def coordinates(self, positions: Array) -> tuple[Array, Array]:
@@ -135,8 +161,8 @@ class _Family:
         return np.stack(wells, axis=1), there.astype(float)
 
 
-class Features(NamedTuple):
-    """What the terms need of some plans."""
+class Encoded(NamedTuple):
+    """Some plans, in the form in which the terms compare them."""
 
     views: list[ScaledWells]
     interference: Array
@@ -186,7 +212,7 @@ class Terms:
             self.terms.append(Term("like wells", LIKE_WELLS / len(sites)))
             self.terms.append(Term("like plans", LIKE_PLANS))
 
-    def features(self, positions: Array, rock: Rock) -> Features:
+    def encode(self, positions: Array, rock: Rock) -> Encoded:
         """Return the plans at `positions`, whose wells open `rock`, for `matrices`."""
         wells = {family: family.coordinates(positions) for family in self._families}
         views = []
@@ -194,7 +220,7 @@ class Terms:
             coordinates, on = wells[family]
             scaled = coordinates[..., view.columns] * view.rates
             views.append(ScaledWells.of(scaled, on, view.shared))
-        return Features(
+        return Encoded(
             views,
             self._interference(wells, len(positions)),
             rock,
@@ -236,7 +262,7 @@ class Terms:
         alike = (kind[:, one] == kind[:, other])[..., None]
         return np.hstack([(near * alike).sum(axis=1), (near * ~alike).sum(axis=1)])
 
-    def matrices(self, a: Features, b: Features) -> Iterator[Array]:
+    def matrices(self, a: Encoded, b: Encoded) -> Iterator[Array]:
         """Yield each term's covariance of the plans `a` with the plans `b`."""
         apart = np.zeros((len(a.interference), len(b.interference)))
         for n, (family, _) in enumerate(self._views):
@@ -250,12 +276,13 @@ class Terms:
         if self._interfering:
             yield a.interference @ b.interference.T
         if a.likeness and b.likeness:
-            yield (each := sum_over_wells(a.likeness, b.likeness))
+            matrix = sum_over_wells(a.likeness, b.likeness)
+            yield matrix
             # Plans are also compared whole, since wells that share oil do not add up.
-            squared = squared_distance(a.likeness, b.likeness, each).clip(0)
+            squared = squared_distance(a.likeness, b.likeness, matrix).clip(0)
             yield matern(np.sqrt(3 * squared) / PLAN_LENGTH)
 
-    def diagonals(self, a: Features) -> Array:
+    def diagonals(self, a: Encoded) -> Array:
         """Return each term's variance at the plans `a`, as [term, plan]."""
         rows = [view.variance for view in a.views]
         if self._whole:
@@ -265,3 +292,37 @@ class Terms:
         if a.likeness:
             rows += [a.likeness.variance, np.ones(len(a.interference))]
         return np.array(rows)
+
+
+def matern(distance: Array) -> Array:
+    """Return the Matern 3/2 correlation at `distance`, which is sqrt(3) r / length."""
+    correlation: Array = np.exp(-distance)
+    correlation *= 1 + distance
+    return correlation
+
+
+def sum_over_wells(a: ScaledWells, b: ScaledWells) -> Array:
+    """Return the covariance of plans `a` with `b`, summed over pairs of wells."""
+    if a.weight.shape[1] == 1:
+        half = _correlations(a.rows, b.rows)[:, b.row[:, 0]] * b.weight[:, 0]
+        return np.asarray(half[a.row[:, 0]] * a.weight)
+    total = np.zeros((len(a.weight), len(b.weight)))
+    wells = range(a.weight.shape[1])
+    theirs = [np.unique(b.row[:, v], return_inverse=True) for v in wells]
+    for w in wells:
+        distinct, which = np.unique(a.row[:, w], return_inverse=True)
+        half = np.zeros((len(distinct), len(b.weight)))
+        for v in wells if a.shared else [w]:
+            near = _correlations(a.rows[distinct], b.rows[theirs[v][0]])
+            half += near[:, theirs[v][1]] * b.weight[:, v]
+        total += half[which] * a.weight[:, [w]]
+    return total
+
+
+def squared_distance(a: ScaledWells, b: ScaledWells, covariance: Array) -> Array:
+    """Return how far plans `a` are from `b`, given their `covariance`, squared."""
+    return np.asarray(a.variance[:, None] + b.variance - 2 * covariance)
+
+
+def _correlations(a: Array, b: Array) -> Array:
+    return matern(cdist(a, b)) if a.shape[1] else np.ones((len(a), len(b)))

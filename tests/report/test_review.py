@@ -62,7 +62,7 @@ def test_the_cross_validated_error_is_that_of_leaving_each_plan_out():
         kept = (points != point).any(axis=1)
         data = positions[kept], values[kept, None], 0 * rows[kept]
         process = GaussianProcess(kernel, *data, kernel.noise)
-        left_out = kernel.features(space.positions(point[None]))
+        left_out = kernel.encode(space.positions(point[None]))
         errors.append(process.posterior(left_out, np.ones(1))[0][0] - hill(*point))
     expected = np.sqrt(np.mean(np.square(errors)))
     assert estimator.cross_validated_error() == pytest.approx(expected, rel=1e-3)

@@ -8,10 +8,10 @@ import pytest
 from benchmarks.models.tracer import Flood
 from everest_spsa.plugin.problem import Domain, Variables
 from everest_spsa.search.base import Score
+from everest_spsa.search.candidates import Moves
 from everest_spsa.search.default import DefaultSettings, DefaultSPSA
 from everest_spsa.search.design import initial_design
 from everest_spsa.search.kernel import Kernel
-from everest_spsa.search.moves import Moves
 from everest_spsa.search.problem import Block, Problem
 from everest_spsa.search.space import Space
 
@@ -71,7 +71,7 @@ def test_a_well_that_is_left_out_has_no_other_controls_to_learn():
     one, other = START.copy(), START.copy()
     one[:4], other[:4] = [0, 0, 1, 1], [0, 1, 4, 3]
     positions = space.positions(np.array([one, other, START]))
-    features = kernel.features(positions)
+    features = kernel.encode(positions)
     covariance = kernel(features, features)[0]
     assert covariance[0] == pytest.approx(covariance[1])
     assert covariance.diagonal() == pytest.approx(kernel.variances(features)[0])
@@ -109,7 +109,7 @@ def test_a_start_that_loses_money_does_not_trap_the_search_in_drilling_nothing()
 
 
 def test_a_well_that_only_costs_money_is_dropped_though_no_probe_drops_it(monkeypatch):
-    monkeypatch.setattr(Moves, "_other", lambda self, block, positions: positions)
+    monkeypatch.setattr(Moves, "_other_value", lambda self, block, positions: positions)
     monkeypatch.setattr(Moves, "steps", lambda self, origin, surface: origin[None])
 
     def loss(point):

@@ -94,7 +94,7 @@ def test_the_posterior_and_the_batch_follow_the_joint_normal_distribution():
     rows, realization = [*range(20), 20, 20, 20, 21, 21, 21], np.arange(-20, 6) % 3
     model.fit(Observations(points, np.arange(20), realization[:20], data[:, None]))
     kernel, process = model.kernel, model.process
-    features = kernel.features(positions[rows])
+    features = kernel.encode(positions[rows])
     shared, own = kernel(features, features)
     rock = kernel.basis(features, np.arange(26), realization)
     whole = shared + own * (realization[:, None] == realization) + rock @ rock.T
@@ -106,7 +106,7 @@ def test_the_posterior_and_the_batch_follow_the_joint_normal_distribution():
         solved = np.linalg.solve(whole_with_noise[np.ix_(given, given)], cross.T)
         return to_means @ whole @ to_means.T - cross @ solved
 
-    new = kernel.features(positions[20:])
+    new = kernel.encode(positions[20:])
     mean, variance, _ = process.posterior(new, weights)
     assert variance == pytest.approx(covariance(range(20)).diagonal(), rel=1e-4)
     assert mean == pytest.approx(process.means(new, 3)[..., 0] @ weights, rel=1e-4)
@@ -129,7 +129,7 @@ def difference(task, first, second):
     """Give the prior variance of two plans' difference, but for `RockTerms`."""
     space = Space(task)
     kernel = Kernel(space)
-    both = kernel.features(space.positions(np.array([first, second], float)))
+    both = kernel.encode(space.positions(np.array([first, second], float)))
     return [1, -1] @ kernel(both, both)[0] @ [1, -1]
 
 
@@ -160,7 +160,7 @@ def test_an_ensemble_ignores_features_that_mean_nothing(meaningful):
         results += 3 * values(points)[np.arange(60), realization]
     kernel = Kernel(space, is_ensemble=True)
     kernel.fit(space.positions(points), results[:, None], realization)
-    features = kernel.features(space.positions(points))
+    features = kernel.encode(space.positions(points))
     of_rock = np.square(kernel.basis(features, np.arange(60), realization)).sum(axis=1)
     share = of_rock.mean() / kernel.variances(features)[0].mean()
     assert share > 0.1 if meaningful else share < 0.01

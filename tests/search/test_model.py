@@ -9,11 +9,11 @@ from scipy.optimize import approx_fprime
 from scipy.stats import norm
 
 from everest_spsa.search.batch import log_expected_improvement
+from everest_spsa.search.candidates import Moves
 from everest_spsa.search.default import log_distance
 from everest_spsa.search.gaussian_process import GaussianProcess
 from everest_spsa.search.kernel import Kernel
 from everest_spsa.search.model import Observations, SurrogateModel
-from everest_spsa.search.moves import Moves
 from everest_spsa.search.problem import Block, Problem
 from everest_spsa.search.space import Space
 from everest_spsa.search.terms import Terms
@@ -52,7 +52,7 @@ def test_steps_go_down_the_gradient_and_halve():
 
 
 def covariances(kernel, a, b):
-    return kernel(kernel.features(a), kernel.features(b))
+    return kernel(kernel.encode(a), kernel.encode(b))
 
 
 def test_the_gradient_of_the_likelihood_matches_differences():
@@ -71,7 +71,7 @@ def test_on_one_realization_the_process_is_ordinary_kriging():
     values, whole = VALUES[:25], covariances(kernel, POSITIONS, POSITIONS)[0]
     inverse, cross = np.linalg.inv(whole[:25, :25] + 1e-3 * np.eye(25)), whole[25:, :25]
     level = (inverse @ values).sum() / inverse.sum()
-    mean, variance, _ = model.posterior(kernel.features(new), np.ones(1))
+    mean, variance, _ = model.posterior(kernel.encode(new), np.ones(1))
     assert mean == pytest.approx(level + cross @ inverse @ (values - level))
     assert variance == pytest.approx(
         np.diag(whole[25:, 25:] - cross @ inverse @ cross.T)
@@ -90,7 +90,7 @@ def test_the_ensemble_mean_is_that_of_the_joint_normal_distribution():
     cross = weights_in_rows @ whole[20:, :20]
     inverse = np.linalg.inv(whole[:20, :20] + kernel.noise * np.eye(20))
     solved, level = inverse @ cross, (inverse @ VALUES[:20]).sum() / inverse.sum()
-    plan = kernel.features(POSITIONS[[25]])
+    plan = kernel.encode(POSITIONS[[25]])
     mean, variance, _ = model.posterior(plan, weights)
     assert mean == pytest.approx(level + solved @ (VALUES[:20] - level))
     assert mean == pytest.approx(model.means(plan, 3)[0, :, 0] @ weights)
@@ -117,7 +117,7 @@ def test_plans_that_are_equally_open_in_all_are_more_alike():
     plans[:, 2:4] = [[0.1, 0.5], [0.5, 0.1], [0.1, 1]]
     positions = SPACE.positions(plans)
     terms = Terms(SPACE)
-    features = Kernel(SPACE).features(positions)
+    features = Kernel(SPACE).encode(positions)
     labels = [term.label for term in terms.terms]
     matrices = dict(zip(labels, terms.matrices(features, features), strict=True))
     layers, opening = (matrices[f"{n} of each"][0] for n in ("fractions", "opening"))
