@@ -124,8 +124,9 @@ class Ropt(ABC):
         labels, simulations = list(self.ranking.realizations), []
         for row, (plan, realization) in enumerate(pairs):
             if ran[row]:
-                results = (tuple(r[row].tolist()) for r in (objectives, constraints))
-                simulations.append(Simulation(plan, realization, *results))
+                values = tuple(objectives[row].tolist())
+                outputs = tuple(constraints[row].tolist())
+                simulations.append(Simulation(plan, realization, values, outputs))
             else:
                 where = f"realization {labels[realization]}"
                 simulations.append(Simulation(plan, realization, failure=where))

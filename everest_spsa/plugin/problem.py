@@ -347,8 +347,9 @@ class _Structure:
         result = full.copy()
         for column, other, value in self._conditions:
             result[np.rint(full[:, other]) != value, column] = variables.start[column]
+        controls = variables.to_user(full)
         for well, actions in self._actions.items():
-            for kind, taken in self._taken(well, variables.to_user(full)).items():
+            for kind, taken in self._taken(well, controls).items():
                 columns = np.array(actions[kind])
                 result[np.ix_(~taken, columns)] = self.off[columns]
         return result[:, variables.free]

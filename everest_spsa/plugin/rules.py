@@ -180,9 +180,8 @@ class Drilling:
         parts = enumerate(map(control_name, names))
         self._parts = {column: part for column, part in parts if part}
         self._new = {well.name: well for well in spec.wells}
-        self._columns: dict[str, list[int]] = {
-            well.name: [] for well in (*spec.wells, *spec.existing)
-        }
+        self._columns: dict[str, list[int]] = {name: [] for name in self._new}
+        self._columns |= {entry.name: [] for entry in spec.existing}
         for column, part in self._parts.items():
             self._columns.setdefault(part.well, []).append(column)
         self._existing = sorted(self._columns.keys() - self._new.keys())

@@ -52,7 +52,8 @@ class Inputs:
         self._spec = study.spec if study else None
         if options.wells and not self._spec:
             self._spec = load_wells(options.wells)
-        settings, certain, possible = [options.wells], list(options.model_files), []
+        settings, certain = [options.wells], list(options.model_files)
+        possible: list[Path] = []
         if missing := next((path for path in certain if not path.exists()), None):
             raise InputError(
                 f"options.model_files: {missing} does not exist. Correct it."
