@@ -1,7 +1,5 @@
 """Draws a field seen from above, for `init` and for the report."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -26,6 +24,23 @@ GREY = "#707070"
 HALO = [withStroke(linewidth=2.5, foreground="white")]
 CROWDED = 30  # with more wells than this, their names are written smaller
 _PALE_BLUES = ListedColormap(colormaps["Blues"](np.linspace(0.02, 0.68, 64)))
+
+
+class Marker(NamedTuple):
+    """A symbol on a map, in Matplotlib's terms."""
+
+    shape: str
+    area: float
+    fill: str
+    edge: str = "black"
+    width: float = 1.0  # of the edge
+
+
+STAR = Marker("*", 280, VERMILION)  # a new well
+EXISTING = {
+    "producer": Marker("o", 42, "black", "white"),
+    "injector": Marker("v", 42, "white"),
+}
 
 
 class Label(NamedTuple):
@@ -79,30 +94,28 @@ def draw_values(
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator(integer=True))
     axes.figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.03, 1)), label=title)
-    for kind, marker, fill in (("producer", "o", "black"), ("injector", "v", "white")):
+    for kind, marker in EXISTING.items():
         wells = [well for well in field.wells if well.type == kind and well.cells]
-        if wells:
-            i, j = np.transpose([well.cells[0] for well in wells])
-            edge = "white" if fill == "black" else "black"
-            axes.scatter(
-                i, j, 42, fill, marker=marker, edgecolors=edge, zorder=3,
-                label=f"Existing {kind}", clip_on=False,
-            )  # fmt: skip
+        mark(axes, [well.cells[0] for well in wells], f"Existing {kind}", marker)
         for well in wells:
             axes.plot(*np.transpose(well.cells), color="black", linewidth=1)
 
 
-def mark_new(axes: Axes, i: float, j: float, colour: str, role: str) -> None:
-    """Draw a star on column (`i`, `j`), which the legend calls `role`."""
-    axes.scatter(
-        i, j, 280, colour, marker="*", edgecolors="black", zorder=5,
-        label=role, clip_on=False,
-    )  # fmt: skip
+def mark(
+    axes: Axes, columns: Sequence[Sequence[int]], role: str, marker: Marker
+) -> None:
+    """Draw `marker` on each of `columns` (i, j), and call it `role` in the legend."""
+    if columns:
+        i, j = np.transpose(columns)
+        axes.scatter(
+            i, j, marker.area, marker=marker.shape, facecolors=marker.fill, label=role,
+            edgecolors=marker.edge, linewidths=marker.width, zorder=4, clip_on=False,
+        )  # fmt: skip
 
 
 def draw_well(axes: Axes, well: Well, field: Field, colour: str, role: str) -> Label:
     """Draw a new well and its bores, as `role` in the legend, and return its label."""
-    mark_new(axes, *site(well, field), colour, role)
+    mark(axes, [site(well, field)], role, STAR._replace(fill=colour))
     for bore in well.bores:
         if bore.stretches:
             depths = np.linspace(bore.stretches[0].top, bore.stretches[-1].bottom, 40)
@@ -110,7 +123,7 @@ def draw_well(axes: Axes, well: Well, field: Field, colour: str, role: str) -> L
             xy = [np.interp(depths, bore.depths, axis) for axis in (x, y)]
             axes.plot(
                 *_cell_numbers(field, np.transpose(xy)).T, color=colour, linewidth=3,
-                zorder=4, path_effects=[withStroke(linewidth=4.5, foreground="black")],
+                zorder=3, path_effects=[withStroke(linewidth=4.5, foreground="black")],
             )  # fmt: skip
     return Label(well.name, *site(well, field))
 
@@ -161,12 +174,11 @@ def legend(figure: Figure) -> None:
     for axes in figure.axes:
         for handle, text in zip(*axes.get_legend_handles_labels(), strict=True):
             entries.setdefault(text, handle)
-    columns = 3 if len(entries) > 4 else 4
     figure.legend(
         entries.values(),
         entries,
         loc="outside lower center",
-        ncols=columns,
+        ncols=3 if len(entries) > 4 else 4,
         frameon=False,
         labelspacing=0.9,
     )

@@ -1,32 +1,29 @@
-"""`everest-spsa report`: writes a study's answer into result/, at any prices."""
+"""`everest-spsa report`: once, at other prices, or all through a run."""
 
-from __future__ import annotations
-
-import json
-import tempfile
-from collections.abc import Iterator
+import gc
+import os
+import time
+from bisect import bisect
+from contextlib import suppress
+from datetime import datetime
 from pathlib import Path
 
-from everest_spsa.report import exports, wording
-from everest_spsa.report.answer import Answer, NoDrillPlan, verdict
-from everest_spsa.report.exports import as_csv
-from everest_spsa.report.own_files import OwnFiles
-from everest_spsa.report.page import page
-from everest_spsa.report.watch import watch
-from everest_spsa.report.well_figures import LETTERS
+from everest_spsa.lock import locked
+from everest_spsa.plugin.journal import History
+from everest_spsa.report.files import write_result
+from everest_spsa.report.output_folder import OutputFolder
+from everest_spsa.report.wording import summary
+from everest_spsa.results.answer import Answer
+from everest_spsa.results.current import Current, stored_history
+from everest_spsa.results.money import Money, counted
 from everest_spsa.results.plans import Results
 from everest_spsa.study.config import Config, Study
-from everest_spsa.study.run_deck import study_timeline
 from forward_models.errors import InputError
-from forward_models.plan.model import Plan
-from forward_models.plan.record import plan_record
-from forward_models.plan.schedule.writer import write_schedule
+from forward_models.files import stamp
 
 MARK = "prices-used.yml"  # a copy of the prices, which also marks a folder as ours
-NO_DRILL_FOLDER = "without_drilling"
-PLAN_FOLDERS = (".", NO_DRILL_FOLDER, "simplified", "alternatives/?")
-PLAN_FILES = ["best.json", "infill.sch", "actions.csv", "perforations.csv"]
-PLAN_FILES += ["perforations_md.csv", "surveys/*.dev", "surveys/*.rmswell"]
+PAUSE = 2.0  # seconds between two looks at the journal
+REST = 5  # times as long as a page took, in which the processor is left to the run
 
 
 def report(
@@ -35,45 +32,39 @@ def report(
     output: Path | None = None,
     follow: bool = False,
 ) -> str:
-    """Write the report of the config at `path`, and return the answer in brief."""
+    """Write the report of the config at `path`, and return the answer in brief.
+
+    With other `prices`, it is written only to the folder `output`, if that is given.
+    With `follow`, it is kept current until the run has ended.
+    """
     if output and not prices:
         raise InputError("--output: it goes with --prices. Leave it out, or add that.")
     config = Config.load(path)
-    if prices:
-        return _what_if(config, prices, output)
-    if follow:
-        return watch(config, lambda now, live: write_result(Results(now), live))
-    return write_result(Results(config))
-
-
-def _what_if(config: Config, prices: Path, output: Path | None) -> str:
-    """Return the answer at other `prices`, and write a report to `output` if given."""
+    if not prices:
+        return write_result(Results(watch(config) if follow else config))
     if not Study(config).file("infill_npv", "prices"):
         raise InputError(
             f"{config.path}: forward_model: --prices needs an infill_npv step whose "
             "prices file is in install_data, since only that step's NPV can be redone."
         )
-    if output:
-        _require_free(output, config)
+    if not output:
+        answer = summary(Answer(Results(config, prices)))
+        return f"{answer}\nAdd --output DIR for the whole report at these prices."
+    _require_free(output, config)
     results = Results(config, prices)
-    if output:
-        results.folder = output
-        OwnFiles(output, print).write(output / MARK, prices.read_bytes())
-        return write_result(results)
-    with tempfile.TemporaryDirectory() as empty:  # `verify` ran at other prices
-        results.folder = Path(empty)
-        answer = summary(Answer(results))
-    return f"{answer}\nAdd --output DIR for the whole report at these prices."
+    results.folder = output
+    OutputFolder(output).write(output / MARK, prices.read_bytes())
+    return write_result(results)
 
 
 def _require_free(output: Path, config: Config) -> None:
     """Refuse an `output` that the study relies on, or that holds other files."""
     models = config.options.model_files if config.options else []
-    own_folders = (config.folder / name for name in ("result", "model", "profiles"))
-    for own in (*own_folders, config.output, *models):
-        if output.resolve().is_relative_to(own.resolve()):
+    folders = (config.folder / name for name in ("result", "model", "profiles"))
+    for folder in (*folders, config.output, *models):
+        if output.resolve().is_relative_to(folder.resolve()):
             raise InputError(
-                f"{output}: {own.name} belongs to the study. Give another --output."
+                f"{output}: {folder.name} belongs to the study. Give another --output."
             )
     is_used = output.exists() and (not output.is_dir() or any(output.iterdir()))
     if is_used and not (output / MARK).is_file():
@@ -82,106 +73,131 @@ def _require_free(output: Path, config: Config) -> None:
         )
 
 
-def write_result(results: Results, live: bool = False) -> str:
-    """Write the files, and return the answer in brief. A `live` page reloads itself."""
-    answer, folder = Answer(results), results.folder
-    own = OwnFiles(folder, print)
-    # A deck belongs to the answer only as long as the verification does.
-    if not answer.verified:
-        own.set_aside(folder / "deck")
-    if not (answer.verified and answer.verified.without_drilling):
-        own.set_aside(folder / NO_DRILL_FOLDER / "deck")
-    files = {folder / name: content for name, content in _files(answer, live)}
-    patterns = [f"{place}/{name}" for place in PLAN_FOLDERS for name in PLAN_FILES]
-    has_record = folder / "report.html" in own.recorded
-    for pattern in (*patterns, exports.GRDECL_FILE):
-        for path in sorted(set(folder.glob(pattern)) - files.keys()):
-            # With no record, a file of such a name may be of an earlier answer.
-            if path in own.recorded or not has_record:
-                own.remove(path)
-    for path, content in files.items():
-        own.write(path, content)
-    return f"{summary(answer)}\nSee {folder / 'report.html'}"
+def watch(config: Config) -> Config:
+    """Follow the run of `config`, or wait for it. Return the run's config."""
+    before = stamp(config.journal)
+    history = stored_history(Current.of(Study(config)))
+    shown = max(history.simulations - 1, 0)  # all but the latest batch
+    if not _is_running(config):
+        if _has_finished(config, history):
+            return config
+        print("No run is going. Waiting for its first results; Ctrl-C ends this.")
+        while stamp(config.journal) == before or not config.journal.exists():
+            time.sleep(PAUSE)
+        config, shown = Config(config.path), history.simulations
+    page = config.path.parent / "result" / "report.html"
+    print(f"Keeping {page} current. Ctrl-C leaves the run going.", flush=True)
+    progress = _Progress(config, shown)
+    printed = drawn = None  # the journal's stamps
+    next_page, complaint = 0.0, ""
+    while True:
+        is_running = _is_running(config)  # first, so that no batch is missed
+        if stamp(config.journal) != printed:
+            printed = stamp(config.journal)
+            with suppress(InputError):  # the page says what is wrong
+                progress.print_new_batches(written=printed[1] / 1e9)
+        if not is_running:
+            return config
+        began = time.monotonic()
+        if progress.shown and drawn != printed and began >= next_page:
+            try:
+                write_result(Results(config), live=True)
+            except (InputError, OSError) as error:
+                if str(error) != complaint:
+                    print(f"The page is not renewed. {error}", flush=True)
+                complaint = str(error)
+            gc.collect()  # figures hold megabytes, in cycles of references
+            drawn, next_page = printed, began + (1 + REST) * (time.monotonic() - began)
+        time.sleep(PAUSE)
 
 
-def _files(answer: Answer, live: bool) -> Iterator[tuple[str, str | bytes]]:
-    """Yield the name and the content of each file but the decks."""
-    results, no_drill = answer.results, answer.no_drill
-    best, npv = results.plan(results.best.controls), results.npv(results.best)
-    more = {"npv_without_drilling": no_drill.npv} if no_drill else {}
-    plans = {".": (best, {"npv": npv, **more})}
-    if no_drill and best.drilled:
-        plans[NO_DRILL_FOLDER] = no_drill.plan, {"npv": no_drill.npv}
-    for letter, variant in zip(LETTERS, answer.alternatives, strict=False):
-        plans[f"alternatives/{letter}"] = variant.plan, {"npv": npv + variant.change}
-    if simpler := answer.simplified:
-        plans["simplified"] = simpler.plan, {"npv": npv + simpler.change}
-    for folder, (plan, npvs) in plans.items():
-        for name, content in _plan_files(results, plan, npvs):
-            yield f"{folder}/{name}", content
-    if answer.opportunity and results.field:
-        layers, currency = results.field.shape[2], answer.money.currency
-        yield exports.GRDECL_FILE, exports.grdecl(answer.opportunity, layers, currency)
-    yield "report.html", page(answer, live)
+class _Progress:
+    """Prints a line for each batch of a run, after the first `shown` simulations."""
+
+    def __init__(self, config: Config, shown: int) -> None:
+        self._config, self.shown = config, shown
+        self._current = Current.of(Study(config))
+        self._first: tuple[float, int] | None = None  # a time, and the simulations then
+
+    def print_new_batches(self, written: float) -> None:
+        """Print those that the journal has got, which was `written` at that time."""
+        if any(self._current.inputs.edited()):
+            self._current = Current.of(Study(self._config))
+        history = stored_history(self._current)
+        if history.simulations < self.shown:  # a new journal, or a revised one
+            self.shown, self._first = 0, None
+        # The journal of a resumed run is older than the run.
+        now = max(written, stamp(self._config.output / "optimization_output")[1] / 1e9)
+        self._first = self._first or (now, history.simulations)
+        seconds, done = now - self._first[0], history.simulations - self._first[1]
+        spent = failed = 0
+        for batch in history.log:
+            spent += len(batch.simulations) + batch.left_out
+            failed += sum(bool(simulation.failure) for simulation in batch.simulations)
+            if spent <= self.shown:
+                continue
+            evaluations = bisect(history.simulations_at, spent)
+            left = _left(self._config, spent, evaluations)
+            line = f"{self._best(history, evaluations)}; {counted(spent, 'simulation')}"
+            line += " and no limit" if left is None else f", {left} left"
+            line += f"; {failed} failed"
+            if left and done and seconds:
+                line += f"; about {_duration(left * seconds / done)} to go"
+            print(f"{datetime.fromtimestamp(written):%b %d %H:%M}  {line}", flush=True)
+        self.shown = history.simulations
+
+    def _best(self, history: History, evaluations: int) -> str:
+        """Return in words the best value among the first `evaluations` of `history`."""
+        known = history.evaluations[:evaluations]
+        best = min(known, key=lambda evaluation: evaluation.score, default=None)
+        if best is None or best.objective is None or best.violation > 0:
+            return "no answer yet"
+        stored = self._current.stored
+        if len(history.ranking.objectives) > 1 or not stored:
+            return f"best objective {best.objective:.6g}"
+        name = "CVaR" if history.ranking.cvar else "NPV"
+        money = Money.of(best.objective, stored.prices)
+        return f"best {name} {money(best.objective)} {money.unit}"
 
 
-def _plan_files(
-    results: Results, decided: Plan, npvs: dict[str, float]
-) -> Iterator[tuple[str, str | bytes]]:
-    plan, field = results.laid(decided), results.field
-    yield "best.json", json.dumps(plan_record(plan, **npvs), indent=2) + "\n"
-    first, laid, head = results.config.realizations[0], plan, ""
-    if plan.actions or not all(well.vertical for well in plan.wells):
-        laid = results.laid(decided, first)
-        if results.is_ensemble:
-            head = f"-- These keywords are for realization {first} only.\n"
-    own = results.study.field(first)
-    text = (
-        head + write_schedule(laid, study_timeline(results.study, first), own).include
-    )
-    yield "infill.sch", text.encode("latin-1")
-    perforated = exports.perforations(plan, field)
-    yield "perforations.csv", as_csv(exports.Perforation._fields, perforated)
-    if steps := wording.steps(plan, field):
-        yield "actions.csv", as_csv(wording.Step._fields, steps)
-    if rows := exports.measured(plan, field):
-        yield "perforations_md.csv", as_csv(exports.BoreInterval._fields, rows)
-    for name, text in exports.survey_files(plan).items():
-        yield f"surveys/{name}", text
+def _is_running(config: Config) -> bool:
+    """Return whether the journal is locked. Never poll a free lock: a run needs it."""
+    if not os.access(config.journal.parent, os.W_OK):
+        return False
+    try:
+        with locked(config.journal, patience=0):
+            return False
+    except InputError:
+        return True
 
 
-def summary(answer: Answer) -> str:
-    """Return `answer` as the lines that the terminal shows."""
-    results, money, lines = answer.results, answer.npv_money, []
-    plans = [
-        ("Start", results.plan(results.start.controls), results.npv(results.start)),
-        ("Best", results.plan(results.best.controls), answer.npv),
-    ]
-    if simpler := answer.simplified:
-        plans.append(("Simplified", simpler.plan, answer.npv + simpler.change))
-    for label, plan, npv in plans:
-        lines.append(f"{label}: {results.npv_name} {money(npv)} {money.unit}")
-        lines += wording.plan_lines(results.laid(plan), results.field)
-    if results.best_plan.drilled and (no_drill := answer.no_drill):
-        lines += _without_drilling(answer, no_drill)
-    if answer.economics and answer.economics.endings:
-        lines.append(wording.endings(answer.economics, answer.money))
-    lines += [f"note: {note}" for note in answer.notes]
-    ending = results.history.stop_reason or "the run has not finished"
-    count = results.history.simulations
-    lines.append(f"{wording.counted(count, 'simulation')}; {ending}.")
-    said = verdict(answer)
-    return "\n".join([*lines, said.line, said.details])
+def _has_finished(config: Config, history: History) -> bool:
+    """Return whether the last run came to its end, and no budget was added since."""
+    if not (history.stop_reason or "").startswith("the budget"):
+        return bool(history.stop_reason)
+    batches = sum(batch.purpose == "search" for batch in history.log)
+    if 0 < config.limit("max_batch_num") <= batches:
+        return True
+    left = _left(config, history.simulations, len(history.evaluations))
+    # The ensemble search stops short of its budget by less than two whole plans.
+    plans = 2 if history.partial else 1
+    return left is not None and left < plans * len(config.realizations)
 
 
-def _without_drilling(answer: Answer, no_drill: NoDrillPlan) -> list[str]:
-    results, money, earned = answer.results, answer.drilling_money, answer.drilling_gain
-    npv = no_drill.npv if earned is None else answer.npv - earned
-    lines = [
-        f"Best without drilling: {results.npv_name} {answer.npv_money(npv)} "
-        f"{money.unit}",
-        *wording.action_lines(results.laid(no_drill.plan), results.field),
-    ]
-    if earned is not None:
-        lines.append(f"Drilling earns {money(earned)} {money.unit} over that.")
-    return lines
+def _left(config: Config, simulations: int, evaluations: int) -> int | None:
+    """Return how many more simulations the budget allows, or None if there is none."""
+    options, limits = config.options, []
+    if options and options.max_simulations:
+        limits.append(options.max_simulations - simulations)
+    if most := config.limit("max_function_evaluations"):
+        count = sum(weight > 0 for weight in config.weights.values())
+        spent = simulations if limits and count > 1 else evaluations * count
+        limits.append(most * count - spent)
+    return max(min(limits), 0) if limits else None
+
+
+def _duration(seconds: float) -> str:
+    for unit, size in (("days", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 1.5 * size:
+            return f"{seconds / size:.0f} {unit}"
+    return f"{seconds:.0f} s"

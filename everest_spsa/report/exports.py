@@ -1,7 +1,5 @@
 """A plan for drillers and other programs: perforations, surveys and grid properties."""
 
-from __future__ import annotations
-
 import csv
 import io
 import textwrap
@@ -19,7 +17,6 @@ from forward_models.reservoir.field import LENGTH_UNIT, Field
 
 TOUCHING_LAYERS = 0.011  # vertical depths are rounded to 0.01
 TOUCHING = 0.01  # two stretches this near to each other are one
-GRDECL_FILE = "opportunity.grdecl"
 
 
 class Perforation(NamedTuple):
@@ -45,32 +42,29 @@ class Perforation(NamedTuple):
 
 def perforations(plan: Plan, field: Field | None) -> list[Perforation]:
     """Return a row for each open layer of `plan`, and one for a partly open zone."""
-    return [
-        _placed(well, layers, share, field)
-        for well in plan.drilled
-        if well.vertical
-        for layers, share in _open_parts(well, field)
-    ]
+    rows = []
+    for well in (well for well in plan.drilled if well.vertical):
+        shares = {
+            connection.k: connection.multiplier for connection in well.connections
+        }
+        for zone in zones(well, field):
+            layers = [k for k in zone if k in shares]
+            if layers and shares[layers[0]] < 1:
+                rows.append(_perforation(well, layers, shares[layers[0]], field))
+            else:
+                rows += [_perforation(well, [k], 1.0, field) for k in layers]
+    return rows
 
 
-def _open_parts(well: Well, field: Field | None) -> Iterator[tuple[list[int], float]]:
-    shares = {connection.k: connection.multiplier for connection in well.connections}
-    for zone in zones(well, field):
-        layers = [k for k in zone if k in shares]
-        if layers and shares[layers[0]] < 1:
-            yield layers, shares[layers[0]]
-        else:
-            yield from (([k], 1.0) for k in layers)
-
-
-def _placed(
+def _perforation(
     well: Well, layers: list[int], share: float, field: Field | None
 ) -> Perforation:
+    """Return the row for `layers` of `well`, of which `share` is open."""
     cell = (well.name, well.i, well.j, layers[0], share)
     if field is None:
         return Perforation(*cell, last_layer=layers[-1])
-    column, own = (well.i - 1, well.j - 1), [k - 1 for k in layers]
-    tops, bottoms = (field[side][column][own].tolist() for side in ("top", "bottom"))
+    column, ks = (well.i - 1, well.j - 1), [k - 1 for k in layers]
+    tops, bottoms = (field[side][column][ks].tolist() for side in ("top", "bottom"))
     middle, half = (tops[0] + bottoms[-1]) / 2, share * (sum(bottoms) - sum(tops)) / 2
     depths = (middle - half, middle + half, tops[0], bottoms[-1])
     place = [round(value, 2) for value in (*field["map_xy"][column].tolist(), *depths)]
@@ -79,28 +73,26 @@ def _placed(
 
 def joined(rows: Sequence[Perforation]) -> list[Perforation]:
     """Return `rows` with a well's fully open layers that touch as one row."""
-    found: list[Perforation] = []
-    for row in rows:
-        if found and _continues(found[-1], row):
-            found[-1] = found[-1]._replace(
-                bottom=row.bottom,
-                layer_bottom=row.layer_bottom,
-                last_layer=row.last_layer,
+    merged = list(rows[:1])
+    for row in rows[1:]:
+        above = merged[-1]
+        both_open = above.well == row.well and above.wpimult == row.wpimult == 1
+        gap = (
+            np.inf
+            if row.top is None or above.bottom is None
+            else row.top - above.bottom
+        )
+        if both_open and gap <= TOUCHING_LAYERS:
+            merged[-1] = row._replace(
+                layer=above.layer, top=above.top, layer_top=above.layer_top
             )
         else:
-            found.append(row)
-    return found
-
-
-def _continues(above: Perforation, row: Perforation) -> bool:
-    if above.bottom is None or row.top is None or above.well != row.well:
-        return False
-    touches = row.top - above.bottom <= TOUCHING_LAYERS
-    return touches and above.wpimult == row.wpimult == 1
+            merged.append(row)
+    return merged
 
 
 def as_csv(head: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
-    """Return a table in which a spreadsheet takes no text for a formula."""
+    """Return `head` and `rows` as a table in which a spreadsheet sees no formula."""
     text = io.StringIO()
     csv.writer(text).writerow(head)
     cells = (map(_as_text, row) for row in rows)
@@ -149,7 +141,7 @@ def measured(plan: Plan, field: Field | None) -> list[BoreInterval]:
 
 
 def open_intervals(bore: Bore) -> Iterator[tuple[float, float, float]]:
-    """Yield each open share with the measured depths of what is perforated."""
+    """Yield each open share of `bore`, with the measured depths that it perforates."""
 
     def part(stretch: Stretch) -> tuple[float, int]:
         return stretch.share, -1 if stretch.share == 1 else stretch.interval
@@ -168,11 +160,9 @@ def open_intervals(bore: Bore) -> Iterator[tuple[float, float, float]]:
 
 def stations(well: Well, number: int) -> Array:
     """Return x, y, vertical and measured depth of bore `number`, from the surface."""
-    main, own = (
-        np.column_stack([b.points, b.depths])
-        for b in (well.bores[0], well.bores[number])
-    )
-    return np.vstack([main[main[:, 3] < own[0, 3] - TOUCHING], own])
+    surveys = [np.column_stack([bore.points, bore.depths]) for bore in well.bores]
+    main, bore = surveys[0], surveys[number]
+    return np.vstack([main[main[:, 3] < bore[0, 3] - TOUCHING], bore])
 
 
 def survey_files(plan: Plan) -> dict[str, str]:
@@ -195,25 +185,22 @@ def survey_files(plan: Plan) -> dict[str, str]:
     return files
 
 
-def grdecl(found: Opportunity, layers: int, currency: str) -> str:
-    """Return the map `found` as properties for ResInsight, alike in all `layers`."""
+def grdecl(sites: Opportunity, layers: int, currency: str) -> str:
+    """Return the map `sites` as properties for ResInsight, alike in all `layers`."""
     currency = " ".join(currency.split())  # a line break would end the comment
-    allowed = np.isfinite(found.value)
+    allowed = np.isfinite(sites.value)
     lines = [
         "-- An estimate by everest-spsa, from the simulations of its search.",
-        f"-- OPPORTUN: the {found.name} to expect with a well here, in {currency}.",
+        f"-- OPPORTUN: the {sites.name} to expect with a well here, in {currency}.",
         "-- OPPORTSD: its standard deviation.",
         "-- OPPORTOK: 1 where a well may go. Where it is 0, the others mean nothing.",
     ]
     for keyword, values in (
-        ("OPPORTUN", np.where(allowed, found.value, np.nanmin(found.value))),
-        ("OPPORTSD", np.where(allowed, found.deviation, 0)),
+        ("OPPORTUN", np.where(allowed, sites.value, np.nanmin(sites.value))),
+        ("OPPORTSD", np.where(allowed, sites.deviation, 0)),
         ("OPPORTOK", allowed.astype(float)),
     ):
-        layer = textwrap.fill(
-            " ".join(f"{v:.6g}" for v in values.ravel(order="F")),
-            78,
-            break_on_hyphens=False,
-        )
+        numbers = " ".join(f"{value:.6g}" for value in values.ravel(order="F"))
+        layer = textwrap.fill(numbers, 78, break_on_hyphens=False)
         lines += ["", keyword, *[layer] * layers, "/"]
     return "\n".join(lines) + "\n"

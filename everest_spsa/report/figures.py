@@ -1,10 +1,9 @@
 """The report's charts of money and production."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from datetime import date, datetime
-from itertools import pairwise
+from functools import partial
+from itertools import accumulate, pairwise
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -14,8 +13,8 @@ from matplotlib.ticker import MaxNLocator
 
 from everest_spsa import maps
 from everest_spsa.maps import BLUE, GREEN, GREY, ORANGE, VERMILION, blank
-from everest_spsa.report.answer import Answer
-from everest_spsa.results.economics import Economics
+from everest_spsa.results.answer import Answer
+from everest_spsa.results.economics import Economics, percentiles
 from everest_spsa.results.money import Money
 from everest_spsa.results.plans import Results
 from everest_spsa.results.sensitivity import Sensitivity
@@ -39,11 +38,8 @@ def progress(results: Results, money: Money) -> Figure:
     history = results.history
     evaluations, spent = history.evaluations, np.array(history.simulations_at)
     values = np.array([e.objective for e in evaluations], dtype=float) / money.scale
-    leaders = [0]
-    for n, evaluation in enumerate(evaluations):
-        better = evaluation.score < evaluations[leaders[-1]].score
-        leaders.append(n if better else leaders[-1])
-    best = values[leaders[1:]]
+    ranks = ((evaluation.score, n) for n, evaluation in enumerate(evaluations))
+    best = values[[n for _, n in accumulate(ranks, min)]]
     figure = blank(3.4)
     axes = figure.subplots()
     # A few very poor candidates must not flatten the curve that matters.
@@ -57,19 +53,16 @@ def progress(results: Results, money: Money) -> Figure:
         [*spent, history.simulations], [*best, best[-1]],
         where="post", color=BLUE, linewidth=2, label="Best so far",
     )  # fmt: skip
-    for chosen, heights, marker, colour, label in (
-        ((values >= floor) & ~broken, values, ".", GREY, "Candidate"),
-        ((values >= floor) & broken, values, "1", "black", "Breaks a constraint"),
-        (values < floor, low, "v", GREY, "Below the scale"),
-        (blocked, best, "|", ORANGE, "Blocked step"),
-        (failed, low, "x", VERMILION, "Failed"),
+    for chosen, heights, marker, size, colour, label in (
+        ((values >= floor) & ~broken, values, ".", 6, GREY, "Candidate"),
+        ((values >= floor) & broken, values, "1", 6, "black", "Breaks a constraint"),
+        (values < floor, low, "v", 4, GREY, "Below the scale"),
+        (blocked, best, "|", 11, ORANGE, "Blocked step"),
+        (failed, low, "x", 6, VERMILION, "Failed"),
     ):
         if chosen.any():
-            size = {"|": 11, "v": 4}.get(marker, 6)
-            axes.plot(
-                spent[chosen], heights[chosen], marker, color=colour, label=label,
-                markersize=size, markeredgewidth=1 + (marker in "|x"),
-            )  # fmt: skip
+            points = spent[chosen], heights[chosen]
+            axes.plot(*points, marker, markersize=size, color=colour, label=label)
     name = results.mean_npv_name if results.objective_is_mean else "Objective"
     axes.set(xlabel="Simulations", ylabel=f"{name}\n({money.unit})")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
@@ -107,25 +100,27 @@ def cash_flow(flow: Economics, money: Money) -> Figure:
 
 
 def production(answer: Answer, best: Sequence[Summary]) -> Figure:
-    """Draw the field's rates with and without the plan, each up to its last day."""
+    """Draw the field's rates in `best` and in the base case, up to their last days."""
     results, bases = answer.results, answer.results.bases
     unit = VOLUME_UNIT[results.field.units] if results.field else "volume"
     ends = answer.economics.endings if answer.economics else None
     never = [date.max] * len(best)
-    plan_ends, base_ends = (ends.plan, ends.base) if ends else (never, never)
+    cases = [(best, ends.plan if ends else never, "With the plan")]
     dates = [best[0].date(day) for day in (best[0].days[0], *best[0].reports)]
     if bases:
+        cases.append((bases.runs, ends.base if ends else never, "Base case"))
         dates = [bases.flows[0].start + day * DAY for day in bases.flows[0].case.days]
     middles = np.array([one + (other - one) / 2 for one, other in pairwise(dates)])
+    lengths = np.diff([best[0].day(moment) for moment in dates])
     figure = blank(3.2)
     phases = (("FOPT", "Oil", GREEN), ("FWPT", "Water", BLUE))
     for axes, (key, name, colour) in zip(figure.subplots(1, 2), phases, strict=True):
-        if all(key in run.vectors for run in best):
-            rates = _rates(best, key, dates, plan_ends, results.weights)
-            axes.plot(middles, rates, color=colour, linewidth=2, label="With the plan")
-        if bases and all(key in run.vectors for run in bases.runs):
-            rates = _rates(bases.runs, key, dates, base_ends, results.weights)
-            axes.plot(middles, rates, color=GREY, linestyle="--", label="Base case")
+        for runs, last_days, label in cases:
+            if all(key in run.vectors for run in runs):
+                totals = list(map(partial(_totals, key, dates), runs, last_days))
+                rates = np.diff(np.average(totals, 0, results.weights)) / lengths
+                style, tint = ("-", colour) if runs is best else ("--", GREY)
+                axes.plot(middles, rates, style, color=tint, label=label)
         axes.set(ylabel=f"{name} rate ({unit}/day)")
         if axes.lines:
             axes.set_ylim(0, max(axes.get_ylim()[1] * 1.05, 0.001))
@@ -134,24 +129,14 @@ def production(answer: Answer, best: Sequence[Summary]) -> Figure:
     return figure
 
 
-def _rates(
-    runs: Sequence[Summary],
-    key: str,
-    dates: Sequence[datetime],
-    last_days: Sequence[date],
-    weights: Array,
-) -> Array:
-    """Return the mean rate of `key` between `dates`. Each run stops on its last day."""
-    totals = []
-    for run, last in zip(runs, last_days, strict=True):
-        days = [run.day(min(moment, moment_of(last))) for moment in dates]
-        totals.append(run.at(key, np.array(days)))
-    lengths = np.diff([runs[0].day(moment) for moment in dates])
-    return np.asarray(np.diff(np.average(totals, 0, weights)) / lengths)
+def _totals(key: str, dates: Sequence[datetime], run: Summary, last_day: date) -> Array:
+    """Return the total `key` of `run` on `dates`, if it stops on `last_day`."""
+    days = [run.day(min(moment, moment_of(last_day))) for moment in dates]
+    return run.at(key, np.array(days))
 
 
-def realizations(answer: Answer, marks: dict[str, float]) -> Figure:
-    """Draw each realization's NPV, with the percentiles in `marks` as lines."""
+def realizations(answer: Answer) -> Figure:
+    """Draw the NPV of `answer` in each realization, with its percentiles as lines."""
     results, money = answer.results, answer.money
     order = np.argsort(answer.npvs)
     best, start = (
@@ -165,16 +150,14 @@ def realizations(answer: Answer, marks: dict[str, float]) -> Figure:
         places, start, "D", color=ORANGE, markeredgecolor="black", label="Start",
         markersize=6 if few else 3, markeredgewidth=0.6,
     )  # fmt: skip
-    for (name, value), dashes in zip(marks.items(), (":", "--", "-."), strict=True):
-        axes.axhline(
-            value / money.scale, color="black", linestyle=dashes, linewidth=1,
-            label=name,
-        )  # fmt: skip
+    marks = percentiles(answer.npvs / money.scale, results.weights)
+    for (name, npv), dashes in zip(marks.items(), (":", "--", "-."), strict=True):
+        axes.axhline(npv, color="black", linestyle=dashes, linewidth=1, label=name)
     axes.axhline(0, color="black", linewidth=0.8)
     numbers = [str(results.realizations[n]) for n in order] if few else []
     axes.set_xticks(places[: len(numbers)], numbers)
     axes.set(xlabel="Realizations, from worst to best", xlim=(-0.8, len(order) - 0.2))
-    name = "Gain over the base case" if results.increment else "The field's NPV"
+    name = "Gain over the base case" if results.is_increment else "The field's NPV"
     axes.set(ylabel=f"{name}\n({money.unit})")
     maps.legend(figure)
     return figure
@@ -184,20 +167,13 @@ def tornado(sensitivities: Sequence[Sensitivity], gain: float, money: Money) -> 
     """Draw how far each assumption moves the plan's `gain`."""
     figure = blank(1.1 + 0.5 * len(sensitivities))
     axes, middle = figure.subplots(), gain / money.scale
+    names = [one.name for one in sensitivities]
     for side, (colour, label) in enumerate(((ORANGE, "Lowered"), (BLUE, "Raised"))):
         changes = [one.gains[side] / money.scale - middle for one in sensitivities]
-        bars = axes.barh(
-            range(len(sensitivities)),
-            changes,
-            0.6,
-            left=middle,
-            color=colour,
-            label=label,
-        )
+        bars = axes.barh(names, changes, 0.6, left=middle, color=colour, label=label)
         texts = [f"{s.labels[side]}: {money(s.gains[side])}" for s in sensitivities]
         axes.bar_label(bars, texts, padding=4, fontsize=9)
     axes.axvline(middle, color="black", linewidth=1)
-    axes.set_yticks(range(len(sensitivities)), [one.name for one in sensitivities])
     axes.invert_yaxis()
     axes.use_sticky_edges = False
     axes.margins(x=0.25)

@@ -1,7 +1,5 @@
 """report.html: one file that needs nothing beside it."""
 
-from __future__ import annotations
-
 import base64
 import io
 import shlex
@@ -14,10 +12,13 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from everest_spsa.report import exports, figures, well_figures, wording
-from everest_spsa.report.answer import Answer, verdict
-from everest_spsa.results import sensitivity
-from everest_spsa.results.economics import OIL, percentiles
-from everest_spsa.results.money import significant
+from everest_spsa.results.alternatives import LETTERS
+from everest_spsa.results.answer import Answer
+from everest_spsa.results.economics import OIL, oil_price, percentiles
+from everest_spsa.results.money import counted, percent, significant
+from everest_spsa.results.sensitivity import price_ranges, sensitivities
+from everest_spsa.results.verdict import verdict
+from forward_models.plan.actions import describe
 from forward_models.plan.model import Plan
 from forward_models.reservoir.field import VOLUME_UNIT
 
@@ -27,20 +28,17 @@ def page(answer: Answer, live: bool) -> str:
     """Return the HTML of the report on `answer`. A `live` page reloads itself."""
     results = answer.results
     plan, field, flows = results.best_plan, results.field, results.flows(results.best)
-    variants = answer.alternatives
-    others = [results.laid(variant.plan) for variant in variants]
-    simplified = results.laid(answer.simplified.plan) if answer.simplified else None
-    spread, volume = _spread(answer), VOLUME_UNIT[field.units] if field else "volume"
+    others = [results.completed(variant.plan) for variant in answer.alternatives]
+    simplified = (
+        results.completed(answer.simplified.plan) if answer.simplified else None
+    )
+    volume = VOLUME_UNIT[field.units] if field else "volume"
     added = answer.extras.contributions if answer.extras else []
     in_thousands = any(abs(one.field_oil) + one.own_oil >= 1e4 for one in added)
     in_thousands |= any(abs(one.field_oil) >= 1e4 for _, one in answer.worth_of_actions)
-    oil_price = sensitivity.oil_price(flows[0]) if flows else None
-    ranges = []
-    if oil_price and results.objective_is_mean:
-        ranges = list(_price_ranges(answer, oil_price))
-    pictures = _pictures(answer, others, simplified, spread)
+    price = oil_price(flows[0]) if flows and results.objective_is_mean else None
     sections = [
-        well_figures.section(well, number, field)
+        _image(well_figures.section(well, number, field))
         for well in plan.drilled
         for number, bore in enumerate(well.bores)
         if field and bore.stretches
@@ -48,81 +46,66 @@ def page(answer: Answer, live: bool) -> str:
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__), autoescape=True, trim_blocks=True
     )
+    templates.globals |= {"words": wording, "exports": exports, "describe": describe}
+    templates.globals |= {"counted": counted, "percent": percent}
     return templates.get_template("report.html.j2").render(
-        name=results.config.folder.name,
         config=shlex.quote(str(results.config.path)),
+        live=live,
         results=results,
         answer=answer,
-        live=live,
-        oil_price=oil_price,
-        oil_price_varies=results.prices and len(results.prices.prices.get(OIL, [])) > 1,
-        price_ranges=ranges,
-        verified=answer.verified,
+        verified=answer.verification,
         verdict=verdict(answer),
         increment=answer.increment,
+        economics=None if plan.is_base_case else answer.increment.economics,
         money=answer.money,
-        npv_money=answer.npv_money,
-        words=wording,
         count=len(results.realizations),
         plan=plan,
-        first_day=field.report_dates[0] if field and field.report_dates else None,
+        simplified=simplified,
+        others=list(zip(LETTERS, answer.alternatives, others, strict=False)),
+        drilling=well_figures.drilling(plan, field),
+        oil_price=price,
+        oil_price_varies=results.prices and len(results.prices.prices.get(OIL, [])) > 1,
+        price_ranges=list(_price_rows(answer, price)) if price else [],
         over_start=results.npv(results.best) - results.npv(results.start),
-        economics=None if plan.is_base_case else answer.increment.economics,
         volume=volume,
         oil=lambda amount: significant(amount / 1e3 if in_thousands else amount, 3),
         oil_unit=f"thousand {volume}" if in_thousands else volume,
-        drilling=well_figures.drilling(plan, field),
-        exports=exports,
-        simplified=simplified,
-        others=list(zip(well_figures.LETTERS, variants, others, strict=False)),
-        spread=spread,
+        spread=_spread(answer) if results.is_ensemble and not plan.is_base_case else {},
         base_npv=results.mean(results.bases.npvs) if results.bases else None,
-        failed=[e for e in results.history.evaluations if e.score.failed],
-        pictures={name: _image(figure) for name, figure in pictures.items()},
-        sections=list(map(_image, sections)),
+        failed=[one for one in results.history.evaluations if one.score.failed],
+        pictures={
+            name: _image(one) for name, one in _figures(answer, others, simplified)
+        },
+        sections=sections,
     )
 
 
-def _pictures(
-    answer: Answer, others: list[Plan], simplified: Plan | None, spread: dict[str, Any]
-) -> dict[str, Figure]:
+def _figures(
+    answer: Answer, others: list[Plan], simplified: Plan | None
+) -> Iterator[tuple[str, Figure]]:
+    """Yield each figure that `answer` has, with the name that the template gives it."""
     results, money = answer.results, answer.money
     plan, field = results.best_plan, results.field
-    found = {"progress": figures.progress(results, money)}
+    yield "progress", figures.progress(results, money)
     if field:
-        start = results.laid(results.plan(results.start.controls))
-        found["map"] = well_figures.well_map(plan, start, others, field)
+        start = results.completed(results.plan(results.start))
+        yield "map", well_figures.well_map(plan, start, others, field)
     if any(well.vertical for well in plan.drilled):
-        found["completions"] = well_figures.completions(plan, simplified, field)
-    if field and (rows := well_figures.drilling(plan, field)):
-        found["timeline"] = well_figures.timeline(rows, field)
-    if not plan.is_base_case and (runs := results.runs(results.best)):
-        found["production"] = figures.production(answer, runs)
-    if not plan.is_base_case and (flow := answer.increment.economics):
-        found["cash_flow"] = figures.cash_flow(flow, money)
-    if spread:
-        found["realizations"] = figures.realizations(answer, spread["marks"])
-    if results.flows(results.best) and (bars := sensitivity.sensitivities(results)):
-        found["tornado"] = figures.tornado(bars, results.mean_gain() or 0, money)
+        yield "completions", well_figures.completions(plan, simplified, field)
+    if field and (slots := well_figures.drilling(plan, field)):
+        yield "timeline", well_figures.timeline(slots, field)
     if field and (sites := answer.opportunity):
-        found["opportunity"] = well_figures.opportunity_map(sites, plan, field, money)
-    return found
-
-
-def _spread(answer: Answer) -> dict[str, Any]:
-    results, weights = answer.results, answer.results.weights
-    if len(weights) == 1 or results.best_plan.is_base_case:
-        return {}
-    npvs = results.npvs(results.start), results.npvs(results.best)
-    rows = zip(results.realizations, weights / weights.sum(), *npvs, strict=True)
-    found: dict[str, Any] = {
-        "marks": percentiles(answer.npvs, weights),
-        "rows": list(rows),
-    }
-    if (gains := answer.increment.gains) is not None:
-        found["loss"] = float(np.average(gains < 0, weights=weights))
-        found["drilling"] = answer.has_rival and percentiles(gains, weights)
-    return found
+        yield "opportunity", well_figures.opportunity_map(sites, plan, field, money)
+    if plan.is_base_case:
+        return
+    if runs := results.volumes(results.best):
+        yield "production", figures.production(answer, runs)
+    if economics := answer.increment.economics:
+        yield "cash_flow", figures.cash_flow(economics, money)
+    if results.is_ensemble:
+        yield "realizations", figures.realizations(answer)
+    if results.flows(results.best) and (bars := sensitivities(results)):
+        yield "tornado", figures.tornado(bars, results.gain(results.best) or 0, money)
 
 
 def _image(figure: Figure) -> str:
@@ -132,22 +115,33 @@ def _image(figure: Figure) -> str:
     return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
 
 
-def _price_ranges(answer: Answer, price: float) -> Iterator[dict[str, Any]]:
-    """Yield a table row for each range of oil prices, with the plan that leads in it.
+def _spread(answer: Answer) -> dict[str, Any]:
+    """Return how the value of `answer` varies over the realizations."""
+    results, weights = answer.results, answer.results.weights
+    npvs = results.npvs(results.start), results.npvs(results.best)
+    rows = zip(results.realizations, weights / weights.sum(), *npvs, strict=True)
+    spread: dict[str, Any] = {"rows": list(rows)}
+    spread["marks"] = percentiles(answer.npvs, weights)
+    if (gains := answer.increment.gains) is not None:
+        spread["loss"] = float(np.average(gains < 0, weights=weights))
+        spread["drilling"] = answer.compares_drilling and percentiles(gains, weights)
+    return spread
 
-    `price` is today's oil price.
-    """
+
+def _price_rows(answer: Answer, price: float) -> Iterator[dict[str, Any]]:
+    """Yield a row for each range around today's oil `price`, with its best plan."""
     results = answer.results
-    for one in sensitivity.price_ranges(results, answer.money.error):
+    for low, high, leader, today in price_ranges(results, answer.money.error):
         name, details = "The plan of this report", []
-        if not one.leader:
-            verb = "Change" if results.changes_existing_wells else "Drill"
-            name = f"{verb} nothing"
-        elif one.leader is not results.best:
-            plan = results.laid(results.plan(one.leader.controls))
+        if not leader:
+            name = (
+                "Change nothing" if results.changes_existing_wells else "Drill nothing"
+            )
+        elif leader is not results.best:
+            plan = results.completed(results.plan(leader))
             counts = {"new well": len(plan.drilled), "action": len(plan.actions)}
-            parts = [wording.counted(n, noun) for noun, n in counts.items() if n]
+            parts = [counted(count, noun) for noun, count in counts.items() if count]
             name = f"Another plan, with {' and '.join(parts)}"
             details = wording.plan_lines(plan, results.field)
-        prices = " to ".join(significant(x * price, 3) for x in (one.low, one.high))
-        yield {"prices": prices, "plan": name, "details": details, "today": one.today}
+        prices = f"{significant(low * price, 3)} to {significant(high * price, 3)}"
+        yield {"prices": prices, "plan": name, "details": details, "today": today}

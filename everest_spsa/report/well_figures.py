@@ -1,7 +1,6 @@
 """The report's pictures of the wells: on the map, in depth and in time."""
 
-from __future__ import annotations
-
+import math
 from collections.abc import Sequence
 from datetime import date, timedelta
 from itertools import groupby
@@ -17,7 +16,17 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from everest_spsa import maps
-from everest_spsa.maps import BLUE, GREEN, GREY, ORANGE, VERMILION, blank, site
+from everest_spsa.maps import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    STAR,
+    VERMILION,
+    Marker,
+    blank,
+    site,
+)
 from everest_spsa.report.exports import (
     Perforation,
     bore_name,
@@ -25,6 +34,7 @@ from everest_spsa.report.exports import (
     perforations,
 )
 from everest_spsa.report.figures import date_axis
+from everest_spsa.results.alternatives import LETTERS
 from everest_spsa.results.money import Money
 from everest_spsa.results.opportunity import Opportunity
 from everest_spsa.search.problem import Array
@@ -36,13 +46,13 @@ from forward_models.reservoir.field import LENGTH_UNIT, Field
 from forward_models.reservoir.grid import grid_of
 
 TYPE_COLOURS = {"producer": VERMILION, "injector": "#F0E442"}
-ACTION_MARKS = {
-    "rate": ("o", 170, GREEN, "New rate"),
-    "shut": ("X", 260, VERMILION, "Shut in"),
-    "shut_layers": ("s", 200, ORANGE, "Layers shut off"),
-    "convert": ("v", 300, "#CC79A7", "Converted"),
+ACTION_MARKS = {  # frames around an existing well
+    "rate": ("New rate", Marker("o", 170, "none", GREEN, 2)),
+    "shut": ("Shut in", Marker("X", 260, "none", VERMILION, 2)),
+    "shut_layers": ("Layers shut off", Marker("s", 200, "none", ORANGE, 2)),
+    "convert": ("Converted", Marker("v", 300, "none", "#CC79A7", 2)),
 }
-LETTERS = "ABC"  # the names of the alternatives
+SIMULATED = Marker("s", 9, "white", width=0.5)
 WELLS_A_ROW = 5
 POOREST = 5  # percent of the sites; their NPV must not flatten the colours of the rest
 NUMBERED_LAYERS = 15  # the most layers whose numbers fit beside a well
@@ -54,6 +64,8 @@ _GREENS = ListedColormap(colormaps["Greens"](np.linspace(0.03, 0.75, 64)))
 def well_map(best: Plan, start: Plan, others: Sequence[Plan], field: Field) -> Figure:
     """Draw the plan on the remaining oil, with the start and the alternatives."""
     figure, axes = maps.map_figure(field, "oil")
+    starts = [site(well, field) for well in start.drilled]
+    maps.mark(axes, starts, "Start of the search", Marker("s", 40, "none"))
     labels = []
     for well in best.drilled:
         colour = TYPE_COLOURS[well.type]
@@ -63,37 +75,18 @@ def well_map(best: Plan, start: Plan, others: Sequence[Plan], field: Field) -> F
     for letter, plan in zip(LETTERS, others, strict=False):
         for cell in {site(well, field) for well in plan.drilled} - taken:
             letters.setdefault(cell, []).append(letter)
-    labels += [maps.Label(", ".join(own), *cell) for cell, own in letters.items()]
-    starts = [site(well, field) for well in start.drilled]
-    for cells, marker, colour, label in (
-        (list(letters), "D", ORANGE, "Alternative"),
-        (starts, "s", "none", "Start of the search"),
-    ):
-        if cells:
-            i, j = np.transpose(cells)
-            axes.scatter(
-                i, j, 40, marker=marker, facecolors=colour, edgecolors="black",
-                label=label, zorder=4, clip_on=False,
-            )  # fmt: skip
-    _mark_actions(axes, best, field)
+    labels += [maps.Label(", ".join(names), *cell) for cell, names in letters.items()]
+    maps.mark(axes, list(letters), "Alternative", Marker("D", 40, ORANGE))
+    heads = {well.name: well.cells[0] for well in field.wells if well.cells}
+    for action in (action for action in best.actions if action.well in heads):
+        maps.mark(axes, [heads[action.well]], *ACTION_MARKS[action.kind])
     maps.legend(figure)
     maps.name_wells(axes, field, labels)
     return figure
 
 
-def _mark_actions(axes: Axes, plan: Plan, field: Field) -> None:
-    """Put a frame around each existing well, for each kind of action that it gets."""
-    heads = {well.name: well.cells[0] for well in field.wells if well.cells}
-    for action in (action for action in plan.actions if action.well in heads):
-        marker, size, colour, label = ACTION_MARKS[action.kind]
-        axes.scatter(
-            *heads[action.well], size, marker=marker, facecolors="none",
-            edgecolors=colour, linewidths=2, label=label, zorder=4, clip_on=False,
-        )  # fmt: skip
-
-
 def opportunity_map(
-    found: Opportunity, plan: Plan, field: Field, money: Money
+    sites: Opportunity, plan: Plan, field: Field, money: Money
 ) -> Figure:
     """Draw the expected NPV, and beside it or under it the uncertainty."""
     nx, ny, _ = field.shape
@@ -102,20 +95,16 @@ def opportunity_map(
     figure = blank(float(np.clip(height, 3.5, 7)))
     panels = figure.subplots(*((2, 1) if wide else (1, 2)))
     for axes, title, values, colours, lowest in (
-        (panels[0], f"Estimated {found.name}", found.value, "viridis", POOREST),
-        (panels[1], "Its standard deviation", found.deviation, "Oranges", 0),
+        (panels[0], f"Estimated {sites.name}", sites.value, "viridis", POOREST),
+        (panels[1], "Its standard deviation", sites.deviation, "Oranges", 0),
     ):
         scaled = values / money.scale
         maps.draw_values(
             axes, field, scaled, money.unit, colours, np.nanpercentile(scaled, lowest)
         )
         axes.set_title(title, fontsize=11)
-        axes.scatter(
-            *found.simulated.T, 9, "white", marker="s", edgecolors="black",
-            linewidths=0.5, label="Simulated site",
-        )  # fmt: skip
-        for well in plan.drilled:
-            maps.mark_new(axes, *maps.site(well, field), VERMILION, "Best plan")
+        maps.mark(axes, sites.simulated.tolist(), "Simulated site", SIMULATED)
+        maps.mark(axes, [site(well, field) for well in plan.drilled], "Best plan", STAR)
     maps.legend(figure)
     return figure
 
@@ -126,7 +115,7 @@ def completions(plan: Plan, simplified: Plan | None, field: Field | None) -> Fig
     plans = {"Perforated": plan} | ({"Simplified": simplified} if simplified else {})
     tables = {label: perforations(one, field) for label, one in plans.items()}
     columns = min(max(len(wells), 2), WELLS_A_ROW)
-    rows = -(-len(wells) // columns)
+    rows = math.ceil(len(wells) / columns)
     layers = max(len(well.layers) for well in wells)
     figure = blank(0.4 + rows * float(np.clip(1.2 + 0.25 * layers, 2.2, 4)))
     grid = figure.subplots(rows, columns, squeeze=False).ravel()
@@ -135,12 +124,10 @@ def completions(plan: Plan, simplified: Plan | None, field: Field | None) -> Fig
     for axes, well in zip(grid, wells, strict=False):
         _draw_layers(axes, well, field)
         for n, (label, table) in enumerate(tables.items()):
+            x, colour = (n + 1) / (len(tables) + 1), (BLUE, GREEN)[n]
             for row in (row for row in table if row.well == well.name):
                 top, bottom = _span(row)
-                axes.bar(
-                    (n + 1) / (len(tables) + 1), bottom - top, 0.2, top,
-                    color=(BLUE, GREEN)[n], label=label, zorder=3,
-                )  # fmt: skip
+                axes.bar(x, bottom - top, 0.2, top, color=colour, label=label, zorder=3)
     unit = f"Depth ({LENGTH_UNIT[field.units]})" if field else "Layer"
     for axes in grid[::columns]:
         axes.set_ylabel(unit)
@@ -166,7 +153,7 @@ def _draw_layers(axes: Axes, well: Well, field: Field | None) -> None:
     for number, (k, (upper, lower)) in enumerate(spans.items()):
         shade = ("#efe9dc", "#e0d7c2")[number % 2]
         axes.axhspan(upper, lower, color=shade, linewidth=0, label="Reservoir layer")
-        if field and number % -(-len(spans) // NUMBERED_LAYERS) == 0:
+        if field and number % math.ceil(len(spans) / NUMBERED_LAYERS) == 0:
             axes.text(1.03, (upper + lower) / 2, str(k), va="center", size=7, c=GREY)
     depths = np.array(list(spans.values()))
     axes.set(xlim=(0, 1), xticks=[], ylim=(depths.max(), depths.min()))
@@ -240,9 +227,9 @@ def section(well: Well, number: int, field: Field) -> Figure:
     axes.plot(out, points[:, 2], color="black", linewidth=1.5, label="Wellbore")
     for _, top, bottom in open_intervals(bore):
         depths = np.linspace(top, bottom, 30)
-        own = (np.interp(depths, bore.depths, axis) for axis in (out, points[:, 2]))
+        x, z = (np.interp(depths, bore.depths, axis) for axis in (out, points[:, 2]))
         axes.plot(
-            *own, color=VERMILION, linewidth=5, solid_capstyle="butt", label="Open"
+            x, z, color=VERMILION, linewidth=5, solid_capstyle="butt", label="Open"
         )
     shown = np.vstack([*shapes, [out[-1], points[-1, 2]]])[:, 1]
     top, bottom = shown.min(), shown.max()

@@ -1,29 +1,93 @@
-"""A plan in words, for the page and for the terminal."""
-
-from __future__ import annotations
+"""An answer and its plans in words, for the page and for the terminal."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from datetime import date
-from itertools import groupby
+from itertools import groupby, zip_longest
 from typing import NamedTuple
 
+from everest_spsa.results.answer import Answer
 from everest_spsa.results.economics import Economics
-from everest_spsa.results.money import Money
-from forward_models.npv.prices import Prices
-from forward_models.plan.actions import describe, instructions
-from forward_models.plan.model import Action, Plan, Target, Well
+from everest_spsa.results.money import Money, counted, percent, significant
+from everest_spsa.results.plans import Variant, trickles
+from everest_spsa.results.verdict import verdict
+from forward_models.plan.actions import instructions
+from forward_models.plan.model import Plan, Target, Well
 from forward_models.reservoir.field import LENGTH_UNIT, METRES, VOLUME_UNIT, Field
 
 PRESSURE_UNIT = {"METRIC": "bar", "FIELD": "psi", "LAB": "atm", "PVT-M": "atm"}
 GAS_UNIT = VOLUME_UNIT | {"FIELD": "Mscf"}
+SHOWN_ERROR = 0.01  # a smaller share of the break-even price is not worth stating
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
+def summary(answer: Answer) -> str:
+    """Return `answer` as the lines that the terminal shows."""
+    results, money, lines = answer.results, answer.npv_money, []
+    plans = [
+        ("Start", results.plan(results.start), results.npv(results.start)),
+        ("Best", results.plan(results.best), answer.npv),
+    ]
+    if simpler := answer.simplified:
+        plans.append(("Simplified", simpler.plan, answer.npv + simpler.change))
+    for label, plan, npv in plans:
+        lines.append(f"{label}: {results.npv_name} {money(npv)} {money.unit}")
+        lines += plan_lines(results.completed(plan), results.field)
+    if answer.compares_drilling and (no_drill := answer.no_drill):
+        earned = answer.drilling_gain
+        npv = answer.npv + (no_drill.change if earned is None else -earned)
+        lines.append(
+            f"Best without drilling: {results.npv_name} {money(npv)} {money.unit}"
+        )
+        lines += _action_lines(results.completed(no_drill.plan), results.field)
+        if earned is not None:
+            amount = f"{answer.drilling_money(earned)} {money.unit}"
+            lines.append(f"Drilling earns {amount} over that.")
+    if answer.economics and answer.economics.endings:
+        lines.append(endings(answer.economics, answer.money))
+    lines += [f"note: {note}" for note in answer.notes()]
+    ending = results.history.stop_reason or "the run has not finished"
+    lines.append(f"{counted(results.history.simulations, 'simulation')}; {ending}.")
+    _, line, details, _ = verdict(answer)
+    return "\n".join([*lines, line, details])
 
 
-def last_days(days: Sequence[date], forecast_end: date) -> str:
+def break_even(economics: Economics, money: Money) -> str:
+    """Return the break-even oil price, with the error of `money` where that shows."""
+    assert economics.break_even is not None
+    error = money.error / economics.added_oil if economics.added_oil else 0.0
+    price = significant(economics.break_even, 3)
+    if error < SHOWN_ERROR * economics.break_even:
+        return price
+    return f"{price} ± {significant(error, 1)}"
+
+
+def share_kept(variant: Variant, gain: float) -> str:
+    """Return the percentage that `variant` keeps of the best plan's `gain`."""
+    return f"{1 + variant.change / abs(gain or 1.0):.0%}"
+
+
+def endings(economics: Economics, money: Money) -> str:
+    """Return in words when the field stops with and without the plan, and the gain."""
+    ends, forecast_end = economics.endings, economics.dates[-1].date()
+    assert ends
+    plan, base = (_last_days(days, forecast_end) for days in (ends.plan, ends.base))
+    if ends.plan == ends.base:
+        return (
+            f"The field stops {plan} with the plan or without it, so none of the gain "
+            "comes from a later end."
+        )
+    delays = [(a - b).days for a, b in zip(ends.plan, ends.base, strict=True)]
+    which = "the later" if min(delays) >= 0 else "the earlier"
+    if min(delays) < 0 < max(delays):
+        which = "another"
+    return (
+        f"The field stops {base} without the plan, and {plan} with it. Of the gain "
+        f"over the base case, before capital, {money(ends.gain)} {money.unit} comes "
+        f"from {which} end."
+    )
+
+
+def _last_days(days: Sequence[date], forecast_end: date) -> str:
     """Return in words when a case stops, from its last `days` in each realization."""
     first, last = min(days), max(days)
     if first != last:
@@ -31,27 +95,28 @@ def last_days(days: Sequence[date], forecast_end: date) -> str:
     return f"on {last} (the forecast's end)" if last == forecast_end else f"on {last}"
 
 
-def endings(economics: Economics, money: Money) -> str:
-    """Return in words when the field stops with and without the plan, and the gain."""
-    ends, forecast_end = economics.endings, economics.dates[-1].date()
-    assert ends
-    plan, base = (last_days(days, forecast_end) for days in (ends.plan, ends.base))
-    if ends.plan == ends.base:
-        return (
-            f"The field stops {plan} with the plan or without it, so none of the gain "
-            "comes from a later end."
-        )
-    pairs = list(zip(ends.plan, ends.base, strict=True))
-    how = "another"
-    if all(own >= other for own, other in pairs):
-        how = "the later"
-    elif all(own <= other for own, other in pairs):
-        how = "the earlier"
-    return (
-        f"The field stops {base} without the plan, and {plan} with it. Of the gain "
-        f"over the base case, before capital, {money(ends.gain)} {money.unit} comes "
-        f"from {how} end."
-    )
+def plan_lines(plan: Plan, field: Field | None) -> list[str]:
+    """Return a line for each new well and each action of `plan`."""
+    lines = []
+    for well in plan.wells:
+        if not well.drilled:
+            lines.append(f"  {well.name} is not drilled")
+            continue
+        name = f"{well.name} as {well.type}" if well.spec.alternative else well.name
+        layers = f"open layers: {open_layers(well)}"
+        if well.vertical:
+            parts = [f"{name} at {place(well)}", layers, f"shut: {shut_layers(well)}"]
+        else:
+            parts = [f"{name} from {place(well)}", shape(well, field), layers]
+            parts.append(f"open along the path: {open_intervals(well)}")
+        if well.date:
+            parts.append(f"starts on {well.date}")
+        if well.targets != (Target(None, well.spec.rate, well.spec.bhp),):
+            parts += targets(well, field)
+        lines.append(f"  {'; '.join(parts)}")
+    if plan.actions or not plan.wells:
+        lines += _action_lines(plan, field)
+    return lines
 
 
 def place(well: Well) -> str:
@@ -60,10 +125,9 @@ def place(well: Well) -> str:
         return f"({well.i}, {well.j})"
     if well.dry:
         return "no open cell in the first realization"
-    cells = [part.cell for part in next(b for b in well.bores if b.stretches).stretches]
-    return " to ".join(
-        dict.fromkeys(f"({i}, {j})" for i, j, _ in (cells[0], cells[-1]))
-    )
+    stretches = next(bore.stretches for bore in well.bores if bore.stretches)
+    ends = (f"({i}, {j})" for i, j, _ in (stretches[0].cell, stretches[-1].cell))
+    return " to ".join(dict.fromkeys(ends))
 
 
 def shape(well: Well, field: Field | None) -> str:
@@ -75,10 +139,8 @@ def shape(well: Well, field: Field | None) -> str:
     if not well.shape:
         return f"fixed path{laterals}, {hole}"
     bore = well.bores[0]
-    east, north, _ = (
-        b - a for a, b in zip(bore.points[bore.heel], bore.points[-1], strict=True)
-    )
-    azimuth = math.degrees(math.atan2(east, north)) % 360
+    heel, toe = bore.points[bore.heel], bore.points[-1]
+    azimuth = math.degrees(math.atan2(toe[0] - heel[0], toe[1] - heel[1])) % 360
     course = f"{bore.departure:,.0f} {unit} towards {azimuth:.0f}°"
     return f"{well.spec.shape}, {course}{laterals}, {hole}"
 
@@ -99,20 +161,15 @@ def open_intervals(well: Well) -> str:
     return ", ".join(map(percent, well.wpimult)) or "all"
 
 
-def percent(share: float) -> str:
-    """Return `share` to two digits, but never as 100% or 0% if it lies between."""
-    highest = 100 if share >= 1 else 99
-    return f"{min(float(f'{100 * share:.2g}'), highest):g}%"
-
-
 def _ranges(shares: dict[int, float]) -> str:
+    """Return the layers in `shares` as text. Neighbours of one share make a range."""
     parts = []
-    partly = any(share < 1 for share in shares.values())
+    any_is_partial = any(share < 1 for share in shares.values())
     runs = groupby(enumerate(shares), lambda pair: (pair[1] - pair[0], shares[pair[1]]))
     for (_, share), run in runs:
         layers = [str(k) for _, k in run]
         span = "-".join(dict.fromkeys([layers[0], layers[-1]]))
-        if partly:
+        if any_is_partial:
             parts.append(f"{span} ({percent(share)})")
         else:
             parts += [span] if len(layers) > 2 else layers
@@ -122,50 +179,18 @@ def _ranges(shares: dict[int, float]) -> str:
 def targets(well: Well, field: Field | None) -> list[str]:
     """Return in words the rate and pressure limit of `well`, and each later change."""
     first_day = field.report_dates[0] if field and field.report_dates else None
-    units = field.units if field else ""
-    return [_target(well, t, units) for t in well.targets_in_force(first_day)]
-
-
-def _target(well: Well, target: Target, units: str) -> str:
-    since = f"from {target.date}: " if target.date else ""
-    pressure = f"{target.bhp:,.5g} {PRESSURE_UNIT.get(units, '')}".strip()
-    if not target.rate:
-        return f"{since}BHP {pressure}"
-    producer = well.type == "producer"
-    phase = well.spec.phase or ("liquid" if producer else "water")
+    units, is_producer = field.units if field else "", well.type == "producer"
+    phase = well.spec.phase or ("liquid" if is_producer else "water")
     volume = (GAS_UNIT if phase == "gas" else VOLUME_UNIT).get(units, "")
-    rate = f"{float(f'{target.rate:.4g}'):,.10g} {volume}/{time_unit(units)} {phase}"
-    return f"{since}{rate}, BHP at {'least' if producer else 'most'} {pressure}"
-
-
-def time_unit(units: str) -> str:
-    return "hour" if units == "LAB" else "day"
-
-
-def plan_lines(plan: Plan, field: Field | None) -> list[str]:
-    """Return a line for each new well and each action of `plan`."""
+    rate_unit = f"{volume}/{'hour' if units == 'LAB' else 'day'} {phase}"
     lines = []
-    for well in plan.wells:
-        if not well.drilled:
-            lines.append(f"  {well.name} is not drilled")
-            continue
-        kind = f" as {well.type}" if well.spec.alternative else ""
-        parts = [
-            f"{well.name}{kind} {'at' if well.vertical else 'from'} {place(well)}",
-            f"open layers: {open_layers(well)}",
-            f"shut: {shut_layers(well)}"
-            if well.vertical
-            else f"open along the path: {open_intervals(well)}",
-        ]
-        if not well.vertical:
-            parts.insert(1, shape(well, field))
-        if well.date:
-            parts.append(f"starts on {well.date}")
-        if well.targets != (Target(None, well.spec.rate, well.spec.bhp),):
-            parts += targets(well, field)
-        lines.append(f"  {'; '.join(parts)}")
-    if plan.actions or not plan.wells:
-        lines += action_lines(plan, field)
+    for day, rate, bhp in well.targets_in_force(first_day):
+        control = "BHP"
+        if rate:
+            limit = "BHP at least" if is_producer else "BHP at most"
+            control = f"{significant(rate, 4)} {rate_unit}, {limit}"
+        pressure = f"{bhp:,.5g} {PRESSURE_UNIT.get(units, '')}".strip()
+        lines.append(f"{f'from {day}: ' if day else ''}{control} {pressure}")
     return lines
 
 
@@ -181,29 +206,15 @@ def steps(plan: Plan, field: Field | None) -> list[Step]:
     """Return what `plan` does to the existing wells, by date."""
     if field is None:
         return []
-    return sorted(
-        Step(day, one.well, words)
-        for one in plan.actions
-        for day, words in instructions(one, field)
-    )
+    rows = []
+    for action in plan.actions:
+        periods = zip_longest(instructions(action, field), trickles(plan, action))
+        for (day, words), is_trickle in periods:
+            remark = ", which nearly shuts it in" if is_trickle else ""
+            rows.append(Step(day, action.well, words + remark))
+    return sorted(rows)
 
 
-def action_lines(plan: Plan, field: Field | None) -> list[str]:
+def _action_lines(plan: Plan, field: Field | None) -> list[str]:
     lines = [f"  {step.date}: {step.action}" for step in steps(plan, field)]
     return lines or ["  the existing wells stay as they are"]
-
-
-def idle(actions: Sequence[Action], field: Field | None) -> str:
-    """Return the advice to leave out `actions`, or nothing if there are none."""
-    if not (actions and field):
-        return ""
-    named = "; ".join(describe(one, field) for one in actions)
-    return f"Leave out what adds too little to count as a gain: {named}."
-
-
-def free_actions(plans: Sequence[Plan], prices: Prices) -> Iterator[str]:
-    """Yield a sentence that names the actions with no cost, if there are any."""
-    taken = {(one.well, one.kind) for plan in plans for one in plan.actions}
-    if free := taken - {(cost.well, cost.action) for cost in prices.well_costs}:
-        named = ", ".join(f"{kind} of {well}" for well, kind in sorted(free))
-        yield f"well_costs: these actions have no entry, and count as free: {named}."

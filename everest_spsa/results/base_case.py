@@ -1,11 +1,10 @@
 """The field with no plan: what it is worth, when it stops, and what loses money."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 
@@ -29,7 +28,7 @@ NEGLIGIBLE = 1e-3  # of the base case's turnover; a loss below this is not menti
 
 @dataclass(frozen=True)
 class BaseCases:
-    """Those of the realizations that have a weight, valued at `prices`."""
+    """The base cases of the realizations that have a weight, valued at `prices`."""
 
     realizations: Sequence[int]
     runs: Sequence[Summary]
@@ -40,7 +39,7 @@ class BaseCases:
     @classmethod
     def of(
         cls, study: Study, prices: Prices, weights: Mapping[int, float]
-    ) -> BaseCases | None:
+    ) -> Self | None:
         """Return those of --base, or else BASE beside each field file, if all exist."""
         weights = {number: weight for number, weight in weights.items() if weight > 0}
         step = study.config.step("infill_npv")
@@ -70,11 +69,6 @@ class BaseCases:
     @property
     def npvs(self) -> Array:
         return np.array([flow.npv for flow in self.flows])
-
-    @property
-    def past_the_limit(self) -> bool:
-        """Tell whether the field stops on its first day, in every realization."""
-        return all(flow.case.end == 0 for flow in self.flows)
 
     def years_of_loss(self) -> str | None:
         """Return a warning if the NPV counts years in which the field loses money."""
@@ -155,7 +149,7 @@ def caveats(study: Study, prices: Prices, bases: BaseCases | None) -> Iterator[s
         )
     if bases and (loss := bases.years_of_loss()):
         yield loss
-    if bases and bases.past_the_limit:
+    if bases and all(flow.case.end == 0 for flow in bases.flows):
         yield (
             "economic_limit: the field is past its economic limit, and with no plan it "
             "stops on the first day. A plan pays only if it brings the whole field "

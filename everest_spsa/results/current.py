@@ -3,13 +3,12 @@
 The run, `check`, `verify` and the report all open a journal here. Nothing is written.
 """
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import asdict, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 
@@ -69,7 +68,7 @@ class Current:
         self.dropped = False
 
     @classmethod
-    def of(cls, study: Study) -> Current:
+    def of(cls, study: Study) -> Self:
         config = study.config
         if not (options := config.options):
             raise InputError(
@@ -80,12 +79,15 @@ class Current:
 
     def header(self, seed: list[int]) -> Record:
         """Return the study's description, for the journal."""
-        own = self.variables
-        box = (own.to_user(values) for values in (own.lower, own.upper, own.start))
+        variables = self.variables
+        box = map(
+            variables.to_user, (variables.lower, variables.upper, variables.start)
+        )
+        columns = (column.tolist() for column in (*box, variables.integer))
         controls = {
             name: {"min": low, "max": high, "initial_guess": guess, "integer": whole}
             for name, low, high, guess, whole in zip(
-                own.names, *(v.tolist() for v in box), own.integer.tolist(), strict=True
+                variables.names, *columns, strict=True
             )
         }
         return {
@@ -236,14 +238,14 @@ class Current:
         done = {tuple(evaluation.controls) for evaluation in history.evaluations}
         plans = [
             plan
-            for plan, own in losses.items()
-            if plan not in done and any(labels <= own.keys() for labels in ensembles)
+            for plan, known in losses.items()
+            if plan not in done and any(labels <= known.keys() for labels in ensembles)
         ]
         return sorted(plans, key=lambda plan: np.mean(list(losses[plan].values())))
 
 
 def is_kept(journal: Journal, config: Config | None) -> bool:
-    """Tell whether a journal of another study stops a run, or is set aside by it.
+    """Return whether a `journal` of another study stops a run, or is set aside.
 
     One that the user never named is set aside. So is one in which no plan is whole,
     since the cure for a start that fails may well be to change the model.
@@ -254,6 +256,7 @@ def is_kept(journal: Journal, config: Config | None) -> bool:
 
 
 def refusal(journal: Path, cause: OtherStudy) -> InputError:
+    """Return the error for a `journal` that is of another study, because of `cause`."""
     return InputError(
         f"{journal}: its simulations do not hold for today's study: {cause}. Nothing "
         f"is lost: undo the change to carry on. {afresh(journal)}"

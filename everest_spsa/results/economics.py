@@ -1,7 +1,5 @@
 """A plan's cash flow over another plan's, and its spread over the realizations."""
 
-from __future__ import annotations
-
 import datetime as dt
 from collections.abc import Sequence
 from dataclasses import replace
@@ -93,6 +91,11 @@ def economics(flows: Sequence[CashFlow], weights: Array) -> Economics:
     price = _break_even(flows, weights)
     at_that_price = flows if price is None else [f.at_price(OIL, price) for f in flows]
     oil = _mean([_added_oil(flow) for flow in at_that_price], weights)
+    endings = Endings(
+        plan=[flow.last_day(flow.case) for flow in flows],
+        base=[flow.last_day(flow.base) for flow in flows if flow.base],
+        gain=_mean([flow.gain_from_the_end for flow in flows], weights),
+    )
     return Economics(
         dates=[flows[0].start + day * DAY for day, _ in moments],
         undiscounted=np.average(plain, 0, weights).tolist(),
@@ -102,7 +105,7 @@ def economics(flows: Sequence[CashFlow], weights: Array) -> Economics:
         capital=_mean([flow.capital for flow in flows], weights),
         added_oil=oil if oil > 0 else None,
         break_even=price,
-        endings=_endings(flows, weights),
+        endings=endings if flows[0].case.limited else None,
     )
 
 
@@ -111,12 +114,14 @@ def _mean(values: Sequence[float], weights: Array) -> float:
 
 
 def _day_of(day: float, flow: CashFlow) -> float:
+    """Return the day within the period of `flow` that is nearest to `day`."""
     return min(max(day, 0.0), float(flow.case.days[-1]))
 
 
 def _series(
     flow: CashFlow, moments: Sequence[tuple[float, bool]], discounted: bool
 ) -> Array:
+    """Return the cumulative cash of `flow` at `moments`: (day, after its payments)."""
     days = [day for day, _ in moments]
     cash = np.interp(days, flow.case.days, flow.running_cash(discounted))
     for payment in flow.lump_sums():
@@ -133,19 +138,25 @@ def _added_oil(flow: CashFlow) -> float:
     return float(with_plan - without)
 
 
+def oil_price(flow: CashFlow) -> float | None:
+    """Return the oil price of `flow`, weighted by discounted volume, if it has one."""
+    case = flow.case
+    if OIL not in case.volumes or case.volumes[OIL][-1] <= 0:
+        return None
+    return float(case.by_key[OIL][-1] / case.volumes[OIL][-1])
+
+
 def _break_even(flows: Sequence[CashFlow], weights: Array) -> float | None:
     """Return the oil price nearest to today's at which the mean gain is 0, if any."""
-    case = flows[0].case
-    if OIL not in case.volumes or case.volumes[OIL][-1] <= 0:
+    if (today := oil_price(flows[0])) is None:
         return None
 
     def gain(price: float) -> float:
         return _mean([flow.at_price(OIL, price).npv for flow in flows], weights)
 
-    if not case.limited:
+    if not flows[0].case.limited:
         slope = _mean([_added_oil(flow) for flow in flows], weights)
         return -gain(0) / slope if slope > 0 else None
-    today = float(case.by_key[OIL][-1] / case.volumes[OIL][-1])
     pays = gain(today) > 0
     last = 0 if pays else HIGHEST_PRICE * today
     prices = np.linspace(today, last, PRICE_STEPS + 1)
@@ -153,16 +164,6 @@ def _break_even(flows: Sequence[CashFlow], weights: Array) -> float | None:
         if (gain(far) > 0) != pays:
             return float(brentq(gain, near, far))
     return 0.0 if pays else None
-
-
-def _endings(flows: Sequence[CashFlow], weights: Array) -> Endings | None:
-    if not flows[0].case.limited:
-        return None
-    return Endings(
-        plan=[flow.last_day(flow.case) for flow in flows],
-        base=[flow.last_day(flow.base) for flow in flows if flow.base],
-        gain=_mean([flow.gain_from_the_end for flow in flows], weights),
-    )
 
 
 def percentiles(values: Array, weights: Array) -> dict[str, float]:

@@ -1,9 +1,8 @@
-"""One scale, one currency and one precision for every amount in a report."""
-
-from __future__ import annotations
+"""How numbers are written: one scale, currency and precision for every amount."""
 
 from dataclasses import dataclass
 from decimal import Decimal
+from typing import Self
 
 from forward_models.npv.prices import Prices
 
@@ -17,15 +16,27 @@ def to_error(value: float, error: float, signed: bool = False) -> str:
 
     A value that is smaller than its error keeps its own first digit.
     """
-    number, blur = (Decimal(f"{x + 0.0:.12g}") for x in (value, error))
+    number, margin = (Decimal(f"{x + 0.0:.12g}") for x in (value, error))
     first = number.adjusted()
-    last = max(blur.adjusted(), first + 1 - MOST_DIGITS) if blur else first + 1 - DIGITS
+    last = first + 1 - DIGITS
+    if margin:
+        last = max(margin.adjusted(), first + 1 - MOST_DIGITS)
     rounded = round(number, -min(first, last)) if number else number
     return f"{rounded:{'+' if signed else ''},f}"
 
 
 def significant(value: float, digits: int) -> str:
     return f"{Decimal(f'{value + 0.0:.{digits}g}'):,f}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
+
+
+def percent(share: float) -> str:
+    """Return `share` to two digits, but never as 100% or 0% if it lies between."""
+    highest = 100 if share >= 1 else 99
+    return f"{min(float(f'{100 * share:.2g}'), highest):g}%"
 
 
 @dataclass(frozen=True)
@@ -39,7 +50,7 @@ class Money:
     noise: float = 0.0  # an amount below this is a remainder of rounding
 
     @classmethod
-    def of(cls, size: float, prices: Prices | None, error: float = 0.0) -> Money:
+    def of(cls, size: float, prices: Prices | None, error: float = 0.0) -> Self:
         """Return the format that suits amounts of about this `size`."""
         unit = 1.0
         if prices and prices.multiplier in (1e-3, 1e-6, 1e-9):  # a change of unit
@@ -75,7 +86,7 @@ def currency(prices: Prices | None) -> str:
     if not prices or prices.multiplier != 1:
         return "currency units"
     rates = {name: {prices.default_exchange_rate} for name in prices.currencies}
-    for name, own in prices.exchange_rates.items():
-        rates[name] = {rate.value for rate in own} or {prices.default_exchange_rate}
+    for name, series in prices.exchange_rates.items():
+        rates[name] = {rate.value for rate in series} or {prices.default_exchange_rate}
     named = [name for name, values in rates.items() if values == {1}]
     return named[0] if len(named) == 1 else "currency units"

@@ -1,12 +1,11 @@
 """The opportunity map: the gain to expect with a well moved to, or added at, a site."""
 
-from __future__ import annotations
-
 import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -40,7 +39,7 @@ class Estimator:
         )
 
     @classmethod
-    def of(cls, results: Results) -> Estimator | None:
+    def of(cls, results: Results) -> Self | None:
         """Return the estimator of `results`, if enough plans differ in their NPV."""
         history, space = results.history, Space(results.current.plans.problem)
         # The first plan must have run on every realization, as the best has.
@@ -131,7 +130,7 @@ def opportunity(results: Results, estimator: Estimator) -> Opportunity | None:
     npv, deviation = np.where(field["drillable"].any(axis=2), maps[:, 1:, 1:], np.nan)
     if np.isnan(npv).all():
         return None
-    name, gain = "NPV", results.mean_gain()
+    name, gain = "NPV", results.gain(results.best)
     if gain is not None:
         name, npv = "gain over the base case", npv - results.npv(results.best) + gain
     sites = np.array(sorted(set().union(*tried)), dtype=np.intp)
@@ -155,17 +154,18 @@ def site_map(
     for site in sites:
         points = moved(estimator.space, best, site)
         inside = (points[:, site.indices] < shape).all(axis=1)
-        if not len(points := points[inside & allowed(points)]):
+        points = points[inside & allowed(points)]
+        if not len(points):
             continue
         cells = points[:, site.indices].astype(int)
         # On a large grid, the cells between those of a lattice take the nearest's.
         step = math.ceil(math.sqrt(len(cells) * len(sites) / MAX_ESTIMATED))
         _, rows = np.unique(cells // step, axis=0, return_index=True)
         nearest = KDTree(cells[rows]).query(cells)[1]
-        found = np.array(estimator(points[rows]))[:, nearest]
+        estimates = np.array(estimator(points[rows]))[:, nearest]
         i, j = cells.T
-        better = np.isnan(maps[0, i, j]) | (found[0] > maps[0, i, j])
-        maps[:, i[better], j[better]] = found[:, better]
+        better = np.isnan(maps[0, i, j]) | (estimates[0] > maps[0, i, j])
+        maps[:, i[better], j[better]] = estimates[:, better]
     return maps
 
 
@@ -179,8 +179,8 @@ def moved(space: Space, plan: Array, site: Block) -> Array:
     points = np.tile(plan, (len(cells), 1))
     points[:, columns] = cells
     for block in space.blocks:
-        own = list(block.indices)
-        is_off = (plan[own] == problem.lower[own]).all()
+        switch = list(block.indices)
+        is_off = (plan[switch] == problem.lower[switch]).all()
         if block.group == site.group and can_leave_out(block) and is_off:
-            points[:, own] = problem.upper[own]
+            points[:, switch] = problem.upper[switch]
     return points

@@ -1,18 +1,16 @@
 """result/verification.json: what `verify` has found, and whether it still holds."""
 
-from __future__ import annotations
-
 import json
 import re
-from typing import Any, Literal
+from collections.abc import Iterator
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import BaseModel
 
 from everest_spsa import migrate
-from everest_spsa.results.alternatives import Variant, best_without_drilling
 from everest_spsa.results.economics import Economics
-from everest_spsa.results.plans import Results
+from everest_spsa.results.plans import Results, Variant
 from everest_spsa.results.stored import SINGLE_PRECISION
 from everest_spsa.study import provenance
 from forward_models.errors import InputError
@@ -106,12 +104,12 @@ class StoredVariant(BaseModel):
     plan: dict[str, Any]
 
     @classmethod
-    def of(cls, variant: Variant) -> StoredVariant:
+    def of(cls, variant: Variant) -> Self:
         return cls(change=variant.change, plan=plan_record(variant.plan))
 
     def variant(self, results: Results) -> Variant:
         saved = SavedPlan.of(results.folder / NAME, self.plan)
-        plan = decode(results.spec, {}, results.field, saved)
+        plan = decode(results.best_plan.spec, {}, results.field, saved)
         return Variant(plan, self.change)
 
 
@@ -160,14 +158,14 @@ class Verification(BaseModel):
     @property
     def outcome(self) -> Outcome:
         capital, drilling = self.cash_flow.capital, self.drilling
-        found = {total.outcome(capital) for total in self.totals}
-        if "differs" in found:
+        outcomes = {total.outcome(capital) for total in self.totals}
+        if "differs" in outcomes:
             return "differs"
         # Two plans can both hold, while the small difference between them does not.
         tolerated = 2 * TOLERANCE * abs(self.gain.unbroken)
         if drilling.difference > max(tolerated, drilling.largest_excused(capital)):
             return "inconclusive"
-        return "inconclusive" if "inconclusive" in found else "verified"
+        return "inconclusive" if "inconclusive" in outcomes else "verified"
 
     @property
     def passed(self) -> bool:
@@ -183,12 +181,8 @@ class Verification(BaseModel):
         return "restarted" if self.restarted else "unbroken"
 
     @property
-    def mean(self) -> Comparison:
-        return self.totals[0]
-
-    @property
     def gain(self) -> Comparison:
-        return next((one for one in self.totals if one.name == GAIN), self.mean)
+        return next((one for one in self.totals if one.name == GAIN), self.totals[0])
 
     @property
     def no_drill_gain(self) -> Comparison | None:
@@ -206,22 +200,21 @@ class Verification(BaseModel):
             short_steps=self.gain.short_steps - without.short_steps,
         )
 
-    @property
-    def outliers(self) -> str:
-        """A sentence on the realizations that disagree although the mean agrees."""
+    def notes(self) -> Iterator[str]:
+        """Yield which realizations disagree though the mean agrees, and warnings."""
         names = [one.name for one in self.realizations if one.outcome() == "differs"]
-        if not (names and self.passed):
-            return ""
-        shown = ", ".join(names[:5]) + (" and more" if len(names) > 5 else "")
-        return (
-            f"The search's NPV holds for the ensemble, but not on {len(names)} of its "
-            f"realizations ({shown}). The figures here are those of `verify`."
-        )
+        if names and self.passed:
+            shown = ", ".join(names[:5]) + (" and more" if len(names) > 5 else "")
+            yield (
+                f"The search's NPV holds for the ensemble, but not on {len(names)} of "
+                f"its realizations ({shown}). The figures here are those of `verify`."
+            )
+        yield from (f"The simulator says: {line}" for line in self.warnings)
 
 
 def answer_digest(results: Results) -> str:
     """Return the identity of the best plans, and of how they were valued."""
-    header, no_drill = results.history.header, best_without_drilling(results)
+    header, no_drill = results.history.header, results.no_drill
     plans = [
         one and dict(zip(header["controls"], one.controls, strict=True))
         for one in (results.best, no_drill and no_drill.evaluation)
@@ -235,13 +228,13 @@ def answer_digest(results: Results) -> str:
 def load(results: Results) -> tuple[Verification | None, str]:
     """Return the verification if it holds for this answer, or else None and why."""
     path = results.folder / NAME
-    if not path.exists():
+    if results.study.other_prices or not path.exists():
         return None, ""
     try:
         stored = json.loads(path.read_bytes())
         answer = answer_digest(results)
         if require_format(path, stored["format"], FORMAT) < FORMAT:
-            no_drill = best_without_drilling(results)
+            no_drill = results.no_drill
             plans = [results.best_plan, *([no_drill.plan] if no_drill else [])]
             stored = migrate.verification(stored, results.study, plans, answer)
         verification = Verification.model_validate(stored)

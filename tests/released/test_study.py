@@ -203,13 +203,16 @@ def test_money_in_another_unit_gives_the_same_answer(
     scaled = Results(config, write(folder / "scaled.yml", yaml.safe_dump(data)))
 
     assert scaled.best.controls == plain.best.controls
-    assert scaled.leader(drilling=False).controls == plain.leader(False).controls
+    assert (
+        scaled.best_feasible(may_drill=False).controls
+        == plain.best_feasible(may_drill=False).controls
+    )
     assert objectives(scaled.history) == pytest.approx(
         {plan: factor * npv for plan, npv in objectives(plain.history).items()}
     )
     assert plain.least_gain == pytest.approx(71000 * oil / 440, rel=0.01)
     assert scaled.least_gain == pytest.approx(factor * plain.least_gain)
-    assert scaled.time_step_error == scaled.least_gain
+    assert scaled.current.time_step_error == scaled.least_gain
 
 
 def test_an_npv_that_a_mended_rule_changes_says_so(copy):

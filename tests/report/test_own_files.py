@@ -7,7 +7,7 @@ from dataclasses import replace
 import pytest
 
 from everest_spsa.cli import main
-from everest_spsa.report.own_files import OwnFiles
+from everest_spsa.report.output_folder import OutputFolder
 from everest_spsa.results.plans import Results
 from everest_spsa.study import deck_text
 from everest_spsa.study.config import Config
@@ -32,11 +32,11 @@ def contents(folder):
 
 
 def test_only_an_unchanged_file_of_ours_is_replaced_or_removed(tmp_path):
-    own = OwnFiles(tmp_path, print)
+    own = OutputFolder(tmp_path)
     for name in ("a/same", "b/gone", "edited", "edited_and_gone"):
         own.write(tmp_path / name, "first")
     mine = put(tmp_path, "edited", "edited_and_gone", "unknown")
-    own = OwnFiles(tmp_path, print)
+    own = OutputFolder(tmp_path)
     for name in ("a/same", "edited", "unknown"):
         own.write(tmp_path / name, "second")
     own.remove(tmp_path / "b/gone")
@@ -129,8 +129,8 @@ def test_a_kept_run_is_named_by_the_content_of_its_includes(study, monkeypatch):
     results = Results(config)
 
     def name():
-        reruns = Reruns(results, study / "work", None, print)
-        return reruns.write(results.plan(results.best.controls), 0).kept
+        reruns = Reruns(results, study / "work", None)
+        return reruns.write(results.plan(results.best), 0, "search").kept
 
     first = name()
     os.utime(include, (1, 1))

@@ -8,10 +8,10 @@ import pytest
 from scipy.stats import spearmanr
 
 from everest_spsa.lock import locked
-from everest_spsa.report import watch
+from everest_spsa.report import command
 from everest_spsa.results.opportunity import Estimator
-from everest_spsa.results.outlook import Outlook
 from everest_spsa.results.plans import Results
+from everest_spsa.results.verdict import outlook_of
 from everest_spsa.search.gaussian_process import GaussianProcess
 from everest_spsa.search.model import Observations
 from everest_spsa.search.problem import Block, Problem
@@ -75,7 +75,7 @@ def test_more_simulations_are_advised_until_the_search_has_settled(
     config = Config(study / "config.yml")
     run(config, on_the_hill, budget)
     results = Results(config)
-    assert Outlook.of(results, Estimator.of(results)).more_may_pay == may_pay
+    assert outlook_of(results, Estimator.of(results)).more_may_pay == may_pay
 
 
 def followed(config, monkeypatch, lines):
@@ -93,9 +93,12 @@ def followed(config, monkeypatch, lines):
         else:
             running.close()
 
-    monkeypatch.setattr(watch.time, "sleep", sleep)
-    monkeypatch.setattr(watch, "REST", 0)
-    watch.watch(config, lambda _, live: pages.append(live))
+    monkeypatch.setattr(command.time, "sleep", sleep)
+    monkeypatch.setattr(command, "REST", 0)
+    monkeypatch.setattr(
+        command, "write_result", lambda _, live=False: pages.append(live)
+    )
+    command.report(config.path, follow=True)
     return pages
 
 
@@ -117,4 +120,4 @@ def test_the_watch_tells_of_each_batch_and_ends_with_the_run(
     assert f"NPV {best / 1e6:.1f} million USD; 7 simulations, 0 left" in told[-1]
     assert config.journal.read_text() == "".join(lines[: -1 if killed else None])
     if not killed:  # nothing is left to wait for
-        assert watch.watch(config, lambda *_: "done") == "done"
+        assert command.watch(config) is config

@@ -10,7 +10,7 @@ from types import SimpleNamespace
 import pytest
 
 from everest_spsa.init import files
-from everest_spsa.results import outlook
+from everest_spsa.results import verdict
 from everest_spsa.results.verification import NO_DRILL, Comparison, Verification
 from everest_spsa.study.config import Config
 from tests.helpers import ROOT, edit
@@ -121,14 +121,22 @@ def test_the_usual_budget_is_that_of_init(count):
         )
         results = SimpleNamespace(
             history=history,
-            config=SimpleNamespace(options=SimpleNamespace(max_simulations=most)),
+            current=SimpleNamespace(options=SimpleNamespace(max_simulations=most)),
             searched_actions=1,
             realizations=range(count),
             is_ensemble=count > 1,
         )
-        return outlook._effort(results)
+        return verdict._effort(results)
 
     assert effort(0.25) < 1 <= effort(1)
+
+
+def test_the_papers_method_is_held_to_the_budget_that_init_gives_it(study, capsys):
+    config = Config(study / "config.yml")
+    run(config, on_the_hill, budget=6)
+    edit(config.path, "spsa/default", "spsa/paper")
+    edit(config.path, "batch_size:", "# batch_size:")
+    assert "6 plans, 1% of the usual budget" in verdict_of(config, capsys)
 
 
 def test_free_actions_are_named_and_the_command_can_be_pasted(study, capsys):

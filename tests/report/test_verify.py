@@ -194,7 +194,7 @@ def test_simplification_piece_by_piece(study):
         return found
 
     def simplified(share):
-        variant = Simplifier(Results(config), losses).search(share, 100).variant
+        variant, _ = Simplifier(Results(config), losses).search(share, 100)
         return variant and (variant.plan.wells[0].wpimult, round(variant.change, 6))
 
     assert simplified(0.2) == ((1, 1, 0), -16.8)  # all to the nearer end

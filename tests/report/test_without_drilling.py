@@ -7,6 +7,7 @@ import shutil
 import numpy as np
 import pytest
 
+from everest_spsa.report.wording import steps
 from everest_spsa.results.plans import Results
 from everest_spsa.results.verification import StoredVariant
 from everest_spsa.study.config import Config
@@ -99,7 +100,9 @@ def test_a_well_that_ends_in_a_trickle_is_shut_in_the_simpler_plan(
     run(config, lambda *_: 100.0, budget=1)
     results = Results(config)
     free = Simplifier(results, lambda plans, _: [0.0] * len(plans))
-    simpler = free.search(0.02, 100).variant
+    words = [step.action for step in steps(results.best_plan, results.field)]
+    assert ["nearly shuts it in" in one for one in words] == [f < 0.05 for f in factors]
+    simpler, _ = free.search(0.02, 100)
     assert (simpler and [action.kind for action in simpler.plan.actions]) == kinds
     if simpler:
         (rate,) = results.best_plan.actions

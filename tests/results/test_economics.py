@@ -8,9 +8,10 @@ import numpy as np
 import pytest
 
 from everest_spsa.plugin.ranking import tail_weights
-from everest_spsa.results.alternatives import Variant, distinct
+from everest_spsa.results.alternatives import distinct
 from everest_spsa.results.economics import economics, over
 from everest_spsa.results.money import Money
+from everest_spsa.results.plans import Variant
 from forward_models.npv.drilled import DrilledWell
 from forward_models.npv.prices import Prices
 from forward_models.npv.value import Valuation

@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from everest_spsa.report.answer import Answer
-from everest_spsa.report.command import summary
+from everest_spsa.report.wording import summary
+from everest_spsa.results.answer import Answer
 from everest_spsa.results.plans import Results
 from everest_spsa.study.config import Config
 from forward_models.identity import valuation_identity, wells_identity

@@ -136,7 +136,8 @@ def test_the_tornado_has_the_gains_that_edited_prices_give(ensemble):
         "Discount rate": ("rate: 0.08", "rate: 0.05", "rate: 0.11"),
     }
     for name, (old, *news) in edits.items():
-        gains = [at(config, old, new).mean_gain() for new in news]
+        edited = [at(config, old, new) for new in news]
+        gains = [results.gain(results.best) for results in edited]
         assert gains_by_name[name] == pytest.approx(gains, rel=1e-9)
 
 
@@ -269,7 +270,7 @@ def test_a_new_spacing_rule_costs_no_simulation_and_holds_for_the_answer(
     config, monkeypatch
 ):
     results = Results(config)
-    plans = [results.plan(e.controls).wells[0] for e in results.history.evaluations]
+    plans = [results.plan(e).wells[0] for e in results.history.evaluations]
     start, far = plans[0], [w for w in plans if (w.i, w.j) != (plans[0].i, plans[0].j)]
     x, y = 100 * start.i - 50, 100 * start.j - 50
     corners = [(x - 9, y - 9), (x + 9, y - 9), (x + 9, y + 9), (x - 9, y + 9)]

@@ -1,7 +1,5 @@
 """Writes into a folder that may also hold the user's files, and loses none of them."""
 
-from __future__ import annotations
-
 import filecmp
 import json
 import tempfile
@@ -19,14 +17,14 @@ from forward_models.files import write_atomic
 RECORD = ".written.jsonl"
 
 
-class OwnFiles:
-    """Replaces and deletes only what it wrote, and only if that is unchanged.
+class OutputFolder:
+    """Replaces and deletes only what it wrote in `folder`, if that is unchanged.
 
     Anything else that is in the way moves to a new folder `set-aside-N`.
     """
 
-    def __init__(self, folder: Path, say: Callable[[str], None]) -> None:
-        self.folder, self._say = folder, say
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
         self._aside: Path | None = None
         self.recorded: dict[Path, dict[str, Any]] = {}
         with suppress(FileNotFoundError):
@@ -36,11 +34,11 @@ class OwnFiles:
                     self.recorded[folder / name] = entry
 
     def is_ours(self, path: Path) -> bool:
-        """Tell whether we wrote `path`, and it has not changed since."""
+        """Return whether we wrote `path`, and it has not changed since."""
         return path in self.recorded and not differs(path, self.recorded[path])
 
     def record(self, path: Path) -> None:
-        """Note that the product has written a file as it now is."""
+        """Note that we have written `path` as it now is."""
         if not self.is_ours(path):
             self.recorded[path] = fingerprint(path)
             line = json.dumps([str(path.relative_to(self.folder)), self.recorded[path]])
@@ -56,24 +54,20 @@ class OwnFiles:
         self.record(path)
 
     def write_folder(self, folder: Path, fill: Callable[[Path], None]) -> None:
-        """Let `fill` write a folder. An earlier one that differs is set aside."""
+        """Let `fill` write `folder`. An earlier one that differs is set aside."""
         with tempfile.TemporaryDirectory(prefix=".new-", dir=self.folder) as scratch:
-            fill(new := Path(scratch, folder.name))
-            files = {
-                path: folder / path.relative_to(new)
-                for path in new.rglob("*")
-                if path.is_file()
-            }
-            if all(
-                self.is_ours(b) and filecmp.cmp(a, b, shallow=False)
-                for a, b in files.items()
-            ):
+            new = Path(scratch, folder.name)
+            fill(new)
+            names = [path.relative_to(new) for path in new.rglob("*") if path.is_file()]
+            same, _, _ = filecmp.cmpfiles(new, folder, names, shallow=False)
+            is_ours = all(self.is_ours(folder / name) for name in names)
+            if is_ours and len(same) == len(names):
                 return
             self.set_aside(folder)
             folder.parent.mkdir(exist_ok=True)
             new.rename(folder)
-        for path in files.values():
-            self.record(path)
+        for name in names:
+            self.record(folder / name)
 
     def make_way(self, path: Path) -> None:
         """Set `path` aside, unless it is ours and may be overwritten."""
@@ -81,7 +75,7 @@ class OwnFiles:
             self.set_aside(path)
 
     def remove(self, path: Path) -> None:
-        """Take a file away, and the folders that this leaves empty."""
+        """Take the file `path` away, and the folders that this leaves empty."""
         self.make_way(path)
         path.unlink(missing_ok=True)
         with suppress(OSError):
@@ -98,4 +92,4 @@ class OwnFiles:
             self._aside = next(folder for folder in folders if not folder.exists())
         (self._aside / name).parent.mkdir(parents=True, exist_ok=True)
         path.rename(self._aside / name)
-        self._say(f"To make way, {path} is moved to {self._aside / name}.")
+        print(f"To make way, {path} is moved to {self._aside / name}.", flush=True)
