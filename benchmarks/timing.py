@@ -27,26 +27,27 @@ from forward_models.npv.witness import require_held
 from forward_models.reservoir.outline import Outline
 
 SIMULATIONS, BATCH_SIZE = 12, 2
-REPEATS = 3  # of each command that simulates nothing
+REPEATS = 3  # of `check`, `report` and each step
 PR_SET_CHILD_SUBREAPER = 36
 TIMED_FLOW = '#!/bin/sh\nexec env time -qa -o {log} -f "%U %S" flow "$@"\n'
 STEPS = {
     "infill-wells": "--wells study/wells.yml --field model/field.npz",
+    "infill-flow": "--case CASE --simulator {simulator}",
     "infill-npv": "--case CASE --base model/BASE --prices study/prices.yml",
 }
 
 
 def flood(patterns: int) -> Reservoir:
-    """Return a row of `patterns`, each with 1,500 cells and six wells."""
-    rock = layered(0, (20, 15 * patterns), [150, 60, 300, 80, 120], 0.8)
-    producers = [(i, j, -100) for i in (2, 12) for j in (2, 17)]
-    injectors = [(2, 10, 200), (12, 9, 200)]
+    """Return a row of `patterns`, each with 600 cells and six wells."""
+    rock = layered(0, (10, 15 * patterns), [150, 60, 300, 80], 0.8)
+    producers = [(i, j, -100) for i in (2, 12) for j in (1, 8)]
+    injectors = [(4, 5, 200), (10, 4, 200)]
     wells = tuple(
-        Well(15 * pattern + i, j, rate, (1.0,) * 5)
+        Well(15 * pattern + i, j, rate, (1.0,) * 4)
         for pattern in range(patterns)
         for i, j, rate in producers + injectors
     )
-    return Reservoir(rock, wells, 0, cell=80)
+    return Reservoir(rock, wells, 0, cell=100)
 
 
 def cpu_seconds(command: str, folder: Path, log: Path) -> float:
@@ -92,10 +93,9 @@ def time_study(patterns: int, folder: Path) -> dict[str, float]:
     search = once(f"everest run {config}")
     run_path = min(folder.glob("study/**/batch_1/*/*/infill.sch")).parent
     for step, arguments in STEPS.items():
-        seconds[f"`{step}`"] = median(f"{step} {arguments}", run_path)
-    flow_step = f"infill-flow --case CASE --simulator {simulator}"
-    seconds["`infill-flow`"] = cpu_seconds(flow_step, run_path, log)
-    steps = sum(seconds[f"`{step}`"] for step in (*STEPS, "infill-flow"))
+        command = f"{step} {arguments.format(simulator=simulator)}"
+        seconds[f"`{step}`"] = median(command, run_path)
+    steps = sum(seconds[f"`{step}`"] for step in STEPS)
     start_and_stop = once(f"everest run {config}")  # its budget is spent
     seconds["`everest run`, to start and stop"] = start_and_stop
     overhead = (search - start_and_stop) / SIMULATIONS - steps

@@ -109,10 +109,12 @@ class ManagedFlood:
         self, permeability: Array, steered: Sequence[Cell], others: Sequence[Cell]
     ) -> None:
         self._grid = grid = Grid(permeability)
-        own, held = (np.array(cells) @ [grid.width, 1] for cells in (steered, others))
+        steering, held = (
+            np.array(cells) @ [grid.width, 1] for cells in (steered, others)
+        )
         productivity = np.zeros(permeability.size)
         productivity[held] = permeability.ravel()[held]
-        unit = np.eye(permeability.size)[:, own]
+        unit = np.eye(permeability.size)[:, steering]
         # What one unit of rate in each steered well does, as [cell, well].
         self._pressure = np.linalg.solve(grid.laplacian + np.diag(productivity), unit)
         self._rates = unit - productivity[:, None] * self._pressure
@@ -120,9 +122,9 @@ class ManagedFlood:
     def npv(self, schedule: Array) -> float:
         """Return the NPV of rates [period, well], in percent of the pore volume."""
         water, total = np.zeros(len(self._rates)), 0.0
-        for period, own in enumerate(schedule / SUBSTEPS):
-            rates = self._rates @ own
-            states = self._grid.flood(water, self._pressure @ own, rates, SUBSTEPS)
+        for period, targets in enumerate(schedule / SUBSTEPS):
+            rates = self._rates @ targets
+            states = self._grid.flood(water, self._pressure @ targets, rates, SUBSTEPS)
             # What is produced has also been injected, which costs as much again.
             cash = 1 - WATER_COST - (1 + WATER_COST) * states
             total += DISCOUNT**period * (cash @ np.maximum(-rates, 0)).sum()

@@ -182,9 +182,9 @@ def alone(trial: Trial, part: slice, start: Array, count: int = BUDGET) -> None:
         if block.indices[0] in columns
     )
     box = whole.lower[part], whole.upper[part], whole.integer[part], start[part]
-    own = Problem(*box, blocks, Rules(), lambda p: filled(p)[:, part])
+    problem = Problem(*box, blocks, Rules(), lambda p: filled(p)[:, part])
     settings = DefaultSettings(max_blocked=BUDGET, min_action_gain=LEAST_GAIN)
-    search = DefaultSPSA(own, trial.seed(), settings=settings)
+    search = DefaultSPSA(problem, trial.seed(), settings=settings)
     while len(trial.curve) < count and len(points := search.ask()):
         search.tell([Score.of(value) for value in trial.evaluate(filled(points))])
 

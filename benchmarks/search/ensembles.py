@@ -96,9 +96,9 @@ def rivers() -> EnsembleCase:
 def rival_reservoir(realization: int) -> Reservoir:
     shape = (6, 7)
     known = smooth(np.random.default_rng(21), shape, 1.2)
-    own = smooth(np.random.default_rng([21, realization]), shape, 1.2)
+    unknown = smooth(np.random.default_rng([21, realization]), shape, 1.2)
     wells = (Well(1, 1, 130, (1.0,)), Well(5, 4, 130, (1.0,)), Well(5, 0, -60, (1.0,)))
-    rock = 110 * np.exp(0.6 * known + 1.1 * own)[None]
+    rock = 110 * np.exp(0.6 * known + 1.1 * unknown)[None]
     return Reservoir(rock, wells, -100, infill=2, cell=55, thickness=15)
 
 

@@ -114,15 +114,15 @@ class _Counted:
         self._means: list[tuple[int, float]] = []
 
     def npv(self, point: Array, realization: int) -> float:
-        own = self._values.setdefault(point.tobytes(), np.full(REALIZATIONS, np.nan))
-        if np.isnan(own[realization]):
+        npvs = self._values.setdefault(point.tobytes(), np.full(REALIZATIONS, np.nan))
+        if np.isnan(npvs[realization]):
             if self._count == THEIRS[-1]:
                 raise _Spent
             self._count += 1
-            own[realization] = self._task.npv(point, realization)
-            if not np.isnan(own).any():
-                self._means.append((self._count, own.mean()))
-        return float(own[realization])
+            npvs[realization] = self._task.npv(point, realization)
+            if not np.isnan(npvs).any():
+                self._means.append((self._count, npvs.mean()))
+        return float(npvs[realization])
 
     def each(self, point: Array) -> Array:
         return np.array([self.npv(point, r) for r in range(REALIZATIONS)])
@@ -182,14 +182,14 @@ METHODS: dict[str, Callable[[RateCase, int], list[float]]] = {
 
 def extremes(npv: Callable[[Array], float], start: Array) -> list[float]:
     """Return the start's NPV, and the best that finite differences lead to."""
-    found = minimize(
+    result = minimize(
         lambda point: -npv(point),
         start,
         method="L-BFGS-B",
         bounds=[(0, 1)] * start.size,
         options={"maxiter": 14, "eps": 1e-5},
     )
-    return [npv(start), -found.fun]
+    return [npv(start), -result.fun]
 
 
 def shares(name: str, method: str) -> Array:
