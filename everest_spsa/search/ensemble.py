@@ -106,9 +106,10 @@ class EnsembleSearch:
         answer_is_due = not size or batches == 1 or self._at_checkpoint(seen, room)
         if self._follows_gradient:
             centre = self._gradient_step(table, seen)
-            count = 0 if answer_is_due else size
-            if count and (probes := self._probes(table, seen, centre, count, rng)):
-                return probes
+            if not answer_is_due:
+                probes = self._probes(table, seen, centre, size, rng)
+                if probes:
+                    return probes
             self._add(table, self._pruned(table, centre)[None])
             if missing := self._missing_answers(table, room):
                 return missing

@@ -143,6 +143,7 @@ class Space:
         return self._groups_on(points, self.actions)
 
     def action_counts(self, points: Array) -> Array:
+        """Return how many actions each of `points` takes."""
         return np.asarray(self.taken(points).sum(axis=1), dtype=float)
 
     def _groups_on(self, points: Array, groups: list[list[Block]]) -> Mask:

@@ -308,13 +308,14 @@ def sum_over_wells(a: ScaledWells, b: ScaledWells) -> Array:
         return np.asarray(half[a.row[:, 0]] * a.weight)
     total = np.zeros((len(a.weight), len(b.weight)))
     wells = range(a.weight.shape[1])
-    theirs = [np.unique(b.row[:, v], return_inverse=True) for v in wells]
+    of_b = [np.unique(b.row[:, v], return_inverse=True) for v in wells]
     for w in wells:
         distinct, which = np.unique(a.row[:, w], return_inverse=True)
         half = np.zeros((len(distinct), len(b.weight)))
         for v in wells if a.shared else [w]:
-            near = _correlations(a.rows[distinct], b.rows[theirs[v][0]])
-            half += near[:, theirs[v][1]] * b.weight[:, v]
+            distinct_b, which_b = of_b[v]
+            near = _correlations(a.rows[distinct], b.rows[distinct_b])
+            half += near[:, which_b] * b.weight[:, v]
         total += half[which] * a.weight[:, [w]]
     return total
 

@@ -115,6 +115,7 @@ class CashFlow:
         return self.case.value - float(self.case.values[self.base.end])
 
     def last_day(self, ledger: Ledger) -> date:
+        """Return the date on which the case of `ledger` stops."""
         days = float(ledger.days[ledger.end]) + _CLOCK_ERROR
         return (self.start + days * DAY).date()
 

@@ -104,6 +104,8 @@ class OperatingCosts(Model):
 
 
 class Prices(Model):
+    """The whole file. docs/prices.md describes each field."""
+
     prices: Annotated[dict[Key, Series], Field(min_length=1)]
     summary_keys: list[Key] = Field(default_factory=list)
     dates: Dates = Field(default_factory=Dates)

@@ -83,9 +83,11 @@ class Grid:
         return self._array("ntg")
 
     def from_map(self, points: ArrayLike) -> Array:
+        """Return `points` in map coordinates as points of this grid."""
         return np.asarray((points - self._origin) * [self.scale, self.scale, 1])
 
     def to_map(self, points: Array) -> Array:
+        """Return `points` of this grid in map coordinates."""
         return np.asarray(points / [self.scale, self.scale, 1] + self._origin)
 
     def corners(self, cells: Cells) -> Array:

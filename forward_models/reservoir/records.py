@@ -92,6 +92,7 @@ class Record:
     items: tuple[str, ...] = ()
 
     def has(self, item: str) -> bool:
+        """Return whether the keyword has a name for `item`."""
         return item in _PLACES.get(self.keyword, ())
 
     def __getitem__(self, item: str) -> str:
@@ -108,6 +109,7 @@ class Record:
         return max(int(self.number(item) or 0), 0)
 
     def with_items(self, **given: str | float) -> Record:
+        """Return the record with the `given` items, by their names."""
         places = _PLACES[self.keyword]
         items = [*self.items, *[""] * (len(places) - len(self.items))]
         for item, value in given.items():
@@ -127,6 +129,7 @@ class Record:
 
     @property
     def item_text(self) -> str:
+        """The items as a deck has them, with `1*` for a default."""
         words = [_quoted(item) if item else "1*" for item in self.items]
         while words and words[-1] == "1*":
             words.pop()
@@ -237,6 +240,7 @@ def require_workovers(
 
 
 def to_number(item: str) -> float | None:
+    """Return the number in `item`, or None if it holds something else."""
     try:
         return number(item)
     except ValueError:

@@ -91,6 +91,7 @@ def dates_keyword(moments: Iterable[date]) -> str:
 
 
 def start_piece(start: date) -> Piece:
+    """Return the START keyword of a deck that begins on `start`."""
     return Piece("START", "RUNSPEC", Path(), "", [_date_record(start)])
 
 

@@ -93,7 +93,7 @@ def read_entries(path: Path) -> list[Any]:
 
 
 def _has_shrunk(path: Path) -> bool:
-    """Tell whether a study's file is smaller than it was when `init` wrote it."""
+    """Return whether a study's file is smaller than it was when `init` wrote it."""
     try:
         files = json.loads(path.with_name("sources.json").read_bytes())["files"]
         return bool(path.stat().st_size < files[path.name]["stamp"][0])

@@ -71,6 +71,7 @@ class Summary:
     histories: tuple[tuple[Path, float], ...] = ()
 
     def day(self, moment: datetime) -> float:
+        """Return the days from `start` to `moment`."""
         return (moment - self.start) / DAY
 
     def date(self, day: float) -> datetime:
@@ -172,6 +173,7 @@ def read_summary(
 
 
 def missing_key(path: Path, key: str) -> InputError:
+    """Return the error for a priced `key` that the summary at `path` lacks."""
     return InputError(
         f"{path}: the priced key {key} is not in the summary. Add it to the deck's "
         "SUMMARY section, or remove it from the prices file."

@@ -329,6 +329,7 @@ class Timeline:
 
 
 def write_first_state(folder: Path, state: FieldState) -> None:
+    """Store `state`, in which the forecast begins, as timeline.json in `folder`."""
     content = TypeAdapter(FieldState).dump_python(state, mode="json")
     write_atomic(folder / TIMELINE_FILE, json.dumps({"format": FORMAT, **content}))
 

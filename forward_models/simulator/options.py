@@ -17,6 +17,7 @@ def options_line(options: Sequence[str]) -> str:
 
 
 def without_options(text: str) -> str:
+    """Return a deck's `text` without the lines of `options_line`."""
     return re.sub(f"(?m)^{_PREFIX}.*\n?", "", text)
 
 

@@ -24,6 +24,8 @@ _RESULTS = re.compile(rf"\.(?!(DATA|{REPORT})$)\w+", re.IGNORECASE)
 
 @dataclass(frozen=True)
 class Job:
+    """The arguments of `simulate`, and a `label` for messages."""
+
     case: Path
     label: str
     simulator: str | None = None

@@ -2,7 +2,9 @@
 
 from datetime import datetime
 
+import numpy as np
 import pytest
+import resfo
 import yaml
 
 from forward_models.errors import InputError
@@ -10,6 +12,7 @@ from forward_models.files import read_text
 from forward_models.reservoir import deck
 from forward_models.reservoir.polygon import read_polygon
 from forward_models.reservoir.report_steps import report_times
+from forward_models.reservoir.restart_file import read_arrays
 from forward_models.schema import read_yaml
 from tests.helpers import write
 
@@ -191,3 +194,10 @@ def test_a_deck_file_beyond_the_size_limit_is_refused_unread(tmp_path):
         stream.truncate(deck.MAX_FILE_BYTES + 1)
     with pytest.raises(InputError, match="larger than 2 GB"):
         list(deck.scan(path))
+
+
+def test_the_last_byte_of_a_name_in_utf_8_is_not_taken_for_padding(tmp_path):
+    name = "BLÅ".encode()  # in Latin-1, its last byte is a line break
+    resfo.write(tmp_path / "A.INIT", [("ZWEL    ", np.array([name.ljust(8)]))])
+    (word,) = read_arrays(tmp_path / "A.INIT").words("ZWEL")
+    assert word.encode("latin-1") == name
