@@ -110,7 +110,7 @@ def _init_arguments(command: argparse.ArgumentParser) -> None:
     )
     add(
         "--years",
-        type=years,
+        type=_years,
         metavar="N",
         help="of forecast; default: 10, or with --date the rest of the schedule",
     )
@@ -299,7 +299,7 @@ def _number(text: str) -> float:
         return math.nan
 
 
-def years(text: str) -> float:
+def _years(text: str) -> float:
     if not 0 < _number(text) <= MAX_YEARS:
         raise argparse.ArgumentTypeError(
             f"{text} is not above 0 and at most {MAX_YEARS}"

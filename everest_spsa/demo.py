@@ -1,7 +1,5 @@
 """`everest-spsa demo`: the five-spot example, through the real `everest run`."""
 
-from __future__ import annotations
-
 import os
 import shlex
 import shutil
@@ -23,13 +21,12 @@ EXAMPLE = Path(str(files("example_study"))) / "five_spot"
 
 
 def demo(folder: Path, algorithm: str = "spsa/default") -> bool:
-    """Search, and tell whether `verify` confirms the answer."""
+    """Search, and return whether `verify` confirms the answer."""
     _copy_example(folder, algorithm)
     config, log = folder / "config.yml", folder / "everest.log"
     command = ["everest", "run", str(config)]
-    print(
-        f"Running `{shlex.join(command)}`; it takes half a minute to start.", flush=True
-    )
+    shown = shlex.join(command)
+    print(f"Running `{shown}`; it takes half a minute to start.", flush=True)
     # Everest starts its own helpers by name, and no venv need be activated.
     path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ.get("PATH", "")])
     with (
@@ -59,7 +56,7 @@ def demo(folder: Path, algorithm: str = "spsa/default") -> bool:
 
 def _copy_example(folder: Path, algorithm: str) -> None:
     """Copy the example out. An earlier demo's folder is kept, and so resumes."""
-    deck = Path("model", "CASE.DATA")
+    deck, advice = Path("model", "CASE.DATA"), "Give a new --output."
     if not folder.exists() or (folder.is_dir() and not any(folder.iterdir())):
         shutil.copytree(
             EXAMPLE, folder, copy_function=shutil.copyfile, dirs_exist_ok=True
@@ -72,13 +69,9 @@ def _copy_example(folder: Path, algorithm: str) -> None:
     elif not (folder / deck).is_file() or (
         (folder / deck).read_bytes() != (EXAMPLE / deck).read_bytes()
     ):
-        raise InputError(
-            f"{folder}: exists, and is left as it is. Give a new --output."
-        )
+        raise InputError(f"{folder}: exists, and is left as it is. {advice}")
     elif f"algorithm: {algorithm}" not in (folder / "config.yml").read_text("utf-8"):
-        raise InputError(
-            f"{folder}: holds a demo of another algorithm. Give a new --output."
-        )
+        raise InputError(f"{folder}: holds a demo of another algorithm. {advice}")
 
 
 def _show_progress(everest: subprocess.Popen[bytes], current: Current) -> None:

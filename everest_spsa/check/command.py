@@ -1,16 +1,14 @@
 """`everest-spsa check`: all that would fail or mislead in a study, at once."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
+from statistics import fmean
 
 from everest_spsa.check import deck, prices, schedule, settings, wells
 from everest_spsa.check.finding import Advice, Check
 from everest_spsa.plugin.drivers import subsets_hint
 from everest_spsa.plugin.options import DefaultOptions
-from everest_spsa.results.current import Current, stored_history
 from everest_spsa.study import provenance
 from everest_spsa.study.config import Config, Study
 from forward_models.errors import InputError, SimulationError
@@ -50,43 +48,48 @@ CHECKS: tuple[Check, ...] = (
 
 def findings(config: Config, checks: Iterable[Check] = CHECKS) -> list[str]:
     """Return the errors and the `Advice` that the checks find, each once."""
-    study = Study(config)
-    found: list[str] = []
-    for one in checks:
+    return _findings(Study(config), checks)
+
+
+def _findings(study: Study, checks: Iterable[Check] = CHECKS) -> list[str]:
+    lines: list[str] = []
+    for run_check in checks:
         try:
-            found += one(study)
+            lines += run_check(study)
         except (InputError, SimulationError) as error:
-            found += str(error).splitlines()
+            lines += str(error).splitlines()
         except Exception as error:
             # The steps guard their own input, so a broken check need not stop a run.
-            name = one.__name__.replace("_", " ")
-            found.append(Advice(f"the check of {name} could not be made: {error!r}"))
-    return list(dict.fromkeys(found))
+            name = run_check.__name__.replace("_", " ")
+            lines.append(Advice(f"the check of {name} could not be made: {error!r}"))
+    return list(dict.fromkeys(lines))
 
 
 def check(path: Path) -> bool:
-    """Print the findings, and tell whether the study may be run."""
-    config, found = None, []
+    """Print the findings and the run's cost, and return whether the study may run."""
     try:
-        config = Config.load(path)
+        study = Study(Config.load(path))
     except InputError as error:
-        found = str(error).splitlines()
+        errors = str(error).splitlines()
         # Everest's faults need not hide ours, if the file has the usual shape.
         with suppress(Exception):
-            more = (f for f in findings(Config(path)) if not isinstance(f, Advice))
-            found += [f for f in more if not any(f in known for known in found)]
-    if config:
-        found = findings(config)
-    errors = [finding for finding in found if not isinstance(finding, Advice)]
-    for finding in sorted(found, key=lambda finding: isinstance(finding, Advice)):
-        print(f"{'warning' if isinstance(finding, Advice) else 'error'}: {finding}")
-    problems = "1 problem" if len(errors) == 1 else f"{len(errors) or 'no'} problems"
-    print(f"{path}: {problems} found.")
-    if config:
-        with suppress(InputError):
-            print(_costs(config))
-            if _could_use_subsets(config):
-                print(f"hint: {subsets_hint(len(config.realizations))}.")
+            ours = (f for f in findings(Config(path)) if not isinstance(f, Advice))
+            errors += [f for f in ours if not any(f in known for known in errors)]
+        return _print_findings(path, errors)
+    may_run = _print_findings(path, _findings(study))
+    with suppress(InputError):  # a check has said what is wrong
+        print(_costs(study))
+        if _could_use_subsets(study.config):
+            print(f"hint: {subsets_hint(len(study.config.realizations))}.")
+    return may_run
+
+
+def _print_findings(path: Path, lines: list[str]) -> bool:
+    """Print the errors and then the warnings, and return whether there is no error."""
+    for line in sorted(lines, key=lambda line: isinstance(line, Advice)):
+        print(f"{'warning' if isinstance(line, Advice) else 'error'}: {line}")
+    errors = sum(not isinstance(line, Advice) for line in lines)
+    print(f"{path}: {errors or 'no'} problem{'' if errors == 1 else 's'} found.")
     return not errors
 
 
@@ -97,18 +100,16 @@ def _could_use_subsets(config: Config) -> bool:
     return is_ensemble and unlimited and not config.ranking().why_not_subsets()
 
 
-def _costs(config: Config) -> str:
+def _costs(study: Study) -> str:
     """Return what a run will take: simulations, processor time and disk."""
-    count, text = _simulations(config)
-    study = Study(config)
+    config = study.config
+    count, text = _simulations(study)
     bases = (study.file("infill_npv", "base", r) for r in config.realizations)
-    records = [provenance.read(base.parent) for base in bases if base]
-    known = [
-        (r.seconds, r.disk_bytes) for r in records if r and r.seconds and r.disk_bytes
-    ]
+    records = filter(None, (provenance.read(base.parent) for base in bases if base))
+    known = [(r.seconds, r.disk_bytes) for r in records if r.seconds and r.disk_bytes]
     if not (count and known):
         return text
-    seconds, size = (sum(column) / len(known) for column in zip(*known, strict=True))
+    seconds, size = map(fmean, zip(*known, strict=True))
     simulator = config.data.get("simulator", {})
     at_once = int(simulator.get("queue_system", {}).get("max_running") or len(known))
     flow = config.step("infill_flow")
@@ -122,8 +123,9 @@ def _costs(config: Config) -> str:
     )
 
 
-def _simulations(config: Config) -> tuple[int, str]:
+def _simulations(study: Study) -> tuple[int, str]:
     """Return how many simulations a run will take, or 0, and a sentence on that."""
+    config = study.config
     count, options = len(config.realizations), config.options
     budget = config.limit("max_function_evaluations")
     batches = config.limit("max_batch_num")
@@ -135,10 +137,9 @@ def _simulations(config: Config) -> tuple[int, str]:
         size = size if config.optimization.get("parallel", True) else 1
         budget = min(budget or batches * size, 1 + (batches - 1) * size)
     realizations = f"{count} realizations" if count > 1 else "1 realization"
-    if options.max_simulations and (
-        not budget or options.max_simulations <= budget * count
-    ):
-        total, parts = options.max_simulations, f"max_simulations, on {realizations}"
+    most = options.max_simulations
+    if most and (not budget or most <= budget * count):
+        total, parts = most, f"max_simulations, on {realizations}"
     elif budget:
         total, parts = budget * count, f"{budget} evaluations x {realizations}"
     else:
@@ -151,7 +152,7 @@ def _simulations(config: Config) -> tuple[int, str]:
         )
     done = 0
     with suppress(InputError):  # another check has said what is wrong
-        done = stored_history(Current.of(Study(config))).simulations
+        done, _ = settings.open_journal(study)
     text = f"Expect at most {total} simulations ({parts})"
     return total, text + (f"; the journal holds {done} of them." if done else ".")
 

@@ -1,7 +1,5 @@
 """Checks that the deck can be run, and that the base case belongs to it."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from functools import lru_cache
 from itertools import dropwhile
@@ -14,7 +12,7 @@ from everest_spsa.study.run_deck import RunDeck
 from forward_models.errors import InputError
 from forward_models.files import case_file
 from forward_models.npv.comparison import another_model
-from forward_models.reservoir.deck import Piece, scan
+from forward_models.reservoir.deck import scan
 from forward_models.reservoir.outline import read_outline
 from forward_models.reservoir.summary import read_summary
 from forward_models.simulator.programs import command_for, simulator_version
@@ -23,48 +21,41 @@ from forward_models.simulator.run_info import other_parts, simulated_by
 SIMULATOR_STEPS = ("infill_flow", "flow", "eclipse100", "eclipse300")
 
 
-def changed_in_the_run(config: Config) -> bool:
-    """Return whether a template or a user's step may change the simulator's input."""
-    last_first = (job for job, *_ in reversed(config.jobs))
-    simulated = list(dropwhile(lambda job: job not in SIMULATOR_STEPS, last_first))
-    return bool(
-        not simulated
-        or set(simulated[1:]) - {"infill_wells"}
-        or config.data.get("install_templates")
-        or config.data.get("workflows", {}).get("pre_simulation")
-    )
+class ScannedDeck(RunDeck):
+    """One realization's deck, as far as it can be known before the run.
 
+    Attributes:
+        path: None if the file only becomes a deck in the run path.
+        may_change: A template or a user's step may change the simulator's input.
+        is_final: The simulator will read exactly the deck's `pieces`.
+    """
 
-def whole(deck: RunDeck, config: Config) -> list[Piece]:
-    """Return the deck's pieces, or none if it only becomes a deck in the run path."""
-    try:
-        return deck.pieces
-    except InputError:
-        if changed_in_the_run(config):
-            return []
-        raise
-
-
-class _Scanned(RunDeck):
-    """`pieces` are the keywords that the scanner knows, and the SUMMARY section."""
-
-    def __init__(self, config: Config) -> None:
-        super().__init__(config, config.realizations[0])
-        found = whole(self, config)
-        self.pieces = [p for p in found if p.name or p.section == "SUMMARY"]
-        self.path = self.path if found else None
-        self.lacks_wells = self.complete and not self.includes_wells
-        self.complete &= not changed_in_the_run(config)
+    def __init__(self, config: Config, realization: int) -> None:
+        super().__init__(config, realization)
+        last_first = (job for job, *_ in reversed(config.jobs))
+        simulated = list(dropwhile(lambda job: job not in SIMULATOR_STEPS, last_first))
+        self.may_change = bool(
+            not simulated
+            or set(simulated[1:]) - {"infill_wells"}
+            or config.data.get("install_templates")
+            or config.data.get("workflows", {}).get("pre_simulation")
+        )
+        try:
+            self.is_final = bool(self.pieces) and self.complete and not self.may_change
+        except InputError:
+            if not self.may_change:
+                raise
+            self.path, self.is_final = None, False
 
 
 @lru_cache(maxsize=1)
-def scanned(study: Study) -> _Scanned:
-    """Let the checks of one study share one scan of its first realization's deck."""
-    return _Scanned(study.config)
+def first_deck(study: Study) -> ScannedDeck:
+    """Return the first realization's deck, which all the checks scan only once."""
+    return ScannedDeck(study.config, study.config.realizations[0])
 
 
 def simulator(study: Study) -> Iterator[str]:
-    flow, deck = study.config.step("infill_flow"), scanned(study)
+    flow, deck = study.config.step("infill_flow"), first_deck(study)
     if not (flow and deck.path):
         return
     program = flow.simulator or ""
@@ -80,13 +71,13 @@ def simulator(study: Study) -> Iterator[str]:
 
 
 def includes_wells(study: Study) -> Iterator[str]:
-    deck, wells = scanned(study), study.config.step("infill_wells")
-    if wells and deck.path and deck.lacks_wells:
+    deck, wells = first_deck(study), study.config.step("infill_wells")
+    if wells and deck.path and deck.complete and not deck.includes_wells:
         fault = (
             f"{deck.path}: does not INCLUDE '{wells.output}', so the new wells would "
             "have no effect. Add that to SCHEDULE"
         )
-        yield f"{fault}." if deck.complete else Advice(f"{fault}, unless a step does.")
+        yield f"{fault}." if deck.is_final else Advice(f"{fault}, unless a step does.")
 
 
 def base_is_current(study: Study) -> Iterator[str]:
@@ -103,17 +94,16 @@ def base_is_current(study: Study) -> Iterator[str]:
 
 def base_is_whole(study: Study) -> Iterator[str]:
     """A base case must be whole, and one that `init` did not make must fit the deck."""
-    is_final = not changed_in_the_run(study.config)
+    deck = first_deck(study)
     for realization in study.config.realizations:
         base = study.file("infill_npv", "base", realization)
-        if base and (is_final or case_file(base, "SMSPEC").exists()):
+        if base and (case_file(base, "SMSPEC").exists() or not deck.may_change):
             read_summary(base, ())
     # The other realizations' decks are left to infill_npv, since a scan takes time.
-    base, deck = study.file("infill_npv", "base"), scanned(study)
-    if (
-        not (is_final and base and deck.path)
-        or (base.parent / provenance.NAME).exists()
-    ):
+    base = study.file("infill_npv", "base")
+    if not (base and deck.path and deck.is_final):
+        return
+    if (base.parent / provenance.NAME).exists():
         return
     if parts := other_parts(read_outline(deck.path, deck.swap).model, base):
         yield another_model(base, f"its deck differs in {parts[0]}")

@@ -1,6 +1,4 @@
-"""What a check is. Each yields what it finds, or raises an InputError."""
-
-from __future__ import annotations
+"""What a check is. It yields errors and `Advice`, or raises an InputError."""
 
 from collections.abc import Callable, Iterator
 

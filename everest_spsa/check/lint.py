@@ -1,7 +1,5 @@
 """Everest's hook: every check, at `everest lint` and before `everest run`."""
 
-from __future__ import annotations
-
 import atexit
 import logging
 import os
@@ -55,11 +53,11 @@ def _check_config(path: Path, text: bytes, starting: bool) -> None:
         return  # it is not of the usual shape, and Everest will say so
     if starting:  # before Everest moves the output folder of a live run aside
         _held.enter_context(study_lock(config.journal))
-    found = findings(config)
-    if errors := [finding for finding in found if not isinstance(finding, Advice)]:
+    lines = findings(config)
+    if errors := [line for line in lines if not isinstance(line, Advice)]:
         _held.close()
         raise InputError("\n".join(errors))
-    for advice in found:
+    for advice in lines:
         print(f"warning: {advice}", file=sys.stderr)
     if starting:
         if earlier := migrate.journal_in_output(config):

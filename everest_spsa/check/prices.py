@@ -1,13 +1,11 @@
 """Checks of the prices file against the wells and the deck."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator
 
 import numpy as np
 
-from everest_spsa.check.deck import scanned
+from everest_spsa.check.deck import first_deck
 from everest_spsa.check.finding import Advice
 from everest_spsa.results.base_case import BaseCases, caveats
 from everest_spsa.results.money import in_words
@@ -31,21 +29,23 @@ def well_costs(study: Study) -> Iterator[str]:
 
 
 def _new_wells(study: Study) -> list[DrilledWell]:
+    """Return each new well as each type that it may have, with a length if known."""
     spec = study.spec
     km = 1.0 if spec and (spec.field or study.file("infill_wells", "field")) else None
     return [
-        DrilledWell(well.name, duty.type, km, 0, well.date)
+        DrilledWell(well.name, limits.type, km, 0, well.date)
         for well in (spec.wells if spec else ())
-        for duty in filter(None, (well, well.alternative))
+        for limits in filter(None, (well, well.alternative))
     ]
 
 
 def against_the_deck(study: Study) -> Iterator[str]:
-    deck, npv, prices = scanned(study), study.config.step("infill_npv"), study.prices
-    if not (npv and prices and deck.path and deck.complete):
+    deck, npv, prices = first_deck(study), study.config.step("infill_npv"), study.prices
+    if not (npv and prices and deck.path and deck.is_final):
         return
     pieces = deck.pieces
-    text = re.sub(r"--.*", "", "".join(p.text for p in pieces if not p.name))
+    summary = (p.text for p in pieces if p.section == "SUMMARY" and not p.name)
+    text = re.sub(r"--.*", "", "".join(summary))
     written = set(re.findall(r"(?m)^[ \t]*([A-Z]\w*)", text.upper()))
     for key in prices.keys:
         # What ALL stands for is up to the simulator, so only a run can tell.

@@ -4,27 +4,24 @@ Between them, the trial plans have every new well on its earliest day, and every
 on its first and its last.
 """
 
-from __future__ import annotations
-
 import math
 import re
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
-from datetime import date, datetime, timedelta
+from datetime import date, timedelta
 from itertools import groupby
 
-from everest_spsa.check.deck import whole
+from everest_spsa.check.deck import ScannedDeck, first_deck
 from everest_spsa.check.finding import Advice
 from everest_spsa.study.config import Study
-from everest_spsa.study.run_deck import RunDeck, study_timeline
+from everest_spsa.study.run_deck import study_timeline
 from forward_models.plan.completion import complete
 from forward_models.plan.controls import DATE
 from forward_models.plan.decode import Controls, build, control_name, decode
 from forward_models.plan.model import Plan, Well
 from forward_models.plan.schedule.writer import write_schedule
-from forward_models.plan.spec import OperatingLimits
 from forward_models.reservoir.deck import Keywords, Piece, expand, number, scan_text
 from forward_models.reservoir.field import Field
 from forward_models.reservoir.outline import FORECAST_FILE, schedule_times
@@ -38,7 +35,7 @@ _LIFT_KEYWORDS = Keywords(
 )
 _AXES = {"thp": 2, "alq": 5}  # the record of a lift table that has those values
 
-LiftKeywords = list[tuple[datetime, Piece]]
+LiftKeywords = list[tuple[date, Piece]]
 
 
 def plans_in_the_schedule(study: Study) -> Iterator[str]:
@@ -47,14 +44,15 @@ def plans_in_the_schedule(study: Study) -> Iterator[str]:
     base = study.file("infill_npv", "base")
     for realization in of_each_schedule(study):
         field, timeline = study.field(realization), study_timeline(study, realization)
-        timeline.simulator = timeline.simulator or (
-            simulated_by(base) if base else None
-        )
+        if base and not timeline.simulator:
+            timeline.simulator = simulated_by(base)
         plans = list(_with_new_wells(study, field))
-        deck = RunDeck(study.config, realization)
-        pieces = whole(deck, study.config) if plans else []
-        for plan in plans if pieces and deck.complete and deck.includes_wells else ():
-            yield from _of_new_wells(study, plan, timeline, _lift_keywords(pieces))
+        is_first = realization == study.config.realizations[0]
+        deck = first_deck(study) if is_first else ScannedDeck(study.config, realization)
+        if plans and deck.is_final and deck.includes_wells:
+            keywords = _lift_keywords(deck.pieces)
+            for well in (well for plan in plans for well in plan.wells):
+                yield from _settings(study, well, timeline, keywords)
         for plan in (*plans, *_with_actions(study, field)):
             write_schedule(plan, timeline, field)
 
@@ -94,8 +92,8 @@ def _with_new_wells(study: Study, field: Field | None) -> Iterator[Plan]:
             well = replace(well, date=dates[min(step, len(dates) - 2)])
         wells.append(well)
     others = [replace(w, spec=w.spec.converted()) for w in wells if w.spec.alternative]
-    for own in filter(None, (wells, others)):
-        yield complete(replace(plan, wells=tuple(own)), field)
+    for variant in filter(None, (wells, others)):
+        yield complete(replace(plan, wells=tuple(variant)), field)
 
 
 def _with_actions(study: Study, field: Field | None) -> Iterator[Plan]:
@@ -119,77 +117,60 @@ def _with_actions(study: Study, field: Field | None) -> Iterator[Plan]:
 
 def _lift_keywords(pieces: list[Piece]) -> LiftKeywords:
     """Return the deck's lift tables and its LIFTOPT, each with its date."""
-    found = []
+    keywords = []
     for place, piece in enumerate(pieces):
         if piece.section == "SCHEDULE" and re.search("(?i)VFP|LIFTOPT", piece.text):
-            moment = schedule_times(pieces[: place + 1])[-1]
-            own = scan_text(piece.text, piece.path, _LIFT_KEYWORDS)
-            found += [(moment, keyword) for keyword in own if keyword.name]
-    return found
-
-
-def _of_new_wells(
-    study: Study, plan: Plan, timeline: Timeline, keywords: LiftKeywords
-) -> Iterator[str]:
-    path = study.file("infill_wells", "wells")
-    for well in plan.wells:
-        for name, text in _settings(well, timeline, keywords):
-            line = f"{path}: {name} of {well.name}: {text}"
-            yield Advice(line) if isinstance(text, Advice) else line
+            day = schedule_times(pieces[: place + 1])[-1].date()
+            inner = scan_text(piece.text, piece.path, _LIFT_KEYWORDS)
+            keywords += [(day, keyword) for keyword in inner if keyword.name]
+    return keywords
 
 
 def _settings(
-    well: Well, timeline: Timeline, keywords: LiftKeywords
-) -> Iterator[tuple[str, str]]:
-    """Yield each setting that this deck gives no meaning to, and why."""
-    duty, start = well.spec, well.date or timeline.first.moment.date()
+    study: Study, well: Well, timeline: Timeline, keywords: LiftKeywords
+) -> Iterator[str]:
+    """Yield each of a new well's settings that this deck gives no meaning to."""
+
+    def fault(setting: str, text: str) -> str:
+        path = study.file("infill_wells", "wells")
+        return f"{path}: {setting} of {well.name}: {text}"
+
+    spec, start = well.spec, well.date or timeline.first.moment.date()
     has_gas_lift = any(keyword.name == "LIFTOPT" for _, keyword in keywords)
-    if "WLIFTOPT" in duty.on(date.max).keywords and not has_gas_lift:
+    if "WLIFTOPT" in spec.on(date.max).keywords and not has_gas_lift:
         text = "the deck has no LIFTOPT, so WLIFTOPT gives no lift gas. Set `alq`."
-        yield "keywords", Advice(text)
-    if duty.phase in ("gas", "water") and duty.phase not in timeline.phases:
-        yield (
-            "phase",
-            f"the deck has no {duty.phase}, so the rate is of nothing. Change it.",
-        )
-    kind = _TABLES[duty.type]
-    tables = [
-        (t.date(), k.records) for t, k in keywords if k.name == kind and k.records
-    ]
-    for day in [
-        start,
-        *(change.date for change in duty.changes if change.date > start),
-    ]:
-        now = duty.on(day)
-        own = [(since, t) for since, t in tables if number(t[0][0]) == now.lift_table]
-        if defined := [table for since, table in own if since <= day]:
-            yield from _within_the_table(now, defined[-1])
-        elif own:
-            yield (
-                "lift_table",
-                f"the deck defines {kind} {now.lift_table} on {own[0][0]}, and the "
-                f"well can need it on {day}. Name another table until then, with "
-                "`changes`, or let the well start later.",
-            )
-            return
-        elif now.lift_table:
+        yield Advice(fault("keywords", text))
+    if spec.phase in ("gas", "water") and spec.phase not in timeline.phases:
+        text = f"the deck has no {spec.phase}, so the rate is of nothing. Change it."
+        yield fault("phase", text)
+    kind = _TABLES[spec.type]
+    tables = [(day, k.records) for day, k in keywords if k.name == kind and k.records]
+    changes = [change.date for change in spec.changes if change.date > start]
+    for day in (start, *changes):
+        limits = spec.on(day)
+        if not (wanted := limits.lift_table):
+            continue
+        named = [(since, t) for since, t in tables if number(t[0][0]) == wanted]
+        if not named:
             known = ", ".join(sorted({table[0][0] for _, table in tables})) or "none"
-            yield (
-                "lift_table",
-                f"the deck has no {kind} {now.lift_table}. Name one that it has "
-                f"({known}), or remove the line.",
+            text = f"Name one that it has ({known}), or remove the line."
+            yield fault("lift_table", f"the deck has no {kind} {wanted}. {text}")
+            return
+        if named[0][0] > day:
+            text = (
+                f"the deck defines {kind} {wanted} on {named[0][0]}, and the well can "
+                f"need it on {day}. Name another table until then, with `changes`, or "
+                "let the well start later."
             )
-
-
-def _within_the_table(
-    duty: OperatingLimits, table: list[list[str]]
-) -> Iterator[tuple[str, str]]:
-    for name, place in _AXES.items():
-        if (value := getattr(duty, name)) and place < len(table):
-            low, *_, high = sorted(map(number, expand(table[place]) * 2))
-            if not low <= value <= high:
-                text = (
-                    f"{value:g} is outside lift table {duty.lift_table}, which covers "
-                    f"{low:g} to {high:g}. Give a value that the table covers."
-                )
-                yield name, Advice(text)
+            yield fault("lift_table", text)
+            return
+        table = [table for since, table in named if since <= day][-1]
+        for setting, record in _AXES.items():
+            if (value := getattr(limits, setting)) and record < len(table):
+                axis = list(map(number, expand(table[record])))
+                if not min(axis) <= value <= max(axis):
+                    text = (
+                        f"{value:g} is outside lift table {wanted}, which covers "
+                        f"{min(axis):g} to {max(axis):g}. Give a value that it covers."
+                    )
+                    yield Advice(fault(setting, text))

@@ -1,9 +1,8 @@
 """Checks of the config: the optimizer's settings, the queue and the journal."""
 
-from __future__ import annotations
-
 import shutil
 from collections.abc import Iterator
+from functools import lru_cache
 
 from everest_spsa.check.deck import SIMULATOR_STEPS
 from everest_spsa.check.finding import Advice
@@ -114,7 +113,7 @@ def cores(study: Study) -> Iterator[str]:
 def base_processes(study: Study) -> Iterator[str]:
     """A grid that is split differently solves differently, all over the field."""
     flow = study.config.step("infill_flow")
-    base = study.file("infill_npv", "base", study.config.realizations[0])
+    base = study.file("infill_npv", "base")
     program = flow and shutil.which(flow.simulator or "flow")
     # What a script starts, or a cluster's node, shows only when infill_npv compares.
     if not (flow and base and program and is_flow_itself(program)):
@@ -161,17 +160,18 @@ def resumable(study: Study) -> Iterator[str]:
         )
     if not (config.journal.exists() or journal_in_output(config)):
         return
-    current = Current.of(study)
     try:
-        stored_history(current)
+        _, notes = open_journal(study)
     except InputError as error:
-        cause = error.__cause__
-        if not isinstance(cause, OtherStudy) or is_kept(
-            Journal(config.journal), config
-        ):
+        cause, journal = error.__cause__, Journal(config.journal)
+        if not isinstance(cause, OtherStudy) or is_kept(journal, config):
             raise
-        yield Advice(
-            f"{config.journal}: the run sets it aside and starts afresh, since {cause}."
-        )
-    else:
-        yield from (Advice(f"{config.journal}: {note}") for note in current.notes)
+        notes = [f"the run sets it aside and starts afresh, since {cause}."]
+    yield from (Advice(f"{config.journal}: {note}") for note in notes)
+
+
+@lru_cache(maxsize=1)  # new prices have every stored simulation valued again
+def open_journal(study: Study) -> tuple[int, list[str]]:
+    """Return how many simulations the journal holds, and what a run will say of it."""
+    current = Current.of(study)
+    return stored_history(current).simulations, current.notes

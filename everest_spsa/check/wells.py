@@ -1,7 +1,5 @@
 """Checks of the controls, and that the first plan can be drilled within the rules."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterator
 
@@ -120,16 +118,18 @@ def allowed_start(study: Study) -> Iterator[str]:
 
 def sharp_paths(study: Study) -> Iterator[str]:
     """Warn of a fixed path that has no dogleg limit and would break the usual one."""
-    spec = study.spec
-    for well in spec.wells if spec else ():
-        if spec and well.path and not well.dogleg:
+    if not (spec := study.spec):
+        return
+    for well in spec.wells:
+        if well.path and not well.dogleg:
             field = study.field(shared=True)
             bores = trajectories(Well(well), spec, field)
-            found = max(severity(bore.whole, grid_of(field).metres) for bore in bores)
-            if found > DEFAULT_DOGLEG:
+            metres = grid_of(field).metres
+            sharpest = max(severity(bore.whole, metres) for bore in bores)
+            if sharpest > DEFAULT_DOGLEG:
                 yield Advice(
                     f"{study.file('infill_wells', 'wells')}: path of {well.name}: it "
-                    f"turns {found:.3g} degrees in 30.48 m, "
-                    f"{found - DEFAULT_DOGLEG:.3g} more than the usual dogleg of "
+                    f"turns {sharpest:.3g} degrees in 30.48 m, "
+                    f"{sharpest - DEFAULT_DOGLEG:.3g} more than the usual dogleg of "
                     f"{DEFAULT_DOGLEG:g}. Smooth it, or set the well's `dogleg`."
                 )
