@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 import yaml
-from benchmarks.deck import NO_MPI
+from benchmarks.models.flow import NO_MPI
 from resdata.summary import Summary
 
 from everest_spsa.init.command import init
