@@ -51,7 +51,7 @@ class Label(NamedTuple):
 
 def blank(height: float) -> Figure:
     """Return an empty figure of the page's width. `height` is in inches."""
-    return Figure((8, height), layout="constrained")
+    return Figure((8, height), dpi=140, layout="constrained")
 
 
 def map_figure(field: Field, name: str) -> tuple[Figure, Axes]:

@@ -11,7 +11,7 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
-from everest_spsa.report import exports, figures, well_figures, wording
+from everest_spsa.report import exports, figures, wording
 from everest_spsa.results.alternatives import LETTERS
 from everest_spsa.results.answer import Answer
 from everest_spsa.results.economics import OIL, oil_price, percentiles
@@ -38,7 +38,7 @@ def page(answer: Answer, live: bool) -> str:
     in_thousands |= any(abs(one.field_oil) >= 1e4 for _, one in answer.worth_of_actions)
     price = oil_price(flows[0]) if flows and results.objective_is_mean else None
     sections = [
-        _image(well_figures.section(well, number, field))
+        _image(figures.section(well, number, field))
         for well in plan.drilled
         for number, bore in enumerate(well.bores)
         if field and bore.stretches
@@ -62,7 +62,7 @@ def page(answer: Answer, live: bool) -> str:
         plan=plan,
         simplified=simplified,
         others=list(zip(LETTERS, answer.alternatives, others, strict=False)),
-        drilling=well_figures.drilling(plan, field),
+        drilling=figures.drilling(plan, field),
         oil_price=price,
         oil_price_varies=results.prices and len(results.prices.prices.get(OIL, [])) > 1,
         price_ranges=list(_price_rows(answer, price)) if price else [],
@@ -89,13 +89,13 @@ def _figures(
     yield "progress", figures.progress(results, money)
     if field:
         start = results.completed(results.plan(results.start))
-        yield "map", well_figures.well_map(plan, start, others, field)
-    if any(well.vertical for well in plan.drilled):
-        yield "completions", well_figures.completions(plan, simplified, field)
-    if field and (slots := well_figures.drilling(plan, field)):
-        yield "timeline", well_figures.timeline(slots, field)
+        yield "map", figures.well_map(plan, start, others, field)
+    if field and any(well.vertical for well in plan.drilled):
+        yield "completions", figures.completions(plan, simplified, field)
+    if field and (slots := figures.drilling(plan, field)):
+        yield "timeline", figures.timeline(slots, field)
     if field and (sites := answer.opportunity):
-        yield "opportunity", well_figures.opportunity_map(sites, plan, field, money)
+        yield "opportunity", figures.opportunity_map(sites, plan, field, money)
     if plan.is_base_case:
         return
     if runs := results.volumes(results.best):
@@ -110,8 +110,12 @@ def _figures(
 
 def _image(figure: Figure) -> str:
     """Return `figure` as a PNG in a data URL."""
+    # With a layout engine still set, saving would draw the whole figure twice.
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+    figure.set_layout_engine(None)
     buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=140, metadata={"Software": None})
+    figure.savefig(buffer, format="png", metadata={"Software": None})
     return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
 
 

@@ -136,7 +136,8 @@ def test_the_papers_method_is_held_to_the_budget_that_init_gives_it(study, capsy
     run(config, on_the_hill, budget=6)
     edit(config.path, "spsa/default", "spsa/paper")
     edit(config.path, "batch_size:", "# batch_size:")
-    assert "6 plans, 1% of the usual budget" in verdict_of(config, capsys)
+    share = 6 / (files.EVALUATIONS_A_CONTROL["spsa/paper"] * len(config.start))
+    assert f"6 plans, {share:.0%} of the usual budget" in verdict_of(config, capsys)
 
 
 def test_free_actions_are_named_and_the_command_can_be_pasted(study, capsys):
