@@ -8,7 +8,6 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from ropt.evaluator import EvaluatorResult
 from ropt.workflow import BasicOptimizer
 
 from benchmarks import page
@@ -17,6 +16,7 @@ from benchmarks.models.reservoirs import Reservoir, Well
 from benchmarks.models.tracer import Flood, smooth
 from benchmarks.search.trial import Trial, default_search
 from benchmarks.store import stored
+from everest_spsa.plugin.backend import adapter
 from everest_spsa.search.problem import Array, Block, Problem
 
 REALIZATIONS = 40
@@ -145,7 +145,7 @@ def plain_ropt(
 
     def evaluate(rows: Array, context: Any) -> Any:
         pairs = zip(problem.snap(rows), context.realizations.tolist(), strict=True)
-        return EvaluatorResult(objectives=np.array([[-npv(*pair)] for pair in pairs]))
+        return adapter().Results(objectives=np.array([[-npv(*pair)] for pair in pairs]))
 
     variables = {
         "variable_count": problem.start.size,

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.search.trial import Trial
+from everest_spsa.plugin.backend import adapter
 from everest_spsa.search.paper import PaperSPSA
 from everest_spsa.search.problem import Array
 
@@ -153,7 +154,6 @@ def gradient(trial: Trial) -> None:
 def _ropt(
     trial: Trial, variables: dict[str, Any], backend: dict[str, Any], scale: Array
 ) -> None:
-    from ropt.evaluator import EvaluatorResult
     from ropt.workflow import BasicOptimizer, find_backend_plugin
 
     find_backend_plugin(backend["method"])  # import the plugins once, not in each child
@@ -165,7 +165,7 @@ def _ropt(
 
     def optimize(evaluate: Callable[[Array], Array]) -> None:
         def evaluator(points: Array, _: object) -> Any:
-            return EvaluatorResult(objectives=evaluate(points * scale)[:, None])
+            return adapter().Results(objectives=evaluate(points * scale)[:, None])
 
         config = {"variables": bounds | variables, "backend": backend}
         BasicOptimizer(config, evaluator).run(trial.best / scale)
