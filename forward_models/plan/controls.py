@@ -216,11 +216,15 @@ class ControlReader:
         """Return the value of `group` at `index`, or else `default`, if not None."""
         value = self.given(group).get(index, default)
         if value is None:
-            raise InputError(
-                f"well {self.well}: nothing gives its {group.parameter.lower()}. Add "
-                f"the control {group.name}.{self.well}, or give it in wells.yml."
-            )
+            raise self.missing(group)
         return self._checked(group, value, index)
+
+    def missing(self, group: Group) -> InputError:
+        """Return the error for a value that neither `group` nor wells.yml gives."""
+        return InputError(
+            f"well {self.well}: nothing gives its {group.parameter.lower()}. Add the "
+            f"control {group.name}.{self.well}, or give the value in wells.yml."
+        )
 
     def listed(self, group: Group, defaults: Sequence[float] = ()) -> tuple[float, ...]:
         """Return `defaults`, with each value of `group` in the place of its index."""

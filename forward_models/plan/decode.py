@@ -158,8 +158,8 @@ def decode_well(start: Well, values: WellControls, context: PlanContext) -> Well
         context.require_in_forecast(day, f"the plan: targets of {well.name}")
     if well.spec.path:
         return replace(well, i=0, j=0)
-    controls.required(groups.WELL_I, well.i or None)
-    controls.required(groups.WELL_J, well.j or None)
+    if not (well.i and well.j):
+        raise controls.missing(groups.WELL_J if well.i else groups.WELL_I)
     return well
 
 

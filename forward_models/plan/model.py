@@ -162,8 +162,8 @@ class Well:
 
     def as_type(self, well_type: WellType) -> Self:
         """Return the well as `well_type`, which may be that of its `alternative`."""
-        spec = self.spec if well_type == self.type else self.spec.converted()
-        return replace(self, spec=spec)
+        is_same = well_type == self.type
+        return self if is_same else replace(self, spec=self.spec.converted())
 
     def targets_in_force(self, first_day: dt.date | None = None) -> list[Target]:
         """Return the target on the day that the well starts, and each later change.

@@ -78,9 +78,9 @@ class WellRecord(Model):
 
     @classmethod
     def of(cls, well: Well) -> Self:
-        """Return the record of `well`, without what goes without saying."""
+        """Return the record of `well`, without what follows from wells.yml."""
         spec = well.spec
-        usual_targets = (Target(None, spec.rate, spec.bhp),)
+        default_targets = (Target(None, spec.rate, spec.bhp),)
         fixed = filter(None, [spec.path, *(lateral.path for lateral in spec.laterals)])
         paths = [list(path) for path in (well.planned if well.shape else fixed)]
         drilled = [list(bore.points[bore.heel :]) for bore in well.bores]
@@ -94,7 +94,7 @@ class WellRecord(Model):
             "drilled_paths": drilled if is_shorter else None,
             # A completed vertical well has one value a layer, also if it has zones.
             "wpimult": tuple(share for _, share in well.layers) or well.wpimult,
-            "targets": None if well.targets == usual_targets else well.targets,
+            "targets": None if well.targets == default_targets else well.targets,
         }
         return cls.model_construct(**record)
 
@@ -130,7 +130,8 @@ class SavedPlan(Model):
         details = [one.detail for one in ACTION_TYPES.values() if one.detail]
         for action in self.existing:
             needed = ACTION_TYPES[action.kind].detail
-            if {name for name in details if getattr(action, name)} != {needed} - {None}:
+            given = {name for name in details if getattr(action, name)}
+            if given != ({needed} if needed else set()):
                 raise ValueError(
                     f"existing: {action.kind} of {action.well}: it takes its "
                     f"{needed or 'date'}, and no details of another kind"
@@ -162,9 +163,8 @@ class SavedPlan(Model):
         saved = [action for action in self.existing if action.well == well]
         marked = [replace(action, fixed=action.kind in kinds) for action in saved]
         settled = {*self.left_out, *((well, action.kind) for action in marked)}
-        return marked + [
-            action for action in fixed if (well, action.kind) not in settled
-        ]
+        others = [action for action in fixed if (well, action.kind) not in settled]
+        return marked + others
 
 
 def plan_record(plan: Plan, **more: Any) -> dict[str, Any]:

@@ -48,30 +48,29 @@ def complete_path(well: Well, spec: WellsFile, field: Field, shared: Field) -> W
     well = replace(well, length_km=length, junctions=len(drilled) - 1)
     grid = grid_of(field)
     zone = np.array(well.spec.allowed_layers) - 1 if well.spec.zone else slice(None)
+    # A realization that lacks the zone gets the shared field's path, as a dry hole.
     if field is not shared and field["drillable"][:, :, zone].any():
         bores = trajectories(well, spec, field)
         between = interval_spans(well, bores, grid) if well.shape else between
         drilled = holes(well, bores, between)
-    crossed = [
-        crossings(grid, hole.drilled.points, well.spec.allowed_layers)
-        for hole in drilled
-    ]
-    stretches = [list(_stretches(*pair)) for pair in zip(drilled, crossed, strict=True)]
-    drilled_bores = [hole.drilled for hole in drilled]
-    connections = _connections(well, field, drilled_bores, stretches)
+    laid = tuple(_bore(hole, grid, well.spec.allowed_layers) for hole in drilled)
+    connections = _connections(well, field, drilled, laid)
     if connections and well.spec.datum == "top":
-        i, j, _ = next(bore.cells[0] for bore in crossed if len(bore.cells))
-        top = np.array([[i, j, grid.active[i, j].argmax()]])
+        i, j, _ = next(part.cell for bore in laid for part in bore.stretches)
+        top = np.array([[i - 1, j - 1, grid.active[i - 1, j - 1].argmax()]])
         well = replace(well, datum=round(float(grid.corners(top)[..., 2].mean()), 3))
-    return replace(
-        well,
-        connections=connections,
-        dry=not connections,
-        bores=tuple(
-            _bore(grid, *pair) for pair in zip(drilled_bores, stretches, strict=True)
-        ),
-        planned=tuple(_on_map(grid, bore.points) for bore in bores),
-    )
+    well = replace(well, planned=tuple(_on_map(grid, bore.points) for bore in bores))
+    return replace(well, bores=laid, connections=connections, dry=not connections)
+
+
+def _bore(hole: Hole, grid: Grid, layers: list[int] | None) -> Bore:
+    """Return `hole` on the map, with its stretches in the cells of `layers`."""
+    path = hole.drilled
+    stretches = tuple(_stretches(hole, crossings(grid, path.points, layers)))
+    heel, lengths = len(path.approach) - 1, curves.along(path.whole)
+    measured = tuple((lengths - lengths[heel] + path.start).tolist())
+    departure = float(curves.along(path.points[:, :2])[-1])
+    return Bore(_on_map(grid, path.whole), measured, heel, departure, stretches)
 
 
 def _stretches(hole: Hole, crossed: Crossings) -> Iterator[Stretch]:
@@ -88,16 +87,16 @@ def _stretches(hole: Hole, crossed: Crossings) -> Iterator[Stretch]:
 
 
 def _connections(
-    well: Well, field: Field, bores: list[Trajectory], stretches: list[list[Stretch]]
+    well: Well, field: Field, drilled: list[Hole], bores: tuple[Bore, ...]
 ) -> tuple[Connection, ...]:
-    """Return one connection for each cell in which `stretches` are open at all."""
-    order: dict[tuple[int, int, int], int] = {}
-    rows, vectors, multipliers = [], [], []
-    for bore, along_bore in zip(bores, stretches, strict=True):
-        for cell, top, bottom, _, share in along_bore:
+    """Return one connection for each cell in which the `bores` are open at all."""
+    order: dict[tuple[int, int, int], int] = {}  # each cell's row
+    rows, vectors, multipliers = [], [], []  # of each straight piece
+    for hole, bore in zip(drilled, bores, strict=True):
+        points, start = hole.drilled.points, hole.drilled.start
+        for cell, top, bottom, _, share in bore.stretches:
             if share:
-                first, last = top - bore.start, bottom - bore.start
-                part = curves.between(bore.points, first, last)
+                part = curves.between(points, top - start, bottom - start)
                 vectors += list(np.diff(part, axis=0))
                 rows += [order.setdefault(cell, len(order))] * (len(part) - 1)
                 multipliers += [share] * (len(part) - 1)
@@ -118,14 +117,6 @@ def _connections(
         for (i, j, k), axis, multiplier, factor, kh in zip(order, *columns, strict=True)
         if factor > 0  # the simulator would take a factor of 0 as "compute it"
     )
-
-
-def _bore(grid: Grid, track: Trajectory, stretches: list[Stretch]) -> Bore:
-    whole, heel = track.whole, len(track.approach) - 1
-    depths = curves.along(whole)
-    measured = tuple((depths - depths[heel] + track.start).tolist())
-    departure = float(curves.along(track.points[:, :2])[-1])
-    return Bore(_on_map(grid, whole), measured, heel, departure, tuple(stretches))
 
 
 def _on_map(grid: Grid, points: Array) -> tuple[Point, ...]:
