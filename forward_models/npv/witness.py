@@ -96,7 +96,11 @@ def _above_the_rate(
     run: Summary, label: str, steps: Steps, fact: Expectation
 ) -> Breach | None:
     keywords, limit = _TOTALS[fact["volume"]], fact["rate"]
-    totals = _sum(run, [f"{keyword}:{label}" for keyword in keywords])
+    keys = [f"{keyword}:{label}" for keyword in keywords]
+    # A total that a restart's history lacks jumps in the first step after it.
+    known_from = max(run.unknown_before.get(key, 0) for key in keys)
+    steps = steps[run.days[steps - 1] >= known_from]
+    totals = _sum(run, keys)
     of_field = _sum(run, [f"F{keyword[1:]}" for keyword in keywords])
     volumes = np.diff(totals, prepend=totals[0])
     status = run.vectors.get(f"{STATUS}:{label}")
