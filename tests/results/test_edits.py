@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from everest_spsa.report.files import write_result
 from everest_spsa.report.wording import summary
 from everest_spsa.results.answer import Answer
 from everest_spsa.results.plans import Results
@@ -182,7 +183,7 @@ def test_the_identities_that_journals_hold_stay_as_they_are(tmp_path):
         "wells[1].shape": "vertical",
         "wells[1].type": "producer",
         "wells[1].bhp": 100.0,
-        "wells[1].group": "INFILL",
+        "wells[1].datum": "top",
         "wells[1].name": "W1",
         "wells[1].diameter": 0.2,
         "wells[1].skin": 0.0,
@@ -201,6 +202,19 @@ def test_a_well_that_flows_in_no_realization_is_not_the_answer(tmp_path):
     ranked = sorted(results.history.evaluations, key=lambda one: one.score)
     assert results.dead_wells(ranked[0]) == ["W1"]
     assert results.best is next(one for one in ranked if one.controls[0] < 15)
+
+
+def test_a_study_with_no_field_and_no_base_case_gets_a_report(tmp_path):
+    config = make(tmp_path, realizations=(0, 1))
+    search(config, budget=3)
+    results = Results(config)
+    write_result(results)
+    (well,) = results.best_plan.wells
+    assert (
+        f"({well.i},\N{NO-BREAK SPACE}1)"
+        in (results.folder / "report.html").read_text()
+    )
+    assert f'"W1",{well.i},1,1,1.0' in (results.folder / "perforations.csv").read_text()
 
 
 def test_with_only_dead_wells_the_answer_is_to_drill_nothing(tmp_path):
