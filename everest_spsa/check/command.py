@@ -94,7 +94,7 @@ def _print_findings(path: Path, lines: list[str]) -> bool:
 
 
 def _could_use_subsets(config: Config) -> bool:
-    """Tell whether `max_simulations` is absent and would help; see running.md."""
+    """Return whether `max_simulations` is absent and would help; see running.md."""
     options, is_ensemble = config.options, len(config.realizations) > 1
     unlimited = isinstance(options, DefaultOptions) and not options.max_simulations
     return is_ensemble and unlimited and not config.ranking().why_not_subsets()
@@ -132,8 +132,8 @@ def _simulations(study: Study) -> tuple[int, str]:
     if options is None:
         return 0, f"Each evaluation takes {count} simulation(s)."
     if batches and not options.max_simulations:
-        own = options.of_algorithm()
-        size = own.get("batch_size") or 2 * own["gradients"]
+        given = options.of_algorithm()
+        size = given.get("batch_size") or 2 * given["gradients"]
         size = size if config.optimization.get("parallel", True) else 1
         budget = min(budget or batches * size, 1 + (batches - 1) * size)
     realizations = f"{count} realizations" if count > 1 else "1 realization"

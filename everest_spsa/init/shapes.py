@@ -141,9 +141,8 @@ def _trials(
             heel_and_toe = (depth,) if options.shape == "horizontal" else (0.0, 1.0)
             shape = Shape(azimuth, length, heel_and_toe, laterals)
             trial = replace(well, i=i + 1, j=j + 1, shape=shape)
-            xy = np.vstack(
-                [t.points[:, :2] for t in trajectories(trial, rules.spec, field)]
-            )
+            bores = trajectories(trial, rules.spec, field)
+            xy = np.vstack([bore.points[:, :2] for bore in bores])
             columns = structure.columns[structure.tree.query(xy)[1]]
             trials.append((float(quality[tuple(columns.T)].mean()), trial))
         yield from (trial for _, trial in sorted(trials, key=lambda pair: -pair[0]))

@@ -25,7 +25,8 @@ from forward_models.reservoir.timeline import FieldState, Timeline
 from forward_models.reservoir.well_state import WellState
 from forward_models.simulator.run_info import simulated_by
 
-_VECTORS = ("WOPR", "WWPR", "WGPR", "WWIR", "WGIR", "WBHP", "WEFF")
+_RATE_VECTORS = ("WOPR", "WWPR", "WGPR", "WWIR", "WGIR")
+_VECTORS = (*_RATE_VECTORS, "WBHP", "WEFF")
 _KEYS = [vector + EVERY for vector in _VECTORS]
 WELL_RATES = "".join(f"{vector}\n/\n" for vector in _VECTORS)  # the text for SUMMARY
 # Flow gives a trickle from a well that is held at 0. It is under these shares of the
@@ -119,37 +120,28 @@ def _read_flows(
     """
     labels = summary.labels(map(readable, states[-1].wells))
     absent = np.zeros(len(summary.days))
-    rate_vectors = (v for k, v in summary.vectors.items() if k[:4] in _VECTORS[:5])
-    trickle = TRICKLE_OF_ANY * max((rates.max() for rates in rate_vectors), default=0)
+    peaks = (v.max() for k, v in summary.vectors.items() if k.startswith(_RATE_VECTORS))
+    trickle = TRICKLE_OF_ANY * max(peaks, default=0)
     # Only report dates count, since a case that the deck restarts from keeps no others.
     counted = np.isin(summary.days, [*summary.reports, *summary.days[rows]])
     counted[rows[-1] + 1 :] = False
     earlier, wells = _pressures_before_restart(deck), {}
     for spelled, last in states[-1].wells.items():
         name, first = readable(spelled), states[0].wells.get(spelled, last)
-        oil, water, gas, water_in, gas_in, pressure, uptime = (
-            summary.vectors.get(f"{key}:{labels[name]}", absent) for key in _VECTORS
-        )
-        on_gas_rate = first.control and first.control["mode"].upper() == "GRAT"
-        produced = "gas" if on_gas_rate or not (oil + water)[rows].any() else "liquid"
-        rates = {
-            ("producer", produced): gas if produced == "gas" else oil + water,
-            ("injector", "water"): water_in,
-            ("injector", "gas"): gas_in,
-        }
-        # Its first role comes first. Over several steps, an action may give it another.
-        roles = [(first.type, first.injected or produced), *rates]
+        label = labels[name]
+        vectors = {k: summary.vectors.get(f"{k}:{label}", absent) for k in _VECTORS}
+        rates = _rates_by_role(first, vectors, rows, may_change=len(states) > 1)
         # A well on pressure control may truly decline far below its peak in history.
         peak_rows = slice(rows[-1] + 1) if first.in_history_mode else rows
-        flows = {}
-        for role in roles if len(states) > 1 else roles[:1]:
-            rate = rates.setdefault(role, absent)
-            flows[role] = rate > max(TRICKLE_OF_OWN * rate[peak_rows].max(), trickle)
+        flows = {
+            role: rate > max(TRICKLE_OF_OWN * rate[peak_rows].max(), trickle)
+            for role, rate in rates.items()
+        }
         times = {role: lengths @ mask[rows] for role, mask in flows.items()}
         well_type, phase = role = max(times, key=times.__getitem__)
         if not times[role] and spelled not in states[0].wells:
             continue
-        in_steps = flows[role][rows]
+        in_steps, pressure = flows[role][rows], vectors["WBHP"]
         pressures = pressure[flows[role] & counted & (pressure > 0)].tolist()
         pressures += earlier[spelled, well_type]
         extreme = min if well_type == "producer" else max
@@ -162,9 +154,29 @@ def _read_flows(
             bhp=float(f"{extreme(pressures, default=0):.6g}"),
             states={state.moment: state.wells.get(spelled, last) for state in states},
             flows=in_steps,
-            uptime=uptime[rows],
+            uptime=vectors["WEFF"][rows],
         )
     return wells
+
+
+def _rates_by_role(
+    well: WellState, vectors: dict[str, Array], rows: NDArray[np.int_], may_change: bool
+) -> dict[tuple[str, str], Array]:
+    """Return a well's rates by type and phase, those that it begins with first.
+
+    The others are left out, unless the schedule or an action `may_change` its role.
+    """
+    liquid = vectors["WOPR"] + vectors["WWPR"]
+    is_on_gas_rate = well.control and well.control["mode"].upper() == "GRAT"
+    produced = "gas" if is_on_gas_rate or not liquid[rows].any() else "liquid"
+    rates = {
+        ("producer", produced): vectors["WGPR"] if produced == "gas" else liquid,
+        ("injector", "water"): vectors["WWIR"],
+        ("injector", "gas"): vectors["WGIR"],
+    }
+    role = (well.type, well.injected or produced)
+    first = {role: rates.get(role, np.zeros_like(liquid))}
+    return first | rates if may_change else first
 
 
 def _sustained(rates: Array, lengths: Array) -> float:
