@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 import yaml
-from benchmarks.models.flow import NO_MPI
 from resdata.summary import Summary
 
+from benchmarks.models.flow import NO_MPI
 from everest_spsa.init.command import init
 from everest_spsa.results.current import Current
 from everest_spsa.study import provenance
