@@ -18,7 +18,12 @@ from matplotlib.ticker import MaxNLocator
 
 from everest_spsa import maps
 from everest_spsa.maps import BLUE, GREEN, GREY, ORANGE, VERMILION, Marker, blank, site
-from everest_spsa.report.exports import bore_name, open_intervals, perforations
+from everest_spsa.report.exports import (
+    Perforation,
+    bore_name,
+    open_intervals,
+    perforations,
+)
 from everest_spsa.results.alternatives import LETTERS
 from everest_spsa.results.answer import Answer
 from everest_spsa.results.economics import Economics, percentiles
@@ -258,7 +263,7 @@ def opportunity_map(
     return figure
 
 
-def completions(plan: Plan, simplified: Plan | None, field: Field) -> Figure:
+def completions(plan: Plan, simplified: Plan | None, field: Field | None) -> Figure:
     """Draw the layers of each vertical well, and what both plans perforate of them."""
     wells = [well for well in plan.drilled if well.vertical]
     plans = {"Perforated": plan} | ({"Simplified": simplified} if simplified else {})
@@ -274,24 +279,36 @@ def completions(plan: Plan, simplified: Plan | None, field: Field) -> Figure:
         _draw_layers(axes, well, field)
         for n, (label, table) in enumerate(tables.items()):
             x, colour = (n + 1) / (len(tables) + 1), (BLUE, GREEN)[n]
-            depths = [(row.top, row.bottom) for row in table if row.well == well.name]
-            for top, bottom in np.array(depths):
+            for top, bottom in (_span(row) for row in table if row.well == well.name):
                 axes.bar(x, bottom - top, 0.2, top, color=colour, label=label, zorder=3)
     for axes in grid[::columns]:
-        axes.set_ylabel(f"Depth ({LENGTH_UNIT[field.units]})")
+        axes.set_ylabel(f"Depth ({LENGTH_UNIT[field.units]})" if field else "Layer")
     maps.legend(figure)
     return figure
 
 
-def _draw_layers(axes: Axes, well: Well, field: Field) -> None:
+def _span(row: Perforation) -> tuple[float, float]:
+    """Return an interval's depths, or its place among the layers if it has none."""
+    if row.top is not None and row.bottom is not None:
+        return row.top, row.bottom
+    middle = (row.layer + row.last_layer) / 2
+    half = row.wpimult * (row.last_layer - row.layer + 1) / 2
+    return middle - half, middle + half
+
+
+def _draw_layers(axes: Axes, well: Well, field: Field | None) -> None:
     """Draw the active layers in the column of `well`, with their numbers."""
-    column = (well.i - 1, well.j - 1)
-    layers = np.flatnonzero(field["drillable"][column])
-    tops, bottoms = field["top"][column][layers], field["bottom"][column][layers]
+    if field:
+        column = (well.i - 1, well.j - 1)
+        layers = np.flatnonzero(field["drillable"][column])
+        tops, bottoms = field["top"][column][layers], field["bottom"][column][layers]
+    else:
+        layers = np.array([k - 1 for k, _ in well.layers])
+        tops, bottoms = layers + 0.5, layers + 1.5
     for n, (k, top, bottom) in enumerate(zip(layers, tops, bottoms, strict=True)):
         shade = ("#efe9dc", "#e0d7c2")[n % 2]
         axes.axhspan(top, bottom, color=shade, linewidth=0, label="Reservoir layer")
-        if n % math.ceil(len(layers) / NUMBERED_LAYERS) == 0:
+        if field and n % math.ceil(len(layers) / NUMBERED_LAYERS) == 0:
             axes.text(1.03, (top + bottom) / 2, str(k + 1), va="center", size=7, c=GREY)
     axes.set(xlim=(0, 1), xticks=[], ylim=(bottoms.max(), tops.min()))
     axes.set_title(f"{well.name} ({well.i}, {well.j})", size=10)

@@ -90,7 +90,7 @@ def _figures(
     if field:
         start = results.completed(results.plan(results.start))
         yield "map", figures.well_map(plan, start, others, field)
-    if field and any(well.vertical for well in plan.drilled):
+    if any(well.vertical for well in plan.drilled):
         yield "completions", figures.completions(plan, simplified, field)
     if field and (slots := figures.drilling(plan, field)):
         yield "timeline", figures.timeline(slots, field)
