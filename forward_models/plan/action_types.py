@@ -62,17 +62,17 @@ CONVERT_RATE = Group(
 
 
 class ActionType(ABC):
-    """One kind of action: its entry in wells.yml, its controls and its words.
+    """One kind of action: its entry in wells.yml, its controls and its description.
 
-    The methods here serve an action that has a switch and a date.
+    The default methods suit an action whose only controls are a switch and a date.
 
     Attributes:
         kind: Its name, which is also its field in an entry of wells.yml.
-        groups: Its controls: the one with the `off` value, then any date and others.
+        groups: Its controls, in order: the one with an `off` value, the date, the rest.
         detail: The field of `Action` that takes the value in that entry, if any.
         is_workover: It takes a rig for the well's `workover_time`.
         rules_out: The kinds of action that cannot come on or after its day.
-        state: What the well then is, for the message that refuses one of those.
+        resulting_state: A word such as "shut", for the message that refuses those.
     """
 
     kind: ActionKind
@@ -80,7 +80,7 @@ class ActionType(ABC):
     detail: str | None = None
     is_workover = False
     rules_out: tuple[ActionKind, ...] = ()
-    state = ""
+    resulting_state = ""
 
     def from_entry(self, entry: ExistingSpec, context: PlanContext) -> Action:
         """Return the action of an `entry` of wells.yml that has the field `kind`."""
@@ -90,13 +90,13 @@ class ActionType(ABC):
         return Action(entry.name, self.kind, day, **details)
 
     def from_controls(self, controls: ControlReader) -> Action | None:
-        """Return the action of a well that has `controls` of this kind; None if off."""
+        """Return the action that a well's `controls` describe, or None if it is off."""
         switch, date, *_ = self.groups
         is_on = controls.one(switch, default=1)
         return Action(controls.well, self.kind, controls.one(date)) if is_on else None
 
     def encode(self, well: str, action: Action | None, context: PlanContext) -> Values:
-        """Return the first group's values that give `well` this `action`, or none."""
+        """Return the first group's values for `action`, or its off values for None."""
         return [int(action is not None)]
 
     def check(self, action: Action, context: PlanContext, place: str) -> None:
@@ -105,7 +105,10 @@ class ActionType(ABC):
 
     @abstractmethod
     def instruction(self, action: Action, period: int, field: Field) -> str:
-        """Return what to do, as an order. `period` counts in the action's `periods`."""
+        """Return the report's words for `action`, such as "Shut in P1".
+
+        `period` is an index into `action.periods`, and 0 if there are none.
+        """
 
 
 class RateType(ActionType):
@@ -176,7 +179,7 @@ class ShutType(ActionType):
     kind = "shut"
     groups = (SHUT, DATES["shut"])
     rules_out = ACTION_KINDS
-    state = "shut"
+    resulting_state = "shut"
 
     def instruction(self, action: Action, period: int, field: Field) -> str:
         return f"Shut in {action.well}"
@@ -239,7 +242,7 @@ class ConvertType(ActionType):
     detail = "injection"
     is_workover = True
     rules_out = ("rate",)
-    state = "converted"
+    resulting_state = "converted"
 
     def from_entry(self, entry: ExistingSpec, context: PlanContext) -> Action:
         assert entry.convert
@@ -309,5 +312,6 @@ def _layers_in_words(layers: Sequence[int]) -> str:
     """Return rising `layers` as, for example, "layers 1-2, 4"."""
     runs = groupby(enumerate(layers), lambda pair: pair[1] - pair[0])
     parts = ([k for _, k in run] for _, run in runs)
-    ranges = ", ".join(f"{p[0]}-{p[-1]}" if len(p) > 1 else str(p[0]) for p in parts)
+    texts = (f"{p[0]}-{p[-1]}" if len(p) > 1 else str(p[0]) for p in parts)
+    ranges = ", ".join(texts)
     return f"layers {ranges}" if len(layers) > 1 else f"layer {ranges}"

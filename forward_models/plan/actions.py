@@ -9,7 +9,7 @@ from itertools import combinations
 from forward_models.errors import InputError
 from forward_models.plan.action_types import ACTION_TYPES
 from forward_models.plan.controls import ControlReader, Group, PlanContext, WellControls
-from forward_models.plan.model import Action, RatePeriod, since
+from forward_models.plan.model import Action, RatePeriod, start_of
 from forward_models.plan.record import SavedPlan
 from forward_models.plan.spec import ExistingSpec
 from forward_models.plan.values import ACTION_KINDS
@@ -25,7 +25,7 @@ def decode_actions(
     context: PlanContext,
     saved: SavedPlan | None = None,
 ) -> tuple[Action, ...]:
-    """Return the actions on `well` in their normal form, given its control `values`.
+    """Return the normalized actions on `well`, given its control `values`.
 
     Those of wells.yml and of a `saved` plan must not contradict each other. A searched
     one that would is left out, so any values of the controls give a plan.
@@ -52,7 +52,7 @@ def decode_actions(
 
 
 def actions_in(entries: Sequence[ExistingSpec], context: PlanContext) -> list[Action]:
-    """Return the actions that one well's `entries` fix, with its rates as one."""
+    """Return the actions that a well's `entries` fix, with all rates in one action."""
     actions: list[Action] = []
     for entry in entries:
         for kind in entry.kinds:
@@ -92,7 +92,7 @@ def instructions(action: Action, field: Field) -> list[tuple[dt.date, str]]:
 
 
 def describe(action: Action, field: Field) -> str:
-    """Return `action` as one order, with no full stop and without its first date."""
+    """Return `action` as one instruction, without a full stop or its first date."""
     (_, first), *later = instructions(action, field)
     clauses = (f"from {day}, {words[0].lower()}{words[1:]}" for day, words in later)
     return "; ".join([first, *clauses])
@@ -163,9 +163,10 @@ def _checked(actions: list[Action], context: PlanContext, source: str) -> list[A
 def _normalized(
     action: Action, context: PlanContext, end: dt.date = dt.date.max
 ) -> Action | None:
-    """Return `action` in the one form that equal actions share, with its settings.
+    """Return `action` in canonical form, with its well's settings from wells.yml.
 
-    Periods that change nothing before `end` are dropped. If none is left, that is None.
+    Rate periods that change nothing before `end` are dropped. Return None for a rate
+    action that has no period left.
     """
     settings = context.spec.settings_of(action.well)
     first_day = context.report_dates(f"the {action.kind} of {action.well}")[0]
@@ -174,7 +175,7 @@ def _normalized(
     action = replace(action, layers=layers, workover_time=rig_time)
     if action.periods:
         changes, before = [], RatePeriod()
-        for period in sorted(action.periods, key=lambda period: since(period.date)):
+        for period in sorted(action.periods, key=lambda period: start_of(period.date)):
             is_a_change = (period.rate, period.factor) != (before.rate, before.factor)
             if is_a_change and (period.date or dt.date.min) < end:
                 changes.append(period)
@@ -197,8 +198,9 @@ def _clash(one: Action, other: Action) -> str | None:
     for first, second in ((one, other), (other, one)):
         first_type, last = ACTION_TYPES[first.kind], second.dates[-1]
         if second.kind in first_type.rules_out and first.day <= (last or dt.date.min):
+            first_begins = first.date or "the first day"
             return (
-                f"{one.well} is {first_type.state} from {first.date or 'the first day'}"
-                f", which contradicts its {second.kind} from {last or 'the first day'}"
+                f"{one.well} is {first_type.resulting_state} from {first_begins}, "
+                f"which contradicts its {second.kind} from {last or 'the first day'}"
             )
     return None

@@ -29,19 +29,20 @@ class Group:
     """A group of controls in Everest's config, with a variable for each well.
 
     Attributes:
-        field: The attribute of a `Well` or an `Action` that it decides. A dot leads
-            into an attribute, or into each item of a tuple: `targets.rate`. With
-            None, its `ActionType` encodes it.
-        role: What the search should take it for; see `Block.kind` there.
-        bounds: The widest that make sense in any field.
-        listed: Each well has a list of values, and not one.
+        field: The attribute of a `Well` or an `Action` that it sets. A dotted path
+            reaches nested attributes: `targets.rate` is the rate of each target. It is
+            None for an action's first group, which `ActionType.encode` handles.
+        role: How the search moves it. "plain" is a real number, and `Block.kind` in
+            everest_spsa/search/problem.py describes the others.
+        bounds: The lowest and highest valid value. A config may set narrower ones.
+        listed: Whether each well has a list of values instead of a single one.
         choices: What the values 0, 1 and so on stand for, if not for themselves.
         digits: The format that rounds off the noise of Everest's scaling. Stored
             simulations are named by the rounded values.
-        periods: For an angle, the ranges over which it comes round to the same.
+        periods: For an angle, the turns in degrees after which the well is the same.
         requires: A group and the value that it must have for this one to matter.
         action: For a control of an existing well, the action that it belongs to.
-        off: The value at which that action is not taken, for the group that decides.
+        off: For an action's first group, the value at which the action is not taken.
     """
 
     name: str
@@ -76,11 +77,12 @@ class Group:
         return self.bounds
 
     def encode(self, owner: object, field: Field | None) -> list[float]:
-        """Return the group's values that lead to the well or action `owner`."""
+        """Return the control values that decode to `owner`, a `Well` or an `Action`."""
         values: list[Any] = [owner]
         for name in str(self.field).split("."):
             parts = [getattr(value, name) for value in values if value is not None]
-            values = [v for p in parts for v in (p if isinstance(p, tuple) else [p])]
+            tuples = (part if isinstance(part, tuple) else (part,) for part in parts)
+            values = [value for items in tuples for value in items]
         if self.role == "date":
             dates = field.report_dates if field else []
             return [bisect_left(dates, day) if day else 0 for day in values]
@@ -140,7 +142,7 @@ WELL_GROUPS = (
 class PlanContext:
     """What all plans of a study are decoded against: wells.yml and the shared field.
 
-    The `place` that its methods take names the input at fault in a refusal.
+    The argument `place` names the file and field, or the control, in error messages.
     """
 
     spec: WellsFile
@@ -165,9 +167,10 @@ class PlanContext:
             )
 
     def period_starts(self, count: int, well: str) -> list[dt.date | None]:
-        """Return the first day of each of a `well`'s `count` periods, from None on.
+        """Return the first day of each of the `count` periods of `well`.
 
-        They are the `periods` of wells.yml, or else equal parts of the forecast.
+        The first is None. The others are the `periods` of wells.yml, or else divide the
+        forecast equally.
         """
         if count == 1:
             return [None]
@@ -213,7 +216,7 @@ class ControlReader:
         return group.choices[int(value)] if group.choices else value
 
     def required(self, group: Group, default: float | None, index: int = 0) -> float:
-        """Return the value of `group` at `index`, or else `default`, if not None."""
+        """Return the value of `group` at `index`, or `default`; raise with neither."""
         value = self.given(group).get(index, default)
         if value is None:
             raise self.missing(group)
@@ -227,7 +230,7 @@ class ControlReader:
         )
 
     def listed(self, group: Group, defaults: Sequence[float] = ()) -> tuple[float, ...]:
-        """Return `defaults`, with each value of `group` in the place of its index."""
+        """Return the list of values of `group`, with `defaults` for missing indices."""
         values = dict(enumerate(defaults, 1)) | dict(self.given(group))
         indices = sorted(values)
         if indices != list(range(1, len(values) + 1)):

@@ -1,4 +1,4 @@
-"""The one way from controls to a Plan, and back.
+"""Decodes controls into a Plan, and encodes a Plan as controls.
 
 Controls are keyed as ropt names them: `well_i.W1`, `wpimult.W1.3`.
 """
@@ -21,8 +21,8 @@ from forward_models.reservoir.field import Field
 
 Controls = dict[str, float]
 GROUPS = {group.name: group for group in (*groups.WELL_GROUPS, *actions.ACTION_GROUPS)}
-# These groups set a field of the well by themselves, with no code of their own.
-_DIRECT = {
+# The groups whose value `decode_well` copies straight into a field of `Well`.
+_GROUP_OF_FIELD = {
     field.name: group
     for field in fields(Well)
     for group in groups.WELL_GROUPS
@@ -57,7 +57,8 @@ def decode(
 ) -> Plan:
     """Return the plan of wells.yml (`spec`), a `saved` plan and the `controls`.
 
-    Each of the three overrules those before it. `field` is the shared one.
+    The controls override the saved plan, which overrides wells.yml. `field` is the
+    field.npz that all realizations share.
     """
     context = PlanContext(spec, field)
     existing = {entry.name for entry in spec.existing}
@@ -113,7 +114,7 @@ def build(
 
 
 def encode(plan: Plan, field: Field | None) -> Controls:
-    """Return every control that leads to `plan` in `field`; a config may have fewer."""
+    """Return all controls that decode to `plan`. A config may use only some of them."""
     context = PlanContext(plan.spec, field)
     by_well = {well.name: _encode_well(well, field) for well in plan.wells}
     listed = [entry.name for entry in plan.spec.existing]
@@ -146,7 +147,7 @@ def decode_well(start: Well, values: WellControls, context: PlanContext) -> Well
     controls = ControlReader(start.name, values, context)
     well = _with_defaults(start.as_type(controls.one(groups.TYPE, start.type)))
     decided: dict[str, Any] = {}
-    for name, group in _DIRECT.items():
+    for name, group in _GROUP_OF_FIELD.items():
         read = controls.listed if group.listed else controls.one
         decided[name] = read(group, getattr(well, name))
     shape, targets = _shape(well, controls), _targets(well, controls)
@@ -164,7 +165,7 @@ def decode_well(start: Well, values: WellControls, context: PlanContext) -> Well
 
 
 def _encode_well(well: Well, field: Field | None) -> dict[Group, list[float]]:
-    """Return the values of each group that lead to `well`: `decode_well` undone."""
+    """Return each group's values for `well`; the inverse of `decode_well`."""
     unused = set(groups.TARGET_GROUPS) - set(groups.BY_TYPE[well.type])
     if not well.i:
         unused |= {groups.WELL_I, groups.WELL_J}
@@ -172,7 +173,7 @@ def _encode_well(well: Well, field: Field | None) -> dict[Group, list[float]]:
 
 
 def _with_defaults(well: Well) -> Well:
-    """Return `well` with what wells.yml says in the place of each open decision."""
+    """Return `well` with its unset decisions taken from wells.yml."""
     spec = well.spec
     return replace(
         well,
@@ -199,7 +200,8 @@ def _targets(well: Well, controls: ControlReader) -> tuple[Target, ...]:
     starts = controls.context.period_starts(count, well.name)
     # A single value holds in every period.
     each_rate = cycle(rates or [default.rate])
-    return tuple(map(Target, starts, each_rate, cycle(pressures or [default.bhp])))
+    each_bhp = cycle(pressures or [default.bhp])
+    return tuple(map(Target, starts, each_rate, each_bhp))
 
 
 def _shape(well: Well, controls: ControlReader) -> Shape | None:

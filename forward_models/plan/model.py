@@ -1,7 +1,7 @@
-"""The Plan: which wells are drilled, where and when, and what is done to the old ones.
+"""The Plan: the new wells, and the actions on existing wells.
 
-`decode` makes a plan from controls, and `complete` lays it into one realization's
-grid. Everything downstream takes a Plan and knows no control's name.
+`decode` makes a plan from controls, and `complete` finds its connections in one
+realization's grid. Later code takes a Plan and knows no control's name.
 """
 
 import datetime as dt
@@ -32,7 +32,7 @@ class Branch(NamedTuple):
 
 @dataclass(frozen=True)
 class Shape:
-    """What the search chooses of a path, beside the column of its middle.
+    """The searched geometry of a path. The well's `i` and `j` locate its middle.
 
     Attributes:
         azimuth: From heel to toe, in degrees clockwise from the map's north.
@@ -109,18 +109,18 @@ class Well:
         wanted: False if the plan leaves it out.
         i, j: Its column, from 1; 0 for a fixed path, which needs none.
         wpimult: The open share of each layer, zone or interval along its path.
-            None at all means that everything is open.
-        shape: What the search has chosen of its path; None if there is nothing.
+            An empty tuple means that everything is open.
+        shape: The geometry of its path; None for a vertical well or a fixed path.
         date: Its first day; None is the first day of the forecast.
         layers: A vertical well's open share of each layer, whether active or not.
         datum: The depth at which `bhp` holds; None leaves it to the simulator.
         length_km: The length that is paid for, where the grid is known. Like
             `junctions`, it is the same in every realization.
         dry: It is drilled and paid for, but has no connection in this realization.
-        bores: What is drilled of a path. `planned` has each bore's whole length from
-            its heel, also where that is shut and so is not drilled.
+        bores: The drilled part of the main bore and of each lateral.
+        planned: Each bore's whole path from its heel, including any undrilled end.
 
-    `complete` fills in `completed` and the attributes after it.
+    The attributes before `completed` are decisions. `complete` fills in the rest.
     """
 
     spec: WellSpec
@@ -183,7 +183,8 @@ class Well:
 class RatePeriod(NamedTuple):
     """A well's target from a date on: `rate`, or else the deck's own times `factor`.
 
-    With both, the rate is that factor on a `usual_rate`, and the lower one holds.
+    With both, `rate` is `factor` times the well's `usual_rate`. The target is then the
+    lower of `rate` and `factor` times the deck's target.
     """
 
     date: Date | None = None
@@ -201,13 +202,13 @@ class Action:
 
     Attributes:
         date: Its first day; None is the first day of the forecast.
-        periods: Those of a rate, the first of which begins on `date`.
-        phase: What a rate measures; None is what the deck's own target does.
+        periods: The periods of a rate action. The first begins on `date`.
+        phase: What a rate measures; None means the phase of the deck's target.
         layers: Those that are shut off.
         injection: What a converted well does.
         workover_time: The days before `date` for which it needs a rig.
-        fixed: wells.yml gives it, and no control. Like `workover_time`, this always
-            follows from wells.yml, and is not stored.
+        fixed: Whether it comes from wells.yml instead of a control. Neither this nor
+            `workover_time` is stored, since both follow from wells.yml.
     """
 
     __pydantic_config__ = Model.model_config
@@ -224,7 +225,7 @@ class Action:
 
     @property
     def day(self) -> dt.date:
-        """Its date, in a form that can be compared."""
+        """Its date, with `date.min` for the forecast's first day, so that it sorts."""
         return self.date or dt.date.min
 
     @property
@@ -239,8 +240,8 @@ class Action:
         return f"{self.well} {self.kind}{layers}"
 
 
-def since(day: dt.date | None) -> dt.datetime:
-    """Return the moment at which `day` begins; for None, one before any forecast."""
+def start_of(day: dt.date | None) -> dt.datetime:
+    """Return the midnight at which `day` begins, or `datetime.min` for None."""
     return dt.datetime.combine(day or dt.date.min, dt.time())
 
 

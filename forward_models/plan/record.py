@@ -1,7 +1,7 @@
 """A plan on disk: result/best.json, and the infill_plan.json of a run path.
 
-Stored simulations and verifications are named by digests of these records. So a new
-field must be left out of the plans that do not use it.
+Stored simulations and verifications are looked up by hashes of these records. A new
+field must therefore be None, and so omitted, in the plans that do not use it.
 """
 
 from collections.abc import Mapping, Sequence
@@ -39,11 +39,11 @@ PLAN_FORMAT = 3
 
 
 class WellRecord(Model):
-    """One new well. A field that a `Well` has too is copied to and from it.
+    """One new well. Fields with the same name in `Well` are copied both ways.
 
-    A shape's `path` is one realization's, so only the shape is read back. The
-    multipliers divide the whole paths, so these are kept even where `drilled_paths`
-    are shorter.
+    For a well with a `shape`, `path` belongs to one realization and is not read back.
+    The multipliers refer to intervals of the whole paths, so `path` and `lateral_paths`
+    are stored in full even if `drilled_paths` are shorter.
     """
 
     model_config = ConfigDict(extra="ignore")
@@ -81,11 +81,13 @@ class WellRecord(Model):
         """Return the record of `well`, without what follows from wells.yml."""
         spec = well.spec
         default_targets = (Target(None, spec.rate, spec.bhp),)
-        fixed = filter(None, [spec.path, *(lateral.path for lateral in spec.laterals)])
-        paths = [list(path) for path in (well.planned if well.shape else fixed)]
+        spec_paths = [spec.path, *(lateral.path for lateral in spec.laterals)]
+        whole_paths = well.planned if well.shape else filter(None, spec_paths)
+        paths = [list(path) for path in whole_paths]
         drilled = [list(bore.points[bore.heel :]) for bore in well.bores]
         is_shorter = [p[-1] for p in drilled] != [p[-1] for p in well.planned]
-        record: dict[str, Any] = {name: getattr(well, name) for name in _COPIED} | {
+        shared = {name: getattr(well, name) for name in _SHARED_FIELDS}
+        record: dict[str, Any] = shared | {
             "name": well.name,
             "wanted": None if well.wanted else False,
             "type": well.type if spec.alternative else None,
@@ -104,11 +106,13 @@ class WellRecord(Model):
             laterals = [Lateral(path=path) for path in self.lateral_paths or ()]
             fixed = {"path": self.path, "laterals": laterals}
             spec = spec.model_copy(update=fixed | {"shape": "vertical", "zone": None})
-        given = {name: v for name, v in self if name in _COPIED and v is not None}
+        given = {
+            name: v for name, v in self if name in _SHARED_FIELDS and v is not None
+        }
         return Well(spec, **given).as_type(self.type or spec.type)
 
 
-_COPIED = WellRecord.model_fields.keys() & {field.name for field in fields(Well)}
+_SHARED_FIELDS = WellRecord.model_fields.keys() & {field.name for field in fields(Well)}
 
 
 class SavedPlan(Model):
@@ -145,7 +149,7 @@ class SavedPlan(Model):
         return validate(cls, decisions | {"path": path}, f"{path}: not a plan")
 
     def well(self, spec: WellSpec) -> Well:
-        """Return the well of `spec` as this plan has it, or undecided if it has not."""
+        """Return the saved well of `spec`, or an undecided one if none is saved."""
         record = {well.name: well for well in self.wells}.get(spec.name)
         if record is None:
             return Well(spec)
@@ -168,7 +172,7 @@ class SavedPlan(Model):
 
 
 def plan_record(plan: Plan, **more: Any) -> dict[str, Any]:
-    """Return the content of the best.json of `plan`; `more` comes before the wells."""
+    """Return `plan` as best.json holds it. `more` adds keys, such as `npv`."""
     fixed = {(entry.name, kind) for entry in plan.spec.existing for kind in entry.kinds}
     taken = {(action.well, action.kind) for action in plan.actions}
     wells = [

@@ -1,4 +1,4 @@
-"""wells.yml: what each new well is, where it may go, and what the old ones do."""
+"""wells.yml: the new wells, the drilling rules, and the actions on existing wells."""
 
 import datetime as dt
 from pathlib import Path
@@ -58,7 +58,7 @@ class LimitsChange(Model):
 
 
 class OperatingLimits(Model):
-    """What a well does as one type, and under which limits."""
+    """A well's target and limits as a producer, or as an injector."""
 
     type: Annotated[WellType, Word]
     rate: Positive | None = None
@@ -225,8 +225,9 @@ class Conversion(Injection):
 class ExistingSpec(Model):
     """An entry under `existing`. A well may have several, each with its own `date`.
 
-    A field that is named as an `ActionKind` fixes that action. `usual_rate`, `zones`
-    and `alternative` change nothing: they say what the well's controls stand for.
+    A field with the name of an `ActionKind` fixes that action, unless it is None, 0 or
+    False. `usual_rate`, `zones` and `alternative` are parameters of the well's
+    controls, and take no action by themselves.
     """
 
     name: Annotated[str, NotEmpty]
@@ -353,7 +354,7 @@ class WellsFile(Model):
         return self
 
     def settings_of(self, well: str) -> ExistingSpec:
-        """Return what the entries of an existing `well` say of it, but its actions."""
+        """Return the `_WELL_SETTINGS` of all entries of `well`, merged into one."""
         given: dict[str, Any] = {}
         for entry in (entry for entry in self.existing if entry.name == well):
             for name in _WELL_SETTINGS:
@@ -376,7 +377,7 @@ class WellsFile(Model):
 
 
 def load_wells(path: Path) -> WellsFile:
-    """Return the wells.yml at `path`. Its file names count from its real folder."""
+    """Return the wells.yml at `path`. Its paths are relative to its real folder."""
     data = read_yaml(path)
     validate(WellsFile, data, path)
     for part in (data, *(data.get("wells") or ())):

@@ -43,7 +43,7 @@ def _as_list(value: object) -> object:
 
 
 def _with_names(value: Any, dump: Callable[[Any], Any]) -> dict[str, Any]:
-    """Return a named tuple with its fields by name, which pydantic would only list."""
+    """Return a named tuple as a dict. By default, pydantic writes it as a list."""
     return dict(zip(value._fields, dump(value), strict=True))
 
 
@@ -132,7 +132,7 @@ def _keywords(given: dict[str, str]) -> dict[str, str]:
 
 
 def _rigs(value: object) -> object:
-    """Return a list of rigs. A count is that many that can always drill any well."""
+    """Return a list of rigs. A number gives that many rigs with no restrictions."""
     if isinstance(value, list):
         return value
     if str(value).strip() not in map(str, range(1, MAX_RIGS + 1)):

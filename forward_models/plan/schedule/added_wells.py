@@ -1,4 +1,4 @@
-"""New wells and conversions: the plan runs the well, and the deck's keywords do not."""
+"""Changes for new and converted wells, whose controls come from the plan alone."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from dataclasses import replace
 from datetime import datetime
 from typing import TYPE_CHECKING, NamedTuple
 
-from forward_models.plan.model import Action, Connection, Well, since
+from forward_models.plan.model import Action, Connection, Well, start_of
 from forward_models.plan.schedule.change import (
     LIKE_NEIGHBOUR,
     OPENED,
@@ -36,8 +36,8 @@ if TYPE_CHECKING:
     from forward_models.reservoir.field import Field
 
 _IN_WCONPROD = ("oil", "water", "gas", "liquid")  # the order of its items 4 to 7
-# A producer's settings that would act on an injector too, and the items that end them.
-_ENDED = {"WGRUPCON": "YES", "WCYCLE": "0 0", "WVFPDP": "0 1"}
+# A producer's settings that would act on an injector too, and their neutral items.
+_RESET_ITEMS = {"WGRUPCON": "YES", "WCYCLE": "0 0", "WVFPDP": "0 1"}
 
 
 class ControlItems(NamedTuple):
@@ -73,7 +73,7 @@ def lift_items(table: int | None, thp: float | None, alq: float | None) -> str:
 def distance_from(
     column: tuple[int, int], field: Field | None
 ) -> Callable[[tuple[int, int]], float]:
-    """Return a function that gives another column's distance, in cells if need be."""
+    """Return a function for the distance from `column`; in cells with no `field`."""
 
     def place(ij: tuple[int, int]) -> tuple[float, ...]:
         if field is None:
@@ -111,24 +111,24 @@ class AddedWell(Change):
         """Set `group`, `control` and `settings` to what they must be on a date."""
         raise NotImplementedError
 
-    def head(self, event: Event) -> Line:
+    def welspecs(self, event: Event) -> Line:
         """Return its WELSPECS."""
         raise NotImplementedError
 
-    def opening(self, event: Event) -> list[Line]:
-        """Return what it needs on its first day, ahead of its control."""
+    def first_day_lines(self, event: Event) -> list[Line]:
+        """Return the records, such as COMPDAT, that precede the first control."""
         raise NotImplementedError
 
     def shares_shutdown(self, event: Event) -> bool:
-        """Tell whether it stops, given that an event stops all its neighbours."""
+        """Return whether the well stops too when `event` stops all its neighbours."""
         raise NotImplementedError
 
-    def is_put_back_on(self, event: Event) -> bool:
-        """Tell whether an event reopens it with the others, should a limit close it."""
+    def is_reopened_by(self, event: Event) -> bool:
+        """Return whether `event` reopens the well if an economic limit has shut it."""
         return False
 
-    def ahead(self, event: Event) -> list[Line]:
-        """It leaves a group before the deck's GRUPTREE can put groups under that."""
+    def before_deck(self, event: Event) -> list[Line]:
+        """Return a WELSPECS if the well changes group, to precede any GRUPTREE."""
         self.update(event)
         if not self.begin <= event.moment < self.end:
             return []
@@ -140,7 +140,7 @@ class AddedWell(Change):
                 f"as {readable(below[0])}."
             )
         has_moved = self._written_group not in ("", self.group)
-        return [self.head(event)] if has_moved else []
+        return [self.welspecs(event)] if has_moved else []
 
     def on_date(self, event: Event) -> list[Line]:
         shutdowns = self._shutdowns
@@ -149,7 +149,7 @@ class AddedWell(Change):
         if not self.begin <= event.moment < self.end:
             return []
         written, control = self._written_control, self._control(shutdowns.status)
-        lines = [] if written else self.opening(event)
+        lines = [] if written else self.first_day_lines(event)
         if self._needs_whole_control(event, control):
             lines.append(control_line(self.well, self.type, self.phase, control))
             status_before = AT_ZERO if control.rate == 0 else "OPEN"
@@ -173,13 +173,13 @@ class AddedWell(Change):
         self._note_limit(event)
         return lines
 
-    def in_action(self, event: Event) -> list[Line]:
+    def in_actionx(self, event: Event) -> list[Line]:
         if not self.begin <= event.moment < self.end:
             return []
         records = event.records(self.well)
         if any(record.name == TRIGGERING_WELLS for record in records):
             self._shutdowns.action_may_stop |= not all(map(self.hides, records))
-        status = self._shutdowns.in_action(event)
+        status = self._shutdowns.in_actionx(event)
         self._note_limit(event)
         return [self._status_line(status)] if status else []
 
@@ -193,9 +193,12 @@ class AddedWell(Change):
         return self.control._replace(rate=rate)
 
     def _needs_whole_control(self, event: Event, control: ControlItems) -> bool:
-        """WELTARG cannot open a well, nor add or remove a limit."""
+        """Return whether a WCONPROD or WCONINJE is needed instead of a WELTARG.
+
+        WELTARG cannot open a well, nor add or remove a limit.
+        """
         written = self._written_control
-        if written is None or self.is_put_back_on(event):
+        if written is None or self.is_reopened_by(event):
             return True
         stops_or_starts = 0 in (written.rate, control.rate) and written != control
         return stops_or_starts or written.lift != control.lift
@@ -217,33 +220,34 @@ class AddedWell(Change):
 
 class NewWell(AddedWell):
     def __init__(self, timeline: Timeline, well: Well, field: Field | None) -> None:
-        super().__init__(timeline, well.name, "drilling", since(well.date), well.type)
+        begin = start_of(well.date)
+        super().__init__(timeline, well.name, "drilling", begin, well.type)
         self._new = well
         self.phase = well.spec.phase or (
             "liquid" if well.type == "producer" else "water"
         )
-        self.group, self._model = INFILL_GROUP, None
+        self.group, self._neighbour = INFILL_GROUP, None
         if not well.spec.group and timeline.states[-1].has_group_controls:
             distance = distance_from(well.connections[0][:2], field)
             injected = self.phase if well.type == "injector" else None
             # Failing a well of its own kind, any water injector or producer will do.
             models = (timeline.nearest(p, distance) for p in (injected, "water", None))
-            self._model = next(filter(None, models), None)
+            self._neighbour = next(filter(None, models), None)
 
     def hides(self, record: Record) -> bool:
-        """The field's rules hold for it, and an action may shut it like any well."""
+        """Return True except for `SETTINGS`, such as WEFAC, and for WELOPEN '?'."""
         is_shut_in = record.keyword == "WELOPEN" and record.name == TRIGGERING_WELLS
         return not (record.keyword in SETTINGS or is_shut_in)
 
     def shares_shutdown(self, event: Event) -> bool:
-        """It does if the keyword reaches its name, even before it is drilled."""
+        """Return whether a hidden record matches the well's name, drilled or not."""
         return any(
             self.hides(record) and event.after.matching(record.name, [self.well])
             for record, wells in event.applied
             if wells
         )
 
-    def is_put_back_on(self, event: Event) -> bool:
+    def is_reopened_by(self, event: Event) -> bool:
         is_limited = "WECON" in self.settings | event.after.wells[self.well].settings
         opening = (r for r in event.records(self.well) if not r.is_for_connections)
         return is_limited and any(
@@ -259,24 +263,25 @@ class NewWell(AddedWell):
         self.settings = _settings(limits)
         if limits.group:
             self.group = self.timeline.spelled(limits.group)
-        elif self._model and (model := event.after.wells.get(self._model)):
+        elif self._neighbour and (model := event.after.wells.get(self._neighbour)):
             self.needs.add(LIKE_NEIGHBOUR)
             self.group = model.group
 
-    def head(self, event: Event) -> Line:
+    def welspecs(self, event: Event) -> Line:
         i, j = self._new.connections[0][:2]
         preferred = "OIL" if self.phase == "liquid" else self.phase.upper()
         items = f"'{self.group}' {i} {j} {_item(self._new.datum)} {preferred}"
         return self.line("WELSPECS", items)
 
-    def opening(self, event: Event) -> list[Line]:
-        well, lines = self._new, [self.head(event)]
+    def first_day_lines(self, event: Event) -> list[Line]:
+        well, lines = self._new, [self.welspecs(event)]
         if not well.vertical:  # the simulator cannot tell the order along a path
             lines.append(self.line("COMPORD", "INPUT"))
         elif well.spec.datum == "top" and well.datum is None:
             # With no grid to give the depth, a shut connection holds the datum.
             top = well.connections[0]._replace(k=well.layers[0][0])
-            lines += [self._connection(top, "SHUT")] * (top != well.connections[0])
+            if top != well.connections[0]:
+                lines.append(self._connection(top, "SHUT"))
         lines += (self._connection(one, "OPEN") for one in well.connections)
         # By cell, since completion numbers skip the layers that are left out.
         for i, j, k, multiplier, *_ in well.connections:
@@ -309,7 +314,7 @@ class ConvertedWell(AddedWell):
         layers: ShutLayers | None,
         field: Field | None,
     ) -> None:
-        begin = since(action.date)
+        begin = start_of(action.date)
         super().__init__(timeline, action.well, "convert", begin, "injector")
         assert action.injection
         injection, self._layers = action.injection, layers
@@ -335,7 +340,7 @@ class ConvertedWell(AddedWell):
         self._follows_model = False
 
     def hides(self, record: Record) -> bool:
-        """The deck's work on the bore goes on, unless it shuts a connection."""
+        """Return True except for opened connections, and WEFAC if the well has none."""
         if record.keyword == "WEFAC":
             return "WEFAC" in self.settings
         return not (record.is_for_connections and record.status == "OPEN")
@@ -358,7 +363,7 @@ class ConvertedWell(AddedWell):
             for keyword in ("WEFAC", *WELL_KEYWORDS):
                 if record := model.settings.get(keyword):
                     self.settings[keyword] = record.item_text
-        for keyword, items in _ENDED.items():
+        for keyword, items in _RESET_ITEMS.items():
             if producer and keyword in producer.settings:
                 self.settings.setdefault(keyword, items)
         has_moved = producer and producer.group != self.group
@@ -368,11 +373,11 @@ class ConvertedWell(AddedWell):
         ):
             self.needs.add(LIKE_NEIGHBOUR)
 
-    def head(self, event: Event) -> Line:
+    def welspecs(self, event: Event) -> Line:
         welspecs = event.after.wells[self.well].head
         return welspecs.with_items(group=self.group).line(self.well)
 
-    def opening(self, event: Event) -> list[Line]:
+    def first_day_lines(self, event: Event) -> list[Line]:
         producer = event.after.wells[self.well]
         if producer.injected:
             raise self.refusal(
@@ -386,7 +391,7 @@ class ConvertedWell(AddedWell):
             self.needs.add(OPENED)
         shut = self._layers.layers(event.moment) if self._layers else []
         layers = sorted({connection.k for connection in connections} - set(shut))
-        lines = [self.head(event)] if producer.group != self.group else []
+        lines = [self.welspecs(event)] if producer.group != self.group else []
         return lines + [self.line("WELOPEN", f"OPEN 0 0 {k}") for k in layers]
 
     def expectations(self) -> Iterator[Expectation]:
@@ -400,6 +405,7 @@ class ConvertedWell(AddedWell):
 
 
 def _settings(limits: OperatingLimits) -> dict[str, str]:
+    """Return the items of WEFAC, WECON and the further keywords, by keyword."""
     settings = {"WEFAC": _item(limits.uptime)} if limits.uptime else {}
     if limits.economic_limits:
         *thresholds, workover = dict(limits.economic_limits).values()

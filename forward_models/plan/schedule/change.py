@@ -1,4 +1,4 @@
-"""A change: one part of a plan, as a difference from one well's timeline."""
+"""`Change`, the base class that writes one new well or action into the schedule."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from forward_models.reservoir.timeline import FieldState, Timeline
 Expectation = dict[str, Any]
 """What the simulation must show of a well; see npv/witness.py."""
 
-# What a plan needs beyond its own keywords. The include's heading lists them.
+# Remarks on how a well is kept to the plan. The heading of infill.sch lists them.
 KEPT_APART = "is kept out of the deck's keywords that would change it"
 IN_ACTIONS = "is held to the plan when the deck's ACTIONX run"
 WITH_NEIGHBOURS = "is shut in and opened with its neighbours"
@@ -25,12 +25,12 @@ BELOW_TARGET = "keeps to the deck's own target where that is lower"
 
 @dataclass(frozen=True)
 class Event:
-    """The deck's records of one report date, or of one action's body.
+    """The deck's records of one report date, or of the body of one ACTIONX.
 
     Attributes:
         applied: Each record, with the wells that it applies to.
         before, after: The field as the deck alone has it, around those records.
-        action: The action's name.
+        action: The name of the ACTIONX; empty for a report date.
     """
 
     moment: datetime
@@ -49,12 +49,17 @@ class Event:
 
 
 class Change:
-    """It is told of every report date in turn, those before it begins too.
+    """Writes the keywords of one new well, or of one action on an existing well.
+
+    A subclass implements `on_date`, `in_actionx` and `expectations`. The writer calls
+    `on_date` for each report date in turn, even outside `begin` to `end`, so the
+    subclass must check the date itself.
 
     Attributes:
         well: The well's name in the deck.
         what: The action's kind, or "drilling".
-        needs: Those of the remarks above that apply so far.
+        begin, end: When it applies. The writer sets `end` if a later action ends it.
+        needs: The remarks, such as `KEPT_APART`, that apply to it so far.
     """
 
     def __init__(self, timeline: Timeline, name: str, what: str, begin: datetime):
@@ -63,19 +68,23 @@ class Change:
         self.needs: set[str] = set()
 
     def hides(self, record: Record) -> bool:
-        """Tell whether, once it has begun, the well must not get a record at all."""
+        """Return whether the deck's `record` must skip the well from `begin` on."""
         return False
 
-    def ahead(self, event: Event) -> list[Line]:
-        """Return the records that go before the deck's own of a date."""
+    def before_deck(self, event: Event) -> list[Line]:
+        """Return the records to write before the deck's own on a report date."""
         return []
 
     def on_date(self, event: Event) -> list[Line]:
-        """Return the records that follow the deck's own of a date."""
+        """Return the records to write after the deck's own on a report date.
+
+        They must restate the change if the deck's records, `event.records(self.well)`,
+        would undo it.
+        """
         raise NotImplementedError
 
-    def in_action(self, event: Event) -> list[Line]:
-        """Return the records that must follow an action's, should it run now."""
+    def in_actionx(self, event: Event) -> list[Line]:
+        """Return the records that restate the change if the deck's ACTIONX runs now."""
         raise NotImplementedError
 
     def expectations(self) -> Iterator[Expectation]:
@@ -83,6 +92,7 @@ class Change:
         raise NotImplementedError
 
     def expect(self, begin: datetime, end: datetime, **facts: object) -> Expectation:
+        """Return an expectation for the well; npv/witness.py lists the `facts`."""
         until = min(end, self.end)
         return {
             "well": readable(self.well),
@@ -108,7 +118,7 @@ class RateLimits:
         self._limits: list[tuple[datetime, str, float | None]] = []
 
     def set(self, moment: datetime, volume: str, rate: float | None) -> None:
-        """`volume` is such as "liquid" or "water injection". None is no limit."""
+        """Limit a `volume`, such as "liquid", from `moment` on. None is no limit."""
         if not self._limits or self._limits[-1][1:] != (volume, rate):
             self._limits.append((moment, volume, rate))
 

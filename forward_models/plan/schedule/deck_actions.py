@@ -64,7 +64,7 @@ class DeckActions:
         for event in (_run(action, state, "") for action in due if action.runs > 0):
             # A well must learn that one action shuts it before another can open it.
             for change in self._changes if event.wells else ():
-                change.in_action(event)
+                change.in_actionx(event)
         for action in due:
             defined, before = self._written.get(action.name, (action.defined, {}))
             is_new = defined != action.defined
@@ -178,7 +178,7 @@ class DeckActions:
             if is_taken_out and all(event.moment < begin for begin in begins):
                 lines.append(record.line(well))  # it is still the deck's to run
         for change in changes:
-            lines += change.in_action(event)
+            lines += change.in_actionx(event)
         if lines:
             self._require_followable(action, changes[0], anew=False)
         return lines

@@ -1,10 +1,10 @@
-"""A rate, shut layers and a shut-in: the deck runs the well, and these follow it up."""
+"""Changes for wells that the deck still controls: a rate, shut layers, a shut-in."""
 
 import math
 from collections.abc import Iterator, Sequence
 from datetime import datetime
 
-from forward_models.plan.model import Action, RatePeriod, since
+from forward_models.plan.model import Action, RatePeriod, start_of
 from forward_models.plan.schedule.change import (
     BELOW_TARGET,
     OPENED,
@@ -25,20 +25,20 @@ from forward_models.reservoir.well_state import NO_LIMIT, PRODUCED, WellState
 
 PHASE_OF_ITEM = {item: phase for phase, item in PRODUCED.items()}
 Rates = dict[str, float]
-"""By the item of a well's control, such as LRAT."""
+"""Rates by control item, such as LRAT."""
 
 
 class ShutIn(Change):
     def hides(self, record: Record) -> bool:
-        """It must not use up the runs of an action that would revive it."""
+        """Return True for an ACTIONX's reopening, which would use up its run count."""
         return record.name == TRIGGERING_WELLS and record.status == "OPEN"
 
     def on_date(self, event: Event) -> list[Line]:
         if event.moment == self.begin and self.well in event.after.wells:
             return self._shut()
-        return self.in_action(event)
+        return self.in_actionx(event)
 
-    def in_action(self, event: Event) -> list[Line]:
+    def in_actionx(self, event: Event) -> list[Line]:
         records = event.records(self.well) if event.moment >= self.begin else []
         reached = not all(map(self.hides, records))
         return self._shut() if reached else []
@@ -55,10 +55,10 @@ class ShutLayers(Change):
     """All of one well's layers that the plan shuts, each from its own day."""
 
     def __init__(self, timeline: Timeline, actions: Sequence[Action]) -> None:
-        first = min(since(action.date) for action in actions)
+        first = min(start_of(action.date) for action in actions)
         super().__init__(timeline, actions[0].well, "shut_layers", first)
         self._begins = {
-            k: max(since(action.date), self.begin)
+            k: max(start_of(action.date), self.begin)
             for action in actions
             for k in action.layers
         }
@@ -68,9 +68,9 @@ class ShutLayers(Change):
 
     def on_date(self, event: Event) -> list[Line]:
         begins = event.moment in self._begins.values()
-        return self._shut(event) if begins else self.in_action(event)
+        return self._shut(event) if begins else self.in_actionx(event)
 
-    def in_action(self, event: Event) -> list[Line]:
+    def in_actionx(self, event: Event) -> list[Line]:
         reached = any(record.is_for_connections for record in event.records(self.well))
         return self._shut(event) if reached else []
 
@@ -113,9 +113,9 @@ class Rate(Change):
     """Sets or scales one item of the well's control, in each of its periods."""
 
     def __init__(self, timeline: Timeline, action: Action, end: datetime) -> None:
-        super().__init__(timeline, action.well, "rate", since(action.date))
+        super().__init__(timeline, action.well, "rate", start_of(action.date))
         self._action, self.end = action, end
-        begins = [since(period.date) for period in action.periods]
+        begins = [start_of(period.date) for period in action.periods]
         ends = [min(until, end) for until in (*begins[1:], end)]
         # Decks often name a well long before they open it and give it a target.
         self.states = {
@@ -126,9 +126,9 @@ class Rate(Change):
             ]
             for period, *span in zip(action.periods, begins, ends, strict=True)
         }
-        self._set: Rates = {}  # what the plan has put in place of the deck's rates
+        self._in_force: Rates = {}  # what the plan has put in place of the deck's rates
         self._period = RatePeriod(None)
-        self._highest: float | None = None  # of those that an action may have set
+        self._highest: float | None = None  # of the rates that an ACTIONX may set
         self._limits = RateLimits()
 
     def require_possible(self) -> None:
@@ -173,8 +173,9 @@ class Rate(Change):
             )
 
     def item(self, period: RatePeriod, well: WellState) -> str | None:
-        """Return the item that a period sets, or None if the well has another duty.
+        """Return the control item that `period` sets, such as LRAT.
 
+        Return None if the well's type or injected phase no longer fits the rate.
         A rate stays on the quantity that it first measured. A factor follows the
         deck's target.
         """
@@ -195,22 +196,24 @@ class Rate(Change):
         well = event.after.wells.get(self.well)
         if not (self.begin <= event.moment < self.end and well and well.control):
             return []
-        begun = (p for p in self._action.periods if since(p.date) <= event.moment)
-        before, (*_, self._period) = self._period, begun
-        held = self._after(event.records(self.well), well)
-        self._set = self._wanted(event.after)
-        lines = self._restated(well, held, self._set)
+        begun = (p for p in self._action.periods if start_of(p.date) <= event.moment)
+        before = self._period
+        self._period = list(begun)[-1]
+        held = self._rates_left(event.records(self.well), well)
+        self._in_force = self._wanted(event.after)
+        lines = self._restated(well, held, self._in_force)
         # An action may have changed the target, and only the simulator knows to what.
         is_scaled = not (before.rate or self._period.rate)
         is_stated = self._gives_target(event.records(self.well), well)
-        if lines and is_scaled and not is_stated and self._is_in_actions(event):
+        if lines and is_scaled and not is_stated and self._actionx_sets_target(event):
             self._require_one_item(event, well)
             ratio = self._period.factor / before.factor
-            lines = [self.line("WTMULT", f"{_mode(well, well.target)} {ratio:.10g}")]
+            mode = _weltarg_mode(well, well.target)
+            lines = [self.line("WTMULT", f"{mode} {ratio:.10g}")]
         self._note_limit(event, well)
         return lines
 
-    def in_action(self, event: Event) -> list[Line]:
+    def in_actionx(self, event: Event) -> list[Line]:
         well, records = event.after.wells.get(self.well), event.records(self.well)
         if not (self.begin <= event.moment < self.end and well and well.control):
             return []
@@ -219,7 +222,7 @@ class Rate(Change):
             self._highest = math.inf
         if not self._gives_target(records, well):
             return []
-        same_item = wanted.keys() <= self._set.keys()
+        same_item = wanted.keys() <= self._in_force.keys()
         highest = max(wanted.values(), default=0) if same_item else math.inf
         self._highest = max(self._highest or 0, highest)
         self._note_limit(event, event.before.wells[self.well])
@@ -244,9 +247,9 @@ class Rate(Change):
             self.needs.add(BELOW_TARGET)
         return {} if target == 0 else {item: min(period.rate, scaled)}
 
-    def _after(self, records: Sequence[Record], well: WellState) -> Rates:
+    def _rates_left(self, records: Sequence[Record], well: WellState) -> Rates:
         """Return what is left of the plan's rates after the deck's records."""
-        held = dict(self._set)
+        held = dict(self._in_force)
         for record in records:
             item = well.item_of(record)
             if record.keyword in CONTROLS:
@@ -258,7 +261,7 @@ class Rate(Change):
         return held
 
     def _gives_target(self, records: Sequence[Record], well: WellState) -> bool:
-        """Tell whether records set the plan's item. A factor needs no WTMULT undone."""
+        """Return whether `records` set the plan's item; for a factor, not by WTMULT."""
         setting = TARGETS if self._period.rate else ("WELTARG", "WELCNTL")
         item = self.item(self._period, well)
         return any(
@@ -266,7 +269,7 @@ class Rate(Change):
             for r in records
         )
 
-    def _is_in_actions(self, event: Event) -> bool:
+    def _actionx_sets_target(self, event: Event) -> bool:
         records = (record for _, record in event.after.in_actions(self.well))
         return any(record.keyword in (*CONTROLS, *TARGETS) for record in records)
 
@@ -298,22 +301,21 @@ class Rate(Change):
             return [whole.line(self.well)]
         target = Record("WELTARG", self.well)
         return [
-            target.with_items(item=_mode(well, item), value=value).line()
+            target.with_items(item=_weltarg_mode(well, item), value=value).line()
             for item, value in given.items()
         ]
 
     def _note_limit(self, event: Event, well: WellState) -> None:
-        item, rate = next(iter(self._set.items()), ("", None))
+        item, rate = next(iter(self._in_force.items()), ("", None))
         if rate is not None and self._highest is not None:
             rate = self._period.rate or max(rate, self._highest)
         volume = (
             f"{well.injected} injection" if item == "RATE" else PHASE_OF_ITEM.get(item)
         )
-        self._limits.set(
-            event.moment, volume or "", rate if volume and rate != math.inf else None
-        )
+        limit = rate if volume and rate != math.inf else None
+        self._limits.set(event.moment, volume or "", limit)
 
 
-def _mode(well: WellState, item: str | None) -> str:
+def _weltarg_mode(well: WellState, item: str | None) -> str:
     """Return WELTARG's word for an item of a well's control."""
     return PRODUCED[str(well.injected)] if item == "RATE" else str(item)

@@ -55,7 +55,7 @@ class Shutdowns:
             self._neighbours = _nearest_on(circles, [state])
             self.reopening_actions.clear()
 
-    def in_action(self, event: Event) -> str | None:
+    def in_actionx(self, event: Event) -> str | None:
         """Return the status that the well must get if an action runs now, if any."""
         state, neighbours = event.after, self._neighbours
         reaches_all = neighbours and all(map(event.records, neighbours))

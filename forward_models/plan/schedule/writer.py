@@ -9,7 +9,7 @@ from datetime import date, datetime
 from typing import TYPE_CHECKING, Any
 
 from forward_models.errors import InputError
-from forward_models.plan.model import Action, Plan, Well, since
+from forward_models.plan.model import Action, Plan, Well, start_of
 from forward_models.plan.schedule.added_wells import ConvertedWell, NewWell
 from forward_models.plan.schedule.change import (
     KEPT_APART,
@@ -46,8 +46,8 @@ from forward_models.reservoir.well_state import WellState
 if TYPE_CHECKING:
     from forward_models.reservoir.field import Field
 
-# The order in which new wells' keywords are written on a date.
-_ORDER = (
+# Every keyword that `NewWell` may write, in the order in which they are written.
+_KEYWORD_ORDER = (
     *("WELSPECS", "COMPORD", "COMPDAT", "WPIMULT", "WCONPROD", "WCONINJE"),
     *("WEFAC", "WECON", "WELTARG", *WELL_KEYWORDS, "WELOPEN"),
 )
@@ -62,8 +62,8 @@ class Schedule:
         forecast: The whole forecast, with the plan in it.
         opening: The plan's keywords, if all come before the deck's first; else None.
         expected: What the simulation must show if the plan has held; see witness.py.
-        needs: Each well and what is done to it, with a remark of change.py.
-        with_shut_layers: Those wells, by their names in the deck.
+        needs: The well, `Change.what` and remark for each of the `Change.needs`.
+        with_shut_layers: The deck's names of the wells in which the plan shuts layers.
     """
 
     forecast: str
@@ -82,7 +82,7 @@ class Schedule:
 def write_schedule(
     plan: Plan, timeline: Timeline | None = None, field: Field | None = None
 ) -> Schedule:
-    """Return a completed plan in a timeline, which by default is that of `field`.
+    """Return the schedule of a completed `plan`. `timeline` defaults to the field's.
 
     Whatever the deck does not allow is refused here, with the well's name.
     """
@@ -100,7 +100,7 @@ def write_schedule(
         writer.take(step, end, is_last=step is steps[-1] and len(steps) > 1)
     for change in changes:
         _require_no_script(change, timeline)
-    if timeline.missing and not writer.fits_ahead:
+    if timeline.missing and not writer.opening_suffices:
         raise InputError(
             f"the deck includes {timeline.missing[0]} after the plan, and that file is "
             "not there yet. Run infill_wells after the step that writes it."
@@ -108,7 +108,7 @@ def write_schedule(
     heading = _heading(plan, changes)
     return Schedule(
         heading + "".join(writer.parts),
-        heading + writer.opening if writer.fits_ahead else None,
+        heading + writer.opening if writer.opening_suffices else None,
         _expected(changes, timeline),
         frozenset(
             (readable(c.well), c.what, need) for c in changes for need in c.needs
@@ -118,19 +118,21 @@ def write_schedule(
 
 
 def _changes(plan: Plan, timeline: Timeline, field: Field | None) -> Iterator[Change]:
-    """Yield them in the order in which they are written: a later one overrules."""
+    """Yield the plan's changes in writing order, so a later one overrides."""
     for well in (well for well in plan.wells if well.connections):
-        yield (new := NewWell(timeline, well, field))
+        new = NewWell(timeline, well, field)
+        yield new
         if new.well in timeline.states[-1].wells:
             raise new.refusal("the deck has a well of that name. Choose another.")
     for name in dict.fromkeys(action.well for action in plan.actions):
         actions = [action for action in plan.actions if action.well == name]
-        yield from _of_one_well(actions, timeline, field)
+        yield from _existing_well_changes(actions, timeline, field)
 
 
-def _of_one_well(
+def _existing_well_changes(
     actions: Sequence[Action], timeline: Timeline, field: Field | None
 ) -> Iterator[Change]:
+    """Yield a change for each kind among one well's `actions`, in writing order."""
     by_kind, name = {action.kind: action for action in actions}, actions[0].well
     if timeline.spelled(name) not in timeline.states[-1].wells:
         raise InputError(
@@ -138,16 +140,18 @@ def _of_one_well(
             "An action must suit every realization, so remove it."
         )
     shut, converted = (
-        since(by_kind[kind].date) if kind in by_kind else datetime.max
+        start_of(by_kind[kind].date) if kind in by_kind else datetime.max
         for kind in ("shut", "convert")
     )
     zones = [action for action in actions if action.layers]
     layers = ShutLayers(timeline, zones) if zones else None
     if action := by_kind.get("rate"):
-        yield (rate := Rate(timeline, action, min(shut, converted)))
+        rate = Rate(timeline, action, min(shut, converted))
+        yield rate
         rate.require_possible()
     if action := by_kind.get("convert"):
-        yield (conversion := ConvertedWell(timeline, action, layers, field))
+        conversion = ConvertedWell(timeline, action, layers, field)
+        yield conversion
         conversion.end = shut
     if layers:
         layers.end = shut
@@ -166,7 +170,13 @@ def _dates(plan: Plan) -> Iterator[date]:
 
 
 class _Writer:
-    """`parts` is the text so far, by date, and `opening` the plan's first part."""
+    """Writes the forecast one report date at a time.
+
+    Attributes:
+        parts: The text of each report date so far.
+        opening: The plan's keywords on the first day.
+        opening_suffices: Whether infill.sch needs only those, and not the forecast.
+    """
 
     def __init__(self, timeline: Timeline, changes: Sequence[Change]) -> None:
         self._timeline, self._changes = timeline, changes
@@ -176,14 +186,15 @@ class _Writer:
         self._waiting: set[str] = set()  # actions that may still hold a well's rate
         self._limits: dict[str, Record] = {}  # each well's last WECON
         self.parts: list[str] = []
-        self.opening, self.fits_ahead = "", True
+        self.opening, self.opening_suffices = "", True
 
     def take(self, step: ReportStep, end: datetime, is_last: bool) -> None:
         """Write one report date. `end` is the next one."""
         before, state = self._state, replace(self._state.copy(), moment=step.moment)
         self._state, is_first = state, not self.parts
         # On the first day the new wells come first, so the deck's keywords reach them.
-        self._add_new_wells(step.moment, is_first)
+        if is_first:
+            self._add_new_wells(step.moment)
         applied = []
         for moment, name in step.runs:
             action = state.actions.get(name)
@@ -192,44 +203,47 @@ class _Writer:
         deck_text = ""
         for keyword in step.keywords:
             taken = state.take(keyword)
-            deck_text += self._without_added_wells(keyword, taken, step.moment)
+            deck_text += self._keyword_text(keyword, taken, step.moment)
             applied += taken
         state.shut_plugged_wells({well for _, wells in applied for well in wells})
-        self._add_new_wells(step.moment, True)
+        self._add_new_wells(step.moment)
         if is_last:
             self.parts.append(step.advance + deck_text)
             return
         event = Event(step.moment, applied, before, state)
-        ahead = [line for change in self._changes for line in change.ahead(event)]
+        ahead = [line for change in self._changes for line in change.before_deck(event)]
         new: list[Line] = []
         old: list[Line] = []
         actions = ""
         for change in self._changes:
-            lines, waiting = self._while_open(change, change.on_date(event), event)
+            lines, waiting = self._defer_rates(change, change.on_date(event), event)
             (new if isinstance(change, NewWell) else old).extend(lines)
             actions += waiting
-        new.sort(key=lambda line: _ORDER.index(line.keyword))
+        new.sort(key=lambda line: _KEYWORD_ORDER.index(line.keyword))
         early, late = (new, old) if is_first else (ahead, new + old)
         after = written(late) + actions + self._actions.refresh(state, end)
         self.parts.append(step.advance + written(early) + deck_text + after)
         if is_first:
             self.opening = written(early) + after
-        is_overtaken = applied or state.actions != before.actions
-        self.fits_ahead &= not (after and is_overtaken if is_first else ahead or after)
+            deck_acts = applied or state.actions != before.actions
+            needs_forecast = bool(after and deck_acts)
+        else:
+            needs_forecast = bool(ahead or after)
+        self.opening_suffices &= not needs_forecast
 
-    def _add_new_wells(self, moment: datetime, is_due: bool) -> None:
+    def _add_new_wells(self, moment: datetime) -> None:
         for change in self._changes:
-            if is_due and isinstance(change, NewWell) and change.begin <= moment:
+            if isinstance(change, NewWell) and change.begin <= moment:
                 stub = WellState(Record("WELSPECS", change.well))
                 self._state.wells.setdefault(change.well, stub)
 
-    def _without_added_wells(
+    def _keyword_text(
         self,
         keyword: Keyword | DeckAction,
         applied: Sequence[tuple[Record, Sequence[str]]],
         moment: datetime,
     ) -> str:
-        """Return a keyword's text, with the other wells named where it reaches one."""
+        """Return a deck keyword's text, rewritten to skip wells that hide from it."""
         if isinstance(keyword, DeckAction):
             return ""
         lines: list[Line] = []
@@ -244,16 +258,17 @@ class _Writer:
             for change in hiding:
                 is_plugging = record.is_for_connections and change.what == "convert"
                 change.needs.add(OPENED if is_plugging else KEPT_APART)
-                is_changed, self.fits_ahead = True, False
+                is_changed, self.opening_suffices = True, False
         return written(lines) if is_changed else keyword.text
 
-    def _while_open(
+    def _defer_rates(
         self, change: Change, lines: list[Line], event: Event
     ) -> tuple[list[Line], str]:
-        """Return a change's lines, less a rate that would reopen a closed well.
+        """Return the `lines` to write now, and the text of an ACTIONX to follow them.
 
-        That rate goes into an action, which runs as soon as the well is open. The text
-        that is returned too is that action's on the first day, or ends an earlier one.
+        Before Flow 2024, a new rate reopens a well that a limit has shut. Such a rate
+        moves into an ACTIONX that runs once the well is open. The text defines that
+        ACTIONX on the first day, cancels an earlier one, or is empty.
         """
         well = event.after.wells.get(change.well)
         if not (well and _REOPENING_FLOW.match(self._timeline.simulator or "")):
@@ -277,7 +292,7 @@ class _Writer:
             if not self.parts:
                 return others, text
             self.parts[-1] += text  # to be there when the step before this date ends
-            self.fits_ahead = False
+            self.opening_suffices = False
             return others, ""
         if name in self._waiting and (
             rates or is_reopened or event.moment >= change.end
