@@ -30,9 +30,9 @@ from forward_models.reservoir.well_state import WellState
 
 # The rates of the plans that test a restart, as factors on the wells' own.
 RAISED, LOWERED = 1.5, 0.5
-NEAR = 0.5  # a well that reaches this share of its target counts as following it
+ON_TARGET = 0.5  # a well that reaches this share of its target counts as following it
 GAS_WEIGHT = 0.2  # of injected gas, as a share of water's
-FACTORS = (0.01, 3)  # of an existing well's rate: from next to nothing to thrice
+RATE_FACTOR_BOUNDS = (0.01, 3)
 
 
 class ActionEntries:
@@ -77,13 +77,13 @@ class ActionEntries:
         return entry | {"bhp": rounded(bhp, 4)}
 
     def rate_settings(self, name: str) -> Entry:
-        """Return what a factor on the well's rate stands for, if not on its target."""
+        """Return the `usual_rate` and `phase` that the well's rate factor needs."""
         well, states = self._wells.by_name[name], self._states(name)
         is_alternating = len({state.injected for state in states}) > 1
         if is_alternating and well.type == "injector":
             states = [state for state in states if state.injected == well.phase]
         targets = [state.rate(state.target) or 0 for state in states if state.is_on]
-        if targets and all(targets) and NEAR * max(targets) <= well.rate:
+        if targets and all(targets) and ON_TARGET * max(targets) <= well.rate:
             return {"phase": well.phase} if is_alternating else {}
         return {"usual_rate": rounded(well.rate, 3), "phase": well.phase}
 
@@ -218,7 +218,7 @@ def propose_actions(
             f"--existing {','.join(options.existing)}: no well allows that, so "
             "there is nothing to search. Ask for other actions, or for a new well."
         )
-    # The entries change nothing. They say what each well's controls stand for.
+    # These entries fix no action. They hold the parameters of each well's controls.
     existing: dict[str, Entry] = {}
     for action in chosen:
         entry = existing.setdefault(action.well, {"name": action.well})
@@ -252,7 +252,7 @@ def _control_groups(
             a for a in chosen if a.kind == kind.action and (is_switch or a.detailed)
         ]
         guesses = {a.well: [kind.off or 0] * (len(a.zones) or 1) for a in actions}
-        limits = FACTORS if kind is action_types.RATE else kind.limits(field)
+        limits = RATE_FACTOR_BOUNDS if kind is action_types.RATE else kind.limits(field)
         if actions and kind is action_types.CONVERT_RATE:
             guesses = {w: [existing[w]["alternative"]["rate"]] for w in guesses}
             limits = rate_limits(guesses)

@@ -26,7 +26,7 @@ class ControlGroup:
     """One entry under `controls` in config.yml.
 
     Attributes:
-        guesses: Each well's start. It is a list of one, unless the `kind` is listed.
+        guesses: Each well's initial guesses; a single one unless `kind.listed`.
         reasons: Why a well has this control.
     """
 
@@ -41,7 +41,7 @@ class ControlGroup:
         return self.limits[0] == self.limits[1]
 
     def controls(self) -> Controls:
-        """Return the start under the names that ropt uses."""
+        """Return the initial guesses by control name, such as `well_i.W1`."""
         return {
             f"{self.kind.name}.{well}" + (f".{n}" if self.kind.listed else ""): value
             for well, values in self.guesses.items()

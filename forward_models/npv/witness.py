@@ -1,4 +1,4 @@
-"""Holds the wells' own results against the plan, whatever the deck's keywords were.
+"""Checks from the wells' simulated results that the plan was followed.
 
 `infill_wells` writes down what the simulation must show. Each expectation has its
 `well`, `what` was done to it, the moments `from` and `to`, and one of these:
@@ -45,7 +45,7 @@ _TOTALS = {
 }
 # The volume above a limit that passes: a share of what the limit allows, and one of
 # the field's own, for the trickle that a simulator gives where there should be none.
-OF_THE_LIMIT, OF_THE_FIELD = 0.01, 1e-5
+LIMIT_TOLERANCE, FIELD_TOLERANCE = 0.01, 1e-5
 _SLACK_DAYS = 0.01
 _PRODUCER, _INJECTOR, _SHUT = 1, 2, 3  # the values of WSTAT
 _OWN_REASON = re.compile(r"(?i)(?!.*all completions).*\b(shut|stop|clos)")
@@ -62,7 +62,9 @@ def require_held(case: Path, run: Summary, expected: Mapping[str, Any]) -> None:
     labels = run.labels(expected["wells"])
     require_workovers(expected["facts"], simulated_by(case))
     facts = [fact for fact in expected["facts"] if "workover" not in fact]
-    keys = [key for fact in facts for key in _of_layer(fact, labels[fact["well"]])]
+    keys = [
+        key for fact in facts for key in _layer_rate_keys(fact, labels[fact["well"]])
+    ]
     connections = read_summary(case, (), keys).vectors if keys else {}
     for fact in facts:
         steps, label = _time_steps(run, fact), labels[fact["well"]]
@@ -113,7 +115,7 @@ def _above_the_rate(
     rounding += 2 * limit * np.spacing(run.days[steps].astype(np.float32))
     excess = np.maximum(volumes[steps] - limit * lengths - rounding, 0)
     field_volume = (of_field[steps] - of_field[steps - 1]).sum()
-    allowed = OF_THE_LIMIT * limit * lengths.sum() + OF_THE_FIELD * field_volume
+    allowed = LIMIT_TOLERANCE * limit * lengths.sum() + FIELD_TOLERANCE * field_volume
     if excess.sum() <= allowed:
         return None
     first = int(np.argmax(excess > 0.1 * excess.max()))
@@ -125,7 +127,7 @@ def _above_the_rate(
     return steps[first], f"flows at {rate}, though it is shut in"
 
 
-def _of_layer(fact: Expectation, label: str) -> list[str]:
+def _layer_rate_keys(fact: Expectation, label: str) -> list[str]:
     """Return the keys of a shut layer's rates; none for another expectation."""
     name, columns = label.partition("#")[0], fact.get("columns", ())
     cells = [f"{i},{j},{fact['layer']}" for i, j in columns]
@@ -135,7 +137,9 @@ def _of_layer(fact: Expectation, label: str) -> list[str]:
 def _from_the_layer(
     connections: dict[str, Array], label: str, steps: Steps, fact: Expectation
 ) -> Breach | None:
-    rates = (connections[key] for key in _of_layer(fact, label) if key in connections)
+    rates = (
+        connections[key] for key in _layer_rate_keys(fact, label) if key in connections
+    )
     flowing = [step for rate in rates for step in steps[abs(rate[steps]) > 1e-6][:1]]
     what = f"flows in layer {fact['layer']}, which is shut"
     return (min(flowing), what) if flowing else None
@@ -144,7 +148,10 @@ def _from_the_layer(
 def _shut_for_good(
     case: Path, run: Summary, label: str, steps: Steps, well: str
 ) -> Breach | None:
-    """The simulator logs why it closes a well, unless the deck has told it to."""
+    """Return a breach if the well ends shut, and the log gives no reason for that.
+
+    The simulator logs why it closes a well, unless the deck has told it to.
+    """
     status = run.vectors.get(f"{STATUS}:{label}")
     if status is None or not len(steps) or status[steps[-1]] != _SHUT:
         return None
