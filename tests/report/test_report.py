@@ -6,10 +6,12 @@ import numpy as np
 import pytest
 
 from everest_spsa.cli import main
+from everest_spsa.report.figures import ACTION_MARKS
 from everest_spsa.results.economics import percentiles
 from everest_spsa.results.money import to_error
 from everest_spsa.study.config import Config
 from forward_models.npv.command import main as infill_npv
+from forward_models.plan.values import ACTION_KINDS
 from forward_models.reservoir.field import Field, write_field
 from forward_models.simulator.run import simulate
 from tests import harness
@@ -164,3 +166,7 @@ def test_no_report_before_a_run_or_after_the_wells_have_changed(study):
     edit(study / "wells.yml", "diameter: 0.2", "diameter: 0.3")
     with pytest.raises(SystemExit, match=r"diameter was 0.2, and is 0.3"):
         report(config)
+
+
+def test_every_kind_of_action_has_a_mark_on_the_map():
+    assert set(ACTION_MARKS) == set(ACTION_KINDS)
