@@ -14,7 +14,11 @@ COLOURS = ["#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#0
 
 
 def table(head: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    lines = [head, ["---"] * len(head), *rows]
+    """Return a Markdown table, in which a first cell that repeats is left empty."""
+    lines, previous = [head, ["---"] * len(head)], None
+    for first, *others in rows:
+        lines.append(["" if first == previous else first, *others])
+        previous = first
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 

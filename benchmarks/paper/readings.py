@@ -28,7 +28,7 @@ SHUT = 0.05  # layer 2 counts as shut below this multiplier
 SMOOTH, ROUGH = 0.004, 0.024  # standard deviations of the scatter, in million USD
 RUNS = {
     "the default options": (PaperSettings(), SMOOTH),
-    "the same, with Flow's own time steps": (PaperSettings(), ROUGH),
+    "the same, with the larger scatter": (PaperSettings(), ROUGH),
     "`iterate: continuous`, `probe_distance: actual`": (
         PaperSettings(iterate="continuous", probe_distance="actual"),
         SMOOTH,
