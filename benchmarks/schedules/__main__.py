@@ -1,4 +1,4 @@
-"""Does a plan do what it says on any schedule? `python -m benchmarks.schedules`"""
+"""Does a plan do what it says on any schedule? `python -m benchmarks schedules`"""
 
 from __future__ import annotations
 

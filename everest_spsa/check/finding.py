@@ -9,4 +9,8 @@ class Advice(str):
     """A finding that does not stop a run."""
 
 
+class FailsAtOnce(str):
+    """An error on which the simulator stops the first simulation, so a run may try."""
+
+
 Check = Callable[[Study], Iterator[str]]

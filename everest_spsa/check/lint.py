@@ -42,7 +42,7 @@ def _check_config(path: Path, text: bytes, starting: bool) -> None:
         return
     from everest_spsa import migrate
     from everest_spsa.check.command import findings
-    from everest_spsa.check.finding import Advice
+    from everest_spsa.check.finding import Advice, FailsAtOnce
     from everest_spsa.lock import study_lock
     from everest_spsa.study.config import Config
 
@@ -54,7 +54,8 @@ def _check_config(path: Path, text: bytes, starting: bool) -> None:
     if starting:  # before Everest moves the output folder of a live run aside
         _held.enter_context(study_lock(config.journal))
     lines = findings(config)
-    if errors := [line for line in lines if not isinstance(line, Advice)]:
+    tolerated = (Advice, FailsAtOnce) if starting else Advice
+    if errors := [line for line in lines if not isinstance(line, tolerated)]:
         _held.close()
         raise InputError("\n".join(errors))
     for advice in lines:

@@ -14,7 +14,7 @@ from datetime import date, timedelta
 from itertools import groupby
 
 from everest_spsa.check.deck import ScannedDeck, first_deck
-from everest_spsa.check.finding import Advice
+from everest_spsa.check.finding import Advice, FailsAtOnce
 from everest_spsa.study.config import Study
 from everest_spsa.study.run_deck import study_timeline
 from forward_models.plan.completion import complete
@@ -115,6 +115,12 @@ def _with_actions(study: Study, field: Field | None) -> Iterator[Plan]:
         yield build(spec, controls, field)
 
 
+def _is_in_the_start(study: Study, well: Well) -> bool:
+    assert study.spec
+    start = decode(study.spec, study.config.start, study.field(shared=True))
+    return any((w.name, w.type) == (well.name, well.type) for w in start.drilled)
+
+
 def _lift_keywords(pieces: list[Piece]) -> LiftKeywords:
     """Return the deck's lift tables and its LIFTOPT, each with its date."""
     keywords = []
@@ -154,7 +160,9 @@ def _settings(
         if not named:
             known = ", ".join(sorted({table[0][0] for _, table in tables})) or "none"
             text = f"Name one that it has ({known}), or remove the line."
-            yield fault("lift_table", f"the deck has no {kind} {wanted}. {text}")
+            text = fault("lift_table", f"the deck has no {kind} {wanted}. {text}")
+            is_needed_at_once = day == start and _is_in_the_start(study, well)
+            yield FailsAtOnce(text) if is_needed_at_once else text
             return
         if named[0][0] > day:
             text = (

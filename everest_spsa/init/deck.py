@@ -152,7 +152,8 @@ class DeckCopy:
         sections = self._sections(swap, flattener)
         self.sources = list(flattener.files)
         self.times = schedule_times(self.keywords)
-        self.drilling = self._drilling_date(options.date, options.years)
+        day = options.date or self._day_of_the_plan()
+        self.drilling = self._drilling_date(day, options.years)
         self._schedule = sections.pop("schedule")
         history, self.future = self._split(self.drilling)
         uncommented = re.sub("--.*", "", history + self.future)
@@ -187,6 +188,13 @@ class DeckCopy:
                     f"{self.path}: no {name} section. Give the main .DATA file."
                 )
         return sections
+
+    def _day_of_the_plan(self) -> date | None:
+        """Return the day on which the deck already includes the plan, if it does."""
+        for place, piece in enumerate(self.keywords):
+            if piece.name == "INCLUDE" and piece.target is None:
+                return schedule_times(self.keywords[:place])[-1].date()
+        return None
 
     def _drilling_date(self, day: date | None, years: float | None) -> datetime:
         """Return the moment that the flags --date and --years stand for."""

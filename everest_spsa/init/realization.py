@@ -9,7 +9,7 @@ from everest_spsa.init.deck import DeckCopy
 from everest_spsa.init.options import InitOptions
 from everest_spsa.init.restart import RestartMode
 from everest_spsa.init.well_flow import WELL_RATES, BaseCaseWells
-from everest_spsa.study.deck_text import VECTORS, Forecast, most_alike
+from everest_spsa.study.deck_text import VECTORS, Forecast, most_alike, unless_unwritten
 from everest_spsa.study.runs import Run, Runs, write_deck
 from forward_models.errors import InputError, SimulationError
 from forward_models.limits import MAX_REALIZATIONS
@@ -31,7 +31,7 @@ def deck_sources(decks: Sequence[Path], variants: Sequence[Path]) -> list[DeckSo
             "fewer decks, or fewer --realizations."
         )
     if not variants:
-        return [(deck, Path) for deck in decks]
+        return [(deck, unless_unwritten) for deck in decks]
     if len(decks) > 1:
         raise InputError("--realizations goes with one deck. Give decks or folders.")
     return [(decks[0], _swap_for(decks[0], variant)) for variant in variants]
@@ -44,8 +44,8 @@ def _swap_for(deck: Path, variant: Path) -> Swap:
     files = sorted(variant.rglob("*")) if variant.is_dir() else [variant]
     files = [path for path in files if path.is_file()]
 
-    def swap(named: Path) -> Path:
-        return most_alike(named, files) or named
+    def swap(named: Path) -> Path | None:
+        return most_alike(named, files) or unless_unwritten(named)
 
     included = {piece.target for piece in scan(deck, swap) if piece.target}
     if included.isdisjoint(files):

@@ -18,7 +18,7 @@ from forward_models.npv.volumes import TOTALS
 from forward_models.npv.witness import CONNECTION_RATES
 from forward_models.plan.schedule.writer import Schedule
 from forward_models.reservoir.deck import Piece, scan_text
-from forward_models.reservoir.outline import restart_state
+from forward_models.reservoir.outline import INCLUDE_FILE, restart_state
 from forward_models.reservoir.records import PYACTION, keyword_text
 from forward_models.reservoir.report_steps import report_times, split
 from forward_models.reservoir.summary import DAY
@@ -63,6 +63,11 @@ def _copy(source: Path, target: Path) -> None:
         target.unlink(missing_ok=True)
         shutil.copyfile(source, target)
         os.utime(target, ns=(given.st_atime_ns, given.st_mtime_ns))
+
+
+def unless_unwritten(path: Path) -> Path | None:
+    """Return `path`, or None if it is the plan's include and no step has written it."""
+    return None if path.name == INCLUDE_FILE and not path.exists() else path
 
 
 def most_alike(named: Path, files: Iterable[Path]) -> Path | None:

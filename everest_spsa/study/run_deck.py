@@ -10,7 +10,13 @@ from typing import NamedTuple
 
 from everest_spsa.study import provenance
 from everest_spsa.study.config import Config, Study
-from everest_spsa.study.deck_text import Flattener, Forecast, most_alike, vectors_for
+from everest_spsa.study.deck_text import (
+    Flattener,
+    Forecast,
+    most_alike,
+    unless_unwritten,
+    vectors_for,
+)
 from everest_spsa.study.runs import write_deck
 from forward_models.errors import InputError
 from forward_models.files import case_file
@@ -181,9 +187,11 @@ def _own_pieces(model: Path) -> tuple[list[Piece], str | None]:
     files = provenance.originals(model)
     if files and all(files.values()):
 
-        def swap(named: Path) -> Path:
+        def swap(named: Path) -> Path | None:
             path = named.parent.resolve() / named.name
-            return named if path in files else most_alike(path, files) or named
+            if path in files:
+                return named
+            return most_alike(path, files) or unless_unwritten(named)
 
         try:
             pieces = list(scan(next(iter(files)), swap))

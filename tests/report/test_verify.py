@@ -14,7 +14,7 @@ from everest_spsa.study.runs import Runner
 from everest_spsa.verify.simplify import Simplifier
 from forward_models.reservoir.summary import read_summary
 from tests import decks, examples, harness
-from tests.helpers import edit, small_deck, write
+from tests.helpers import HISTORY, edit, small_deck, write
 from tests.report.test_report import report, run
 
 DECK = small_deck(runspec="UNIFOUT").replace("FWIT\n", "FWIT\nFGPT\nFGIT\n")
@@ -154,6 +154,19 @@ def test_short_steps_run_on_every_realization_only_if_the_verdict_needs_it(
     edit(config.folder / "prices.yml", "800000", f"{cost:f}")
     found, _ = verify(config, "--quick")
     assert (len(ran), found["short_steps_on"]) == (12, [0, 1, 2])
+
+
+def test_a_deck_that_already_includes_the_plan_is_drilled_there_and_verified(
+    here, capsys
+):
+    later = "INCLUDE\n 'infill.sch' /\nDATES\n 1 JUL 2021 /\n 1 JAN 2022 /\n/\n"
+    config = init(
+        write(here / "A.DATA", small_deck(history=HISTORY + later)), years="1"
+    )
+    assert "drilled on 2021-01-01" in capsys.readouterr().out
+    searched(config)
+    verify(config, "--quick")
+    assert "Verified on A.DATA" in capsys.readouterr().out
 
 
 def test_an_npv_that_does_not_hold_exits_with_1_and_says_what_to_do(study, capsys):
