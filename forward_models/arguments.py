@@ -65,7 +65,7 @@ def flow_parser() -> argparse.ArgumentParser:
     parser = _FlowParser("infill-flow", "Run a deck with OPM Flow.")
     add = parser.add_argument
     add("--case", type=Path, required=True, help="the deck, with or without .DATA")
-    add("--simulator", help="a program, or 'wheel'; default: flow, else the wheel")
+    add("--simulator", help="a program, eclrun or wheel; default: flow, else wheel")
     add(
         "--cores",
         type=positive_count,

@@ -9,10 +9,12 @@ from typing import Any, Literal, NamedTuple
 
 from everest_spsa.results.plans import Results, Variant, trickles
 from forward_models.errors import InputError
+from forward_models.plan.action_types import layers_of
 from forward_models.plan.actions import in_order, require_no_clash
 from forward_models.plan.decode import encode
 from forward_models.plan.model import Action, Plan
 from forward_models.plan.rules import DrillingRules, plan_key
+from forward_models.reservoir.field import Field
 
 CONFIRMATIONS = 3  # of combined edits, each with one edit fewer than the last
 DIGITS = 2  # of a rounded rate or pressure
@@ -25,7 +27,7 @@ class Edit(NamedTuple):
     """A round `value` for one number of a new well or an action, or an action less.
 
     `subject` is the well's name or the action's label, and `place` counts in a list.
-    "shut" replaces a rate's periods from that place on by a shut-in.
+    "shut" puts a shut-in in place of shut layers, or of a rate from that period on.
     """
 
     subject: str
@@ -37,7 +39,8 @@ class Edit(NamedTuple):
 class Simplifier:
     """Opens or shuts partly open layers, and rounds rates and pressures.
 
-    It also shuts in a well that is left with a trickle, and drops idle actions.
+    It also shuts in a well that is left with a trickle or with no open layer, and
+    drops idle actions.
     """
 
     def __init__(self, results: Results, losses: Losses) -> None:
@@ -75,7 +78,8 @@ class Simplifier:
 
     def _options(self, idle: Sequence[str]) -> list[list[Edit]]:
         """Return, for each decision that is not simple, its simpler forms."""
-        shut = {edit.subject: edit for edit in _shut_ins(self._best)}
+        field = self._results.field
+        shut = {edit.subject: edit for edit in _shut_ins(self._best, field)}
         options = [[Edit(label, "leave out")] for label in idle]
         for forms in _round_values(self._best):
             subject, _, place, _ = forms[0]
@@ -155,13 +159,18 @@ def _rounded(edit: Edit, value: float | None) -> Iterator[list[Edit]]:
         yield [edit._replace(value=rounded)]
 
 
-def _shut_ins(plan: Plan) -> Iterator[Edit]:
-    """Yield a shut-in for each searched rate of `plan` that ends in a trickle."""
+def _shut_ins(plan: Plan, field: Field | None) -> Iterator[Edit]:
+    """Yield a shut-in for each searched action of `plan` that as good as is one."""
     fixed = {action.label for action in plan.actions if action.fixed}
     for action in plan.actions:
-        at_the_end = len(list(takewhile(bool, reversed(trickles(plan, action)))))
-        if at_the_end and not fixed & {action.label, Action(action.well, "shut").label}:
-            yield Edit(action.label, "shut", len(action.periods) - at_the_end)
+        if fixed & {action.label, Action(action.well, "shut").label}:
+            continue
+        trickling = len(list(takewhile(bool, reversed(trickles(plan, action)))))
+        connected = layers_of(action.well, field) if field and action.layers else []
+        if trickling:
+            yield Edit(action.label, "shut", len(action.periods) - trickling)
+        elif connected and set(connected) <= set(action.layers):
+            yield Edit(action.label, "shut")
 
 
 def edited(plan: Plan, edits: Sequence[Edit]) -> Plan:
@@ -178,7 +187,8 @@ def edited(plan: Plan, edits: Sequence[Edit]) -> Plan:
             continue
         action = actions.pop(edit.subject)
         if edit.what == "shut":
-            shut = Action(action.well, "shut", action.periods[edit.place].date)
+            day = action.periods[edit.place].date if action.periods else action.date
+            shut = Action(action.well, "shut", day)
             actions[shut.label] = shut
             if earlier := action.periods[: edit.place]:
                 actions[action.label] = replace(action, periods=earlier)

@@ -110,6 +110,25 @@ def test_a_well_that_ends_in_a_trickle_is_shut_in_the_simpler_plan(
         assert StoredVariant.of(simpler).variant(results).plan == simpler.plan
 
 
+@pytest.mark.parametrize(
+    ("switches", "kinds"), [([1, 1, 1], ["shut"]), ([1, 1, 0], None)]
+)
+def test_a_well_with_every_layer_shut_is_shut_in_the_simpler_plan(
+    study, switches, kinds
+):
+    group = (
+        "controls:\n  - {name: existing_shut_layers, min: 0, max: 1, "
+        "control_type: integer, perturbation_magnitude: 1,"
+        f" variables: [{{name: OLDI, initial_guess: {switches}}}]}}\n"
+    )
+    edit(study / "config.yml", "controls:\n", group)
+    config = Config(study / "config.yml")
+    run(config, lambda *_: 100.0, budget=1)
+    free = Simplifier(Results(config), lambda plans, _: [0.0] * len(plans))
+    simpler, _ = free.search(0.02, 100)
+    assert (simpler and [action.kind for action in simpler.plan.actions]) == kinds
+
+
 def cards(page):
     return dict(
         re.findall(r"<div>([^<]+)<b>([^<]+)</b><small>[^<]*without drill", page)
