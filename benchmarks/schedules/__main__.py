@@ -5,26 +5,30 @@ from __future__ import annotations
 import argparse
 import sys
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from itertools import groupby
 from pathlib import Path
 from unittest import mock
 
-from benchmarks.schedules.pairs import PASSING, PLANS_A_DECK, pairs
+from benchmarks.schedules.pairs import PASSING, PLANS_A_DECK, pairs, run_steps
 
 MOST_REFUSED = 0.02
 
 
-def switch_off_restating() -> None:
+@contextmanager
+def without_restating() -> Iterator[None]:
     """Keep the deck's later keywords and actions from the product's writer."""
-    for target, result in (
-        ("change.Event.records", []),
-        ("added_wells.NewWell.hides", False),
-        ("added_wells.ConvertedWell.hides", False),
-        ("deck_actions.DeckActions.refresh", ""),
-    ):
-        mock.patch(
-            f"forward_models.plan.schedule.{target}", return_value=result
-        ).start()
+    with ExitStack() as stack:
+        for target, result in (
+            ("change.Event.records", []),
+            ("added_wells.NewWell.hides", False),
+            ("added_wells.ConvertedWell.hides", False),
+            ("deck_actions.DeckActions.refresh", ""),
+        ):
+            name = f"forward_models.plan.schedule.{target}"
+            stack.enter_context(mock.patch(name, return_value=result))
+        yield
 
 
 def main() -> None:
@@ -34,7 +38,8 @@ def main() -> None:
     parser.add_argument("--unrestated", action="store_true", help="to test the witness")
     args = parser.parse_args()
     if args.unrestated:
-        switch_off_restating()
+        steps = without_restating()(run_steps)  # `init` must still make its study
+        mock.patch("benchmarks.schedules.pairs.run_steps", steps).start()
     ranges = [[int(end) for end in word.split("-")] for word in args.seeds]
     seeds = sorted({seed for ends in ranges for seed in range(ends[0], ends[-1] + 1)})
     counts: Counter[tuple[str, str, str]] = Counter()
