@@ -3,6 +3,7 @@ import shutil
 import sys
 
 import pytest
+from ert.config import ErtConfig
 
 from everest_spsa.check.lint import check_forward_model_arguments
 from everest_spsa.cli import main
@@ -146,6 +147,9 @@ def test_a_file_that_is_no_config_gets_a_message(tmp_path, check, text):
 
 
 def test_the_hook_stops_lint_and_run_but_not_kill(study, monkeypatch):
+    # Under `lint` our ERT hook sets this for the whole process.
+    monkeypatch.setattr(ErtConfig, "PREINSTALLED_FORWARD_MODEL_STEPS", {})
+
     def everest(command):
         monkeypatch.setattr(
             sys, "argv", ["bin/everest", command, str(study / "config.yml")]
