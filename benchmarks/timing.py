@@ -23,7 +23,7 @@ from benchmarks import page
 from benchmarks.models.flow import field_deck
 from benchmarks.models.reservoirs import Reservoir, Well, layered
 from forward_models.npv.volumes import read_run
-from forward_models.npv.witness import require_held
+from forward_models.npv.witness import CONTROL_VECTORS, require_held
 from forward_models.reservoir.outline import Outline
 
 SIMULATIONS, BATCH_SIZE = 12, 2
@@ -108,7 +108,8 @@ def time_study(patterns: int, folder: Path) -> dict[str, float]:
 def write_summary(case: Path, wells: list[str], steps: int) -> None:
     """Write a summary in which each of `wells` is open, and its totals grow evenly."""
     vectors = [(key, "") for key in ("TIME", "FOPT", "FWPT", "FWIT", "FGPT", "FGIT")]
-    vectors += [(key, w) for key in ("WSTAT", "WOPT", "WWPT", "WWIT") for w in wells]
+    of_wells = ("WSTAT", "WOPT", "WWPT", "WWIT", *CONTROL_VECTORS)
+    vectors += [(key, well) for key in of_wells for well in wells]
     header: dict[str, Any] = {
         "DIMENS  ": np.array([len(vectors), 1, 1, 1, 0, 0], np.int32),
         "KEYWORDS": np.array([f"{key:8}" for key, _ in vectors], "S8"),
@@ -133,6 +134,8 @@ def time_witness(well_count: int, folder: Path) -> float:
     write_summary(case, wells, 2000)
     limit = {"what": "rate", "from": "2025-01-01", "to": None}
     facts = [limit | {"well": well, "volume": "liquid", "rate": 5} for well in wells]
+    facts += [limit | {"well": w, "control": "liquid", "target": 5} for w in wells]
+    case.with_suffix(".RUNINFO").write_text('{"format": 2, "simulator": "flow"}')
     run = read_run(case, (), Outline())
     before = time.process_time()
     require_held(case, run, {"wells": wells, "facts": facts})

@@ -12,7 +12,6 @@ from everest_spsa.init.first_day import existing_wells, first_state
 from everest_spsa.init.options import InitOptions
 from everest_spsa.init.realization import Realization, survivors
 from everest_spsa.init.well_flow import (
-    WELL_RATES,
     BaseCaseWells,
     wells_on_the_first_day,
 )
@@ -47,7 +46,7 @@ def simulate_history(
 ) -> tuple[Runs, list[DeckCopy]]:
     """Return `runs` with a simulator that takes the `decks`, and those that it ran."""
     for deck in decks:
-        write_deck(deck.history_case, deck.history_deck(f"{VECTORS}FPR\n{WELL_RATES}"))
+        write_deck(deck.history_case, deck.history_deck(f"{VECTORS}FPR\n"))
     cases = [Run(d.history_case, f"{d.label}history", d.digest) for d in decks]
     stage = f"simulating the history of {decks[0].path.name}"
     outcomes = runs.simulate(stage, cases)

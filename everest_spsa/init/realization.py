@@ -8,7 +8,7 @@ from pathlib import Path
 from everest_spsa.init.deck import DeckCopy
 from everest_spsa.init.options import InitOptions
 from everest_spsa.init.restart import RestartMode
-from everest_spsa.init.well_flow import WELL_RATES, BaseCaseWells
+from everest_spsa.init.well_flow import BaseCaseWells
 from everest_spsa.study.deck_text import VECTORS, Forecast, most_alike, unless_unwritten
 from everest_spsa.study.runs import Run, Runs, write_deck
 from forward_models.errors import InputError, SimulationError
@@ -133,14 +133,12 @@ class Realization:
         self, mode: RestartMode, days: float | None, name: str, plan: Schedule
     ) -> Run:
         """Write the deck of a plan as a candidate would run it, and return the run."""
-        return self._run(name, mode, days, "", self.forecast.of(plan).text(days))
+        return self._run(name, mode, days, self.forecast.of(plan).text(days))
 
     def base_run(self, mode: RestartMode, days: float | None, dump: bool = True) -> Run:
         """Write the base case and return its run. `dump` asks for its last state."""
         name = "base case" if dump else "plain base case"
-        shows_wells = self.deck.has_forecast and not mode.restarts
-        schedule = self.forecast.text(days, last_state=dump)
-        return self._run(name, mode, days, WELL_RATES if shows_wells else "", schedule)
+        return self._run(name, mode, days, self.forecast.text(days, last_state=dump))
 
     def base_case(self, runs: Runs, mode: RestartMode, days: float | None) -> Run:
         """Return the base case's run, without its last state if the simulator fails.
@@ -157,12 +155,10 @@ class Realization:
         vectors = VECTORS + self.vectors
         self._write(self.deck.folder / "CASE", mode, days, vectors, schedule)
 
-    def _run(
-        self, name: str, mode: RestartMode, days: float | None, vectors: str, text: str
-    ) -> Run:
+    def _run(self, name: str, mode: RestartMode, days: float | None, text: str) -> Run:
         stem = f"{name.split()[0]}-{mode.name}-{days or 0:.0f}"
         case = self.deck.run_folder / stem.upper()
-        self._write(case, mode, days, f"{VECTORS}FPR\n{self.vectors}{vectors}", text)
+        self._write(case, mode, days, f"{VECTORS}FPR\n{self.vectors}", text)
         steps = f", steps of {days:.3g} days" if days else ""
         label = f"{self.deck.label}{name}, {mode.name}{steps}"
         return Run(case, label, self.deck.digest)

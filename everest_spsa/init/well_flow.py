@@ -28,7 +28,6 @@ from forward_models.simulator.run_info import simulated_by
 _RATE_VECTORS = ("WOPR", "WWPR", "WGPR", "WWIR", "WGIR")
 _VECTORS = (*_RATE_VECTORS, "WBHP", "WEFF")
 _KEYS = [vector + EVERY for vector in _VECTORS]
-WELL_RATES = "".join(f"{vector}\n/\n" for vector in _VECTORS)  # the text for SUMMARY
 # Flow gives a trickle from a well that is held at 0. It is under these shares of the
 # well's own highest rate, or of any well's.
 TRICKLE_OF_OWN, TRICKLE_OF_ANY = 1e-2, 1e-8

@@ -15,7 +15,7 @@ from forward_models.errors import InputError
 from forward_models.files import stamp
 from forward_models.limits import MAX_REPORT_STEPS
 from forward_models.npv.volumes import TOTALS
-from forward_models.npv.witness import CONNECTION_RATES
+from forward_models.npv.witness import CONNECTION_RATES, CONTROL_VECTORS
 from forward_models.plan.schedule.writer import Schedule
 from forward_models.reservoir.deck import Piece, scan_text
 from forward_models.reservoir.outline import INCLUDE_FILE, restart_state
@@ -24,8 +24,9 @@ from forward_models.reservoir.report_steps import report_times, split
 from forward_models.reservoir.summary import DAY
 
 INLINE_BYTES = 1_000_000  # a larger include stays a file of its own
-# The SUMMARY text from which a run can be valued, as a whole and well by well.
-VECTORS = "".join(f"{key}\nW{key[1:]}\n/\n" for key in TOTALS) + "WSTAT\n/\n"
+# The SUMMARY text from which a run can be valued, and its wells held against the plan.
+VECTORS = "".join(f"{key}\nW{key[1:]}\n/\n" for key in TOTALS)
+VECTORS += "".join(f"{key}\n/\n" for key in ("WSTAT", "WEFF", *CONTROL_VECTORS))
 
 _RESULT_FILE = re.compile(r"\.(F?UNRST|F?SMSPEC|F?UNSMRY|[XFSA]\d{4})")
 SHORT_STEP_DAYS = 10.0

@@ -4,6 +4,8 @@
 `well`, `what` was done to it, the moments `from` and `to`, and one of these:
 
 - a `volume`, such as "liquid", and the highest `rate` of it, which may be 0;
+- a `control`, such as "liquid" or "bhp", and its `target`, which the well must have
+  whenever the simulator says that this control holds it;
 - a `layer` that gives nothing, with its `columns`;
 - `stays_open`: the deck must not shut the well for good;
 - a `workover` at an economic limit, which the simulator must know.
@@ -33,6 +35,18 @@ Steps = NDArray[np.intp]  # places in a summary's days
 Breach = tuple[int, str]  # the first step that breaks an expectation, and what it shows
 # Rates, since a restart need not carry on a connection's totals.
 CONNECTION_RATES = ("COPR", "CWPR", "CWIR", "CGIR")
+CONTROL_MODE = "WMCTL"
+CONTROL_VECTORS = (CONTROL_MODE, "WBHP", "WOPR", "WWPR", "WGPR", "WWIR", "WGIR")
+# For each control, its value of WMCTL and the vectors whose sum it sets.
+_CONTROLS = {
+    "oil": (1, ("WOPR",)),
+    "water": (2, ("WWPR",)),
+    "gas": (3, ("WGPR",)),
+    "liquid": (4, ("WOPR", "WWPR")),
+    "water injection": (2, ("WWIR",)),
+    "gas injection": (3, ("WGIR",)),
+    "bhp": (7, ("WBHP",)),
+}
 _TOTALS = {
     "oil": ("WOPT",),
     "water": ("WWPT",),
@@ -46,6 +60,8 @@ _TOTALS = {
 # The volume above a limit that passes: a share of what the limit allows, and one of
 # the field's own, for the trickle that a simulator gives where there should be none.
 LIMIT_TOLERANCE, FIELD_TOLERANCE = 0.01, 1e-5
+TRICKLE = 1e-3  # of the field's highest rate
+_LIQUIDS = ("OPT", "WPT", "WIT")
 _SLACK_DAYS = 0.01
 _PRODUCER, _INJECTOR, _SHUT = 1, 2, 3  # the values of WSTAT
 _OWN_REASON = re.compile(r"(?i)(?!.*all completions).*\b(shut|stop|clos)")
@@ -60,18 +76,21 @@ def require_held(case: Path, run: Summary, expected: Mapping[str, Any]) -> None:
         expected: The `facts`, and the `wells` whose names a summary could confuse.
     """
     labels = run.labels(expected["wells"])
-    require_workovers(expected["facts"], simulated_by(case))
+    simulator = simulated_by(case) or ""
+    require_workovers(expected["facts"], simulator)
     facts = [fact for fact in expected["facts"] if "workover" not in fact]
-    keys = [
-        key for fact in facts for key in _layer_rate_keys(fact, labels[fact["well"]])
-    ]
-    connections = read_summary(case, (), keys).vectors if keys else {}
+    if not simulator.startswith("flow"):  # Eclipse's WCUTBACK lowers targets itself
+        facts = [fact for fact in facts if "control" not in fact]
+    keys = {key for fact in facts for key in _rate_keys(fact, labels[fact["well"]])}
+    rates = read_summary(case, (), keys).vectors if keys else {}
     for fact in facts:
         steps, label = _time_steps(run, fact), labels[fact["well"]]
         if "rate" in fact:
             breach = _above_the_rate(run, label, steps, fact)
+        elif "control" in fact:
+            breach = _off_target(run, rates, label, steps, fact)
         elif "layer" in fact:
-            breach = _from_the_layer(connections, label, steps, fact)
+            breach = _from_the_layer(rates, label, steps, fact)
         else:
             breach = _shut_for_good(case, run, label, steps, fact["well"])
         if breach:
@@ -127,8 +146,44 @@ def _above_the_rate(
     return steps[first], f"flows at {rate}, though it is shut in"
 
 
-def _layer_rate_keys(fact: Expectation, label: str) -> list[str]:
-    """Return the keys of a shut layer's rates; none for another expectation."""
+def _off_target(
+    run: Summary, rates: dict[str, Array], label: str, steps: Steps, fact: Expectation
+) -> Breach | None:
+    """Return a breach if the planned control holds the well at another value."""
+    control, target, keys = fact["control"], fact["target"], _rate_keys(fact, label)
+    if not all(key in rates for key in keys):
+        return None
+    modes, *parts = (rates[key] for key in keys)
+    values = np.sum(parts, axis=0)
+    # The deck may stop a well with a rate of 0, and a well that a test reopens gets
+    # its new control one time step later.
+    is_on = (modes != 0) & (values > LIMIT_TOLERANCE * target)
+    if control == "bhp":  # a well that cannot flow has the reservoir's pressure
+        is_on &= _gives_liquid(run, label)
+    is_held = is_on[steps] & is_on[steps - 1] & (modes[steps] == _CONTROLS[control][0])
+    is_off = is_held & (abs(values[steps] - target) > LIMIT_TOLERANCE * target)
+    lengths = run.days[steps] - run.days[steps - 1]
+    if lengths[is_off].sum() <= LIMIT_TOLERANCE * lengths.sum():
+        return None
+    step = steps[is_off.argmax()]
+    what = "pressure limit" if control == "bhp" else f"{control} target"
+    return step, f"has a {what} of {values[step]:.4g}, not {target:.4g}"
+
+
+def _gives_liquid(run: Summary, label: str) -> NDArray[np.bool_]:
+    """Return for each time step whether the well moves more than a trickle."""
+    lengths = np.diff(run.days, prepend=run.days[0] - 1).clip(1e-9)
+    of_well = _sum(run, [f"W{volume}:{label}" for volume in _LIQUIDS])
+    of_field = _sum(run, [f"F{volume}" for volume in _LIQUIDS])
+    peak = (np.diff(of_field) / lengths[1:]).max(initial=0)
+    return np.diff(of_well, prepend=of_well[0]) / lengths > TRICKLE * peak
+
+
+def _rate_keys(fact: Expectation, label: str) -> list[str]:
+    """Return the keys besides the totals that show whether `fact` holds."""
+    if "control" in fact:
+        _, keywords = _CONTROLS[fact["control"]]
+        return [f"{keyword}:{label}" for keyword in (CONTROL_MODE, *keywords)]
     name, columns = label.partition("#")[0], fact.get("columns", ())
     cells = [f"{i},{j},{fact['layer']}" for i, j in columns]
     return [f"{rate}:{name}:{cell}" for rate in CONNECTION_RATES for cell in cells]
@@ -137,9 +192,7 @@ def _layer_rate_keys(fact: Expectation, label: str) -> list[str]:
 def _from_the_layer(
     connections: dict[str, Array], label: str, steps: Steps, fact: Expectation
 ) -> Breach | None:
-    rates = (
-        connections[key] for key in _layer_rate_keys(fact, label) if key in connections
-    )
+    rates = (connections[key] for key in _rate_keys(fact, label) if key in connections)
     flowing = [step for rate in rates for step in steps[abs(rate[steps]) > 1e-6][:1]]
     what = f"flows in layer {fact['layer']}, which is shut"
     return (min(flowing), what) if flowing else None

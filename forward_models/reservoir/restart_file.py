@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import datetime, timedelta
 from itertools import takewhile
@@ -105,11 +105,18 @@ def name_of(entry: Any) -> str:
     return str(entry.read_keyword().strip())
 
 
+def read_each(entries: Sequence[Any]) -> Iterator[Any]:
+    """Yield the values of one file's `entries`. It was closed, and is opened again."""
+    closed = entries[0].stream
+    with _open(Path(closed.name), is_text="b" not in closed.mode) as stream:
+        for entry in entries:
+            entry.stream = stream
+            yield entry.read_array()
+
+
 def read_array(entry: Any) -> Any:
-    """Return an entry's values. Its file has been closed, so it is opened again."""
-    is_text = "b" not in entry.stream.mode
-    with _open(Path(entry.stream.name), is_text) as entry.stream:
-        return entry.read_array()
+    (values,) = read_each([entry])
+    return values
 
 
 def _open(path: Path, is_text: bool) -> IO[Any]:

@@ -19,8 +19,8 @@ from forward_models.reservoir.restart_file import (
     cut_short,
     name_of,
     naming_damage,
-    read_array,
     read_arrays,
+    read_each,
     read_entries,
 )
 from forward_models.reservoir.summary_keys import (
@@ -349,13 +349,14 @@ def _rows(
         entries = read_entries(path) if path.exists() else []
         if not entries or name_of(entries[-1]) != "PARAMS":  # it ends inside a step
             raise cut_short(path)
+        entries = [e for e in entries if name_of(e) in ("PARAMS", "SEQHDR")]
         with naming_damage(path):
-            for entry in entries:
+            for entry, values in zip(entries, read_each(entries), strict=True):
                 if name_of(entry) == "PARAMS":
-                    rows.append(read_array(entry)[chosen])
-                elif name_of(entry) == "SEQHDR":
+                    rows.append(values[chosen])
+                else:
                     ends.add(len(rows) - 1)
-                    due = _next_report(path, entry, due)
+                    due = _next_report(path, values, due)
     ends.add(len(rows) - 1)
     return np.array(rows, dtype=float), sorted(ends - {-1})
 
@@ -363,7 +364,7 @@ def _rows(
 def _next_report(path: Path, heading: Any, due: int | None) -> int | None:
     """Return the number after that of `heading`, and refuse one above what is `due`."""
     in_name = path.suffix[2:]
-    number = int(in_name if in_name.isdigit() else read_array(heading)[0])
+    number = int(in_name if in_name.isdigit() else heading[0])
     if not 0 < number <= _MAX_REPORT_NUMBER:
         return None
     if due and number > due:

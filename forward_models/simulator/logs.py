@@ -15,6 +15,7 @@ from forward_models.reservoir.report_steps import MONTHS, parse_moment
 
 LOGS = re.compile(r"\.(LOG|PRT|DBG|MSG|ECLEND|INFOSTEP|INFOITER)")
 SUMMARIES = re.compile(r"\.(F?SMSPEC|F?UNSMRY|ESMRY|[SA]\d{4})")
+CONVERTED = ".3PHASE"  # the ending of a deck from oil_water.py; its logs keep that
 MOST_COMPLAINTS = 8  # different ones; the rest are counted
 
 _END_BYTES = 500_000  # of each end of a log; the banner and the errors stand there
@@ -39,7 +40,10 @@ _FIGURE = re.compile(r"(?<![\w.])(\d+-[A-Za-z]{3}-\d{4}|-?\d[\d.]*(e[-+]?\d+)?)"
 def case_files(case: Path, endings: re.Pattern[str]) -> list[Path]:
     """Return the files of `case` with `endings`. Flow names them in upper case."""
     stem = case_file(case, "DATA").stem
-    paths = (p for p in case.parent.iterdir() if p.stem in (stem, stem.upper()))
+    stems = (stem, stem.upper())
+    paths = (
+        p for p in case.parent.iterdir() if p.stem.removesuffix(CONVERTED) in stems
+    )
     return [path for path in paths if endings.fullmatch(path.suffix)]
 
 

@@ -19,9 +19,9 @@ import resfo
 from forward_models.errors import InputError
 from forward_models.reservoir.deck import Keywords, Piece, expand, number, scan
 from forward_models.reservoir.restart_file import restart_files
+from forward_models.simulator.logs import CONVERTED
 from forward_models.simulator.programs import INSTALL
 
-ENDING = ".3PHASE"
 # Scaled end points need not fit our gas curves, which no cell ever uses.
 OPTIONS = ("--check-satfunc-consistency=false",)
 
@@ -82,7 +82,7 @@ def convert(deck: Path) -> Path:
                     f"{piece.path}: {piece.name} is cut short, or holds something "
                     "that is no number. Correct it."
                 ) from None
-    path = deck.with_suffix(ENDING)
+    path = deck.with_suffix(CONVERTED)
     lines = (text if text.endswith("\n") else f"{text}\n" for text in texts)
     path.write_bytes("".join(lines).encode("latin-1"))
     _require_one_oil_end_point(path, pieces)
@@ -186,7 +186,7 @@ def _restart_root(deck: Path) -> Path:
 
 def remove(deck: Path) -> None:
     """Delete what `convert` wrote."""
-    deck.with_suffix(ENDING).unlink()
+    deck.with_suffix(CONVERTED).unlink()
     for path in deck.parent.glob(f"{glob.escape(_restart_root(deck).name)}.*"):
         path.unlink()
 

@@ -7,7 +7,7 @@ import sys
 
 from opm.simulators import BlackOilSimulator
 
-from forward_models.simulator.oil_water import ENDING
+from forward_models.simulator.logs import CONVERTED
 from forward_models.simulator.programs import INSTALL
 
 # Above what a stopped well's bore leaks, and far below what would change a rate.
@@ -28,7 +28,7 @@ def main(deck: str, options: list[str]) -> int:
         simulator.step()
         if simulator.current_step() == before:  # as after EXIT; it would never finish
             return 1
-        if deck.endswith(ENDING) and _has_gas(simulator):
+        if deck.endswith(CONVERTED) and _has_gas(simulator):
             print(
                 "Error: gas appeared in this oil-water deck, so the wheel, which runs "
                 f"it with an empty gas phase, would give wrong results. {INSTALL}"

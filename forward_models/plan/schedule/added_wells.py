@@ -14,9 +14,9 @@ from forward_models.plan.schedule.change import (
     OPENED,
     WITH_NEIGHBOURS,
     Change,
+    ControlLimits,
     Event,
     Expectation,
-    RateLimits,
 )
 from forward_models.plan.schedule.existing_wells import ShutLayers
 from forward_models.plan.schedule.shutdowns import AT_ZERO, Shutdowns
@@ -105,7 +105,7 @@ class AddedWell(Change):
         self._written_control: ControlItems | None = None
         self._written_settings: dict[str, str] = {}
         self._shutdowns = Shutdowns(timeline, self.well, kind, self.shares_shutdown)
-        self._limits = RateLimits()
+        self._limits = ControlLimits(timeline)
 
     def update(self, event: Event) -> None:
         """Set `group`, `control` and `settings` to what they must be on a date."""
@@ -215,7 +215,9 @@ class AddedWell(Change):
         is_idle = shutdowns.status in ("SHUT", AT_ZERO)
         rate = 0 if is_idle and not shutdowns.reopening_actions else self.control.rate
         volume = f"{self.phase} injection" if self.type == "injector" else self.phase
-        self._limits.set(event.moment, volume, rate)
+        # A well with a lift table is held by its tubing head pressure too.
+        bhp = None if self.control.lift else self.control.bhp
+        self._limits.set(event.moment, volume, rate, target=rate, bhp=bhp)
 
 
 class NewWell(AddedWell):

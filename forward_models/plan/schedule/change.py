@@ -111,20 +111,41 @@ class Change:
         return InputError(f"wells.yml: {part}: {self.what} of {name}: {reason}")
 
 
-class RateLimits:
-    """The highest rate that a well may show, from each moment on."""
+class ControlLimits:
+    """The rate and the pressure limit that a well must show, from each moment on."""
 
-    def __init__(self) -> None:
-        self._limits: list[tuple[datetime, str, float | None]] = []
+    def __init__(self, timeline: Timeline) -> None:
+        self._units_a_day = timedelta(days=1) / timeline.unit  # 24 in LAB units
+        self._periods: list[tuple[datetime, list[dict[str, object]]]] = []
 
-    def set(self, moment: datetime, volume: str, rate: float | None) -> None:
-        """Limit a `volume`, such as "liquid", from `moment` on. None is no limit."""
-        if not self._limits or self._limits[-1][1:] != (volume, rate):
-            self._limits.append((moment, volume, rate))
+    def set(
+        self,
+        moment: datetime,
+        volume: str,
+        highest: float | None,
+        target: float | None = None,
+        bhp: float | None = None,
+    ) -> None:
+        """Set what holds from `moment` on. None stands for unknown or unlimited.
+
+        Args:
+            volume: What the two rates measure, such as "liquid".
+            highest: The rate that the well never exceeds.
+            target: Its rate whenever it is on rate control.
+            bhp: Its pressure whenever it is on pressure control.
+        """
+        facts: list[dict[str, object]] = []
+        if highest is not None:
+            facts.append({"volume": volume, "rate": highest * self._units_a_day})
+        if target:
+            facts.append({"control": volume, "target": target})
+        if bhp:
+            facts.append({"control": "bhp", "target": bhp})
+        if not self._periods or self._periods[-1][1] != facts:
+            self._periods.append((moment, facts))
 
     def expectations(self, change: Change) -> Iterator[Expectation]:
-        units_a_day = timedelta(days=1) / change.timeline.unit  # 24 in LAB units
-        ends = [*(moment for moment, *_ in self._limits[1:]), datetime.max]
-        for (begin, volume, rate), end in zip(self._limits, ends, strict=False):
-            if rate is not None:
-                yield change.expect(begin, end, volume=volume, rate=rate * units_a_day)
+        ends = [*(moment for moment, _ in self._periods[1:]), datetime.max]
+        for (begin, facts), end in zip(self._periods, ends, strict=False):
+            for fact in facts:
+                yield change.expect(begin, end, **fact)

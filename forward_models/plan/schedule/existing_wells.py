@@ -9,9 +9,9 @@ from forward_models.plan.schedule.change import (
     BELOW_TARGET,
     OPENED,
     Change,
+    ControlLimits,
     Event,
     Expectation,
-    RateLimits,
 )
 from forward_models.reservoir.records import (
     CONTROLS,
@@ -129,7 +129,7 @@ class Rate(Change):
         self._in_force: Rates = {}  # what the plan has put in place of the deck's rates
         self._period = RatePeriod(None)
         self._highest: float | None = None  # of the rates that an ACTIONX may set
-        self._limits = RateLimits()
+        self._limits = ControlLimits(timeline)
 
     def require_possible(self) -> None:
         phase = self._action.phase
@@ -307,13 +307,16 @@ class Rate(Change):
 
     def _note_limit(self, event: Event, well: WellState) -> None:
         item, rate = next(iter(self._in_force.items()), ("", None))
+        target = rate
         if rate is not None and self._highest is not None:
             rate = self._period.rate or max(rate, self._highest)
+            if self._period.factor != 1:  # an ACTIONX may have changed what it scales
+                target = None
         volume = (
             f"{well.injected} injection" if item == "RATE" else PHASE_OF_ITEM.get(item)
         )
         limit = rate if volume and rate != math.inf else None
-        self._limits.set(event.moment, volume or "", limit)
+        self._limits.set(event.moment, volume or "", limit, target if volume else None)
 
 
 def _weltarg_mode(well: WellState, item: str | None) -> str:

@@ -26,6 +26,7 @@ PAST = (
 )
 ROOM = "UNIFOUT\nUDQDIMS\n 9 9 0 4 0 0 0 4 /\nUDADIMS\n 4 1* 4 /\n"
 OF_WELLS = ("WOPT", "WWPT", "WWIT", "WGPT", "WGIT", "WSTAT", "WLPR", "WWIR")
+OF_WELLS += ("WMCTL", "WBHP", "WOPR", "WWPR")
 SUMMARY = "".join(f"{key}\n/\n" for key in OF_WELLS) + keyword("COPR", "'*'")
 NEW = "{name: N1, type: producer, rate: 40, bhp: 50, diameter: 0.2, i: 2, j: 5}"
 CONVERT = "{name: P2, convert: {date: 2020-02-01, rate: 70, bhp: 500}}"
@@ -233,6 +234,24 @@ class TestEachChange:
             "P2 produces 9 a day",
         ),
         ("", NEW, keyword("WELOPEN", "'N*' SHUT 0 0 0"), "N1 is shut for good"),
+        (
+            "{name: P2, rate: 20}",
+            "",
+            keyword("WELTARG", "P2 LRAT 17"),
+            "P2 has a liquid target of 17, not 20",
+        ),
+        (
+            "{name: P2, convert: {rate: 70, bhp: 500}}",
+            "",
+            keyword("WELTARG", "P2 WRAT 30"),
+            "P2 has a water injection target of 30, not 70",
+        ),
+        (
+            "",
+            NEW.replace("rate: 40, bhp: 50", "bhp: 150"),
+            keyword("WELTARG", "'N*' BHP 140"),
+            "N1 has a pressure limit of 140, not 150",
+        ),
     ],
 )
 def test_the_witness_sees_what_the_writer_has_not(
@@ -243,6 +262,22 @@ def test_the_witness_sees_what_the_writer_has_not(
     with pytest.raises(SimulationError, match=f"from 2020-04-01, {message}"):
         valued()
     assert not (here / "npv").exists()
+
+
+def test_the_witness_finds_the_wheels_log_of_an_oil_water_deck(here):
+    written(new=NEW)
+    write(here / "CASE.DATA", deck({"APR": keyword("WELOPEN", "'N*' SHUT 0 0 0")}))
+    with pytest.raises(SimulationError, match="N1 is shut for good"):
+        valued(simulator="wheel")
+
+
+def test_a_new_well_that_dies_on_its_pressure_limit_raises_no_alarm(here):
+    later = {"FEB": keyword("WELOPEN", "OLDI SHUT")}
+    written(new=NEW.replace("rate: 40, bhp: 50", "bhp: 180"), later=later)
+    valued(simulator="wheel")
+    summary = Summary("CASE")
+    on_its_limit = summary.numpy_vector("WMCTL:N1") == 7
+    assert summary.numpy_vector("WBHP:N1")[on_its_limit].min() < 178
 
 
 @pytest.mark.parametrize(
