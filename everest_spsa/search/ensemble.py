@@ -29,9 +29,9 @@ FIRST_CHECKPOINT = 12
 # The model does not know that a well or an action which adds nothing still costs. So
 # the leader is tried without its weakest part, once in this many simulations.
 DROP_EVERY = 25
-# So many real controls are perturbed all at once, as in SPSA, by RADIUS of their range.
+# Many real controls are perturbed all at once, as in SPSA, by RADIUS of their range.
 # Until there are INFORMED simulations for each, probes are wider and steps shorter.
-MANY_CONTROLS, RADIUS, INFORMED = 12, 0.15, 4
+RADIUS, INFORMED = 0.15, 4
 STEP_LENGTHS = 0.5 * 0.7 ** np.arange(6)  # root mean square shares of the ranges
 RECENT_PLANS = 30
 
@@ -65,12 +65,7 @@ class EnsembleSearch:
         # Where existing wells change, the best plan with no well is an answer too.
         changes = bool(self._space.actions) or problem.fixed_actions
         self._two_answers = changes and self._space.optional and bool(self._space.wells)
-        self._follows_gradient = (
-            problem.start.size >= MANY_CONTROLS
-            and not problem.integer.any()
-            and all(block.kind == "plain" for block in self._space.blocks)
-            and not ensemble.lower.size
-        )
+        self._follows_gradient = self._space.only_rates and not ensemble.lower.size
 
     def design_size(self, budget: int) -> int:
         """Return how many plans are first spread over the map, within `budget`."""

@@ -40,7 +40,8 @@ class Kernel:
         self._is_ensemble = is_ensemble
         sites = [block for block in space.blocks if block.features]
         self._rock = RockTerms(space, sites, is_ensemble)
-        self._terms = Terms(space, sites if self._rock.weights else ())
+        with_trend = is_ensemble and space.only_rates
+        self._terms = Terms(space, sites if self._rock.weights else (), with_trend)
         prior = [term.weight for term in self._terms.terms]
         labels = [[term.label] for term in self._terms.terms]
         if is_ensemble:

@@ -12,6 +12,7 @@ SNAP = 0.05  # a fraction's position this near to either end is that end
 OFF_SNAP = 0.02  # an action's real variable this near to "off" is off
 DECIMALS = 2  # of a fraction; a finer change is not worth a simulation
 MAX_LISTED = 200_000  # points; a larger space is never spent
+MANY_CONTROLS = 12  # with fewer real controls, no gradient is needed
 _PLACEMENT = ("site", "fractions", "plain")
 
 
@@ -52,6 +53,7 @@ class Space:
         tracks: Which best plans are sought: True stands for the best that drills, and
             False for the best that does not.
         only_placement: No well has a switch, a choice, a date or an angle.
+        only_rates: The variables are many real controls, such as yearly rates.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -76,6 +78,11 @@ class Space:
         if self.actions and self.optional:
             self.tracks.append(False)
         self.only_placement = all(block.kind in _PLACEMENT for block in self.blocks)
+        self.only_rates = (
+            problem.start.size >= MANY_CONTROLS
+            and not problem.integer.any()
+            and all(block.kind == "plain" for block in self.blocks)
+        )
         self.fractions = np.zeros(problem.start.size, dtype=bool)
         self.acting, self.off = self.fractions.copy(), problem.start.copy()
         for block in self.blocks:

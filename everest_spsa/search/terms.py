@@ -38,6 +38,9 @@ BESIDE_FEATURES |= {"angle": 0.025, "block": 0.15}
 SITE_LENGTH, FEATURE_LENGTH, PLAN_LENGTH = 1.2, 5.0, 1.9
 KINDS_APART = 30  # wells of two kinds are this far apart, and so not alike at all
 INTERFERENCE_LENGTHS = (0.08, 0.25, 0.8)  # shares of the map, between two wells
+# The trend of many rates: its two weights, its correlation length as a share of the
+# ranges, and the number of periods over which a well's rates act alike.
+TREND_WEIGHT, TREND_LENGTH, ALIKE_PERIODS = 5.0, 1 / 3, 3
 # Comparing each well with each takes the square of their number, which is not worth
 # it for more than this many wells that may not even be alike.
 MAX_UNSURE = 8
@@ -168,15 +171,19 @@ class Encoded(NamedTuple):
     interference: Array
     rock: Rock
     likeness: ScaledWells | None
+    trend: Array | None
 
 
 class Terms:
     """Has one covariance matrix for each entry of `terms`, before its weight.
 
-    The wells at `sites` have features.
+    The wells at `sites` have features. `with_trend` adds a slope and a bend in the
+    moving averages of the controls.
     """
 
-    def __init__(self, space: Space, sites: Sequence[Block] = ()) -> None:
+    def __init__(
+        self, space: Space, sites: Sequence[Block] = (), with_trend: bool = False
+    ) -> None:
         families: dict[object, list[list[Block]]] = {}
         for group in space.groups:
             columns = indices(group)
@@ -211,6 +218,9 @@ class Terms:
         if sites:
             self.terms.append(Term("like wells", LIKE_WELLS / len(sites)))
             self.terms.append(Term("like plans", LIKE_PLANS))
+        self._smoothing = _smoothing(space) if with_trend else None
+        if with_trend:
+            self.terms += [Term("slope", TREND_WEIGHT), Term("bend", TREND_WEIGHT)]
 
     def encode(self, positions: Array, rock: Rock) -> Encoded:
         """Return the plans at `positions`, whose wells open `rock`, for `matrices`."""
@@ -225,6 +235,7 @@ class Terms:
             self._interference(wells, len(positions)),
             rock,
             self._likeness(positions, rock) if self._sites else None,
+            None if self._smoothing is None else (positions - 0.5) @ self._smoothing,
         )
 
     def _likeness(self, positions: Array, rock: Rock) -> ScaledWells:
@@ -281,6 +292,9 @@ class Terms:
             # Plans are also compared whole, since wells that share oil do not add up.
             squared = squared_distance(a.likeness, b.likeness, matrix).clip(0)
             yield matern(np.sqrt(3 * squared) / PLAN_LENGTH)
+        if a.trend is not None and b.trend is not None:
+            yield a.trend @ b.trend.T
+            yield matern(math.sqrt(2) * cdist(a.trend, b.trend))
 
     def diagonals(self, a: Encoded) -> Array:
         """Return each term's variance at the plans `a`, as [term, plan]."""
@@ -291,7 +305,22 @@ class Terms:
             rows.append(np.square(a.interference).sum(axis=1))
         if a.likeness:
             rows += [a.likeness.variance, np.ones(len(a.interference))]
+        if a.trend is not None:
+            rows += [np.square(a.trend).sum(axis=1), np.ones(len(a.trend))]
         return np.array(rows)
+
+
+def _smoothing(space: Space) -> Array:
+    """Return the matrix that turns positions into moving averages within each block."""
+    size = space.span.size
+    correlation = np.zeros((size, size))
+    for block in space.blocks:
+        periods = np.arange(len(block.indices))
+        gaps = np.abs(periods[:, None] - periods)
+        correlation[np.ix_(block.indices, block.indices)] = np.exp(
+            -gaps / ALIKE_PERIODS
+        )
+    return np.asarray(np.linalg.cholesky(correlation) / math.sqrt(size) / TREND_LENGTH)
 
 
 def matern(distance: Array) -> Array:
