@@ -176,7 +176,8 @@ def _gives_liquid(run: Summary, label: str) -> NDArray[np.bool_]:
     of_well = _sum(run, [f"W{volume}:{label}" for volume in _LIQUIDS])
     of_field = _sum(run, [f"F{volume}" for volume in _LIQUIDS])
     peak = (np.diff(of_field) / lengths[1:]).max(initial=0)
-    return np.diff(of_well, prepend=of_well[0]) / lengths > TRICKLE * peak
+    rates = np.diff(of_well, prepend=of_well[0]) / lengths
+    return np.asarray(rates > TRICKLE * peak)
 
 
 def _rate_keys(fact: Expectation, label: str) -> list[str]:
