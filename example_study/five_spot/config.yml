@@ -28,7 +28,7 @@ objective_functions:
 
 optimization:
   algorithm: spsa/default
-  max_function_evaluations: 67
+  max_function_evaluations: 100
   options:
     batch_size: 2
     journal: journal.jsonl  # run again to resume
