@@ -312,9 +312,9 @@ class Rate(Change):
             rate = self._period.rate or max(rate, self._highest)
             if self._period.factor != 1:  # an ACTIONX may have changed what it scales
                 target = None
-        volume = (
-            f"{well.injected} injection" if item == "RATE" else PHASE_OF_ITEM.get(item)
-        )
+        volume = PHASE_OF_ITEM.get(item)
+        if item == "RATE" and well.injected in ("water", "gas"):
+            volume = f"{well.injected} injection"
         limit = rate if volume and rate != math.inf else None
         self._limits.set(event.moment, volume or "", limit, target if volume else None)
 

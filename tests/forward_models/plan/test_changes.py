@@ -264,6 +264,15 @@ def test_the_witness_sees_what_the_writer_has_not(
     assert not (here / "npv").exists()
 
 
+def test_a_rate_on_an_oil_injector_is_valued(here):
+    past = keyword("WCONINJE", "OLDI OIL OPEN RATE 200 1* 500")
+    written("{name: OLDI, rate: 120}", past=past + keyword("WELTARG", "P2 LRAT 10"))
+    case = here / "CASE.DATA"
+    write(case, case.read_text().replace("FWIT\n", "FWIT\nFOIR\n"))
+    valued()
+    assert Summary("CASE").last_value("FOIR") == pytest.approx(120)
+
+
 def test_the_witness_finds_the_wheels_log_of_an_oil_water_deck(here):
     written(new=NEW)
     write(here / "CASE.DATA", deck({"APR": keyword("WELOPEN", "'N*' SHUT 0 0 0")}))
