@@ -47,14 +47,23 @@ def plans_in_the_schedule(study: Study) -> Iterator[str]:
         if base and not timeline.simulator:
             timeline.simulator = simulated_by(base)
         plans = list(_with_new_wells(study, field))
-        is_first = realization == study.config.realizations[0]
-        deck = first_deck(study) if is_first else ScannedDeck(study.config, realization)
-        if plans and deck.is_final and deck.includes_wells:
-            keywords = _lift_keywords(deck.pieces)
-            for well in (well for plan in plans for well in plan.wells):
-                yield from _settings(study, well, timeline, keywords)
+        if plans:
+            yield from _of_new_wells(study, realization, plans, timeline)
         for plan in (*plans, *_with_actions(study, field)):
             write_schedule(plan, timeline, field)
+
+
+def _of_new_wells(
+    study: Study, realization: int, plans: list[Plan], timeline: Timeline
+) -> Iterator[str]:
+    """Yield the faults of the wells' settings; as advice if the deck may yet change."""
+    is_first = realization == study.config.realizations[0]
+    deck = first_deck(study) if is_first else ScannedDeck(study.config, realization)
+    if deck.path and deck.pieces and deck.complete and deck.includes_wells:
+        keywords = _lift_keywords(deck.pieces)
+        for well in (well for plan in plans for well in plan.wells):
+            faults = _settings(study, well, timeline, keywords)
+            yield from faults if deck.is_final else map(Advice, faults)
 
 
 def of_each_schedule(study: Study) -> list[int]:

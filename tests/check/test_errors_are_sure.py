@@ -93,6 +93,13 @@ def test_a_deck_may_be_completed_in_the_run_path(five_spot, sections, old, new):
     assert found(five_spot, **sections)[0] == ""
 
 
+def test_a_lift_table_that_a_step_may_add_is_advice(five_spot):
+    edit(five_spot / "wells.yml", "    diameter:", "    lift_table: 3\n    diameter:")
+    assert "has no VFPINJ 3" in found(five_spot)[0]
+    errors, advice = found(five_spot, **steps(WELLS, "merge_schedule", FLOW, NPV))
+    assert (errors, "has no VFPINJ 3" in advice) == ("", True)
+
+
 def test_a_well_may_leave_a_group_that_later_holds_groups(study):
     edit(study / "model/forecast.inc", "DATES", "GRUPTREE\n SUB APART /\n/\nDATES")
     edit(study / "wells.yml", "group: G", "group: APART")
