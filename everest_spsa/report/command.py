@@ -17,6 +17,7 @@ from everest_spsa.results.answer import Answer
 from everest_spsa.results.current import Current, stored_history
 from everest_spsa.results.money import Money, counted
 from everest_spsa.results.plans import Results
+from everest_spsa.results.verdict import verdict
 from everest_spsa.study.config import Config, Study
 from forward_models.errors import InputError
 from forward_models.files import stamp
@@ -48,7 +49,8 @@ def report(
             "prices file is in install_data, since only that step's NPV can be redone."
         )
     if not output:
-        answer = summary(Answer(Results(config, prices)))
+        repriced = Answer(Results(config, prices))
+        answer = summary(repriced, verdict(repriced))
         return f"{answer}\nAdd --output DIR for the whole report at these prices."
     _require_free(output, config)
     results = Results(config, prices)

@@ -10,6 +10,7 @@ from everest_spsa.report.page import page
 from everest_spsa.results.alternatives import LETTERS
 from everest_spsa.results.answer import Answer
 from everest_spsa.results.plans import Results
+from everest_spsa.results.verdict import verdict
 from everest_spsa.study.run_deck import study_timeline
 from forward_models.plan.model import Plan
 from forward_models.plan.record import plan_record
@@ -34,7 +35,8 @@ def write_result(results: Results, live: bool = False) -> str:
     if not (answer.verification and answer.verification.without_drilling):
         output.set_aside(folder / NO_DRILL_FOLDER / "deck")
     files = {folder / name: content for name, content in _files(answer)}
-    files[folder / "report.html"] = page(answer, live)
+    conclusion = verdict(answer)
+    files[folder / "report.html"] = page(answer, conclusion, live)
     patterns = [f"{place}/{name}" for place in PLAN_FOLDERS for name in PLAN_FILES]
     has_record = folder / "report.html" in output.recorded
     for pattern in (*patterns, MAP_FILE):
@@ -44,7 +46,7 @@ def write_result(results: Results, live: bool = False) -> str:
                 output.remove(path)
     for path, content in files.items():
         output.write(path, content)
-    return f"{wording.summary(answer)}\nSee {folder / 'report.html'}"
+    return f"{wording.summary(answer, conclusion)}\nSee {folder / 'report.html'}"
 
 
 def _files(answer: Answer) -> Iterator[tuple[str, str | bytes]]:

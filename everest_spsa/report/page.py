@@ -17,14 +17,14 @@ from everest_spsa.results.answer import Answer
 from everest_spsa.results.economics import OIL, oil_price, percentiles
 from everest_spsa.results.money import counted, percent, significant
 from everest_spsa.results.sensitivity import price_ranges, sensitivities
-from everest_spsa.results.verdict import verdict
+from everest_spsa.results.verdict import Verdict
 from forward_models.plan.actions import describe
 from forward_models.plan.model import Plan
 from forward_models.reservoir.field import VOLUME_UNIT
 
 
 @matplotlib.rc_context({"text.parse_math": False})  # names are the user's text
-def page(answer: Answer, live: bool) -> str:
+def page(answer: Answer, verdict: Verdict, live: bool) -> str:
     """Return the HTML of the report on `answer`. A `live` page reloads itself."""
     results = answer.results
     plan, field, flows = results.best_plan, results.field, results.flows(results.best)
@@ -54,7 +54,7 @@ def page(answer: Answer, live: bool) -> str:
         results=results,
         answer=answer,
         verified=answer.verification,
-        verdict=verdict(answer),
+        verdict=verdict,
         increment=answer.increment,
         economics=None if plan.is_base_case else answer.increment.economics,
         money=answer.money,

@@ -10,7 +10,7 @@ from everest_spsa.results.answer import Answer
 from everest_spsa.results.economics import Economics
 from everest_spsa.results.money import Money, counted, percent, significant
 from everest_spsa.results.plans import Variant, trickles
-from everest_spsa.results.verdict import verdict
+from everest_spsa.results.verdict import Verdict
 from forward_models.plan.actions import instructions
 from forward_models.plan.model import Plan, Target, Well
 from forward_models.reservoir.field import LENGTH_UNIT, METRES, VOLUME_UNIT, Field
@@ -20,7 +20,7 @@ GAS_UNIT = VOLUME_UNIT | {"FIELD": "Mscf"}
 SHOWN_ERROR = 0.01  # a smaller share of the break-even price is not worth stating
 
 
-def summary(answer: Answer) -> str:
+def summary(answer: Answer, verdict: Verdict) -> str:
     """Return `answer` as the lines that the terminal shows."""
     results, money, lines = answer.results, answer.npv_money, []
     plans = [
@@ -47,8 +47,7 @@ def summary(answer: Answer) -> str:
     lines += [f"note: {note}" for note in answer.notes()]
     ending = results.history.stop_reason or "the run has not finished"
     lines.append(f"{counted(results.history.simulations, 'simulation')}; {ending}.")
-    _, line, details, _ = verdict(answer)
-    return "\n".join([*lines, line, details])
+    return "\n".join([*lines, verdict.line, verdict.details])
 
 
 def break_even(economics: Economics, money: Money) -> str:

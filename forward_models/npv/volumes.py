@@ -13,6 +13,7 @@ from forward_models.reservoir.outline import Outline, read_outline
 from forward_models.reservoir.summary import Array, Summary, missing_key, read_summary
 from forward_models.reservoir.summary_keys import (
     EVERY,
+    OPEN,
     STATUS,
     is_cumulative,
     keyword_of,
@@ -26,7 +27,6 @@ OPEN_DAYS, FLOWING_WELL_DAYS = "WOPENT", "FFLOWT"
 # Flow gives a trickle from a well that is held at 0. A rate counts as flow above a
 # share of the well's highest rate, kept between two shares of any well's highest.
 TRICKLE_OF_OWN, TRICKLE_OF_ANY = 1e-2, (1e-4, 1e-3)
-_OPEN = (1, 2)  # the values of WSTAT for a well that produces, and one that injects
 
 
 def read_run(
@@ -97,7 +97,7 @@ def totals_of(run: Summary) -> Summary:
     vectors = {key: values for key, values in run.vectors.items() if is_cumulative(key)}
     unknown, lengths = dict(run.unknown_before), np.diff(run.days, prepend=run.days[0])
     for name, status in statuses.items():
-        vectors[f"{OPEN_DAYS}:{name}"] = np.cumsum(lengths * np.isin(status, _OPEN))
+        vectors[f"{OPEN_DAYS}:{name}"] = np.cumsum(lengths * np.isin(status, OPEN))
         if (day := unknown.pop(f"{STATUS}:{name}", None)) is not None:
             unknown[f"{OPEN_DAYS}:{name}"] = unknown[FLOWING_WELL_DAYS] = day
     return with_flowing_days(replace(run, vectors=vectors, unknown_before=unknown))
@@ -105,14 +105,13 @@ def totals_of(run: Summary) -> Summary:
 
 def with_flowing_days(run: Summary) -> Summary:
     """Return `run` with each well's days open cut to those on which it flows."""
-    lengths = np.diff(run.days, prepend=run.days[0] - 1).clip(1e-9)
     flows: dict[str, Any] = {}
     for keywords in (("WOPT", "WWPT", "WWIT"), ("WGPT", "WGIT")):  # of one unit each
-        volumes: dict[str, list[Array]] = {}
+        by_phase: dict[str, list[Array]] = {}
         for keyword in keywords:
             for name, total in run.of_wells(keyword).items():
-                volumes.setdefault(name, []).append(np.diff(total, prepend=total[0]))
-        rates = {name: np.max(v, axis=0) / lengths for name, v in volumes.items()}
+                by_phase.setdefault(name, []).append(run.rate_of(total))
+        rates = {name: np.max(each, axis=0) for name, each in by_phase.items()}
         peak = max((rate.max() for rate in rates.values()), default=0)
         bounds = np.multiply(TRICKLE_OF_ANY, peak)
         for name, rate in rates.items():

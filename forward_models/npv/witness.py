@@ -26,7 +26,7 @@ from numpy.typing import NDArray
 from forward_models.errors import SimulationError
 from forward_models.reservoir.records import require_workovers
 from forward_models.reservoir.summary import Array, Summary, read_summary
-from forward_models.reservoir.summary_keys import STATUS
+from forward_models.reservoir.summary_keys import OPEN, PRODUCING, SHUT, STATUS
 from forward_models.simulator.logs import lines_naming
 from forward_models.simulator.run_info import simulated_by
 
@@ -63,7 +63,6 @@ LIMIT_TOLERANCE, FIELD_TOLERANCE = 0.01, 1e-5
 TRICKLE = 1e-3  # of the field's highest rate
 _LIQUIDS = ("OPT", "WPT", "WIT")
 _SLACK_DAYS = 0.01
-_PRODUCER, _INJECTOR, _SHUT = 1, 2, 3  # the values of WSTAT
 _OWN_REASON = re.compile(r"(?i)(?!.*all completions).*\b(shut|stop|clos)")
 
 
@@ -126,7 +125,7 @@ def _above_the_rate(
     volumes = np.diff(totals, prepend=totals[0])
     status = run.vectors.get(f"{STATUS}:{label}")
     if fact["volume"] == "production" and status is not None:
-        steps = steps[status[steps] == _PRODUCER]  # Flow lets an injector flow back
+        steps = steps[status[steps] == PRODUCING]  # Flow lets an injector flow back
     if limit:  # a well that a test reopens gets its new rate one time step later
         steps = steps[(volumes[steps - 1] > 0) | (steps == steps[:1])]
     lengths = run.days[steps] - run.days[steps - 1]
@@ -172,12 +171,9 @@ def _off_target(
 
 def _gives_liquid(run: Summary, label: str) -> NDArray[np.bool_]:
     """Return for each time step whether the well moves more than a trickle."""
-    lengths = np.diff(run.days, prepend=run.days[0] - 1).clip(1e-9)
     of_well = _sum(run, [f"W{volume}:{label}" for volume in _LIQUIDS])
     of_field = _sum(run, [f"F{volume}" for volume in _LIQUIDS])
-    peak = (np.diff(of_field) / lengths[1:]).max(initial=0)
-    rates = np.diff(of_well, prepend=of_well[0]) / lengths
-    return np.asarray(rates > TRICKLE * peak)
+    return np.asarray(run.rate_of(of_well) > TRICKLE * run.rate_of(of_field).max())
 
 
 def _rate_keys(fact: Expectation, label: str) -> list[str]:
@@ -207,15 +203,15 @@ def _shut_for_good(
     The simulator logs why it closes a well, unless the deck has told it to.
     """
     status = run.vectors.get(f"{STATUS}:{label}")
-    if status is None or not len(steps) or status[steps[-1]] != _SHUT:
+    if status is None or not len(steps) or status[steps[-1]] != SHUT:
         return None
     logged = lines_naming(case, well)
     if logged is None or any(map(_OWN_REASON.match, logged)):
         return None
-    is_open = status[steps] != _SHUT
+    is_open = status[steps] != SHUT
     shut = steps[np.flatnonzero(is_open)[-1] + 1] if is_open.any() else steps[0]
     statuses = run.of_wells(STATUS).values()
-    others_go_on = any(each[steps[-1]] in (_PRODUCER, _INJECTOR) for each in statuses)
+    others_go_on = any(each[steps[-1]] in OPEN for each in statuses)
     return (shut, "is shut for good, and by no limit") if others_go_on else None
 
 

@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -76,6 +77,14 @@ class Summary:
 
     def date(self, day: float) -> datetime:
         return self.start + float(day) * DAY
+
+    @cached_property
+    def _step_days(self) -> Array:
+        return np.asarray(np.diff(self.days, prepend=self.days[0] - 1).clip(1e-9))
+
+    def rate_of(self, total: Array) -> Array:
+        """Return how fast `total` grows a day in each time step; 0 at the first."""
+        return np.asarray(np.diff(total, prepend=total[0]) / self._step_days)
 
     def at(self, key: str, days: Array) -> Array:
         """Return the values of `key` on `days`, interpolated between the time steps."""

@@ -5,6 +5,8 @@ import re
 NAME_LENGTH = 8  # a summary cuts the names of wells and groups to this
 EVERY = ":*"  # after a keyword, this asks for it of every well
 STATUS = "WSTAT"
+PRODUCING, INJECTING, SHUT = 1, 2, 3  # its values
+OPEN = (PRODUCING, INJECTING)
 _CUMULATIVE = re.compile(
     r"[FGW]U\w+"  # user-defined
     r"|[FGWC]T[PI]T\w+"  # of a tracer

@@ -12,6 +12,7 @@ from everest_spsa.report.files import write_result
 from everest_spsa.report.wording import summary
 from everest_spsa.results.answer import Answer
 from everest_spsa.results.plans import Results
+from everest_spsa.results.verdict import verdict
 from everest_spsa.study.config import Config
 from forward_models.identity import valuation_identity, wells_identity
 from forward_models.npv.prices import load_prices
@@ -220,5 +221,6 @@ def test_a_study_with_no_field_and_no_base_case_gets_a_report(tmp_path):
 def test_with_only_dead_wells_the_answer_is_to_drill_nothing(tmp_path):
     config = make(tmp_path)
     search(config, budget=2, flows=lambda *_: False)
-    said = summary(Answer(Results(config)))
+    answer = Answer(Results(config))
+    said = summary(answer, verdict(answer))
     assert "W1 never flows" in said and "Drill nothing" in said
