@@ -105,10 +105,8 @@ class Verdict(NamedTuple):
 
 def verdict(answer: Answer) -> Verdict:
     """Return whether `answer` can be relied on, and if not, what to do."""
-    verified, outlook = (
-        answer.verification,
-        outlook_of(answer.results, answer.estimator),
-    )
+    verified = answer.verification
+    outlook = outlook_of(answer.results, answer.estimator)
     passed = bool(verified and verified.passed)
     status, source = _status(answer)
     if doubts := dict(_doubts(answer, outlook)):
@@ -184,10 +182,8 @@ def _doubts(answer: Answer, outlook: Outlook) -> Iterator[tuple[str, str]]:
         yield f"the search has not settled: it has tried {tried}, {why}", GO_ON
     if results.best_plan.drilled and not outlook.nothing_left:
         plans = map(results.current.plan, results.history.plans)
-        no_drill, actions = (
-            (p for p in plans if not p.drilled),
-            results.searched_actions,
-        )
+        no_drill = (p for p in plans if not p.drilled)
+        actions = results.searched_actions
         if (count := len(list(islice(no_drill, actions)))) < actions:
             yield (
                 f"only {count} of the plans tried drill nothing, for "

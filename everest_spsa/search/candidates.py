@@ -16,7 +16,7 @@ SHORTLIST = 120  # the best candidates, which a batch is chosen among; more if l
 REPAIRS = 8  # infeasible candidates that are repaired in a round; a repair is slow
 MAX_WALK = 30  # rounds of a random walk, before the space is taken to be spent
 # A probe's radius is log-uniform from these shares of the range up to all of it. A
-# smaller move would change the NPV by less than the simulator's source noise.
+# smaller move would change the NPV by less than the simulator's own noise.
 SMALLEST = {"site": 0.03, "fractions": 0.12, "plain": 0.01, "date": 0.02, "angle": 0.02}
 SMALLEST_OF_A_WELL = 0.06  # for any but the site, where the model has the features
 LINE_SEARCH = 0.5 ** np.arange(1, 6)  # the paper's five halvings

@@ -118,8 +118,8 @@ class EnsembleModel:
             return []
         return [(self.points[plan], int(r)) for r in np.flatnonzero(self.free[plan])]
 
-    def leader(self, budget: int, drills: bool | None = None) -> int:
-        """Return the best predicted plan whose missing simulations fit in `budget`.
+    def leader(self, room: int, drills: bool | None = None) -> int:
+        """Return the best predicted plan whose missing simulations fit in `room`.
 
         Given `drills`, it is the best of the plans that drill, or of those that do not.
         """
@@ -127,7 +127,7 @@ class EnsembleModel:
         value = self.mean + CAUTION * self.deviation
         # A plan that may yet fail counts for less.
         value = np.maximum(value, value * np.exp(self.failure_penalty()))
-        eligible = self.free.sum(axis=1) <= budget
+        eligible = self.free.sum(axis=1) <= room
         if drills is not None:
             eligible &= self._space.drills(self.points) == drills
         plans = np.flatnonzero(eligible & (self.feasibility >= LIKELY))
@@ -164,8 +164,8 @@ class EnsembleModel:
         is_known = order < len(self._seen.points)
         return np.hstack([leader, order[is_known][:KNOWN_RIVALS], order[~is_known]])
 
-    def challenger(self, budget: int) -> int | None:
-        """Return the plan within `budget` that may most beat the best complete one."""
-        fits = self.free.sum(axis=1) <= budget
+    def challenger(self, room: int) -> int | None:
+        """Return the plan within `room` that may most beat the best complete one."""
+        fits = self.free.sum(axis=1) <= room
         acquisition = np.where(fits, self._acquisition(self._best), -np.inf)
         return int(acquisition.argmax()) if np.isfinite(acquisition.max()) else None

@@ -3,7 +3,7 @@
 A plan's value is taken as a sum over its wells, plus what they do to each other. Wells
 of one family share their terms, so what one shows about a site holds for the others,
 and their order does not matter. A well that is switched off is in no term.
-An action on an existing well enters as a well does, in a family of its values.
+An action on an existing well enters as a well does, in a family of its own.
 """
 
 import math
@@ -18,7 +18,7 @@ from everest_spsa.search.rock import Rock
 from everest_spsa.search.space import Space, can_leave_out, indices
 
 # Correlation lengths, as shares of a variable's range. They are not fitted: each
-# stands in a term of its values, and the fitted weights choose among the terms.
+# stands in a term of its own, and the fitted weights choose among the terms.
 LENGTHS = {"site": 0.4, "fractions": 1.8, "opening": 0.6, "plain": 0.8, "date": 0.8}
 LENGTHS |= {"angle": 2.0, "choice": 0.1}  # an angle is a point on the unit circle
 FINE = 3.0  # the second term of a site or a whole well has lengths this much shorter

@@ -59,10 +59,8 @@ def verify(
     # The configs of one folder have a journal each, but share result/.
     with study_lock(config.journal), locked(config.folder / ".verify"):
         results = Results(config)
-        reruns, quick = (
-            Reruns(results, work, queue),
-            quick or results.best_plan.is_base_case,
-        )
+        reruns = Reruns(results, work, queue)
+        quick = quick or results.best_plan.is_base_case
         reruns.runs.runner.announce(_expected_simulations(results, quick))
         try:
             verification = _compare(reruns)

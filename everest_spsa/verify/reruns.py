@@ -139,15 +139,11 @@ class Reruns:
     ) -> Rerun:
         """Write `plan` into a `deck`, in the working folder or else as `case`."""
         results, realization = self.results, self.results.realizations[row]
-        plan, field = (
-            results.completed(plan, realization),
-            results.study.field(realization),
-        )
+        plan = results.completed(plan, realization)
+        field = results.study.field(realization)
         model = None if deck == "search" else results.model_folder(row)
-        run_deck, short_steps = (
-            RunDeck(results.config, realization),
-            deck == "short steps",
-        )
+        run_deck = RunDeck(results.config, realization)
+        short_steps = deck == "short steps"
         timeline = None if model else run_deck.timeline(field)
         schedule = write_schedule(replace(plan, wells=plan.drilled), timeline, field)
         code = hashlib.sha256(schedule.forecast.encode("latin-1")).hexdigest()[:10]

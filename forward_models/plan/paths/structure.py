@@ -119,7 +119,7 @@ class Structure:
 
         A share counts the active thickness alone, so its depth lies in an active
         cell, and `margin` inside it. Pillars may lean, so a point's column depends on
-        its depth, and the two are rock in turn.
+        its depth, and the two are found in turn.
         """
         near = self.tree.query(xy)[1]
         columns, depths = self.columns[near], self.surfaces[near].mean(axis=1)
