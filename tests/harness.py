@@ -96,7 +96,7 @@ def npvs(
         return list(pool.map(npv, [config] * len(cases), *zip(*cases, strict=True)))
 
 
-def ropt_config(config: Config, seed: int) -> dict[str, Any]:
+def ropt_config(config: Config) -> dict[str, Any]:
     """Return the part of ropt's settings that Everest derives from the config."""
     settings: dict[str, Any] = {
         "variables": {
@@ -104,7 +104,7 @@ def ropt_config(config: Config, seed: int) -> dict[str, Any]:
             "lower_bounds": [control.min for control in config.controls],
             "upper_bounds": [control.max for control in config.controls],
             "types": [1 + control.integer for control in config.controls],
-            "seed": seed,
+            "seed": 1,
         },
         "realizations": {
             "weights": [1] * len(config.realizations),
@@ -127,9 +127,7 @@ def ropt_config(config: Config, seed: int) -> dict[str, Any]:
 def optimize(
     config: Config,
     journal: Path,
-    algorithm: str = "spsa/default",
     budget: int | None = None,
-    seed: int = 1,
     workers: int = 2,
     **options: Any,
 ) -> History:
@@ -144,11 +142,11 @@ def optimize(
 
     own = config.options
     given = own.model_dump(exclude_unset=True) if own else {}
-    if algorithm != config.optimization["algorithm"]:
+    if config.optimization["algorithm"] != "spsa/default":
         given = {"wells": given.get("wells")}
     options = given | {"journal": journal, **options}
-    settings = ropt_config(config, seed) | {
-        "backend": {"method": algorithm, "parallel": True, "options": options},
+    settings = ropt_config(config) | {
+        "backend": {"method": "spsa/default", "parallel": True, "options": options},
         "optimizer": {"max_functions": budget},
     }
     BasicOptimizer(settings, evaluate).run(list(config.start.values()))

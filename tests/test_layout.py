@@ -63,6 +63,15 @@ def test_of_the_plugin_only_the_run_knows_the_study_and_its_results():
     assert knowing <= {"run", "drivers", "dispatch"}
 
 
+def test_of_the_plugin_only_one_file_imports_ert():
+    importing = {
+        path.stem
+        for path in ROOT.glob("everest_spsa/plugin/*.py")
+        if any(re.match(r"(ert|everest)(\.|$)", name) for name in imports(path))
+    }
+    assert importing == {"upstream"}
+
+
 def test_no_files_import_each_other_in_a_circle():
     graph = {
         name: set(imports(path)) & MODULES.keys() for name, path in MODULES.items()

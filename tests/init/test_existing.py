@@ -119,10 +119,12 @@ def test_a_restart_that_loses_actions_is_not_used(here, monkeypatch):
         return plan_run(self, mode, days, name, plan)
 
     monkeypatch.setattr(Realization, "plan_run", forgetful)
+    # Else the witness rejects the run before it is compared with the unbroken one.
+    monkeypatch.setattr("forward_models.npv.job.require_held", lambda *_: None)
     config = init(write(here / "A.DATA", small_deck()), *ALL, years="0.5")
     record = provenance.read(config.folder / "model")
     assert not record.restart
-    assert "because a restart " in record.why
+    assert "because a restart gives another" in record.why
 
 
 def well(name, oil=0, water=0, injected=0, thief=1):

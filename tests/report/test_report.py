@@ -27,7 +27,7 @@ def run(config, function, budget=8, **parts):
 
     start = list(config.start.values())
     options = config.optimization["options"] | {"journal": config.journal}
-    settings = harness.ropt_config(config, 1) | parts
+    settings = harness.ropt_config(config) | parts
     optimize(values, start=start, budget=budget, options=options, **settings)
 
 

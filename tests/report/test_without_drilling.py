@@ -83,6 +83,18 @@ def test_actions_that_lose_leave_the_base_case_as_the_rival(study):
     assert "of the plans tried drill nothing" not in page
 
 
+def started_at(study, group, well, guess):
+    """Return the results of the start alone, with a further control `group`."""
+    text = (
+        f"controls:\n  - {{name: {group}, perturbation_magnitude: 1,"
+        f" variables: [{{name: {well}, initial_guess: {guess}}}]}}\n"
+    )
+    edit(study / "config.yml", "controls:\n", text)
+    config = Config(study / "config.yml")
+    run(config, lambda *_: 100.0, budget=1)
+    return Results(config)
+
+
 @pytest.mark.parametrize(
     ("factors", "kinds"),
     [([0.02, 0.04], ["shut"]), ([0.5, 0.02], ["rate", "shut"]), ([0.02, 0.5], None)],
@@ -90,15 +102,7 @@ def test_actions_that_lose_leave_the_base_case_as_the_rival(study):
 def test_a_well_that_ends_in_a_trickle_is_shut_in_the_simpler_plan(
     study, factors, kinds
 ):
-    group = (
-        "controls:\n  - {name: existing_rate, min: 0.01, max: 3, "
-        "perturbation_magnitude: 1,"
-        f" variables: [{{name: OLDP, initial_guess: {factors}}}]}}\n"
-    )
-    edit(study / "config.yml", "controls:\n", group)
-    config = Config(study / "config.yml")
-    run(config, lambda *_: 100.0, budget=1)
-    results = Results(config)
+    results = started_at(study, "existing_rate, min: 0.01, max: 3", "OLDP", factors)
     free = Simplifier(results, lambda plans, _: [0.0] * len(plans))
     words = [step.action for step in steps(results.best_plan, results.field)]
     assert ["nearly shuts it in" in one for one in words] == [f < 0.05 for f in factors]
@@ -116,15 +120,9 @@ def test_a_well_that_ends_in_a_trickle_is_shut_in_the_simpler_plan(
 def test_a_well_with_every_layer_shut_is_shut_in_the_simpler_plan(
     study, switches, kinds
 ):
-    group = (
-        "controls:\n  - {name: existing_shut_layers, min: 0, max: 1, "
-        "control_type: integer, perturbation_magnitude: 1,"
-        f" variables: [{{name: OLDI, initial_guess: {switches}}}]}}\n"
-    )
-    edit(study / "config.yml", "controls:\n", group)
-    config = Config(study / "config.yml")
-    run(config, lambda *_: 100.0, budget=1)
-    free = Simplifier(Results(config), lambda plans, _: [0.0] * len(plans))
+    group = "existing_shut_layers, min: 0, max: 1, control_type: integer"
+    results = started_at(study, group, "OLDI", switches)
+    free = Simplifier(results, lambda plans, _: [0.0] * len(plans))
     simpler, _ = free.search(0.02, 100)
     assert (simpler and [action.kind for action in simpler.plan.actions]) == kinds
 
