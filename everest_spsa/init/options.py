@@ -13,7 +13,8 @@ from forward_models.limits import MAX_LATERALS, MAX_NEW_WELLS
 ALGORITHMS = ("spsa/default", "spsa/paper")
 SHAPES = ("vertical", "deviated", "horizontal")
 DECISIONS = ("rate", "date", "type", "count")
-ACTIONS = ("rate", "shut", "layers", "convert")
+USUAL_ACTIONS = ("rate", "shut", "layers", "convert")
+ACTIONS = (*USUAL_ACTIONS, "perforate", "bhp", "reopen", "sidetrack")
 # With these, Flow takes the same time steps for nearly every plan. Its own choice of
 # steps scatters the NPV by more than a step of the paper's method gains.
 STEADY_STEPS = "--tolerance-cnv=0.5 --tolerance-mb=1e-4 --full-time-step-initially=1"
@@ -57,7 +58,7 @@ class InitOptions:
 
     def __post_init__(self) -> None:
         if self.existing_wells and not self.existing:
-            self.existing = ACTIONS
+            self.existing = USUAL_ACTIONS
         if min(self.producers, self.injectors) < 0 or not (self.count or self.existing):
             raise InputError(
                 "--producers and --injectors: ask for at least one well, or add "
