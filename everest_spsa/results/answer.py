@@ -148,7 +148,7 @@ class Answer:
             named = "; ".join(describe(action, results.field) for action in idle)
             yield f"Leave out what adds too little to count as a gain: {named}."
         if dead := ", ".join(results.dead_wells(results.best)):
-            yield f"{dead} never flows. Check its pressure limit in wells.yml."
+            yield f"{dead} never flows. Check its pressure limit and date in wells.yml."
         if prices := results.prices:
             file = Path(prices.source).name
             for caveat in caveats(results.study, prices, results.bases):

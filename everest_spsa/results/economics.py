@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -14,8 +15,9 @@ from forward_models.npv.cash_flow import CashFlow
 from forward_models.reservoir.summary import DAY
 
 OIL = "FOPT"
-# With an economic limit the gain is only piecewise linear in the oil price. Its zero is
-# sought in this many steps, down to a price of 0 or up to this many times today's.
+# With an economic limit or losses carried forward, the gain is only piecewise linear in
+# the oil price. Its zero is sought in this many steps, down to a price of 0 or up to
+# this many times today's.
 PRICE_STEPS, HIGHEST_PRICE = 200, 20
 
 
@@ -36,7 +38,7 @@ class Economics(BaseModel):
     Attributes:
         dates: One is repeated where a cost is paid on it.
         low, high: The P90 and the P10 of `discounted`.
-        added_oil: The discounted volume, which is the gain's slope in the oil price.
+        added_oil: The gain's slope in the oil price, at `break_even`.
         break_even: The constant oil price at which the gain is 0, if there is one. It
             is 0 or less for a plan that pays at any price.
         endings: None without an economic limit.
@@ -68,11 +70,7 @@ class Economics(BaseModel):
 
 def over(flow: CashFlow, rival: CashFlow) -> CashFlow:
     """Return a plan's cash flow less a rival plan's. Each stops on its own last day."""
-    saved = (
-        replace(payment, amount=-payment.amount, discounted=-payment.discounted)
-        for payment in rival.payments
-    )
-    return replace(flow, base=rival.case, payments=(*flow.payments, *saved))
+    return replace(flow, base=rival.case)
 
 
 def economics(flows: Sequence[CashFlow], weights: Array) -> Economics:
@@ -83,14 +81,10 @@ def economics(flows: Sequence[CashFlow], weights: Array) -> Economics:
     moments = sorted(
         {(day, True) for day in [*days, *paid_on]} | {(day, False) for day in paid_on}
     )
-    plain, present = (
-        np.array([_series(flow, moments, discounted) for flow in flows])
-        for discounted in (False, True)
-    )
+    plain, present = np.stack([_series(flow, moments) for flow in flows], axis=1)
     marks = [percentiles(column, weights) for column in present.T]
     price = _break_even(flows, weights)
-    at_that_price = flows if price is None else [f.at_price(OIL, price) for f in flows]
-    oil = _mean([_added_oil(flow) for flow in at_that_price], weights)
+    oil = 0.0 if price is None else _slope(flows, weights, price)
     endings = Endings(
         plan=[flow.last_day(flow.case) for flow in flows],
         base=[flow.last_day(flow.base) for flow in flows if flow.base],
@@ -118,24 +112,25 @@ def _day_of(day: float, flow: CashFlow) -> float:
     return min(max(day, 0.0), float(flow.case.days[-1]))
 
 
-def _series(
-    flow: CashFlow, moments: Sequence[tuple[float, bool]], discounted: bool
-) -> Array:
-    """Return the cumulative cash of `flow` at `moments`: (day, after its payments)."""
+def _series(flow: CashFlow, moments: Sequence[tuple[float, bool]]) -> Array:
+    """Return the cash series of `flow` at `moments`: (day, after its payments)."""
     days = [day for day, _ in moments]
-    cash = np.interp(days, flow.case.days, flow.running_cash(discounted))
+    cash = np.array([np.interp(days, flow.case.days, r) for r in flow.running_cash()])
     for payment in flow.lump_sums():
         due = [moment >= (_day_of(payment.day, flow), True) for moment in moments]
-        cash[due] -= payment.discounted if discounted else payment.amount
-    return np.asarray(cash)
+        cash -= np.outer([payment.amount, payment.discounted], due)
+    return cash
 
 
-def _added_oil(flow: CashFlow) -> float:
-    assert flow.base
-    if OIL not in flow.case.volumes:
-        return 0.0
-    with_plan, without = (one.volumes[OIL][one.end] for one in (flow.case, flow.base))
-    return float(with_plan - without)
+def _gain(flows: Sequence[CashFlow], weights: Array, price: float) -> float:
+    """Return the mean gain of `flows` at a constant oil `price`."""
+    return _mean([flow.at_price(OIL, price).npv for flow in flows], weights)
+
+
+def _slope(flows: Sequence[CashFlow], weights: Array, price: float) -> float:
+    """Return how fast the mean gain rises with the oil price, just above `price`."""
+    step = 1e-4 * (oil_price(flows[0]) or 1.0)
+    return (_gain(flows, weights, price + step) - _gain(flows, weights, price)) / step
 
 
 def oil_price(flow: CashFlow) -> float | None:
@@ -150,12 +145,10 @@ def _break_even(flows: Sequence[CashFlow], weights: Array) -> float | None:
     """Return the oil price nearest to today's at which the mean gain is 0, if any."""
     if (today := oil_price(flows[0])) is None:
         return None
-
-    def gain(price: float) -> float:
-        return _mean([flow.at_price(OIL, price).npv for flow in flows], weights)
-
-    if not flows[0].case.limited:
-        slope = _mean([_added_oil(flow) for flow in flows], weights)
+    gain, case = partial(_gain, flows, weights), flows[0].case
+    carries_losses = case.tax_book and case.tax_book.rules.losses != "refund"
+    if not (case.limited or carries_losses):  # the gain is linear in the price
+        slope = gain(1) - gain(0)
         return -gain(0) / slope if slope > 0 else None
     pays = gain(today) > 0
     last = 0 if pays else HIGHEST_PRICE * today

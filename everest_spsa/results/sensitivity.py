@@ -158,7 +158,6 @@ def _leads(
 
 def _change(ledger: Ledger) -> Array:
     """Return what `ledger` gains at each of FACTORS, with its own end for each."""
-    ends = slice(None) if ledger.limited else slice(-1, None)
-    values = np.outer(FACTORS - 1, ledger.by_key[OIL][ends])
-    values += ledger.values[ends]
-    return np.asarray(values.max(axis=1) - ledger.value)
+    values = ledger.with_more(np.multiply.outer(FACTORS - 1, ledger.earned[OIL])).values
+    worth = values.max(axis=1) if ledger.limited else values[:, -1]
+    return np.asarray(worth - ledger.value)

@@ -6,6 +6,8 @@ from datetime import datetime
 from functools import cached_property
 from pathlib import Path
 
+import numpy as np
+
 from everest_spsa import migrate
 from everest_spsa.plugin.journal import Simulation
 from everest_spsa.plugin.ranking import Ranking
@@ -58,7 +60,7 @@ class Stored:
     def time_step_error(self) -> float:
         """How far short time steps moved a plan's gain in `init`, or 0 if unknown.
 
-        Each volume that they moved is taken at its mean price over the forecast.
+        Each volume that they moved is spread over the base case's forecast, and taxed.
         """
         moved, prices = migrate.time_step_volumes(self._study), self.prices
         if not (moved and self.bases):
@@ -67,12 +69,13 @@ class Stored:
         vectors = run.vectors | dict.fromkeys(prices.keys, run.days)
         steady = replace(run, vectors=vectors)
         case = self.bases.valuations[0].cash_flow(steady, None, ()).case
-        error = sum(
-            volume * case.by_key[key][-1] / case.volumes[key][-1]
-            for key, volume in moved.items()
-            if key in prices.keys
-        )
-        return abs(float(error)) * prices.multiplier
+        cash = np.zeros_like(case.cash)
+        for key in (key for key in moved if key in prices.keys):
+            cash += moved[key] * case.earned[key] / case.volumes[key][-1]
+        # `volumes` are net of the royalty and have the multiplier, which both cancel.
+        cash *= (1 - case.royalty) * prices.multiplier
+        base = self.bases.flows[0].case
+        return abs(float(base.with_more(cash).values[-1] - base.values[-1]))
 
     @cached_property
     def obstacle(self) -> str | None:

@@ -19,6 +19,12 @@ def _share(rate: float) -> float:
     return rate
 
 
+def _fraction(share: float) -> float:
+    if not 0 <= share < 1:
+        raise ValueError("this is a fraction from 0 to below 1: write 0.5 for 50%")
+    return share
+
+
 def _cumulative(key: str) -> str:
     if not is_cumulative(key):
         raise ValueError("only a cumulative key, such as FOPT, can be priced")
@@ -35,6 +41,7 @@ Code = Annotated[str, AfterValidator(str.upper)]
 Key = Annotated[Code, AfterValidator(_cumulative)]
 Cost = Annotated[float, AfterValidator(_cost)]
 Factor = Annotated[float, Field(gt=0)]
+Levy = Annotated[float, AfterValidator(_fraction)]
 
 
 class Dated(Model):
@@ -103,6 +110,19 @@ class OperatingCosts(Model):
     currency: Code | None = None
 
 
+class Tax(Model):
+    rate: Levy
+    depreciation_years: Annotated[float, Field(ge=0)]
+    losses: Annotated[Literal["refund", "carry_forward"], Word] = "refund"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _has_fields(cls, data: object) -> object:
+        if isinstance(data, str):
+            raise ValueError("write it as {rate: 0.5, depreciation_years: 6}")
+        return data
+
+
 class Prices(Model):
     """The whole file. docs/prices.md describes each field."""
 
@@ -120,6 +140,8 @@ class Prices(Model):
     operating_costs: OperatingCosts = Field(default_factory=OperatingCosts)
     abandonment_cost: Cost = 0.0
     abandonment_currency: Code | None = None
+    royalty: Levy | None = None
+    tax: Tax | None = None
     _source: str = "prices.yml"
 
     @model_validator(mode="after")
@@ -208,9 +230,10 @@ class Prices(Model):
         return not others
 
     def to_the_end(self) -> Self:
-        """Return these prices with no economic limit and no fixed costs."""
+        """Return these prices with no economic limit, fixed costs, royalty or tax."""
         plain = {"economic_limit": False, "abandonment_cost": 0.0}
-        return self.model_copy(update=plain | {"operating_costs": OperatingCosts()})
+        without = {"operating_costs": OperatingCosts(), "royalty": None, "tax": None}
+        return self.model_copy(update={**plain, **without})
 
     @property
     def new_wells(self) -> list[str]:

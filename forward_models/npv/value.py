@@ -4,7 +4,7 @@ It is a pure function of a run's volumes, its wells and the prices.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import date, datetime
 from functools import cached_property
 from typing import Self
@@ -13,10 +13,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from forward_models.errors import InputError, SimulationError
-from forward_models.npv.cash_flow import CashFlow, Ledger, Payment
+from forward_models.npv.cash_flow import CLOCK_ERROR, CashFlow, Ledger, Payment
 from forward_models.npv.drilled import DrilledWell, cost, require_costs
 from forward_models.npv.prices import Dated, Prices
-from forward_models.npv.volumes import FLOWING_WELL_DAYS, OPEN_DAYS
+from forward_models.npv.tax import TaxBook
+from forward_models.npv.volumes import FLOWING_WELL_DAYS, OPEN_DAYS, TOTALS
 from forward_models.reservoir.report_steps import moment_of
 from forward_models.reservoir.summary import DAY, Array, Summary
 from forward_models.reservoir.summary_keys import never_falls
@@ -53,6 +54,10 @@ class _Intervals:
         sums = np.zeros(len(self.edges))
         amounts.cumsum(out=sums[1:])
         return np.asarray(np.interp(self.reports, self.edges, sums))
+
+    def series(self, amounts: Array) -> Array:
+        """Return `amounts` added up as they are, and discounted."""
+        return np.array([self.added_up(amounts * by) for by in (1, self.discount)])
 
 
 @dataclass(frozen=True)
@@ -99,23 +104,19 @@ class Valuation:
             drilled = [DrilledWell(name) for name in self.prices.new_wells]
         require_costs(self.prices, case, base, drilled)
         intervals = self._intervals(case, base)
-        payments = [p for p in map(self._capital, drilled) if p.amount or not p.action]
-        ledger, base_ledger = self._ledger(case, intervals), None
-        if base is None:  # what every case pays is no part of an increment
-            avoidable = set(self._avoidable_payments)
-            payments += [p for p in self.field_payments() if p not in avoidable]
-        else:
+        capital = tuple(map(self._capital, drilled))
+        ledger, base_ledger = self._ledger(case, intervals, capital), None
+        if base:
             if not intervals.base or intervals.base[0] is not base:
-                intervals.base = base, self._ledger(base, intervals)
+                intervals.base = base, self._ledger(base, intervals, ())
             base_ledger = intervals.base[1]
-        start = self.origin + self.first * DAY
-        return CashFlow(start, ledger, base_ledger, tuple(payments))
+        return CashFlow(self.origin + self.first * DAY, ledger, base_ledger)
 
     def well_cash(self, run: Summary, name: str) -> Array | None:
         """Return the discounted cash of the well `name` up to each report date.
 
-        Its volumes have the field's prices, and it bears its own operating cost. There
-        is no result if `run` lacks its oil or its days open.
+        Its volumes have the field's prices, and it bears its own royalty and operating
+        cost, but no tax. There is no result if `run` lacks its oil or its days open.
         """
         intervals, days_open = self._intervals(run, None), f"{OPEN_DAYS}:{name}"
         keys = {key: f"W{key[1:]}:{name}" for key in self.prices.keys if key[0] == "F"}
@@ -125,7 +126,8 @@ class Valuation:
             return None
         cash = -self._well_costs(run, days_open, intervals)
         for priced, key in keys.items():
-            cash += np.diff(run.at(key, intervals.edges)) * intervals.prices[priced]
+            price = self._after_royalty(intervals.prices[priced])
+            cash += np.diff(run.at(key, intervals.edges)) * price
         return self.prices.multiplier * intervals.added_up(cash * intervals.discount)
 
     def looks_inside_steps(self, run: Summary) -> bool:
@@ -143,45 +145,78 @@ class Valuation:
         ]
 
     @cached_property
-    def _avoidable_payments(self) -> tuple[Payment, ...]:
-        """The `costs` that a case escapes if it stops by their day."""
-        ahead = tuple(p for p in self.field_payments() if p.day > -self._clock_error)
-        return ahead if self.prices.economic_limit else ()
+    def _dated_costs(self) -> tuple[tuple[Payment, ...], tuple[Payment, ...]]:
+        """The `costs` that every case pays, and those that it escapes by stopping."""
+        first = -self._clock_error if self.prices.economic_limit else np.inf
+        costs = self.field_payments()
+        certain = tuple(cost for cost in costs if cost.day <= first)
+        return certain, tuple(cost for cost in costs if cost.day > first)
 
     def _capital(self, well: DrilledWell) -> Payment:
         day = max(self._day(well.started or date.min), self.first)
-        amount = cost(self.prices, well, self._date(day))
-        return replace(self._payment(well.name, amount, day), action=well.action)
+        return self._payment(well.name, cost(self.prices, well, self._date(day)), day)
 
     def _payment(self, well: str | None, amount: float, day: float) -> Payment:
         amount *= self.prices.multiplier
         factor = float(self._discount(np.array([day]))[0])
         return Payment(well, day - self.first, amount, amount * factor)
 
-    def _ledger(self, run: Summary, intervals: _Intervals) -> Ledger:
+    def _ledger(
+        self, run: Summary, intervals: _Intervals, capital: tuple[Payment, ...]
+    ) -> Ledger:
         """Return Eq. 8 for `run`: each interval's volumes, priced and discounted."""
-        multiplier = self.prices.multiplier
-        to_present = multiplier * intervals.discount
-        cash = -intervals.field_cost * np.diff(intervals.edges) / 365
-        cash -= self._well_costs(run, FLOWING_WELL_DAYS, intervals)
-        by_key, volumes = {}, {}
+        multiplier, royalty = self.prices.multiplier, self.prices.royalty or 0.0
+        costs = intervals.field_cost * np.diff(intervals.edges) / 365
+        costs += self._well_costs(run, FLOWING_WELL_DAYS, intervals)
+        earned, sold, revenue = {}, {}, np.zeros(len(costs))
         for key, price in intervals.prices.items():
-            volume = self._volumes(run, key, intervals.edges)
-            income = volume * price
-            cash += income
-            by_key[key] = intervals.added_up(income * to_present)
-            volumes[key] = intervals.added_up(volume * to_present)
+            volume = multiplier * self._volumes(run, key, intervals.edges)
+            revenue += volume * price.clip(min=0)
+            earned[key] = intervals.series(volume * self._after_royalty(price))
+            sold[key] = intervals.series(volume * (1 - royalty))
+        known = [key for key in TOTALS if self._knows(run, key)]
+        certain, avoidable = self._dated_costs
         return Ledger(
             days=intervals.reports - self.first,
-            undiscounted=intervals.added_up(cash * multiplier),
-            discounted=intervals.added_up(cash * to_present),
-            by_key=by_key,
-            volumes=volumes,
+            cash=sum(earned.values()) - intervals.series(multiplier * costs),
+            earned=earned,
+            sold=sold,
+            revenue=intervals.added_up(revenue),
+            royalty=royalty,
+            totals={key: run.at(key, intervals.reports) for key in known},
             abandonment=intervals.abandonment,
-            costs=self._avoidable_payments,
             discount=intervals.report_discount,
+            payments=(*capital, *certain),
+            costs=avoidable,
+            tax_book=self._tax_book(intervals, capital),
             limited=self.prices.economic_limit,
         )
+
+    def _after_royalty(self, price: Array) -> Array:
+        return np.where(price > 0, price * (1 - (self.prices.royalty or 0.0)), price)
+
+    def _tax_book(
+        self, intervals: _Intervals, capital: tuple[Payment, ...]
+    ) -> TaxBook | None:
+        """Return what a case with this `capital` may deduct, if there is a tax."""
+        if not (tax := self.prices.tax):
+            return None
+
+        def written_off(payments: Sequence[Payment], days: Array) -> Array:
+            """Return how much of `payments` is deducted by each of `days`."""
+            total = np.zeros(len(days))
+            for one in payments:  # a dated cost of the field is deducted at once
+                life = 365 * tax.depreciation_years if one.well else 0.0
+                age = days - self.first - one.day
+                share = np.clip(age / life, 0, 1) if life else age > CLOCK_ERROR
+                total += one.amount * share
+            return total
+
+        certain, avoidable = self._dated_costs
+        paid = (*capital, *certain)
+        deductions = np.diff(written_off([*paid, *avoidable], intervals.edges))
+        left = sum(one.amount for one in paid) - written_off(paid, intervals.reports)
+        return TaxBook(tax, intervals.series(deductions), intervals.abandonment + left)
 
     def _volumes(self, run: Summary, key: str, edges: Array) -> Array:
         """Return what the total `key` of `run` adds between each two `edges`."""

@@ -2,6 +2,7 @@
 
 import random
 from datetime import date, datetime, timedelta
+from functools import cache, partial
 from itertools import pairwise
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import numpy as np
 import pytest
 
 from everest_spsa.results.economics import economics
+from everest_spsa.results.sensitivity import FACTORS, _change
 from forward_models.npv.drilled import DrilledWell
 from forward_models.npv.prices import Prices
 from forward_models.npv.value import Valuation
@@ -16,11 +18,19 @@ from forward_models.reservoir.summary import Summary
 
 ORIGIN, FIRST = date(2020, 1, 1), 60
 REPORTS = list(range(FIRST, 661, 60))
-SEEDS = range(60)
+SEEDS = range(100)
 
 
 def on(day):
     return ORIGIN + timedelta(day)
+
+
+def random_tax(draw):
+    return {
+        "rate": draw.uniform(0.2, 0.8),
+        "depreciation_years": draw.choice([0, 0.5, 1, 6]),
+        "losses": draw.choice(["refund", "carry_forward"]),
+    }
 
 
 def random_prices(seed, k=1.0, currencies=None):
@@ -66,6 +76,8 @@ def random_prices(seed, k=1.0, currencies=None):
             amount(0, 300, well="NEW", value_per_km=k * 20),
             amount(0, 50, well="OLD", action="shut"),
         ],
+        "royalty": draw.choice([None, 0.125]),
+        "tax": random_tax(draw) if draw.random() < 0.7 else None,
     }
 
 
@@ -114,35 +126,62 @@ def by_hand(prices, run, wells, daily):
         days = (on(day) - prices["dates"]["ref_date"]).days
         return cash / (1 + rate) ** (days / (365.25 if daily else 365))
 
-    operating, earned = prices["operating_costs"], {FIRST: 0.0}
-    fixed_in = operating["currency"] or "USD"
+    operating, tax = prices["operating_costs"], prices["tax"]
+    fixed_in, cash_of = operating["currency"] or "USD", {}
     for step, (begin, end) in enumerate(pairwise(REPORTS), start=1):
         rates = {key: np.diff(own)[step] / 60 for key, own in run.vectors.items()}
         yearly = operating["per_year"] + operating["per_well_year"] * rates["FFLOWT"]
-        earned[end] = earned[begin]
-        for day in range(begin + daily, end + daily):
-            cash = -converted(yearly / 365, fixed_in, day)
+        for day in range(begin, end):
+            cash_of[day] = -converted(yearly / 365, fixed_in, day + daily)
             for key, entries in prices["prices"].items():
-                price = latest(entries, day)
-                cash += converted(rates[key] * price["value"], price["currency"], day)
-            earned[end] += present(cash, day if daily else end)
-    worth = {}
-    for end in REPORTS if prices["economic_limit"] else REPORTS[-1:]:
-        abandonment = converted(prices["abandonment_cost"], fixed_in, end)
-        worth[end] = earned[end] - present(abandonment, end)
-        for cost in prices["costs"]:
-            day = (cost["date"] - ORIGIN).days
-            if day < end or not prices["economic_limit"]:
-                cash = converted(cost["value"], cost["currency"], day)
-                worth[end] -= present(cash, day)
-    capital = 0.0
+                price = latest(entries, day + daily)
+                cash = rates[key] * price["value"]
+                cash -= (prices["royalty"] or 0) * max(cash, 0)
+                cash_of[day] += converted(cash, price["currency"], day + daily)
+    costs, capital = [], []
+    for cost in prices["costs"]:
+        day = (cost["date"] - ORIGIN).days
+        costs.append((day, converted(cost["value"], cost["currency"], day)))
     for well in wells:
         day = max(FIRST, ((well.started or ORIGIN) - ORIGIN).days)
         for entry in (e for e in prices["well_costs"] if e["well"] == well.name):
             value = entry["value"] + entry.get("value_per_km", 0) * (well.km or 0)
-            capital += present(converted(value, entry["currency"], day), day)
-    last = max(worth, key=worth.get)
-    return prices["multiplier"] * (worth[last] - capital), on(last)
+            capital.append((day, converted(value, entry["currency"], day)))
+
+    def worth(last):
+        paid = [c for c in costs if c[0] < last or not prices["economic_limit"]]
+        abandonment = converted(prices["abandonment_cost"], fixed_in, last)
+        lump_sums = [*paid, *capital, (last, abandonment)]
+        npv = -sum(present(cash, day) for day, cash in lump_sums)
+        life = max(365 * tax["depreciation_years"], 1) if tax else 1
+        assets = [(day, cash, life) for day, cash in capital]
+        assets += [(day, cash, 1) for day, cash in paid if day >= FIRST]
+        book, loss, taxable = sum(cash for _, cash, _ in assets), 0.0, 0.0
+        for begin, end in pairwise(day for day in REPORTS if day <= last):
+            profit = present_profit = 0.0
+            for day in range(begin, end):
+                off = sum(
+                    c / n * np.clip(d + n - day, 0, 1) * (d <= day)
+                    for d, c, n in assets
+                )
+                book -= off
+                profit += cash_of[day] - off
+                present_profit += (cash_of[day] - off) * factor(
+                    day + 1 if daily else end
+                )
+                npv += cash_of[day] * factor(day + 1 if daily else end)
+            if tax and tax["losses"] == "carry_forward":
+                taxable, loss = max(profit - loss, 0), max(loss - profit, 0)
+                present_profit *= taxable / profit
+            npv -= tax["rate"] * present_profit if tax else 0
+        deducted = abandonment + book
+        if tax and tax["losses"] == "carry_forward":
+            deducted = min(deducted, taxable)
+        return npv + (present(tax["rate"] * deducted, last) if tax else 0)
+
+    factor = cache(partial(present, 1))
+    last = max(REPORTS if prices["economic_limit"] else REPORTS[-1:], key=worth)
+    return prices["multiplier"] * worth(last), on(last)
 
 
 def results(found):
@@ -196,3 +235,19 @@ def test_another_oil_price_gives_what_a_file_with_that_price_does(seed):
     moved = flow(prices, seed).at_price("FOPT", 4 * prices["default_exchange_rate"])
     prices["prices"]["FOPT"] = [{"date": ORIGIN, "value": 4}]
     assert moved.npv == pytest.approx(flow(prices, seed).npv)
+
+
+@pytest.mark.parametrize("seed", SEEDS[:30])
+def test_the_break_even_price_and_the_table_of_prices_hold_after_tax(seed):
+    prices = random_prices(seed, currencies=["USD", "NOK", None])
+    prices["default_exchange_rate"] = 1
+    today = flow(prices, seed)
+    curve = today.npv + _change(today.case) - _change(today.base)
+    entries = prices["prices"]["FOPT"]
+    for place in (5, 20, 100):
+        scaled = [e | {"value": FACTORS[place] * e["value"]} for e in entries]
+        prices["prices"]["FOPT"] = scaled
+        assert flow(prices, seed).npv == pytest.approx(curve[place])
+    if (price := economics([today], np.ones(1)).break_even or 0) > 0:
+        prices["prices"]["FOPT"] = [{"date": ORIGIN, "value": price}]
+        assert flow(prices, seed).npv == pytest.approx(0, abs=1e-6)
