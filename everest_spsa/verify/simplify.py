@@ -152,6 +152,7 @@ def _round_values(plan: Plan) -> Iterator[list[Edit]]:
             yield from _rounded(Edit(action.label, "factor", place), period.factor)
         if action.injection:
             yield from _rounded(Edit(action.label, "rate"), action.injection.rate)
+        yield from _rounded(Edit(action.label, "bhp"), action.bhp)
 
 
 def _rounded(edit: Edit, value: float | None) -> Iterator[list[Edit]]:
@@ -166,7 +167,8 @@ def _shut_ins(plan: Plan, field: Field | None) -> Iterator[Edit]:
         if fixed & {action.label, Action(action.well, "shut").label}:
             continue
         trickling = len(list(takewhile(bool, reversed(trickles(plan, action)))))
-        connected = layers_of(action.well, field) if field and action.layers else []
+        is_plug = action.kind == "shut_layers"
+        connected = layers_of(action.well, field) if field and is_plug else []
         if trickling:
             yield Edit(action.label, "shut", len(action.periods) - trickling)
         elif connected and set(connected) <= set(action.layers):
@@ -195,6 +197,8 @@ def edited(plan: Plan, edits: Sequence[Edit]) -> Plan:
         elif edit.what == "rate" and action.injection:
             injection = action.injection.model_copy(update={"rate": edit.value})
             actions[action.label] = replace(action, injection=injection)
+        elif edit.what == "bhp":
+            actions[action.label] = replace(action, bhp=edit.value)
         elif edit.what != "leave out":
             actions[action.label] = replace(action, periods=_with(action.periods, edit))
     by_date = in_order(actions.values(), date.min)

@@ -54,6 +54,8 @@ def from_record(
     for action in record.get("existing", ()):
         day = date.fromisoformat(action["date"]) if action["date"] else first_day
         wells.append(DrilledWell(action["well"], started=day, action=action["kind"]))
+    for parent in record.get("sidetracked", ()):  # free, but it changes the volumes
+        wells.append(DrilledWell(parent, action="sidetrack"))
     return wells
 
 

@@ -6,7 +6,7 @@
 - a `volume`, such as "liquid", and the highest `rate` of it, which may be 0;
 - a `control`, such as "liquid" or "bhp", and its `target`, which the well must have
   whenever the simulator says that this control holds it;
-- a `layer` that gives nothing, with its `columns`;
+- a `layer` with its `columns`, which gives nothing, or is `open` while the well flows;
 - `stays_open`: the deck must not shut the well for good;
 - a `workover` at an economic limit, which the simulator must know.
 
@@ -35,6 +35,8 @@ Steps = NDArray[np.intp]  # places in a summary's days
 Breach = tuple[int, str]  # the first step that breaks an expectation, and what it shows
 # Rates, since a restart need not carry on a connection's totals.
 CONNECTION_RATES = ("COPR", "CWPR", "CWIR", "CGIR")
+CONNECTION_PRESSURE = "CPR"  # 0 for a connection that is shut
+CONNECTION_VECTORS = (*CONNECTION_RATES, CONNECTION_PRESSURE)
 CONTROL_MODE = "WMCTL"
 CONTROL_VECTORS = (CONTROL_MODE, "WBHP", "WOPR", "WWPR", "WGPR", "WWIR", "WGIR")
 # For each control, its value of WMCTL and the vectors whose sum it sets.
@@ -88,6 +90,8 @@ def require_held(case: Path, run: Summary, expected: Mapping[str, Any]) -> None:
             breach = _above_the_rate(run, label, steps, fact)
         elif "control" in fact:
             breach = _off_target(run, rates, label, steps, fact)
+        elif "open" in fact:
+            breach = _layer_shut(case, run, rates, label, steps, fact)
         elif "layer" in fact:
             breach = _from_the_layer(rates, label, steps, fact)
         else:
@@ -183,7 +187,8 @@ def _rate_keys(fact: Expectation, label: str) -> list[str]:
         return [f"{keyword}:{label}" for keyword in (CONTROL_MODE, *keywords)]
     name, columns = label.partition("#")[0], fact.get("columns", ())
     cells = [f"{i},{j},{fact['layer']}" for i, j in columns]
-    return [f"{rate}:{name}:{cell}" for rate in CONNECTION_RATES for cell in cells]
+    vectors = [CONNECTION_PRESSURE] if "open" in fact else CONNECTION_RATES
+    return [f"{vector}:{name}:{cell}" for vector in vectors for cell in cells]
 
 
 def _from_the_layer(
@@ -195,18 +200,39 @@ def _from_the_layer(
     return (min(flowing), what) if flowing else None
 
 
-def _shut_for_good(
-    case: Path, run: Summary, label: str, steps: Steps, well: str
+def _layer_shut(
+    case: Path,
+    run: Summary,
+    pressures: dict[str, Array],
+    label: str,
+    steps: Steps,
+    fact: Expectation,
 ) -> Breach | None:
-    """Return a breach if the well ends shut, and the log gives no reason for that.
+    """Return a breach if the well flows without the layer, and no limit has shut it."""
+    shown = [pressures[key] for key in _rate_keys(fact, label) if key in pressures]
+    is_shut = _gives_liquid(run, label) & ~np.any(shown, axis=0)
+    if not (shown and is_shut[steps].any()) or _may_have_reason(case, fact["well"]):
+        return None
+    return steps[is_shut[steps].argmax()], f"flows with layer {fact['layer']} shut"
+
+
+def _may_have_reason(case: Path, well: str) -> bool:
+    """Return whether the log is missing, or tells why the simulator closed `well`.
 
     The simulator logs why it closes a well, unless the deck has told it to.
     """
+    logged = lines_naming(case, well)
+    return logged is None or any(map(_OWN_REASON.match, logged))
+
+
+def _shut_for_good(
+    case: Path, run: Summary, label: str, steps: Steps, well: str
+) -> Breach | None:
+    """Return a breach if the well ends shut, and the log gives no reason for that."""
     status = run.vectors.get(f"{STATUS}:{label}")
     if status is None or not len(steps) or status[steps[-1]] != SHUT:
         return None
-    logged = lines_naming(case, well)
-    if logged is None or any(map(_OWN_REASON.match, logged)):
+    if _may_have_reason(case, well):
         return None
     is_open = status[steps] != SHUT
     shut = steps[np.flatnonzero(is_open)[-1] + 1] if is_open.any() else steps[0]

@@ -5,7 +5,7 @@ docs/architecture.md says how to add one.
 
 import datetime as dt
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from itertools import compress, groupby
@@ -26,6 +26,7 @@ from forward_models.plan.spec import ExistingSpec, Injection
 from forward_models.plan.timelines import field_timeline
 from forward_models.plan.values import ACTION_KINDS, ActionKind
 from forward_models.reservoir.field import Field
+from forward_models.reservoir.well_state import WellState
 
 Values = list[float]  # of one group, for one well
 _PRESSURE_UNIT = {"METRIC": "bar", "FIELD": "psia", "LAB": "atm", "PVT-M": "atm"}
@@ -51,7 +52,13 @@ def _date(switch: Group) -> Group:
 RATE = Group("existing_rate", bounds=ABOVE_ZERO, listed=True, action="rate", off=1)
 SHUT, CONVERT = _switch("shut"), _switch("convert")
 SHUT_LAYERS = replace(_switch("shut_layers"), role="choice", listed=True)
-DATES = {group.action: _date(group) for group in (SHUT, SHUT_LAYERS, CONVERT)}
+OPEN_LAYERS = replace(_switch("open_layers"), role="choice", listed=True)
+BHP, REOPEN = _switch("bhp"), _switch("reopen")
+DATES = {
+    group.action: _date(group)
+    for group in (SHUT, SHUT_LAYERS, CONVERT, OPEN_LAYERS, BHP, REOPEN)
+}
+BHP_LIMIT = Group("existing_bhp_limit", "bhp", bounds=ABOVE_ZERO, action="bhp")
 CONVERT_RATE = Group(
     "existing_convert_rate",
     "injection.rate",
@@ -185,11 +192,15 @@ class ShutType(ActionType):
         return f"Shut in {action.well}"
 
 
-class ShutLayersType(ActionType):
-    kind = "shut_layers"
-    groups = (SHUT_LAYERS, DATES["shut_layers"])
+class LayersType(ActionType):
+    """A workover on some layers, with a switch for each zone."""
+
     detail = "layers"
     is_workover = True
+
+    @abstractmethod
+    def zones(self, well: str, context: PlanContext) -> list[list[int]]:
+        """Return the layers that each of the `well`'s switches stands for."""
 
     def from_controls(self, controls: ControlReader) -> Action | None:
         well, (switch, date) = controls.well, self.groups
@@ -198,7 +209,7 @@ class ShutLayersType(ActionType):
             raise InputError(
                 f"control {switch.name}.{well}: {len(switches)} values for "
                 f"{len(zones)} zones or connected layers. Give one for each, or change "
-                "the well's `zones` in wells.yml."
+                "the well's `zones` or `behind_pipe` in wells.yml."
             )
         layers = tuple(k for zone in compress(zones, switches) for k in zone)
         if not layers:
@@ -209,6 +220,11 @@ class ShutLayersType(ActionType):
         layers = action.layers if action else ()
         return [int(zone[0] in layers) for zone in self.zones(well, context)]
 
+
+class ShutLayersType(LayersType):
+    kind = "shut_layers"
+    groups = (SHUT_LAYERS, DATES["shut_layers"])
+
     def check(self, action: Action, context: PlanContext, place: str) -> None:
         connected = _connected_layers(action.well, context)
         if missing := [k for k in action.layers if k not in connected]:
@@ -218,7 +234,6 @@ class ShutLayersType(ActionType):
             )
 
     def zones(self, well: str, context: PlanContext) -> list[list[int]]:
-        """Return the layers that each of the `well`'s switches stands for."""
         connected = _connected_layers(well, context)
         ranges = context.spec.settings_of(well).zones or [(k, k) for k in connected]
         zones = []
@@ -236,12 +251,62 @@ class ShutLayersType(ActionType):
         return f"Shut off {_layers_in_words(action.layers)} of {action.well}"
 
 
+class OpenLayersType(LayersType):
+    kind = "open_layers"
+    groups = (OPEN_LAYERS, DATES["open_layers"])
+
+    def zones(self, well: str, context: PlanContext) -> list[list[int]]:
+        ranges = context.spec.settings_of(well).behind_pipe or []
+        return [list(range(first, last + 1)) for first, last in ranges]
+
+    def check(self, action: Action, context: PlanContext, place: str) -> None:
+        assert context.field
+        if max(action.layers) > (count := context.field.shape[2]):
+            raise InputError(f"{place}: the grid has only {count} layers.")
+        if _always(action.well, context, lambda w: w.open_layers >= {*action.layers}):
+            raise InputError(f"{place}: those are open already. Name other layers.")
+
+    def instruction(self, action: Action, period: int, field: Field) -> str:
+        return f"Perforate {_layers_in_words(action.layers)} of {action.well}"
+
+
+class BhpType(ActionType):
+    kind = "bhp"
+    groups = (BHP, DATES["bhp"], BHP_LIMIT)
+    detail = "bhp"
+
+    def from_controls(self, controls: ControlReader) -> Action | None:
+        action = super().from_controls(controls)
+        return action and replace(action, bhp=controls.required(BHP_LIMIT, None))
+
+    def instruction(self, action: Action, period: int, field: Field) -> str:
+        limit = f"{action.bhp:.4g} {_PRESSURE_UNIT[field.units]}"
+        return f"Set the bottom-hole pressure limit of {action.well} to {limit}"
+
+
+class ReopenType(ActionType):
+    kind = "reopen"
+    groups = (REOPEN, DATES["reopen"])
+    is_workover = True
+
+    def from_entry(self, entry: ExistingSpec, context: PlanContext) -> Action:
+        action, rate = super().from_entry(entry, context), (entry.rate or [None])[0]
+        return replace(action, usual_rate=rate, usual_bhp=entry.bhp, phase=entry.phase)
+
+    def check(self, action: Action, context: PlanContext, place: str) -> None:
+        if _always(action.well, context, lambda well: well.is_on):
+            raise InputError(f"{place}: it is open all through the forecast already.")
+
+    def instruction(self, action: Action, period: int, field: Field) -> str:
+        return f"Reopen {action.well}"
+
+
 class ConvertType(ActionType):
     kind = "convert"
     groups = (CONVERT, DATES["convert"], CONVERT_RATE)
     detail = "injection"
     is_workover = True
-    rules_out = ("rate",)
+    rules_out = ("rate", "bhp", "reopen")
     resulting_state = "converted"
 
     def from_entry(self, entry: ExistingSpec, context: PlanContext) -> Action:
@@ -278,8 +343,22 @@ class ConvertType(ActionType):
 
 # Of two searched actions that contradict each other, the first one here is taken.
 ACTION_TYPES: dict[ActionKind, ActionType] = {
-    one.kind: one for one in (ShutType(), ConvertType(), ShutLayersType(), RateType())
+    one.kind: one
+    for one in (
+        *(ShutType(), ConvertType(), ShutLayersType(), RateType()),
+        *(OpenLayersType(), BhpType(), ReopenType()),
+    )
 }
+
+
+def _always(name: str, context: PlanContext, test: Callable[[WellState], bool]) -> bool:
+    """Return whether a well passes `test` on every date, and nothing can close it."""
+    assert context.field
+    timeline = field_timeline(context.field)
+    name, last = timeline.spelled(name), timeline.states[-1]
+    wells = [state.wells[name] for state in timeline.states if name in state.wells]
+    is_limited = any({"WECON", "WECONINJ"} & well.settings.keys() for well in wells)
+    return all(map(test, wells)) and not (is_limited or any(last.in_actions(name)))
 
 
 def _connected_layers(well: str, context: PlanContext) -> list[int]:

@@ -9,7 +9,7 @@ from itertools import combinations
 from forward_models.errors import InputError
 from forward_models.plan.action_types import ACTION_TYPES
 from forward_models.plan.controls import ControlReader, Group, PlanContext, WellControls
-from forward_models.plan.model import Action, RatePeriod, start_of
+from forward_models.plan.model import Action, Plan, RatePeriod, start_of
 from forward_models.plan.record import SavedPlan
 from forward_models.plan.spec import ExistingSpec
 from forward_models.plan.values import ACTION_KINDS
@@ -123,6 +123,17 @@ def require_no_clash(actions: Sequence[Action], source: str = IN_WELLS_FILE) -> 
             raise InputError(f"{source}: {clash}. Remove one, or change a date.")
 
 
+def before_sidetracks(plan: Plan, first_day: dt.date) -> Plan:
+    """Return `plan` without searched actions on a well that has given up its slot."""
+    for parent, well in plan.sidetracks.items():
+        shut = _undated(Action(parent, "shut", well.spud), first_day)
+        for late in (a for a in plan.actions if a.well == parent and a.day >= shut.day):
+            if late.fixed:
+                require_no_clash([shut, late], f"wells.yml: sidetrack {well.name}")
+            plan = plan.without(late)
+    return plan
+
+
 def require_existing(well: str, context: PlanContext, place: str) -> None:
     """Refuse a `well` that the deck does not have, naming the `place` that does."""
     if context.field is None:
@@ -173,6 +184,11 @@ def _normalized(
     rig_time = settings.workover_time if ACTION_TYPES[action.kind].is_workover else 0
     layers = tuple(sorted(set(action.layers)))
     action = replace(action, layers=layers, workover_time=rig_time)
+    if action.kind == "reopen":
+        names = ("usual_rate", "usual_bhp", "phase")
+        action = replace(
+            action, **{n: vars(action)[n] or vars(settings)[n] for n in names}
+        )
     if action.periods:
         changes, before = [], RatePeriod()
         for period in sorted(action.periods, key=lambda period: start_of(period.date)):
@@ -190,11 +206,12 @@ def _normalized(
 
 def _clash(one: Action, other: Action) -> str | None:
     """Return how two actions on one well contradict each other, if they do."""
-    if one.kind == other.kind:
-        if not one.layers:
-            return f"{one.well} has {one.kind} twice"
-        if common := set(one.layers) & set(other.layers):
-            return f"{one.well} has layer {min(common)} shut twice"
+    if one.kind == other.kind and not one.layers:
+        return f"{one.well} has {one.kind} twice"
+    if common := set(one.layers) & set(other.layers):
+        done = "shut" if one.kind == "shut_layers" else "opened"
+        how = f"{done} twice" if one.kind == other.kind else "both opened and shut"
+        return f"{one.well} has layer {min(common)} {how}"
     for first, second in ((one, other), (other, one)):
         first_type, last = ACTION_TYPES[first.kind], second.dates[-1]
         if second.kind in first_type.rules_out and first.day <= (last or dt.date.min):

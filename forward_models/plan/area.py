@@ -45,7 +45,8 @@ def conditions(spec: WellsFile, well: WellSpec, field: Field) -> dict[str, Map]:
     if region := well.region or spec.region:
         member = region_members(region, field)[:, :, chosen]
         maps["is outside the region"] = (member & cells).any(axis=2)
-    taken = [(i - 1, j - 1) for other in field.wells for i, j in other.cells]
+    others = (other for other in field.wells if other.name != well.sidetrack_of)
+    taken = [(i - 1, j - 1) for other in others for i, j in other.cells]
     if taken and spec.min_spacing and not well.has_path:  # paths are measured in 3D
         xy = field["xy"]
         distance, _ = KDTree(xy[tuple(np.transpose(taken))]).query(xy)

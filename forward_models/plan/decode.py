@@ -79,6 +79,11 @@ def decode(
             _require_new(record.name, spec, str(saved.path))
     starts = [saved.well(entry) if saved else Well(entry) for entry in spec.wells]
     wells = [decode_well(start, by_well[start.name], context) for start in starts]
+    parents = [well.spec.sidetrack_of for well in wells if well.spec.sidetrack_of]
+    for parent in parents:
+        actions.require_existing(parent, context, place := "wells.yml: sidetrack_of")
+        if parents.count(parent) > 1:
+            raise InputError(f"{place}: {parent} has one slot. Name it only once.")
     taken: list[Action] = []
     for name in sorted(existing):
         taken += actions.decode_actions(name, by_well[name], context, saved)
@@ -96,6 +101,7 @@ def assemble(
     if plan.actions != undated.actions:
         actions.require_no_clash(plan.actions)
     first_day = context.report_dates(actions.IN_WELLS_FILE)[0]
+    plan = actions.before_sidetracks(plan, first_day)
     return replace(plan, actions=actions.in_order(plan.actions, first_day))
 
 

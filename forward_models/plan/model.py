@@ -160,6 +160,11 @@ class Well:
             return self.wanted and (self.dry or bool(self.connections))
         return self.wanted and (not self.wpimult or any(self.wpimult))
 
+    @property
+    def spud(self) -> dt.date | None:
+        """The day on which its drilling begins; None is the forecast's first."""
+        return self.date and self.date - dt.timedelta(self.spec.drill_time)
+
     def as_type(self, well_type: WellType) -> Self:
         """Return the well as `well_type`, which may be that of its `alternative`."""
         is_same = well_type == self.type
@@ -204,8 +209,10 @@ class Action:
         date: Its first day; None is the first day of the forecast.
         periods: The periods of a rate action. The first begins on `date`.
         phase: What a rate measures; None means the phase of the deck's target.
-        layers: Those that are shut off.
+        layers: Those that are shut off, or opened.
         injection: What a converted well does.
+        bhp: The new pressure limit.
+        usual_rate, usual_bhp: A reopened well's control, if the deck gives it none.
         workover_time: The days before `date` for which it needs a rig.
         fixed: Whether it comes from wells.yml instead of a control. Neither this nor
             `workover_time` is stored, since both follow from wells.yml.
@@ -220,6 +227,9 @@ class Action:
     phase: Phase | None = None
     layers: tuple[Ordinal, ...] = ()
     injection: Injection | None = None
+    bhp: Positive | None = None
+    usual_rate: Positive | None = None
+    usual_bhp: Positive | None = None
     workover_time: int = 0
     fixed: bool = field(default=False, compare=False)
 
@@ -260,6 +270,11 @@ class Plan:
     @property
     def is_base_case(self) -> bool:
         return not (self.drilled or self.actions)
+
+    @property
+    def sidetracks(self) -> dict[str, Well]:
+        """The drilled wells that take the slot of an existing one, by that one."""
+        return {w.spec.sidetrack_of: w for w in self.drilled if w.spec.sidetrack_of}
 
     def without_wells(self) -> Self:
         return replace(self, wells=tuple(replace(w, wanted=False) for w in self.wells))

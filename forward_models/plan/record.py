@@ -218,6 +218,7 @@ def run_record(plan: Plan) -> dict[str, Any]:
         "started": {w.name: w.date.isoformat() for w in plan.drilled if w.date},
         "types": {w.name: w.type for w in plan.drilled},
         "junctions": {w.name: w.junctions for w in plan.drilled if w.junctions},
+        "sidetracked": list(plan.sidetracks),
     }
     return record | {key: value for key, value in more.items() if value}
 

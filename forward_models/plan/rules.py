@@ -181,7 +181,7 @@ class DrillingRules:
     def has_other_rules(self) -> bool:
         """Whether `other_faults` can find anything."""
         spec = self.spec
-        timed = any(well.drill_time for well in spec.wells)
+        timed = any(well.drill_time or well.sidetrack_of for well in spec.wells)
         timed = timed or any(entry.workover_time for entry in spec.existing)
         capped = spec.max_capital is not None
         return bool(self.paths or spec.min_interval or timed or capped)

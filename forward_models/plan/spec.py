@@ -25,7 +25,10 @@ INFILL_GROUP = "INFILL"  # of a new well, in a deck whose groups have no limits
 WellType = Literal["producer", "injector"]
 TYPES: tuple[WellType, ...] = ("producer", "injector")
 # These fields of an entry under `existing` hold for all the actions on its well.
-_WELL_SETTINGS = ("phase", "workover_time", "usual_rate", "zones", "alternative")
+_WELL_SETTINGS = (
+    *("phase", "workover_time", "usual_rate", "usual_bhp", "zones", "behind_pipe"),
+    *("alternative", "diameter", "skin"),
+)
 
 
 class Region(Model):
@@ -171,6 +174,7 @@ class WellSpec(OperatingLimits, PathFields):
     date: Date | None = None
     drill_time: values.Days = 0
     alternative: OperatingLimits | None = None
+    sidetrack_of: Annotated[str, NotEmpty] | None = None
 
     def __hash__(self) -> int:
         """Let a `Well` be the key of a cache, though its entry holds lists."""
@@ -226,8 +230,8 @@ class ExistingSpec(Model):
     """An entry under `existing`. A well may have several, each with its own `date`.
 
     A field with the name of an `ActionKind` fixes that action, unless it is None, 0 or
-    False. `usual_rate`, `zones` and `alternative` are parameters of the well's
-    controls, and take no action by themselves.
+    False. The `_WELL_SETTINGS` are parameters of the well's actions and controls, and
+    take no action by themselves.
     """
 
     name: Annotated[str, NotEmpty]
@@ -235,14 +239,21 @@ class ExistingSpec(Model):
         None
     )
     shut: values.SwitchOrDate = False
-    shut_layers: Annotated[list[values.Layer], OneOrList, NotEmpty] | None = None
+    shut_layers: values.Layers | None = None
     convert: Conversion | None = None
+    open_layers: values.Layers | None = None
+    bhp: Positive | None = None
+    reopen: values.SwitchOrDate = None
     date: Date | None = None
     phase: Annotated[values.Phase, Word] | None = None
     workover_time: values.Days = 0
     usual_rate: Positive | None = None
+    usual_bhp: Positive | None = None
     zones: values.Zones | None = None
+    behind_pipe: values.Zones | None = None
     alternative: Injection | None = None
+    diameter: Positive | None = None
+    skin: float | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -20,7 +20,9 @@ from forward_models.reservoir.records import WELL_KEYWORDS
 from forward_models.schema import parse_date
 
 # A well's actions of one day are listed in this order.
-ActionKind = Literal["rate", "shut", "shut_layers", "convert"]
+ActionKind = Literal[
+    "rate", "shut", "shut_layers", "convert", "open_layers", "bhp", "reopen"
+]
 ACTION_KINDS: tuple[ActionKind, ...] = get_args(ActionKind)
 Phase = Literal["liquid", "oil", "water", "gas"]
 Point = tuple[float, float, float]
@@ -159,11 +161,12 @@ PositiveRate = Annotated[float, AfterValidator(_above_zero)]
 Ordinal = Annotated[int, Field(ge=1, le=10**6)]
 Days = Annotated[int, Field(ge=0, le=36_500)]
 Layer = Annotated[int, Field(ge=1, le=MAX_LAYERS)]
+Layers = Annotated[list[Layer], OneOrList, NotEmpty]
 Zone = Annotated[tuple[int, int], BeforeValidator(_zone)]
 Zones = Annotated[list[Zone], NotEmpty, AfterValidator(_top_down)]
 WellName = Annotated[str, AfterValidator(_well_name)]
 GroupName = Annotated[str, AfterValidator(_group_name)]
-SwitchOrDate = Annotated[bool | dt.date, BeforeValidator(_answer_or_date)]
+SwitchOrDate = Annotated[bool | dt.date | None, BeforeValidator(_answer_or_date)]
 WellKeywords = Annotated[dict[str, str], AfterValidator(_keywords)]
 Datum = Annotated[float | Literal["top", "first"], WrapValidator(_datum)]
 Points = Annotated[

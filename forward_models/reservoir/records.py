@@ -37,10 +37,11 @@ TRIGGERING_WELLS = "?"  # in an action: the wells that meet its condition
 PYACTION = re.compile(
     r"(?mi)^([ \t]*PYACTION\b(?:--.*|[^/])*/.*\n(?:\s|--.*)*'?)([^'\s]+)"
 )
+WELSEGS = re.compile(r"(?mi)^[ \t]*WELSEGS\b(?:\s|--.*)*'?([^'\s]+)")  # and its well
 
 _ITEMS = {
     "WELSPECS": "group i j datum phase",
-    "COMPDAT": "i j top bottom status",
+    "COMPDAT": "i j top bottom status table factor diameter kh skin",
     "COMPLUMP": "i j top bottom completion",
     "WELOPEN": "status i j k first last",
     "WCONPROD": "status mode ORAT WRAT GRAT LRAT RESV BHP THP VFP LIFT",

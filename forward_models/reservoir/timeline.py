@@ -26,6 +26,7 @@ from forward_models.reservoir.records import (
     OF_WELLS,
     PYACTION,
     TRIGGERING_WELLS,
+    WELSEGS,
     DeckAction,
     Keyword,
     Record,
@@ -53,6 +54,8 @@ class FieldState:
         assigned: The values of the user-defined quantities that are only ever given a
             number, by the pattern of their wells.
         scripts: The files of the PYACTION keywords so far.
+        segmented: The multisegment wells.
+        reopened: The wells that a plan has reopened. The base case has none.
     """
 
     origin: datetime
@@ -64,6 +67,8 @@ class FieldState:
     has_group_controls: bool = False
     assigned: dict[str, dict[str, str]] = field(default_factory=dict)
     scripts: tuple[str, ...] = ()
+    segmented: tuple[str, ...] = ()
+    reopened: tuple[str, ...] = ()
 
     def copy(self) -> FieldState:
         parts = ("wells", "lists", "parents", "actions", "assigned")
@@ -126,6 +131,7 @@ class FieldState:
             self.actions[keyword.name] = keyword
             return []
         self.scripts += tuple(script for _, script in PYACTION.findall(keyword.text))
+        self.segmented += tuple(WELSEGS.findall(keyword.text))
         return [(record, self.apply(record)) for record in keyword.records]
 
     def run(self, name: str, moment: datetime) -> list[tuple[Record, list[str]]]:

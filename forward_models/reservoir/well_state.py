@@ -35,6 +35,8 @@ class WellState:
         settings: Its last record of WEFAC, WECON and the like, by keyword.
         closed: A limit has shut it, and not the deck.
         datum: The depth at which its pressure holds, where the simulator has shown it.
+        diameter: That of its last COMPDAT, as the deck has written it.
+        earlier_control: Its `working_control` before the last change of control.
     """
 
     head: Record
@@ -44,6 +46,8 @@ class WellState:
     settings: dict[str, Record] = field(default_factory=dict)
     closed: bool = False
     datum: float | None = None
+    diameter: str = ""
+    earlier_control: Record | None = None
 
     @cached_property
     def group(self) -> str:
@@ -100,6 +104,17 @@ class WellState:
             return any(map(self.rate, observed))
         return self.rate(self.target) != 0
 
+    @property
+    def working_control(self) -> Record | None:
+        """Its last control for prediction that has some limit, and no rate of 0."""
+        if (control := self.control) and control.keyword in _RATES:
+            has_limit = self.target or control["BHP"] or control["THP"]
+            if has_limit and 0 not in map(self.rate, _RATES[control.keyword]):
+                return control
+        earlier = self.earlier_control
+        is_same_type = earlier and earlier.has("phase") == bool(self.injected)
+        return earlier if is_same_type else None
+
     def item_of(self, target: Record) -> str:
         """Return the item of its control that a record of WELTARG or the like names."""
         item = target["item"].upper()
@@ -110,11 +125,12 @@ class WellState:
         keyword = record.keyword
         if keyword in CONTROLS:
             control = self._keeping_lift(record) if keyword in _OBSERVED else record
-            return replace(self, control=control, status=record.status, closed=False)
+            return replace(self._under(control), status=record.status, closed=False)
         if keyword in TARGETS:
-            return replace(self, control=self._retargeted(record))
+            return self._under(self._retargeted(record))
         if keyword == "COMPDAT":
-            return replace(self, connections=self._completed(record))
+            diameter = record["diameter"] or self.diameter
+            return replace(self, connections=self._completed(record), diameter=diameter)
         if keyword in ("COMPLUMP", "WELOPEN") and record.is_for_connections:
             changed = (_changed(connection, record) for connection in self.connections)
             return replace(self, connections=tuple(changed))
@@ -126,6 +142,9 @@ class WellState:
         if keyword in SETTINGS:
             return replace(self, settings=self.settings | {keyword: record})
         return self
+
+    def _under(self, control: Record | None) -> WellState:
+        return replace(self, control=control, earlier_control=self.working_control)
 
     def _keeping_lift(self, record: Record) -> Record:
         """Return a `record` of history mode as a control, with the earlier limits.

@@ -118,12 +118,13 @@ class PathRules:
         segments = np.vstack([curves.segments(bore.whole) for bore in bores])
         top = min(part[:, 2].min() for part in parts)
         wellbore = _Wellbore(well.name, segments[segments[..., 2].max(axis=1) >= top])
+        others = [one for one in self._existing if one.name != well.spec.sidetrack_of]
         faults = [
             *self._lengths(well, drilled),
             *self._doglegs(well, drilled),
             *self._reach(well, bores),
             *self._inside(well, parts),
-            *self._spacing(wellbore, self._existing),
+            *self._spacing(wellbore, others),
         ]
         return _Drilled(drilled, wellbore, faults)
 

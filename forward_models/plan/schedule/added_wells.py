@@ -1,12 +1,10 @@
 """Changes for new and converted wells, whose controls come from the plan alone."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from datetime import datetime
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from forward_models.plan.model import Action, Connection, Well, start_of
 from forward_models.plan.schedule.change import (
@@ -14,13 +12,13 @@ from forward_models.plan.schedule.change import (
     OPENED,
     WITH_NEIGHBOURS,
     Change,
-    ControlLimits,
     Event,
     Expectation,
 )
 from forward_models.plan.schedule.existing_wells import ShutLayers
 from forward_models.plan.schedule.shutdowns import AT_ZERO, Shutdowns
 from forward_models.plan.spec import INFILL_GROUP, OperatingLimits
+from forward_models.reservoir.field import Field
 from forward_models.reservoir.records import (
     SETTINGS,
     TRIGGERING_WELLS,
@@ -31,9 +29,6 @@ from forward_models.reservoir.records import (
 )
 from forward_models.reservoir.timeline import Timeline
 from forward_models.reservoir.well_state import PRODUCED
-
-if TYPE_CHECKING:
-    from forward_models.reservoir.field import Field
 
 _IN_WCONPROD = ("oil", "water", "gas", "liquid")  # the order of its items 4 to 7
 # A producer's settings that would act on an injector too, and their neutral items.
@@ -105,7 +100,6 @@ class AddedWell(Change):
         self._written_control: ControlItems | None = None
         self._written_settings: dict[str, str] = {}
         self._shutdowns = Shutdowns(timeline, self.well, kind, self.shares_shutdown)
-        self._limits = ControlLimits(timeline)
 
     def update(self, event: Event) -> None:
         """Set `group`, `control` and `settings` to what they must be on a date."""
@@ -184,7 +178,7 @@ class AddedWell(Change):
         return [self._status_line(status)] if status else []
 
     def expectations(self) -> Iterator[Expectation]:
-        yield from self._limits.expectations(self)
+        yield from super().expectations()
         if self._shutdowns.status == "OPEN" and not self._shutdowns.action_may_stop:
             yield self.expect(self.begin, self.end, stays_open=True)
 
@@ -217,7 +211,7 @@ class AddedWell(Change):
         volume = f"{self.phase} injection" if self.type == "injector" else self.phase
         # A well with a lift table is held by its tubing head pressure too.
         bhp = None if self.control.lift else self.control.bhp
-        self._limits.set(event.moment, volume, rate, target=rate, bhp=bhp)
+        self.note_limits(event.moment, volume, rate, target=rate, bhp=bhp)
 
 
 class NewWell(AddedWell):
@@ -229,7 +223,11 @@ class NewWell(AddedWell):
             "liquid" if well.type == "producer" else "water"
         )
         self.group, self._neighbour = INFILL_GROUP, None
-        if not well.spec.group and timeline.states[-1].has_group_controls:
+        parent = timeline.spelled(well.spec.sidetrack_of or "")
+        deck_wells = timeline.states[-1].wells
+        if parent in deck_wells and deck_wells[parent].type == well.type:
+            self._neighbour = parent
+        elif not well.spec.group and timeline.states[-1].has_group_controls:
             distance = distance_from(well.connections[0][:2], field)
             injected = self.phase if well.type == "injector" else None
             # Failing a well of its own kind, any water injector or producer will do.
@@ -398,9 +396,7 @@ class ConvertedWell(AddedWell):
 
     def expectations(self) -> Iterator[Expectation]:
         yield self.expect(self.begin, self.end, volume="production", rate=0)
-        shut = self._layers.layers(datetime.max) if self._layers else []
-        wells = (well for _, well in self.timeline.of_well(self.well, self.begin))
-        is_plugged = any({c.k for c in w.connections} <= set(shut) for w in wells)
+        is_plugged = self._layers and self._layers.plugs_the_well()
         for fact in super().expectations():
             if not (is_plugged and "stays_open" in fact):
                 yield fact

@@ -1,6 +1,6 @@
 """`Change`, the base class that writes one new well or action into the schedule."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import cached_property
@@ -29,12 +29,12 @@ class Event:
 
     Attributes:
         applied: Each record, with the wells that it applies to.
-        before, after: The field as the deck alone has it, around those records.
+        before, after: The field as the deck and `add` have it, around those records.
         action: The name of the ACTIONX; empty for a report date.
     """
 
     moment: datetime
-    applied: Sequence[tuple[Record, Sequence[str]]]
+    applied: list[tuple[Record, list[str]]]
     before: FieldState
     after: FieldState
     action: str = ""
@@ -47,17 +47,23 @@ class Event:
         applied = self.applied if well in self.wells else ()
         return [record for record, wells in applied if well in wells]
 
+    def add(self, record: Record) -> Line:
+        """Return a plan's `record` as a line. Later changes take it for the deck's."""
+        self.applied.append((record, self.after.apply(record)))
+        self.wells.add(record.name)
+        return record.line()
+
 
 class Change:
     """Writes the keywords of one new well, or of one action on an existing well.
 
-    A subclass implements `on_date`, `in_actionx` and `expectations`. The writer calls
-    `on_date` for each report date in turn, even outside `begin` to `end`, so the
-    subclass must check the date itself.
+    A subclass implements `on_date` and `in_actionx`, and either calls `note_limits` or
+    has its own `expectations`. The writer calls `on_date` for each report date in turn,
+    even outside `begin` to `end`, so the subclass must check the date itself.
 
     Attributes:
         well: The well's name in the deck.
-        what: The action's kind, or "drilling".
+        what: The action's kind, or "drilling" or "sidetrack".
         begin, end: When it applies. The writer sets `end` if a later action ends it.
         needs: The remarks, such as `KEPT_APART`, that apply to it so far.
     """
@@ -66,6 +72,7 @@ class Change:
         self.timeline, self.well, self.what = timeline, timeline.spelled(name), what
         self.begin, self.end = max(begin, timeline.first.moment), datetime.max
         self.needs: set[str] = set()
+        self._periods: list[tuple[datetime, list[dict[str, object]]]] = []
 
     def hides(self, record: Record) -> bool:
         """Return whether the deck's `record` must skip the well from `begin` on."""
@@ -89,7 +96,36 @@ class Change:
 
     def expectations(self) -> Iterator[Expectation]:
         """Yield what the simulation must show, once every date has been seen."""
-        raise NotImplementedError
+        ends = [*(moment for moment, _ in self._periods[1:]), datetime.max]
+        for (begin, facts), end in zip(self._periods, ends, strict=False):
+            yield from (self.expect(begin, end, **fact) for fact in facts)
+
+    def note_limits(
+        self,
+        moment: datetime,
+        volume: str = "",
+        highest: float | None = None,
+        target: float | None = None,
+        bhp: float | None = None,
+    ) -> None:
+        """Note what the well must show from `moment` on. None is unknown or unlimited.
+
+        Args:
+            volume: What the two rates measure, such as "liquid".
+            highest: The rate that the well never exceeds.
+            target: Its rate whenever it is on rate control.
+            bhp: Its pressure whenever it is on pressure control.
+        """
+        facts: list[dict[str, object]] = []
+        if highest is not None:
+            units_a_day = timedelta(days=1) / self.timeline.unit  # 24 in LAB units
+            facts.append({"volume": volume, "rate": highest * units_a_day})
+        if target:
+            facts.append({"control": volume, "target": target})
+        if bhp:
+            facts.append({"control": "bhp", "target": bhp})
+        if not self._periods or self._periods[-1][1] != facts:
+            self._periods.append((moment, facts))
 
     def expect(self, begin: datetime, end: datetime, **facts: object) -> Expectation:
         """Return an expectation for the well; npv/witness.py lists the `facts`."""
@@ -106,46 +142,6 @@ class Change:
         return Line(keyword, f"'{self.well}' {items}")
 
     def refusal(self, reason: str) -> InputError:
-        part = "wells" if self.what == "drilling" else "existing"
+        part = "wells" if self.what in ("drilling", "sidetrack") else "existing"
         name = readable(self.well)
         return InputError(f"wells.yml: {part}: {self.what} of {name}: {reason}")
-
-
-class ControlLimits:
-    """The rate and the pressure limit that a well must show, from each moment on."""
-
-    def __init__(self, timeline: Timeline) -> None:
-        self._units_a_day = timedelta(days=1) / timeline.unit  # 24 in LAB units
-        self._periods: list[tuple[datetime, list[dict[str, object]]]] = []
-
-    def set(
-        self,
-        moment: datetime,
-        volume: str,
-        highest: float | None,
-        target: float | None = None,
-        bhp: float | None = None,
-    ) -> None:
-        """Set what holds from `moment` on. None stands for unknown or unlimited.
-
-        Args:
-            volume: What the two rates measure, such as "liquid".
-            highest: The rate that the well never exceeds.
-            target: Its rate whenever it is on rate control.
-            bhp: Its pressure whenever it is on pressure control.
-        """
-        facts: list[dict[str, object]] = []
-        if highest is not None:
-            facts.append({"volume": volume, "rate": highest * self._units_a_day})
-        if target:
-            facts.append({"control": volume, "target": target})
-        if bhp:
-            facts.append({"control": "bhp", "target": bhp})
-        if not self._periods or self._periods[-1][1] != facts:
-            self._periods.append((moment, facts))
-
-    def expectations(self, change: Change) -> Iterator[Expectation]:
-        ends = [*(moment for moment, _ in self._periods[1:]), datetime.max]
-        for (begin, facts), end in zip(self._periods, ends, strict=False):
-            for fact in facts:
-                yield change.expect(begin, end, **fact)

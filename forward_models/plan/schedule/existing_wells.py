@@ -1,4 +1,4 @@
-"""Changes for wells that the deck still controls: a rate, shut layers, a shut-in."""
+"""Changes for wells that the deck still controls: limits, shut layers, a shut-in."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -9,7 +9,6 @@ from forward_models.plan.schedule.change import (
     BELOW_TARGET,
     OPENED,
     Change,
-    ControlLimits,
     Event,
     Expectation,
 )
@@ -24,6 +23,10 @@ from forward_models.reservoir.timeline import FieldState, Timeline
 from forward_models.reservoir.well_state import NO_LIMIT, PRODUCED, WellState
 
 PHASE_OF_ITEM = {item: phase for phase, item in PRODUCED.items()}
+_ONE_FACTOR = (
+    "its factor cannot change then. Give it one factor from the first day, or a fixed "
+    "`rate`."
+)
 Rates = dict[str, float]
 """Rates by control item, such as LRAT."""
 
@@ -51,12 +54,12 @@ class ShutIn(Change):
         return [self.line("WELOPEN", "SHUT 0 0 0"), self.line("WELOPEN", "SHUT")]
 
 
-class ShutLayers(Change):
-    """All of one well's layers that the plan shuts, each from its own day."""
+class Layers(Change):
+    """All of one well's layers that the plan shuts, or opens, each from its own day."""
 
     def __init__(self, timeline: Timeline, actions: Sequence[Action]) -> None:
         first = min(start_of(action.date) for action in actions)
-        super().__init__(timeline, actions[0].well, "shut_layers", first)
+        super().__init__(timeline, actions[0].well, actions[0].kind, first)
         self._begins = {
             k: max(start_of(action.date), self.begin)
             for action in actions
@@ -65,6 +68,13 @@ class ShutLayers(Change):
 
     def layers(self, moment: datetime) -> list[int]:
         return [k for k, begin in self._begins.items() if begin <= moment]
+
+
+class ShutLayers(Layers):
+    def plugs_the_well(self) -> bool:
+        """Return whether the well is ever left with none of the deck's layers."""
+        wells = (well for _, well in self.timeline.of_well(self.well, self.begin))
+        return any({c.k for c in w.connections} <= self._begins.keys() for w in wells)
 
     def on_date(self, event: Event) -> list[Line]:
         begins = event.moment in self._begins.values()
@@ -109,6 +119,36 @@ class ShutLayers(Change):
                 )
 
 
+class PressureLimit(Change):
+    """Sets the well's BHP limit, for as long as the well keeps its type."""
+
+    def __init__(self, timeline: Timeline, action: Action, end: datetime) -> None:
+        super().__init__(timeline, action.well, "bhp", start_of(action.date))
+        self._bhp, self.end, self._type = action.bhp or 0, end, ""
+
+    def on_date(self, event: Event) -> list[Line]:
+        well = event.after.wells.get(self.well)
+        if not (self.begin <= event.moment < self.end and well and well.control):
+            return []
+        is_first, self._type = not self._type, self._type or well.type
+        _require_known_type(self, event, "no one limit suits it. Remove this.")
+        is_shown = well.type == self._type and not well.rate("VFP")
+        self.note_limits(event.moment, bhp=self._bhp if is_shown else None)
+        return self._set(event) if is_first else self.in_actionx(event)
+
+    def in_actionx(self, event: Event) -> list[Line]:
+        keywords = {record.keyword for record in event.records(self.well)}
+        is_reached = not keywords.isdisjoint([*CONTROLS, *TARGETS])
+        return self._set(event) if is_reached and event.moment < self.end else []
+
+    def _set(self, event: Event) -> list[Line]:
+        if event.after.wells[self.well].type != self._type:
+            return []
+        record = Record("WELTARG", self.well).with_items(item="BHP", value=self._bhp)
+        event.after.apply(record)  # for a `Rate` that restates the whole control
+        return [record.line()]
+
+
 class Rate(Change):
     """Sets or scales one item of the well's control, in each of its periods."""
 
@@ -129,7 +169,6 @@ class Rate(Change):
         self._in_force: Rates = {}  # what the plan has put in place of the deck's rates
         self._period = RatePeriod(None)
         self._highest: float | None = None  # of the rates that an ACTIONX may set
-        self._limits = ControlLimits(timeline)
 
     def require_possible(self) -> None:
         phase = self._action.phase
@@ -145,7 +184,7 @@ class Rate(Change):
         settable = [(day, well) for day, well in states if self.item(period, well)]
         for day, well in settable:
             assert well.control
-            if well.in_history_mode:
+            if well.in_history_mode and well.is_on:
                 raise self.refusal(
                     f"it is in history mode ({well.control.keyword}) on "
                     f"{day:%Y-%m-%d}, where it has observed rates and no target. Give "
@@ -206,7 +245,7 @@ class Rate(Change):
         is_scaled = not (before.rate or self._period.rate)
         is_stated = self._gives_target(event.records(self.well), well)
         if lines and is_scaled and not is_stated and self._actionx_sets_target(event):
-            self._require_one_item(event, well)
+            _require_known_type(self, event, _ONE_FACTOR)
             ratio = self._period.factor / before.factor
             mode = _weltarg_mode(well, well.target)
             lines = [self.line("WTMULT", f"{mode} {ratio:.10g}")]
@@ -227,9 +266,6 @@ class Rate(Change):
         self._highest = max(self._highest or 0, highest)
         self._note_limit(event, event.before.wells[self.well])
         return self._restated(well, {}, wanted)
-
-    def expectations(self) -> Iterator[Expectation]:
-        return self._limits.expectations(self)
 
     def _wanted(self, state: FieldState) -> Rates:
         well = state.wells[self.well]
@@ -273,19 +309,6 @@ class Rate(Change):
         records = (record for _, record in event.after.in_actions(self.well))
         return any(record.keyword in (*CONTROLS, *TARGETS) for record in records)
 
-    def _require_one_item(self, event: Event, well: WellState) -> None:
-        for action, record in event.after.in_actions(self.well):
-            is_injecting = record.keyword == "WCONINJE"
-            is_switched = record.keyword in CONTROLS and is_injecting != bool(
-                well.injected
-            )
-            if is_switched and event.moment > action.defined:
-                raise self.refusal(
-                    f"only the ACTIONX {action.name} knows whether the well injects "
-                    f"on {event.moment:%Y-%m-%d}, so its factor cannot change then. "
-                    "Give it one factor from the first day, or a fixed `rate`."
-                )
-
     def _restated(self, well: WellState, held: Rates, wanted: Rates) -> list[Line]:
         """Return the records that take the well from the rates `held` to `wanted`."""
         assert well.control
@@ -316,7 +339,19 @@ class Rate(Change):
         if item == "RATE" and well.injected in ("water", "gas"):
             volume = f"{well.injected} injection"
         limit = rate if volume and rate != math.inf else None
-        self._limits.set(event.moment, volume or "", limit, target if volume else None)
+        self.note_limits(event.moment, volume or "", limit, target if volume else None)
+
+
+def _require_known_type(change: Change, event: Event, consequence: str) -> None:
+    """Refuse a well whose type an ACTIONX may have changed by the date of `event`."""
+    is_injector = bool(event.after.wells[change.well].injected)
+    for action, record in event.after.in_actions(change.well):
+        is_switched = record.keyword in CONTROLS and record.has("phase") != is_injector
+        if is_switched and event.moment > action.defined:
+            raise change.refusal(
+                f"only the ACTIONX {action.name} knows whether the well injects on "
+                f"{event.moment:%Y-%m-%d}, so {consequence}"
+            )
 
 
 def _weltarg_mode(well: WellState, item: str | None) -> str:

@@ -98,7 +98,7 @@ class Shutdowns:
         """Return the deck's wells of its type and group, of its type, and all."""
         deck_wells = self._timeline.states[-1].wells
         others = [name for name in state.wells if name in deck_wells]
-        others = [name for name in others if name != self._well]
+        others = [name for name in others if name not in (self._well, *state.reopened)]
         of_type = [name for name in others if state.wells[name].type == self._type]
         of_group = [name for name in of_type if state.wells[name].group == group]
         return [of_group, of_type, others]

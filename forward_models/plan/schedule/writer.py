@@ -1,15 +1,13 @@
 """Goes through the forecast date by date, and lets each of a plan's changes act."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from forward_models.errors import InputError
-from forward_models.plan.model import Action, Plan, Well, start_of
+from forward_models.plan.model import Plan, Well, start_of
 from forward_models.plan.schedule.added_wells import ConvertedWell, NewWell
 from forward_models.plan.schedule.change import (
     KEPT_APART,
@@ -23,9 +21,17 @@ from forward_models.plan.schedule.deck_actions import (
     action_text,
     goes_by_the_calendar,
 )
-from forward_models.plan.schedule.existing_wells import Rate, ShutIn, ShutLayers
+from forward_models.plan.schedule.existing_wells import (
+    Layers,
+    PressureLimit,
+    Rate,
+    ShutIn,
+    ShutLayers,
+)
+from forward_models.plan.schedule.workovers import OpenLayers, Reopening
 from forward_models.plan.timelines import field_timeline
 from forward_models.reservoir.deck import expand
+from forward_models.reservoir.field import Field
 from forward_models.reservoir.outline import PLAN_HEADING
 from forward_models.reservoir.records import (
     CONTROLS,
@@ -42,9 +48,6 @@ from forward_models.reservoir.records import (
 from forward_models.reservoir.summary_keys import short_name
 from forward_models.reservoir.timeline import ReportStep, Timeline
 from forward_models.reservoir.well_state import WellState
-
-if TYPE_CHECKING:
-    from forward_models.reservoir.field import Field
 
 # Every keyword that `NewWell` may write, in the order in which they are written.
 _KEYWORD_ORDER = (
@@ -63,14 +66,18 @@ class Schedule:
         opening: The plan's keywords, if all come before the deck's first; else None.
         expected: What the simulation must show if the plan has held; see witness.py.
         needs: The well, `Change.what` and remark for each of the `Change.needs`.
-        with_shut_layers: The deck's names of the wells in which the plan shuts layers.
+        with_layers: The deck's names of the wells whose layers the plan shuts or opens.
     """
 
     forecast: str
     opening: str | None
     expected: dict[str, Any]
     needs: frozenset[tuple[str, str, str]]
-    with_shut_layers: list[str]
+    with_layers: list[str]
+
+    @property
+    def with_shut_layers(self) -> list[str]:
+        return self.with_layers
 
     @property
     def include(self) -> str:
@@ -113,7 +120,7 @@ def write_schedule(
         frozenset(
             (readable(c.well), c.what, need) for c in changes for need in c.needs
         ),
-        [change.well for change in changes if isinstance(change, ShutLayers)],
+        list(dict.fromkeys(c.well for c in changes if isinstance(c, Layers))),
     )
 
 
@@ -124,16 +131,17 @@ def _changes(plan: Plan, timeline: Timeline, field: Field | None) -> Iterator[Ch
         yield new
         if new.well in timeline.states[-1].wells:
             raise new.refusal("the deck has a well of that name. Choose another.")
-    for name in dict.fromkeys(action.well for action in plan.actions):
-        actions = [action for action in plan.actions if action.well == name]
-        yield from _existing_well_changes(actions, timeline, field)
+    acted_on = [action.well for action in plan.actions]
+    for name in dict.fromkeys([*acted_on, *plan.sidetracks]):
+        yield from _existing_well_changes(plan, name, timeline, field)
 
 
 def _existing_well_changes(
-    actions: Sequence[Action], timeline: Timeline, field: Field | None
+    plan: Plan, name: str, timeline: Timeline, field: Field | None
 ) -> Iterator[Change]:
-    """Yield a change for each kind among one well's `actions`, in writing order."""
-    by_kind, name = {action.kind: action for action in actions}, actions[0].well
+    """Yield a change for each kind of action on the well `name`, in writing order."""
+    actions = [action for action in plan.actions if action.well == name]
+    by_kind = {action.kind: action for action in actions}
     if timeline.spelled(name) not in timeline.states[-1].wells:
         raise InputError(
             f"wells.yml: existing: the deck in {timeline.folder} has no well {name}. "
@@ -143,8 +151,24 @@ def _existing_well_changes(
         start_of(by_kind[kind].date) if kind in by_kind else datetime.max
         for kind in ("shut", "convert")
     )
-    zones = [action for action in actions if action.layers]
+    if sidetrack := plan.sidetracks.get(name):
+        shut = min(shut, start_of(sidetrack.spud))
+    zones = [action for action in actions if action.kind == "shut_layers"]
     layers = ShutLayers(timeline, zones) if zones else None
+    if zones := [action for action in actions if action.kind == "open_layers"]:
+        assert field
+        opened = OpenLayers(timeline, zones, plan.spec.settings_of(name), field)
+        opened.end, opened.converted = shut, converted
+        yield opened
+        well = timeline.on(opened.begin).wells.get(opened.well)
+        if well and not well.open_layers:  # perforating a plugged well reopens it
+            by_kind.setdefault("reopen", zones[0])
+    if action := by_kind.get("reopen"):
+        reopening = Reopening(timeline, action, layers)
+        reopening.end = min(shut, converted)
+        yield reopening
+    if action := by_kind.get("bhp"):
+        yield PressureLimit(timeline, action, min(shut, converted))
     if action := by_kind.get("rate"):
         rate = Rate(timeline, action, min(shut, converted))
         yield rate
@@ -158,6 +182,14 @@ def _existing_well_changes(
         yield layers
     if "shut" in by_kind:
         yield ShutIn(timeline, name, "shut", shut)
+    elif sidetrack:
+        slot = ShutIn(timeline, name, "sidetrack", shut)
+        yield slot
+        if slot.well not in timeline.on(slot.begin).wells:
+            raise slot.refusal(
+                f"the deck has not drilled it by {slot.begin:%Y-%m-%d}. Let "
+                f"{sidetrack.name} start later."
+            )
 
 
 def _dates(plan: Plan) -> Iterator[date]:
@@ -167,6 +199,7 @@ def _dates(plan: Plan) -> Iterator[date]:
         yield from (day for day in days if day and day >= (well.date or day))
     for action in plan.actions:
         yield from filter(None, [action.date, *(one.date for one in action.periods)])
+    yield from filter(None, (well.spud for well in plan.sidetracks.values()))
 
 
 class _Writer:
@@ -361,6 +394,9 @@ def _heading(plan: Plan, changes: Sequence[Change]) -> str:
     for action in plan.actions:  # infill_npv reads these, where it finds no plan
         when = action.date or "the first day"
         notes.append(f"Action on '{action.well}': {action.kind} from {when}.")
+    for parent, well in plan.sidetracks.items():
+        when = well.spud or "the first day"
+        notes.append(f"Action on '{parent}': sidetrack from {when}, as {well.name}.")
     for change in changes:
         notes += (f"{readable(change.well)} {need}." for need in sorted(change.needs))
     text = "".join(f"-- {note}\n" for note in dict.fromkeys(notes))

@@ -1,0 +1,193 @@
+"""Changes that open what the deck leaves closed: layers, or an idle well."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from datetime import datetime
+from itertools import chain
+
+from forward_models.plan.model import Action, start_of
+from forward_models.plan.schedule.change import Change, Event, Expectation
+from forward_models.plan.schedule.existing_wells import Layers, ShutLayers
+from forward_models.plan.schedule.shutdowns import Shutdowns
+from forward_models.plan.spec import ExistingSpec
+from forward_models.reservoir.field import Field
+from forward_models.reservoir.records import TRIGGERING_WELLS, Line, Record
+from forward_models.reservoir.timeline import Timeline
+from forward_models.reservoir.well_state import PRODUCED, WellState
+
+_PLACES = ("i", "j", "k", "top", "first")  # the items that pick some connections
+_CONNECT_IT = "Add the layer to the deck as a connection that is SHUT."
+
+
+class OpenLayers(Layers):
+    """Opens a layer's shut connections as they are, or else gives it a new one.
+
+    Attributes:
+        converted: From then on, a conversion writes the well's WELSPECS.
+    """
+
+    converted = datetime.max
+
+    def __init__(
+        self,
+        timeline: Timeline,
+        actions: Sequence[Action],
+        settings: ExistingSpec,
+        field: Field,
+    ) -> None:
+        super().__init__(timeline, actions)
+        self._settings, self._field = settings, field
+        self._cells = {k: self._cells_in(k) for k in self._begins}
+
+    def on_date(self, event: Event) -> list[Line]:
+        well = event.after.wells.get(self.well)
+        if not (well and well.connections and event.moment < self.end):
+            return []
+        lines = []
+        if not well.head["datum"] and event.moment <= self.converted:
+            # A default datum is the first connection's, and would move to a new one.
+            cell = tuple(index - 1 for index in well.connections[0][:3])
+            centre = float(self._field["top"][cell] + self._field["bottom"][cell]) / 2
+            lines.append(event.add(well.head.with_items(datum=well.datum or centre)))
+        begins = event.moment in self._begins.values()
+        return lines + (self._open(event) if begins else self.in_actionx(event))
+
+    def in_actionx(self, event: Event) -> list[Line]:
+        records = [r for r in event.records(self.well) if r.is_for_connections]
+        if not (records and self.begin <= event.moment < self.end):
+            return []
+        well = event.after.wells[self.well]
+        # Shutting all connections without naming any is a way to shut the well in.
+        if not (well.open_layers or any(map(records[-1].index, _PLACES))):
+            return []
+        lines = self._open(event)
+        if event.action and not well.open_layers:  # the simulator has shut it by now
+            lines.append(self.line("WELOPEN", well.status))
+        return lines
+
+    def expectations(self) -> Iterator[Expectation]:
+        for layer, begin in self._begins.items():
+            columns = [(i, j) for i, j, _ in self._cells[layer]]
+            yield self.expect(begin, self.end, layer=layer, columns=columns, open=True)
+
+    def _open(self, event: Event) -> list[Line]:
+        well, records = event.after.wells[self.well], []
+        known = {connection[:3] for connection in well.connections}
+        for i, j, k in chain(*map(self._cells.__getitem__, self.layers(event.moment))):
+            if (i, j, k) in known:
+                record = Record("WELOPEN", self.well).with_items(i=i, j=j, k=k)
+            else:
+                record = self._perforation(well).with_items(i=i, j=j, top=k, bottom=k)
+            records.append(record.with_items(status="OPEN"))
+        return list(map(event.add, records))
+
+    def _perforation(self, well: WellState) -> Record:
+        """Return a COMPDAT with no cell. The simulator computes its factor."""
+        if self.well in self.timeline.states[-1].segmented:
+            raise self.refusal(f"it is a multisegment well. {_CONNECT_IT}")
+        if not (diameter := self._settings.diameter or well.diameter):
+            raise self.refusal("no COMPDAT gives its diameter. Give it a `diameter`.")
+        skin = self._settings.skin or 0
+        return Record("COMPDAT", self.well).with_items(diameter=diameter, skin=skin)
+
+    def _cells_in(self, layer: int) -> list[tuple[int, int, int]]:
+        """Return the well's cells in `layer`, if this realization has them.
+
+        Where the deck has none, the well's column above and below must be the same.
+        """
+        cells = sorted(self.timeline.cells_of(self.well))
+        above = max((k for *_, k in cells if k <= layer), default=None)
+        below = min((k for *_, k in cells if k >= layer), default=None)
+        near = [c for c in cells if c[2] in (above, below) or None in (above, below)]
+        if above != layer:
+            near = list({(i, j, layer) for i, j, _ in near})
+            if len(near) != 1:
+                raise self.refusal(
+                    f"the deck does not tell its column in layer {layer}. {_CONNECT_IT}"
+                )
+        active = self._field["drillable"]
+        return [(i, j, k) for i, j, k in near if active[i - 1, j - 1, k - 1]]
+
+
+class Reopening(Change):
+    """Keeps a well open on a control that lets it flow, but for the deck's shutdowns.
+
+    The well's other changes take its records for the deck's, so they apply on top.
+    """
+
+    def __init__(
+        self, timeline: Timeline, action: Action, layers: ShutLayers | None
+    ) -> None:
+        super().__init__(timeline, action.well, "reopen", start_of(action.date))
+        self._action, self._shut_layers = action, layers
+        well_type = timeline.states[-1].wells[self.well].type
+        self._shutdowns = Shutdowns(timeline, self.well, well_type, lambda _: True)
+        self._stays_open = False
+
+    def on_date(self, event: Event) -> list[Line]:
+        well, shutdowns = event.after.wells.get(self.well), self._shutdowns
+        shutdowns.on_date(event, well.group if well else "")
+        if not (self.begin <= event.moment < self.end and well):
+            return []
+        is_first = self.well not in event.after.reopened
+        event.after.reopened += (self.well,) * is_first
+        if shutdowns.status != "OPEN":
+            return self._stop(event, shutdowns.status)
+        is_awaited = shutdowns.action_may_stop and shutdowns.opens_a_neighbour(event)
+        # A limit may have closed a well that the deck has open.
+        return self._open(event) if is_first or is_awaited or not well.is_on else []
+
+    def in_actionx(self, event: Event) -> list[Line]:
+        if not (self.begin <= event.moment < self.end and event.after.reopened):
+            return []
+        records, status = event.records(self.well), self._shutdowns.in_actionx(event)
+        if status:
+            return self._open(event) if status == "OPEN" else self._stop(event, status)
+        if any(record.name == TRIGGERING_WELLS for record in records):
+            self._shutdowns.action_may_stop = True  # that is a limit, as WECON is
+            return []
+        is_undone = records and not event.after.wells[self.well].is_on
+        return self._open(event) if is_undone and self._stays_open else []
+
+    def expectations(self) -> Iterator[Expectation]:
+        is_plugged = self._shut_layers and self._shut_layers.plugs_the_well()
+        if self._stays_open and not (is_plugged or self._shutdowns.action_may_stop):
+            yield self.expect(self.begin, self.end, stays_open=True)
+
+    def _stop(self, event: Event, status: str) -> list[Line]:
+        self._stays_open &= bool(event.action)
+        record = Record("WELOPEN", self.well, ("STOP" if status == "STOP" else "SHUT",))
+        return [event.add(record)] if event.after.wells[self.well].is_on else []
+
+    def _open(self, event: Event) -> list[Line]:
+        """Return a whole control, since WELOPEN does not end a limit's closing."""
+        well, before = event.after.wells[self.well], event.before.wells.get(self.well)
+        self._stays_open |= not event.action
+        shut = set(self._shut_layers.layers(event.moment) if self._shut_layers else ())
+        records = []
+        if not well.open_layers - shut:
+            were_open = before.open_layers - shut if before else set()
+            for k in sorted(were_open or {c.k for c in well.connections} - shut):
+                records.append(Record("WELOPEN", self.well, ("OPEN", "0", "0", str(k))))
+        records.append(self._control(well).with_items(status="OPEN"))
+        return [event.add(replace(record, name=self.well)) for record in records]
+
+    def _control(self, well: WellState) -> Record:
+        """Return the deck's last control that lets `well` flow, or else the plan's."""
+        action, stated = self._action, well.control or Record("WCONPROD", self.well)
+        if working := well.working_control:
+            return working.with_items(BHP=stated["BHP"] or working["BHP"])
+        rate, bhp = action.usual_rate, action.usual_bhp or stated["BHP"]
+        if not (rate and bhp):
+            raise self.refusal(
+                "the deck never gives it a target for prediction. Give it a `rate` "
+                "and a `bhp`, or for the search a `usual_rate` and a `usual_bhp`."
+            )
+        control, item = (
+            Record("WCONPROD", self.well),
+            PRODUCED[action.phase or "liquid"],
+        )
+        if well.injected:
+            control, item = Record("WCONINJE", self.well, (stated["phase"],)), "RATE"
+        lift = {name: stated[name] for name in ("THP", "VFP", "LIFT") if stated[name]}
+        return control.with_items(mode=item, BHP=bhp, **lift, **{item: rate})
