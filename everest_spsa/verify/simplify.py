@@ -46,7 +46,7 @@ class Simplifier:
     def __init__(self, results: Results, losses: Losses) -> None:
         self._results, self._losses = results, losses
         self._best = results.plan(results.best)
-        self._rules = results.field and DrillingRules(self._best.spec, results.field)
+        self._rules = results.field and DrillingRules.of(self._best, results.field)
 
     def search(
         self, share: float, gain: float, idle: Sequence[str] = ()

@@ -41,7 +41,7 @@ def conditions(spec: WellsFile, well: WellSpec, field: Field) -> dict[str, Map]:
                 f"{x.max():.0f} and y {y.min():.0f} to {y.max():.0f}; use those "
                 "coordinates."
             )
-        maps[f"is outside {polygon.name}"] = inside
+        maps[f"is outside the polygon {polygon.name}"] = inside
     if region := well.region or spec.region:
         member = region_members(region, field)[:, :, chosen]
         maps["is outside the region"] = (member & cells).any(axis=2)

@@ -43,7 +43,8 @@ class WellRecord(Model):
 
     For a well with a `shape`, `path` belongs to one realization and is not read back.
     The multipliers refer to intervals of the whole paths, so `path` and `lateral_paths`
-    are stored in full even if `drilled_paths` are shorter.
+    are stored in full even if `drilled_paths` are shorter. `settings` has the fields
+    of the well's entry in wells.yml that a plan of the user's own gives other values.
     """
 
     model_config = ConfigDict(extra="ignore")
@@ -60,6 +61,7 @@ class WellRecord(Model):
     wpimult: tuple[Number, ...] | None = None
     date: Date | None = None
     targets: tuple[Annotated[Target, WithNames], ...] | None = None
+    settings: dict[str, Any] | None = None
 
     @field_validator("targets", mode="before")
     @classmethod
@@ -77,9 +79,12 @@ class WellRecord(Model):
         return self
 
     @classmethod
-    def of(cls, well: Well) -> Self:
-        """Return the record of `well`, without what follows from wells.yml."""
+    def of(cls, well: Well, entry: WellSpec) -> Self:
+        """Return the record of `well`, less what its `entry` in wells.yml says."""
         spec = well.spec
+        if entry.alternative and entry.type != well.type:
+            entry = entry.converted()
+        ours, usual = (one.model_dump(mode="json") for one in (spec, entry))
         default_targets = (Target(None, spec.rate, spec.bhp),)
         spec_paths = [spec.path, *(lateral.path for lateral in spec.laterals)]
         whole_paths = well.planned if well.shape else filter(None, spec_paths)
@@ -97,11 +102,17 @@ class WellRecord(Model):
             # A completed vertical well has one value a layer, also if it has zones.
             "wpimult": tuple(share for _, share in well.layers) or well.wpimult,
             "targets": None if well.targets == default_targets else well.targets,
+            "settings": {k: v for k, v in ours.items() if v != usual[k]} or None,
         }
         return cls.model_construct(**record)
 
     def well(self, spec: WellSpec) -> Well:
         """Return the recorded well, whose entry in wells.yml is `spec`."""
+        if self.type not in (None, spec.type):
+            spec = spec.converted()
+        if self.settings:
+            changed = spec.model_dump() | self.settings
+            spec = validate(WellSpec, changed, f"settings of {self.name}")
         if self.path and not (self.shape and spec.shape != "vertical"):
             laterals = [Lateral(path=path) for path in self.lateral_paths or ()]
             fixed = {"path": self.path, "laterals": laterals}
@@ -109,7 +120,7 @@ class WellRecord(Model):
         given = {
             name: v for name, v in self if name in _SHARED_FIELDS and v is not None
         }
-        return Well(spec, **given).as_type(self.type or spec.type)
+        return Well(spec, **given)
 
 
 _SHARED_FIELDS = WellRecord.model_fields.keys() & {field.name for field in fields(Well)}
@@ -175,9 +186,10 @@ def plan_record(plan: Plan, **more: Any) -> dict[str, Any]:
     """Return `plan` as best.json holds it. `more` adds keys, such as `npv`."""
     fixed = {(entry.name, kind) for entry in plan.spec.existing for kind in entry.kinds}
     taken = {(action.well, action.kind) for action in plan.actions}
+    entries = {entry.name: entry for entry in plan.spec.wells}
+    records = (WellRecord.of(well, entries[well.name]) for well in plan.wells)
     wells = [
-        WellRecord.of(well).model_dump(mode="json", by_alias=True, exclude_none=True)
-        for well in plan.wells
+        r.model_dump(mode="json", by_alias=True, exclude_none=True) for r in records
     ]
     record = {"format": PLAN_FORMAT, **more, "wells": wells}
     if plan.actions:

@@ -8,6 +8,7 @@ from datetime import date
 from functools import cached_property
 from itertools import combinations
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 
@@ -170,6 +171,12 @@ class DrillingRules:
         }
         has_paths = any(well.has_path for well in spec.wells)
         self.paths = PathRules(spec, field) if has_paths else None
+
+    @classmethod
+    def of(cls, plan: Plan, field: Field) -> Self:
+        """Return the rules for `plan`, whose wells may have settings of their own."""
+        wells = [well.spec for well in plan.wells]
+        return cls(plan.spec.model_copy(update={"wells": wells}), field)
 
     @cached_property
     def costs(self) -> Costs | None:
