@@ -1,8 +1,9 @@
 """The errors that a user is meant to read, and how a command ends on one."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from difflib import get_close_matches
 from io import TextIOWrapper
 
 
@@ -12,6 +13,13 @@ class InputError(ValueError):
 
 class SimulationError(RuntimeError):
     """A simulation did not give a complete result."""
+
+
+def did_you_mean(name: str, known: Iterable[str]) -> str:
+    """Return the sentence that offers the one of the `known` names nearest `name`."""
+    by_capitals = {one.upper(): one for one in known}
+    nearest = get_close_matches(name.upper(), by_capitals, 1, 0)
+    return f"Did you mean {by_capitals[nearest[0]]}?" if nearest else "It has none."
 
 
 @contextmanager

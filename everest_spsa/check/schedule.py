@@ -16,7 +16,8 @@ from itertools import groupby
 from everest_spsa.check.deck import ScannedDeck, first_deck
 from everest_spsa.check.finding import Advice, FailsAtOnce
 from everest_spsa.study.config import Study
-from everest_spsa.study.run_deck import study_timeline
+from everest_spsa.study.run_deck import first_day, study_timeline
+from forward_models.npv.rate_limits import require_base_within
 from forward_models.plan.completion import complete
 from forward_models.plan.controls import DATE
 from forward_models.plan.decode import Controls, build, control_name, decode
@@ -51,6 +52,10 @@ def plans_in_the_schedule(study: Study) -> Iterator[str]:
             yield from _of_new_wells(study, realization, plans, timeline)
         for plan in (*plans, *_with_actions(study, field)):
             write_schedule(plan, timeline, field)
+    for realization in study.config.realizations if study.spec.limits else ():
+        base = study.file("infill_npv", "base", realization)
+        if base and (day := first_day(study)):
+            require_base_within(base, study.spec.limits, day)
 
 
 def _of_new_wells(

@@ -240,7 +240,7 @@ class DeckCopy:
         last = self.timeline.states[-1]
         well_dims = self._whole_numbers("WELLDIMS", 12 if last.actions else 4)
         wells, connections, groups, members = (int(n or 0) for n in well_dims[:4])
-        groups = max(groups, len(group_names(last)))
+        groups = max(groups, len(last.groups))
         well_dims[:4] = (
             max(wells, len(last.wells)) + room,
             max(connections, connection_room(self.info.shape)),
@@ -356,8 +356,7 @@ class DeckCopy:
 
 def group_names(state: FieldState) -> set[str]:
     """Return the names of the groups below FIELD."""
-    of_wells = (well.group for well in state.wells.values())
-    return {*state.parents, *state.parents.values(), *of_wells} - {"FIELD"}
+    return state.groups
 
 
 def _keyword(name: str, items: list[str | int]) -> str:

@@ -106,7 +106,8 @@ def _read_volumes(
     in_case = new_wells if wells is None else [well.name for well in wells]
     end = moment_of(dates.end_date or datetime.max)
     keys = [*prices.keys, *comparison.HISTORY_KEYS]
-    summary = read_run(case, keys, outline, end)
+    limited = (plan or {}).get("expected", {}).get("limits", ())
+    summary = read_run(case, [*keys, *limited], outline, end)
     volumes = with_keys(totals_of(summary), prices.keys, new_wells, in_case)
     _require_fresh(summary, deck)
     require_deck_options(deck)

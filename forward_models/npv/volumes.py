@@ -13,6 +13,7 @@ from forward_models.reservoir.outline import Outline, read_outline
 from forward_models.reservoir.summary import Array, Summary, missing_key, read_summary
 from forward_models.reservoir.summary_keys import (
     EVERY,
+    LIMITED_RATES,
     OPEN,
     STATUS,
     is_cumulative,
@@ -54,7 +55,8 @@ def read_volumes(
     Of the `new_wells` that a plan may have, this run has those that are `drilled`.
     It is refused if it does not show what is `expected` of its plan.
     """
-    run = read_run(case, keys, read_outline(case))
+    limited = (expected or {}).get("limits", ())
+    run = read_run(case, [*keys, *limited], read_outline(case))
     if expected:
         require_held(case, run, expected)
     return with_keys(totals_of(run), keys, new_wells, drilled)
@@ -92,9 +94,13 @@ def _gives_nothing(key: str, run: Summary, new: set[str], left_out: set[str]) ->
 
 
 def totals_of(run: Summary) -> Summary:
-    """Return the run's totals alone, with each well's days open for its status."""
+    """Return the run's totals and limited rates, and each well's days open."""
     statuses = run.of_wells(STATUS)
-    vectors = {key: values for key, values in run.vectors.items() if is_cumulative(key)}
+    vectors = {
+        key: values
+        for key, values in run.vectors.items()
+        if is_cumulative(key) or key[1:4] in LIMITED_RATES
+    }
     unknown, lengths = dict(run.unknown_before), np.diff(run.days, prepend=run.days[0])
     for name, status in statuses.items():
         vectors[f"{OPEN_DAYS}:{name}"] = np.cumsum(lengths * np.isin(status, OPEN))

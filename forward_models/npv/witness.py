@@ -16,7 +16,7 @@ pressure, its group or an economic limit holds back raises no alarm.
 
 import re
 from collections.abc import Mapping, Sequence
-from datetime import datetime
+from datetime import date, datetime
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +24,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from forward_models.errors import SimulationError
+from forward_models.npv.rate_limits import TOLERANCE, first_breach
 from forward_models.reservoir.records import require_workovers
 from forward_models.reservoir.summary import Array, Summary, read_summary
 from forward_models.reservoir.summary_keys import OPEN, PRODUCING, SHUT, STATUS
@@ -74,7 +75,8 @@ def require_held(case: Path, run: Summary, expected: Mapping[str, Any]) -> None:
     Args:
         case: The simulation, without its ending.
         run: Its summary, with each well's totals and status.
-        expected: The `facts`, and the `wells` whose names a summary could confuse.
+        expected: The `facts`, and the `wells` whose names a summary could confuse. Any
+            `limits` of wells.yml hold `from` a day on.
     """
     labels = run.labels(expected["wells"])
     simulator = simulated_by(case) or ""
@@ -103,6 +105,13 @@ def require_held(case: Path, run: Summary, expected: Mapping[str, Any]) -> None:
                 f"{run.path}: the plan did not hold, so this is no result: from "
                 f"{day:%Y-%m-%d}, {fact['well']} {what}. Something in the deck "
                 "overrules the plan then; leave the well out of that keyword."
+            )
+    if limits := expected.get("limits"):
+        first_day = date.fromisoformat(expected["from"])
+        if excess := first_breach(case, limits, first_day, TOLERANCE):
+            raise SimulationError(
+                f"{run.path}: the plan breaks a limit, so this is no result: {excess}. "
+                "A well may be outside group control, by WGRUPCON or in history mode."
             )
 
 

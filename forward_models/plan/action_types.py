@@ -290,7 +290,10 @@ class ReopenType(ActionType):
     is_workover = True
 
     def from_entry(self, entry: ExistingSpec, context: PlanContext) -> Action:
-        action, rate = super().from_entry(entry, context), (entry.rate or [None])[0]
+        action, rate = (
+            super().from_entry(entry, context),
+            next(iter(entry.rate or ()), None),
+        )
         return replace(action, usual_rate=rate, usual_bhp=entry.bhp, phase=entry.phase)
 
     def check(self, action: Action, context: PlanContext, place: str) -> None:

@@ -1,12 +1,11 @@
 """Settles which actions a plan takes, from wells.yml, a saved plan and the controls."""
 
 import datetime as dt
-import difflib
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import combinations
 
-from forward_models.errors import InputError
+from forward_models.errors import InputError, did_you_mean
 from forward_models.plan.action_types import ACTION_TYPES
 from forward_models.plan.controls import ControlReader, Group, PlanContext, WellControls
 from forward_models.plan.model import Action, Plan, RatePeriod, start_of
@@ -148,10 +147,9 @@ def require_existing(well: str, context: PlanContext, place: str) -> None:
         raise InputError(
             f"{place}: {well} is a new well. Change it under `wells` in wells.yml."
         )
-    by_capitals = {name.upper(): name for name in names}
-    nearest = difflib.get_close_matches(well.upper(), by_capitals, 1, 0)
-    guess = f"Did you mean {by_capitals[nearest[0]]}?" if nearest else "It has none."
-    raise InputError(f"{place}: the deck has no well {well}. {guess}")
+    raise InputError(
+        f"{place}: the deck has no well {well}. {did_you_mean(well, names)}"
+    )
 
 
 def _checked(actions: list[Action], context: PlanContext, source: str) -> list[Action]:

@@ -327,6 +327,7 @@ class WellsFile(Model):
     periods: Annotated[list[Date], OneOrList, Limited] = Field(default_factory=list)
     prices: Path | None = None
     max_capital: NotNegative | None = None
+    limits: values.RateLimits = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -356,10 +357,11 @@ class WellsFile(Model):
             raise ValueError("prices: missing; max_capital needs the wells' costs.")
         alternatives = [well.alternative for well in self.wells if well.alternative]
         changing = any(limits.changes for limits in (*self.wells, *alternatives))
-        if self.field is None and (self.has_rules or changing or self.existing):
+        needs_deck = changing or self.existing or self.limits
+        if self.field is None and (self.has_rules or needs_deck):
             raise ValueError(
                 "field: missing; the drilling rules (min_spacing, polygon, region and "
-                "the like), paths, changes and `existing` need the "
+                "the like), paths, changes, limits and `existing` need the "
                 "field.npz that `everest-spsa init` writes."
             )
         return self

@@ -158,4 +158,5 @@ def _add_wells_of_the_restart(timeline: Timeline, field: Field) -> None:
         connections = tuple(ConnectionState(*cell, n, True) for n, cell in cells)
         timeline.first.wells[name] = WellState(head, control, "OPEN", connections)
         timeline.first.has_group_controls |= bool(well.group)  # they may have limits
+        timeline.first.is_from_earlier_case = True
         vars(timeline).pop("states", None)

@@ -15,8 +15,10 @@ from pydantic import (
     WrapValidator,
 )
 
+from forward_models.errors import did_you_mean
 from forward_models.limits import MAX_ENTRIES, MAX_LAYERS, MAX_POINTS, MAX_RIGS
 from forward_models.reservoir.records import WELL_KEYWORDS
+from forward_models.reservoir.summary_keys import LIMITED_RATES
 from forward_models.schema import parse_date
 
 # A well's actions of one day are listed in this order.
@@ -133,6 +135,15 @@ def _keywords(given: dict[str, str]) -> dict[str, str]:
     return {name.upper(): items for name, items in given.items()}
 
 
+def _rate_key(key: str) -> str:
+    """Return a `key` such as FWPR or GLPR:NORTH, with its keyword in upper case."""
+    keyword, colon, group = key.partition(":")
+    known = [f"G{rate}:{group}" if group else f"F{rate}" for rate in LIMITED_RATES]
+    if (key := f"{keyword.upper()}{colon}{group}") not in known:
+        raise ValueError(f"that cannot be limited. {did_you_mean(key, known)}")
+    return key
+
+
 def _rigs(value: object) -> object:
     """Return a list of rigs. A number gives that many rigs with no restrictions."""
     if isinstance(value, list):
@@ -168,6 +179,7 @@ WellName = Annotated[str, AfterValidator(_well_name)]
 GroupName = Annotated[str, AfterValidator(_group_name)]
 SwitchOrDate = Annotated[bool | dt.date | None, BeforeValidator(_answer_or_date)]
 WellKeywords = Annotated[dict[str, str], AfterValidator(_keywords)]
+RateLimits = dict[Annotated[str, AfterValidator(_rate_key)], Positive]
 Datum = Annotated[float | Literal["top", "first"], WrapValidator(_datum)]
 Points = Annotated[
     list[Annotated[Point, BeforeValidator(_point)]],

@@ -30,7 +30,7 @@ SETTINGS = ("WEFAC", "WECON", "WCYCLE", *WELL_KEYWORDS)
 OF_WELLS = ("WELSPECS", "WELOPEN", *CONTROLS, *TARGETS, *COMPLETIONS, *SETTINGS)
 GROUP_CONTROLS = (
     *("GCONPROD", "GCONINJE", "GCONSALE", "GECON", "GEFAC", "GLIFTOPT"),
-    *("GPMAINT", "GRUPNET", "GRUPTARG", "BRANPROP"),
+    *("GPMAINT", "GRUPNET", "GRUPTARG", "BRANPROP", "GTMULT", "GTADD", "GCONPRI"),
 )
 TRIGGERING_WELLS = "?"  # in an action: the wells that meet its condition
 # The keyword up to the name of its script, and that name.
@@ -52,6 +52,9 @@ _ITEMS = {
     "WEFAC": "uptime",
     "WECON": "min_oil_rate min_gas_rate max_water_cut max_gas_oil_ratio "
     "max_water_gas_ratio workover",
+    "GCONPROD": "mode ORAT WRAT GRAT LRAT procedure available guide guide_phase "
+    "at_WRAT at_GRAT at_LRAT",
+    "GCONINJE": "phase mode RATE",
     "GRUPTREE": "parent",
     "ACTIONX": "runs wait",
 }

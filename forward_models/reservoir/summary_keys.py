@@ -7,6 +7,7 @@ EVERY = ":*"  # after a keyword, this asks for it of every well
 STATUS = "WSTAT"
 PRODUCING, INJECTING, SHUT = 1, 2, 3  # its values
 OPEN = (PRODUCING, INJECTING)
+LIMITED_RATES = ("OPR", "WPR", "LPR", "GPR", "WIR", "GIR")  # after an F or a G
 _CUMULATIVE = re.compile(
     r"[FGW]U\w+"  # user-defined
     r"|[FGWC]T[PI]T\w+"  # of a tracer

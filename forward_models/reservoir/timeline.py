@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import json
 import math
+import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime, timedelta
@@ -51,6 +52,8 @@ class FieldState:
         origin: The deck's START.
         parents: The group above each group.
         has_group_controls: A group below FIELD has had a limit or a setting.
+        group_controls: All the records of `GROUP_CONTROLS` so far.
+        is_from_earlier_case: The deck leaves some of its past to a restart file.
         assigned: The values of the user-defined quantities that are only ever given a
             number, by the pattern of their wells.
         scripts: The files of the PYACTION keywords so far.
@@ -65,6 +68,8 @@ class FieldState:
     parents: dict[str, str] = field(default_factory=dict)
     actions: dict[str, DeckAction] = field(default_factory=dict)
     has_group_controls: bool = False
+    group_controls: tuple[Record, ...] = ()
+    is_from_earlier_case: bool = False
     assigned: dict[str, dict[str, str]] = field(default_factory=dict)
     scripts: tuple[str, ...] = ()
     segmented: tuple[str, ...] = ()
@@ -73,6 +78,12 @@ class FieldState:
     def copy(self) -> FieldState:
         parts = ("wells", "lists", "parents", "actions", "assigned")
         return replace(self, **{part: getattr(self, part).copy() for part in parts})
+
+    @property
+    def groups(self) -> set[str]:
+        """The names of the groups below FIELD."""
+        of_wells = (well.group for well in self.wells.values())
+        return {*self.parents, *self.parents.values(), *of_wells} - {"FIELD"}
 
     def matching(self, pattern: str, among: Collection[str] | None = None) -> list[str]:
         """Return the wells that a name, a pattern or a well list stands for.
@@ -116,6 +127,7 @@ class FieldState:
             self.parents[record.name] = record["parent"] or "FIELD"
         elif record.keyword in GROUP_CONTROLS:
             self.has_group_controls |= record.name != "FIELD"
+            self.group_controls += (record,)
         if record.keyword not in OF_WELLS:
             return []
         if record.keyword == "WELSPECS" and not set("*?") & set(record.name):
@@ -245,6 +257,11 @@ class Timeline:
     @property
     def in_hours(self) -> bool:
         return self.unit < timedelta(days=1)
+
+    @property
+    def has_early_flow(self) -> bool:
+        """Whether a Flow from before 2024 has run the base case."""
+        return bool(re.match(r"flow 20(1\d|2[0-3])", self.simulator or ""))
 
     def steps(self, days: Iterable[date] = ()) -> list[ReportStep]:
         """Return the report dates, with each of `days` in the forecast made one."""

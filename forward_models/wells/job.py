@@ -11,6 +11,7 @@ from typing import Any
 from forward_models.arguments import PLAN_FILE
 from forward_models.errors import InputError
 from forward_models.files import read_json, write_atomic
+from forward_models.npv.rate_limits import require_base_within
 from forward_models.plan.completion import open_field
 from forward_models.plan.decode import GROUPS, Controls, build
 from forward_models.plan.record import read_plan, run_record
@@ -98,6 +99,8 @@ def run(args: Namespace) -> None:
     plan = build(spec, controls, field, saved)
     timeline = run_path_timeline(args.output, args.deck, field)
     schedule = write_schedule(plan, timeline, field)
+    if spec.limits and field and (base := field.path.with_name("BASE.SMSPEC")).exists():
+        require_base_within(base.with_suffix(""), spec.limits, field.report_dates[0])
     record = run_record(plan) | {"expected": schedule.expected}
     if not (timeline or schedule.opening):  # infill_npv sees whether that was right
         record["forecast_of_the_study"] = args.output.name

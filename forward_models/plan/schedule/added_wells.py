@@ -215,7 +215,9 @@ class AddedWell(Change):
 
 
 class NewWell(AddedWell):
-    def __init__(self, timeline: Timeline, well: Well, field: Field | None) -> None:
+    def __init__(
+        self, timeline: Timeline, well: Well, field: Field | None, groups_matter: bool
+    ) -> None:
         begin = start_of(well.date)
         super().__init__(timeline, well.name, "drilling", begin, well.type)
         self._new = well
@@ -227,7 +229,7 @@ class NewWell(AddedWell):
         deck_wells = timeline.states[-1].wells
         if parent in deck_wells and deck_wells[parent].type == well.type:
             self._neighbour = parent
-        elif not well.spec.group and timeline.states[-1].has_group_controls:
+        elif not well.spec.group and groups_matter:
             distance = distance_from(well.connections[0][:2], field)
             injected = self.phase if well.type == "injector" else None
             # Failing a well of its own kind, any water injector or producer will do.

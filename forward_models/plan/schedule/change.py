@@ -1,7 +1,7 @@
 """`Change`, the base class that writes one new well or action into the schedule."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from functools import cached_property
 from typing import Any
@@ -47,8 +47,9 @@ class Event:
         applied = self.applied if well in self.wells else ()
         return [record for record, wells in applied if well in wells]
 
-    def add(self, record: Record) -> Line:
-        """Return a plan's `record` as a line. Later changes take it for the deck's."""
+    def add(self, record: Record, name: str) -> Line:
+        """Return a plan's `record` for `name`. Later changes take it for the deck's."""
+        record = replace(record, name=name)
         self.applied.append((record, self.after.apply(record)))
         self.wells.add(record.name)
         return record.line()

@@ -116,7 +116,7 @@ class DeckActions:
             changes = [change for change in self._changes if change.well == well]
             if well in taken_out:
                 self._require_followable(action, changes[0], anew=True)
-            if plain.wells and (lines := self._companion(action, changes, plain)):
+            if plain.applied and (lines := self._companion(action, changes, plain)):
                 name = self._name("PLAN", action.name, well)
                 definitions[name] = Definition(conditions, written(lines))
             is_named = any(

@@ -1,7 +1,6 @@
 """Changes that open what the deck leaves closed: layers, or an idle well."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from datetime import datetime
 from itertools import chain
 
@@ -48,7 +47,8 @@ class OpenLayers(Layers):
             # A default datum is the first connection's, and would move to a new one.
             cell = tuple(index - 1 for index in well.connections[0][:3])
             centre = float(self._field["top"][cell] + self._field["bottom"][cell]) / 2
-            lines.append(event.add(well.head.with_items(datum=well.datum or centre)))
+            head = well.head.with_items(datum=well.datum or centre)
+            lines.append(event.add(head, self.well))
         begins = event.moment in self._begins.values()
         return lines + (self._open(event) if begins else self.in_actionx(event))
 
@@ -79,7 +79,7 @@ class OpenLayers(Layers):
             else:
                 record = self._perforation(well).with_items(i=i, j=j, top=k, bottom=k)
             records.append(record.with_items(status="OPEN"))
-        return list(map(event.add, records))
+        return [event.add(record, self.well) for record in records]
 
     def _perforation(self, well: WellState) -> Record:
         """Return a COMPDAT with no cell. The simulator computes its factor."""
@@ -157,7 +157,9 @@ class Reopening(Change):
     def _stop(self, event: Event, status: str) -> list[Line]:
         self._stays_open &= bool(event.action)
         record = Record("WELOPEN", self.well, ("STOP" if status == "STOP" else "SHUT",))
-        return [event.add(record)] if event.after.wells[self.well].is_on else []
+        return (
+            [event.add(record, self.well)] if event.after.wells[self.well].is_on else []
+        )
 
     def _open(self, event: Event) -> list[Line]:
         """Return a whole control, since WELOPEN does not end a limit's closing."""
@@ -170,7 +172,7 @@ class Reopening(Change):
             for k in sorted(were_open or {c.k for c in well.connections} - shut):
                 records.append(Record("WELOPEN", self.well, ("OPEN", "0", "0", str(k))))
         records.append(self._control(well).with_items(status="OPEN"))
-        return [event.add(replace(record, name=self.well)) for record in records]
+        return [event.add(record, self.well) for record in records]
 
     def _control(self, well: WellState) -> Record:
         """Return the deck's last control that lets `well` flow, or else the plan's."""

@@ -28,6 +28,7 @@ from forward_models.plan.schedule.existing_wells import (
     ShutIn,
     ShutLayers,
 )
+from forward_models.plan.schedule.group_limits import GroupLimit
 from forward_models.plan.schedule.workovers import OpenLayers, Reopening
 from forward_models.plan.timelines import field_timeline
 from forward_models.reservoir.deck import expand
@@ -54,7 +55,6 @@ _KEYWORD_ORDER = (
     *("WELSPECS", "COMPORD", "COMPDAT", "WPIMULT", "WCONPROD", "WCONINJE"),
     *("WEFAC", "WECON", "WELTARG", *WELL_KEYWORDS, "WELOPEN"),
 )
-_REOPENING_FLOW = re.compile(r"flow 20(1\d|2[0-3])")  # any new target reopens a well
 
 
 @dataclass(frozen=True)
@@ -95,13 +95,14 @@ def write_schedule(
     """
     timeline = timeline or (field_timeline(field) if field else Timeline.empty())
     changes = list(_changes(plan, timeline, field))
+    limits = [GroupLimit(timeline, *pair) for pair in plan.spec.limits.items()]
     steps = timeline.steps(_dates(plan))
     if late := [change for change in changes if change.begin > steps[-1].moment]:
         raise late[0].refusal(
             f"it begins on {late[0].begin:%Y-%m-%d}, and the schedule of the deck in "
             f"{timeline.folder} ends before that. Give an earlier day."
         )
-    writer = _Writer(timeline, changes)
+    writer = _Writer(timeline, changes, limits if changes else [])
     ends = [*(step.moment for step in steps[1:]), datetime.max]
     for step, end in zip(steps, ends, strict=True):
         writer.take(step, end, is_last=step is steps[-1] and len(steps) > 1)
@@ -116,7 +117,7 @@ def write_schedule(
     return Schedule(
         heading + "".join(writer.parts),
         heading + writer.opening if writer.opening_suffices else None,
-        _expected(changes, timeline),
+        _expected(changes, timeline, plan.spec.limits if changes else {}),
         frozenset(
             (readable(c.well), c.what, need) for c in changes for need in c.needs
         ),
@@ -126,8 +127,10 @@ def write_schedule(
 
 def _changes(plan: Plan, timeline: Timeline, field: Field | None) -> Iterator[Change]:
     """Yield the plan's changes in writing order, so a later one overrides."""
+    has_limit = any(key.startswith("G") for key in plan.spec.limits)
+    groups_matter = has_limit or timeline.states[-1].has_group_controls
     for well in (well for well in plan.wells if well.connections):
-        new = NewWell(timeline, well, field)
+        new = NewWell(timeline, well, field, groups_matter)
         yield new
         if new.well in timeline.states[-1].wells:
             raise new.refusal("the deck has a well of that name. Choose another.")
@@ -211,10 +214,12 @@ class _Writer:
         opening_suffices: Whether infill.sch needs only those, and not the forecast.
     """
 
-    def __init__(self, timeline: Timeline, changes: Sequence[Change]) -> None:
-        self._timeline, self._changes = timeline, changes
+    def __init__(
+        self, timeline: Timeline, changes: Sequence[Change], limits: Sequence[Change]
+    ) -> None:
+        self._timeline, self._changes = timeline, [*changes, *limits]
         self._state = timeline.first.copy()
-        self._actions = DeckActions(timeline, changes)
+        self._actions = DeckActions(timeline, self._changes)
         self._begin = min((change.begin for change in changes), default=datetime.max)
         self._waiting: set[str] = set()  # actions that may still hold a well's rate
         self._limits: dict[str, Record] = {}  # each well's last WECON
@@ -304,7 +309,7 @@ class _Writer:
         ACTIONX on the first day, cancels an earlier one, or is empty.
         """
         well = event.after.wells.get(change.well)
-        if not (well and _REOPENING_FLOW.match(self._timeline.simulator or "")):
+        if not (well and self._timeline.has_early_flow):
             return lines, ""
         records = [r for r in event.records(change.well) if not change.hides(r)]
         self._note_limits(change.well, well, records, lines)
@@ -380,13 +385,17 @@ def _require_no_script(change: Change, timeline: Timeline) -> None:
             )
 
 
-def _expected(changes: Sequence[Change], timeline: Timeline) -> dict[str, Any]:
+def _expected(
+    changes: Sequence[Change], timeline: Timeline, limits: dict[str, float]
+) -> dict[str, Any]:
     planned = {readable(change.well) for change in changes}
     short = set(map(short_name, planned))
     names = {*planned, *map(readable, timeline.states[-1].wells)}
     facts = [fact for change in changes for fact in change.expectations()]
     require_workovers(facts, timeline.simulator)
-    return {"wells": sorted(n for n in names if short_name(n) in short), "facts": facts}
+    wells = sorted(name for name in names if short_name(name) in short)
+    first_day = timeline.first.moment.date().isoformat()
+    return {"wells": wells, "facts": facts, "limits": limits, "from": first_day}
 
 
 def _heading(plan: Plan, changes: Sequence[Change]) -> str:

@@ -1,0 +1,64 @@
+"""Holds a simulation's rates against the `limits` of wells.yml."""
+
+from collections.abc import Mapping
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+
+from forward_models.errors import InputError
+from forward_models.npv.profiles import Profile
+from forward_models.reservoir.report_steps import moment_of
+from forward_models.reservoir.summary import Array, Summary, read_summary
+
+Limits = Mapping[str, float]
+# Shares of a limit. A simulator meets a group's limit only to its own tolerance.
+TOLERANCE, OF_THE_BASE_CASE = 0.01, 0.002
+_SLACK_DAYS = 0.01
+
+
+def first_breach(case: Path, limits: Limits, first_day: date, within: float) -> str:
+    """Return how `case` exceeds a limit by more than the share `within`, if it does."""
+    run = read_summary(case, (), limits)
+    for key, limit in limits.items():
+        if key not in run.vectors:
+            raise InputError(
+                f"wells.yml: limits: {run.path} has no {key}. Run `everest-spsa init` "
+                "again, or add it to your own deck's SUMMARY and simulate that again."
+            )
+        rates = _from(first_day, run, key)
+        for step in np.flatnonzero(rates > limit * (1 + within)):
+            rate = f"{key} is {rates[step]:.5g} on {_date(run, step)}"
+            return (
+                f"{rate}, above its limit of {limit:g}, and {rates.max():.5g} at most"
+            )
+    return ""
+
+
+def require_base_within(base: Path, limits: Limits, first_day: date) -> None:
+    """Refuse `limits` that the simulated case `base` breaks from `first_day` on."""
+    if limits and (breach := first_breach(base, limits, first_day, OF_THE_BASE_CASE)):
+        raise InputError(
+            f"wells.yml: limits: in the base case {base}, {breach}. Raise the limit, "
+            "or put it into the deck and run `everest-spsa init` again."
+        )
+
+
+def binding_periods(
+    profile: Profile, key: str, limit: float, first_day: date
+) -> list[tuple[date, date]]:
+    """Return the first and last day of each period in which `key` is at its `limit`."""
+    run = profile.wells if key in profile.well_keys else profile.run
+    binds = _from(first_day, run, key) >= limit * (1 - TOLERANCE)
+    ends = np.flatnonzero(np.diff(binds, append=False)).reshape(-1, 2)
+    return [(_date(run, first), _date(run, last)) for first, last in ends]
+
+
+def _from(first_day: date, run: Summary, key: str) -> Array:
+    """Return the rate `key` in each time step, and 0 up to `first_day`."""
+    is_later = run.days > max(run.day(moment_of(first_day)), run.days[0]) + _SLACK_DAYS
+    return np.where(is_later, run.vectors.get(key, 0.0), 0.0)
+
+
+def _date(run: Summary, step: int) -> date:
+    return run.date(run.days[step] + _SLACK_DAYS).date()

@@ -1,0 +1,88 @@
+"""Has the simulator keep the `limits` of wells.yml, by the controls of groups."""
+
+from datetime import datetime
+from fnmatch import fnmatchcase
+
+from forward_models.errors import InputError, did_you_mean
+from forward_models.plan.schedule.change import Change, Event
+from forward_models.reservoir.records import Line, Record, readable
+from forward_models.reservoir.timeline import Timeline
+from forward_models.reservoir.well_state import PRODUCED
+
+# These change a group's control in ways that a record of ours would undo.
+_UNFOLLOWED = ("GRUPTARG", "GTMULT", "GTADD", "GCONPRI", "GPMAINT", "GCONSALE")
+
+
+class GroupLimit(Change):
+    """Adds a limit to each GCONPROD or GCONINJE of a group, which is its `well`."""
+
+    def __init__(self, timeline: Timeline, key: str, limit: float) -> None:
+        keyword, _, group = key.partition(":")
+        super().__init__(timeline, group or "FIELD", key, datetime.min)
+        phase = next(name for name in PRODUCED if name[0] == keyword[1].lower())
+        self._item, self._free = PRODUCED[phase], Record("GCONPROD", "", ("NONE",))
+        if keyword.endswith("IR"):
+            self._item = "RATE"
+            self._free = Record("GCONINJE", "", (phase.upper(), "NONE"))
+        self._limit, self._is_written = limit, False
+        groups = {readable(name) for state in timeline.states for name in state.groups}
+        if group and group not in groups:
+            raise self.refusal(f"no group {group}. {did_you_mean(group, groups)}")
+        if phase not in ("liquid", *timeline.phases):
+            raise self.refusal(f"the deck has no {phase}. Remove it.")
+        for action in timeline.first.actions.values():
+            may_have_run = action.last_run or not timeline.is_simulated
+            if may_have_run and any(map(self._controls_it, action.records)):
+                raise self._conflict(f"the past runs of the ACTIONX {action.name}")
+
+    def refusal(self, reason: str) -> InputError:
+        return InputError(f"wells.yml: limits: {self.what}: {reason}")
+
+    def on_date(self, event: Event) -> list[Line]:
+        if self._is_written or self.well not in ("FIELD", *event.after.groups):
+            return self.in_actionx(event)
+        self._is_written = True
+        return self._restated(event)
+
+    def in_actionx(self, event: Event) -> list[Line]:
+        is_undone = any(self._controls_it(record) for record, _ in event.applied)
+        return self._restated(event) if is_undone else []
+
+    def _conflict(self, other: str) -> InputError:
+        fix = f"Put it into the deck's own {self._free.keyword} instead."
+        return self.refusal(f"it cannot be combined with {other}. {fix}")
+
+    def _controls_it(self, record: Record) -> bool:
+        kind, own = ((r.keyword, r["phase"][:1].upper()) for r in (record, self._free))
+        is_alike = kind == own or record.keyword in _UNFOLLOWED
+        return is_alike and fnmatchcase(self.well, record.name)
+
+    def _restated(self, event: Event) -> list[Line]:
+        """Return the group's control with the limit, unless the deck's is lower."""
+        stated = list(filter(self._controls_it, event.after.group_controls))
+        if event.after.is_from_earlier_case and not stated:
+            raise self._conflict("a group control that only the restart file has")
+        control = self._free
+        for control in stated:
+            if control.keyword in _UNFOLLOWED:
+                raise self._conflict(f"the deck's {control.keyword}")
+        if control.keyword == "GCONPROD":
+            control = self._choking(control)
+        own = control.number(self._item) if control[self._item] else self._limit
+        if own is None:
+            raise self._conflict(f"the deck's target {control[self._item]}")
+        control = control.with_items(**{self._item: min(own, self._limit)})
+        return [event.add(control, self.well)]
+
+    def _choking(self, control: Record) -> Record:
+        """Return a GCONPROD that chokes at each limit, less any that never acts."""
+        mode, limits = control["mode"].upper(), {}
+        all_act = self.timeline.has_early_flow and mode in PRODUCED.values()
+        for item in filter(control.__getitem__, PRODUCED.values()):
+            given = (control[f"at_{item}"] or control["procedure"] or "NONE").upper()
+            procedure = "RATE" if all_act or item == mode else given
+            if procedure not in ("RATE", "NONE"):
+                raise self._conflict(f"the deck's workover {procedure}")
+            limits[item] = control[item] if procedure == "RATE" else ""
+        defaults = dict.fromkeys(("at_WRAT", "at_GRAT", "at_LRAT"), "")
+        return control.with_items(procedure="RATE", **limits, **defaults)
