@@ -49,6 +49,7 @@ def parser() -> argparse.ArgumentParser:
         ("demo", "run the five-spot example", _demo, _demo_arguments),
         ("init", "write a study from your deck", _init, _init_arguments),
         ("check", "find what would fail or mislead in a study", _check, _config),
+        ("evaluate", "simulate plans of your own", _evaluate, _evaluate_arguments),
         ("verify", "rerun the answer on your own deck", _verify, _verify_arguments),
         ("report", "write result/, during or after a run", _report, _report_arguments),
     ):
@@ -74,9 +75,18 @@ def _demo(args: argparse.Namespace) -> bool:
 def _init_arguments(command: argparse.ArgumentParser) -> None:
     """Add the flags of `init`. One that is not given takes InitOptions' default."""
     add = command.add_argument
-    add("decks", type=Path, nargs="+", metavar="DECK", help="one, or one a realization")
+    add(
+        "decks",
+        type=Path,
+        nargs="+",
+        metavar="DECK",
+        help="one, one a realization, or an ERT config that has run",
+    )
     add("--output", type=Path, required=True, metavar="DIR", help="a new folder")
-    _algorithm(command)
+    add("--prices", type=Path, metavar="FILE", help="your own; default: placeholders")
+    text = "carry over that study's prices, wells, rules and leading plans"
+    add("--from", dest="earlier", type=Path, metavar="STUDY", help=text)
+    _algorithm(command, default=None)
 
     add = command.add_argument_group("the wells").add_argument
     count = partial(add, type=_count, metavar="N")
@@ -122,12 +132,8 @@ def _init_arguments(command: argparse.ArgumentParser) -> None:
     )
 
     add = command.add_argument_group("an ensemble").add_argument
-    add(
-        "--realizations",
-        type=Path,
-        nargs="+",
-        metavar="FOLDER",
-        help="for each realization, the files that replace includes of the same name",
+    _realizations(
+        add, "for each realization, the files that replace includes of the same name"
     )
     add(
         "--skip-failed",
@@ -155,14 +161,16 @@ def _init_arguments(command: argparse.ArgumentParser) -> None:
 def _init(args: argparse.Namespace) -> bool:
     from everest_spsa.init.command import init
 
-    if args.producers is None:
-        args.producers = 0 if args.injectors else 1
-    args.shape = args.shape or ("horizontal" if args.laterals else "vertical")
+    if args.injectors and not args.earlier:
+        args.producers = args.producers or 0
+    args.shape = args.shape or ("horizontal" if args.laterals else None)
     args.queue = _queue(args)
     given = {one.name: getattr(args, one.name, None) for one in fields(InitOptions)}
+    given["earlier"] = args.earlier
     init(args.decks, **{name: v for name, v in given.items() if v is not None})
+    files = "wells.yml" if args.prices or args.earlier else "prices.yml and wells.yml"
     print(
-        f"Wrote {args.output}. Put your figures in prices.yml and wells.yml, "
+        f"Wrote {args.output}. Put your figures in {files}, "
         f"then run: everest-spsa check {shlex.quote(str(args.output / 'config.yml'))}"
     )
     return True
@@ -173,6 +181,20 @@ def _check(args: argparse.Namespace) -> bool:
     from everest_spsa.check.command import check
 
     return check(args.config)
+
+
+def _evaluate_arguments(command: argparse.ArgumentParser) -> None:
+    _config(command)
+    text = "a file in the words of wells.yml, or a best.json"
+    command.add_argument("plans", type=Path, nargs="+", metavar="PLAN", help=text)
+    _queue_arguments(command)
+
+
+def _evaluate(args: argparse.Namespace) -> bool:
+    from everest_spsa.verify.evaluate import evaluate
+
+    evaluate(args.config, args.plans, _queue(args))
+    return True
 
 
 def _verify_arguments(command: argparse.ArgumentParser) -> None:
@@ -189,13 +211,19 @@ def _verify_arguments(command: argparse.ArgumentParser) -> None:
         metavar="PERCENT",
         help="of the gain that a simpler plan may cost; default: 2",
     )
+    _realizations(
+        command.add_argument,
+        "others than the search's: decks, an ERT config, or folders as for init",
+    )
     _queue_arguments(command, default_cores="as in the search")
 
 
 def _verify(args: argparse.Namespace) -> bool:
     from everest_spsa.verify.command import verify
 
-    return verify(args.config, _queue(args), args.quick, args.simplify_within)
+    return verify(
+        args.config, _queue(args), args.quick, args.simplify_within, args.realizations
+    )
 
 
 def _report_arguments(command: argparse.ArgumentParser) -> None:
@@ -228,26 +256,34 @@ def _report(args: argparse.Namespace) -> bool:
     return True
 
 
+def _realizations(add: Callable[..., object], text: str) -> None:
+    text += "; or ERT's numbers, as in 0-4,7"
+    add("--realizations", type=Path, nargs="+", metavar="FOLDER", help=text)
+
+
 def _config(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "config", type=Path, metavar="CONFIG", help="the study's config.yml"
     )
 
 
-def _algorithm(command: argparse.ArgumentParser) -> None:
+def _algorithm(
+    command: argparse.ArgumentParser, default: str | None = ALGORITHMS[0]
+) -> None:
     command.add_argument(
         "--algorithm",
         type=lambda name: name if "/" in name else f"spsa/{name}",
         choices=ALGORITHMS,
-        default=ALGORITHMS[0],
+        default=default,
         help="spsa/default is Bayesian optimization; spsa/paper is the paper's SPSA",
     )
 
 
-def _queue_arguments(command: argparse.ArgumentParser, default_cores: str) -> None:
+def _queue_arguments(command: argparse.ArgumentParser, default_cores: str = "") -> None:
     add = command.add_argument_group("cores and queues").add_argument
     count = partial(add, type=positive_count, metavar="N")
-    count("--cores", help=f"that each simulation uses; default: {default_cores}")
+    if default_cores:
+        count("--cores", help=f"that each simulation uses; default: {default_cores}")
     count("--jobs", help="simulations at once; default: as many as the cores allow")
     add(
         "--queue",
@@ -272,7 +308,7 @@ def _queue(args: argparse.Namespace) -> Queue | None:
     if "name" in options:
         raise InputError("--queue-option name: give the queue's name with --queue.")
     for flag, option in (("cores", "num_cpu"), ("jobs", "max_running")):
-        if not (count := getattr(args, flag)):
+        if not (count := getattr(args, flag, None)):
             continue
         if options.get(option, str(count)) != str(count):
             raise InputError(

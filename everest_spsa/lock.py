@@ -20,8 +20,9 @@ def locked(path: Path, patience: float = PATIENCE) -> Iterator[None]:
             stack.enter_context(FileLock(f"{path}.lock", timeout=patience))
         except Timeout:
             raise InputError(
-                f"{path.parent}: another `init`, `everest run` or `verify` is at work "
-                "on this study. Wait for it, or end a run with `everest kill`."
+                f"{path.parent}: another `init`, `evaluate`, `everest run` or `verify` "
+                "is at work on this study. Wait for it, or end a run with "
+                "`everest kill`."
             ) from None
         except OSError as error:
             raise InputError(

@@ -80,7 +80,8 @@ def test_flags_of_the_commands():
         "init": ("init.md", "Flags"),
         "demo": ("init.md", "The demo"),
         "check": ("running.md", "What `check` looks for"),
-        "verify": ("results.md", "verify"),
+        "evaluate": ("verify.md", "Your own plans"),
+        "verify": ("verify.md", "verify"),
         "report": ("results.md", "report"),
     }
     for name, parser in commands.choices.items():

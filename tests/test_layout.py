@@ -40,10 +40,10 @@ def imports(path):
             r"everest_spsa\.(?!search|plugin|study|results|migrate)",
         ),
         ("everest_spsa/study", r"everest_spsa\.(?!search|plugin|study)"),
-        ("everest_spsa/init", r"everest_spsa\.(check|results|report|verify|cli|demo)"),
+        ("everest_spsa/init", r"everest_spsa\.(check|report|verify|cli|demo)"),
         ("everest_spsa/check", r"everest_spsa\.(init|verify|report|cli|demo)"),
         ("everest_spsa/report", r"everest_spsa\.(init|check|verify|cli|demo)"),
-        ("everest_spsa/verify", r"everest_spsa\.(init|check|cli|demo)"),
+        ("everest_spsa/verify", r"everest_spsa\.(cli|demo)"),
         ("forward_models/reservoir", r"forward_models\.(plan|npv|simulator|wells)"),
     ],
 )

@@ -51,6 +51,7 @@ def simulate_base_cases(
             time_step_volumes=steps.error,
             seconds=seconds[realization],
             disk_bytes=sum(path.stat().st_size for path in results),
+            ert_config=options.ert_config,
         )
         final = options.output.resolve() / deck.folder.relative_to(options.study)
         provenance.write(deck.folder, deck.sources, record, final)

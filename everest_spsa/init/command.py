@@ -9,10 +9,12 @@ from typing import Any
 from everest_spsa.init.actions import named_wells, propose_actions
 from everest_spsa.init.base_case import simulate_base_cases
 from everest_spsa.init.deck import DeckCopy
+from everest_spsa.init.earlier import Earlier
 from everest_spsa.init.field import shared_field
 from everest_spsa.init.files import write_files
-from everest_spsa.init.history import read_history, simulate_history
+from everest_spsa.init.history import forecast_end, read_history, simulate_history
 from everest_spsa.init.options import InitOptions
+from everest_spsa.init.own_prices import require_whole
 from everest_spsa.init.proof import expected_simulations, prove
 from everest_spsa.init.proposal import Proposal, propose_wells
 from everest_spsa.init.realization import Realization, copy_decks, deck_sources
@@ -23,6 +25,8 @@ from everest_spsa.maps import quality_picture
 from everest_spsa.study.queue import avoid_spaces, require_shared_run_paths
 from everest_spsa.study.runs import Runner, Runs
 from forward_models.errors import InputError, SimulationError
+from forward_models.files import read_text, write_atomic
+from forward_models.npv.prices import load_prices
 from forward_models.plan.timelines import field_timeline
 from forward_models.reservoir.records import readable
 from forward_models.simulator.programs import default_simulator
@@ -31,16 +35,22 @@ WORTH_KEEPING_SECONDS = 60  # of simulation, which a refusal does not throw away
 _MARK = "unfinished-init"  # an empty file that marks the work folder as ours
 
 
-def init(decks: Sequence[Path], output: Path, **flags: Any) -> None:
+def init(
+    decks: Sequence[Path], output: Path, earlier: Path | None = None, **flags: Any
+) -> None:
     """Write the study. It is built beside `output` and appears there only if whole.
 
-    `flags` are the other fields of `InitOptions`. If the work is interrupted, the same
-    call goes on with the simulations that are left.
+    `flags` are the other fields of `InitOptions`, and override what an `earlier` study
+    searched. If the work is interrupted, the same call goes on with what is left.
     """
-    options = InitOptions(output=output, **flags)
+    old = Earlier(earlier, flags) if earlier else None
+    options = InitOptions(output=output, **(old.flags if old else {}) | flags)
     _require_unused(output)
+    sources, of_ert = deck_sources(decks, options.realizations, options.say)
+    if of_ert:
+        options.queue = of_ert.under(options.queue)
+        options.ert_config = str(decks[0].absolute())
     require_shared_run_paths(output, options.queue)
-    sources = deck_sources(decks, options.realizations)
     output, work = output.resolve(), options.work
     simulator = options.simulator or default_simulator()
     runner = Runner(options.queue, options.say)
@@ -52,7 +62,7 @@ def init(decks: Sequence[Path], output: Path, **flags: Any) -> None:
     with locked(work / _MARK):
         try:
             _require_unused(output)  # another `init` may have ended meanwhile
-            _build_study(options, runs, copy_decks(options, sources))
+            _build_study(options, runs, copy_decks(options, sources), old)
         except SimulationError as error:
             raise SimulationError(
                 f"{error}\nThe simulations are kept in {work}, and the same command "
@@ -67,11 +77,17 @@ def init(decks: Sequence[Path], output: Path, **flags: Any) -> None:
         avoid_spaces(output / "config.yml")
 
 
-def _build_study(options: InitOptions, runs: Runs, decks: list[DeckCopy]) -> None:
+def _build_study(
+    options: InitOptions, runs: Runs, decks: list[DeckCopy], old: Earlier | None
+) -> None:
     """Run the stages that follow the copying of the decks."""
     options.say(_forecast_begins(decks[0], options))
     if not decks[0].has("RESTART"):  # the text then has every well, so refuse early
         named_wells(options, list(map(readable, decks[0].timeline.states[-1].wells)))
+    if old:
+        old.carry_wells(options, decks[0])
+    if old or options.prices:
+        _take_prices(options, decks[0], old)
     runs.runner.announce(expected_simulations(options, decks))
     runs, decks = simulate_history(options, runs, decks)
     realizations = [read_history(options, deck) for deck in decks]
@@ -83,10 +99,34 @@ def _build_study(options: InitOptions, runs: Runs, decks: list[DeckCopy]) -> Non
         proposal = _propose_wells(options, runs, realizations)
     if options.existing:
         proposal = propose_actions(realizations, proposal)
+    if old:
+        old.complete(proposal, (one.deck.folder / "BASE" for one in realizations))
+    first_plans = list(old.carry_plans(proposal)) if old else []
     numbers = [one.deck.number for one in realizations if one.deck.number is not None]
-    write_files(proposal, options.study, numbers, max(seconds.values()), runs.simulator)
+    write_files(
+        proposal,
+        options.study,
+        numbers,
+        max(seconds.values()),
+        runs.simulator,
+        first_plans,
+    )
     start_plan = proposal.plan(proposal.field)
     quality_picture(proposal.field, start_plan, options.study / "quality.png")
+
+
+def _take_prices(options: InitOptions, deck: DeckCopy, old: Earlier | None) -> None:
+    """Put the user's prices, or else those of the `old` study, into the new one."""
+    end, path = forecast_end(deck, options), options.study / "prices.yml"
+    if options.prices:
+        write_atomic(path, read_text(options.prices))
+    elif old:
+        write_atomic(path, old.carried_prices(options, deck.drilling.date(), end))
+        options.prices = old.prices
+    try:
+        require_whole(load_prices(path), options, deck, end)
+    except InputError as error:
+        raise InputError(str(error).replace(str(path), str(options.prices))) from None
 
 
 def _propose_wells(

@@ -25,7 +25,7 @@ from forward_models.reservoir.deck import SECTIONS, Keywords, Piece, Swap, expan
 from forward_models.reservoir.grid import connection_room
 from forward_models.reservoir.outline import INCLUDE_FILE, schedule_times
 from forward_models.reservoir.report_steps import split
-from forward_models.reservoir.timeline import FieldState, Timeline
+from forward_models.reservoir.timeline import Timeline
 from forward_models.simulator.options import options_line
 
 # For the actions and well lists that hold a plan against the deck's ACTIONX.
@@ -352,11 +352,6 @@ class DeckCopy:
         """Return the INCLUDE of one of the copy's files, or nothing if it has none."""
         exists = (self.folder / f"{name}.inc").exists()
         return f"INCLUDE\n 'model/{name}.inc' /\n" if exists else ""
-
-
-def group_names(state: FieldState) -> set[str]:
-    """Return the names of the groups below FIELD."""
-    return state.groups
 
 
 def _keyword(name: str, items: list[str | int]) -> str:

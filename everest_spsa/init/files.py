@@ -2,6 +2,7 @@
 
 import math
 import re
+import shutil
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -36,6 +37,7 @@ def write_files(
     realizations: Sequence[int],
     seconds: float,
     simulator: str,
+    first_plans: Sequence[str] = (),
 ) -> None:
     """Write config.yml, wells.yml and prices.yml in `folder`.
 
@@ -52,6 +54,7 @@ def write_files(
         proposal,
         realizations=realizations,
         simulator=simulator,
+        first_plans=first_plans,
         queue=options.queue,
         queue_system=_queue_system(options.queue),
         max_simulations=uses_subsets and simulation_budget(count, controls),
@@ -60,8 +63,24 @@ def write_files(
         timeout=TIMEOUT_UNIT * timeouts,
     )
     cost = placeholders.VERTICAL_WELL["value"]
-    _write(folder / "wells.yml", proposal, vertical_cost=cost)
+    if options.carried:
+        _write_carried_wells(proposal.content, folder)
+    else:
+        _write(folder / "wells.yml", proposal, vertical_cost=cost)
     write_prices(proposal, folder)
+
+
+def _write_carried_wells(content: dict[str, Any], folder: Path) -> None:
+    """Write wells.yml with `content` in `folder`, and copy in its polygons."""
+    content = {k: v for k, v in _tidy(content).items() if v not in ([], {})} | {
+        "prices": "prices.yml"
+    }
+    for part in (content, *content.get("wells", ())):
+        if polygon := part.get("polygon"):
+            part["polygon"] = "-".join(filter(None, [part.get("name"), polygon.name]))
+            shutil.copyfile(polygon, folder / part["polygon"])
+    text = yaml.dump(content, Dumper=_Dumper, default_flow_style=None, sort_keys=False)
+    (folder / "wells.yml").write_text(f"# From an earlier study.\n{text}", "utf-8")
 
 
 def simulation_budget(realizations: int, controls: int) -> int:
@@ -83,8 +102,10 @@ def _queue_system(queue: Queue) -> dict[str, Any]:
 
 
 def write_prices(proposal: Proposal, folder: Path) -> Path:
-    """Write prices.yml in `folder`, with placeholders, and return its path."""
+    """Write prices.yml in `folder`, unless it is the user's, and return its path."""
     units, options = proposal.field.units, proposal.options
+    if options.prices:
+        return folder / "prices.yml"
     prices = {
         key: (placeholders.PRICES[units][key], what)
         for key, (what, phase) in _KEYS.items()

@@ -50,6 +50,7 @@ def first_state(
             state.wells[name] = _merged(state.wells[name], shown, name in acted_on)
         else:  # it is from an earlier case, whose groups may have limits
             state.wells[name], state.has_group_controls = shown, True
+            state.is_from_earlier_case = True
     return state
 
 

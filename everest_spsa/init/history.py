@@ -1,12 +1,13 @@
 """Simulates each realization's history, and reads its field, wells and forecast."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date, timedelta
 
 from dateutil.relativedelta import relativedelta
 
 from everest_spsa.init import restart
-from everest_spsa.init.deck import DeckCopy, group_names
+from everest_spsa.init.deck import DeckCopy
 from everest_spsa.init.field import map_axes, read_state
 from everest_spsa.init.first_day import existing_wells, first_state
 from everest_spsa.init.options import InitOptions
@@ -93,7 +94,8 @@ def read_history(options: InitOptions, deck: DeckCopy) -> Realization:
         is_flow = wells.simulator.startswith("flow")
         modes = restart.modes(drilling_step, capillary is not None, is_flow)
     connections = sum(len(well.connections) for well in last.wells.values())
-    is_watched = "layers" in options.existing or connections <= MOST_WATCHED_CONNECTIONS
+    by_layer = not {"layers", "perforate"}.isdisjoint(options.existing)
+    is_watched = by_layer or connections <= MOST_WATCHED_CONNECTIONS
     vectors = connection_vectors(["*"] if is_watched else [])
     realization = Realization(
         deck, Field(path), wells, forecast, vectors, modes, obstacle, notes
@@ -127,7 +129,7 @@ def _obstacle_to_restart(
         return "--no-restart was given"
     if not deck.has_history:
         return "there is no history before the drilling date"
-    names = [*last.wells, *sorted(group_names(last))]
+    names = [*last.wells, *sorted(last.groups)]
     return restart.obstacle(deck.info.irreversible_rock, names)
 
 
@@ -147,8 +149,12 @@ def _write_forecast(
 ) -> Forecast:
     """Write forecast.inc, and return it. `first` is the state in which it begins."""
     deck, start = wells.deck, wells.deck.drilling.date()
-    end = end_date(start, options.years or DEFAULT_YEARS)
-    if deck.has_forecast:
+    end, times = forecast_end(deck, options), options.report_times
+    if times:
+        text = deck.future if deck.has_forecast else _last_controls(wells, first)
+        later = dates_keyword(moment for moment in times if moment > deck.times[-1])
+        text = _cut_at(times[1:], text + later, deck)
+    elif deck.has_forecast:
         text = _decks_own_forecast(deck, end, options)
     else:
         dates = report_dates(start, end, options.step_months)
@@ -166,15 +172,27 @@ def _decks_own_forecast(deck: DeckCopy, end: date, options: InitOptions) -> str:
         return text
     last = deck.times[-1].date()
     if end <= last:
-        deck.write("forecast", text)
-        pieces = scan(deck.folder / "forecast.inc", lambda _: None, "SCHEDULE")
-        return split(list(pieces), [end], deck.drilling, deck.has("LAB"))[0]
+        return _cut_at([end], text, deck)
     if deck.has("WCONHIST") and not deck.prediction_start():
         raise InputError(
             f"--years {options.years:g}: {deck.path.name} ends on {last} with wells "
             "in history mode, so it cannot be extended. Leave out --years or --date."
         )
     return text + dates_keyword(report_dates(last, end, options.step_months))
+
+
+def _cut_at(days: Sequence[date], forecast: str, deck: DeckCopy) -> str:
+    """Return `forecast` with a report step on each of `days`, and none after them."""
+    deck.write("forecast", forecast)
+    pieces = scan(deck.folder / "forecast.inc", lambda _: None, "SCHEDULE")
+    return "".join(split(list(pieces), days, deck.drilling, deck.has("LAB"))[:-1])
+
+
+def forecast_end(deck: DeckCopy, options: InitOptions) -> date:
+    """Return the last day of the forecast that `options` ask for."""
+    if deck.has_forecast and not options.years:
+        return deck.times[-1].date()
+    return end_date(deck.drilling.date(), options.years or DEFAULT_YEARS)
 
 
 def _last_controls(wells: BaseCaseWells, first: FieldState) -> str:

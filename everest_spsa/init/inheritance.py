@@ -7,7 +7,6 @@ from itertools import count, pairwise
 from statistics import median
 from typing import Any
 
-from everest_spsa.init.deck import group_names
 from everest_spsa.init.units import UNITS, rounded
 from everest_spsa.init.well_flow import BaseCaseWells, WellFlow
 from forward_models.plan.schedule.added_wells import distance_from
@@ -82,7 +81,7 @@ def inherit(
 
     neighbour = min(wells.by_name.values(), key=rank, default=None)
     if neighbour is None:  # a group of the deck may hold groups, and so take no wells
-        taken = group_names(wells.deck.timeline.states[-1])
+        taken = wells.deck.timeline.states[-1].groups
         names = (f"{INFILL_GROUP}{n if n > 1 else ''}" for n in count(1))
         return entry | {"group": next(n for n in names if n not in taken)}, None
     if neighbour.type != well_type:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from everest_spsa.study.queue import Queue
 from forward_models.errors import InputError
@@ -22,7 +23,7 @@ STEADY_STEPS = "--tolerance-cnv=0.5 --tolerance-mb=1e-4 --full-time-step-initial
 
 @dataclass
 class InitOptions:
-    """One field for each flag of `init`. A wrong one is refused before any simulation.
+    """What `init` is asked for. A wrong flag is refused before any simulation.
 
     Attributes:
         optimize: The decisions that are searched beside place and completion.
@@ -30,7 +31,11 @@ class InitOptions:
         existing: The kinds of action on existing wells that are searched.
         existing_wells: The wells to act on; with none, `init` chooses.
         years: The forecast's length; with none, the deck's own schedule decides.
-        realizations: Each one's folder of files that replace the deck's includes.
+        realizations: Each one's folder of files that replace the deck's includes,
+            or with an ERT config the numbers to take.
+        prices: The user's own, in place of the placeholders.
+        carried: What wells.yml takes over from an earlier study.
+        report_times: Those of a study's forecast, which the decks are to share.
         say: Prints a line for the user.
     """
 
@@ -53,6 +58,10 @@ class InitOptions:
     simulator: str | None = None
     simulator_options: Sequence[str] = ()
     restart: bool = True
+    prices: Path | None = None
+    ert_config: str | None = None
+    carried: dict[str, Any] = field(default_factory=dict)
+    report_times: Sequence[dt.datetime] = ()
     queue: Queue = field(default_factory=Queue)
     say: Callable[[str], None] = partial(print, flush=True)  # noqa: RUF009
 
@@ -94,7 +103,12 @@ class InitOptions:
 
     @property
     def count(self) -> int:
-        return self.producers + self.injectors
+        return self.producers + self.sidetracks + self.injectors
+
+    @property
+    def sidetracks(self) -> int:
+        """How many further producers take the slot of an existing one."""
+        return int("sidetrack" in self.existing)
 
     @property
     def is_paper(self) -> bool:

@@ -1,9 +1,9 @@
 """Proposes the new wells, their rules and a start that keeps those rules."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import count, islice
+from itertools import chain, count, islice
 
 import numpy as np
 
@@ -15,10 +15,12 @@ from everest_spsa.init.options import InitOptions
 from everest_spsa.init.units import UNITS, rounded
 from everest_spsa.init.well_flow import BaseCaseWells, WellFlow
 from everest_spsa.init.zones import holds_oil, propose_zones
+from everest_spsa.plugin.rules import Placement
 from forward_models.errors import InputError
+from forward_models.plan import completion
 from forward_models.plan.decode import Controls, build, decode
 from forward_models.plan.model import Plan
-from forward_models.plan.rules import lengthened
+from forward_models.plan.rules import DrillingRules, lengthened
 from forward_models.plan.spec import OperatingLimits, WellsFile
 from forward_models.reservoir.field import Field
 
@@ -81,7 +83,7 @@ def propose_wells(field: Field, wells: BaseCaseWells, options: InitOptions) -> P
     """Return the new wells among the existing `wells`, and tell the user of them."""
     content: Entry = {"field": "model/field.npz", "prices": "prices.yml", "wells": []}
     if not options.count:
-        return Proposal(field, wells, options, content, {}, [])
+        return Proposal(field, wells, options, content | options.carried, {}, [])
     usable = np.asarray(field["common"].any(axis=2))
     columns, spacing = choose_starts(
         field["quality"], field["xy"], usable, field.wells, options.count
@@ -96,7 +98,9 @@ def propose_wells(field: Field, wells: BaseCaseWells, options: InitOptions) -> P
         options.say(f"The layers are perforated in {len(zones)} zones: {spans}.")
 
     neighbours, notes = {}, list[str]()
-    for (name, well_type), column in zip(_names(field, options), columns, strict=True):
+    names = new_wells((well.name for well in field.wells), options)
+    carried = {well["name"]: well for well in options.carried.get("wells", [])}
+    for (name, well_type), column in zip(names, columns, strict=True):
         types, entries = [well_type], []
         if "type" in options.optimize:
             types.append("injector" if well_type == "producer" else "producer")
@@ -104,11 +108,19 @@ def propose_wells(field: Field, wells: BaseCaseWells, options: InitOptions) -> P
             entry, neighbour = inherit(as_type, column, wells, field)
             entries.append(entry)
             neighbours[name, as_type] = neighbour
-            notes += describe(name, entry, neighbour, wells.deck.schedule_words)
+            if name not in carried:
+                notes += describe(name, entry, neighbour, wells.deck.schedule_words)
         path = {} if is_vertical else shapes.path_entry(field, options, well_type)
         alternative = {"alternative": entries[1]} if len(entries) > 1 else {}
-        content["wells"].append({"name": name} | entries[0] | bore | path | alternative)
-    if "date" in options.optimize:
+        entry = {"name": name} | entries[0] | bore | path | alternative
+        if name in carried:  # a new grid has its own layers
+            entry = {
+                k: entry[k] for k in entry if k in ("zones", "zone", "alternative")
+            } | carried[name]
+        content["wells"].append(entry)
+    if options.carried:
+        content = options.carried | {"wells": content["wells"]}
+    if "date" in options.optimize and "rigs" not in content:
         _add_rigs(content, field)
 
     spec, sites = WellsFile.model_validate(content), Controls()
@@ -130,14 +142,19 @@ def propose_wells(field: Field, wells: BaseCaseWells, options: InitOptions) -> P
     return Proposal(field, wells, options, content, neighbours, groups)
 
 
-def _names(field: Field, options: InitOptions) -> Iterator[tuple[str, str]]:
+def new_wells(
+    existing: Iterable[str], options: InitOptions
+) -> Iterator[tuple[str, str]]:
     """Yield each new well's name and type. The name tells a type that cannot change."""
-    taken = {well.name.upper()[:8] for well in field.wells}
-    numbers = {"producer": options.producers, "injector": options.injectors}
+    carried = options.carried.get("wells", [])
+    taken = {name.upper()[:8] for name in existing} | {w["name"] for w in carried}
+    producers = options.producers + options.sidetracks
+    numbers = {"producer": producers, "injector": options.injectors}
     for well_type, number in numbers.items():
         prefix = "NEW" if "type" in options.optimize else f"NEW{well_type[0].upper()}"
+        kept = (well["name"] for well in carried if well["type"] == well_type)
         unused = (f"{prefix}{n}" for n in count(1) if f"{prefix}{n}" not in taken)
-        for name in islice(unused, number):
+        for name in islice(chain(kept, unused), number):
             taken.add(name)
             yield name, well_type
 
@@ -170,10 +187,14 @@ def _add_rigs(content: Entry, field: Field) -> None:
 
 def _vertical_start(spec: WellsFile, sites: Controls, field: Field) -> Plan:
     """Return the wells at their `sites`, open but where a producer finds no oil."""
-    zones = spec.wells[0].zones or [(k, k) for k in range(1, field.shape[2] + 1)]
-    in_oil = tuple(map(float, holds_oil(field, zones)))
-    plan = decode(spec, sites, field)
+    point, names = np.array(list(sites.values())), list(sites)
+    rules, plan = DrillingRules(spec, field), decode(spec, sites, field)
+    placement = Placement(rules, plan, names, 0 * point, point + max(field.shape))
+    moved = placement.repair(point, point)  # an earlier study may have further rules
+    plan = decode(spec, dict(zip(names, moved.tolist(), strict=True)), field)
     for well in plan.wells:
+        zones = [(part[0], part[-1]) for part in completion.zones(well, field)]
+        in_oil = tuple(map(float, holds_oil(field, zones)))
         shares = in_oil if well.type == "producer" else (1.0,) * len(zones)
         opened = replace(well, wpimult=shares)
         plan = plan.with_well(lengthened(opened, field, spec.min_interval))

@@ -1,15 +1,20 @@
 """The realizations: the decks that they come from, and the runs that `init` makes."""
 
+import re
 import shutil
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from everest_spsa.init.deck import DeckCopy
+from everest_spsa.init.ert_ensemble import read_ensemble
 from everest_spsa.init.options import InitOptions
 from everest_spsa.init.restart import RestartMode
 from everest_spsa.init.well_flow import BaseCaseWells
+from everest_spsa.study.config import realization_numbers
 from everest_spsa.study.deck_text import VECTORS, Forecast, most_alike, unless_unwritten
+from everest_spsa.study.queue import Queue
 from everest_spsa.study.runs import Run, Runs, write_deck
 from forward_models.errors import InputError, SimulationError
 from forward_models.limits import MAX_REALIZATIONS
@@ -19,22 +24,46 @@ from forward_models.reservoir.field import Field
 from forward_models.simulator.programs import command_for
 from forward_models.simulator.queued import Outcome
 
-DeckSource = tuple[Path, Swap]
-"""A realization's deck, and what replaces that deck's includes."""
+
+class DeckSource(NamedTuple):
+    """A realization's deck, what replaces its includes, and what the user calls it."""
+
+    deck: Path
+    swap: Swap
+    name: str
 
 
-def deck_sources(decks: Sequence[Path], variants: Sequence[Path]) -> list[DeckSource]:
-    """Return each realization's source. `variants` are those of `--realizations`."""
+def deck_sources(
+    decks: Sequence[Path], variants: Sequence[Path], say: Callable[[str], None]
+) -> tuple[dict[int, DeckSource], Queue | None]:
+    """Return each realization's source by its number, and an ERT config's queue.
+
+    `variants` are the words of `--realizations`.
+    """
     if (count := len(variants or decks)) > MAX_REALIZATIONS:
         raise InputError(
             f"{count} realizations are more than the limit of {MAX_REALIZATIONS}. Give "
             "fewer decks, or fewer --realizations."
         )
-    if not variants:
-        return [(deck, unless_unwritten) for deck in decks]
-    if len(decks) > 1:
-        raise InputError("--realizations goes with one deck. Give decks or folders.")
-    return [(decks[0], _swap_for(decks[0], variant)) for variant in variants]
+    is_ert = any(deck.suffix.lower() == ".ert" for deck in decks)
+    if len(decks) > 1 and (variants or is_ert):
+        raise InputError(
+            "--realizations goes with one deck. Give several decks, one deck and "
+            "folders, or one ERT config."
+        )
+    if is_ert:
+        words = ",".join(str(variant).strip(",") for variant in variants)
+        if words and not re.fullmatch(r"(\d+(-\d+)?, ?)+", f"{words},"):
+            raise InputError(
+                f"--realizations {words}: give ERT's numbers, as in 0-4,7."
+            )
+        found, queue = read_ensemble(
+            decks[0], realization_numbers(words) if words else [], say
+        )
+        return {n: DeckSource(found[n], unless_unwritten, str(n)) for n in found}, queue
+    sources = [DeckSource(decks[0], _swap_for(decks[0], v), str(v)) for v in variants]
+    sources = sources or [DeckSource(d, unless_unwritten, str(d)) for d in decks]
+    return dict(enumerate(sources)), None
 
 
 def _swap_for(deck: Path, variant: Path) -> Swap:
@@ -57,13 +86,13 @@ def _swap_for(deck: Path, variant: Path) -> Swap:
     return swap
 
 
-def copy_decks(options: InitOptions, sources: Sequence[DeckSource]) -> list[DeckCopy]:
+def copy_decks(options: InitOptions, sources: dict[int, DeckSource]) -> list[DeckCopy]:
     """Copy each realization's deck into the study, and return the copies."""
     shutil.rmtree(options.study, ignore_errors=True)
     decks: list[DeckCopy] = []
     large_files: dict[Path, Path] = {}
-    for index, (path, swap) in enumerate(sources):
-        number = index if len(sources) > 1 else None
+    for index, (path, swap, _) in sources.items():
+        number = None if list(sources) == [0] else index
         decks.append(DeckCopy(path, swap, number, options, large_files))
         _require_alike(decks[0], decks[-1])
         if not options.queue.is_cluster:  # whose nodes may have other simulators
@@ -97,9 +126,12 @@ def survivors(
             raise SimulationError(message)
         if not options.skip_failed:
             numbers = ", ".join(str(failed.number) for failed in errors)
+            flag = (
+                "" if options.report_times else "add --skip-failed to "
+            )  # in `verify`
             raise SimulationError(
                 f"{message}\nRealization {numbers} cannot be simulated. Mend that, or "
-                "add --skip-failed to leave it out."
+                f"{flag}leave it out."
             )
         options.say(f"Realization {deck.number} is left out: {error.splitlines()[0]}")
         shutil.rmtree(deck.folder)

@@ -160,6 +160,8 @@ class Dispatcher:
 
     def _confirm(self, label: str, stored: Evaluation) -> None:
         history, controls = self.history, tuple(stored.controls)
+        if controls in history.given:
+            return
         count = CONFIRMED_ON if self.current.options.max_simulations else None
         repeated = self._simulate([(controls, r) for r in history.live[:count]])
         model_files, settings = self.current.inputs.edited()

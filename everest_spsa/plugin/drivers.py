@@ -14,12 +14,14 @@ from threadpoolctl import ThreadpoolController
 
 from everest_spsa.plugin.adapter import Limits
 from everest_spsa.plugin.dispatch import Dispatcher, say
-from everest_spsa.plugin.journal import Evaluation, Values
+from everest_spsa.plugin.journal import Batch, Evaluation, Values
 from everest_spsa.plugin.options import DefaultOptions
+from everest_spsa.results.own_plans import OwnPlans, nearest
 from everest_spsa.search.base import Search
 from everest_spsa.search.ensemble import EnsembleSearch
 from everest_spsa.search.model import Observations
 from everest_spsa.search.problem import Array
+from everest_spsa.study.plan_file import read_plan_file
 from forward_models.errors import InputError, SimulationError
 
 
@@ -61,12 +63,32 @@ class Driver:
     def search(self) -> Ending:
         """Go on from where the journal ends, and return why the search ended."""
         self._dispatcher.settle()
+        first_plans = self._take_over_own_plans()
         self._evaluate_start()
         if not self._plans.problem.start.size:
             return Ending("no control is free to change")
-        ending = self._on_subsets() if self._uses_subsets() else self._on_all()
+        drive = self._on_subsets if self._uses_subsets() else self._on_all
+        ending = drive(first_plans)
         self._dispatcher.stop_if_all_rejected(at_least=1)
         return ending
+
+    def _take_over_own_plans(self) -> list[Values]:
+        """Learn the user's plans that the controls express, and return those to try.
+
+        These are the nearest to the other plans, and to the option `first_plans`.
+        """
+        dispatcher, current = self._dispatcher, self._dispatcher.current
+        own = sorted(OwnPlans(current, self._history).whole, key=lambda e: e.score)
+        for one in (one for one in own if one.is_exact):
+            if pairs := dispatcher.missing(tuple(one.controls)):
+                runs = [one.results[r]._replace(controls=plan) for plan, r in pairs]
+                dispatcher.record(Batch(runs, "own"))
+                say(f"the search learns from your plan {one.name}")
+        plans = [tuple(one.controls) for one in own]
+        if study := current.study:
+            files = self._options.first_plans
+            plans += (nearest(current, read_plan_file(file, study)) for file in files)
+        return list(dict.fromkeys(plans))
 
     def _evaluate_start(self) -> None:
         """Evaluate the start, and complete the plans that a change has left open."""
@@ -116,8 +138,10 @@ class Driver:
         spent = sum(batch.purpose == "search" for batch in self._history.log)
         return (self._limits.max_batches or sys.maxsize) - spent
 
-    def _on_all(self) -> Ending:
+    def _on_all(self, first_plans: list[Values]) -> Ending:
         """Search with every plan on all realizations, and return why that ended."""
+        if ending := self._evaluate(first_plans):
+            return ending
         search, told = self._new_search()
         while True:
             with self._blas.limit(limits=1):
@@ -130,8 +154,8 @@ class Driver:
             replayed = len(told.union(asked)) - len(new)
             if new and replayed < len(self._history.evaluations):
                 say(
-                    "the search has changed, by its settings or its release; going "
-                    "on from all that is known"
+                    "the search has changed, by its settings, its release or your own "
+                    "plans; going on from all that is known"
                 )
                 self._dispatcher.record({"new_search": True})
                 search, told = self._new_search()
@@ -162,6 +186,7 @@ class Driver:
         dispatcher, history, limits = self._dispatcher, self._history, self._limits
         while plans := [plan for plan in plans if not self._evaluation(plan)]:
             evaluated = len(history.evaluations) + len(history.left_out)
+            evaluated -= len(history.given)
             allowed = (limits.max_functions or sys.maxsize) - evaluated
             affordable = dispatcher.room // len(history.live)
             if self._batches_left() <= 0:
@@ -187,7 +212,7 @@ class Driver:
             record |= {"blocked": int(blocked), "evaluations": evaluations}
             self._dispatcher.record(record)
 
-    def _on_subsets(self) -> Ending:
+    def _on_subsets(self, first_plans: list[Values]) -> Ending:
         """Run the ensemble search, and return why that ended."""
         dispatcher, history, limits = self._dispatcher, self._history, self._limits
         live, ending = history.live, _spent(dispatcher.budget, "simulations")
@@ -203,6 +228,13 @@ class Driver:
                 f"a second plan does not fit in the budget, since it needs all "
                 f"{len(live)} realizations; raise it to at least {5 * len(live)}"
             )
+        # The leading one runs on every realization, so that it can be the answer.
+        untried = [
+            pair for plan in first_plans[:1] for pair in dispatcher.missing(plan)
+        ]
+        untried += [(p, live[0]) for p in first_plans[1:] if p not in history.plans]
+        if untried and dispatcher.room > 0 and self._batches_left() > 0:
+            dispatcher.send(untried)
         search = self._ensemble_search()
         size = self._given("batch_size") if limits.parallel else 1
         while dispatcher.room > 0:

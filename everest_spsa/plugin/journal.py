@@ -22,11 +22,11 @@ Values = tuple[float, ...]
 """A plan: the value of every control, in the user's units."""
 Pair = tuple[Values, int]
 """A plan and a realization."""
-Purpose = Literal["search", "retry", "control"]
+Purpose = Literal["search", "retry", "control", "own"]
 
 FORMAT = 4
 _OPENING = b'{"journal":"everest-spsa",'
-_KINDS = {"simulations", "revision", "iteration", "new_search", "pardon", "stop"}
+_KINDS = {"simulations", "own", "revision", "iteration", "new_search", "pardon", "stop"}
 
 
 class Simulation(NamedTuple):
@@ -57,6 +57,7 @@ class Batch:
     """Simulations that ran side by side.
 
     A `control` batch repeats simulations that have run before, to test the cluster.
+    An `own` batch has those of the user's own plans, which cost the search nothing.
 
     Attributes:
         rejected: The plans that this batch has shown to break the simulator.
@@ -220,6 +221,8 @@ class History:
         evaluations: The plans that were simulated on every realization, or rejected.
         simulations: How many were spent, with the retries and those now left out.
         simulations_at: For each evaluation, how many had been spent when it was known.
+        own: The records of `evaluate`, each with its `runs` as a `Batch`.
+        given: The plans that the search has taken over from those, at no cost.
         inherited: How many evaluations came before the current search.
         iterations: The current search's.
         left_out: The plans that were simulated, and that the study now rules out.
@@ -233,6 +236,8 @@ class History:
         self.stop_reason: str | None = None
         self.left_out: set[Values] = set()
         self.unfinished: list[Values] = []
+        self.own: list[Record] = []
+        self.given: set[Values] = set()
         self._rebuild([])
 
     def _rebuild(self, batches: Iterable[Batch]) -> None:
@@ -271,6 +276,8 @@ class History:
         if isinstance(event, Batch):
             self._add(event)
             self.stop_reason = None
+        elif "own" in event:
+            self.own.append(event)
         elif "iteration" in event:
             self.iterations.append(event)
         elif "pardon" in event:
@@ -282,7 +289,10 @@ class History:
 
     def _add(self, batch: Batch) -> None:
         self.log.append(batch)
-        self.simulations += len(batch.simulations) + batch.left_out
+        if batch.purpose == "own":
+            self.given.update(simulation.controls for simulation in batch.simulations)
+        else:
+            self.simulations += len(batch.simulations) + batch.left_out
         for simulation in batch.simulations:
             controls, realization = simulation.controls, simulation.realization
             if batch.purpose != "control":
@@ -384,6 +394,9 @@ class Journal:
             then = header_in(record) or then
             if "simulations" in record:
                 yield Batch.read(record, then["valuation"]).translated(then, header)
+            elif "own" in record:
+                runs = Batch.read(record["runs"], then["valuation"])
+                yield record | {"runs": runs.translated(then, header)}
             else:
                 yield record
 
@@ -462,6 +475,6 @@ class Journal:
         elif self.format == FORMAT:
             if not _KINDS & record.keys():
                 raise ValueError
-            if "simulations" in record:
-                Batch.read(record, None)
+            if record.keys() & {"simulations", "own"}:
+                Batch.read(record.get("runs", record), None)
         self.records.append(record)

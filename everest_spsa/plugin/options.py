@@ -17,6 +17,7 @@ from forward_models.schema import Model, validate
 class CommonOptions(Model):
     journal: Path | None = None
     model_files: list[Path] = Field(default_factory=list)
+    first_plans: list[Path] = Field(default_factory=list)
     wells: Path | None = None
     target_tolerance: NonNegativeFloat = 1e-6
     max_simulations: PositiveInt | None = None
@@ -42,6 +43,7 @@ class CommonOptions(Model):
             "journal": self.journal and located(self.journal),
             "wells": self.wells and located(self.wells),
             "model_files": list(map(located, self.model_files)),
+            "first_plans": list(map(located, self.first_plans)),
         }
         return self.model_copy(update=update)
 

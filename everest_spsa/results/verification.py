@@ -10,6 +10,7 @@ from pydantic import BaseModel
 
 from everest_spsa import migrate
 from everest_spsa.results.economics import Economics
+from everest_spsa.results.own_plans import Evaluated
 from everest_spsa.results.plans import Results, Variant
 from everest_spsa.results.stored import SINGLE_PRECISION
 from everest_spsa.study import provenance
@@ -216,7 +217,9 @@ def answer_digest(results: Results) -> str:
     """Return the identity of the best plans, and of how they were valued."""
     header, no_drill = results.history.header, results.no_drill
     plans = [
-        one and dict(zip(header["controls"], one.controls, strict=True))
+        plan_record(one.plan)
+        if isinstance(one, Evaluated) and not one.is_exact
+        else one and dict(zip(header["controls"], one.controls, strict=True))
         for one in (results.best, no_drill and no_drill.evaluation)
     ]
     ensemble = [results.realizations, results.weights.round(10).tolist()]

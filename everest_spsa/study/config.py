@@ -61,7 +61,7 @@ class Config:
         self.data = yaml_file_to_substituted_config_dict(str(path.resolve()))
         self.optimization: dict[str, Any] = self.data.get("optimization", {})
         self.controls = [c for g in self.data["controls"] for c in _controls(g)]
-        self.realizations = _realizations(self.data["model"]["realizations"])
+        self.realizations = realization_numbers(self.data["model"]["realizations"])
         jobs = self.data.get("forward_model", [])
         self.jobs: list[list[str]] = [
             (job["job"] if isinstance(job, dict) else job).split() for job in jobs
@@ -217,8 +217,12 @@ class Config:
 
     def origin(self, name: str, realization: int) -> Path:
         """Return the file that the config names as a source, template or program."""
-        name = name.replace("<REALIZATION_ID>", str(realization))
-        return self.folder / name.replace("<CONFIG_PATH>", str(self.folder))
+        return self.folder / self.filled_in(name, realization)
+
+    def filled_in(self, text: str, realization: int) -> str:
+        """Return `text` with the substitutions that Everest makes in a run path."""
+        text = text.replace("<REALIZATION_ID>", str(realization))
+        return text.replace("<CONFIG_PATH>", str(self.folder))
 
 
 def _bounds(constraint: dict[str, Any]) -> tuple[float, float]:
@@ -249,7 +253,7 @@ def _controls(group: dict[str, Any]) -> Iterator[Control]:
             )
 
 
-def _realizations(given: list[int] | str) -> list[int]:
+def realization_numbers(given: list[int] | str) -> list[int]:
     """Return the numbers in `given`, which is a list or a text such as `0-4, 7`."""
     numbers: list[int] = []
     for part in given if isinstance(given, list) else str(given).split(","):

@@ -15,18 +15,20 @@ from forward_models.errors import InputError
 from forward_models.files import stamp
 from forward_models.limits import MAX_REPORT_STEPS
 from forward_models.npv.volumes import TOTALS
-from forward_models.npv.witness import CONNECTION_RATES, CONTROL_VECTORS
+from forward_models.npv.witness import CONNECTION_VECTORS, CONTROL_VECTORS
 from forward_models.plan.schedule.writer import Schedule
 from forward_models.reservoir.deck import Piece, scan_text
 from forward_models.reservoir.outline import INCLUDE_FILE, restart_state
 from forward_models.reservoir.records import PYACTION, keyword_text
 from forward_models.reservoir.report_steps import report_times, split
 from forward_models.reservoir.summary import DAY
+from forward_models.reservoir.summary_keys import LIMITED_RATES
 
 INLINE_BYTES = 1_000_000  # a larger include stays a file of its own
 # The SUMMARY text from which a run can be valued, and its wells held against the plan.
 VECTORS = "".join(f"{key}\nW{key[1:]}\n/\n" for key in TOTALS)
 VECTORS += "".join(f"{key}\n/\n" for key in ("WSTAT", "WEFF", *CONTROL_VECTORS))
+VECTORS += "".join(f"F{rate}\nG{rate}\n/\n" for rate in LIMITED_RATES)
 
 _RESULT_FILE = re.compile(r"\.(F?UNRST|F?SMSPEC|F?UNSMRY|[XFSA]\d{4})")
 SHORT_STEP_DAYS = 10.0
@@ -36,13 +38,13 @@ _SLACK = 1.05  # so that a month of 31 days is three steps of ten days, not four
 def connection_vectors(wells: Collection[str]) -> str:
     """Return the SUMMARY text for the rates of these wells' connections."""
     return "".join(
-        keyword_text(key, (f"'{w}'" for w in wells)) for key in CONNECTION_RATES
+        keyword_text(key, (f"'{w}'" for w in wells)) for key in CONNECTION_VECTORS
     )
 
 
 def vectors_for(plan: Schedule) -> str:
     """Return the SUMMARY text that values a plan, and shows whether it has held."""
-    return VECTORS + connection_vectors(plan.with_shut_layers)
+    return VECTORS + connection_vectors(plan.with_layers)
 
 
 def link_or_copy(source: Path, target: Path) -> None:

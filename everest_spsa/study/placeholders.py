@@ -12,6 +12,7 @@ VERTICAL_WELL = {"value": 800_000}
 SHAPED_WELL = {"value": 200_000, "value_per_km": 300_000}
 JUNCTION = {"value_per_junction": 200_000}
 ACTION_COSTS = {"shut_layers": 150_000, "convert": 300_000}
+ACTION_COSTS |= {"open_layers": 200_000, "bhp": 100_000, "reopen": 50_000}
 OPERATING_COSTS = {"per_year": 500_000, "per_well_year": 50_000}
 ABANDONMENT_COST = 2_000_000
 

@@ -28,6 +28,7 @@ class Provenance:
             of the proof adds. Prices turn them into the time-step error.
         seconds: How long one candidate's simulation took.
         disk_bytes: How much that simulation wrote.
+        ert_config: The one from whose run path the deck was taken.
     """
 
     format: int = FORMAT
@@ -40,6 +41,7 @@ class Provenance:
     time_step_volumes: dict[str, float] | None = None
     seconds: float | None = None
     disk_bytes: int | None = None
+    ert_config: str | None = None
 
 
 def fingerprint(path: Path) -> dict[str, Any]:
@@ -152,6 +154,13 @@ def originals(folder: Path) -> dict[Path, bool]:
         same = next((path for path in places if not differs(path, entry)), None)
         files[same or next(iter(places), Path(name))] = bool(same)
     return files
+
+
+def original_digests(folder: Path) -> list[str]:
+    """Return the sorted SHA-256 of the user's files, as they were at `init`."""
+    return sorted(
+        e["sha256"] for e in _fingerprints(folder, of_originals=True).values()
+    )
 
 
 def changed(folder: Path) -> list[Path]:

@@ -76,6 +76,15 @@ class Queue:
             return int(limit)
         return None if self.is_cluster else max(machine_cores() // self.cores, 1)
 
+    def under(self, flags: "Queue | None") -> "Queue":
+        """Return this queue with the command line's `flags` laid over it."""
+        flags = flags or Queue()
+        name, options = flags.name or self.name, dict(self.options)
+        if name != self.name or not (flags.name or self.is_cluster):
+            kept = ("num_cpu", "max_running") if name == self.name else ("num_cpu",)
+            name, options = flags.name, {k: options[k] for k in kept if options.get(k)}
+        return Queue(name, {**options, **flags.options})
+
 
 def configured_queue(simulator: Mapping[str, Any]) -> Queue:
     """Return the queue that Everest makes of a config's `simulator` section."""

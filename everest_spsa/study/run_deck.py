@@ -48,6 +48,7 @@ class RunDeck:
     """One realization's deck. Scanning it with `swap` sets the last two attributes.
 
     Attributes:
+        target: The deck in a run path.
         path: The file in the study; None if a step makes it.
         includes_wells: It includes what infill_wells writes.
         complete: No include is made by a step that we do not know.
@@ -57,9 +58,9 @@ class RunDeck:
         step = config.step("infill_flow") or config.step("infill_npv")
         wells = config.step("infill_wells")
         self._config, self._realization = config, realization
-        self._target = case_file(step.case, "DATA") if step else Path()
+        self.target = case_file(step.case, "DATA") if step else Path()
         self._generated = wells and wells.output
-        self.path = config.source(self._target, realization) if step else None
+        self.path = config.source(self.target, realization) if step else None
         self.includes_wells = False
         self.complete = True
 
@@ -68,7 +69,7 @@ class RunDeck:
         assert self.path
         config, place = self._config, named
         if named.is_relative_to(self.path.parent):
-            inside = self._target.parent / named.relative_to(self.path.parent)
+            inside = self.target.parent / named.relative_to(self.path.parent)
             place = Path(os.path.normpath(inside))
         if place == self._generated:
             self.includes_wells = True

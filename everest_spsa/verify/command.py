@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from everest_spsa.lock import locked, study_lock
 from everest_spsa.report.files import NO_DRILL_FOLDER, write_result
+from everest_spsa.results.answer import Answer
 from everest_spsa.results.economics import economics, over
 from everest_spsa.results.money import currency
 from everest_spsa.results.plans import Results, Variant, base_of
@@ -27,6 +29,7 @@ from everest_spsa.study import provenance
 from everest_spsa.study.config import Config
 from everest_spsa.study.queue import Queue
 from everest_spsa.verify.comparisons import extras, spread_rows, without_drilling
+from everest_spsa.verify.other_realizations import OtherRealizations
 from everest_spsa.verify.reruns import Reruns, Volumes, say
 from forward_models.errors import SimulationError
 from forward_models.plan.model import Plan
@@ -47,6 +50,7 @@ def verify(
     queue: Queue | None = None,
     quick: bool = False,
     simplify_within: float = 0.02,
+    realizations: Sequence[Path] | None = None,
 ) -> bool:
     """Write result/ for the config at `path`; return whether the search's NPV holds.
 
@@ -54,6 +58,7 @@ def verify(
         queue: Where the simulations run; by default on this machine.
         quick: Skip the simpler plan, the alternatives and the worth of each well.
         simplify_within: The share of the gain that a simpler plan may cost.
+        realizations: Others than the search's, as `init` takes them.
     """
     config, work = Config.load(path), path.parent / WORK_FOLDER
     # The configs of one folder have a journal each, but share result/.
@@ -61,11 +66,15 @@ def verify(
         results = Results(config)
         reruns = Reruns(results, work, queue)
         quick = quick or results.best_plan.is_base_case
+        others = realizations and OtherRealizations(reruns, realizations, work)
         reruns.runs.runner.announce(_expected_simulations(results, quick))
         try:
             verification = _compare(reruns)
             say(_table(results, verification))
             answer = _publish(reruns, verification)
+            if others:
+                others.run(Answer(results))
+                answer = _publish(reruns, verification)
             if verification.passed and not quick:
                 gain = results.mean(verification.gains)
                 verification.extras = extras(reruns, simplify_within, gain)

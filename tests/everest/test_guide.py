@@ -21,6 +21,6 @@ def test_the_commands_of_a_worked_example_work(tmp_path, page):
         words = shlex.split(line.replace("\\\n", ""))
         if words[:2] == ["everest", "run"]:
             examples.edit(tmp_path / words[2], r"evaluations: \d+", "evaluations: 3")
-        code, output = command(*words, cwd=tmp_path)
+        code, output = command("sh", "-c", line, cwd=tmp_path)
         assert code == 0, f"{line}\n{output}"
     assert "Verified on" in output
