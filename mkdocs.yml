@@ -14,6 +14,7 @@ nav:
       - config.md
       - running.md
       - results.md
+      - data.md
       - steps.md
       - files.md
       - limits.md

@@ -49,15 +49,16 @@ class Label(NamedTuple):
     j: float
 
 
-def blank(height: float) -> Figure:
-    """Return an empty figure of the page's width. `height` is in inches."""
-    return Figure((8, height), dpi=140, layout="constrained")
+def blank(height: float, width: float = 8) -> Figure:
+    """Return an empty figure that is `height` inches high, by default page-wide."""
+    return Figure((width, height), dpi=1120 / width, layout="constrained")
 
 
-def map_figure(field: Field, name: str) -> tuple[Figure, Axes]:
+def map_figure(field: Field, name: str, small: bool = False) -> tuple[Figure, Axes]:
     """Return a map of the field's array `name`, oil or quality, with its wells."""
     nx, ny, _ = field.shape
-    figure = blank(float(np.clip(6.4 * ny / nx + 1.2, 3.5, 6.6)))
+    height = float(np.clip(6.4 * ny / nx + 1.2, 3.5, 6.6))
+    figure = blank(0.5 * height + 1.3, 5) if small else blank(height)
     axes = figure.subplots()
     title = {
         "oil": f"Mobile oil column ({LENGTH_UNIT[field.units]})",
@@ -178,7 +179,9 @@ def legend(figure: Figure) -> None:
         entries.values(),
         entries,
         loc="outside lower center",
-        ncols=3 if len(entries) > 4 else 4,
+        ncols=3 if len(entries) > 4 or figure.get_figwidth() < 8 else 4,
+        columnspacing=1,
+        handletextpad=0.4,
         frameon=False,
         labelspacing=0.9,
     )

@@ -1,13 +1,13 @@
 """The report's pictures: charts of money and production, and then the wells."""
 
 import math
-from collections.abc import Sequence
-from datetime import date, datetime, timedelta
-from functools import partial
-from itertools import accumulate, groupby, pairwise
+from collections.abc import Mapping, Sequence
+from datetime import date, timedelta
+from itertools import accumulate, groupby
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
@@ -26,6 +26,7 @@ from everest_spsa.report.exports import (
 )
 from everest_spsa.results.alternatives import LETTERS
 from everest_spsa.results.answer import Answer
+from everest_spsa.results.cases import ANSWER, BASE, NO_DRILL
 from everest_spsa.results.economics import Economics, percentiles
 from everest_spsa.results.money import Money
 from everest_spsa.results.opportunity import Opportunity
@@ -36,10 +37,8 @@ from forward_models.plan import rigs
 from forward_models.plan.model import Plan, Well
 from forward_models.plan.paths.curves import along
 from forward_models.plan.paths.structure import structure_of
-from forward_models.reservoir.field import LENGTH_UNIT, VOLUME_UNIT, Field
+from forward_models.reservoir.field import LENGTH_UNIT, Field
 from forward_models.reservoir.grid import grid_of
-from forward_models.reservoir.report_steps import moment_of
-from forward_models.reservoir.summary import DAY, Summary
 
 NUMBERED_BARS = 30  # the most realizations whose numbers fit under their bars
 TYPE_COLOURS = {"producer": VERMILION, "injector": "#F0E442"}
@@ -48,7 +47,11 @@ ACTION_MARKS = {  # frames around an existing well
     "shut": ("Shut in", Marker("X", 260, "none", VERMILION, 2)),
     "shut_layers": ("Layers shut off", Marker("s", 200, "none", ORANGE, 2)),
     "convert": ("Converted", Marker("v", 300, "none", "#CC79A7", 2)),
+    "open_layers": ("Layers opened", Marker("s", 290, "none", GREEN, 2)),
+    "bhp": ("New pressure limit", Marker("D", 170, "none", "black", 1.5)),
+    "reopen": ("Reopened", Marker("P", 300, "none", GREEN, 2)),
 }
+CASE_COLOURS = {BASE: "#b4b4b4", NO_DRILL: ORANGE, ANSWER: BLUE}
 SIMULATED = Marker("s", 9, "white", width=0.5)
 WELLS_A_ROW = 5
 POOREST = 5  # percent of the sites; their NPV must not flatten the colours of the rest
@@ -131,57 +134,33 @@ def cash_flow(flow: Economics, money: Money) -> Figure:
     return figure
 
 
-def production(answer: Answer, best: Sequence[Summary]) -> Figure:
-    """Draw the field's rates in `best` and in the base case, up to their last days."""
-    results, bases = answer.results, answer.results.bases
-    unit = VOLUME_UNIT[results.field.units] if results.field else "volume"
-    ends = answer.economics.endings if answer.economics else None
-    never = [date.max] * len(best)
-    cases = [(best, ends.plan if ends else never, "With the plan")]
-    dates = [best[0].date(day) for day in (best[0].days[0], *best[0].reports)]
-    if bases:
-        cases.append((bases.runs, ends.base if ends else never, "Base case"))
-        dates = [bases.flows[0].start + day * DAY for day in bases.flows[0].case.days]
-    middles = np.array([one + (other - one) / 2 for one, other in pairwise(dates)])
-    lengths = np.diff([best[0].day(moment) for moment in dates])
-    figure = blank(3.2)
-    phases = (("FOPT", "Oil", GREEN), ("FWPT", "Water", BLUE))
-    for axes, (key, name, colour) in zip(figure.subplots(1, 2), phases, strict=True):
-        for runs, last_days, label in cases:
-            if all(key in run.vectors for run in runs):
-                totals = list(map(partial(_totals, key, dates), runs, last_days))
-                rates = np.diff(np.average(totals, 0, results.weights)) / lengths
-                style, tint = ("-", colour) if runs is best else ("--", GREY)
-                axes.plot(middles, rates, style, color=tint, label=label)
-        axes.set(ylabel=f"{name} rate ({unit}/day)")
-        if axes.lines:
-            axes.set_ylim(0, max(axes.get_ylim()[1] * 1.05, 0.001))
-            _date_axis(axes)
-            axes.legend(frameon=False)
+def years(tables: Mapping[str, pd.DataFrame], titles: Mapping[str, str]) -> Figure:
+    """Draw a panel for each of `tables`, which have a column for each of `titles`."""
+    figure = blank(0.6 + 1.55 * len(tables))
+    panels = figure.subplots(len(tables), sharex=True, squeeze=False).ravel()
+    for axes, (quantity, table) in zip(panels, tables.items(), strict=True):
+        width = 0.8 / len(table.columns)
+        for n, name in enumerate(table):
+            places, colour = table.index - 0.4 + (n + 0.5) * width, CASE_COLOURS[name]
+            axes.bar(places, table[name], width, color=colour, label=titles[name])
+        axes.axhline(0, color="black", linewidth=0.8)
+        axes.set_title(quantity, size=10, loc="left")
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+        axes.ticklabel_format(useOffset=False)
+        axes.spines[["top", "right"]].set_visible(False)
+    maps.legend(figure)
     return figure
-
-
-def _totals(key: str, dates: Sequence[datetime], run: Summary, last_day: date) -> Array:
-    """Return the total `key` of `run` on `dates`, if it stops on `last_day`."""
-    days = [run.day(min(moment, moment_of(last_day))) for moment in dates]
-    return run.at(key, np.array(days))
 
 
 def realizations(answer: Answer) -> Figure:
     """Draw the NPV of `answer` in each realization, with its percentiles as lines."""
     results, money = answer.results, answer.money
     order = np.argsort(answer.npvs)
-    best, start = (
-        npvs[order] / money.scale for npvs in (answer.npvs, results.npvs(results.start))
-    )
+    best = answer.npvs[order] / money.scale
     places, few = np.arange(len(order)), len(order) <= NUMBERED_BARS
     figure = blank(3.6)
     axes = figure.subplots()
     axes.bar(places, best, color=BLUE, label="Best plan")
-    axes.plot(
-        places, start, "D", color=ORANGE, markeredgecolor="black", label="Start",
-        markersize=6 if few else 3, markeredgewidth=0.6,
-    )  # fmt: skip
     marks = percentiles(answer.npvs / money.scale, results.weights)
     for (name, npv), dashes in zip(marks.items(), (":", "--", "-."), strict=True):
         axes.axhline(npv, color="black", linestyle=dashes, linewidth=1, label=name)
@@ -214,11 +193,9 @@ def tornado(sensitivities: Sequence[Sensitivity], gain: float, money: Money) -> 
     return figure
 
 
-def well_map(best: Plan, start: Plan, others: Sequence[Plan], field: Field) -> Figure:
-    """Draw the `best` plan on the remaining oil, with the `start` and the `others`."""
-    figure, axes = maps.map_figure(field, "oil")
-    starts = [site(well, field) for well in start.drilled]
-    maps.mark(axes, starts, "Start of the search", Marker("s", 40, "none"))
+def well_map(best: Plan, others: Sequence[Plan], field: Field, small: bool) -> Figure:
+    """Draw the `best` plan on the remaining oil, with the sites of the `others`."""
+    figure, axes = maps.map_figure(field, "oil", small)
     labels = []
     for well in best.drilled:
         colour = TYPE_COLOURS[well.type]
@@ -231,8 +208,10 @@ def well_map(best: Plan, start: Plan, others: Sequence[Plan], field: Field) -> F
     labels += [maps.Label(", ".join(names), *cell) for cell, names in letters.items()]
     maps.mark(axes, list(letters), "Alternative", Marker("D", 40, ORANGE))
     heads = {well.name: well.cells[0] for well in field.wells if well.cells}
-    for action in (action for action in best.actions if action.well in heads):
-        maps.mark(axes, [heads[action.well]], *ACTION_MARKS[action.kind])
+    marked = [(action.well, action.kind) for action in best.actions]
+    marked += [(well.spec.sidetrack_of or "", "shut") for well in best.drilled]
+    for name, kind in marked:
+        maps.mark(axes, [heads[name]] if name in heads else [], *ACTION_MARKS[kind])
     maps.legend(figure)
     maps.name_wells(axes, field, labels)
     return figure

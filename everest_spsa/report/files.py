@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterator
 
 from everest_spsa.report import exports, wording
+from everest_spsa.report.data import StudyData
 from everest_spsa.report.exports import as_csv
 from everest_spsa.report.output_folder import OutputFolder
 from everest_spsa.report.page import page
@@ -35,8 +36,9 @@ def write_result(results: Results, live: bool = False) -> str:
     if not (answer.verification and answer.verification.without_drilling):
         output.set_aside(folder / NO_DRILL_FOLDER / "deck")
     files = {folder / name: content for name, content in _files(answer)}
-    conclusion = verdict(answer)
-    files[folder / "report.html"] = page(answer, conclusion, live)
+    data, conclusion = StudyData(answer), verdict(answer)
+    files |= {folder / "data" / name: text for name, text in data.csv_files()}
+    files[folder / "report.html"] = page(answer, data, conclusion, live)
     patterns = [f"{place}/{name}" for place in PLAN_FOLDERS for name in PLAN_FILES]
     has_record = folder / "report.html" in output.recorded
     for pattern in (*patterns, MAP_FILE):

@@ -2,29 +2,36 @@
 
 import base64
 import io
+import re
 import shlex
 from collections.abc import Iterator
-from typing import Any
 
 import jinja2
 import matplotlib
-import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 
+from everest_spsa.maps import CROWDED
 from everest_spsa.report import exports, figures, wording
+from everest_spsa.report.data import StudyData
 from everest_spsa.results.alternatives import LETTERS
 from everest_spsa.results.answer import Answer
+from everest_spsa.results.cases import ANSWER, BASE, NO_DRILL
 from everest_spsa.results.economics import OIL, oil_price, percentiles
 from everest_spsa.results.money import counted, percent, significant
 from everest_spsa.results.sensitivity import price_ranges, sensitivities
 from everest_spsa.results.verdict import Verdict
+from forward_models.npv.rate_limits import binding_periods
 from forward_models.plan.actions import describe
 from forward_models.plan.model import Plan
-from forward_models.reservoir.field import VOLUME_UNIT
+from forward_models.reservoir.field import LENGTH_UNIT, VOLUME_UNIT
+
+TITLES = {BASE: "Base case", NO_DRILL: "Best without drilling", ANSWER: "Best plan"}
+DATE, WHOLE = re.compile(r"\d{4}-\d\d-\d\d"), r"<time>\g<0></time>"  # on one line
 
 
 @matplotlib.rc_context({"text.parse_math": False})  # names are the user's text
-def page(answer: Answer, verdict: Verdict, live: bool) -> str:
+def page(answer: Answer, data: StudyData, verdict: Verdict, live: bool) -> str:
     """Return the HTML of the report on `answer`. A `live` page reloads itself."""
     results = answer.results
     plan, field, flows = results.best_plan, results.field, results.flows(results.best)
@@ -32,10 +39,8 @@ def page(answer: Answer, verdict: Verdict, live: bool) -> str:
     simplified = (
         results.completed(answer.simplified.plan) if answer.simplified else None
     )
-    volume = VOLUME_UNIT[field.units] if field else "volume"
-    added = answer.extras.contributions if answer.extras else []
-    in_thousands = any(abs(one.field_oil) + one.own_oil >= 1e4 for one in added)
-    in_thousands |= any(abs(one.field_oil) >= 1e4 for _, one in answer.worth_of_actions)
+    volume = VOLUME_UNIT.get(results.units, "volume units")
+    years = dict(_mean_years(answer, data, volume))
     price = oil_price(flows[0]) if flows and results.objective_is_mean else None
     sections = [
         _image(figures.section(well, number, field))
@@ -46,8 +51,15 @@ def page(answer: Answer, verdict: Verdict, live: bool) -> str:
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__), autoescape=True, trim_blocks=True
     )
-    templates.globals |= {"words": wording, "exports": exports, "describe": describe}
-    templates.globals |= {"counted": counted, "percent": percent}
+    templates.add_extension("jinja2.ext.do")
+    templates.globals |= {"words": wording, "exports": exports}
+    helpers = (binding_periods, counted, describe, percent, percentiles, significant)
+    templates.globals |= {helper.__name__: helper for helper in helpers}
+    templates.filters["whole_dates"] = lambda html: DATE.sub(WHOLE, str(html))
+    drilling_plans = (one for one in results.feasible() if results.plan(one).drilled)
+    drawn = dict(_figures(answer, others, simplified))
+    if years:
+        drawn["years"] = figures.years(years, TITLES)
     return templates.get_template("report.html.j2").render(
         config=shlex.quote(str(results.config.path)),
         live=live,
@@ -65,17 +77,17 @@ def page(answer: Answer, verdict: Verdict, live: bool) -> str:
         drilling=figures.drilling(plan, field),
         oil_price=price,
         oil_price_varies=results.prices and len(results.prices.prices.get(OIL, [])) > 1,
-        price_ranges=list(_price_rows(answer, price)) if price else [],
+        price_ranges=price_ranges(results, answer.money.error) if price else [],
         over_start=results.npv(results.best) - results.npv(results.start),
         volume=volume,
-        oil=lambda amount: significant(amount / 1e3 if in_thousands else amount, 3),
-        oil_unit=f"thousand {volume}" if in_thousands else volume,
-        spread=_spread(answer) if results.is_ensemble and not plan.is_base_case else {},
-        base_npv=results.mean(results.bases.npvs) if results.bases else None,
+        length=LENGTH_UNIT.get(results.units, ""),
+        best_drilling=None if plan.drilled else next(drilling_plans, None),
+        cases=data.cases,
+        years=years,
+        titles=TITLES,
+        alone=next(iter(results.flows(results.best, over_base=False)), None),
         failed=[one for one in results.history.evaluations if one.score.failed],
-        pictures={
-            name: _image(one) for name, one in _figures(answer, others, simplified)
-        },
+        pictures={name: _image(figure) for name, figure in drawn.items()},
         sections=sections,
     )
 
@@ -88,8 +100,9 @@ def _figures(
     plan, field = results.best_plan, results.field
     yield "progress", figures.progress(results, money)
     if field:
-        start = results.completed(results.plan(results.start))
-        yield "map", figures.well_map(plan, start, others, field)
+        yield "map", figures.well_map(plan, [], field, small=True)
+    if field and (others or len(field.wells) > CROWDED):
+        yield "large_map", figures.well_map(plan, others, field, small=False)
     if any(well.vertical for well in plan.drilled):
         yield "completions", figures.completions(plan, simplified, field)
     if field and (slots := figures.drilling(plan, field)):
@@ -98,8 +111,6 @@ def _figures(
         yield "opportunity", figures.opportunity_map(sites, plan, field, money)
     if plan.is_base_case:
         return
-    if runs := results.volumes(results.best):
-        yield "production", figures.production(answer, runs)
     if economics := answer.increment.economics:
         yield "cash_flow", figures.cash_flow(economics, money)
     if results.is_ensemble:
@@ -119,33 +130,21 @@ def _image(figure: Figure) -> str:
     return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
 
 
-def _spread(answer: Answer) -> dict[str, Any]:
-    """Return how the value of `answer` varies over the realizations."""
-    results, weights = answer.results, answer.results.weights
-    npvs = results.npvs(results.start), results.npvs(results.best)
-    rows = zip(results.realizations, weights / weights.sum(), *npvs, strict=True)
-    spread: dict[str, Any] = {"rows": list(rows)}
-    spread["marks"] = percentiles(answer.npvs, weights)
-    if (gains := answer.increment.gains) is not None:
-        spread["loss"] = float(np.average(gains < 0, weights=weights))
-        spread["drilling"] = answer.compares_drilling and percentiles(gains, weights)
-    return spread
-
-
-def _price_rows(answer: Answer, price: float) -> Iterator[dict[str, Any]]:
-    """Yield a row for each range around today's oil `price`, with its best plan."""
-    results = answer.results
-    for low, high, leader, today in price_ranges(results, answer.money.error):
-        name, details = "The plan of this report", []
-        if not leader:
-            name = (
-                "Change nothing" if results.changes_existing_wells else "Drill nothing"
-            )
-        elif leader is not results.best:
-            plan = results.completed(results.plan(leader))
-            counts = {"new well": len(plan.drilled), "action": len(plan.actions)}
-            parts = [counted(count, noun) for noun, count in counts.items() if count]
-            name = f"Another plan, with {' and '.join(parts)}"
-            details = wording.plan_lines(plan, results.field)
-        prices = f"{significant(low * price, 3)} to {significant(high * price, 3)}"
-        yield {"prices": prices, "plan": name, "details": details, "today": today}
+def _mean_years(
+    answer: Answer, data: StudyData, volume: str
+) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Yield the title of each quantity, and its mean for each year and main plan."""
+    money, shown = answer.money, [name for name in TITLES if name in data.cases]
+    if answer.results.best_plan.is_base_case:
+        shown = shown[:1]
+    scale, prefix = (1e3, "thousand ") if data.profiles.oil.max() > 5e3 else (1, "")
+    for frame, column, size, title in (
+        (data.profiles, "oil", scale, f"Oil ({prefix}{volume})"),
+        (data.profiles, "water", scale, f"Produced water ({prefix}{volume})"),
+        (data.cash_flows, "cash_flow", money.scale, f"Cash flow ({money.unit})"),
+    ):
+        rows = frame[frame.plan.isin(shown)].dropna(subset=column)
+        shares = rows[column] * rows.weight / size
+        if len(rows):
+            means = shares.groupby([rows.year, rows.plan]).sum().unstack()
+            yield title, means.filter(shown)

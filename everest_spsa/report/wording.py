@@ -23,6 +23,16 @@ SHOWN_ERROR = 0.01  # a smaller share of the break-even price is not worth stati
 def summary(answer: Answer, verdict: Verdict) -> str:
     """Return `answer` as the lines that the terminal shows."""
     results, money, lines = answer.results, answer.npv_money, []
+    if held := answer.held_out:
+        write, (earned, _, marks, loss) = answer.drilling_money, answer.lead
+        what = "drilling" if results.best_plan.drilled else "the plan"
+        lines.append(
+            f"Held out: on {counted(len(held.earned), 'realization')} that the search "
+            f"never saw, {what} earns {write(earned or 0)} {money.unit}."
+        )
+        if marks:
+            spread = ", ".join(f"{name} {write(marks[name])}" for name in marks)
+            lines.append(f"  {spread}; chance of a loss {percent(loss)}")
     plans = [
         ("Start", results.plan(results.start), results.npv(results.start)),
         ("Best", results.plan(results.best), answer.npv),
@@ -31,7 +41,7 @@ def summary(answer: Answer, verdict: Verdict) -> str:
         plans.append(("Simplified", simpler.plan, answer.npv + simpler.change))
     for label, plan, npv in plans:
         lines.append(f"{label}: {results.npv_name} {money(npv)} {money.unit}")
-        lines += plan_lines(results.completed(plan), results.field)
+        lines += plan_lines(results.completed(plan), results.field, results.units)
     if answer.compares_drilling and (no_drill := answer.no_drill):
         earned = answer.drilling_gain
         npv = answer.npv + (no_drill.change if earned is None else -earned)
@@ -94,8 +104,8 @@ def _last_days(days: Sequence[date], forecast_end: date) -> str:
     return f"on {last} (the forecast's end)" if last == forecast_end else f"on {last}"
 
 
-def plan_lines(plan: Plan, field: Field | None) -> list[str]:
-    """Return a line for each new well and each action of `plan`."""
+def plan_lines(plan: Plan, field: Field | None, units: str = "") -> list[str]:
+    """Return a line for each new well and action. `units` stand in for the field's."""
     lines = []
     for well in plan.wells:
         if not well.drilled:
@@ -111,7 +121,9 @@ def plan_lines(plan: Plan, field: Field | None) -> list[str]:
         if well.date:
             parts.append(f"starts on {well.date}")
         if well.targets != (Target(None, well.spec.rate, well.spec.bhp),):
-            parts += targets(well, field)
+            parts += targets(well, field, units)
+        if well.spec.sidetrack_of:
+            parts.append(f"a sidetrack of {well.spec.sidetrack_of}")
         lines.append(f"  {'; '.join(parts)}")
     if plan.actions or not plan.wells:
         lines += _action_lines(plan, field)
@@ -175,10 +187,10 @@ def _ranges(shares: dict[int, float]) -> str:
     return ", ".join(parts)
 
 
-def targets(well: Well, field: Field | None) -> list[str]:
+def targets(well: Well, field: Field | None, units: str = "") -> list[str]:
     """Return in words the rate and pressure limit of `well`, and each later change."""
     first_day = field.report_dates[0] if field and field.report_dates else None
-    units, is_producer = field.units if field else "", well.type == "producer"
+    units, is_producer = field.units if field else units, well.type == "producer"
     phase = well.spec.phase or ("liquid" if is_producer else "water")
     volume = (GAS_UNIT if phase == "gas" else VOLUME_UNIT).get(units, "")
     rate_unit = f"{volume}/{'hour' if units == 'LAB' else 'day'} {phase}"
@@ -211,6 +223,10 @@ def steps(plan: Plan, field: Field | None) -> list[Step]:
         for (day, words), is_trickle in periods:
             remark = ", which nearly shuts it in" if is_trickle else ""
             rows.append(Step(day, action.well, words + remark))
+    for well in plan.drilled:
+        if old := well.spec.sidetrack_of:
+            words = f"Shut in {old} for good, and sidetrack it as {well.name}"
+            rows.append(Step(well.spud or field.report_dates[0], old, words))
     return sorted(rows)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from everest_spsa.results import alternatives, verification
 from everest_spsa.results.base_case import caveats
-from everest_spsa.results.economics import Economics, economics, over
+from everest_spsa.results.economics import Economics, economics, over, percentiles
 from everest_spsa.results.money import Money
 from everest_spsa.results.opportunity import Estimator, Opportunity, opportunity
 from everest_spsa.results.plans import Results, Variant
@@ -24,6 +24,15 @@ class Increment(NamedTuple):
     against: str
     gains: Array | None  # of each realization
     economics: Economics | None
+
+
+class Lead(NamedTuple):
+    """What drilling earns, or else the plan. One realization has no `marks`."""
+
+    earned: float | None
+    economics: Economics | None
+    marks: dict[str, float] | None = None
+    chance_of_loss: float = 0.0
 
 
 class Answer:
@@ -124,6 +133,19 @@ class Answer:
             results.npvs(results.best) - searched.npvs,
             economics(flows, results.weights) if flows else None,
         )
+
+    @cached_property
+    def lead(self) -> Lead:
+        """The figures to lead with: those of held-out realizations, if any have run."""
+        (_, gains, flow), weights = self.increment, self.results.weights
+        earned = self.drilling_gain if self.results.best_plan.drilled else self.gain
+        if held := self.held_out:
+            gains, flow, weights = held.earned, held.drilling, np.ones(len(held.earned))
+            earned = float(held.earned.mean())
+        if gains is None or len(gains) == 1:
+            return Lead(earned, flow)
+        loss = float(np.average(gains < 0, weights=weights))
+        return Lead(earned, flow, percentiles(gains, weights), loss)
 
     @cached_property
     def alternatives(self) -> list[Variant]:

@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import BaseModel
 from scipy.optimize import brentq
 
+from everest_spsa.results.years import Yearly, yearly
 from everest_spsa.search.problem import Array
 from forward_models.npv.cash_flow import CashFlow
 from forward_models.reservoir.summary import DAY
@@ -42,6 +43,8 @@ class Economics(BaseModel):
         break_even: The constant oil price at which the gain is 0, if there is one. It
             is 0 or less for a plan that pays at any price.
         endings: None without an economic limit.
+        years, rival_years: Those of the plan and of what it is set against, for each
+            realization. An earlier release's verification has none.
     """
 
     dates: list[dt.datetime]
@@ -53,6 +56,8 @@ class Economics(BaseModel):
     added_oil: float | None
     break_even: float | None
     endings: Endings | None = None
+    years: list[Yearly] = []
+    rival_years: list[Yearly] = []
 
     @property
     def payback(self) -> dt.date | None:
@@ -100,6 +105,8 @@ def economics(flows: Sequence[CashFlow], weights: Array) -> Economics:
         added_oil=oil if oil > 0 else None,
         break_even=price,
         endings=endings if flows[0].case.limited else None,
+        years=[yearly(flow.case, flow.start) for flow in flows],
+        rival_years=[yearly(flow.base, flow.start) for flow in flows if flow.base],
     )
 
 

@@ -1,5 +1,6 @@
 """A study's results: the plans that it has simulated, their values, and the best."""
 
+import re
 import shlex
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -26,9 +27,12 @@ from forward_models.npv.volumes import WELL_TOTALS
 from forward_models.plan.completion import complete
 from forward_models.plan.decode import control_name
 from forward_models.plan.model import Action, Plan, Well
+from forward_models.reservoir.restart_file import read_arrays
 from forward_models.reservoir.summary import Summary
 
 TRICKLE = 0.05  # a rate of at most this share of a well's usual one is nearly a shut-in
+# A summary's unit that tells each system from those after it.
+_SYSTEMS = {"STB": "FIELD", "SCC": "LAB", "ATMA": "PVT-M", "SM3": "METRIC"}
 
 
 class Variant(NamedTuple):
@@ -230,9 +234,12 @@ class Results:
             runs.append(run)
         return runs
 
-    def flows(self, evaluation: Evaluation) -> list[CashFlow]:
-        """Return the cash flows of `evaluation` over the base cases, or else []."""
-        if not (self.stored and self.bases):
+    def flows(self, evaluation: Evaluation, over_base: bool = True) -> list[CashFlow]:
+        """Return the cash flows of `evaluation` over the base cases, or else [].
+
+        Without `over_base`, each is as the config counts it.
+        """
+        if not self.stored or ((over_base or self.is_increment) and not self.bases):
             return []
         flows = []
         for simulation in self.simulations(evaluation).values():
@@ -240,8 +247,21 @@ class Results:
             # A step of the user's own may have made the objective something else.
             if not (flow and same_npv(flow.npv, simulation.objectives[self.column])):
                 return []
-            flows.append(self.stored.flow(simulation, over_base=True) or flow)
+            flows.append((over_base and self.stored.flow(simulation, True)) or flow)
         return flows
+
+    @cached_property
+    def units(self) -> str:
+        """The unit system, such as METRIC, or "" if nothing in the study tells it."""
+        if self.field:
+            return self.field.units
+        if self.bases:
+            named = set(read_arrays(self.bases.runs[0].path).words("UNITS"))
+            return next((name for u, name in _SYSTEMS.items() if u in named), "")
+        deck = RunDeck(self.config, self.realizations[0])
+        text = "".join(p.text for p in deck.pieces if p.section == "RUNSPEC")
+        system = re.search(r"(?m)^\s*(FIELD|LAB|PVT-M)\s*(--.*)?$", text.upper())
+        return system[1] if system else "METRIC" if text and deck.complete else ""
 
     def model_folder(self, row: int = 0) -> Path | None:
         """Return the folder of the deck of `realizations[row]`, if `init` made it."""

@@ -95,11 +95,12 @@ def _effort(results: Results) -> float:
 
 
 class Verdict(NamedTuple):
-    """`line` has the decision, the test and every doubt. `details` say what to do."""
+    """`line` has the decision and the `status`, which is the test and every doubt."""
 
     tone: Literal["good", "warning", "bad"]
     line: str
-    details: str
+    status: str
+    details: str  # what to do
     outlook: Outlook
 
 
@@ -115,9 +116,9 @@ def verdict(answer: Answer) -> Verdict:
     line = f"{decision} {status}.".strip()
     details = " ".join(dict.fromkeys([source, *doubts.values()]))
     if passed and not (doubts or decision):
-        return Verdict("good", line, details, outlook)
+        return Verdict("good", line, status, details, outlook)
     has_failed = verified and not passed
-    return Verdict("bad" if has_failed else "warning", line, details, outlook)
+    return Verdict("bad" if has_failed else "warning", line, status, details, outlook)
 
 
 def _decision(answer: Answer) -> str:
@@ -190,6 +191,11 @@ def _doubts(answer: Answer, outlook: Outlook) -> Iterator[tuple[str, str]]:
                 f"{counted(actions, 'possible action')}, so drilling may earn less",
                 GO_ON,
             )
+    if answer.drills and answer.held_out and answer.held_out.earned.mean() <= 0:
+        yield (
+            "drilling does not pay on the realizations that the search never saw",
+            "Search on more realizations before you decide.",
+        )
     gain, error = answer.gain, answer.money.error
     if results.best_plan.drilled:
         gain, error = answer.drilling_gain, answer.drilling_money.error

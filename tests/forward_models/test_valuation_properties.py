@@ -203,7 +203,12 @@ def test_a_plain_calculation_agrees(seed):
     assert found.npv == pytest.approx(plan - without)
     assert found.last_day(found.case) == plan_ends
     assert found.last_day(found.base) == base_ends
-    assert economics([found], np.ones(1)).discounted[-1] == pytest.approx(found.npv)
+    series = economics([found], np.ones(1))
+    assert series.discounted[-1] == pytest.approx(found.npv)
+    (years,), (of_base,) = series.years, series.rival_years
+    assert sum(years["discounted_cash_flow"]) == pytest.approx(plan)
+    added = sum(years["cash_flow"]) - sum(of_base["cash_flow"])
+    assert added == pytest.approx(series.undiscounted[-1])
 
 
 @pytest.mark.parametrize("seed", SEEDS[:20])

@@ -92,7 +92,7 @@ def test_it_reports_the_same_numbers_and_stays_verified(copy, name, capsys):
     assert "release 0" not in printed.replace(IDLE_WELLS, "").lower()
     amounts = {k: pytest.approx(v, rel=1e-6) for k, v in before.items() if "npv" in k}
     assert best(config) == before | amounts | {"format": 3}
-    assert "Oil and water rates" in (config.folder / "result/report.html").read_text()
+    assert "Produced water (" in (config.folder / "result/report.html").read_text()
     assert config.journal.read_bytes() == stored
     if (said := config.folder / "report.txt").exists():
         lines = said.read_text().partition("warning:")[0].splitlines()

@@ -1,5 +1,6 @@
 import csv
 import json
+import re
 import shutil
 
 import numpy as np
@@ -47,9 +48,9 @@ def test_the_include_gives_the_stated_npv(study, monkeypatch, budget, shares):
     best, page = report(config)
     assert list(best) == ["format", "npv", "wells"]
     assert list(best["wells"][0]) == ["name", "i", "j", "wpimult"]
-    scale = 1e6 if "million USD" in page else 1e3
-    shown = page.split("over no infill<b>")[1].split("<")[0].replace(",", "")
-    assert float(shown) == pytest.approx(best["npv"] / scale, rel=0.01)
+    card = re.search(r"What drilling earns<b>(.*?)</b><small>(\w+)", page)
+    shown = card and float(card[1]) * {"million": 1e6, "thousand": 1e3}[card[2]]
+    assert (shown or 0) == pytest.approx(best["npv"], rel=0.01)
     assert page.count('src="data:image/png') == page.count("src=") >= 2
     assert f"the budget of {budget} evaluations is spent" in page
 

@@ -9,6 +9,8 @@ import pytest
 import yaml
 
 from everest_spsa.init.command import init
+from everest_spsa.report.data import StudyData
+from everest_spsa.results.answer import Answer
 from everest_spsa.results.plans import Results
 from everest_spsa.study.config import Config
 from forward_models.errors import InputError
@@ -104,6 +106,32 @@ def test_the_step_and_the_stored_simulation_give_the_npv_after_tax(made, tmp_pat
             assert (flow.case.end, flow.base.end) == (plan_end, base_end)
             ends.add(plan_end)
     assert len(ends) > 2
+
+
+def test_the_years_are_those_of_the_plain_run(made, tmp_path):
+    config, (_, with_well) = made
+    prices = taxed(config, tmp_path, 5e5, "refund")
+    edit(prices, "economic_limit: true", "economic_limit: false")
+    data = StudyData(Answer(Results(config, prices)))
+    volumes, cash = (
+        frame[frame.plan == "answer"] for frame in (data.profiles, data.cash_flows)
+    )
+    new_years = [datetime(year, 1, 1) for year in range(2021, 2026)]
+    oil, water, injected = (
+        np.diff(with_well.numpy_vector(key, time_index=new_years))
+        for key in ("FOPT", "FWPT", "FWIT")
+    )
+    running = 62.9 * (water + injected) + 6.5e5 * np.array([365, 365, 365, 366]) / 365
+    last_year = np.array([0, 0, 0, ABANDONMENT])
+    profit = 0.875 * 440 * oil - running - last_year - [3e6, 3e6, 3e6, 0]
+    assert volumes.year.tolist() == [2021, 2022, 2023, 2024]
+    assert volumes.oil.tolist() == pytest.approx(oil, rel=1e-3)
+    assert volumes.water.tolist() == pytest.approx(water, rel=1e-3)
+    assert cash.royalty.tolist() == pytest.approx(55 * oil, rel=1e-3)
+    assert cash.running_costs.tolist() == pytest.approx(running, rel=1e-3)
+    assert cash.capital.tolist() == [CAPITAL, 0, 0, 0]
+    assert cash.abandonment.tolist() == last_year.tolist()
+    assert cash.tax.tolist() == pytest.approx(profit / 2, rel=2e-3)
 
 
 def test_the_time_step_error_is_after_royalty_and_tax(made, tmp_path, monkeypatch):

@@ -23,10 +23,12 @@ RELEASED = ROOT / "tests" / "released" / "649b6e6"
 
 
 def verdict_of(config, capsys):
-    """Return the line that heads the page, which the terminal must have too."""
+    """Return the terminal's verdict, which the page must have too."""
     capsys.readouterr()
-    line = html.unescape(re.search(r"<p class=\S+><b>(.*?)</b>", report(config)[1])[1])
-    assert line in capsys.readouterr().out.replace("`", "").splitlines()
+    page = html.unescape(report(config)[1])
+    line = capsys.readouterr().out.replace("`", "").splitlines()[-3]
+    tested = re.search(r'<p class="(?:good|warning|bad)">([^:,.]+)', page)[1]
+    assert line in page and tested in line
     return line
 
 

@@ -128,9 +128,8 @@ def test_a_well_with_every_layer_shut_is_shut_in_the_simpler_plan(
 
 
 def cards(page):
-    return dict(
-        re.findall(r"<div>([^<]+)<b>([^<]+)</b><small>[^<]*without drill", page)
-    )
+    assert "all figures are against the best plan without drilling" in page
+    return dict(re.findall(r"<div>([^<]+)<b>([^<]+)</b>", page))
 
 
 def test_the_risk_of_drilling_is_measured_against_the_plan_without(here):
@@ -173,9 +172,9 @@ def test_the_risk_of_drilling_is_measured_against_the_plan_without(here):
         cash.append([decks.plain_cash(deck, simulator, cheap, []) for deck in own])
     assert np.mean(np.subtract(*cash)) == pytest.approx(8e5 + more, rel=1e-3)
     for shown in (before, cards(page)):
-        price = float(shown["Break-even oil price of drilling"].split()[0])
+        price = float(shown["Break-even oil price"].split()[0])
         assert price == pytest.approx(drilling["break_even"], rel=0.005)
-        assert shown["Payback of drilling"] == before["Payback of drilling"]
+        assert shown["Payback"] == before["Payback"]
 
     del found["without_drilling"]["earned"], found["without_drilling"]["drilling"]
     write(study / "result" / "verification.json", json.dumps(found))

@@ -1,0 +1,106 @@
+"""The report's first sheet, which must stand alone."""
+
+import html
+import re
+import shutil
+from datetime import date
+
+import pytest
+import yaml
+
+from everest_spsa.study.config import Config
+from tests import harness
+from tests.helpers import EXAMPLES, edit, write
+from tests.report.test_data import TAX, released
+from tests.report.test_report import report, run
+
+
+def parts(config):
+    """Return the words of the first sheet, and those below it."""
+    body = report(config)[1].partition("<body>")[2]
+    texts = (re.sub(r"<[^>]+>", "", part) for part in body.split("</section>"))
+    return [" ".join(html.unescape(text).split()) for text in texts]
+
+
+def change_prices(config, **fields):
+    path = config.folder / "prices.yml"
+    write(path, yaml.safe_dump(yaml.safe_load(path.read_text()) | fields))
+
+
+def test_it_has_the_decision_and_every_assumption(tmp_path):
+    config = released("b79ec7a-actions", tmp_path, TAX)
+    day, later = date(2021, 1, 1), date(2022, 1, 1)
+    oil = [{"date": day, "value": 400}, {"date": later, "value": 450}]
+    water = [{"date": day, "value": -70, "currency": "NOK"}]
+    change_prices(
+        config,
+        prices={"FOPT": [one | {"currency": "USD"} for one in oil], "FWPT": water},
+        exchange_rates={"NOK": [{"date": day, "value": 0.1}]},
+        default_exchange_rate=1,
+        discount_rates=[{"date": later, "value": 0.11}],
+        costs=[{"date": later, "value": 3e5, "currency": "USD"}],
+        operating_costs={"per_year": 4e5, "per_well_year": 3e4, "currency": "USD"},
+        abandonment_currency="USD",
+    )
+    sheet, below = parts(config)
+    assert re.search(
+        r"Drill the producer NEWP1.*: drilling earns \S+ million USD", sheet
+    )
+    for words in (
+        "oil 400 USD/Sm3 from 2021-01-01, 450 USD/Sm3 from 2022-01-01",
+        "produced water \N{MINUS SIGN}70 NOK/Sm3 from 2021-01-01",
+        "One NOK is 0.1 USD from 2021-01-01",
+        "800,000 USD to drill NEWP1",
+        "400,000 USD a year for the field, and 30,000 USD for each flowing well",
+        "abandonment 2 million USD; one-off costs of 300,000 USD on 2022-01-01",
+        "Royalty 10%; tax 40%, with capital written off over 3 years",
+        "losses carried forward",
+        "2021-01-01 to 2023-01-01. Cash is discounted by report step",
+        "at 8% a year, and at 11% from 2022-01-01",
+        "The field stops",
+        "well spacing at least",
+        "diameter 0.2 m",
+        "One model gives no P90",
+        "8 simulations of 8 plans on one model",
+        "has not been simulated again",
+        "still placeholders",
+    ):
+        assert words in sheet
+    assert "The assumptions in full" not in below
+
+
+def test_a_long_price_deck_is_cut_short_there_and_given_in_full_below(tmp_path):
+    config = released("b79ec7a-ensemble", tmp_path)
+    months = [date(2021 + n // 12, n % 12 + 1, 1) for n in range(24)]
+    oil = [
+        {"date": day, "value": 400 + n, "currency": "USD"}
+        for n, day in enumerate(months)
+    ]
+    change_prices(config, prices={"FOPT": oil})
+    sheet, below = parts(config)
+    assert "moving to 423 USD/Sm3 from 2022-12-01 in 24 steps" in sheet
+    assert all(word in sheet for word in ("P90", "P50", "P10", "Chance of a loss"))
+    assert all(f"{one['value']} USD/Sm3 from {one['date']}" in below for one in oil)
+
+
+def test_an_answer_that_drills_nothing_says_what_drilling_would_lose(tmp_path):
+    config = released("b79ec7a-actions", tmp_path)
+    edit(config.folder / "prices.yml", "800000", "8e7")
+    sheet, _ = parts(config)
+    assert re.search(r"Drill nothing, but change 1 existing well: that earns \d", sheet)
+    assert re.search(r"Best plan with a new well-[\d.]+-\d", sheet)
+
+
+@pytest.mark.parametrize("has_base", [True, False])
+def test_a_study_with_no_field_file_has_its_units(tmp_path, has_base):
+    study = shutil.copytree(EXAMPLES / "five_spot", tmp_path / "study")
+    edit(study / "wells.yml", "field: model/field.npz\nmin_spacing: 100", "")
+    if has_base:
+        edit(study / "config.yml", "--prices", "--base study/model/BASE --prices")
+    config = Config(study / "config.yml")
+    run(config, lambda controls, _: harness.npv(config, controls), budget=1)
+    sheet, below = parts(config)
+    for words in ("USD/STB", "2,000 STB/day water", "4,500 psi", "diameter 0.5 ft"):
+        assert words in sheet
+    assert ("has no base case" in sheet) != has_base
+    assert "Oil (thousand STB)" in below and "Cash flow (" in below
