@@ -5,12 +5,13 @@ from collections.abc import Iterator
 
 from everest_spsa.report import exports, wording
 from everest_spsa.report.data import StudyData
+from everest_spsa.report.ert_config import ert_files
 from everest_spsa.report.exports import as_csv
 from everest_spsa.report.output_folder import OutputFolder
 from everest_spsa.report.page import page
 from everest_spsa.results.alternatives import LETTERS
 from everest_spsa.results.answer import Answer
-from everest_spsa.results.plans import Results
+from everest_spsa.results.plans import Results, Variant
 from everest_spsa.results.verdict import verdict
 from everest_spsa.study.run_deck import study_timeline
 from forward_models.plan.model import Plan
@@ -18,7 +19,7 @@ from forward_models.plan.record import plan_record
 from forward_models.plan.schedule.writer import write_schedule
 
 NO_DRILL_FOLDER, MAP_FILE = "without_drilling", "opportunity.grdecl"
-PLAN_FOLDERS = (".", NO_DRILL_FOLDER, "simplified", "alternatives/?")
+PLAN_FOLDERS = (".", NO_DRILL_FOLDER, "simplified", "alternatives/?", "plans/*")
 PLAN_FILES = ["best.json", "infill.sch", "actions.csv", "perforations.csv"]
 PLAN_FILES += ["perforations_md.csv", "surveys/*.dev", "surveys/*.rmswell"]
 
@@ -63,6 +64,9 @@ def _files(answer: Answer) -> Iterator[tuple[str, str | bytes]]:
     }
     for letter, alternative in zip(LETTERS, answer.alternatives, strict=False):
         variants[f"alternatives/{letter}"] = alternative
+    for name, own in results.own_plans.items():
+        variants[f"plans/{name}"] = Variant(own.plan, results.npv(own) - npv)
+    yield from ert_files(results)
     for folder, variant in variants.items():
         if variant:
             files = _plan_files(results, variant.plan, npv=npv + variant.change)

@@ -98,7 +98,8 @@ def _figures(
     """Yield each figure that `answer` has, with the name that the template gives it."""
     results, money = answer.results, answer.money
     plan, field = results.best_plan, results.field
-    yield "progress", figures.progress(results, money)
+    if results.history.evaluations:
+        yield "progress", figures.progress(results, money)
     if field:
         yield "map", figures.well_map(plan, [], field, small=True)
     if field and (others or len(field.wells) > CROWDED):

@@ -11,6 +11,7 @@ import numpy as np
 from everest_spsa.results import alternatives, verification
 from everest_spsa.results.base_case import caveats
 from everest_spsa.results.economics import Economics, economics, over, percentiles
+from everest_spsa.results.held_out import held_out
 from everest_spsa.results.money import Money
 from everest_spsa.results.opportunity import Estimator, Opportunity, opportunity
 from everest_spsa.results.plans import Results, Variant
@@ -43,6 +44,7 @@ class Answer:
             run on this answer; `stale` then says why an earlier run does not count.
         npvs, gains: Of each realization. Gains are over the base case, or None.
         no_drill: The best plan with no new well, in a study that changes existing ones.
+        held_out: The best plan and its `rival`, that one, on other realizations.
         drilling_gain: What the new wells earn over that, or else over the base case.
         drills: Whether the best plan has new wells that flow and pay.
         money, npv_money, drilling_money, action_money: Write a gain, an NPV, what
@@ -91,6 +93,8 @@ class Answer:
             if action.label in worth
         ]
         self.estimator = Estimator.of(results)
+        self.rival = self.no_drill.plan if self.no_drill and has_wells else None
+        self.held_out = held_out(results, self.rival)
 
     def _without_drilling(self) -> tuple[Variant | None, float | None]:
         """Return the best plan with no new well, and its gain over the base case."""

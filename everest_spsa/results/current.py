@@ -32,6 +32,7 @@ from everest_spsa.study.identity import Inputs, OtherStudy, differences
 from forward_models.errors import InputError
 from forward_models.plan.decode import decode
 from forward_models.plan.model import Plan
+from forward_models.reservoir.field import Field
 
 # This share of the simulations may lack the volumes that new prices need.
 MAY_BE_MISSING = 0.05
@@ -104,7 +105,12 @@ class Current:
         """Return the decisions that a point of the journal stands for."""
         assert self.study and self.study.spec
         named = dict(zip(self.variables.names, controls, strict=True))
-        return decode(self.study.spec, named, self.study.field(shared=True))
+        return decode(self.study.spec, named, self.field)
+
+    @cached_property
+    def field(self) -> Field | None:
+        """The field that all realizations share, if the study has one."""
+        return self.study.field(shared=True) if self.study else None
 
     @property
     def time_step_error(self) -> float:

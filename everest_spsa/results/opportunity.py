@@ -42,10 +42,10 @@ class Estimator:
     def of(cls, results: Results) -> Self | None:
         """Return the estimator of `results`, if enough plans differ in their NPV."""
         history, space = results.history, Space(results.current.plans.problem)
-        # The first plan must have run on every realization, as the best has.
-        first = history.start
-        if not first or first.score.failed:
-            first = results.best
+        # The first plan must have run on every realization.
+        ran = (one for one in history.evaluations if not one.score.failed)
+        if not (first := next(ran, None)):
+            return None
         plans = list(dict.fromkeys([tuple(first.controls), *history.plans]))
         rows = [
             (number, history.live.index(realization), -run.objectives[results.column])

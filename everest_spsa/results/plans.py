@@ -15,6 +15,7 @@ from everest_spsa import migrate
 from everest_spsa.plugin.journal import Evaluation, Simulation
 from everest_spsa.plugin.ranking import tail_weights
 from everest_spsa.results.current import Current, stored_history
+from everest_spsa.results.own_plans import Evaluated, OwnPlans
 from everest_spsa.results.stored import same_npv
 from everest_spsa.search.problem import Array
 from everest_spsa.study import provenance
@@ -57,6 +58,8 @@ class Results:
     return its `Plan`, NPVs, volumes and cash flows, in the order of `realizations`.
 
     Attributes:
+        evaluations: Those of the search, and the user's `own`.
+        own_plans: The latter by name.
         column: The place of the NPV among the objectives.
         is_increment: The NPVs are gains over the base case, and not the field's.
         least_gain: What an action on an existing well must gain to be taken.
@@ -68,6 +71,8 @@ class Results:
         self.folder = config.path.parent / "result"
         self.current = Current.of(self.study)
         self.history = stored_history(self.current)
+        self.own = OwnPlans(self.current, self.history)
+        self.own_plans, self.evaluations = self.own.by_name, self.own.with_searched()
         self._require_an_answer()
         self.notes, self.stored = self.current.notes, self.current.stored
         self.least_gain = self.current.least_gain
@@ -87,13 +92,14 @@ class Results:
         self.npv_name = "NPV increment" if self.is_increment else "NPV"
         self.mean_npv_name = "Mean " * self.is_ensemble + self.npv_name
 
-        self.start = self.history.start or self.history.evaluations[0]
-        self.best = self.best_feasible() or self.history.best()
+        self.start = self.history.start or self.evaluations[0]
+        self.best = self.best_feasible() or next(self.feasible())
         self.best_plan = self.completed(self.plan(self.best))
         controls = filter(None, map(control_name, config.start))
         actions = {(c.well, c.group.action) for c in controls if c.group.action}
         self.searched_actions = len(actions)
         self.changes_existing_wells = bool(actions or self.best_plan.spec.existing)
+        self.changes_existing_wells |= any(one.plan.actions for one in self.own.whole)
 
     def _require_an_answer(self) -> None:
         config, spec = self.config, self.study.spec
@@ -102,7 +108,7 @@ class Results:
                 f"{config.path}: forward_model: no infill_wells step whose --wells "
                 "file is in install_data, so there are no wells to report on."
             )
-        usable = [one for one in self.history.evaluations if not one.score.failed]
+        usable = [one for one in self.evaluations if not one.score.failed]
         if self.current.dropped and spec.wells:
             # With no plan that drills, the answer would be to drill nothing.
             usable = [one for one in usable if self.plan(one).drilled]
@@ -112,7 +118,7 @@ class Results:
             raise InputError(
                 f"{config.journal}: no results yet. {why}Run `{run}` first."
             )
-        if self.history.best().violation > 0:
+        if not any(self.feasible()):
             raise InputError(
                 f"{config.path}: output_constraints: no plan so far keeps them, so "
                 "there is no answer. Loosen them, or run on with a larger budget."
@@ -120,6 +126,8 @@ class Results:
 
     def plan(self, evaluation: Evaluation) -> Plan:
         """Return the decisions of `evaluation`, which are not yet laid into a grid."""
+        if isinstance(evaluation, Evaluated):
+            return evaluation.plan
         return self.current.plan(evaluation.controls)
 
     def completed(self, plan: Plan, realization: int | None = None) -> Plan:
@@ -129,7 +137,7 @@ class Results:
 
     def feasible(self) -> Iterator[Evaluation]:
         """Yield the plans that have a value and keep the constraints, best first."""
-        for one in sorted(self.history.evaluations, key=lambda one: one.score):
+        for one in sorted(self.evaluations, key=lambda one: one.score):
             if not (one.score.failed or one.violation > 0):
                 yield one
 
@@ -140,7 +148,8 @@ class Results:
             if one.objective is None or one.objective <= highest:
                 break
             plan = self.plan(one)
-            net_objective = one.objective - self.hurdle(plan)
+            hurdle = 0 if isinstance(one, Evaluated) else self.hurdle(plan)
+            net_objective = one.objective - hurdle
             is_wanted = may_drill or not plan.drilled
             if net_objective > highest and is_wanted and not self.dead_wells(one):
                 best, highest = one, net_objective
@@ -219,7 +228,10 @@ class Results:
 
     def simulations(self, evaluation: Evaluation) -> dict[int, Simulation]:
         """Return the simulations of `evaluation`, by the realization's number."""
-        results = self.history.plans[tuple(evaluation.controls)].results
+        if isinstance(evaluation, Evaluated):
+            results = evaluation.results
+        else:
+            results = self.history.plans[tuple(evaluation.controls)].results
         pairs = zip(self.realizations, self.history.live, strict=True)
         return {number: results[position] for number, position in pairs}
 

@@ -49,7 +49,8 @@ class Outlook(NamedTuple):
 def outlook_of(results: Results, estimator: Estimator | None) -> Outlook:
     """Return the outlook of `results`. The `estimator` ranks partly run plans."""
     history = results.history
-    losses = {tuple(one.controls): one.score.value for one in results.feasible()}
+    feasible = (one for one in history.evaluations if not one.score.violation)
+    losses = {tuple(one.controls): one.score.value for one in feasible}
     # Few plans ran on every realization, so only the model can compare them.
     if history.partial and estimator and results.objective_is_mean:
         plans = [plan for plan, state in history.plans.items() if state.results]
@@ -60,7 +61,7 @@ def outlook_of(results: Results, estimator: Estimator | None) -> Outlook:
     for number, simulation in enumerate(simulations, 1):
         first_tried.setdefault(simulation.controls, number)
     known = sorted((first_tried[plan], loss) for plan, loss in losses.items())
-    recent = recent_share(known, history.simulations)
+    recent = recent_share(known, history.simulations) if known else 0.0
     nothing_left = (history.stop_reason or "").startswith("no ")
     return Outlook(len(history.plans), _effort(results), recent, nothing_left)
 
@@ -171,7 +172,9 @@ def _status(answer: Answer) -> tuple[str, str]:
 def _doubts(answer: Answer, outlook: Outlook) -> Iterator[tuple[str, str]]:
     """Yield each reason not to rely on `answer` yet, with what to do about it."""
     results, tried = answer.results, counted(outlook.plans, "plan")
-    if not results.history.stop_reason:
+    if not results.history.log:
+        yield "no search has run, so a better plan is likely", "Run `everest run`."
+    elif not results.history.stop_reason:
         yield (
             f"the run has not finished, so the search has not settled after {tried}",
             "Wait for the run, or repeat `everest run` if it was interrupted.",
