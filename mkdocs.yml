@@ -13,6 +13,7 @@ nav:
       - prices.md
       - config.md
       - running.md
+      - verify.md
       - results.md
       - data.md
       - steps.md

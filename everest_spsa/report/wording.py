@@ -33,10 +33,11 @@ def summary(answer: Answer, verdict: Verdict) -> str:
         if marks:
             spread = ", ".join(f"{name} {write(marks[name])}" for name in marks)
             lines.append(f"  {spread}; chance of a loss {percent(loss)}")
-    plans = [
-        ("Start", results.plan(results.start), results.npv(results.start)),
-        ("Best", results.plan(results.best), answer.npv),
-    ]
+    has_searched = bool(results.history.log)
+    known = {"Start": results.start} if has_searched else {}
+    known |= {f"Own plan {name}": own for name, own in results.own_plans.items()}
+    plans = [(name, results.plan(one), results.npv(one)) for name, one in known.items()]
+    plans.append(("Best", results.plan(results.best), answer.npv))
     if simpler := answer.simplified:
         plans.append(("Simplified", simpler.plan, answer.npv + simpler.change))
     for label, plan, npv in plans:
@@ -56,7 +57,8 @@ def summary(answer: Answer, verdict: Verdict) -> str:
         lines.append(endings(answer.economics, answer.money))
     lines += [f"note: {note}" for note in answer.notes()]
     ending = results.history.stop_reason or "the run has not finished"
-    lines.append(f"{counted(results.history.simulations, 'simulation')}; {ending}.")
+    if has_searched:
+        lines.append(f"{counted(results.history.simulations, 'simulation')}; {ending}.")
     return "\n".join([*lines, verdict.line, verdict.details])
 
 
