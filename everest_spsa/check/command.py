@@ -36,6 +36,7 @@ CHECKS: tuple[Check, ...] = (
     settings.run_paths,
     settings.config_path,
     settings.budget,
+    settings.first_plans,
     settings.time_limit,
     settings.objective,
     settings.cvar,

@@ -11,6 +11,7 @@ from everest_spsa.plugin.journal import Journal
 from everest_spsa.results.current import Current, is_kept, stored_history
 from everest_spsa.study.config import Study
 from everest_spsa.study.identity import OtherStudy
+from everest_spsa.study.plan_file import read_plan_file
 from everest_spsa.study.queue import configured_queue, machine_cores, spaces_refused
 from forward_models.errors import InputError
 from forward_models.simulator.options import threads_in
@@ -79,6 +80,13 @@ def budget(study: Study) -> Iterator[str]:
             "more."
         )
         yield finding if options.max_simulations < count else Advice(finding)
+
+
+def first_plans(study: Study) -> Iterator[str]:
+    options = study.config.options
+    for path in options.first_plans if options else ():
+        read_plan_file(path, study)
+    yield from ()
 
 
 def cores(study: Study) -> Iterator[str]:

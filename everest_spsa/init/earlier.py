@@ -26,6 +26,7 @@ from forward_models.plan.decode import control_name, decode
 from forward_models.plan.model import Plan
 from forward_models.plan.record import SavedPlan, plan_record
 from forward_models.plan.rules import DrillingRules
+from forward_models.plan.values import ACTION_KINDS
 
 # The word of `--optimize` for a control's field, and of `--existing` for an action.
 _DECISIONS = {"wanted": "count", "type": "type", "date": "date", "targets.rate": "rate"}
@@ -151,12 +152,13 @@ class Earlier:
         except InputError as error:
             options.say(f"A limit no longer fits. {error}")
         if options.existing:
-            carried = options.carried["existing"]
-            given = {(e["name"], key) for e in carried for key in e if key != "name"}
-            content["existing"] = carried + [
-                {k: value for k, value in e.items() if (e["name"], k) not in given}
-                for e in content["existing"]
-            ]
+            proposed, fixed = {e["name"]: e for e in content["existing"]}, []
+            for entry in options.carried["existing"]:
+                if entry.keys() & set(ACTION_KINDS) or entry["name"] not in proposed:
+                    fixed.append(entry)
+                else:
+                    proposed[entry["name"]] |= entry
+            content["existing"] = [*fixed, *proposed.values()]
 
     def carried_prices(self, options: InitOptions, first: date, end: date) -> str:
         """Return the study's prices.yml for a forecast from `first` to `end`."""

@@ -113,10 +113,10 @@ def propose_wells(field: Field, wells: BaseCaseWells, options: InitOptions) -> P
         path = {} if is_vertical else shapes.path_entry(field, options, well_type)
         alternative = {"alternative": entries[1]} if len(entries) > 1 else {}
         entry = {"name": name} | entries[0] | bore | path | alternative
-        if name in carried:  # a new grid has its own layers
-            entry = {
-                k: entry[k] for k in entry if k in ("zones", "zone", "alternative")
-            } | carried[name]
+        if name in carried:  # it may lack these, as on another grid
+            lacking = {"name", "alternative", "zone", "zones"}
+            lacking -= {"zones"} if "layers" in carried[name] else set()
+            entry = {k: entry[k] for k in entry if k in lacking} | carried[name]
         content["wells"].append(entry)
     if options.carried:
         content = options.carried | {"wells": content["wells"]}

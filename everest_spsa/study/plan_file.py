@@ -29,7 +29,8 @@ class PlanFile(Model):
 
 def read_plan_file(path: Path, study: Study) -> Plan:
     """Return the plan in the file `path`. A well that it does not name is left out."""
-    assert study.spec
+    if not study.spec:
+        raise InputError(f"{path}: a plan needs infill_wells in {study.name}. Add it.")
     spec, field = study.spec, study.field(shared=True)
     start = {w.name: w for w in decode(spec, study.config.start, field).wells}
     if path.suffix.lower() == ".json":

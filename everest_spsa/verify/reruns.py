@@ -262,6 +262,8 @@ class Reruns:
         for controls, state in self.results.history.plans.items():
             decisions = _decisions(self.results.current.plan(controls))
             simulations.setdefault(decisions, {}).update(state.results)
+        for one in self.results.own.whole:
+            simulations[_decisions(one.plan)] = one.results
         return simulations
 
 
