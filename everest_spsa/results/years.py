@@ -49,4 +49,4 @@ def yearly(case: Ledger, start: datetime) -> Yearly:
     table["tax"][row] -= saved[case.end]
     table["discounted_cash_flow"][row] -= case.lump_sums()[-1].discounted
     table["cash_flow"] = table["revenue"] - sum(table[name] for name in COSTS)
-    return {"year": list(years)} | {name: table[name].tolist() for name in table}
+    return {"year": [*years], **{name: table[name].tolist() for name in table}}
