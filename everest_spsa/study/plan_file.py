@@ -14,6 +14,7 @@ from forward_models.plan.decode import decode, decode_well
 from forward_models.plan.model import Plan, Well
 from forward_models.plan.record import SavedPlan, plan_record, read_plan
 from forward_models.plan.spec import ExistingSpec, OperatingLimits, PathFields, WellSpec
+from forward_models.plan.values import ACTION_KINDS
 from forward_models.schema import Model, read_yaml, validate
 
 # These fields of a well are its rules, which only wells.yml can change.
@@ -41,14 +42,13 @@ def read_plan_file(path: Path, study: Study) -> Plan:
             spec.model_copy(update={"existing": words.existing}), field
         )
         try:
+            _require_actions(words.existing)
             wells = [_well(entry, start, context) for entry in words.wells]
             names = dict.fromkeys(entry.name for entry in words.existing)
             actions = [a for name in names for a in decode_actions(name, {}, context)]
         except InputError as error:
             fault = str(error).replace(IN_WELLS_FILE, "existing")
             raise InputError(f"{path}: {fault.removeprefix('wells.yml: ')}") from None
-        if idle := [entry.name for entry in words.existing if not entry.kinds]:
-            raise InputError(f"{path}: existing: {idle[0]} has no action. Add one.")
         record = plan_record(Plan(spec, tuple(wells), tuple(actions)))
         saved = SavedPlan.of(path, record | {"left_out": []})
     named = [well.name for well in saved.wells]
@@ -58,6 +58,16 @@ def read_plan_file(path: Path, study: Study) -> Plan:
     undrilled = SavedPlan.of(path, plan_record(Plan(spec, others))).wells
     saved = saved.model_copy(update={"wells": [*saved.wells, *undrilled]})
     return decode(spec, {}, field, saved)
+
+
+def _require_actions(entries: list[ExistingSpec]) -> None:
+    """Refuse an entry with no action, or with a setting that a plan cannot store."""
+    for entry in entries:
+        if not entry.kinds:
+            raise InputError(f"existing: {entry.name} has no action. Add one.")
+        if other := entry.model_fields_set - {"name", "date", "phase", *ACTION_KINDS}:
+            place = f"existing: {min(other)} of {entry.name}"
+            raise InputError(f"{place}: give that in wells.yml alone.")
 
 
 def _well(given: dict[str, Any], start: dict[str, Well], context: PlanContext) -> Well:

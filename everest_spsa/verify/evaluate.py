@@ -47,7 +47,10 @@ def evaluate(path: Path, files: Sequence[Path], queue: Queue | None = None) -> N
         plans = _read(current, files)
         journal = Journal(config.journal, migrate.journal_in_output(config))
         history = _history(current, journal, config)
-        queue = configured_queue(config.data.get("simulator", {})).under(queue)
+        searched = configured_queue(config.data.get("simulator", {}))
+        # A plan uses the cores that its step asks for, whatever the queue books.
+        options = {k: v for k, v in searched.options.items() if k != "num_cpu"}
+        queue = Queue(searched.name, options).under(queue)
         own = OwnPlans(current, history)
         known = [own.known(name, plan) for name, plan in plans.items()]
         failures = _simulate(current, history, known, study_runs(config, queue, say))

@@ -22,12 +22,13 @@ FORECAST = ["--years", "1", "--step-months", "3", "--no-restart"]
 
 def init(deck, *words):
     main(["init", str(deck), "--output", "new", *FORECAST, *map(str, words)])
-    assert check(config := deck.parent / "new" / "config.yml")
+    config = deck.parent / "new" / "config.yml"
+    assert check(config)
     return Study(Config(config))
 
 
 def next_year(folder, drilled=""):
-    """Return the small deck with a year more of history, in which a well is `drilled`."""
+    """Return the small deck a year later, when a well may have been `drilled`."""
     history = HISTORY
     if drilled:
         history += keyword("WELSPECS", f"{drilled} G 5 2 1* OIL")

@@ -206,6 +206,7 @@ def test_a_failed_realization_is_all_that_runs_again(
         ),
         ("existing: [{name: OLDP, shut: 2040-01-01}]", "outside the forecast"),
         ("existing: [{name: OLDP}]", "has no action"),
+        ("existing: [{name: OLDP, open_layers: 1, skin: 5}]", "skin of OLDP: give"),
         ("min_spacing: 0", "unknown field"),
         ("", "expected fields"),
     ],
