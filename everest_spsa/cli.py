@@ -75,13 +75,8 @@ def _demo(args: argparse.Namespace) -> bool:
 def _init_arguments(command: argparse.ArgumentParser) -> None:
     """Add the flags of `init`. One that is not given takes InitOptions' default."""
     add = command.add_argument
-    add(
-        "decks",
-        type=Path,
-        nargs="+",
-        metavar="DECK",
-        help="one, one a realization, or an ERT config that has run",
-    )
+    text = "one, one a realization, or an ERT config that has run"
+    add("decks", type=Path, nargs="+", metavar="DECK", help=text)
     add("--output", type=Path, required=True, metavar="DIR", help="a new folder")
     add("--prices", type=Path, metavar="FILE", help="your own; default: placeholders")
     text = "carry over that study's prices, wells, rules and leading plans"
@@ -211,10 +206,8 @@ def _verify_arguments(command: argparse.ArgumentParser) -> None:
         metavar="PERCENT",
         help="of the gain that a simpler plan may cost; default: 2",
     )
-    _realizations(
-        command.add_argument,
-        "others than the search's: decks, an ERT config, or folders as for init",
-    )
+    text = "others than the search's: decks, an ERT config, or folders as for init"
+    _realizations(command.add_argument, text)
     _queue_arguments(command, default_cores="as in the search")
 
 

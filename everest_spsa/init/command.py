@@ -103,14 +103,8 @@ def _build_study(
         old.complete(proposal, (one.deck.folder / "BASE" for one in realizations))
     first_plans = list(old.carry_plans(proposal)) if old else []
     numbers = [one.deck.number for one in realizations if one.deck.number is not None]
-    write_files(
-        proposal,
-        options.study,
-        numbers,
-        max(seconds.values()),
-        runs.simulator,
-        first_plans,
-    )
+    slowest = max(seconds.values())
+    write_files(proposal, options.study, numbers, slowest, runs.simulator, first_plans)
     start_plan = proposal.plan(proposal.field)
     quality_picture(proposal.field, start_plan, options.study / "quality.png")
 

@@ -31,14 +31,10 @@ def read_ensemble(
     try:
         with warnings.catch_warnings(action="ignore"), chdir(file.parent):
             config = ErtConfig.with_plugins(get_site_plugins()).from_file(str(file))
-            numbers, run_paths = (
-                range(config.ensemble_size),
-                Runpaths.from_config(config),
-            )
+            numbers = range(config.ensemble_size)
+            run_paths = Runpaths.from_config(config)
     except ConfigValidationError as error:
-        raise InputError(
-            f"{path}: ERT cannot read it:\n{error.cli_message()}"
-        ) from None
+        raise InputError(f"{path}: ERT refuses it:\n{error.cli_message()}") from None
     for iteration in reversed(range(MAX_ITERATIONS)):
         found = {n: _deck(run_paths, n, iteration) for n in numbers}
         if any(deck.is_file() for _, deck in found.values()):
@@ -47,12 +43,9 @@ def read_ensemble(
     failed = [n for n in decks if (found[n][0] / "ERROR").exists()]
     decks = {n: deck for n, deck in decks.items() if n not in failed}
     if beyond := [n for n in wanted if n not in numbers]:
-        raise InputError(
-            f"{path}: NUM_REALIZATIONS: there is no {beyond[0]}. Raise it."
-        )
-    if (missing := [n for n in wanted or numbers if n not in decks]) and (
-        wanted or not decks
-    ):
+        raise InputError(f"{path}: NUM_REALIZATIONS: there is no number {beyond[0]}.")
+    missing = [n for n in wanted or numbers if n not in decks]
+    if missing and (wanted or not decks):
         folder, deck = found[missing[0]]
         why = f"has failed in {folder}" if missing[0] in failed else f"has no {deck}"
         which = ["--realizations", ",".join(map(str, missing))] if wanted else []
@@ -62,18 +55,13 @@ def read_ensemble(
             "updated ensemble Evaluate ensemble in `ert gui`."
         )
     if failed and not wanted:
-        say(
-            f"Realization {', '.join(map(str, failed))} failed in ERT, and is left out."
-        )
+        say(f"Left out, since they failed in ERT: {', '.join(map(str, failed))}.")
     chosen = {number: decks[number] for number in wanted or decks}
     count, first = f"{len(chosen)} of ERT's {len(numbers)}", next(iter(chosen.values()))
     say(f"Taking {count} realizations, such as {first}.")
-    given = config.queue_config.queue_options.model_dump(
-        mode="json", exclude_unset=True
-    )
-    options = {k: v for k, v in given.items() if k != "name" and v is not None}
-    queue = Queue(str(config.queue_config.queue_system), options)
-    return chosen, queue
+    options = config.queue_config.queue_options
+    given = options.model_dump(exclude={"name"}, exclude_unset=True, exclude_none=True)
+    return chosen, Queue(str(options.name), given)
 
 
 def _deck(run_paths: Any, number: int, iteration: int) -> tuple[Path, Path]:

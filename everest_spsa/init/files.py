@@ -72,9 +72,8 @@ def write_files(
 
 def _write_carried_wells(content: dict[str, Any], folder: Path) -> None:
     """Write wells.yml with `content` in `folder`, and copy in its polygons."""
-    content = {k: v for k, v in _tidy(content).items() if v not in ([], {})} | {
-        "prices": "prices.yml"
-    }
+    content = {k: v for k, v in _tidy(content).items() if v not in ([], {})}
+    content["prices"] = "prices.yml"
     for part in (content, *content.get("wells", ())):
         if polygon := part.get("polygon"):
             part["polygon"] = "-".join(filter(None, [part.get("name"), polygon.name]))

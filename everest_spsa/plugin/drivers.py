@@ -229,9 +229,7 @@ class Driver:
                 f"{len(live)} realizations; raise it to at least {5 * len(live)}"
             )
         # The leading one runs on every realization, so that it can be the answer.
-        untried = [
-            pair for plan in first_plans[:1] for pair in dispatcher.missing(plan)
-        ]
+        untried = dispatcher.missing(first_plans[0]) if first_plans else []
         untried += [(p, live[0]) for p in first_plans[1:] if p not in history.plans]
         if untried and dispatcher.room > 0 and self._batches_left() > 0:
             dispatcher.send(untried)

@@ -38,9 +38,8 @@ def read_plan_file(path: Path, study: Study) -> Plan:
         saved = read_plan(path)
     else:
         words = validate(PlanFile, read_yaml(path), path)
-        context = PlanContext(
-            spec.model_copy(update={"existing": words.existing}), field
-        )
+        with_actions = spec.model_copy(update={"existing": words.existing})
+        context = PlanContext(with_actions, field)
         try:
             _require_actions(words.existing)
             wells = [_well(entry, start, context) for entry in words.wells]

@@ -39,9 +39,8 @@ def evaluate(path: Path, files: Sequence[Path], queue: Queue | None = None) -> N
     """
     config = Config.load(path)
     with study_lock(config.journal), locked(config.folder / ".verify"):
-        if errors := [
-            line for line in findings(config) if not isinstance(line, Advice)
-        ]:
+        found = findings(config)
+        if errors := [line for line in found if not isinstance(line, Advice)]:
             raise InputError("\n".join(errors))
         current = Current.of(Study(config))
         plans = _read(current, files)
@@ -78,16 +77,13 @@ def _read(current: Current, files: Sequence[Path]) -> dict[str, Plan]:
             "infill_npv, with their files in install_data."
         )
     for file in dict.fromkeys(files):
-        if (
-            file.stem in plans
-            or file.stem.startswith(".")
-            or not file.stem.isprintable()
-        ):
+        name = file.stem
+        if name in plans or name.startswith(".") or not name.isprintable():
             raise InputError(
                 f"{file}: its name cannot name a folder of its own in result/plans/. "
                 "Rename the file."
             )
-        plan = plans[file.stem] = read_plan_file(file, study)
+        plan = plans[name] = read_plan_file(file, study)
         try:
             if not (broken := faults(current, plan)):
                 paid = drilled.from_record(run_record(complete(plan, current.field)))
@@ -121,7 +117,7 @@ def _simulate(
     work, due = study.config.folder / WORK_FOLDER, []
     for one in plans:
         record = plan_record(one.plan)
-        inputs = digest([record, history.header["model"]])
+        inputs = digest([record, history.header["model"], str(work)])
         for position in (n for n in ranking.live if n not in one.results):
             number = study.config.realizations[position]
             path = RunPath(study, number, work / inputs / f"realization-{number}")

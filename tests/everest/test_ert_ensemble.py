@@ -43,7 +43,7 @@ def test_the_decks_of_the_last_iteration_keep_their_numbers(here):
     write(deck(2, 2).parents[2] / "ERROR", "")
     decks, queue = read_ensemble(config, [], said.append)
     assert decks == {1: deck(1, 2), 4: deck(4, 2)}
-    assert "Realization 2 failed" in said[0]
+    assert "failed in ERT: 2." in said[0]
     assert queue == Queue(
         "slurm", {"num_cpu": 2, "partition": "long", "max_running": 7}
     )
