@@ -22,6 +22,7 @@ def without_restating() -> Iterator[None]:
     with ExitStack() as stack:
         for target, result in (
             ("change.Event.records", []),
+            ("group_limits.GroupLimit.in_actionx", []),
             ("added_wells.NewWell.hides", False),
             ("added_wells.ConvertedWell.hides", False),
             ("deck_actions.DeckActions.refresh", ""),

@@ -75,6 +75,7 @@ class Field:
     records: dict[int, list[Record]] = field(default_factory=lambda: defaultdict(list))
     actions: list[Action] = field(default_factory=list)
     features: list[str] = field(default_factory=list)
+    idle: list[Well] = field(default_factory=list)  # or may be, by a limit
 
 
 def control(target: str, measure: str, rate: float, bhp: float, status: str) -> Record:
@@ -127,6 +128,6 @@ PROPS\nPVTW\n 250 1.02 4e-5 0.5 0 /\nPVDO\n 20 1.14 2\n 600 1.06 2.2 /
 ROCK\n 250 8e-4 /\nDENSITY\n 850 1020 0.9 /
 SWOF\n 0.2 0 1 0\n 0.4 0.08 0.45 0\n 0.6 0.28 0.12 0\n 0.8 0.6 0 0\n 1 1 0 0 /
 {_GAS * gas}SOLUTION\nEQUIL\n 2000 250 2500 0 1500 0 /
-SUMMARY\nFOPT\nFWPT\nFWIT\nFGIT\nFWCT\nWWCT\n/\nWSTAT\n/
+SUMMARY\nFOPT\nFWPT\nFWIT\nFGIT\nFWCT\nFWPR\nFWIR\nWWCT\n/\nWSTAT\n/
 SCHEDULE\n{schedule}END
 """

@@ -29,8 +29,8 @@ INJECTOR_SITES = [(1, 1), (7, 4)]
 LAYERS = [1, 2, 3]
 FEATURES = (
     "group_limit injection_limit regrouping economic_limit economic_limit uptime "
-    "shutdown shutdown shutdown targets targets idle_well recompletion recompletion "
-    "reperforation later_well wag action action action"
+    "shutdown shutdown shutdown targets targets idle_well idle_well history_only "
+    "recompletion recompletion reperforation later_well wag action action action"
 )
 ACTIONS = ["cut", "cut", "shut", "open", "perforate", "convert"]
 
@@ -151,6 +151,7 @@ class Generator:
         step, workover = self.step(), self.random.choice(["WELL", "WELL", "CON"])
         target, cut = self.some_producers(step), self.random.choice([0.3, 0.45, 0.6])
         self.add(step, Record("WECON", target, f"2* {cut} 2* {workover}"))
+        self.field.idle += [w for w in self.producers if w.name == target]
         if self.random.random() < 0.3:
             self.add(step, Record("WTEST", target, "100 E"))
 
@@ -192,10 +193,29 @@ class Generator:
         self.add(step, Record("WELTARG", self.some_producers(step), limit))
 
     def idle_well(self) -> None:
-        """Shut a producer or all its connections by the start of the forecast."""
-        name, step = self.random.choice(self.producers).name, max(self.first, 2)
-        plugged = [welopen(name, "SHUT", layer) for layer in LAYERS]
-        self.add(step, *self.random.choice([plugged, [welopen(name, "SHUT")]]))
+        """Stop a well by the start of the forecast, and perhaps say so again later."""
+        well = self.random.choice(self.producers + self.injectors[1:])
+        name, step = well.name, max(self.first, 2)
+        ways = [
+            [welopen(name, "SHUT", layer) for layer in LAYERS],
+            [welopen(name, self.random.choice(["SHUT", "STOP"]))],
+            [weltarg(name, self.measure(well.injector), 0)],
+            [self.control(name, well, "SHUT")],
+        ]
+        self.add(step, *self.random.choice(ways))
+        if self.random.random() < 0.4:
+            self.add(self.step(history=False), *self.random.choice(ways))
+        self.field.idle.append(well)
+
+    def history_only(self) -> None:
+        """Add a producer that has had only observed rates, and is shut."""
+        well = Well("H1", False, 4, 1, 2003, 150)
+        self.field.wells.append(well)
+        self.field.idle.append(well)
+        self.add(0, well.specs("OP"), *map(well.connection, LAYERS[:2]))
+        self.add(0, Record("WCONHIST", well.name, "OPEN LRAT 40 0 0", "OPEN"))
+        for step in (2, self.step(history=False)):
+            self.add(step, Record("WCONHIST", well.name, "SHUT LRAT 0 0 0", "SHUT"))
 
     def recompletion(self) -> None:
         """Open one layer, and shut or stimulate another."""
@@ -242,6 +262,7 @@ class Generator:
             records = [welopen("?" if of else name, "SHUT")]
         elif what == "open":
             self.add(step, welopen(name, "SHUT"))
+            self.field.idle.append(well)
             records = [welopen(name, "OPEN")]
         elif what == "perforate":
             records = [well.connection(layer, skin=-2) for layer in LAYERS]

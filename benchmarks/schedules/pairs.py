@@ -30,7 +30,7 @@ PLANS_A_DECK = 10
 WITHIN = 0.01
 LEAST_SCALE = 1e5  # the tolerance is a share of this, if gain and capital are smaller
 SHORT_STEP_DAYS = (20, 7)
-PASSING = ("agrees", "within step error", "refused")
+PASSING = ("agrees", "within step error", "refused", "breaks its limit")
 
 
 class Pair(NamedTuple):
@@ -88,6 +88,11 @@ def clear_plan(seed: int, oracle: Oracle) -> tuple[list[Change], float]:
     while True:
         plan = draw_plan(oracle.field, random) if seed % PLANS_A_DECK else []
         with contextlib.suppress(Unclear):
+            limits = [change for change in plan if change.kind == "limit"]
+            unclear_if(limits and limits == plan, "there is only a limit")
+            for limit in limits:
+                value = float(round(1.02 * oracle.highest(limit.well.name, []) + 1))
+                plan[plan.index(limit)] = limit._replace(value=value)
             return plan, oracle.gain(plan)
 
 
@@ -169,6 +174,9 @@ def pairs(seeds: Sequence[int], work: Path) -> Iterator[Pair]:
             ours = right + oracle.cash(read(folder / "CASE")) - oracle.cash(planned)
             wrong = compare(oracle, plan, ours, right) == "WRONG"
             verdict = "CAUGHT" if wrong else "FALSE ALARM"
+            for limit in (change for change in plan if change.kind == "limit"):
+                if oracle.highest(limit.well.name, plan) > 1.01 * limit.value:
+                    verdict = "breaks its limit"  # in the oracle's own deck too
         else:
             verdict = "refused"
         words = ", ".join(map(str, plan)) or "nothing"

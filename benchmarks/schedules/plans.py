@@ -10,17 +10,9 @@ from typing import Any, NamedTuple
 from benchmarks.schedules.decks import HISTORY, Field, Well
 
 FREE_SITES = [(4, 2), (2, 4), (4, 3), (5, 6), (6, 6)]
-KINDS = [
-    "new",
-    "new",
-    "shut",
-    "convert",
-    "convert",
-    "rate",
-    "factor",
-    "factor",
-    "layers",
-]
+KINDS = ["new", "new", "shut", "convert", "convert", "rate", "factor", "factor"]
+KINDS += ["layers", "sidetrack", "limit", "limit", *["open", "bhp", "reopen"] * 2]
+WORKOVERS = ("open", "bhp", "reopen")  # these may share a well with another change
 
 
 class Change(NamedTuple):
@@ -29,8 +21,9 @@ class Change(NamedTuple):
     kind: str
     well: Well
     step: int
-    value: float = 0  # a rate or a factor
-    layers: Sequence[int] = ()  # those to shut, or a new well's
+    value: float = 0  # a rate, a factor or a pressure
+    layers: Sequence[int] = ()  # those to shut or to open, or a new well's
+    parent: Well | None = None  # of a sidetrack; a "slot" change shuts it
 
     def __str__(self) -> str:
         details = [part for part in (self.value, self.layers) if part]
@@ -52,33 +45,47 @@ def pump_limit(field: Field, well: Well) -> float:
 
 
 def draw_plan(field: Field, random: Random) -> list[Change]:
-    """Return one to three changes of different kinds, each to a well of its own."""
-    plan, wells = [], random.sample(field.wells, len(field.wells))
+    """Return one to three changes of different kinds. A limit has no value yet."""
+    plan: list[Change] = []
+    wells = random.sample(field.wells, len(field.wells))
     for kind in dict.fromkeys(random.sample(KINDS, random.randint(1, 3))):
         step = random.choice([HISTORY, *range(HISTORY, len(field.dates) - 4)])
         well = next(w for w in wells if not (w.injector and kind == "convert"))
-        wells.remove(well)
+        shared = [c.well for c in plan if c.kind in ("rate", "layers", *WORKOVERS)]
+        if kind in WORKOVERS and shared and random.random() < 0.5:
+            well = shared[0]
+        elif kind == "reopen":
+            well = random.choice([w for w in field.idle if w in wells] or [well])
+        wells = [other for other in wells if other != well]
         rate = random.randrange(60, 260, 10)
         layers = sorted(random.sample([1, 2, 3], random.randint(1, 2)))
-        if kind == "new":
+        if kind in ("new", "sidetrack") and not any(c.kind == "new" for c in plan):
             injector, datum = random.random() < 0.35, random.choice([2003, 1950])
+            parent = well if kind == "sidetrack" else None
+            if parent:
+                injector = parent.injector
+                plan.append(Change("slot", parent, random.randint(HISTORY, step)))
             name, bhp = f"{field.prefixes[injector]}9", 340 if injector else 130
             well = Well(name, injector, *random.choice(FREE_SITES), datum, bhp, step)
-            plan.append(
-                Change(kind, well, step, rate, random.choice([layers, [1, 2, 3]]))
-            )
+            opened = random.choice([layers, [1, 2, 3]])
+            plan.append(Change("new", well, step, rate, opened, parent))
+        elif kind == "limit":
+            key = Well(random.choice(["FWPR", "FWPR", "FWIR"]), False, 0, 0, 0, 0)
+            plan.append(Change(kind, key, HISTORY))
+        elif kind == "bhp":
+            plan.append(Change(kind, well, step, well.bhp + random.choice([-40, 40])))
         elif kind == "factor":
             first, second = random.sample([0.5, 0.8, 0.9, 1, 1.3], 2)
             plan.append(Change(kind, well, HISTORY, first))
             plan += [Change(kind, well, step, second)] * (step > HISTORY)
-        elif kind == "layers":
+        elif kind in ("layers", "open"):
             plan.append(Change(kind, well, step, layers=layers))
-        else:
+        elif kind not in ("new", "sidetrack"):
             plan.append(Change(kind, well, step, 0 if kind == "shut" else rate))
     return plan
 
 
-def _new_well(field: Field, change: Change) -> dict[str, Any]:
+def _new_well(field: Field, change: Change, plan: Sequence[Change]) -> dict[str, Any]:
     """Return a new well's entry. It is in its neighbour's group on every day."""
     well = change.well
     beside = neighbour(field, well, well.injector).name
@@ -89,10 +96,15 @@ def _new_well(field: Field, change: Change) -> dict[str, Any]:
         if (record.keyword, record.target) == ("WELSPECS", beside)
     }
     entry = {key: getattr(well, key) for key in ("name", "i", "j", "datum", "bhp")}
-    return entry | {
+    entry |= {
         "type": "injector" if well.injector else "producer",
         "diameter": 0.2,
         "wpimult": [int(layer in change.layers) for layer in (1, 2, 3)],
+    }
+    for slot in (other for other in plan if other.kind == "slot"):
+        days = (field.dates[change.step] - field.dates[slot.step]).days
+        return entry | {"sidetrack_of": slot.well.name, "drill_time": days}
+    return entry | {
         "group": groups.pop(change.step),
         "changes": [{"date": field.dates[n], "group": g} for n, g in groups.items()],
     }
@@ -110,12 +122,14 @@ def inputs(
     for change in plan:
         name, day, value = change.well.name, field.dates[change.step], change.value
         if change.kind == "new":
-            wells["wells"].append(_new_well(field, change))
+            wells["wells"].append(_new_well(field, change, plan))
             flow = "injection" if change.well.injector else "production"
             rates = {str(n + 1): value for n in range(len(factors) or 1)}
             controls[f"infill_{flow}_rate"] = {name: rates}
             controls["infill_date"] = {name: change.step - HISTORY}
-        elif change not in factors[1:]:
+        elif change.kind == "limit":
+            wells["limits"] = {name: value}
+        elif change.kind != "slot" and change not in factors[1:]:
             injection = {
                 "date": day,
                 "rate": value,
@@ -128,6 +142,13 @@ def inputs(
                 "convert": {"convert": {"type": "injector", **injection}},
                 "rate": {"rate": value, "date": day, **phase},
                 "factor": phase,
+                "open": {"open_layers": list(change.layers), "date": day},
+                "bhp": {"bhp": value, "date": day},
+                "reopen": {
+                    "reopen": day,
+                    "usual_rate": value,
+                    "usual_bhp": change.well.bhp,
+                },
             }
             wells["existing"].append({"name": name} | entries[change.kind])
     if factors:

@@ -70,7 +70,11 @@ class Oracle:
                     command, env=os.environ | FAST_START, capture_output=True
                 )
                 keys = [f"{k}:W{n}" for k in ("WWCT", "WSTAT") for n in range(1, 10)]
-                vectors = {} if run.returncode else read(deck, ["FWCT", *keys])
+                vectors = (
+                    {}
+                    if run.returncode
+                    else read(deck, ["FWCT", "FWPR", "FWIR", *keys])
+                )
             stored.write_text(json.dumps(vectors))
         found: Vectors = json.loads(stored.read_text())
         unclear_if(not found, "the simulator fails")
@@ -121,6 +125,13 @@ class Oracle:
                 shut = run[f"WSTAT:{well}"][row] > 2
                 cuts[well, step] = np.inf if shut else run[f"WWCT:{well}"][row]
         return cuts
+
+    def highest(self, key: str, plan: Sequence[Change]) -> float:
+        """Return the highest value of the rate `key` in the forecast with `plan`."""
+        run = self.simulate(self.built(plan, self.report_dates), self.report_dates)
+        (first_day,) = self.days(self.report_dates[:1])
+        rates = np.array(run[key])[np.array(run["TIME"]) > first_day]
+        return float(rates.max())
 
     def discount(self, day: date) -> float:
         years = (day - self.field.dates[HISTORY]).days / 365

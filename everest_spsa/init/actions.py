@@ -3,27 +3,34 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
-from difflib import get_close_matches
 from functools import cache
-from itertools import product
+from heapq import nlargest
+from itertools import chain, product
 
 from everest_spsa.init.controls import ControlGroup, rate_limits
-from everest_spsa.init.inheritance import Entry, typical_control
+from everest_spsa.init.inheritance import Entry, inherit, typical_control
 from everest_spsa.init.options import InitOptions
 from everest_spsa.init.proposal import Proposal
-from everest_spsa.init.ranking import Candidate, possible_actions, read_volumes, select
+from everest_spsa.init.ranking import (
+    OIL,
+    Candidate,
+    possible_actions,
+    read_volumes,
+    select,
+)
 from everest_spsa.init.realization import Realization
 from everest_spsa.init.units import UNITS, rounded
 from everest_spsa.init.well_flow import BaseCaseWells, WellFlow
-from forward_models.errors import InputError
+from everest_spsa.init.zones import OIL_TRACE, propose_zones
+from forward_models.errors import InputError, did_you_mean
 from forward_models.plan import action_types
 from forward_models.plan.decode import build
 from forward_models.plan.model import Plan
 from forward_models.plan.schedule.added_wells import distance_from
 from forward_models.plan.schedule.writer import write_schedule
-from forward_models.plan.spec import WellsFile
+from forward_models.plan.spec import OperatingLimits, WellsFile
 from forward_models.plan.timelines import field_timeline
-from forward_models.plan.values import ActionKind
+from forward_models.plan.values import ActionKind, Zone
 from forward_models.reservoir.field import Field
 from forward_models.reservoir.records import readable
 from forward_models.reservoir.well_state import WellState
@@ -33,6 +40,8 @@ RAISED, LOWERED = 1.5, 0.5
 ON_TARGET = 0.5  # a well that reaches this share of its target counts as following it
 GAS_WEIGHT = 0.2  # of injected gas, as a share of water's
 RATE_FACTOR_BOUNDS = (0.01, 3)
+LOWER_BHP = 0.8  # a first guess of a producer's new pressure limit, times the deck's
+FLAG_WORDS = {"shut_layers": "layers", "open_layers": "perforate"}  # of --existing
 
 
 class ActionEntries:
@@ -87,6 +96,32 @@ class ActionEntries:
             return {"phase": well.phase} if is_alternating else {}
         return {"usual_rate": rounded(well.rate, 3), "phase": well.phase}
 
+    def behind_pipe(self, name: str) -> dict[Zone, float]:
+        """Return the mobile oil's height in each zone that a well has left closed."""
+        field, states = self._field, self._states(name)
+        if not states:
+            return {}
+        column = tuple(index - 1 for index in states[0].columns[0])
+        saturation = field["mobile_oil"][column]
+        oil = saturation * (field["bottom"][column] - field["top"][column])
+        closed = {k for k, s in enumerate(saturation, 1) if s > OIL_TRACE}
+        closed -= states[0].open_layers
+        zones = propose_zones(field) or [(k, k) for k in sorted(closed)]
+        parts = ([k for k in range(a, b + 1) if k in closed] for a, b in zones)
+        return {(p[0], p[-1]): oil[p[0] - 1 : p[-1]].sum() for p in parts if p}
+
+    def lower_bhp(self, name: str) -> float:
+        """Return a pressure limit somewhat below the deck's lowest."""
+        limits = [s.rate("BHP") for s in self._states(name) if not s.injected]
+        lowest = min(filter(None, limits), default=self._wells.by_name[name].bhp)
+        return rounded(LOWER_BHP * lowest, 3)
+
+    def reopening(self, name: str) -> Entry:
+        """Return the control of an idle well, for where the deck gives it none."""
+        well_type = self._wells.by_name[name].type
+        like = typical_control(well_type, self._wells, self._field.units)
+        return {"usual_rate": like["rate"], "usual_bhp": like["bhp"]}
+
     def _states(self, name: str) -> list[WellState]:
         """Return a well's state in each report step of each realization."""
         timelines = map(field_timeline, self._fields)
@@ -95,7 +130,7 @@ class ActionEntries:
     def obstacle(self, name: str, kind: ActionKind) -> str | None:
         """Return why some realization does not allow the well `name` this action."""
         well = self._wells.by_name.get(name)
-        if not well or not (well.flowing or kind == "convert"):
+        if not well or not (well.flowing or kind in ("convert", "reopen")):
             return "it does not flow in the forecast"
         entries, controls = [self._entry(well, kind, RAISED)], {}
         if kind == "convert":  # the deck may itself convert the well by the last date
@@ -125,12 +160,13 @@ class ActionEntries:
             ("rate", injectors),
             ("rate", producers),
             ("shut_layers", [w for w in producers if len(self.layers(w.name)) > 1]),
+            ("open_layers", [w for w in producers if self.behind_pipe(w.name)]),
             ("convert", producers[:0:-1]),
             ("shut", injectors[:0:-1] + producers[-2:0:-1]),
         ]
         entries: list[Entry] = []
         for kind, wells in wanted:
-            taken = {entry["name"] for entry in entries if kind != "shut_layers"}
+            taken = {entry["name"] for entry in entries if "layers" not in kind}
             for well in wells:
                 if well.name not in taken and not self.obstacle(well.name, kind):
                     entries.append(self._entry(well, kind, factor))
@@ -152,8 +188,13 @@ class ActionEntries:
             return entry | {"rate": rounded(factor * well.rate), "phase": well.phase}
         if kind == "shut_layers":
             return entry | {kind: self.layers(well.name)[-1:]}
+        if kind == "open_layers":
+            return entry | {kind: list(chain(*self.behind_pipe(well.name)))}
+        if kind == "bhp":
+            return entry | {kind: self.lower_bhp(well.name)}
         if kind == "convert":
             return entry | {kind: self.injection(well.name)}
+        entry |= self.reopening(well.name) if kind == "reopen" else {}
         dates = self._field.report_dates
         return entry | {kind: dates[(len(dates) - 1) // 2]}
 
@@ -170,14 +211,11 @@ def fixed_plan(field: Field, **entries: Sequence[Entry]) -> Plan:
 def named_wells(options: InitOptions, known: Collection[str]) -> list[str]:
     """Return the wells of `--existing-wells` as they are spelt among the `known`."""
     by_capitals = {name.upper(): name for name in known}
-    names = []
     for name in options.existing_wells:
         if name.upper() not in by_capitals:
-            nearest = get_close_matches(name.upper(), by_capitals, 1, 0)
-            guess = f" Did you mean {by_capitals[nearest[0]]}?" if nearest else ""
-            raise InputError(f"--existing-wells: the deck has no well {name}.{guess}")
-        names.append(name if name in known else by_capitals[name.upper()])
-    return names
+            guess = did_you_mean(name, known)
+            raise InputError(f"--existing-wells: the deck has no well {name}. {guess}")
+    return [n if n in known else by_capitals[n.upper()] for n in options.existing_wells]
 
 
 def propose_actions(
@@ -194,21 +232,24 @@ def propose_actions(
 
     @cache
     def is_allowed(name: str, kind: ActionKind) -> bool:
-        if name not in names or _flag_word(kind) not in options.existing:
+        word = FLAG_WORDS.get(kind, kind)
+        if name not in names or word not in options.existing:
             return False
         unfit = "Everest allows no dot in a name" if "." in name else None
         if obstacle := unfit or entries.obstacle(name, kind):
-            left_out[_flag_word(kind), obstacle].append(name)
+            left_out[word, obstacle].append(name)
         return not obstacle
 
     def candidates(most_zones: int) -> list[Candidate]:
-        possible = possible_actions(wells, entries.layers, most_zones)
+        possible = list(possible_actions(wells, entries.layers, most_zones))
+        for well in wells if "perforate" in options.existing else ():
+            if oil := entries.behind_pipe(well.name):
+                zones = sorted(nlargest(most_zones, oil, oil.__getitem__))
+                score, why = sum(oil.values()), "it has mobile oil behind pipe"
+                possible.append(Candidate(well, "open_layers", score, why, zones))
         return [action for action in possible if is_allowed(action.well, action.kind)]
 
     chosen = select(candidates, keep_all=bool(options.existing_wells))
-    ranked = {well.name for well in wells}
-    if idle := [name for name in names if name not in ranked]:
-        left_out["all actions", "the base case shows no flow of its own"] = idle
     for line in _describe(chosen, len(candidates(2))):
         options.say(line)
     for (what, why), omitted in left_out.items():
@@ -228,15 +269,41 @@ def propose_actions(
             entry["zones"] = action.zones
         elif action.kind == "convert":
             entry["alternative"] = entries.injection(action.well)
+        elif action.kind == "open_layers":
+            entry["behind_pipe"] = action.zones
+        elif action.kind == "reopen":
+            entry |= entries.reopening(action.well)
     content = proposal.content | {"existing": list(existing.values())}
-    groups = [*proposal.groups, *_control_groups(chosen, existing, field)]
-    return replace(proposal, content=content, groups=groups)
+    groups = [*proposal.groups, *_control_groups(chosen, entries, field)]
+    proposal = replace(proposal, content=content, groups=groups)
+    if not options.sidetracks:
+        return proposal
+    weakest_first = sorted(wells, key=lambda well: well.totals[OIL])
+    return _with_sidetrack(proposal, [w.name for w in weakest_first if w.name in names])
+
+
+def _with_sidetrack(proposal: Proposal, names: Sequence[str]) -> Proposal:
+    """Return `proposal` with its last producer in the slot of the first of `names`."""
+    field, wells, options = proposal.field, proposal.wells, proposal.options
+    drilled = set(map(readable, field_timeline(field).first.wells))
+    flows = (wells.by_name[name] for name in names if name in drilled)
+    if not (parent := next((w for w in flows if w.type == "producer"), None)):
+        raise InputError("--existing sidetrack: there is no producer. Leave it out.")
+    entries = list(proposal.content["wells"])
+    old = entries[options.producers]
+    new, neighbour = inherit("producer", parent.columns[0], wells, field)
+    rest = {key: old[key] for key in old if key not in OperatingLimits.model_fields}
+    entries[options.producers] = {"sidetrack_of": parent.name} | new | rest
+    options.say(f"{old['name']} is a sidetrack of {parent.name}, the weakest producer.")
+    neighbours = proposal.neighbours | {(old["name"], "producer"): neighbour}
+    content = proposal.content | {"wells": entries}
+    return replace(proposal, content=content, neighbours=neighbours)
 
 
 def _control_groups(
-    chosen: Sequence[Candidate], existing: dict[str, Entry], field: Field
+    chosen: Sequence[Candidate], entries: ActionEntries, field: Field
 ) -> Iterator[ControlGroup]:
-    """Yield the controls, at values that change nothing. `existing` is by well."""
+    """Yield the controls, at values that change nothing."""
     when = f"how many report steps after {field.report_dates[0]}"
     for kind, comment in (
         (action_types.RATE, "times the well's rate; 1 leaves it as it is"),
@@ -246,16 +313,27 @@ def _control_groups(
         (action_types.CONVERT, "1 makes the producer an injector"),
         (action_types.DATES["convert"], when),
         (action_types.CONVERT_RATE, "what it then injects"),
+        (action_types.OPEN_LAYERS, "1 perforates that zone of `behind_pipe`"),
+        (action_types.DATES["open_layers"], when),
+        (action_types.BHP, "1 gives the well a new pressure limit"),
+        (action_types.BHP_LIMIT, "that limit; CHANGE min to what its lift allows"),
+        (action_types.REOPEN, "1 reopens the idle well"),
+        (action_types.DATES["reopen"], when),
     ):
         is_switch = kind.off is not None
+        is_needed = is_switch or kind is action_types.BHP_LIMIT
         actions = [
-            a for a in chosen if a.kind == kind.action and (is_switch or a.detailed)
+            a for a in chosen if a.kind == kind.action and (is_needed or a.detailed)
         ]
         guesses = {a.well: [kind.off or 0] * (len(a.zones) or 1) for a in actions}
         limits = RATE_FACTOR_BOUNDS if kind is action_types.RATE else kind.limits(field)
         if actions and kind is action_types.CONVERT_RATE:
-            guesses = {w: [existing[w]["alternative"]["rate"]] for w in guesses}
+            guesses = {w: [entries.injection(w)["rate"]] for w in guesses}
             limits = rate_limits(guesses)
+        elif actions and kind is action_types.BHP_LIMIT:
+            guesses = {w: [entries.lower_bhp(w)] for w in guesses}
+            (lowest,), (highest,) = min(guesses.values()), max(guesses.values())
+            limits = lowest, rounded(highest / LOWER_BHP, 3)
         reasons = {action.well: action.reason for action in actions if is_switch}
         group = ControlGroup(kind, comment, limits, guesses, reasons)
         if actions and not group.fixed:
@@ -277,11 +355,8 @@ def _describe(chosen: Sequence[Candidate], possible: int) -> Iterator[str]:
     )
     kinds = defaultdict(list)
     for action in chosen:
-        kinds[action.well, action.reason].append(_flag_word(action.kind))
+        kinds[action.well, action.reason].append(
+            FLAG_WORDS.get(action.kind, action.kind)
+        )
     for (name, reason), words in kinds.items():
         yield f"  {name} ({', '.join(words)}): {reason}."
-
-
-def _flag_word(kind: str) -> str:
-    """Return the word of `--existing` for a `kind` of action."""
-    return "layers" if kind == "shut_layers" else kind

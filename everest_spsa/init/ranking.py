@@ -23,8 +23,10 @@ OIL, WATER, WATER_IN, GAS_IN = range(4)
 FLOWS = ("OP", "WP", "WI", "GI")
 MOST_CONTROLS = 40  # for all the existing wells together
 KEPT_FOR_DETAIL = 8  # of those, for dates and the like, where not every action fits
-DETAILS = {"shut": 1, "convert": 2}  # the controls for a date, and for a rate
+# The controls for a date, and for a rate.
+DETAILS = {"shut": 1, "convert": 2, "open_layers": 1, "reopen": 1}
 ZONES = range(8, 3, -1)  # how many a well may have: the most that fit, or the last
+TRICKLE = 1e-3  # a well below this share of the largest one's volumes is idle
 WET = 0.5  # a producer that stays under this water cut is unlikely to be worth closing
 
 
@@ -50,10 +52,7 @@ class WellVolumes(NamedTuple):
 def read_volumes(
     cases: Sequence[Path], field: Field, start: datetime
 ) -> list[WellVolumes]:
-    """Return each well's volumes after `start`, as the mean of the simulated `cases`.
-
-    Idle injectors are left out.
-    """
+    """Return each well's volumes after `start`, as the mean of the `cases`."""
     keys = [key + EVERY for flow in FLOWS for key in (f"W{flow}T", f"C{flow}R")]
     runs = [read_summary(case, (), keys) for case in cases]
     labels = [run.labels(well.name for well in field.wells) for run in runs]
@@ -67,9 +66,10 @@ def read_volumes(
         layers = {k: np.mean([w.layers[k] for w in each], axis=0) for k in shared}
         totals = np.mean([w.totals for w in each], axis=0)
         last = np.mean([w.last for w in each], axis=0)
-        if totals.any() or well.type == "producer":
-            wells.append(WellVolumes(well.name, totals, last, layers))
-    return wells
+        wells.append(WellVolumes(well.name, totals, last, layers))
+    least = TRICKLE * np.max([np.zeros(len(FLOWS)), *(w.totals for w in wells)], axis=0)
+    least[:GAS_IN] = least[:GAS_IN].max()
+    return [w._replace(totals=w.totals * any(w.totals > least)) for w in wells]
 
 
 def _of_run(
@@ -119,7 +119,7 @@ class Candidate:
     @property
     def controls(self) -> int:
         details = DETAILS.get(self.kind, 0) if self.detailed else 0
-        return (len(self.zones) or 1) + details
+        return (len(self.zones) or 1) + details + (self.kind == "bhp")
 
 
 def possible_actions(
@@ -133,12 +133,14 @@ def possible_actions(
         shares = well.totals / np.where(in_field > 0, in_field, 1)
         if not well.totals.any():  # nothing is given up, so it goes before a wet one
             yield Candidate(well, "convert", 2, "it is idle")
+            yield Candidate(well, "reopen", 1, "it is idle")
         elif well.produces:
             cut = _water_cut(well.last)
             wet = f"its water cut reaches {cut:.0%}"
             gives = f"it gives {shares[OIL]:.0%} of the oil"
             both = f"{gives} and {shares[WATER]:.0%} of the water"
             yield Candidate(well, "rate", well.totals.sum(), both)
+            yield Candidate(well, "bhp", shares[OIL], both)
             yield Candidate(well, "shut", cut - WET, wet)
             if producers > 1 and (is_flood or cut > WET):
                 yield Candidate(well, "convert", cut if cut > WET else cut - WET, wet)

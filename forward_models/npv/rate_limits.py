@@ -27,7 +27,7 @@ def first_breach(case: Path, limits: Limits, first_day: date, within: float) -> 
                 "again, or add it to your own deck's SUMMARY and simulate that again."
             )
         rates = _from(first_day, run, key)
-        for step in np.flatnonzero(rates > limit * (1 + within)):
+        for step in np.flatnonzero(rates > limit * (1 + within)).tolist():
             rate = f"{key} is {rates[step]:.5g} on {_date(run, step)}"
             return (
                 f"{rate}, above its limit of {limit:g}, and {rates.max():.5g} at most"

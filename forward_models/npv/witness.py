@@ -6,7 +6,7 @@
 - a `volume`, such as "liquid", and the highest `rate` of it, which may be 0;
 - a `control`, such as "liquid" or "bhp", and its `target`, which the well must have
   whenever the simulator says that this control holds it;
-- a `layer` with its `columns`, which gives nothing, or is `open` while the well flows;
+- a `layer` with its `columns`, which gives nothing, or is open, as `what` says;
 - `stays_open`: the deck must not shut the well for good;
 - a `workover` at an economic limit, which the simulator must know.
 
@@ -27,7 +27,7 @@ from forward_models.errors import SimulationError
 from forward_models.npv.rate_limits import TOLERANCE, first_breach
 from forward_models.reservoir.records import require_workovers
 from forward_models.reservoir.summary import Array, Summary, read_summary
-from forward_models.reservoir.summary_keys import OPEN, PRODUCING, SHUT, STATUS
+from forward_models.reservoir.summary_keys import OPEN, PRODUCING, STATUS
 from forward_models.simulator.logs import lines_naming
 from forward_models.simulator.run_info import simulated_by
 
@@ -92,7 +92,7 @@ def require_held(case: Path, run: Summary, expected: Mapping[str, Any]) -> None:
             breach = _above_the_rate(run, label, steps, fact)
         elif "control" in fact:
             breach = _off_target(run, rates, label, steps, fact)
-        elif "open" in fact:
+        elif fact["what"] == "open_layers":
             breach = _layer_shut(case, run, rates, label, steps, fact)
         elif "layer" in fact:
             breach = _from_the_layer(rates, label, steps, fact)
@@ -111,7 +111,7 @@ def require_held(case: Path, run: Summary, expected: Mapping[str, Any]) -> None:
         if excess := first_breach(case, limits, first_day, TOLERANCE):
             raise SimulationError(
                 f"{run.path}: the plan breaks a limit, so this is no result: {excess}. "
-                "A well may be outside group control, by WGRUPCON or in history mode."
+                "A well is outside group control, or the simulator missed the limit."
             )
 
 
@@ -196,7 +196,9 @@ def _rate_keys(fact: Expectation, label: str) -> list[str]:
         return [f"{keyword}:{label}" for keyword in (CONTROL_MODE, *keywords)]
     name, columns = label.partition("#")[0], fact.get("columns", ())
     cells = [f"{i},{j},{fact['layer']}" for i, j in columns]
-    vectors = [CONNECTION_PRESSURE] if "open" in fact else CONNECTION_RATES
+    vectors = (
+        [CONNECTION_PRESSURE] if fact["what"] == "open_layers" else CONNECTION_RATES
+    )
     return [f"{vector}:{name}:{cell}" for vector in vectors for cell in cells]
 
 
@@ -239,11 +241,11 @@ def _shut_for_good(
 ) -> Breach | None:
     """Return a breach if the well ends shut, and the log gives no reason for that."""
     status = run.vectors.get(f"{STATUS}:{label}")
-    if status is None or not len(steps) or status[steps[-1]] != SHUT:
+    if status is None or not len(steps) or status[steps[-1]] in OPEN:
         return None
     if _may_have_reason(case, well):
         return None
-    is_open = status[steps] != SHUT
+    is_open = np.isin(status[steps], OPEN)
     shut = steps[np.flatnonzero(is_open)[-1] + 1] if is_open.any() else steps[0]
     statuses = run.of_wells(STATUS).values()
     others_go_on = any(each[steps[-1]] in OPEN for each in statuses)

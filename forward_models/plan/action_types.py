@@ -5,7 +5,7 @@ docs/architecture.md says how to add one.
 
 import datetime as dt
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
 from itertools import compress, groupby
@@ -26,7 +26,6 @@ from forward_models.plan.spec import ExistingSpec, Injection
 from forward_models.plan.timelines import field_timeline
 from forward_models.plan.values import ACTION_KINDS, ActionKind
 from forward_models.reservoir.field import Field
-from forward_models.reservoir.well_state import WellState
 
 Values = list[float]  # of one group, for one well
 _PRESSURE_UNIT = {"METRIC": "bar", "FIELD": "psia", "LAB": "atm", "PVT-M": "atm"}
@@ -54,10 +53,8 @@ SHUT, CONVERT = _switch("shut"), _switch("convert")
 SHUT_LAYERS = replace(_switch("shut_layers"), role="choice", listed=True)
 OPEN_LAYERS = replace(_switch("open_layers"), role="choice", listed=True)
 BHP, REOPEN = _switch("bhp"), _switch("reopen")
-DATES = {
-    group.action: _date(group)
-    for group in (SHUT, SHUT_LAYERS, CONVERT, OPEN_LAYERS, BHP, REOPEN)
-}
+_DATED = (SHUT, SHUT_LAYERS, CONVERT, OPEN_LAYERS, BHP, REOPEN)
+DATES = {group.action: _date(group) for group in _DATED}
 BHP_LIMIT = Group("existing_bhp_limit", "bhp", bounds=ABOVE_ZERO, action="bhp")
 CONVERT_RATE = Group(
     "existing_convert_rate",
@@ -77,6 +74,7 @@ class ActionType(ABC):
         kind: Its name, which is also its field in an entry of wells.yml.
         groups: Its controls, in order: the one with an `off` value, the date, the rest.
         detail: The field of `Action` that takes the value in that entry, if any.
+        settings: The fields of `Action` that default to the well's in wells.yml.
         is_workover: It takes a rig for the well's `workover_time`.
         rules_out: The kinds of action that cannot come on or after its day.
         resulting_state: A word such as "shut", for the message that refuses those.
@@ -85,6 +83,7 @@ class ActionType(ABC):
     kind: ActionKind
     groups: tuple[Group, ...]
     detail: str | None = None
+    settings: tuple[str, ...] = ()
     is_workover = False
     rules_out: tuple[ActionKind, ...] = ()
     resulting_state = ""
@@ -122,6 +121,7 @@ class RateType(ActionType):
     kind = "rate"
     groups = (RATE,)
     detail = "periods"
+    settings = ("phase",)
 
     def from_entry(self, entry: ExistingSpec, context: PlanContext) -> Action:
         assert entry.rate
@@ -254,6 +254,7 @@ class ShutLayersType(LayersType):
 class OpenLayersType(LayersType):
     kind = "open_layers"
     groups = (OPEN_LAYERS, DATES["open_layers"])
+    settings = ("diameter", "skin")
 
     def zones(self, well: str, context: PlanContext) -> list[list[int]]:
         ranges = context.spec.settings_of(well).behind_pipe or []
@@ -261,10 +262,10 @@ class OpenLayersType(LayersType):
 
     def check(self, action: Action, context: PlanContext, place: str) -> None:
         assert context.field
-        if max(action.layers) > (count := context.field.shape[2]):
-            raise InputError(f"{place}: the grid has only {count} layers.")
-        if _always(action.well, context, lambda w: w.open_layers >= {*action.layers}):
-            raise InputError(f"{place}: those are open already. Name other layers.")
+        cells = next(w.cells for w in context.field.wells if w.name == action.well)
+        active = sum(context.field["drillable"][i - 1, j - 1] for i, j in cells)
+        if not any(active[k - 1 : k].any() for k in action.layers):
+            raise InputError(f"{place}: its cells there are inactive. Remove this.")
 
     def instruction(self, action: Action, period: int, field: Field) -> str:
         return f"Perforate {_layers_in_words(action.layers)} of {action.well}"
@@ -287,18 +288,12 @@ class BhpType(ActionType):
 class ReopenType(ActionType):
     kind = "reopen"
     groups = (REOPEN, DATES["reopen"])
+    settings = ("usual_rate", "usual_bhp", "phase")
     is_workover = True
 
     def from_entry(self, entry: ExistingSpec, context: PlanContext) -> Action:
-        action, rate = (
-            super().from_entry(entry, context),
-            next(iter(entry.rate or ()), None),
-        )
-        return replace(action, usual_rate=rate, usual_bhp=entry.bhp, phase=entry.phase)
-
-    def check(self, action: Action, context: PlanContext, place: str) -> None:
-        if _always(action.well, context, lambda well: well.is_on):
-            raise InputError(f"{place}: it is open all through the forecast already.")
+        action, rate = super().from_entry(entry, context), entry.rate and entry.rate[0]
+        return replace(action, usual_rate=rate or None, usual_bhp=entry.bhp)
 
     def instruction(self, action: Action, period: int, field: Field) -> str:
         return f"Reopen {action.well}"
@@ -345,23 +340,8 @@ class ConvertType(ActionType):
 
 
 # Of two searched actions that contradict each other, the first one here is taken.
-ACTION_TYPES: dict[ActionKind, ActionType] = {
-    one.kind: one
-    for one in (
-        *(ShutType(), ConvertType(), ShutLayersType(), RateType()),
-        *(OpenLayersType(), BhpType(), ReopenType()),
-    )
-}
-
-
-def _always(name: str, context: PlanContext, test: Callable[[WellState], bool]) -> bool:
-    """Return whether a well passes `test` on every date, and nothing can close it."""
-    assert context.field
-    timeline = field_timeline(context.field)
-    name, last = timeline.spelled(name), timeline.states[-1]
-    wells = [state.wells[name] for state in timeline.states if name in state.wells]
-    is_limited = any({"WECON", "WECONINJ"} & well.settings.keys() for well in wells)
-    return all(map(test, wells)) and not (is_limited or any(last.in_actions(name)))
+_IN_ORDER = (ShutType(), ConvertType(), ShutLayersType(), RateType(), OpenLayersType())
+ACTION_TYPES = {one.kind: one for one in (*_IN_ORDER, BhpType(), ReopenType())}
 
 
 def _connected_layers(well: str, context: PlanContext) -> list[int]:

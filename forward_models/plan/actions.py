@@ -147,9 +147,8 @@ def require_existing(well: str, context: PlanContext, place: str) -> None:
         raise InputError(
             f"{place}: {well} is a new well. Change it under `wells` in wells.yml."
         )
-    raise InputError(
-        f"{place}: the deck has no well {well}. {did_you_mean(well, names)}"
-    )
+    guess = did_you_mean(well, names)
+    raise InputError(f"{place}: the deck has no well {well}. {guess}")
 
 
 def _checked(actions: list[Action], context: PlanContext, source: str) -> list[Action]:
@@ -182,11 +181,8 @@ def _normalized(
     rig_time = settings.workover_time if ACTION_TYPES[action.kind].is_workover else 0
     layers = tuple(sorted(set(action.layers)))
     action = replace(action, layers=layers, workover_time=rig_time)
-    if action.kind == "reopen":
-        names = ("usual_rate", "usual_bhp", "phase")
-        action = replace(
-            action, **{n: vars(action)[n] or vars(settings)[n] for n in names}
-        )
+    for name in ACTION_TYPES[action.kind].settings:
+        action = replace(action, **{name: vars(action)[name] or vars(settings)[name]})
     if action.periods:
         changes, before = [], RatePeriod()
         for period in sorted(action.periods, key=lambda period: start_of(period.date)):
@@ -196,8 +192,7 @@ def _normalized(
                 before = period
         if not changes:
             return None
-        day, phase = changes[0].date, action.phase or settings.phase
-        action = replace(action, date=day, periods=tuple(changes), phase=phase)
+        action = replace(action, date=changes[0].date, periods=tuple(changes))
     # A workover keeps its date, or its lack of one, until the rigs have dated it.
     return action if rig_time else _undated(action, first_day)
 

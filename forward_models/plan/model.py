@@ -213,6 +213,7 @@ class Action:
         injection: What a converted well does.
         bhp: The new pressure limit.
         usual_rate, usual_bhp: A reopened well's control, if the deck gives it none.
+        diameter, skin: Those of new connections, if wells.yml gives them.
         workover_time: The days before `date` for which it needs a rig.
         fixed: Whether it comes from wells.yml instead of a control. Neither this nor
             `workover_time` is stored, since both follow from wells.yml.
@@ -230,6 +231,8 @@ class Action:
     bhp: Positive | None = None
     usual_rate: Positive | None = None
     usual_bhp: Positive | None = None
+    diameter: Positive | None = None
+    skin: float | None = None
     workover_time: int = 0
     fixed: bool = field(default=False, compare=False)
 

@@ -15,6 +15,7 @@ from everest_spsa.study import provenance
 from everest_spsa.study.config import Config, Study
 from forward_models.plan.spec import load_wells
 from tests import harness
+from tests.forward_models.plan.test_by_hand import deck as idle_wells
 from tests.helpers import ROCK, small_deck, write
 from tests.init.test_init import init
 
@@ -137,7 +138,8 @@ def well(name, oil=0, water=0, injected=0, thief=1):
 
 def chosen_of(wells):
     def actions(zones):
-        return list(possible_actions(wells, lambda _: range(1, 8), zones))
+        possible = possible_actions(wells, lambda _: range(1, 8), zones)
+        return [action for action in possible if action.kind != "bhp"]
 
     chosen = select(actions, keep_all=False)
     assert sum(one.controls for one in chosen) <= 40
@@ -168,7 +170,10 @@ def test_idle_and_then_watered_out_producers_are_the_ones_to_convert():
         converted = (one for one in actions if one.kind == "convert")
         ranked = sorted(converted, key=lambda one: -one.score)
         assert [one.well for one in ranked] == ["IDLE", "WET", "DRY"]
-        assert [one.kind for one in actions if one.well == "IDLE"] == ["convert"]
+        assert [one.kind for one in actions if one.well == "IDLE"] == [
+            "convert",
+            "reopen",
+        ]
 
 
 def test_rates_fill_the_room_that_no_date_needs():
@@ -189,3 +194,20 @@ def test_dates_and_fine_zones_give_way_before_an_action_does():
     assert [one.controls for one in select(actions(5), False)] == [2, 6] * 5
     assert [c.controls for c in select(actions(7), False)] == [2, 4] * 5 + [1, 4] * 2
     assert len(select(actions(30), keep_all=True)) == 60
+
+
+def test_workovers_and_a_sidetrack_are_proposed_where_they_can_be_done(here):
+    words = ("--existing", "perforate,bhp,reopen,sidetrack", "--producers", 0)
+    words += ("--date", "2021-01-01", "--no-restart")
+    config = init(write(here / "A.DATA", idle_wells({})), *words, years="0.25")
+    found = set(searched(config))
+    assert {well for well, kind in found if kind == "open_layers"} == {"P1", "P2"}
+    assert {well for well, kind in found if kind == "reopen"} == {"P3", "P4"}
+    assert {well for well, kind in found if kind == "bhp"} == {"OLDP", "P1", "P2"}
+    spec = load_wells(config.folder / "wells.yml")
+    assert spec.settings_of("P1").behind_pipe == [(1, 1), (2, 2)]
+    assert [well.sidetrack_of for well in spec.wells] == ["P3"]
+    nothing = config.start | {"infill_drilled.NEWP1": 0}
+    assert harness.npv(config, nothing) == 0
+    for control in ("open_layers.P1.2", "bhp.P2", "reopen.P4"):
+        assert harness.npv(config, nothing | {f"existing_{control}": 1}) > 0

@@ -23,10 +23,6 @@ from forward_models.reservoir.timeline import FieldState, Timeline
 from forward_models.reservoir.well_state import NO_LIMIT, PRODUCED, WellState
 
 PHASE_OF_ITEM = {item: phase for phase, item in PRODUCED.items()}
-_ONE_FACTOR = (
-    "its factor cannot change then. Give it one factor from the first day, or a fixed "
-    "`rate`."
-)
 Rates = dict[str, float]
 """Rates by control item, such as LRAT."""
 
@@ -65,9 +61,23 @@ class Layers(Change):
             for action in actions
             for k in action.layers
         }
+        cells = sorted(timeline.cells_of(self.well))
+        self._cells = {k: [c for c in cells if c[2] == k] for k in self._begins}
 
     def layers(self, moment: datetime) -> list[int]:
         return [k for k, begin in self._begins.items() if begin <= moment]
+
+    def on_date(self, event: Event) -> list[Line]:
+        begins = event.moment in self._begins.values()
+        return self._restated(event) if begins else self.in_actionx(event)
+
+    def expectations(self) -> Iterator[Expectation]:
+        for layer, begin in self._begins.items():
+            columns = [(i, j) for i, j, _ in self._cells[layer]]
+            yield self.expect(begin, self.end, layer=layer, columns=columns)
+
+    def _restated(self, event: Event) -> list[Line]:
+        raise NotImplementedError
 
 
 class ShutLayers(Layers):
@@ -76,21 +86,11 @@ class ShutLayers(Layers):
         wells = (well for _, well in self.timeline.of_well(self.well, self.begin))
         return any({c.k for c in w.connections} <= self._begins.keys() for w in wells)
 
-    def on_date(self, event: Event) -> list[Line]:
-        begins = event.moment in self._begins.values()
-        return self._shut(event) if begins else self.in_actionx(event)
-
     def in_actionx(self, event: Event) -> list[Line]:
         reached = any(record.is_for_connections for record in event.records(self.well))
-        return self._shut(event) if reached else []
+        return self._restated(event) if reached else []
 
-    def expectations(self) -> Iterator[Expectation]:
-        cells = sorted(self.timeline.cells_of(self.well))
-        for layer, begin in self._begins.items():
-            columns = [(i, j) for i, j, k in cells if k == layer]
-            yield self.expect(begin, self.end, layer=layer, columns=columns)
-
-    def _shut(self, event: Event) -> list[Line]:
+    def _restated(self, event: Event) -> list[Line]:
         shut, well = self.layers(event.moment), event.after.wells.get(self.well)
         if not (shut and well and well.connections):
             return []
@@ -131,7 +131,7 @@ class PressureLimit(Change):
         if not (self.begin <= event.moment < self.end and well and well.control):
             return []
         is_first, self._type = not self._type, self._type or well.type
-        _require_known_type(self, event, "no one limit suits it. Remove this.")
+        _require_known_type(self, event, "no `bhp`")
         is_shown = well.type == self._type and not well.rate("VFP")
         self.note_limits(event.moment, bhp=self._bhp if is_shown else None)
         return self._set(event) if is_first else self.in_actionx(event)
@@ -245,7 +245,7 @@ class Rate(Change):
         is_scaled = not (before.rate or self._period.rate)
         is_stated = self._gives_target(event.records(self.well), well)
         if lines and is_scaled and not is_stated and self._actionx_sets_target(event):
-            _require_known_type(self, event, _ONE_FACTOR)
+            _require_known_type(self, event, "one factor throughout, or a fixed `rate`")
             ratio = self._period.factor / before.factor
             mode = _weltarg_mode(well, well.target)
             lines = [self.line("WTMULT", f"{mode} {ratio:.10g}")]
@@ -342,7 +342,7 @@ class Rate(Change):
         self.note_limits(event.moment, volume or "", limit, target if volume else None)
 
 
-def _require_known_type(change: Change, event: Event, consequence: str) -> None:
+def _require_known_type(change: Change, event: Event, remedy: str) -> None:
     """Refuse a well whose type an ACTIONX may have changed by the date of `event`."""
     is_injector = bool(event.after.wells[change.well].injected)
     for action, record in event.after.in_actions(change.well):
@@ -350,7 +350,8 @@ def _require_known_type(change: Change, event: Event, consequence: str) -> None:
         if is_switched and event.moment > action.defined:
             raise change.refusal(
                 f"only the ACTIONX {action.name} knows whether the well injects on "
-                f"{event.moment:%Y-%m-%d}, so {consequence}"
+                f"{event.moment:%Y-%m-%d}, so its control cannot change then. Give it "
+                f"{remedy}."
             )
 
 

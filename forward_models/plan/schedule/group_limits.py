@@ -11,6 +11,7 @@ from forward_models.reservoir.well_state import PRODUCED
 
 # These change a group's control in ways that a record of ours would undo.
 _UNFOLLOWED = ("GRUPTARG", "GTMULT", "GTADD", "GCONPRI", "GPMAINT", "GCONSALE")
+_ALWAYS_UP = Record("WEFAC", "", ("1",))
 
 
 class GroupLimit(Change):
@@ -37,6 +38,15 @@ class GroupLimit(Change):
 
     def refusal(self, reason: str) -> InputError:
         return InputError(f"wells.yml: limits: {self.what}: {reason}")
+
+    def before_deck(self, event: Event) -> list[Line]:
+        """Touch each WEFAC, or a restarted early Flow has no guide rates for a step."""
+        first, lines = self.timeline.first, []
+        if self.timeline.has_early_flow and event.moment == first.moment:
+            for name in (name for name, well in first.wells.items() if well.is_on):
+                own = first.wells[name].settings.get("WEFAC", _ALWAYS_UP)
+                lines += [own.with_items(uptime=0.123).line(name), own.line(name)]
+        return lines
 
     def on_date(self, event: Event) -> list[Line]:
         if self._is_written or self.well not in ("FIELD", *event.after.groups):

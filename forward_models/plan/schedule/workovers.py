@@ -1,6 +1,6 @@
 """Changes that open what the deck leaves closed: layers, or an idle well."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator
 from datetime import datetime
 from itertools import chain
 
@@ -8,49 +8,43 @@ from forward_models.plan.model import Action, start_of
 from forward_models.plan.schedule.change import Change, Event, Expectation
 from forward_models.plan.schedule.existing_wells import Layers, ShutLayers
 from forward_models.plan.schedule.shutdowns import Shutdowns
-from forward_models.plan.spec import ExistingSpec
 from forward_models.reservoir.field import Field
 from forward_models.reservoir.records import TRIGGERING_WELLS, Line, Record
 from forward_models.reservoir.timeline import Timeline
 from forward_models.reservoir.well_state import PRODUCED, WellState
 
 _PLACES = ("i", "j", "k", "top", "first")  # the items that pick some connections
+# Before Flow 2024, only a new target ends a closing by an economic limit.
+_OPEN_AS_IT_IS = (Record("WELOPEN", "", ("OPEN",)), Record("WTMULT", "", ("BHP", "1")))
 _CONNECT_IT = "Add the layer to the deck as a connection that is SHUT."
 
 
 class OpenLayers(Layers):
-    """Opens a layer's shut connections as they are, or else gives it a new one.
-
-    Attributes:
-        converted: From then on, a conversion writes the well's WELSPECS.
-    """
-
-    converted = datetime.max
+    """Opens a layer's shut connections as they are, or else gives it a new one."""
 
     def __init__(
-        self,
-        timeline: Timeline,
-        actions: Sequence[Action],
-        settings: ExistingSpec,
-        field: Field,
+        self, timeline: Timeline, actions: list[Action], field: Field, until: datetime
     ) -> None:
+        """After `until`, a conversion writes the well's WELSPECS."""
         super().__init__(timeline, actions)
-        self._settings, self._field = settings, field
+        self._action, self._field, self._until = actions[0], field, until
         self._cells = {k: self._cells_in(k) for k in self._begins}
+        is_open = _always(self, lambda well: well.open_layers >= self._cells.keys())
+        if is_open and self._action.fixed:
+            raise self.refusal("those are open already. Name other layers.")
 
     def on_date(self, event: Event) -> list[Line]:
         well = event.after.wells.get(self.well)
         if not (well and well.connections and event.moment < self.end):
             return []
         lines = []
-        if not well.head["datum"] and event.moment <= self.converted:
+        if not well.head["datum"] and event.moment <= self._until:
             # A default datum is the first connection's, and would move to a new one.
             cell = tuple(index - 1 for index in well.connections[0][:3])
             centre = float(self._field["top"][cell] + self._field["bottom"][cell]) / 2
             head = well.head.with_items(datum=well.datum or centre)
             lines.append(event.add(head, self.well))
-        begins = event.moment in self._begins.values()
-        return lines + (self._open(event) if begins else self.in_actionx(event))
+        return lines + super().on_date(event)
 
     def in_actionx(self, event: Event) -> list[Line]:
         records = [r for r in event.records(self.well) if r.is_for_connections]
@@ -60,17 +54,12 @@ class OpenLayers(Layers):
         # Shutting all connections without naming any is a way to shut the well in.
         if not (well.open_layers or any(map(records[-1].index, _PLACES))):
             return []
-        lines = self._open(event)
+        lines = self._restated(event)
         if event.action and not well.open_layers:  # the simulator has shut it by now
             lines.append(self.line("WELOPEN", well.status))
         return lines
 
-    def expectations(self) -> Iterator[Expectation]:
-        for layer, begin in self._begins.items():
-            columns = [(i, j) for i, j, _ in self._cells[layer]]
-            yield self.expect(begin, self.end, layer=layer, columns=columns, open=True)
-
-    def _open(self, event: Event) -> list[Line]:
+    def _restated(self, event: Event) -> list[Line]:
         well, records = event.after.wells[self.well], []
         known = {connection[:3] for connection in well.connections}
         for i, j, k in chain(*map(self._cells.__getitem__, self.layers(event.moment))):
@@ -85,9 +74,9 @@ class OpenLayers(Layers):
         """Return a COMPDAT with no cell. The simulator computes its factor."""
         if self.well in self.timeline.states[-1].segmented:
             raise self.refusal(f"it is a multisegment well. {_CONNECT_IT}")
-        if not (diameter := self._settings.diameter or well.diameter):
+        if not (diameter := self._action.diameter or well.diameter):
             raise self.refusal("no COMPDAT gives its diameter. Give it a `diameter`.")
-        skin = self._settings.skin or 0
+        skin = self._action.skin or 0
         return Record("COMPDAT", self.well).with_items(diameter=diameter, skin=skin)
 
     def _cells_in(self, layer: int) -> list[tuple[int, int, int]]:
@@ -95,7 +84,9 @@ class OpenLayers(Layers):
 
         Where the deck has none, the well's column above and below must be the same.
         """
-        cells = sorted(self.timeline.cells_of(self.well))
+        cells, active = self.timeline.cells_of(self.well), self._field["drillable"]
+        if layer > active.shape[2]:
+            raise self.refusal(f"the grid has only {active.shape[2]} layers.")
         above = max((k for *_, k in cells if k <= layer), default=None)
         below = min((k for *_, k in cells if k >= layer), default=None)
         near = [c for c in cells if c[2] in (above, below) or None in (above, below)]
@@ -105,8 +96,7 @@ class OpenLayers(Layers):
                 raise self.refusal(
                     f"the deck does not tell its column in layer {layer}. {_CONNECT_IT}"
                 )
-        active = self._field["drillable"]
-        return [(i, j, k) for i, j, k in near if active[i - 1, j - 1, k - 1]]
+        return [(i, j, k) for i, j, k in sorted(near) if active[i - 1, j - 1, k - 1]]
 
 
 class Reopening(Change):
@@ -122,7 +112,8 @@ class Reopening(Change):
         self._action, self._shut_layers = action, layers
         well_type = timeline.states[-1].wells[self.well].type
         self._shutdowns = Shutdowns(timeline, self.well, well_type, lambda _: True)
-        self._stays_open = False
+        if _always(self, lambda well: well.is_on):
+            raise self.refusal("it is open all through the forecast. Remove this.")
 
     def on_date(self, event: Event) -> list[Line]:
         well, shutdowns = event.after.wells.get(self.well), self._shutdowns
@@ -131,47 +122,43 @@ class Reopening(Change):
             return []
         is_first = self.well not in event.after.reopened
         event.after.reopened += (self.well,) * is_first
-        if shutdowns.status != "OPEN":
-            return self._stop(event, shutdowns.status)
         is_awaited = shutdowns.action_may_stop and shutdowns.opens_a_neighbour(event)
-        # A limit may have closed a well that the deck has open.
-        return self._open(event) if is_first or is_awaited or not well.is_on else []
+        return self._put(event, shutdowns.status, is_first or is_awaited)
 
     def in_actionx(self, event: Event) -> list[Line]:
-        if not (self.begin <= event.moment < self.end and event.after.reopened):
+        if self.well not in event.after.reopened or event.moment >= self.end:
             return []
-        records, status = event.records(self.well), self._shutdowns.in_actionx(event)
-        if status:
-            return self._open(event) if status == "OPEN" else self._stop(event, status)
-        if any(record.name == TRIGGERING_WELLS for record in records):
+        if status := self._shutdowns.in_actionx(event):
+            return self._put(event, status, True)
+        if any(record.name == TRIGGERING_WELLS for record in event.records(self.well)):
             self._shutdowns.action_may_stop = True  # that is a limit, as WECON is
             return []
-        is_undone = records and not event.after.wells[self.well].is_on
-        return self._open(event) if is_undone and self._stays_open else []
+        return self._put(event, self._shutdowns.status, False)
 
     def expectations(self) -> Iterator[Expectation]:
         is_plugged = self._shut_layers and self._shut_layers.plugs_the_well()
-        if self._stays_open and not (is_plugged or self._shutdowns.action_may_stop):
+        may_stop = self._shutdowns.status != "OPEN" or self._shutdowns.action_may_stop
+        if not (is_plugged or may_stop):
             yield self.expect(self.begin, self.end, stays_open=True)
 
-    def _stop(self, event: Event, status: str) -> list[Line]:
-        self._stays_open &= bool(event.action)
-        record = Record("WELOPEN", self.well, ("STOP" if status == "STOP" else "SHUT",))
-        return (
-            [event.add(record, self.well)] if event.after.wells[self.well].is_on else []
-        )
-
-    def _open(self, event: Event) -> list[Line]:
-        """Return a whole control, since WELOPEN does not end a limit's closing."""
+    def _put(self, event: Event, status: str, may_be_closed: bool) -> list[Line]:
+        """Return what gives the well `status`, also where a limit has closed it."""
         well, before = event.after.wells[self.well], event.before.wells.get(self.well)
-        self._stays_open |= not event.action
+        if status != "OPEN":
+            stop = Record("WELOPEN", "", ("STOP" if status == "STOP" else "SHUT",))
+            return [event.add(stop, self.well)] if well.is_on else []
+        if well.is_on and (well.in_history_mode or not may_be_closed):
+            return []
         shut = set(self._shut_layers.layers(event.moment) if self._shut_layers else ())
-        records = []
-        if not well.open_layers - shut:
-            were_open = before.open_layers - shut if before else set()
-            for k in sorted(were_open or {c.k for c in well.connections} - shut):
-                records.append(Record("WELOPEN", self.well, ("OPEN", "0", "0", str(k))))
-        records.append(self._control(well).with_items(status="OPEN"))
+        were_open = before.open_layers - shut if before else set()
+        layers = were_open or {connection.k for connection in well.connections} - shut
+        closed = [] if well.open_layers - shut else sorted(layers)
+        records = [Record("WELOPEN", "", ("OPEN", "0", "0", str(k))) for k in closed]
+        may_differ = well.control and any(event.after.in_actions(self.well))
+        if may_differ and well.working_control is well.control:
+            records += _OPEN_AS_IT_IS
+        else:
+            records.append(self._control(well).with_items(status="OPEN"))
         return [event.add(record, self.well) for record in records]
 
     def _control(self, well: WellState) -> Record:
@@ -185,11 +172,18 @@ class Reopening(Change):
                 "the deck never gives it a target for prediction. Give it a `rate` "
                 "and a `bhp`, or for the search a `usual_rate` and a `usual_bhp`."
             )
-        control, item = (
-            Record("WCONPROD", self.well),
-            PRODUCED[action.phase or "liquid"],
-        )
+        control, item = Record("WCONPROD", ""), PRODUCED[action.phase or "liquid"]
         if well.injected:
-            control, item = Record("WCONINJE", self.well, (stated["phase"],)), "RATE"
+            control, item = Record("WCONINJE", "", (stated["phase"],)), "RATE"
         lift = {name: stated[name] for name in ("THP", "VFP", "LIFT") if stated[name]}
         return control.with_items(mode=item, BHP=bhp, **lift, **{item: rate})
+
+
+def _always(change: Change, test: Callable[[WellState], bool]) -> bool:
+    """Return whether the well is known to pass `test` throughout the forecast."""
+    timeline, name = change.timeline, change.well
+    wells = [state.wells[name] for state in timeline.states if name in state.wells]
+    may_close = any({"WECON", "WECONINJ"} & well.settings.keys() for well in wells)
+    may_close |= any(timeline.states[-1].in_actions(name))
+    is_known = timeline.is_simulated or not timeline.first.is_from_earlier_case
+    return is_known and not may_close and all(map(test, wells))

@@ -76,10 +76,6 @@ class Schedule:
     with_layers: list[str]
 
     @property
-    def with_shut_layers(self) -> list[str]:
-        return self.with_layers
-
-    @property
     def include(self) -> str:
         """The text of infill.sch. If it holds the forecast, its END ends the deck."""
         ending = "\n-- The deck's own copy of the forecast is not read.\nEND\n"
@@ -160,8 +156,8 @@ def _existing_well_changes(
     layers = ShutLayers(timeline, zones) if zones else None
     if zones := [action for action in actions if action.kind == "open_layers"]:
         assert field
-        opened = OpenLayers(timeline, zones, plan.spec.settings_of(name), field)
-        opened.end, opened.converted = shut, converted
+        opened = OpenLayers(timeline, zones, field, converted)
+        opened.end = shut
         yield opened
         well = timeline.on(opened.begin).wells.get(opened.well)
         if well and not well.open_layers:  # perforating a plugged well reopens it
@@ -248,7 +244,7 @@ class _Writer:
         if is_last:
             self.parts.append(step.advance + deck_text)
             return
-        event = Event(step.moment, applied, before, state)
+        event = Event(step.moment, list(applied), before, state)
         ahead = [line for change in self._changes for line in change.before_deck(event)]
         new: list[Line] = []
         old: list[Line] = []
@@ -258,7 +254,7 @@ class _Writer:
             (new if isinstance(change, NewWell) else old).extend(lines)
             actions += waiting
         new.sort(key=lambda line: _KEYWORD_ORDER.index(line.keyword))
-        early, late = (new, old) if is_first else (ahead, new + old)
+        early, late = (ahead + new, old) if is_first else (ahead, new + old)
         after = written(late) + actions + self._actions.refresh(state, end)
         self.parts.append(step.advance + written(early) + deck_text + after)
         if is_first:

@@ -2,6 +2,7 @@
 
 import json
 import re
+from dataclasses import replace
 from datetime import date, datetime
 from pathlib import Path
 
@@ -26,6 +27,7 @@ from forward_models.plan.values import ACTION_KINDS
 from forward_models.reservoir.field import ExistingWell, Field, write_field
 from forward_models.reservoir.report_steps import dates_keyword
 from forward_models.wells.job import from_parameters
+from tests.helpers import action as actionx
 from tests.helpers import keyword, schedule, write
 
 DAYS = [date(2021, month, 1) for month in (1, 3, 5, 7, 9)]
@@ -38,6 +40,7 @@ CONTROLS = {
     "BY_UDQ": keyword("WCONPROD", "BY_UDQ OPEN ORAT WUOIL"),
 }
 SEARCHED = "{name: P1, alternative: {rate: 50, bhp: 300}, zones: [1-2, 4]}"
+SEARCHED += ", {name: P1, behind_pipe: [3], diameter: 0.2}"
 PRICES = """prices: {FOPT: [{date: 2021-01-01, value: 1}]}
 well_costs: [{well: P1, action: convert, value: 7}, {well: P2, action: shut, value: 4}]
 """
@@ -50,6 +53,7 @@ def make_model(folder, layers=(1, 2, 4), past="", forecast=None):
         for name in CONTROLS
     ]
     arrays = {"drillable": np.ones((3, 3, 4), bool), "xy": np.indices((3, 3)).T}
+    arrays["top"] = arrays["bottom"] = 2000.0 * arrays["drillable"]
     write_field(folder / "field.npz", "METRIC", 1, wells, arrays, DAYS)
     history = keyword("WELSPECS", *(f"{name} G 1 1 1* OIL" for name in CONTROLS))
     history += keyword("COMPDAT", *(f"'*' 2* {k} {k}" for k in layers))
@@ -103,6 +107,15 @@ def built(folder, entries, controls=(), more=""):
         ("{name: P1, rate: 0}", "To stop the well, use `shut`"),
         ("{name: P1, shut: soon}", "existing[1].shut: write the date as"),
         ("{name: P1, date: 2021-03-01}", "no action here takes it"),
+        ("{name: P1, open_layers: [1, 2]}", "those are open already"),
+        ("{name: P1, open_layers: 5}", "its cells there are inactive"),
+        ("{name: P1, open_layers: [3, 5]}", "the grid has only 4 layers"),
+        ("{name: P1, open_layers: 3}", "no COMPDAT gives its diameter"),
+        ("{name: P1, open_layers: [1, 3], shut_layers: 1}", "both opened and shut"),
+        ("{name: P1, reopen: true}", "it is open all through the forecast"),
+        ("{name: P1, reopen: }", "existing[1].reopen: give a date"),
+        ("{name: P1, bhp: 0}", "existing[1].bhp: Input should be greater than 0"),
+        ("{name: P1, bhp: 90, convert: {bhp: 300}}", "contradicts its bhp"),
         ("{name: P1, shut_layer: [1]}", "Did you mean shut_layers?"),
         (
             "{name: P1, convert: {bhp: 300}, workover_time: 70, shut: 2021-03-01}",
@@ -144,7 +157,10 @@ POINTS = st.fixed_dictionaries(
     {
         **{f"existing_rate.P1.{n}": st.sampled_from([0.5, 1, 2]) for n in (1, 2)},
         **{f"existing_shut_layers.P1.{n}": SWITCH for n in (1, 2)},
-        **{f"existing_{kind}.P1": SWITCH for kind in ("shut", "convert")},
+        **{f"existing_{kind}.P1": SWITCH for kind in ("shut", "convert", "bhp")},
+        **{f"existing_{k}_date.P1": STEP for k in ("open_layers", "bhp")},
+        "existing_open_layers.P1.1": SWITCH,
+        "existing_bhp_limit.P1": st.sampled_from([80, 90]),
         **{f"existing_{k}_date.P1": STEP for k in ("shut", "convert", "shut_layers")},
         "existing_convert_rate.P1": st.sampled_from([50, 80]),
     }
@@ -301,3 +317,105 @@ def test_actions_in_words(here):
         "Shut off layers 1-2, 4 of P2",
         "Convert P2 to a water injector, at 80 Sm3/day and at most 300 bar",
     ]
+
+
+@pytest.mark.parametrize(
+    ("past", "message"),
+    [
+        (keyword("COMPDAT", "P1 2 1 4 4"), "does not tell its column in layer 3"),
+        (
+            "WELSEGS\n 'P1' 2000 0 1* INC /\n 2 2 1 1 5 5 0.2 1e-4 /\n/\n",
+            "multisegment",
+        ),
+    ],
+)
+def test_a_new_connection_is_not_guessed(here, past, message):
+    make_model(here, past=past)
+    with pytest.raises(InputError, match=f"open_layers of P1: .*{message}"):
+        built(here, "{name: P1, open_layers: 3, diameter: 0.2}")
+
+
+def test_a_new_connection_takes_its_settings_and_leaves_the_datum(here):
+    plan, field = built(here, "{name: P1, open_layers: 3, diameter: 0.15, skin: -1}")
+    text = schedule(plan, field)
+    assert "'P1' 1 1 3 3 OPEN 1* 1* 0.15 1* -1 /" in text
+    assert "'P1' G 1 1 2000 OIL /" in text
+
+
+def test_a_well_with_only_observed_rates_needs_a_control_to_reopen(here):
+    make_model(here, past=keyword("WCONHIST", "OBSERVED STOP ORAT 0 0 0 7"))
+    with pytest.raises(InputError, match="Give it a `rate` and a `bhp`"):
+        built(here, "{name: OBSERVED, reopen: true}")
+    plan, field = built(here, "{name: OBSERVED, reopen: true, rate: 8, bhp: 90}")
+    alone = replace(plan, actions=plan.actions[-1:])  # as `verify` values it
+    assert "OPEN LRAT 1* 1* 1* 8 1* 90 1* 7 /" in schedule(alone, field)
+    assert [describe(action, field) for action in plan.actions[1:]] == [
+        "Set the bottom-hole pressure limit of OBSERVED to 90 bar",
+        "Reopen OBSERVED",
+    ]
+
+
+def with_sidetracks(folder, *parents, entries="", controls=()):
+    wells = (
+        f"{{name: N{n}, type: producer, bhp: 90, diameter: 0.2, i: 1, j: {n}, "
+        f"date: 2021-05-01, drill_time: 20, sidetrack_of: {parent}}}"
+        for n, parent in enumerate(parents, 1)
+    )
+    return built(folder, entries, controls, f"wells: [{', '.join(wells)}]")
+
+
+@pytest.mark.parametrize(
+    ("parents", "entries", "message"),
+    [
+        (["P11"], "", "sidetrack_of: the deck has no well P11. Did you mean P1?"),
+        (["P1", "P1"], "", "P1 has one slot"),
+        (["P1"], "{name: P1, bhp: 9, date: 2021-05-01}", "shut from 2021-04-11, which"),
+    ],
+)
+def test_a_bad_sidetrack_is_refused(here, parents, entries, message):
+    with pytest.raises(InputError, match=re.escape(message)):
+        with_sidetracks(here, *parents, entries=entries)
+
+
+def test_the_parent_is_shut_only_if_its_sidetrack_is_drilled(here):
+    late = {"existing_shut_date.P1": 3}
+    plan, field = with_sidetracks(here, "P1", controls=late)
+    assert plan.actions == ()
+    assert re.search("11 APR 2021 /\n/\\s+WELOPEN\n 'P1' SHUT", schedule(plan, field))
+    assert "'N1' 'G'" in schedule(plan, field)
+    undrilled, _ = with_sidetracks(here, "P1", controls={"infill_drilled.N1": 0})
+    assert "P1" not in schedule(undrilled, field)
+
+
+def limited(folder, limits, past):
+    make_model(folder, past=past)
+    return schedule(*built(folder, "{name: P1, shut: true}", more=f"limits: {limits}"))
+
+
+@pytest.mark.parametrize(
+    ("limits", "name", "stated", "written"),
+    [
+        ("{FWPR: 9}", "GCONPROD", "FIELD ORAT 50", "ORAT 50 9 1* 1* RATE"),
+        ("{FWPR: 9}", "GCONPROD", "FIELD WRAT 1* 5", "WRAT 1* 5 1* 1* RATE"),
+        ("{FWPR: 9}", "GCONPROD", "FIELD ORAT 50 2* 60", "ORAT 50 9 1* 1* RATE"),
+        ("{GOPR:G: 9}", "GCONPROD", "'G*' FLD 3* 7 RATE NO", "FLD 9 1* 1* 7 RATE NO"),
+        ("{FWIR: 9}", "GCONINJE", "FIELD WAT VREP 3* 1", "WAT VREP 9 1* 1* 1"),
+    ],
+)
+def test_a_limit_joins_the_decks_own_control(here, limits, name, stated, written):
+    text = limited(here, limits, keyword(name, stated))
+    assert re.findall(f"{name}\n '\\w+' (.*) /", text) == [written]
+
+
+@pytest.mark.parametrize(
+    ("past", "message"),
+    [
+        (keyword("GCONPROD", "FIELD NONE 3* 60 WELL"), "the deck's workover WELL"),
+        (keyword("GCONPROD", "FIELD WRAT 1* FUWAT"), "the deck's target FUWAT"),
+        (keyword("GRUPTARG", "FIELD ORAT 5"), "the deck's GRUPTARG"),
+        (actionx("FOPR < 1", keyword("GCONPROD", "FIELD ORAT 5")), "the past runs"),
+    ],
+)
+def test_a_limit_that_would_undo_the_decks_own_is_refused(here, past, message):
+    with pytest.raises(InputError, match=f"limits: FWPR: .* with {message}"):
+        limited(here, "{FWPR: 9}", past)

@@ -28,6 +28,7 @@ ROOM = "UNIFOUT\nUDQDIMS\n 9 9 0 4 0 0 0 4 /\nUDADIMS\n 4 1* 4 /\n"
 OF_WELLS = ("WOPT", "WWPT", "WWIT", "WGPT", "WGIT", "WSTAT", "WLPR", "WWIR")
 OF_WELLS += ("WMCTL", "WBHP", "WOPR", "WWPR")
 SUMMARY = "".join(f"{key}\n/\n" for key in OF_WELLS) + keyword("COPR", "'*'")
+SUMMARY += keyword("CPR", "'*'") + "FLPR\n"
 NEW = "{name: N1, type: producer, rate: 40, bhp: 50, diameter: 0.2, i: 2, j: 5}"
 CONVERT = "{name: P2, convert: {date: 2020-02-01, rate: 70, bhp: 500}}"
 PRICES = """prices: {FOPT: [{date: 2020-01-01, value: 1}]}
@@ -42,7 +43,7 @@ def deck(later, past="", include="INCLUDE\n 'infill.sch' /\n"):
     return text.replace("FWIT\n", f"FWIT\n{SUMMARY}")
 
 
-def written(existing="", new="", later=(), past="", simulator="flow 2022.10"):
+def written(existing="", new="", later=(), past="", simulator="flow 2022.10", more=""):
     """Run infill_wells beside such a deck, and return its include."""
     names = ("OLDP", "OLDI", "P2")
     cells = [(7, 1, k) for k in (1, 2, 3)]
@@ -55,7 +56,7 @@ def written(existing="", new="", later=(), past="", simulator="flow 2022.10"):
     write_field(Path("model/field.npz"), "METRIC", 2, old, arrays, days)
     write(Path("model/BASE.RUNINFO"), json.dumps({"format": 2, "simulator": simulator}))
     write(Path("CASE.DATA"), deck(dict(later), past))
-    text = f"field: model/field.npz\nexisting: [{existing}]\nwells: [{new}]\n"
+    text = f"field: model/field.npz\nexisting: [{existing}]\nwells: [{new}]\n{more}"
     write(Path("wells.yml"), text)
     wells.run(wells_parser().parse_args([]))
     return Path("infill.sch").read_text()
@@ -199,6 +200,42 @@ class TestEachChange:
         assert rates == [0, 0, 0, 60, 60, 60]
         assert not Summary("CASE").numpy_vector("COPR:P2:7,1,1").any()
 
+    def test_a_reopened_well_shares_a_shutdown_and_no_other_stop(self):
+        past = keyword("WELTARG", "P2 LRAT 0")
+        later = {
+            "MAR": keyword("WCONPROD", "P2 SHUT"),
+            "APR": keyword("WELOPEN", "OLDP SHUT", "OLDI SHUT"),
+            "MAY": keyword("WELOPEN", "OLDP OPEN", "OLDI OPEN")
+            + by_month("JUN", keyword("WELOPEN", "P2 SHUT")),
+        }
+        entry = "{name: P2, reopen: 2020-02-01}"
+        rates = monthly("WLPR:P2", entry, later=later, past=past)
+        assert rates == [0, 60, 60, 0, 60, 60]
+
+    def test_perforating_a_plugged_well_starts_it_in_that_layer_alone(self):
+        past = keyword("WELOPEN", "P2 SHUT 0 0 0")
+        later = {"MAR": by_month("APR", keyword("WELOPEN", "P2 SHUT 0 0 2"))}
+        entry = "{name: P2, open_layers: 2, date: 2020-02-01}"
+        rates = monthly("WLPR:P2", entry, later=later, past=past)
+        assert rates == [0, 60, 60, 60, 60, 60]
+        assert not Summary("CASE").numpy_vector("COPR:P2:7,1,1").any()
+
+    def test_a_pressure_limit_does_not_reopen_a_well_that_a_limit_has_closed(self):
+        past = keyword("WECON", "P2 70")
+        entry = "{name: P2, bhp: 40, date: 2020-04-01}"
+        assert len(set(monthly("WOPT:P2", entry, past=past))) == 1
+
+    def test_a_limit_holds_when_an_action_gives_the_group_a_new_control(self):
+        later = {"FEB": by_month("APR", keyword("GCONPROD", "FIELD ORAT 500"))}
+        rates = monthly("FLPR", new=NEW, later=later, more="limits: {FLPR: 170}")
+        assert rates == [170] * 6
+
+    def test_a_sidetrack_that_cannot_flow_still_costs_its_parent(self):
+        write(Path("BASE.DATA"), deck({}, include=""))
+        simulate(Path("BASE.DATA"), "flow")
+        written(new=NEW.replace("bhp: 50", "bhp: 900, sidetrack_of: P2"))
+        assert valued("--base", "BASE") < -5000
+
     def test_a_well_that_cannot_flow_earns_minus_its_cost(self):
         write(Path("BASE.DATA"), deck({}, include=""))
         simulate(Path("BASE.DATA"), "flow")
@@ -262,6 +299,45 @@ def test_the_witness_sees_what_the_writer_has_not(
     with pytest.raises(SimulationError, match=f"from 2020-04-01, {message}"):
         valued()
     assert not (here / "npv").exists()
+
+
+@pytest.mark.parametrize(
+    ("plan", "undoing", "message"),
+    [
+        (
+            {"existing": "{name: P2, open_layers: 1}"},
+            keyword("WELOPEN", "P2 SHUT 0 0 1"),
+            "from 2020-04-01, P2 flows with layer 1 shut",
+        ),
+        (
+            {"existing": "{name: OLDI, bhp: 230}"},
+            keyword("WELTARG", "OLDI BHP 225"),
+            "from 2020-04-01, OLDI has a pressure limit of 225, not 230",
+        ),
+        (
+            {"existing": "{name: P2, reopen: true}"},
+            keyword("WELOPEN", "P2 STOP"),
+            "from 2020-04-01, P2 is shut for good",
+        ),
+        (
+            {"new": NEW.replace("}", ", sidetrack_of: OLDP}")},
+            keyword("WELOPEN", "OLDP OPEN 0 0 0", "OLDP OPEN"),
+            "from 2020-04-01, OLDP flows at",
+        ),
+        (
+            {"new": NEW, "more": "limits: {FLPR: 120}"},
+            keyword("GCONPROD", "FIELD NONE"),
+            "FLPR is 140 on 2020-05-01, above its limit of 120",
+        ),
+    ],
+)
+def test_the_witness_holds_workovers_and_limits(here, plan, undoing, message):
+    past = keyword("WELOPEN", "P2 SHUT 0 0 1")
+    past += keyword("WELOPEN", "P2 SHUT") * ("open_layers" not in str(plan))
+    written(**plan, past=past)
+    write(here / "CASE.DATA", deck({"APR": undoing}, past))
+    with pytest.raises(SimulationError, match=message):
+        valued()
 
 
 def test_a_rate_on_an_oil_injector_is_valued(here):
