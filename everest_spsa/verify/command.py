@@ -67,7 +67,8 @@ def verify(
         reruns = Reruns(results, work, queue)
         quick = quick or results.best_plan.is_base_case
         others = realizations and OtherRealizations(reruns, realizations, work)
-        reruns.runs.runner.announce(_expected_simulations(results, quick))
+        elsewhere = (3 + _needs_no_drill(results)) * len(others.names) if others else 0
+        reruns.runs.runner.announce(_expected_simulations(results, quick) + elsewhere)
         try:
             verification = _compare(reruns)
             say(_table(results, verification))

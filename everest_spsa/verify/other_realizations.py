@@ -48,6 +48,7 @@ class OtherRealizations:
     """Those that are `given` as for `init`, but for any that the search has seen.
 
     They are copied into the folder `work`, and get the study's own report steps.
+    `names` gives each the label of its kept volumes.
     """
 
     def __init__(self, reruns: Reruns, given: Sequence[Path], work: Path) -> None:
@@ -73,7 +74,7 @@ class OtherRealizations:
         seen = [provenance.original_digests(path.parent) for path in fields]
         how = str([forecast.times, runs.version, runs.options, runs.runner.queue.cores])
         self._labels: dict[DeckCopy, str] = {}
-        self._names: dict[str, str] = {}
+        self.names: dict[str, str] = {}
         sources = _sources(model, given)
         decks = copy_decks(self._options, sources)
         for deck, (_, _, name) in zip(decks, sources.values(), strict=True):
@@ -84,7 +85,7 @@ class OtherRealizations:
                 say(f"Realization {name} is left out: the study has it already.")
             else:
                 seen.append(content)
-                self._labels[deck] = self._names[name] = digest([content, how])
+                self._labels[deck] = self.names[name] = digest([content, how])
         if not self._labels:
             shutil.rmtree(self._options.work)
             raise InputError(
@@ -131,6 +132,6 @@ class OtherRealizations:
         for run, (label, record, expected) in due.items():
             volumes = read_volumes(run.case, keys, new, record["drilled_km"], expected)
             profiles.keep(folder, label, record, 0.0, volumes, keys)
-        text = json.dumps({"format": held_out.FORMAT, "realizations": self._names})
+        text = json.dumps({"format": held_out.FORMAT, "realizations": self.names})
         self._reruns.output.write(results.folder / held_out.NAME, text)
         shutil.rmtree(options.work)
