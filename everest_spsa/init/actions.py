@@ -8,7 +8,7 @@ from heapq import nlargest
 from itertools import chain, product
 
 from everest_spsa.init.controls import ControlGroup, rate_limits
-from everest_spsa.init.inheritance import Entry, inherit, typical_control
+from everest_spsa.init.inheritance import DEFAULTS, Entry, inherit, typical_control
 from everest_spsa.init.options import InitOptions
 from everest_spsa.init.proposal import Proposal
 from everest_spsa.init.ranking import (
@@ -28,7 +28,7 @@ from forward_models.plan.decode import build
 from forward_models.plan.model import Plan
 from forward_models.plan.schedule.added_wells import distance_from
 from forward_models.plan.schedule.writer import write_schedule
-from forward_models.plan.spec import OperatingLimits, WellsFile
+from forward_models.plan.spec import WellsFile
 from forward_models.plan.timelines import field_timeline
 from forward_models.plan.values import ActionKind, Zone
 from forward_models.reservoir.field import Field
@@ -291,11 +291,12 @@ def _with_sidetrack(proposal: Proposal, names: Sequence[str]) -> Proposal:
         raise InputError("--existing sidetrack: there is no producer. Leave it out.")
     entries = list(proposal.content["wells"])
     old = entries[options.producers]
-    new, neighbour = inherit("producer", parent.columns[0], wells, field)
-    rest = {key: old[key] for key in old if key not in OperatingLimits.model_fields}
+    alone = wells._replace(by_name={parent.name: parent})
+    new, _ = inherit("producer", parent.columns[0], alone, field)
+    rest = {key: old[key] for key in old if key not in (*DEFAULTS, "changes")}
     entries[options.producers] = {"sidetrack_of": parent.name} | new | rest
-    options.say(f"{old['name']} is a sidetrack of {parent.name}, the weakest producer.")
-    neighbours = proposal.neighbours | {(old["name"], "producer"): neighbour}
+    options.say(f"{old['name']} takes the slot and settings of {parent.name} instead.")
+    neighbours = proposal.neighbours | {(old["name"], "producer"): parent}
     content = proposal.content | {"wells": entries}
     return replace(proposal, content=content, neighbours=neighbours)
 

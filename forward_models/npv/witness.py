@@ -35,9 +35,8 @@ Expectation = Mapping[str, Any]
 Steps = NDArray[np.intp]  # places in a summary's days
 Breach = tuple[int, str]  # the first step that breaks an expectation, and what it shows
 # Rates, since a restart need not carry on a connection's totals.
-CONNECTION_RATES = ("COPR", "CWPR", "CWIR", "CGIR")
-CONNECTION_PRESSURE = "CPR"  # 0 for a connection that is shut
-CONNECTION_VECTORS = (*CONNECTION_RATES, CONNECTION_PRESSURE)
+CONNECTION_RATES = ("COPR", "CWPR", "CGPR", "CWIR", "CGIR")
+CONNECTION_VECTORS = (*CONNECTION_RATES, "CPI")  # an open one with no flow has a PI
 CONTROL_MODE = "WMCTL"
 CONTROL_VECTORS = (CONTROL_MODE, "WBHP", "WOPR", "WWPR", "WGPR", "WWIR", "WGIR")
 # For each control, its value of WMCTL and the vectors whose sum it sets.
@@ -196,9 +195,7 @@ def _rate_keys(fact: Expectation, label: str) -> list[str]:
         return [f"{keyword}:{label}" for keyword in (CONTROL_MODE, *keywords)]
     name, columns = label.partition("#")[0], fact.get("columns", ())
     cells = [f"{i},{j},{fact['layer']}" for i, j in columns]
-    vectors = (
-        [CONNECTION_PRESSURE] if fact["what"] == "open_layers" else CONNECTION_RATES
-    )
+    vectors = CONNECTION_VECTORS if fact["what"] == "open_layers" else CONNECTION_RATES
     return [f"{vector}:{name}:{cell}" for vector in vectors for cell in cells]
 
 
@@ -214,15 +211,16 @@ def _from_the_layer(
 def _layer_shut(
     case: Path,
     run: Summary,
-    pressures: dict[str, Array],
+    vectors: dict[str, Array],
     label: str,
     steps: Steps,
     fact: Expectation,
 ) -> Breach | None:
     """Return a breach if the well flows without the layer, and no limit has shut it."""
-    shown = [pressures[key] for key in _rate_keys(fact, label) if key in pressures]
+    shown = [vectors[key] for key in _rate_keys(fact, label) if key in vectors]
     is_shut = _gives_liquid(run, label) & ~np.any(shown, axis=0)
-    if not (shown and is_shut[steps].any()) or _may_have_reason(case, fact["well"]):
+    is_seen = shown and "CPI" in run.keywords and is_shut[steps].any()
+    if not is_seen or _may_have_reason(case, fact["well"]):
         return None
     return steps[is_shut[steps].argmax()], f"flows with layer {fact['layer']} shut"
 

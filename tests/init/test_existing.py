@@ -206,7 +206,7 @@ def test_workovers_and_a_sidetrack_are_proposed_where_they_can_be_done(here):
     assert {well for well, kind in found if kind == "bhp"} == {"OLDP", "P1", "P2"}
     spec = load_wells(config.folder / "wells.yml")
     assert spec.settings_of("P1").behind_pipe == [(1, 1), (2, 2)]
-    assert [well.sidetrack_of for well in spec.wells] == ["P3"]
+    assert [(well.sidetrack_of, well.group) for well in spec.wells] == [("P3", "G")]
     nothing = config.start | {"infill_drilled.NEWP1": 0}
     assert harness.npv(config, nothing) == 0
     for control in ("open_layers.P1.2", "bhp.P2", "reopen.P4"):
