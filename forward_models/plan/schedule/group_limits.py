@@ -10,7 +10,8 @@ from forward_models.reservoir.timeline import Timeline
 from forward_models.reservoir.well_state import PRODUCED
 
 # These change a group's control in ways that a record of ours would undo.
-_UNFOLLOWED = ("GRUPTARG", "GTMULT", "GTADD", "GCONPRI", "GPMAINT", "GCONSALE")
+_UNFOLLOWED = ("GRUPTARG", "GTMULT", "GTADD")
+_OF_PHASE = {"": ("GCONPRI",), "WATER": ("GPMAINT",), "GAS": ("GPMAINT", "GCONSALE")}
 _ALWAYS_UP = Record("WEFAC", "", ("1",))
 
 
@@ -64,7 +65,8 @@ class GroupLimit(Change):
 
     def _controls_it(self, record: Record) -> bool:
         kind, own = ((r.keyword, r["phase"][:1].upper()) for r in (record, self._free))
-        is_alike = kind == own or record.keyword in _UNFOLLOWED
+        others = _UNFOLLOWED + _OF_PHASE[self._free["phase"]]
+        is_alike = kind == own or record.keyword in others
         return is_alike and fnmatchcase(self.well, record.name)
 
     def _restated(self, event: Event) -> list[Line]:
@@ -74,7 +76,7 @@ class GroupLimit(Change):
             raise self._conflict("a group control that only the restart file has")
         control = self._free
         for control in stated:
-            if control.keyword in _UNFOLLOWED:
+            if control.keyword != self._free.keyword:
                 raise self._conflict(f"the deck's {control.keyword}")
         if control.keyword == "GCONPROD":
             control = self._choking(control)

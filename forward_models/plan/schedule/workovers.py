@@ -38,7 +38,8 @@ class OpenLayers(Layers):
         if not (well and well.connections and event.moment < self.end):
             return []
         lines = []
-        if not well.head["datum"] and event.moment <= self._until:
+        has_datum = well.head["datum"] or self.well in event.after.segmented
+        if not has_datum and event.moment <= self._until:
             # A default datum is the first connection's, and would move to a new one.
             cell = tuple(index - 1 for index in well.connections[0][:3])
             centre = float(self._field["top"][cell] + self._field["bottom"][cell]) / 2
@@ -169,8 +170,8 @@ class Reopening(Change):
         rate, bhp = action.usual_rate, action.usual_bhp or stated["BHP"]
         if not (rate and bhp):
             raise self.refusal(
-                "the deck never gives it a target for prediction. Give it a `rate` "
-                "and a `bhp`, or for the search a `usual_rate` and a `usual_bhp`."
+                "the deck never gives it a target for prediction. Give `reopen` with "
+                "a `rate` and a `bhp`, or else a `usual_rate` and a `usual_bhp`."
             )
         control, item = Record("WCONPROD", ""), PRODUCED[action.phase or "liquid"]
         if well.injected:

@@ -160,7 +160,7 @@ def _existing_well_changes(
         opened.end = shut
         yield opened
         well = timeline.on(opened.begin).wells.get(opened.well)
-        if well and not well.open_layers:  # perforating a plugged well reopens it
+        if well and well.connections and not well.open_layers:  # it is plugged
             by_kind.setdefault("reopen", zones[0])
     if action := by_kind.get("reopen"):
         reopening = Reopening(timeline, action, layers)

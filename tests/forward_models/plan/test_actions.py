@@ -344,7 +344,7 @@ def test_a_new_connection_takes_its_settings_and_leaves_the_datum(here):
 
 def test_a_well_with_only_observed_rates_needs_a_control_to_reopen(here):
     make_model(here, past=keyword("WCONHIST", "OBSERVED STOP ORAT 0 0 0 7"))
-    with pytest.raises(InputError, match="Give it a `rate` and a `bhp`"):
+    with pytest.raises(InputError, match="Give `reopen` with a `rate` and a `bhp`"):
         built(here, "{name: OBSERVED, reopen: true}")
     plan, field = built(here, "{name: OBSERVED, reopen: true, rate: 8, bhp: 90}")
     alone = replace(plan, actions=plan.actions[-1:])  # as `verify` values it
