@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
 from everest_spsa.report.exports import as_csv
@@ -35,7 +36,7 @@ class StudyData:
         system, money = self._results.units, Money.of(1, self._results.prices)
         unit = money.unit if money.scale == 1 else f"{1 / money.scale:g} {money.unit}"
         units = dict.fromkeys(["npv", "gain", "earned", *CASH], unit)
-        for name in VOLUMES.values():
+        for name in (*VOLUMES.values(), "added_oil"):
             units[name] = (GAS_UNIT if "gas" in name else VOLUME_UNIT).get(system, "")
         return units
 
@@ -87,9 +88,12 @@ class StudyData:
     @cached_property
     def held_out(self) -> pd.DataFrame:
         """What the answer earns in each realization that the search never saw."""
-        held = self._answer.held_out
-        rows = zip(held.realizations, held.earned, strict=True) if held else ()
-        return _frame(rows, "realization earned")
+        rows: Iterable[Sequence[object]] = ()
+        if held := self._answer.held_out:
+            both = held.drilling.years, held.drilling.rival_years
+            oil = [[sum(one.get("oil", [np.nan])) for one in years] for years in both]
+            rows = zip(held.realizations, held.earned, np.subtract(*oil), strict=True)
+        return _frame(rows, "realization earned added_oil")
 
     def _by_year(self, columns: Iterable[str]) -> pd.DataFrame:
         ensemble = self._results.realizations, self._weights
