@@ -49,11 +49,18 @@ class _Intervals:
     report_discount: Array
     base: tuple[Summary, Ledger] | None = None
 
+    @cached_property
+    def _places(self) -> tuple[NDArray[np.intp], Array]:
+        """The interval that each of `reports` is in, and the share that has passed."""
+        places = np.interp(self.reports, self.edges, np.arange(len(self.edges)))
+        within = np.minimum(places.astype(np.intp), len(self.edges) - 2)
+        return within, places - within
+
     def added_up(self, amounts: Array) -> Array:
         """Return the sum of the intervals' `amounts` up to each of `reports`."""
-        sums = np.zeros(len(self.edges))
-        amounts.cumsum(out=sums[1:])
-        return np.asarray(np.interp(self.reports, self.edges, sums))
+        within, share = self._places
+        between = np.add.reduceat(amounts, within)[:-1] * (within[1:] > within[:-1])
+        return np.append(0, between.cumsum()) + share * amounts[within]
 
     def series(self, amounts: Array) -> Array:
         """Return `amounts` added up as they are, and discounted."""

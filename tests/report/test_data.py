@@ -29,7 +29,11 @@ def released(name, folder, more_prices=""):
 def shown(page, label):
     """Return the number on a card, to within half of its last digit."""
     text = re.search(f"{label}<b>([^<]+)</b>", page)[1].replace(",", "")
-    return pytest.approx(float(text), abs=0.51 * 0.1 ** len(text.partition(".")[2]))
+    whole, point, decimals = text.partition(".")
+    digit = (
+        0.1 ** len(decimals) if point else 10 ** (len(whole) - len(whole.rstrip("0")))
+    )
+    return pytest.approx(float(text), abs=0.51 * digit)
 
 
 @pytest.mark.parametrize(

@@ -8,11 +8,16 @@ from datetime import date
 import pytest
 import yaml
 
+from everest_spsa import open_study
+from everest_spsa.cli import main
 from everest_spsa.study.config import Config
 from tests import harness
-from tests.helpers import EXAMPLES, edit, write
-from tests.report.test_data import TAX, released
+from tests.helpers import EXAMPLES, ROCK, edit, needs_flow, write
+from tests.report.test_data import TAX, released, shown
+from tests.report.test_evaluate import evaluate
+from tests.report.test_held_out import FLOOD
 from tests.report.test_report import report, run
+from tests.report.test_verify import init
 
 
 def parts(config):
@@ -104,3 +109,35 @@ def test_a_study_with_no_field_file_has_its_units(tmp_path, has_base):
         assert words in sheet
     assert ("has no base case" in sheet) != has_base
     assert "Oil (thousand STB)" in below and "Cash flow (" in below
+
+
+@needs_flow
+def test_own_plans_limits_and_held_out_realizations(here, capsys):
+    deck = write(here / "A.DATA", FLOOD.replace(ROCK, "INCLUDE\n 'rock.inc' /\n"))
+    for folder, perm in {".": 400, "a": 400, "b": 300, "c": 200, "d": 150}.items():
+        write(here / folder / "rock.inc", ROCK.replace("400", str(perm)))
+    config = init(deck, "--no-restart", "--realizations", "a", "b", years="1")
+    edit(
+        config.folder / "wells.yml",
+        "\nwells:",
+        "\nlimits: {FLPR: 150, FWIR: 900}\nwells:",
+    )
+    well = "wells: [{name: NEWP1, i: 5, j: 4, rate: %d, bhp: 150}]"
+    evaluate(config.folder, large=well % 100, answer=well % 5)
+    sheet, below = parts(config)
+    assert "Best plan (own plan large)" in sheet and "Own plan answer" in sheet
+    assert "No search has run, and 2 own plans were simulated, on 2 real" in sheet
+    assert re.search(r"150 Sm3/day, which binds from 2021-\S+ to \S+ in 2 of 2", sheet)
+    assert "injected water at most 900 Sm3/day, which never binds" in sheet
+    assert "0 of 2" in below and "gained" not in below
+
+    main(["verify", str(config.path), "--quick", "--realizations", "c", "d"])
+    capsys.readouterr()
+    page, study = report(config)[1], open_study(config.path)
+    assert capsys.readouterr().out.startswith("Held out: on 2 realizations")
+    held_out = study.held_out
+    assert held_out.earned.mean() / 1e3 == shown(page, "What drilling earns")
+    assert held_out.earned.min() / 1e3 == shown(page, "P90")
+    assert held_out.added_oil.mean() / 1e3 == shown(page, "Added oil")
+    assert study.plans.plan.tolist() == ["base case", "answer", "large", "answer.yml"]
+    assert "Do not drill yet: <span>the best plan pays on other realizations" in page
