@@ -17,7 +17,7 @@ from everest_spsa.report.data import StudyData
 from everest_spsa.results.alternatives import LETTERS
 from everest_spsa.results.answer import Answer
 from everest_spsa.results.cases import ANSWER, BASE, NO_DRILL
-from everest_spsa.results.economics import OIL, oil_price, percentiles
+from everest_spsa.results.economics import oil_price, percentiles
 from everest_spsa.results.money import counted, percent, significant
 from everest_spsa.results.sensitivity import price_ranges, sensitivities
 from everest_spsa.results.verdict import Verdict
@@ -36,9 +36,8 @@ def page(answer: Answer, data: StudyData, verdict: Verdict, live: bool) -> str:
     results = answer.results
     plan, field, flows = results.best_plan, results.field, results.flows(results.best)
     others = [results.completed(variant.plan) for variant in answer.alternatives]
-    simplified = (
-        results.completed(answer.simplified.plan) if answer.simplified else None
-    )
+    simpler = answer.simplified
+    simplified = results.completed(simpler.plan) if simpler else None
     volume = VOLUME_UNIT.get(results.units, "volume units")
     years = dict(_mean_years(answer, data, volume))
     price = oil_price(flows[0]) if flows and results.objective_is_mean else None
@@ -63,22 +62,13 @@ def page(answer: Answer, data: StudyData, verdict: Verdict, live: bool) -> str:
     return templates.get_template("report.html.j2").render(
         config=shlex.quote(str(results.config.path)),
         live=live,
-        results=results,
         answer=answer,
-        verified=answer.verification,
         verdict=verdict,
-        increment=answer.increment,
-        economics=None if plan.is_base_case else answer.increment.economics,
-        money=answer.money,
-        count=len(results.realizations),
-        plan=plan,
         simplified=simplified,
         others=list(zip(LETTERS, answer.alternatives, others, strict=False)),
         drilling=figures.drilling(plan, field),
         oil_price=price,
-        oil_price_varies=results.prices and len(results.prices.prices.get(OIL, [])) > 1,
         price_ranges=price_ranges(results, answer.money.error) if price else [],
-        over_start=results.npv(results.best) - results.npv(results.start),
         volume=volume,
         length=LENGTH_UNIT.get(results.units, ""),
         best_drilling=None if plan.drilled else next(drilling_plans, None),
@@ -86,7 +76,6 @@ def page(answer: Answer, data: StudyData, verdict: Verdict, live: bool) -> str:
         years=years,
         titles=TITLES,
         alone=next(iter(results.flows(results.best, over_base=False)), None),
-        failed=[one for one in results.history.evaluations if one.score.failed],
         pictures={name: _image(figure) for name, figure in drawn.items()},
         sections=sections,
     )

@@ -43,7 +43,8 @@ def cases(answer: Answer) -> dict[str, Case]:
     if answer.verification:
         found |= _verified(answer, found)
     for name, evaluation in results.own_plans.items():
-        found[f"{name}.yml" if name in found else name] = searched(results, evaluation)
+        name += ".yml" * (name in (BASE, NO_DRILL, ANSWER))
+        found[name] = searched(results, evaluation)
     return found
 
 
@@ -61,10 +62,8 @@ def _years(results: Results, evaluation: Evaluation) -> list[Yearly]:
     """Return the years of `evaluation`: the volumes alone, if its cash is not known."""
     if (flows := results.flows(evaluation, over_base=False)) or not results.bases:
         return [yearly(flow.case, flow.start) for flow in flows]
-    tables = []
-    for run, base in zip(
-        results.volumes(evaluation), results.bases.flows, strict=False
-    ):
+    tables, runs = [], results.volumes(evaluation)
+    for run, base in zip(runs, results.bases.flows, strict=False):
         days = run.day(base.start) + base.case.days
         totals = {k: run.at(k, days) for k in base.case.totals if k in run.vectors}
         table = yearly(replace(base.case, totals=totals, limited=False), base.start)
