@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
+from math import nan
 
-import numpy as np
 import pandas as pd
 
 from everest_spsa.report.exports import as_csv
@@ -90,9 +90,9 @@ class StudyData:
         """What the answer earns in each realization that the search never saw."""
         rows: Iterable[Sequence[object]] = ()
         if held := self._answer.held_out:
-            both = held.drilling.years, held.drilling.rival_years
-            oil = [[sum(one.get("oil", [np.nan])) for one in years] for years in both]
-            rows = zip(held.realizations, held.earned, np.subtract(*oil), strict=True)
+            pairs = zip(held.drilling.years, held.drilling.rival_years, strict=True)
+            oil = (sum(a.get("oil", [nan])) - sum(b.get("oil", [])) for a, b in pairs)
+            rows = zip(held.realizations, held.earned, oil, strict=True)
         return _frame(rows, "realization earned added_oil")
 
     def _by_year(self, columns: Iterable[str]) -> pd.DataFrame:

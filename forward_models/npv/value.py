@@ -60,7 +60,7 @@ class _Intervals:
         """Return the sum of the intervals' `amounts` up to each of `reports`."""
         within, share = self._places
         between = np.add.reduceat(amounts, within)[:-1] * (within[1:] > within[:-1])
-        return np.append(0, between.cumsum()) + share * amounts[within]
+        return np.asarray(np.append(0, between.cumsum()) + share * amounts[within])
 
     def series(self, amounts: Array) -> Array:
         """Return `amounts` added up as they are, and discounted."""
