@@ -4,7 +4,6 @@ import re
 import shlex
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from datetime import date
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
@@ -184,17 +183,13 @@ class Results:
     def dead_wells(self, evaluation: Evaluation) -> list[str]:
         """Return the new wells of `evaluation` that flow in no realization.
 
-        Such a well can seem to gain, since its failure shortens the time steps. So can
-        one after the field's last day, which is written off before it is paid for.
+        Such a well can seem to gain, since its failure shortens the time steps.
         """
         dead = list(self.plan(evaluation).drilled)
-        flows = self.flows(evaluation) if self.prices and self.prices.tax else []
-        last_day = max((flow.last_day(flow.case) for flow in flows), default=date.max)
-        late = [well for well in dead if well.date and well.date > last_day]
         for simulation in self.simulations(evaluation).values():
             profile = dead and self.stored and self.stored.profile(simulation)
             dead = [well for well in dead if profile and _never_flows(well, profile)]
-        return [well.name for well in dict.fromkeys(dead + late)]
+        return [well.name for well in dead]
 
     def mean(self, values: Sequence[float] | Array) -> float:
         """Return the weighted mean of `values`, which has one for each realization."""

@@ -223,6 +223,9 @@ class Valuation:
         paid = (*capital, *certain)
         deductions = np.diff(written_off([*paid, *avoidable], intervals.edges))
         left = sum(one.amount for one in paid) - written_off(paid, intervals.reports)
+        for one in capital:  # no tax is saved before the capital is spent
+            is_later = intervals.reports - self.first < one.day
+            left += is_later * (one.discounted / intervals.report_discount - one.amount)
         return TaxBook(tax, intervals.series(deductions), intervals.abandonment + left)
 
     def _volumes(self, run: Summary, key: str, edges: Array) -> Array:

@@ -175,6 +175,9 @@ def by_hand(prices, run, wells, daily):
                 present_profit *= taxable / profit
             npv -= tax["rate"] * present_profit if tax else 0
         deducted = abandonment + book
+        deducted -= sum(
+            c - present(c, d) / factor(last) for d, c in capital if d > last
+        )
         if tax and tax["losses"] == "carry_forward":
             deducted = min(deducted, taxable)
         return npv + (present(tax["rate"] * deducted, last) if tax else 0)

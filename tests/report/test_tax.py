@@ -1,8 +1,9 @@
 """Royalty and tax on real runs, against a plain deck and a tax return for each step."""
 
 import contextlib
-from datetime import datetime
+from datetime import date, datetime, timedelta
 from itertools import product
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -16,11 +17,14 @@ from everest_spsa.study.config import Config
 from forward_models.errors import InputError
 from forward_models.identity import valuation_identity
 from forward_models.npv.command import main as infill_npv
+from forward_models.npv.drilled import DrilledWell
 from forward_models.npv.prices import Prices, load_prices
+from forward_models.npv.value import Valuation
+from forward_models.reservoir.summary import Summary
 from tests import harness
 from tests.helpers import edit, write
 from tests.report.test_economic_limit import DECK, START, WELL, simulated
-from tests.report.test_report import report, run
+from tests.report.test_report import run
 
 CAPITAL, ABANDONMENT = 9e6, 2e6
 
@@ -146,17 +150,22 @@ def test_the_time_step_error_is_after_royalty_and_tax(made, tmp_path, monkeypatc
     assert after == pytest.approx(100 * (0.875 * 440 - 62.9) / 2)
 
 
-def test_a_well_after_the_last_day_is_never_the_answer(study, capsys):
-    edit(study / "wells.yml", "    diameter:", "    date: 2022-10-01\n    diameter:")
-    edit(study / "prices.yml", "500000,", "5e9,")
-    edit(study / "prices.yml", "discount_rate: 0.08", "discount_rate: 0.3")
-    edit(study / "prices.yml", "# tax: {rate: 0.5", "tax: {rate: 0.78")
-    config = Config(study / "config.yml")
-    run(config, lambda controls, _: harness.npv(config, controls), budget=1)
-    assert report(config)[0]["npv"] == pytest.approx(
-        8e5 * (0.78 - 1.3**-1.75), rel=0.01
+def test_capital_after_the_last_day_never_gains_by_its_tax():
+    days = np.arange(11) * 365.0
+    run = Summary(Path(), datetime(2030, 1, 1), days, days[1:], {"FOPT": 0 * days})
+    prices = Prices.model_validate(
+        {
+            "prices": {"FOPT": [{"date": "2030-01-01", "value": 1}]},
+            "economic_limit": True,
+            "operating_costs": {"per_year": 1e6},
+            "tax": {"rate": 0.78, "depreciation_years": 6},
+            "well_costs": [{"well": "W", "value": 100}],
+        }
     )
-    assert "Drill nothing" in capsys.readouterr().out
+    late = [DrilledWell("W", started=date(2030, 1, 1) + timedelta(8 * 365))]
+    flow = Valuation.of_run(prices, run, daily=False).cash_flow(run, run, late)
+    assert flow.last_day(flow.case) == date(2030, 1, 1)
+    assert flow.npv == pytest.approx(-(1 - 0.78) * 100 / 1.08**8)
 
 
 PRICES = "prices: {FOPT: [{date: 2020-01-01, value: 1}]}\n"
