@@ -15,7 +15,8 @@ from forward_models.reservoir.well_state import PRODUCED, WellState
 
 _PLACES = ("i", "j", "k", "top", "first")  # the items that pick some connections
 # Before Flow 2024, only a new target ends a closing by an economic limit.
-_OPEN_AS_IT_IS = (Record("WELOPEN", "", ("OPEN",)), Record("WTMULT", "", ("BHP", "1")))
+_SAME_TARGET = Record("WTMULT", "", ("BHP", "1"))
+_OPEN = Record("WELOPEN", "", ("OPEN",))
 _CONNECT_IT = "Add the layer to the deck as a connection that is SHUT."
 
 
@@ -62,13 +63,13 @@ class OpenLayers(Layers):
 
     def _restated(self, event: Event) -> list[Line]:
         well, records = event.after.wells[self.well], []
-        known = {connection[:3] for connection in well.connections}
+        is_open = {c[:3]: c.is_open for c in well.connections}
         for i, j, k in chain(*map(self._cells.__getitem__, self.layers(event.moment))):
-            if (i, j, k) in known:
-                record = Record("WELOPEN", self.well).with_items(i=i, j=j, k=k)
-            else:
-                record = self._perforation(well).with_items(i=i, j=j, top=k, bottom=k)
-            records.append(record.with_items(status="OPEN"))
+            if (i, j, k) not in is_open:
+                cell = {"i": i, "j": j, "top": k, "bottom": k}
+                records.append(self._perforation(well).with_items(**cell))
+            elif not (event.action and is_open[i, j, k]):
+                records.append(_OPEN.with_items(i=i, j=j, k=k))
         return [event.add(record, self.well) for record in records]
 
     def _perforation(self, well: WellState) -> Record:
@@ -77,8 +78,8 @@ class OpenLayers(Layers):
             raise self.refusal(f"it is a multisegment well. {_CONNECT_IT}")
         if not (diameter := self._action.diameter or well.diameter):
             raise self.refusal("no COMPDAT gives its diameter. Give it a `diameter`.")
-        skin = self._action.skin or 0
-        return Record("COMPDAT", self.well).with_items(diameter=diameter, skin=skin)
+        opened = Record("COMPDAT", "").with_items(status="OPEN")
+        return opened.with_items(diameter=diameter, skin=self._action.skin or 0)
 
     def _cells_in(self, layer: int) -> list[tuple[int, int, int]]:
         """Return the well's cells in `layer`, if this realization has them.
@@ -142,22 +143,23 @@ class Reopening(Change):
         if not (is_plugged or may_stop):
             yield self.expect(self.begin, self.end, stays_open=True)
 
-    def _put(self, event: Event, status: str, may_be_closed: bool) -> list[Line]:
-        """Return what gives the well `status`, also where a limit has closed it."""
+    def _put(self, event: Event, status: str, may_be_off: bool) -> list[Line]:
+        """Return what gives the well `status`. It `may_be_off` where it seems on."""
         well, before = event.after.wells[self.well], event.before.wells.get(self.well)
         if status != "OPEN":
             stop = Record("WELOPEN", "", ("STOP" if status == "STOP" else "SHUT",))
             return [event.add(stop, self.well)] if well.is_on else []
-        if well.is_on and (well.in_history_mode or not may_be_closed):
+        if well.is_on and (well.in_history_mode or not may_be_off):
             return []
         shut = set(self._shut_layers.layers(event.moment) if self._shut_layers else ())
         were_open = before.open_layers - shut if before else set()
         layers = were_open or {connection.k for connection in well.connections} - shut
         closed = [] if well.open_layers - shut else sorted(layers)
-        records = [Record("WELOPEN", "", ("OPEN", "0", "0", str(k))) for k in closed]
-        may_differ = well.control and any(event.after.in_actions(self.well))
-        if may_differ and well.working_control is well.control:
-            records += _OPEN_AS_IT_IS
+        records = [_OPEN.with_items(i=0, j=0, k=k) for k in closed]
+        is_first = event.moment == self.begin and not event.action
+        may_differ = any(event.after.in_actions(self.well)) or not is_first
+        if may_differ and well.control and well.working_control is well.control:
+            records += [_OPEN, _SAME_TARGET] if is_first else [_OPEN]
         else:
             records.append(self._control(well).with_items(status="OPEN"))
         return [event.add(record, self.well) for record in records]

@@ -315,11 +315,13 @@ class _Writer:
         is_reopened = not keywords.isdisjoint([*CONTROLS, *TARGETS])
         is_running = well.status == "OPEN" or isinstance(change, NewWell)
         may_be_closed = self.parts and is_running and change.well in self._limits
+        if change.well in self._limits or not any(event.after.in_actions(change.well)):
+            may_be_closed = may_be_closed or well.closed  # else an ACTIONX will shut it
         name = f"RATE{self._changes.index(change) + 1}"
         days = (event.moment - event.after.origin) / self._timeline.unit
         conditions = _within_limits(change.well, self._limits.get(change.well))
         conditions.append(f"TIME > {days - 0.01:.10g}")
-        if rates and not is_reopened and (well.closed or may_be_closed):
+        if rates and not is_reopened and may_be_closed:
             change.needs.add(WHILE_OPEN)
             self._waiting.add(name)
             text = action_text(name, 1, 0, conditions, written(rates))
