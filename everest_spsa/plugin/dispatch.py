@@ -160,8 +160,6 @@ class Dispatcher:
 
     def _confirm(self, label: str, stored: Evaluation) -> None:
         history, controls = self.history, tuple(stored.controls)
-        if controls in history.given:
-            return
         count = CONFIRMED_ON if self.current.options.max_simulations else None
         repeated = self._simulate([(controls, r) for r in history.live[:count]])
         model_files, settings = self.current.inputs.edited()
@@ -179,7 +177,9 @@ class Dispatcher:
             np.array(evaluation.realizations, float)
             for evaluation in (stored, fresh, history.best())
         )
-        if np.nanmax(np.abs(new - old)) > SAME_WITHIN * np.nanmax(np.abs([old, best])):
+        allowed = SAME_WITHIN * np.nanmax(np.abs([old, best]))
+        # `evaluate` may have started the simulator in another way than the config does.
+        if np.nanmax(np.abs(new - old)) > allowed and controls not in history.given:
             raise OtherStudy(
                 f"{label} gave {stored.objective:.8g} then and {fresh.objective:.8g} "
                 "now, so the prices or the model differ"

@@ -95,7 +95,6 @@ def test_a_plan_is_worth_what_a_deck_written_by_hand_gives(here, restart):
     well += keyword("COMPDAT", "NEWP1 5 2 1 2 OPEN 2* 0.2 1* -1")
     well += keyword("WCONPROD", "NEWP1 OPEN LRAT 3* 180 1* 150")
     by_hand = cash(well, keyword("WELOPEN", "OLDP SHUT")) - cash() - 800_000
-    print(results.npv(results.own_plans["mine"]), by_hand)
     assert results.npv(results.own_plans["mine"]) == pytest.approx(by_hand, rel=0.005)
 
 
