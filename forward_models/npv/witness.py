@@ -92,12 +92,13 @@ def require_held(case: Path, run: Summary, expected: Mapping[str, Any]) -> None:
         elif "control" in fact:
             breach = _off_target(run, rates, label, steps, fact)
         elif fact["what"] == "open_layers":
-            breach = _layer_shut(case, run, rates, label, steps, fact)
+            breach = _layer_shut(run, rates, label, steps, fact)
         elif "layer" in fact:
             breach = _from_the_layer(rates, label, steps, fact)
         else:
-            breach = _shut_for_good(case, run, label, steps, fact["well"])
-        if breach:
+            breach = _shut_for_good(run, label, steps)
+        is_closing = fact["what"] == "open_layers" or "stays_open" in fact
+        if breach and not (is_closing and _may_have_reason(case, fact["well"])):
             step, what = breach
             day = run.date(run.days[step - 1] + _SLACK_DAYS)
             raise SimulationError(
@@ -209,20 +210,13 @@ def _from_the_layer(
 
 
 def _layer_shut(
-    case: Path,
-    run: Summary,
-    vectors: dict[str, Array],
-    label: str,
-    steps: Steps,
-    fact: Expectation,
+    run: Summary, vectors: dict[str, Array], label: str, steps: Steps, fact: Expectation
 ) -> Breach | None:
-    """Return a breach if the well flows without the layer, and no limit has shut it."""
+    """Return a breach if the well flows without a layer that the plan opens."""
     shown = [vectors[key] for key in _rate_keys(fact, label) if key in vectors]
-    is_shut = _gives_liquid(run, label) & ~np.any(shown, axis=0)
-    is_seen = shown and "CPI" in run.keywords and is_shut[steps].any()
-    if not is_seen or _may_have_reason(case, fact["well"]):
-        return None
-    return steps[is_shut[steps].argmax()], f"flows with layer {fact['layer']} shut"
+    shut = steps[(_gives_liquid(run, label) & ~np.any(shown, axis=0))[steps]]
+    is_seen = shown and "CPI" in run.keywords and len(shut)
+    return (shut[0], f"flows with layer {fact['layer']} shut") if is_seen else None
 
 
 def _may_have_reason(case: Path, well: str) -> bool:
@@ -234,14 +228,10 @@ def _may_have_reason(case: Path, well: str) -> bool:
     return logged is None or any(map(_OWN_REASON.match, logged))
 
 
-def _shut_for_good(
-    case: Path, run: Summary, label: str, steps: Steps, well: str
-) -> Breach | None:
-    """Return a breach if the well ends shut, and the log gives no reason for that."""
+def _shut_for_good(run: Summary, label: str, steps: Steps) -> Breach | None:
+    """Return a breach if the well ends shut or stopped while others go on."""
     status = run.vectors.get(f"{STATUS}:{label}")
     if status is None or not len(steps) or status[steps[-1]] in OPEN:
-        return None
-    if _may_have_reason(case, well):
         return None
     is_open = np.isin(status[steps], OPEN)
     shut = steps[np.flatnonzero(is_open)[-1] + 1] if is_open.any() else steps[0]

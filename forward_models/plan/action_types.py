@@ -263,8 +263,8 @@ class OpenLayersType(LayersType):
     def check(self, action: Action, context: PlanContext, place: str) -> None:
         assert context.field
         cells = next(w.cells for w in context.field.wells if w.name == action.well)
-        active = sum(context.field["drillable"][i - 1, j - 1] for i, j in cells)
-        if not any(active[k - 1 : k].any() for k in action.layers):
+        columns = [context.field["drillable"][i - 1, j - 1] for i, j in cells]
+        if not any(c[k - 1 : k].any() for c in columns for k in action.layers):
             raise InputError(f"{place}: its cells there are inactive. Remove this.")
 
     def instruction(self, action: Action, period: int, field: Field) -> str:

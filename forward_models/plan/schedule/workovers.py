@@ -95,9 +95,7 @@ class OpenLayers(Layers):
         if above != layer:
             near = list({(i, j, layer) for i, j, _ in near})
             if len(near) != 1:
-                raise self.refusal(
-                    f"the deck does not tell its column in layer {layer}. {_CONNECT_IT}"
-                )
+                raise self.refusal(f"layer {layer} has no known column. {_CONNECT_IT}")
         return [(i, j, k) for i, j, k in sorted(near) if active[i - 1, j - 1, k - 1]]
 
 

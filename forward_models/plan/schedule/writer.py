@@ -185,10 +185,7 @@ def _existing_well_changes(
         slot = ShutIn(timeline, name, "sidetrack", shut)
         yield slot
         if slot.well not in timeline.on(slot.begin).wells:
-            raise slot.refusal(
-                f"the deck has not drilled it by {slot.begin:%Y-%m-%d}. Let "
-                f"{sidetrack.name} start later."
-            )
+            raise slot.refusal("the deck drills it later. Give a later `date`.")
 
 
 def _dates(plan: Plan) -> Iterator[date]:

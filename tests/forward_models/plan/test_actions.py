@@ -11,6 +11,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from everest_spsa.verify import simplify
 from forward_models.arguments import wells_parser
 from forward_models.errors import InputError
 from forward_models.lint import check_step_files
@@ -22,13 +23,13 @@ from forward_models.plan.decode import build, decode, encode
 from forward_models.plan.record import SavedPlan, plan_record, run_record
 from forward_models.plan.rules import DrillingRules, plan_key
 from forward_models.plan.schedule.writer import write_schedule
-from forward_models.plan.spec import ExistingSpec, load_wells
+from forward_models.plan.spec import ExistingSpec, WellsFile, load_wells
 from forward_models.plan.values import ACTION_KINDS
 from forward_models.reservoir.field import ExistingWell, Field, write_field
 from forward_models.reservoir.report_steps import dates_keyword
 from forward_models.wells.job import from_parameters
 from tests.helpers import action as actionx
-from tests.helpers import keyword, schedule, write
+from tests.helpers import keyword, make_field, schedule, write
 
 DAYS = [date(2021, month, 1) for month in (1, 3, 5, 7, 9)]
 CONTROLS = {
@@ -322,7 +323,7 @@ def test_actions_in_words(here):
 @pytest.mark.parametrize(
     ("past", "message"),
     [
-        (keyword("COMPDAT", "P1 2 1 4 4"), "does not tell its column in layer 3"),
+        (keyword("COMPDAT", "P1 2 1 4 4"), "layer 3 has no known column"),
         (
             "WELSEGS\n 'P1' 2000 0 1* INC /\n 2 2 1 1 5 5 0.2 1e-4 /\n/\n",
             "multisegment",
@@ -419,3 +420,39 @@ def test_a_limit_joins_the_decks_own_control(here, limits, name, stated, written
 def test_a_limit_that_would_undo_the_decks_own_is_refused(here, past, message):
     with pytest.raises(InputError, match=f"limits: FWPR: .* with {message}"):
         limited(here, "{FWPR: 9}", past)
+
+
+def test_a_layer_is_opened_in_the_realizations_that_have_its_cell(here):
+    for folder in (here, here / "realization-0", here / "realization-1"):
+        make_model(folder)
+    first, second = Field(here / "field.npz").realizations()
+    arrays = second.arrays() | {"drillable": np.indices((3, 3, 4))[2] != 2}
+    write_field(second.path, "METRIC", 1, second.wells, arrays, DAYS)
+    spec, _ = load(here, "{name: P1, open_layers: 3, diameter: 0.2}")
+    for field, has_cell in ((first, True), (Field(second.path), False)):
+        plan = build(spec, {}, field)
+        assert ("COMPDAT" in schedule(plan, field)) == has_cell
+        assert [paid.action for paid in from_record(run_record(plan))] == [
+            "open_layers"
+        ]
+
+
+def test_a_sidetrack_need_not_keep_away_from_its_parent(here):
+    path = make_field(here / "field.npz", np.ones((7, 5, 3), bool), [(1, 1), (7, 5)])
+    well = {"name": "N", "type": "producer", "bhp": 9, "diameter": 1}
+    given = {
+        "field": path,
+        "min_spacing": 150,
+        "wells": [well | {"sidetrack_of": "OLD0"}],
+    }
+    (allowed,) = DrillingRules(WellsFile(**given), Field(path)).conditions.values()
+    is_apart = allowed["is nearer than min_spacing to an existing well"]
+    assert is_apart[0, 1]
+    assert not is_apart[6, 3]
+
+
+def test_a_searched_pressure_limit_is_rounded_by_verify(searched):
+    spec, field = searched
+    plan = decode(spec, {"existing_bhp_limit.P1": 86.7}, field)
+    (edits,) = simplify._round_values(plan)
+    assert simplify.edited(plan, edits).actions[0].bhp == 87
