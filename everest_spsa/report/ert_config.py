@@ -1,7 +1,6 @@
 """result/plan.ert: the study's forward model and its answer, as an ERT experiment."""
 
 import io
-import zipfile
 from collections.abc import Iterator
 
 import jinja2
@@ -38,19 +37,8 @@ def ert_files(results: Results) -> Iterator[tuple[str, str | bytes]]:
 
 def _design_matrix(numbers: list[int]) -> bytes:
     """Return a workbook that lists `numbers`, since no keyword of ERT's can."""
-    head = ("REAL", "REALIZATION_NUMBER")
-    cells = "".join(f'<c t="inlineStr"><is><t>{name}</t></is></c>' for name in head)
-    rows = "".join(f"<row><c><v>{n}</v></c><c><v>{n}</v></c></row>" for n in numbers)
-    kind = "http://schemas.openxmlformats.org/officeDocument/2006/relationships"
-    link = f'<Relationship Id="a" Type="{kind}/%s" Target="%s"/>'
-    link = f"<Relationships>{link}</Relationships>"
-    parts = {
-        "_rels/.rels": link % ("officeDocument", "xl/workbook.xml"),
-        "xl/_rels/workbook.xml.rels": link % ("worksheet", "worksheets/a.xml"),
-        "xl/workbook.xml": '<workbook><sheet name="DesignSheet" r:id="a"/></workbook>',
-        "xl/worksheets/a.xml": f"<sheetData><row>{cells}</row>{rows}</sheetData>",
-    }
-    with zipfile.ZipFile(content := io.BytesIO(), "w") as workbook:
-        for name, text in parts.items():
-            workbook.writestr(zipfile.ZipInfo(name), text)
+    import pandas as pd
+
+    table = pd.DataFrame({"REAL": numbers, "REALIZATION_NUMBER": numbers})
+    table.to_excel(content := io.BytesIO(), sheet_name="DesignSheet", index=False)
     return content.getvalue()
