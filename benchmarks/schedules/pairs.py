@@ -175,7 +175,8 @@ def pairs(seeds: Sequence[int], work: Path) -> Iterator[Pair]:
             wrong = compare(oracle, plan, ours, right) == "WRONG"
             verdict = "CAUGHT" if wrong else "FALSE ALARM"
             for limit in (change for change in plan if change.kind == "limit"):
-                if oracle.highest(limit.well.name, plan) > 1.01 * limit.value:
+                is_above = oracle.highest(limit.well.name, plan) > 1.01 * limit.value
+                if is_above and "breaks a limit" in message:
                     verdict = "breaks its limit"  # in the oracle's own deck too
         else:
             verdict = "refused"
