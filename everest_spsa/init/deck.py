@@ -20,6 +20,7 @@ from everest_spsa.study.provenance import joint_digest
 from everest_spsa.study.runs import write_deck
 from forward_models.errors import InputError
 from forward_models.limits import MAX_CELLS, MAX_LAYERS, MAX_YEARS
+from forward_models.plan.schedule.deck_actions import action_text
 from forward_models.plan.timelines import deck_timeline, schedule_pieces
 from forward_models.reservoir.deck import SECTIONS, Keywords, Piece, Swap, expand, scan
 from forward_models.reservoir.grid import connection_room
@@ -297,12 +298,16 @@ class DeckCopy:
     def history_deck(self, vectors: str) -> str:
         """Return a deck that runs a day beyond the drilling date, and dumps both days.
 
-        The second shows the wells as the keywords of the drilling date leave them.
+        The second shows the wells as the keywords of the drilling date leave them,
+        so no ACTIONX may run on that day.
         """
         earlier_times = (moment for moment in self.times if moment < self.drilling)
         last_step_begins = max(earlier_times, default=self.drilling)
         earlier, last_step, _ = self._split(last_step_begins, self.drilling)
-        schedule = f"{earlier}RPTRST\n BASIC=2 /\n{last_step}TSTEP\n 1 /\n"
+        actions = self.timeline.first.actions.values()
+        names = (action.name for action in actions if action.keyword == "ACTIONX")
+        ended = "".join(action_text(name, 0, 0, ["TIME < 0"], "") for name in names)
+        schedule = f"{earlier}RPTRST\n BASIC=2 /\n{last_step}{ended}TSTEP\n 1 /\n"
         return self._steady_options + self._deck(vectors, schedule, UNBROKEN, "INIT\n")
 
     def forecast_deck(

@@ -14,9 +14,11 @@ from everest_spsa.study import provenance
 from everest_spsa.study.config import Config
 from forward_models.npv import profiles
 from forward_models.npv.rate_limits import binding_periods
+from forward_models.plan.timelines import field_timeline
+from forward_models.reservoir.field import Field
 from tests import harness
 from tests.decks import plain_cash
-from tests.helpers import keyword, needs_flow, small_deck, write
+from tests.helpers import action, keyword, needs_flow, small_deck, write
 from tests.init.test_init import init
 
 FIRST_DAY = date(2021, 1, 1)
@@ -176,6 +178,28 @@ def test_the_gain_is_that_of_the_deck_edited_by_hand(
     ours = harness.npv(config, {})
     print(f"{name} {simulator} {start}: {ours:.0f} {right:.0f} {ours / right - 1:.4%}")
     assert ours == pytest.approx(right, rel=0.005)
+
+
+@pytest.mark.parametrize("simulator", [pytest.param("flow", marks=needs_flow), "wheel"])
+def test_a_well_keeps_its_new_rate_until_an_action_shuts_it_at_once(here, simulator):
+    shut = keyword("WELOPEN", "P1 SHUT", "P2 SHUT 0 0 3")
+    shut = keyword("WECON", "P1 1") + action("FOPT > 1", shut, "AT_ONCE 1")
+    cut = keyword("WELTARG", "P1 LRAT 20")
+    flags = ["--date", FIRST_DAY, "--simulator", simulator, "--no-restart"]
+    init(write(here / "A.DATA", deck({0: shut})), *flags, output="made", years=None)
+    first = field_timeline(Field(here / "made/model/field.npz")).first
+    assert first.wells["P1"].is_on
+    assert first.wells["P2"].open_layers == {3}
+
+    config = with_plan(
+        "made", "existing: [{name: P1, rate: 20}]", "well: P1, action: rate"
+    )
+    prices = write(here / "prices.yml", PRICES)
+    cash = [
+        plain_cash(write(here / "HAND.DATA", deck(edits)), simulator, prices, [])
+        for edits in ({0: shut}, {0: shut + cut, 2: cut})
+    ]
+    assert harness.npv(config, {}) + COST == pytest.approx(cash[1] - cash[0], rel=0.005)
 
 
 def test_the_stored_volumes_tell_when_each_limit_binds(here, made):
