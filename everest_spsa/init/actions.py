@@ -22,6 +22,7 @@ from everest_spsa.init.realization import Realization
 from everest_spsa.init.units import UNITS, rounded
 from everest_spsa.init.well_flow import BaseCaseWells, WellFlow
 from everest_spsa.init.zones import OIL_TRACE, propose_zones
+from everest_spsa.results.money import counted
 from forward_models.errors import InputError, did_you_mean
 from forward_models.plan import action_types
 from forward_models.plan.decode import build
@@ -323,9 +324,8 @@ def _control_groups(
     ):
         is_switch = kind.off is not None
         is_needed = is_switch or kind is action_types.BHP_LIMIT
-        actions = [
-            a for a in chosen if a.kind == kind.action and (is_needed or a.detailed)
-        ]
+        of_kind = (action for action in chosen if action.kind == kind.action)
+        actions = [action for action in of_kind if is_needed or action.detailed]
         guesses = {a.well: [kind.off or 0] * (len(a.zones) or 1) for a in actions}
         limits = RATE_FACTOR_BOUNDS if kind is action_types.RATE else kind.limits(field)
         if actions and kind is action_types.CONVERT_RATE:
@@ -349,15 +349,12 @@ def _describe(chosen: Sequence[Candidate], possible: int) -> Iterator[str]:
     which = f"{len(chosen)} of the {possible} possible actions"
     if len(chosen) == possible:
         which = f"all {possible} possible actions" if possible > 1 else "one action"
-    count = sum(action.controls for action in chosen)
-    yield (
-        f"On the existing wells, the search decides {which}, with {count} "
-        f"control{'s' if count > 1 else ''}. In the base case:"
-    )
+    size = counted(sum(action.controls for action in chosen), "control")
+    decides = f"the search decides {which}, with {size}"
+    yield f"On the existing wells, {decides}. In the base case:"
     kinds = defaultdict(list)
     for action in chosen:
-        kinds[action.well, action.reason].append(
-            FLAG_WORDS.get(action.kind, action.kind)
-        )
+        word = FLAG_WORDS.get(action.kind, action.kind)
+        kinds[action.well, action.reason].append(word)
     for (name, reason), words in kinds.items():
         yield f"  {name} ({', '.join(words)}): {reason}."

@@ -40,14 +40,10 @@ def first_state(
     """
     state = timeline.first.copy()
     _count_action_runs(state, timeline, drilling)
-    acted_on = {
-        name
-        for name in state.wells
-        if any(action.last_run for action, _ in state.in_actions(name))
-    }
     for name, shown in _wells(next_day, state, units):
         if name in state.wells:
-            state.wells[name] = _merged(state.wells[name], shown, name in acted_on)
+            is_acted_on = any(action.last_run for action, _ in state.in_actions(name))
+            state.wells[name] = _merged(state.wells[name], shown, is_acted_on)
         else:  # it is from an earlier case, whose groups may have limits
             state.wells[name], state.has_group_controls = shown, True
             state.is_from_earlier_case = True
@@ -128,11 +124,9 @@ def _wells(
     cells = step["ICON"].reshape(-1, header[17], header[32])
     for n, name in enumerate(names):
         rows = cells[n, : integers[n][4]].tolist()
-        connections = tuple(
-            ConnectionState(r[1], r[2], r[3], r[12], r[5] > 0) for r in rows
-        )
+        connections = (ConnectionState(r[1], r[2], r[3], r[12], r[5] > 0) for r in rows)
         well = _well(name, integers[n], reals[n], groups, units)
-        yield name, replace(well, connections=connections)
+        yield name, replace(well, connections=tuple(connections))
 
 
 def _full_names(written: Sequence[str], in_deck: Iterable[str]) -> list[str]:

@@ -65,7 +65,7 @@ CONVERT_RATE = Group(
 )
 
 
-class ActionType(ABC):
+class ActionType:
     """One kind of action: its entry in wells.yml, its controls and its description.
 
     The default methods suit an action whose only controls are a switch and a date.
@@ -73,6 +73,7 @@ class ActionType(ABC):
     Attributes:
         kind: Its name, which is also its field in an entry of wells.yml.
         groups: Its controls, in order: the one with an `off` value, the date, the rest.
+        verb: The first words of its default `instruction`.
         detail: The field of `Action` that takes the value in that entry, if any.
         settings: The fields of `Action` that default to the well's in wells.yml.
         is_workover: It takes a rig for the well's `workover_time`.
@@ -82,6 +83,7 @@ class ActionType(ABC):
 
     kind: ActionKind
     groups: tuple[Group, ...]
+    verb: str
     detail: str | None = None
     settings: tuple[str, ...] = ()
     is_workover = False
@@ -107,14 +109,14 @@ class ActionType(ABC):
 
     def check(self, action: Action, context: PlanContext, place: str) -> None:
         """Refuse an `action` that its well does not allow; `place` is its source."""
-        return
 
-    @abstractmethod
     def instruction(self, action: Action, period: int, field: Field) -> str:
         """Return the report's words for `action`, such as "Shut in P1".
 
         `period` is an index into `action.periods`, and 0 if there are none.
         """
+        layers = f"{_layers_in_words(action.layers)} of " if action.layers else ""
+        return f"{self.verb} {layers}{action.well}"
 
 
 class RateType(ActionType):
@@ -187,12 +189,10 @@ class ShutType(ActionType):
     groups = (SHUT, DATES["shut"])
     rules_out = ACTION_KINDS
     resulting_state = "shut"
-
-    def instruction(self, action: Action, period: int, field: Field) -> str:
-        return f"Shut in {action.well}"
+    verb = "Shut in"
 
 
-class LayersType(ActionType):
+class LayersType(ActionType, ABC):
     """A workover on some layers, with a switch for each zone."""
 
     detail = "layers"
@@ -224,6 +224,7 @@ class LayersType(ActionType):
 class ShutLayersType(LayersType):
     kind = "shut_layers"
     groups = (SHUT_LAYERS, DATES["shut_layers"])
+    verb = "Shut off"
 
     def check(self, action: Action, context: PlanContext, place: str) -> None:
         connected = _connected_layers(action.well, context)
@@ -247,13 +248,11 @@ class ShutLayersType(LayersType):
                 )
         return zones
 
-    def instruction(self, action: Action, period: int, field: Field) -> str:
-        return f"Shut off {_layers_in_words(action.layers)} of {action.well}"
-
 
 class OpenLayersType(LayersType):
     kind = "open_layers"
     groups = (OPEN_LAYERS, DATES["open_layers"])
+    verb = "Perforate"
     settings = ("diameter", "skin")
 
     def zones(self, well: str, context: PlanContext) -> list[list[int]]:
@@ -266,9 +265,6 @@ class OpenLayersType(LayersType):
         columns = [context.field["drillable"][i - 1, j - 1] for i, j in cells]
         if not any(c[k - 1 : k].any() for c in columns for k in action.layers):
             raise InputError(f"{place}: its cells there are inactive. Remove this.")
-
-    def instruction(self, action: Action, period: int, field: Field) -> str:
-        return f"Perforate {_layers_in_words(action.layers)} of {action.well}"
 
 
 class BhpType(ActionType):
@@ -288,15 +284,13 @@ class BhpType(ActionType):
 class ReopenType(ActionType):
     kind = "reopen"
     groups = (REOPEN, DATES["reopen"])
+    verb = "Reopen"
     settings = ("usual_rate", "usual_bhp", "phase")
     is_workover = True
 
     def from_entry(self, entry: ExistingSpec, context: PlanContext) -> Action:
         action, rate = super().from_entry(entry, context), entry.rate and entry.rate[0]
         return replace(action, usual_rate=rate or None, usual_bhp=entry.bhp)
-
-    def instruction(self, action: Action, period: int, field: Field) -> str:
-        return f"Reopen {action.well}"
 
 
 class ConvertType(ActionType):
