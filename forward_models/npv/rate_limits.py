@@ -14,7 +14,6 @@ from forward_models.reservoir.summary import Array, Summary, read_summary
 Limits = Mapping[str, float]
 # Shares of a limit. A simulator meets a group's limit only to its own tolerance.
 TOLERANCE, OF_THE_BASE_CASE = 0.01, 0.002
-_SLACK_DAYS = 0.01
 
 
 def first_breach(case: Path, limits: Limits, first_day: date, within: float) -> str:
@@ -28,10 +27,9 @@ def first_breach(case: Path, limits: Limits, first_day: date, within: float) -> 
             )
         rates = _from(first_day, run, key)
         for step in np.flatnonzero(rates > limit * (1 + within)).tolist():
-            rate = f"{key} is {rates[step]:.5g} on {_date(run, step)}"
-            return (
-                f"{rate}, above its limit of {limit:g}, and {rates.max():.5g} at most"
-            )
+            rate = f"{key} is {rates[step]:.5g} on {run.date_of(step)}"
+            highest = f"{rates.max():.5g} at most"
+            return f"{rate}, above its limit of {limit:g}, and {highest}"
     return ""
 
 
@@ -51,14 +49,9 @@ def binding_periods(
     run = profile.wells if key in profile.well_keys else profile.run
     binds = _from(first_day, run, key) >= limit * (1 - TOLERANCE)
     ends = np.flatnonzero(np.diff(binds, append=False)).reshape(-1, 2)
-    return [(_date(run, first), _date(run, last)) for first, last in ends]
+    return [(run.date_of(first), run.date_of(last)) for first, last in ends]
 
 
 def _from(first_day: date, run: Summary, key: str) -> Array:
     """Return the rate `key` in each time step, and 0 up to `first_day`."""
-    is_later = run.days > max(run.day(moment_of(first_day)), run.days[0]) + _SLACK_DAYS
-    return np.where(is_later, run.vectors.get(key, 0.0), 0.0)
-
-
-def _date(run: Summary, step: int) -> date:
-    return run.date(run.days[step] + _SLACK_DAYS).date()
+    return np.where(run.is_after(moment_of(first_day)), run.vectors.get(key, 0.0), 0.0)

@@ -6,8 +6,8 @@
 - a `volume`, such as "liquid", and the highest `rate` of it, which may be 0;
 - a `control`, such as "liquid" or "bhp", and its `target`, which the well must have
   whenever the simulator says that this control holds it;
-- a `layer` with its `columns`, which gives nothing, or is open, as `what` says;
-- `stays_open`: the deck must not shut the well for good;
+- `shut_layers`, which give nothing in its `columns`, or `open_layers`, which are open;
+- `stays_open`: the deck must not shut or stop the well, nor give it a rate of 0;
 - a `workover` at an economic limit, which the simulator must know.
 
 Each is an upper limit or allows for the simulator's own reasons, so a well that its
@@ -16,7 +16,9 @@ pressure, its group or an economic limit holds back raises no alarm.
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from datetime import date, datetime
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -33,38 +35,33 @@ from forward_models.simulator.run_info import simulated_by
 
 Expectation = Mapping[str, Any]
 Steps = NDArray[np.intp]  # places in a summary's days
-Breach = tuple[int, str]  # the first step that breaks an expectation, and what it shows
+Breach = tuple[int, str] | None  # the first step that breaks a fact, and what it shows
 # Rates, since a restart need not carry on a connection's totals.
 CONNECTION_RATES = ("COPR", "CWPR", "CGPR", "CWIR", "CGIR")
 CONNECTION_VECTORS = (*CONNECTION_RATES, "CPI")  # an open one with no flow has a PI
 CONTROL_MODE = "WMCTL"
-CONTROL_VECTORS = (CONTROL_MODE, "WBHP", "WOPR", "WWPR", "WGPR", "WWIR", "WGIR")
-# For each control, its value of WMCTL and the vectors whose sum it sets.
-_CONTROLS = {
-    "oil": (1, ("WOPR",)),
-    "water": (2, ("WWPR",)),
-    "gas": (3, ("WGPR",)),
-    "liquid": (4, ("WOPR", "WWPR")),
-    "water injection": (2, ("WWIR",)),
-    "gas injection": (3, ("WGIR",)),
-    "bhp": (7, ("WBHP",)),
-}
-_TOTALS = {
-    "oil": ("WOPT",),
-    "water": ("WWPT",),
-    "gas": ("WGPT",),
-    "liquid": ("WOPT", "WWPT"),
-    "production": ("WOPT", "WWPT"),
-    "water injection": ("WWIT",),
-    "gas injection": ("WGIT",),
-    "flow": ("WOPT", "WWPT", "WWIT", "WGIT"),
+_WELL_RATES = ("WOPR", "WWPR", "WGPR", "WWIR", "WGIR")
+CONTROL_VECTORS = (CONTROL_MODE, "WBHP", *_WELL_RATES)
+# The value of WMCTL for each control. That of an injector is its phase's.
+_MODES = {"oil": 1, "water": 2, "gas": 3, "liquid": 4, "bhp": 7}
+# The vectors whose sum is each volume, as in WOPT or WOPR.
+_VOLUMES = {
+    "oil": ("OP",),
+    "water": ("WP",),
+    "gas": ("GP",),
+    "liquid": ("OP", "WP"),
+    "production": ("OP", "WP"),
+    "water injection": ("WI",),
+    "gas injection": ("GI",),
+    "flow": ("OP", "WP", "WI", "GI"),
 }
 # The volume above a limit that passes: a share of what the limit allows, and one of
 # the field's own, for the trickle that a simulator gives where there should be none.
 LIMIT_TOLERANCE, FIELD_TOLERANCE = 0.01, 1e-5
 TRICKLE = 1e-3  # of the field's highest rate
 _LIQUIDS = ("OPT", "WPT", "WIT")
-_SLACK_DAYS = 0.01
+_RATE_MODES, _NO_RATE = (1, 2, 3, 4), 1e-3  # values of WMCTL; a rate in any unit
+_IDLE = (0, 3, 4)  # values of WSTAT. Eclipse has others for a group's own choice.
 _OWN_REASON = re.compile(r"(?i)(?!.*all completions).*\b(shut|stop|clos)")
 
 
@@ -84,27 +81,19 @@ def require_held(case: Path, run: Summary, expected: Mapping[str, Any]) -> None:
     if not simulator.startswith("flow"):  # Eclipse's WCUTBACK lowers targets itself
         facts = [fact for fact in facts if "control" not in fact]
     keys = {key for fact in facts for key in _rate_keys(fact, labels[fact["well"]])}
-    rates = read_summary(case, (), keys).vectors if keys else {}
+    if keys:
+        run = replace(run, vectors=read_summary(case, (), keys).vectors | run.vectors)
+    may_have_reason = cache(partial(_may_have_reason, case))
     for fact in facts:
-        steps, label = _time_steps(run, fact), labels[fact["well"]]
-        if "rate" in fact:
-            breach = _above_the_rate(run, label, steps, fact)
-        elif "control" in fact:
-            breach = _off_target(run, rates, label, steps, fact)
-        elif fact["what"] == "open_layers":
-            breach = _layer_shut(run, rates, label, steps, fact)
-        elif "layer" in fact:
-            breach = _from_the_layer(rates, label, steps, fact)
-        else:
-            breach = _shut_for_good(run, label, steps)
-        is_closing = fact["what"] == "open_layers" or "stays_open" in fact
-        if breach and not (is_closing and _may_have_reason(case, fact["well"])):
+        (kind,) = fact.keys() & _CHECKS.keys()
+        breach = _CHECKS[kind](run, labels[fact["well"]], _time_steps(run, fact), fact)
+        is_closing = kind in ("open_layers", "stays_open")
+        if breach and not (is_closing and may_have_reason(fact["well"])):
             step, what = breach
-            day = run.date(run.days[step - 1] + _SLACK_DAYS)
             raise SimulationError(
                 f"{run.path}: the plan did not hold, so this is no result: from "
-                f"{day:%Y-%m-%d}, {fact['well']} {what}. Something in the deck "
-                "overrules the plan then; leave the well out of that keyword."
+                f"{run.date_of(step - 1)}, {fact['well']} {what}. Something in the "
+                "deck overrules the plan then; leave the well out of that keyword."
             )
     if limits := expected.get("limits"):
         first_day = date.fromisoformat(expected["from"])
@@ -117,24 +106,19 @@ def require_held(case: Path, run: Summary, expected: Mapping[str, Any]) -> None:
 
 def _time_steps(run: Summary, fact: Expectation) -> Steps:
     """Return the time steps of `run` in which `fact` must hold."""
-    first, last = (
-        run.day(datetime.fromisoformat(moment)) + _SLACK_DAYS if moment else np.inf
-        for moment in (fact["from"], fact["to"])
-    )
-    steps = np.flatnonzero((run.days > first) & (run.days <= last))
-    return steps[steps > 0]
+    begin = datetime.fromisoformat(fact["from"])
+    end = datetime.fromisoformat(fact["to"]) if fact["to"] else datetime.max
+    return np.flatnonzero(run.is_after(begin) & ~run.is_after(end))
 
 
-def _above_the_rate(
-    run: Summary, label: str, steps: Steps, fact: Expectation
-) -> Breach | None:
-    keywords, limit = _TOTALS[fact["volume"]], fact["rate"]
-    keys = [f"{keyword}:{label}" for keyword in keywords]
+def _above_rate(run: Summary, label: str, steps: Steps, fact: Expectation) -> Breach:
+    parts, limit = _VOLUMES[fact["volume"]], fact["rate"]
+    keys = [f"W{part}T:{label}" for part in parts]
     # A total that a restart's history lacks jumps in the first step after it.
     known_from = max(run.unknown_before.get(key, 0) for key in keys)
     steps = steps[run.days[steps - 1] >= known_from]
     totals = _sum(run, keys)
-    of_field = _sum(run, [f"F{keyword[1:]}" for keyword in keywords])
+    of_field = _sum(run, [f"F{part}T" for part in parts])
     volumes = np.diff(totals, prepend=totals[0])
     status = run.vectors.get(f"{STATUS}:{label}")
     if fact["volume"] == "production" and status is not None:
@@ -158,21 +142,19 @@ def _above_the_rate(
     return steps[first], f"flows at {rate}, though it is shut in"
 
 
-def _off_target(
-    run: Summary, rates: dict[str, Array], label: str, steps: Steps, fact: Expectation
-) -> Breach | None:
+def _off_target(run: Summary, label: str, steps: Steps, fact: Expectation) -> Breach:
     """Return a breach if the planned control holds the well at another value."""
     control, target, keys = fact["control"], fact["target"], _rate_keys(fact, label)
-    if not all(key in rates for key in keys):
+    if not all(key in run.vectors for key in keys):
         return None
-    modes, *parts = (rates[key] for key in keys)
-    values = np.sum(parts, axis=0)
+    modes, values = run.vectors[keys[0]], _sum(run, keys[1:])
     # The deck may stop a well with a rate of 0, and a well that a test reopens gets
     # its new control one time step later.
     is_on = (modes != 0) & (values > LIMIT_TOLERANCE * target)
     if control == "bhp":  # a well that cannot flow has the reservoir's pressure
         is_on &= _gives_liquid(run, label)
-    is_held = is_on[steps] & is_on[steps - 1] & (modes[steps] == _CONTROLS[control][0])
+    mode = _MODES[control.removesuffix(" injection")]
+    is_held = is_on[steps] & is_on[steps - 1] & (modes[steps] == mode)
     is_off = is_held & (abs(values[steps] - target) > LIMIT_TOLERANCE * target)
     lengths = run.days[steps] - run.days[steps - 1]
     if lengths[is_off].sum() <= LIMIT_TOLERANCE * lengths.sum():
@@ -192,31 +174,47 @@ def _gives_liquid(run: Summary, label: str) -> NDArray[np.bool_]:
 def _rate_keys(fact: Expectation, label: str) -> list[str]:
     """Return the keys besides the totals that show whether `fact` holds."""
     if "control" in fact:
-        _, keywords = _CONTROLS[fact["control"]]
+        parts = _VOLUMES.get(fact["control"], ())
+        keywords = [f"W{part}R" for part in parts] or ["WBHP"]
         return [f"{keyword}:{label}" for keyword in (CONTROL_MODE, *keywords)]
-    name, columns = label.partition("#")[0], fact.get("columns", ())
-    cells = [f"{i},{j},{fact['layer']}" for i, j in columns]
-    vectors = CONNECTION_VECTORS if fact["what"] == "open_layers" else CONNECTION_RATES
-    return [f"{vector}:{name}:{cell}" for vector in vectors for cell in cells]
+    if "stays_open" in fact:
+        return [f"{keyword}:{label}" for keyword in (CONTROL_MODE, *_WELL_RATES)]
+    vectors = CONNECTION_VECTORS if "open_layers" in fact else CONNECTION_RATES
+    layers = fact.get("open_layers") or fact.get("shut_layers", ())
+    cells = [f"{i},{j},{k}" for i, j in fact.get("columns", ()) for k in layers]
+    name = label.partition("#")[0]
+    return [f"{vector}:{name}:{cell}" for cell in cells for vector in vectors]
 
 
-def _from_the_layer(
-    connections: dict[str, Array], label: str, steps: Steps, fact: Expectation
-) -> Breach | None:
-    rates = (connections[key] for key in _rate_keys(fact, label) if key in connections)
-    flowing = [step for rate in rates for step in steps[abs(rate[steps]) > 1e-6][:1]]
-    what = f"flows in layer {fact['layer']}, which is shut"
-    return (min(flowing), what) if flowing else None
+def _layer_flows(run: Summary, label: str, steps: Steps, fact: Expectation) -> Breach:
+    """Return a breach if the well flows in a layer that the plan keeps shut."""
+    for key in filter(run.vectors.__contains__, _rate_keys(fact, label)):
+        for step in steps[abs(run.vectors[key][steps]) > 1e-6]:
+            return step, f"flows in layer {key.rpartition(',')[2]}, which is shut"
+    return None
 
 
-def _layer_shut(
-    run: Summary, vectors: dict[str, Array], label: str, steps: Steps, fact: Expectation
-) -> Breach | None:
+def _layer_shut(run: Summary, label: str, steps: Steps, fact: Expectation) -> Breach:
     """Return a breach if the well flows without a layer that the plan opens."""
-    shown = [vectors[key] for key in _rate_keys(fact, label) if key in vectors]
+    shown = [run.vectors[key] for key in _rate_keys(fact, label) if key in run.vectors]
     shut = steps[(_gives_liquid(run, label) & ~np.any(shown, axis=0))[steps]]
     is_seen = shown and "CPI" in run.keywords and len(shut)
-    return (shut[0], f"flows with layer {fact['layer']} shut") if is_seen else None
+    what = f"flows with layer {fact['open_layers'][0]} shut"
+    return (shut[0], what) if is_seen else None
+
+
+def _idle(run: Summary, label: str, steps: Steps, fact: Expectation) -> Breach:
+    """Return a breach if the well is shut, stopped or at rate 0 while others go on."""
+    if (status := run.vectors.get(f"{STATUS}:{label}")) is None:
+        return None
+    is_idle, keys = np.isin(status, _IDLE), _rate_keys(fact, label)
+    if all(key in run.vectors for key in keys):
+        modes, *rates = (run.vectors[key] for key in keys)
+        is_idle |= np.isin(modes, _RATE_MODES) & (np.abs(rates).max(axis=0) < _NO_RATE)
+    for step in steps[is_idle[steps]]:
+        if any(each[step] in OPEN for each in run.of_wells(STATUS).values()):
+            return step, "is shut or held at a rate of 0, and by no limit"
+    return None
 
 
 def _may_have_reason(case: Path, well: str) -> bool:
@@ -228,18 +226,15 @@ def _may_have_reason(case: Path, well: str) -> bool:
     return logged is None or any(map(_OWN_REASON.match, logged))
 
 
-def _shut_for_good(run: Summary, label: str, steps: Steps) -> Breach | None:
-    """Return a breach if the well ends shut or stopped while others go on."""
-    status = run.vectors.get(f"{STATUS}:{label}")
-    if status is None or not len(steps) or status[steps[-1]] in OPEN:
-        return None
-    is_open = np.isin(status[steps], OPEN)
-    shut = steps[np.flatnonzero(is_open)[-1] + 1] if is_open.any() else steps[0]
-    statuses = run.of_wells(STATUS).values()
-    others_go_on = any(each[steps[-1]] in OPEN for each in statuses)
-    return (shut, "is shut for good, and by no limit") if others_go_on else None
-
-
 def _sum(run: Summary, keys: Sequence[str]) -> Array:
     vectors = (run.vectors[key] for key in keys if key in run.vectors)
     return sum(vectors, np.zeros(len(run.days)))
+
+
+_CHECKS = {
+    "rate": _above_rate,
+    "control": _off_target,
+    "shut_layers": _layer_flows,
+    "open_layers": _layer_shut,
+    "stays_open": _idle,
+}

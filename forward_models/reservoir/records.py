@@ -44,6 +44,7 @@ _ITEMS = {
     "COMPDAT": "i j top bottom status table factor diameter kh skin",
     "COMPLUMP": "i j top bottom completion",
     "WELOPEN": "status i j k first last",
+    "WPIMULT": "factor i j k first last",
     "WCONPROD": "status mode ORAT WRAT GRAT LRAT RESV BHP THP VFP LIFT",
     "WCONHIST": "status mode ORAT WRAT GRAT VFP LIFT THP BHP",
     "WCONINJE": "phase status mode RATE RESV BHP THP VFP",

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -75,6 +75,14 @@ class Summary:
         """Return the days from `start` to `moment`."""
         return (moment - self.start) / DAY
 
+    def is_after(self, moment: datetime) -> NDArray[np.bool_]:
+        """Return for each time step whether it ends after `moment`."""
+        return np.asarray(self.days > max(self.day(moment), self.days[0]) + _SAME_DAY)
+
+    def date_of(self, step: int) -> date:
+        """Return the date on which the time step `step` ends."""
+        return self.date(self.days[step] + _SAME_DAY).date()
+
     def date(self, day: float) -> datetime:
         return self.start + float(day) * DAY
 
@@ -96,9 +104,8 @@ class Summary:
             day = self.day(moment)
             if day > self.days[-1] + _SAME_DAY:
                 raise SimulationError(
-                    f"{self.path}: the summary stops on "
-                    f"{self.date(self.days[-1] + _SAME_DAY):%Y-%m-%d}, before the end "
-                    f"on {moments[-1]:%Y-%m-%d}. The file is cut short, or the run "
+                    f"{self.path}: the summary stops on {self.date_of(-1)}, before the "
+                    f"end on {moments[-1]:%Y-%m-%d}. The file is cut short, or the run "
                     "was ended by a crash, or by the deck's EXIT, WECON or GECON."
                 )
             if day > self.days[0] and np.abs(self.days - day).min() > _SAME_DAY:

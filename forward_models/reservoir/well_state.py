@@ -23,6 +23,15 @@ class ConnectionState(NamedTuple):
     completion: int
     is_open: bool
 
+    def is_named_by(self, record: Record) -> bool:
+        """Return whether it is in the cells and completions that `record` names."""
+        ranges = [(self.i, "i", "i"), (self.j, "j", "j"), (self.k, "k", "k")]
+        ranges += [(self.k, "top", "bottom"), (self.completion, "first", "last")]
+        return all(
+            record.index(low) <= value <= (record.index(high) or value)
+            for value, low, high in ranges
+        )
+
 
 @dataclass(frozen=True)
 class WellState:
@@ -186,16 +195,8 @@ class WellState:
 
 def _changed(connection: ConnectionState, record: Record) -> ConnectionState:
     """Return a connection after a record of WELOPEN or COMPLUMP."""
-    ranges = (
-        (connection.i, "i", "i"),
-        (connection.j, "j", "j"),
-        (connection.k, "k", "k"),
-        (connection.k, "top", "bottom"),
-        (connection.completion, "first", "last"),
-    )
-    for value, low, high in ranges:
-        if not record.index(low) <= value <= (record.index(high) or value):
-            return connection
+    if not connection.is_named_by(record):
+        return connection
     if record.keyword == "COMPLUMP":
         return connection._replace(completion=record.index("completion"))
     return connection._replace(is_open=record.status == "OPEN")

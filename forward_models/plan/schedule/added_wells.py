@@ -149,11 +149,8 @@ class AddedWell(Change):
             status_before = AT_ZERO if control.rate == 0 else "OPEN"
         elif control != written:
             targets = {PRODUCED[self.phase]: control.rate, "BHP": control.bhp}
-            lines += [
-                self.line("WELTARG", f"{item} {value:.10g}")
-                for item, value in targets.items()
-                if value
-            ]
+            for item in filter(targets.get, targets):
+                lines.append(self.line("WELTARG", f"{item} {targets[item]:.10g}"))
         for keyword, items in self.settings.items():
             if self._written_settings.get(keyword) != items:
                 lines.append(self.line(keyword, items))
@@ -176,11 +173,6 @@ class AddedWell(Change):
         status = self._shutdowns.in_actionx(event)
         self._note_limit(event)
         return [self._status_line(status)] if status else []
-
-    def expectations(self) -> Iterator[Expectation]:
-        yield from super().expectations()
-        if self._shutdowns.status == "OPEN" and not self._shutdowns.action_may_stop:
-            yield self.expect(self.begin, self.end, stays_open=True)
 
     def _control(self, status: str) -> ControlItems:
         rate = 0.0 if status == AT_ZERO else self.control.rate or None
@@ -209,9 +201,8 @@ class AddedWell(Change):
         is_idle = shutdowns.status in ("SHUT", AT_ZERO)
         rate = 0 if is_idle and not shutdowns.reopening_actions else self.control.rate
         volume = f"{self.phase} injection" if self.type == "injector" else self.phase
-        # A well with a lift table is held by its tubing head pressure too.
-        bhp = None if self.control.lift else self.control.bhp
-        self.note_limits(event.moment, volume, rate, target=rate, bhp=bhp)
+        stays_open = shutdowns.leave_it_open(event.after.wells[self.well])
+        self.note_limits(event.moment, volume, rate, rate, self.control.bhp, stays_open)
 
 
 class NewWell(AddedWell):
@@ -220,10 +211,9 @@ class NewWell(AddedWell):
     ) -> None:
         begin = start_of(well.date)
         super().__init__(timeline, well.name, "drilling", begin, well.type)
-        self._new = well
-        self.phase = well.spec.phase or (
-            "liquid" if well.type == "producer" else "water"
-        )
+        self._new, self._layer_count = well, field.shape[2] if field else 0
+        usual_phase = "liquid" if well.type == "producer" else "water"
+        self.phase = well.spec.phase or usual_phase
         self.group, self._neighbour = INFILL_GROUP, None
         parent = timeline.spelled(well.spec.sidetrack_of or "")
         deck_wells = timeline.states[-1].wells
@@ -251,10 +241,9 @@ class NewWell(AddedWell):
 
     def is_reopened_by(self, event: Event) -> bool:
         is_limited = "WECON" in self.settings | event.after.wells[self.well].settings
-        opening = (r for r in event.records(self.well) if not r.is_for_connections)
-        return is_limited and any(
-            r.has("status") and r.status == "OPEN" for r in opening
-        )
+        of_well = (r for r in event.records(self.well) if not r.is_for_connections)
+        statuses = (record.status for record in of_well if record.has("status"))
+        return is_limited and "OPEN" in statuses
 
     def update(self, event: Event) -> None:
         day = max(event.moment, self.begin).date()
@@ -292,7 +281,10 @@ class NewWell(AddedWell):
 
     def expectations(self) -> Iterator[Expectation]:
         yield from super().expectations()
-        spec = self._new.spec
+        spec, cells = self._new.spec, [one[:3] for one in self._new.connections]
+        head = cells[0][:2]  # the column in which a COMPDAT for many wells would act
+        shut = [k for k in range(1, self._layer_count + 1) if (*head, k) not in cells]
+        yield self.expect(self.begin, self.end, shut_layers=shut, columns=[head])
         given = [spec.economic_limits, *(one.economic_limits for one in spec.changes)]
         for limits in filter(None, given):
             yield self.expect(self.begin, self.end, workover=limits.workover)
@@ -329,16 +321,13 @@ class ConvertedWell(AddedWell):
             raise self.refusal("the deck never connects it to the grid. Remove this.")
         self.begin = max(drilled, self.begin)
         producer = timeline.states[-1].wells[self.well]
-        self.model = timeline.spelled(injection.like) if injection.like else None
-        if not injection.like:
+        like = injection.like
+        self.model = timeline.spelled(like) if like and like != "none" else None
+        if not like:
             distance = distance_from(producer.columns[0], field)
             self.model = timeline.nearest(injection.phase, distance, self.well)
-        elif injection.like == "none":
-            self.model = None
-        elif self.model not in timeline.states[-1].wells:
-            raise self.refusal(
-                f"like: the deck has no well {injection.like}. Correct it."
-            )
+        elif self.model and self.model not in timeline.states[-1].wells:
+            raise self.refusal(f"like: the deck has no well {like}. Correct it.")
         self._follows_model = False
 
     def hides(self, record: Record) -> bool:
@@ -370,9 +359,8 @@ class ConvertedWell(AddedWell):
                 self.settings.setdefault(keyword, items)
         has_moved = producer and producer.group != self.group
         has_moved = has_moved and self.timeline.states[-1].has_group_controls
-        if event.moment >= self.begin and (
-            has_moved or self.control.lift or self.settings
-        ):
+        has_taken_any = has_moved or self.control.lift or self.settings
+        if event.moment >= self.begin and has_taken_any:
             self.needs.add(LIKE_NEIGHBOUR)
 
     def welspecs(self, event: Event) -> Line:
@@ -398,10 +386,7 @@ class ConvertedWell(AddedWell):
 
     def expectations(self) -> Iterator[Expectation]:
         yield self.expect(self.begin, self.end, volume="production", rate=0)
-        is_plugged = self._layers and self._layers.plugs_the_well()
-        for fact in super().expectations():
-            if not (is_plugged and "stays_open" in fact):
-                yield fact
+        yield from super().expectations()
 
 
 def _settings(limits: OperatingLimits) -> dict[str, str]:

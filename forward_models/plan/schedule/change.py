@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 from forward_models.errors import InputError
 from forward_models.reservoir.records import Line, Record, readable
@@ -65,7 +65,7 @@ class Change:
     Attributes:
         well: The well's name in the deck.
         what: The action's kind, or "drilling" or "sidetrack".
-        begin, end: When it applies. The writer sets `end` if a later action ends it.
+        begin, end: When it applies. It has an `end` only if a later action ends it.
         needs: The remarks, such as `KEPT_APART`, that apply to it so far.
     """
 
@@ -74,6 +74,11 @@ class Change:
         self.begin, self.end = max(begin, timeline.first.moment), datetime.max
         self.needs: set[str] = set()
         self._periods: list[tuple[datetime, list[dict[str, object]]]] = []
+
+    def until(self, end: datetime) -> Self:
+        """Return this change, which now ends at `end`."""
+        self.end = end
+        return self
 
     def hides(self, record: Record) -> bool:
         """Return whether the deck's `record` must skip the well from `begin` on."""
@@ -108,6 +113,7 @@ class Change:
         highest: float | None = None,
         target: float | None = None,
         bhp: float | None = None,
+        stays_open: bool = False,
     ) -> None:
         """Note what the well must show from `moment` on. None is unknown or unlimited.
 
@@ -116,8 +122,9 @@ class Change:
             highest: The rate that the well never exceeds.
             target: Its rate whenever it is on rate control.
             bhp: Its pressure whenever it is on pressure control.
+            stays_open: Only a limit can stop it.
         """
-        facts: list[dict[str, object]] = []
+        facts: list[dict[str, object]] = [{"stays_open": True}] if stays_open else []
         if highest is not None:
             units_a_day = timedelta(days=1) / self.timeline.unit  # 24 in LAB units
             facts.append({"volume": volume, "rate": highest * units_a_day})

@@ -97,17 +97,16 @@ class DeckActions:
         triggered = [r for r in action.records if r.name == TRIGGERING_WELLS]
         hiding = [c for c in self._changes if any(map(c.hides, triggered))]
         left_out = {change.well for change in hiding if change.begin <= state.moment}
+        hidden = [change.well for change in hiding]
         lists = {
             pattern: self._others(pattern, left_out, state, "condition", action.name)
             for pattern in action.patterns
-            if state.matching(pattern, among=[change.well for change in hiding])
+            if state.matching(pattern, among=hidden)
         }
         renamed = {pattern: name for pattern, name in lists.items() if name}
         conditions = action.condition_lines(renamed)
         body, taken_out = self._body(action, state)
-        taken_out |= {
-            w for p in lists for w in state.matching(p, [c.well for c in hiding])
-        }
+        taken_out |= {w for pattern in lists for w in state.matching(pattern, hidden)}
         definitions, plain = {}, _run(action, state, "")
         if taken_out:
             can_run = renamed or not lists or set(action.patterns) - lists.keys()
@@ -119,10 +118,9 @@ class DeckActions:
             if plain.applied and (lines := self._companion(action, changes, plain)):
                 name = self._name("PLAN", action.name, well)
                 definitions[name] = Definition(conditions, written(lines))
-            is_named = any(
-                well in state.matching(p) for p in action.patterns * bool(triggered)
-            )
-            event = _run(action, state, well) if is_named else None
+            is_named = any(state.matching(p, [well]) for p in action.patterns)
+            can_trigger = triggered and is_named and well in state.wells
+            event = _run(action, state, well) if can_trigger else None
             if event and (lines := self._companion(action, changes, event, left_out)):
                 tests = action.condition_lines({} if well in left_out else renamed)
                 name = self._name("PLAN", action.name, well, TRIGGERING_WELLS)

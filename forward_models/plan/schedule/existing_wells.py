@@ -74,7 +74,7 @@ class Layers(Change):
     def expectations(self) -> Iterator[Expectation]:
         for layer, begin in self._begins.items():
             columns = [(i, j) for i, j, _ in self._cells[layer]]
-            yield self.expect(begin, self.end, layer=layer, columns=columns)
+            yield self.expect(begin, self.end, **{self.what: [layer]}, columns=columns)
 
     def _restated(self, event: Event) -> list[Line]:
         raise NotImplementedError
@@ -122,9 +122,9 @@ class ShutLayers(Layers):
 class PressureLimit(Change):
     """Sets the well's BHP limit, for as long as the well keeps its type."""
 
-    def __init__(self, timeline: Timeline, action: Action, end: datetime) -> None:
+    def __init__(self, timeline: Timeline, action: Action) -> None:
         super().__init__(timeline, action.well, "bhp", start_of(action.date))
-        self._bhp, self.end, self._type = action.bhp or 0, end, ""
+        self._bhp, self._type = action.bhp or 0, ""
 
     def on_date(self, event: Event) -> list[Line]:
         well = event.after.wells.get(self.well)
@@ -132,8 +132,7 @@ class PressureLimit(Change):
             return []
         is_first, self._type = not self._type, self._type or well.type
         _require_known_type(self, event, "no `bhp`")
-        is_shown = well.type == self._type and not well.rate("VFP")
-        self.note_limits(event.moment, bhp=self._bhp if is_shown else None)
+        self.note_limits(event.moment, bhp=self._bhp if well.type == self._type else 0)
         return self._set(event) if is_first else self.in_actionx(event)
 
     def in_actionx(self, event: Event) -> list[Line]:

@@ -70,6 +70,11 @@ class Shutdowns:
             return "OPEN"
         return None
 
+    def leave_it_open(self, well: WellState) -> bool:
+        """Return whether the deck has no rightful way to stop `well` for now."""
+        is_cycled = "WCYCLE" in well.settings
+        return self.status == "OPEN" and not (self.action_may_stop or is_cycled)
+
     def opens_a_neighbour(self, event: Event) -> bool:
         def opens(record: Record, well: WellState) -> bool:
             if record.keyword in TARGETS:

@@ -1,16 +1,17 @@
 """Changes that open what the deck leaves closed: layers, or an idle well."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from datetime import datetime
+from functools import reduce
 from itertools import chain
 
 from forward_models.plan.model import Action, start_of
-from forward_models.plan.schedule.change import Change, Event, Expectation
+from forward_models.plan.schedule.change import Change, Event
 from forward_models.plan.schedule.existing_wells import Layers, ShutLayers
 from forward_models.plan.schedule.shutdowns import Shutdowns
 from forward_models.reservoir.field import Field
 from forward_models.reservoir.records import TRIGGERING_WELLS, Line, Record
-from forward_models.reservoir.timeline import Timeline
+from forward_models.reservoir.timeline import FieldState, Timeline
 from forward_models.reservoir.well_state import PRODUCED, WellState
 
 _PLACES = ("i", "j", "k", "top", "first")  # the items that pick some connections
@@ -24,12 +25,13 @@ class OpenLayers(Layers):
     """Opens a layer's shut connections as they are, or else gives it a new one."""
 
     def __init__(
-        self, timeline: Timeline, actions: list[Action], field: Field, until: datetime
+        self, timeline: Timeline, actions: list[Action], field: Field, last: datetime
     ) -> None:
-        """After `until`, a conversion writes the well's WELSPECS."""
+        """After the day `last`, a conversion writes the well's WELSPECS."""
         super().__init__(timeline, actions)
-        self._action, self._field, self._until = actions[0], field, until
+        self._action, self._field, self._last = actions[0], field, last
         self._cells = {k: self._cells_in(k) for k in self._begins}
+        self._in_deck: WellState | None = None  # the well without our new connections
         is_open = _always(self, lambda well: well.open_layers >= self._cells.keys())
         if is_open and self._action.fixed:
             raise self.refusal("those are open already. Name other layers.")
@@ -38,9 +40,13 @@ class OpenLayers(Layers):
         well = event.after.wells.get(self.well)
         if not (well and well.connections and event.moment < self.end):
             return []
+        if self._in_deck:
+            self._require_same_numbers(event, self._in_deck)
+            records = event.records(self.well)
+            self._in_deck = reduce(WellState.after, records, self._in_deck)
         lines = []
         has_datum = well.head["datum"] or self.well in event.after.segmented
-        if not has_datum and event.moment <= self._until:
+        if not has_datum and event.moment <= self._last:
             # A default datum is the first connection's, and would move to a new one.
             cell = tuple(index - 1 for index in well.connections[0][:3])
             centre = float(self._field["top"][cell] + self._field["bottom"][cell]) / 2
@@ -49,8 +55,12 @@ class OpenLayers(Layers):
         return lines + super().on_date(event)
 
     def in_actionx(self, event: Event) -> list[Line]:
-        records = [r for r in event.records(self.well) if r.is_for_connections]
-        if not (records and self.begin <= event.moment < self.end):
+        if not self.begin <= event.moment < self.end:
+            return []
+        if event.action and self._in_deck:
+            self._require_same_numbers(event, self._in_deck)
+        on_connections = (r for r in event.records(self.well) if r.is_for_connections)
+        if not (records := [r for r in on_connections if r.has("status")]):
             return []
         well = event.after.wells[self.well]
         # Shutting all connections without naming any is a way to shut the well in.
@@ -68,9 +78,23 @@ class OpenLayers(Layers):
             if (i, j, k) not in is_open:
                 cell = {"i": i, "j": j, "top": k, "bottom": k}
                 records.append(self._perforation(well).with_items(**cell))
+                self._in_deck = self._in_deck or well
             elif not (event.action and is_open[i, j, k]):
                 records.append(_OPEN.with_items(i=i, j=j, k=k))
         return [event.add(record, self.well) for record in records]
+
+    def _require_same_numbers(self, event: Event, in_deck: WellState) -> None:
+        """Refuse a record whose completion numbers now stand for other connections."""
+        planned, in_actions = event.before.wells[self.well], event.before.in_actions
+        may_have_run = (r for _, r in in_actions(self.well) if r.keyword == "COMPDAT")
+        for record in (*may_have_run, *event.records(self.well)):
+            named = {c[:3]: c.is_named_by(record) for c in planned.connections}
+            if any(named[c[:3]] != c.is_named_by(record) for c in in_deck.connections):
+                raise self.refusal(
+                    "a new connection shifts the completion numbers that the deck's "
+                    f"{record.keyword} names. Name the connections by cell there."
+                )
+            planned, in_deck = planned.after(record), in_deck.after(record)
 
     def _perforation(self, well: WellState) -> Record:
         """Return a COMPDAT with no cell. The simulator computes its factor."""
@@ -123,23 +147,28 @@ class Reopening(Change):
         is_first = self.well not in event.after.reopened
         event.after.reopened += (self.well,) * is_first
         is_awaited = shutdowns.action_may_stop and shutdowns.opens_a_neighbour(event)
-        return self._put(event, shutdowns.status, is_first or is_awaited)
+        lines = self._put(event, shutdowns.status, is_first or is_awaited)
+        self._note_limit(event.after)
+        return lines
 
     def in_actionx(self, event: Event) -> list[Line]:
         if self.well not in event.after.reopened or event.moment >= self.end:
             return []
-        if status := self._shutdowns.in_actionx(event):
+        status = self._shutdowns.in_actionx(event)
+        is_limit = any(r.name == TRIGGERING_WELLS for r in event.records(self.well))
+        self._shutdowns.action_may_stop |= is_limit and not status  # as WECON may
+        self._note_limit(event.before)
+        if status:
             return self._put(event, status, True)
-        if any(record.name == TRIGGERING_WELLS for record in event.records(self.well)):
-            self._shutdowns.action_may_stop = True  # that is a limit, as WECON is
-            return []
-        return self._put(event, self._shutdowns.status, False)
+        return [] if is_limit else self._put(event, self._shutdowns.status, False)
 
-    def expectations(self) -> Iterator[Expectation]:
-        is_plugged = self._shut_layers and self._shut_layers.plugs_the_well()
-        may_stop = self._shutdowns.status != "OPEN" or self._shutdowns.action_may_stop
-        if not (is_plugged or may_stop):
-            yield self.expect(self.begin, self.end, stays_open=True)
+    def _note_limit(self, state: FieldState) -> None:
+        well = state.wells[self.well]
+        # A user-defined target or an observed rate may be 0. Injected oil is not shown.
+        is_known = well.rate(well.target or "BHP") and not well.in_history_mode
+        is_shown = is_known and well.is_on and well.injected != "oil"
+        stays_open = bool(is_shown) and self._shutdowns.leave_it_open(well)
+        self.note_limits(state.moment, stays_open=stays_open)
 
     def _put(self, event: Event, status: str, may_be_off: bool) -> list[Line]:
         """Return what gives the well `status`. It `may_be_off` where it seems on."""

@@ -110,13 +110,12 @@ def write_schedule(
             "not there yet. Run infill_wells after the step that writes it."
         )
     heading = _heading(plan, changes)
+    needs = ((readable(c.well), c.what, need) for c in changes for need in c.needs)
     return Schedule(
         heading + "".join(writer.parts),
         heading + writer.opening if writer.opening_suffices else None,
         _expected(changes, timeline, plan.spec.limits if changes else {}),
-        frozenset(
-            (readable(c.well), c.what, need) for c in changes for need in c.needs
-        ),
+        frozenset(needs),
         list(dict.fromkeys(c.well for c in changes if isinstance(c, Layers))),
     )
 
@@ -152,32 +151,25 @@ def _existing_well_changes(
     )
     if sidetrack := plan.sidetracks.get(name):
         shut = min(shut, start_of(sidetrack.spud))
+    end = min(shut, converted)  # of the well as the deck controls it
     zones = [action for action in actions if action.kind == "shut_layers"]
-    layers = ShutLayers(timeline, zones) if zones else None
+    layers = ShutLayers(timeline, zones).until(shut) if zones else None
     if zones := [action for action in actions if action.kind == "open_layers"]:
         assert field
-        opened = OpenLayers(timeline, zones, field, converted)
-        opened.end = shut
-        yield opened
+        yield (opened := OpenLayers(timeline, zones, field, converted).until(shut))
         well = timeline.on(opened.begin).wells.get(opened.well)
         if well and well.connections and not well.open_layers:  # it is plugged
             by_kind.setdefault("reopen", zones[0])
     if action := by_kind.get("reopen"):
-        reopening = Reopening(timeline, action, layers)
-        reopening.end = min(shut, converted)
-        yield reopening
+        yield Reopening(timeline, action, layers).until(end)
     if action := by_kind.get("bhp"):
-        yield PressureLimit(timeline, action, min(shut, converted))
+        yield PressureLimit(timeline, action).until(end)
     if action := by_kind.get("rate"):
-        rate = Rate(timeline, action, min(shut, converted))
-        yield rate
+        yield (rate := Rate(timeline, action, end))
         rate.require_possible()
     if action := by_kind.get("convert"):
-        conversion = ConvertedWell(timeline, action, layers, field)
-        yield conversion
-        conversion.end = shut
+        yield ConvertedWell(timeline, action, layers, field).until(shut)
     if layers:
-        layers.end = shut
         yield layers
     if "shut" in by_kind:
         yield ShutIn(timeline, name, "shut", shut)
@@ -257,10 +249,9 @@ class _Writer:
         if is_first:
             self.opening = written(early) + after
             deck_acts = applied or state.actions != before.actions
-            needs_forecast = bool(after and deck_acts)
+            self.opening_suffices &= not (after and deck_acts)
         else:
-            needs_forecast = bool(ahead or after)
-        self.opening_suffices &= not needs_forecast
+            self.opening_suffices &= not (ahead or after)
 
     def _add_new_wells(self, moment: datetime) -> None:
         for change in self._changes:
@@ -279,10 +270,8 @@ class _Writer:
             return ""
         lines: list[Line] = []
         is_changed = False
+        begun = [c for c in self._changes if c.begin < moment or isinstance(c, NewWell)]
         for record, wells in applied:
-            begun = (
-                c for c in self._changes if c.begin < moment or isinstance(c, NewWell)
-            )
             hiding = [c for c in begun if c.well in wells and c.hides(record)]
             others = [well for well in wells if all(c.well != well for c in hiding)]
             lines += map(record.line, others) if hiding else [record.line()]
@@ -312,13 +301,11 @@ class _Writer:
         is_reopened = not keywords.isdisjoint([*CONTROLS, *TARGETS])
         is_running = well.status == "OPEN" or isinstance(change, NewWell)
         may_be_closed = self.parts and is_running and change.well in self._limits
-        if change.well in self._limits or not any(event.after.in_actions(change.well)):
-            may_be_closed = may_be_closed or well.closed  # else an ACTIONX will shut it
         name = f"RATE{self._changes.index(change) + 1}"
         days = (event.moment - event.after.origin) / self._timeline.unit
         conditions = _within_limits(change.well, self._limits.get(change.well))
         conditions.append(f"TIME > {days - 0.01:.10g}")
-        if rates and not is_reopened and may_be_closed:
+        if rates and not is_reopened and (well.closed or may_be_closed):
             change.needs.add(WHILE_OPEN)
             self._waiting.add(name)
             text = action_text(name, 1, 0, conditions, written(rates))
@@ -327,9 +314,8 @@ class _Writer:
             self.parts[-1] += text  # to be there when the step before this date ends
             self.opening_suffices = False
             return others, ""
-        if name in self._waiting and (
-            rates or is_reopened or event.moment >= change.end
-        ):
+        is_outdated = rates or is_reopened or event.moment >= change.end
+        if name in self._waiting and is_outdated:
             self._waiting.remove(name)
             return lines, action_text(name, 0, 0, conditions, "")
         return lines, ""
@@ -367,9 +353,8 @@ def _require_no_script(change: Change, timeline: Timeline) -> None:
     last = timeline.states[-1]
     for script in last.scripts:
         # A study's copy is named as from a run path, in which `model` is its folder.
-        paths = (
-            timeline.folder / name for name in (script, script.removeprefix("model/"))
-        )
+        names = (script, script.removeprefix("model/"))
+        paths = (timeline.folder / name for name in names)
         code = next((path.read_text("latin-1") for path in paths if path.is_file()), "")
         named = set(re.findall(r"""['"]([^'"\n]+)['"]""", code)) | set(code.split())
         is_open_ended = change.what != "drilling" and named.isdisjoint(last.wells)
@@ -386,7 +371,10 @@ def _expected(
     planned = {readable(change.well) for change in changes}
     short = set(map(short_name, planned))
     names = {*planned, *map(readable, timeline.states[-1].wells)}
+    shutting = (change for change in changes if isinstance(change, ShutLayers))
+    plugged = {readable(change.well) for change in shutting if change.plugs_the_well()}
     facts = [fact for change in changes for fact in change.expectations()]
+    facts = [f for f in facts if not ("stays_open" in f and f["well"] in plugged)]
     require_workovers(facts, timeline.simulator)
     wells = sorted(name for name in names if short_name(name) in short)
     first_day = timeline.first.moment.date().isoformat()

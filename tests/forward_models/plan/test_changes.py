@@ -25,8 +25,9 @@ PAST = (
     + keyword("WCONINJE", "OLDI WATER OPEN RATE 200 1* 500")
 )
 ROOM = "UNIFOUT\nUDQDIMS\n 9 9 0 4 0 0 0 4 /\nUDADIMS\n 4 1* 4 /\n"
+ROOM += "VFPPDIMS\n 5 5 5 5 5 5 /\n"
 OF_WELLS = ("WOPT", "WWPT", "WWIT", "WGPT", "WGIT", "WSTAT", "WLPR", "WWIR")
-OF_WELLS += ("WMCTL", "WBHP", "WOPR", "WWPR")
+OF_WELLS += ("WMCTL", "WBHP", "WOPR", "WWPR", "WGPR", "WGIR")
 SUMMARY = "".join(f"{key}\n/\n" for key in OF_WELLS) + keyword("COPR", "'*'")
 SUMMARY += keyword("CPI", "'*'") + "FLPR\n"
 NEW = "{name: N1, type: producer, rate: 40, bhp: 50, diameter: 0.2, i: 2, j: 5}"
@@ -45,7 +46,7 @@ def deck(later, past="", include="INCLUDE\n 'infill.sch' /\n"):
 
 def written(existing="", new="", later=(), past="", simulator="flow 2022.10", more=""):
     """Run infill_wells beside such a deck, and return its include."""
-    names = ("OLDP", "OLDI", "P2")
+    names = ("OLDP", "OLDI", "P2", *["P3"] * ("P3" in past))
     cells = [(7, 1, k) for k in (1, 2, 3)]
     old = [ExistingWell(name, "producer", [(7, 1)], "G", cells) for name in names]
     top = 2000 + 5.0 * np.indices((7, 5, 3))[2]
@@ -270,7 +271,27 @@ class TestEachChange:
             keyword("WCONPROD", "P2 OPEN LRAT 3* 9 1* 50"),
             "P2 produces 9 a day",
         ),
-        ("", NEW, keyword("WELOPEN", "'N*' SHUT 0 0 0"), "N1 is shut for good"),
+        ("", NEW, keyword("WELOPEN", "'N*' SHUT 0 0 0"), "N1 is shut or held"),
+        (
+            "",
+            NEW,
+            keyword("WELOPEN", "'N*' SHUT")
+            + keyword("DATES", "15 APR 2020")
+            + keyword("WELOPEN", "'N*' OPEN"),
+            "N1 is shut or held",
+        ),
+        (
+            "{name: P2, convert: {bhp: 400}}",
+            "",
+            keyword("WCONHIST", "P2 OPEN LRAT 0 0 0"),
+            "P2 is shut or held at a rate of 0",
+        ),
+        (
+            "",
+            NEW.replace("}", ", layers: [1, 2]}"),
+            keyword("COMPDAT", "'N*' 2* 3 3 OPEN 2* 0.2"),
+            "N1 flows in layer 3, which is shut",
+        ),
         (
             "{name: P2, rate: 20}",
             "",
@@ -317,7 +338,7 @@ def test_the_witness_sees_what_the_writer_has_not(
         (
             {"existing": "{name: P2, reopen: true}"},
             keyword("WELOPEN", "P2 STOP"),
-            "from 2020-04-01, P2 is shut for good",
+            "from 2020-04-01, P2 is shut or held",
         ),
         (
             {"new": NEW.replace("}", ", sidetrack_of: OLDP}")},
@@ -340,6 +361,99 @@ def test_the_witness_holds_workovers_and_limits(here, plan, undoing, message):
         valued()
 
 
+@pytest.mark.parametrize("simulator", ["flow", "wheel"])
+def test_the_witness_sees_a_reopened_well_back_at_rate_0(here, simulator):
+    stop = keyword("WELTARG", "P2 LRAT 0")
+    written("{name: P2, reopen: true}", past=stop)
+    write(here / "CASE.DATA", deck({"APR": stop}, stop))
+    with pytest.raises(SimulationError, match="2020-04-01, P2 is shut or held at a"):
+        valued(simulator=simulator)
+
+
+@pytest.mark.parametrize("simulator", ["flow", "wheel"])
+def test_the_witness_tells_a_lift_table_from_another_pressure_limit(here, simulator):
+    # The table gives a pressure of 100 bar above that at the tubing head.
+    axes = " 1 4000 /\n 5 90 /\n 0 /\n 50 /\n 0 /\n"
+    past = f"VFPPROD\n 1 2000 LIQ WCT GOR THP GRAT METRIC BHP /\n{axes}"
+    past += " 1 1 1 1 105 106 /\n 2 1 1 1 190 191 /\n"
+    past += keyword("WCONPROD", "P2 OPEN LRAT 3* 3000 1* 50 20 1")
+    entry = "{name: P2, bhp: 150}"
+    written(entry, past=past, later={"MAY": keyword("WELTARG", "P2 THP 55")})
+    valued(simulator=simulator)
+    pressures = Summary("CASE").numpy_vector("WBHP:P2", report_only=True)
+    assert pressures.round().tolist() == [150] * 4 + [155] * 2
+
+    written(entry, past=past)
+    write(here / "CASE.DATA", deck({"APR": keyword("WELTARG", "P2 BHP 140")}, past))
+    with pytest.raises(SimulationError, match="P2 has a pressure limit of 140, not"):
+        valued(simulator=simulator)
+
+
+@pytest.mark.parametrize(
+    ("stop", "later"),
+    [
+        (keyword("WCYCLE", "'N*' 20 20"), ""),
+        (keyword("GCONPROD", "G LRAT 3* 0 RATE"), keyword("GCONPROD", "G NONE")),
+        (keyword("WECON", "'*' 50") + keyword("WTEST", "'*' 70 E"), ""),
+    ],
+    ids=["cycle", "group", "economic limit"],
+)
+def test_a_pause_with_a_cause_raises_no_alarm(here, stop, later):
+    written(new=NEW, later={"MAR": stop, "JUN": later})
+    valued(simulator="wheel")
+    run = Summary("CASE")
+    assert 2000 < run.last_value("WOPT:N1") + run.last_value("WWPT:N1") < 6500
+
+
+@pytest.mark.usefixtures("here")
+class TestCompletionNumbers:
+    """P3 has layer 1. The plan adds layer 2, and the deck's layer 3 is its number 2."""
+
+    ADDED = keyword("COMPDAT", "P3 2* 3 3 OPEN 2* 0.2")
+
+    def write(self, later, day="2020-02-01"):
+        past = keyword("WELSPECS", "P3 G 2 5 1* OIL")
+        past += keyword("COMPDAT", "P3 2* 1 1 OPEN 2* 0.2")
+        past += keyword("WCONPROD", "P3 OPEN LRAT 3* 60 1* 50")
+        written(f"{{name: P3, open_layers: 2, date: {day}}}", later=later, past=past)
+
+    @pytest.mark.parametrize(
+        "later",
+        [
+            {"MAR": ADDED + keyword("WELOPEN", "P3 SHUT 3* 2 2")},
+            {"MAR": ADDED, "MAY": keyword("WPIMULT", "P3 0.5 3* 2 2")},
+            {"MAR": ADDED + by_month("MAY", keyword("WELOPEN", "P3 SHUT 3* 1 2"))},
+            {
+                "MAR": action("FOPT > 1", ADDED),
+                "MAY": keyword("WELOPEN", "P3 SHUT 3* 2 2"),
+            },
+        ],
+    )
+    def test_a_shifted_number_is_refused(self, later):
+        with pytest.raises(InputError, match="open_layers of P3: a new connection sh"):
+            self.write(later)
+
+    @pytest.mark.parametrize(
+        ("records", "day", "layers"),
+        [
+            (keyword("WELOPEN", "P3 SHUT 3* 1 1"), "2020-02-01", [2, 3]),
+            (keyword("WELOPEN", "P3 SHUT 3* 2 9"), "2020-02-01", [1, 2]),
+            (keyword("WELOPEN", "P3 SHUT 3* 2 2"), "2020-04-01", [1, 2]),
+            (
+                keyword("COMPLUMP", "P3 2* 3 3 7")
+                + keyword("WELOPEN", "P3 SHUT 3* 7 7"),
+                "2020-02-01",
+                [1, 2],
+            ),
+        ],
+    )
+    def test_other_numbers_act_as_in_the_base_case(self, records, day, layers):
+        self.write({"MAR": self.ADDED, "MAY": records}, day)
+        valued()
+        run = Summary("CASE")
+        assert [k for k in (1, 2, 3) if run.last_value(f"CPI:P3:2,5,{k}")] == layers
+
+
 def test_a_rate_on_an_oil_injector_is_valued(here):
     past = keyword("WCONINJE", "OLDI OIL OPEN RATE 200 1* 500")
     written("{name: OLDI, rate: 120}", past=past + keyword("WELTARG", "P2 LRAT 10"))
@@ -352,7 +466,7 @@ def test_a_rate_on_an_oil_injector_is_valued(here):
 def test_the_witness_finds_the_wheels_log_of_an_oil_water_deck(here):
     written(new=NEW)
     write(here / "CASE.DATA", deck({"APR": keyword("WELOPEN", "'N*' SHUT 0 0 0")}))
-    with pytest.raises(SimulationError, match="N1 is shut for good"):
+    with pytest.raises(SimulationError, match="N1 is shut or held"):
         valued(simulator="wheel")
 
 
