@@ -78,11 +78,14 @@ def _fail_unless_ended(output: Path, earlier: int | None) -> None:
     cause = f"See the logs in {output}."
     if shutil.disk_usage(output).free < NEARLY_FULL:
         cause = f"The disk of {output} is full. Make room."
-    sys.stdout.flush()
-    print(
-        f"everest-spsa: the run has not finished. {cause} The journal keeps every "
-        "finished batch, and the same command goes on from there.",
-        file=sys.stderr,
-        flush=True,
+    message = (
+        f"the run has not finished. {cause} The journal keeps every finished batch, "
+        "and the same command goes on from there."
     )
+    if isinstance(getattr(sys, "last_value", None), EOFError):  # what ended the program
+        message = (
+            "the run has not begun, since Everest waited for Enter. Add --skip-prompt."
+        )
+    sys.stdout.flush()
+    print(f"everest-spsa: {message}", file=sys.stderr, flush=True)
     os._exit(1)  # a handler at exit has no other way to change the status

@@ -12,9 +12,9 @@ from everest_spsa.init.deck import DeckCopy
 from everest_spsa.init.earlier import Earlier
 from everest_spsa.init.field import shared_field
 from everest_spsa.init.files import write_files
-from everest_spsa.init.history import forecast_end, read_history, simulate_history
+from everest_spsa.init.history import read_history, simulate_history
 from everest_spsa.init.options import InitOptions
-from everest_spsa.init.own_prices import require_whole
+from everest_spsa.init.own_prices import take_prices
 from everest_spsa.init.proof import expected_simulations, prove
 from everest_spsa.init.proposal import Proposal, propose_wells
 from everest_spsa.init.realization import Realization, copy_decks, deck_sources
@@ -25,8 +25,6 @@ from everest_spsa.maps import quality_picture
 from everest_spsa.study.queue import avoid_spaces, require_shared_run_paths
 from everest_spsa.study.runs import Runner, Runs
 from forward_models.errors import InputError, SimulationError
-from forward_models.files import read_text, write_atomic
-from forward_models.npv.prices import load_prices
 from forward_models.plan.timelines import field_timeline
 from forward_models.reservoir.records import readable
 from forward_models.simulator.programs import default_simulator
@@ -86,8 +84,7 @@ def _build_study(
         named_wells(options, list(map(readable, decks[0].timeline.states[-1].wells)))
     if old:
         old.carry_wells(options, decks[0])
-    if old or options.prices:
-        _take_prices(options, decks[0], old)
+    take_prices(options, decks[0], old)
     runs.runner.announce(expected_simulations(options, decks))
     runs, decks = simulate_history(options, runs, decks)
     realizations = [read_history(options, deck) for deck in decks]
@@ -107,20 +104,6 @@ def _build_study(
     write_files(proposal, options.study, numbers, slowest, runs.simulator, first_plans)
     start_plan = proposal.plan(proposal.field)
     quality_picture(proposal.field, start_plan, options.study / "quality.png")
-
-
-def _take_prices(options: InitOptions, deck: DeckCopy, old: Earlier | None) -> None:
-    """Put the user's prices, or else those of the `old` study, into the new one."""
-    end, path = forecast_end(deck, options), options.study / "prices.yml"
-    if options.prices:
-        write_atomic(path, read_text(options.prices))
-    elif old:
-        write_atomic(path, old.carried_prices(options, deck.drilling.date(), end))
-        options.prices = old.prices
-    try:
-        require_whole(load_prices(path), options, deck, end)
-    except InputError as error:
-        raise InputError(str(error).replace(str(path), str(options.prices))) from None
 
 
 def _propose_wells(

@@ -1,6 +1,5 @@
 """`init --from`: carries a study over to a new model, and names what no longer fits."""
 
-import io
 import json
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
@@ -9,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from ruamel.yaml import YAML
 
 from everest_spsa.init.deck import DeckCopy
 from everest_spsa.init.inheritance import Entry
@@ -20,7 +18,7 @@ from everest_spsa.results.answer import Answer
 from everest_spsa.results.plans import Results
 from everest_spsa.study.config import Config, Study
 from forward_models.errors import InputError
-from forward_models.files import read_text, write_atomic
+from forward_models.files import write_atomic
 from forward_models.npv.rate_limits import require_base_within
 from forward_models.plan.decode import control_name, decode
 from forward_models.plan.model import Plan
@@ -68,76 +66,82 @@ class Earlier:
         }
 
     def carry_wells(self, options: InitOptions, deck: DeckCopy) -> None:
-        """Put into `options.carried` as much of the study's wells.yml as fits `deck`.
+        """Put into `options.carried` what of the study's wells.yml fits `deck`."""
+        spec, first = self._spec, deck.drilling.date()
+        if deck.info.units != self._field.units:
+            raise InputError(f"--from: {deck.path} has other units than that study.")
+        in_deck = {name.upper() for name in deck.timeline.states[-1].wells}
+        options.carried = content = spec.model_dump(exclude_unset=True)
+        content.pop("limits", None)  # until there is a base case to hold them against
+        content["wells"] = list(self._new_wells(options, deck, in_deck))
+        content["existing"] = list(self._existing(options, first, in_deck))
+        known = {e["name"]: e["name"] for e in content["existing"]} | self._names
+        for rig in content.get("rigs", ()):
+            if rig.get("wells"):
+                rig["wells"] = [known[name] for name in rig["wells"] if name in known]
+        content["periods"] = [day for day in spec.periods if day > first]
+        if len(content["periods"]) < len(spec.periods):
+            options.say(f"The periods that began by {first} have passed.")
+        content |= {"prices": options.study / "prices.yml", "field": "model/field.npz"}
+
+    def _new_wells(
+        self, options: InitOptions, deck: DeckCopy, in_deck: Collection[str]
+    ) -> Iterator[Entry]:
+        """Yield the entries under `wells`, and note their new names.
 
         A well that has been drilled is replaced if all have, or if the flags ask.
         """
-        spec, first, say = self._spec, deck.drilling.date(), options.say
-        if deck.info.units != self._field.units:
-            raise InputError(f"--from: {deck.path} has other units than that study.")
-        taken = {name.upper() for name in deck.timeline.states[-1].wells}
-        left = [well for well in spec.wells if well.name.upper() not in taken]
-        drilled = [well for well in spec.wells if well not in left]
+        left = [well for well in self._spec.wells if well.name.upper() not in in_deck]
+        drilled = [well for well in self._spec.wells if well not in left]
         if self._recount and left:
             options.producers = sum(well.type == "producer" for well in left)
             options.injectors = len(left) - options.producers
         unfit = set(_SEARCHED)
         if deck.info.shape != self._field.shape:
-            say("The grid has changed, so places go by the map and zones are new.")
+            options.say(
+                "The grid has changed, so places go by the map and zones are new."
+            )
             unfit |= {"layers", "zones", "zone"}
-        options.carried = content = spec.model_dump(exclude_unset=True)
-        content.pop("limits", None)  # until there is a base case to hold them against
-        content["wells"] = [well.model_dump() for well in left]  # they keep their names
-        names, pool, content["wells"] = (
-            list(new_wells(taken, options)),
-            left + drilled,
-            [],
-        )
-        for name, well_type in names:
-            if not (well := next((w for w in pool if w.type == well_type), None)):
+        options.carried["wells"] = [
+            well.model_dump() for well in left
+        ]  # keep their names
+        for name, well_type in new_wells(in_deck, options):
+            unused = (well for well in left + drilled if well.name not in self._names)
+            if not (well := next((w for w in unused if w.type == well_type), None)):
                 continue
             if well.path or well.shape != options.shape:
                 raise InputError(
                     f"--from: {well.name} has a path or a shape of its own, which "
                     "`init` cannot search. Give --prices instead."
                 )
-            pool.remove(well)
             self._names[well.name] = name
             entry = well.model_dump(exclude_unset=True, exclude=unfit) | {"name": name}
-            if well.date and well.date < first:
-                say(f"The date of {well.name}, {entry.pop('date')}, has passed.")
-            content["wells"].append(entry)
+            if well.date and well.date < deck.drilling.date():
+                options.say(f"The date of {well.name}, {well.date}, has passed.")
+                del entry["date"]
+            yield entry
         for well in drilled:
             heir = self._names.get(well.name)
             rest = f"its settings and cost go to {heir}" if heir else "it is left out"
-            say(f"{well.name} has now been drilled, so {rest}.")
-        content["existing"] = list(self._existing(options, first, taken))
-        known = {e["name"]: e["name"] for e in content["existing"]} | self._names
-        for rig in (rig for rig in content.get("rigs", ()) if rig.get("wells")):
-            rig["wells"] = [known[name] for name in rig["wells"] if name in known]
-        content["periods"] = [day for day in spec.periods if day > first]
-        if len(content["periods"]) < len(spec.periods):
-            say(f"The periods that began by {first} have passed.")
-        content |= {"prices": options.study / "prices.yml", "field": "model/field.npz"}
+            options.say(f"{well.name} has now been drilled, so {rest}.")
 
     def _existing(
         self, options: InitOptions, first: date, in_deck: Collection[str]
     ) -> Iterator[Entry]:
         """Yield the entries under `existing` that still apply on the `first` day."""
-        then, fixed = self._field.report_dates[:1], set()
+        then, fixed = self._field.report_dates, set()
         for entry in self._spec.existing:
-            days = [
-                entry.date_in(kind) or entry.date or then[0] for kind in entry.kinds
-            ]
+            days = [entry.date_in(k) or entry.date or then[0] for k in entry.kinds]
             if entry.name.upper() not in in_deck:
                 options.say(f"{entry.name} is not in the deck, so it is left out.")
-            elif days and min(days) < first:
+            elif not days:  # it has only the well's settings
+                yield entry.model_dump(exclude_unset=True, exclude=_OF_THE_BASE_CASE)
+            elif min(days) < first:
                 what = f"The {entry.kinds[0]} of {entry.name} on {min(days)}"
                 options.say(f"{what} has passed, so it is left out.")
             else:
-                fixed |= {entry.name} if days else set()
-                unfit = set() if days else _OF_THE_BASE_CASE
-                yield entry.model_dump(exclude_unset=True, exclude=unfit)
+                fixed.add(entry.name)
+                yield entry.model_dump(exclude_unset=True)
         if fixed and not options.existing_wells:  # an action is not searched if fixed
             acted_on = {c.well for c in self._searched if c.well.upper() in in_deck}
             options.existing_wells = sorted(acted_on - fixed - self._names.keys())
@@ -150,7 +154,8 @@ class Earlier:
             for base in bases:
                 require_base_within(base, self._spec.limits, first)
         except InputError as error:
-            options.say(f"A limit no longer fits. {error}")
+            fault = str(error).replace(str(options.study), str(options.output))
+            options.say(f"A limit no longer fits. {fault}")
         if options.existing:
             proposed, fixed = {e["name"]: e for e in content["existing"]}, []
             for entry in options.carried["existing"]:
@@ -160,22 +165,15 @@ class Earlier:
                     proposed[entry["name"]] |= entry
             content["existing"] = [*fixed, *proposed.values()]
 
-    def carried_prices(self, options: InitOptions, first: date, end: date) -> str:
-        """Return the study's prices.yml for a forecast from `first` to `end`."""
-        prices = YAML().load(read_text(self.prices))
+    def carry_prices(self, prices: dict[str, Any], first: date, end: date) -> None:
+        """Fit the content of its prices.yml to a forecast from `first` to `end`."""
         prices["dates"] = {"start_date": first, "end_date": end}
-        options.say(f"The prices of {self.prices} now count from {first} to {end}.")
-        names, costs = (
-            {w.name for w in self._spec.wells},
-            prices.get("well_costs") or [],
-        )
-        for cost in [cost for cost in costs if str(cost["well"]) in names]:
-            if name := self._names.get(str(cost["well"])):
-                cost["well"] = name
-            else:
+        costs = prices.get("well_costs") or []
+        for cost in list(costs):
+            if (name := str(cost["well"])) in self._names:
+                cost["well"] = self._names[name]
+            elif any(well.name == name for well in self._spec.wells):
                 costs.remove(cost)
-        YAML().dump(prices, text := io.StringIO())
-        return text.getvalue()
 
     def carry_plans(self, proposal: Proposal) -> Iterator[str]:
         """Write the leading plans that fit into the new study; yield their files."""
@@ -185,19 +183,19 @@ class Earlier:
             proposal.options.say(f"No plan is carried over: {error}")
             return
         plans = {"answer": results.plan(results.best)}
-        if answer.compares_drilling and answer.no_drill:
-            plans["without-drilling"] = answer.no_drill.plan
+        if answer.rival:
+            plans["without-drilling"] = answer.rival
         for number, alternative in enumerate(answer.alternatives, 1):
             plans[f"alternative-{number}"] = alternative.plan
         for name, plan in plans.items():
-            file = f"plans/earlier-{name}.json"
             try:
-                plan = self._moved(plan, proposal, f"the earlier {name}")
+                moved = self._moved(plan, proposal, f"the earlier {name}")
             except InputError as error:
                 proposal.options.say(f"The earlier {name} is left out: {error}")
                 continue
-            if not plan.is_base_case:
-                text = json.dumps(plan_record(plan), indent=2)
+            if not moved.is_base_case:
+                file = f"plans/earlier-{name}.json"
+                text = json.dumps(plan_record(moved), indent=2)
                 write_atomic(proposal.options.study / file, text)
                 yield file
 
@@ -208,21 +206,24 @@ class Earlier:
         start = decode(spec, proposal.controls, field).without_wells()
         wells = {well.name: well for well in start.wells}
         taken = {tuple(cell) for well in field.wells for cell in well.cells}
-        for old in (well for well in plan.drilled if well.name in wells):
+        for old in plan.drilled:
+            if not (new := wells.get(self._names.get(old.name, ""))):
+                say(f"{old.name} is left out of {label}: the new study lacks it.")
+                continue
             place = self._field["map_xy"][old.i - 1, old.j - 1]
             gaps = np.linalg.norm(field["map_xy"] - place, axis=2)
             i, j = (int(n) + 1 for n in np.unravel_index(gaps.argmin(), gaps.shape))
-            new = wells[old.name].as_type(old.type)
             day = old.date if old.date and old.date > first else None
-            well = replace(old, spec=new.spec, i=i, j=j, date=day)
+            well = replace(old, spec=new.as_type(old.type).spec, i=i, j=j, date=day)
             well = replace(well, targets=tuple(old.targets_in_force(first)))
             if field.shape != self._field.shape:
                 well = replace(well, wpimult=new.wpimult)
-            faults = [f"a well now stands at ({i}, {j})"] * ((i, j) in taken)
-            if faults := faults or list(rules.site_faults(Plan(spec, (well,)))):
+            if (i, j) in taken:
+                say(f"{old.name} is left out of {label}: a well now stands at {i, j}.")
+            elif faults := list(rules.site_faults(Plan(spec, (well,)))):
                 say(f"{old.name} is left out of {label}: {faults[0]}.")
             else:
-                wells[old.name] = well
+                wells[well.name] = well
         actions = []
         for action in (action for action in plan.actions if not action.fixed):
             periods = {max(p.date or first, first): p for p in action.periods}

@@ -126,9 +126,8 @@ def survivors(
             raise SimulationError(message)
         if not options.skip_failed:
             numbers = ", ".join(str(failed.number) for failed in errors)
-            flag = (
-                "" if options.report_times else "add --skip-failed to "
-            )  # in `verify`
+            in_verify = bool(options.report_times)
+            flag = "" if in_verify else "add --skip-failed to "
             raise SimulationError(
                 f"{message}\nRealization {numbers} cannot be simulated. Mend that, or "
                 f"{flag}leave it out."

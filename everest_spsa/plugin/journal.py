@@ -375,6 +375,10 @@ class Journal:
         for record in self.records:
             if header := header_in(record):
                 live = set(Ranking.of(header).live)
+            elif "own" in record:  # it has all of that plan's simulations so far
+                runs = Batch.read(record["runs"], None).simulations
+                if {s.realization for s in runs} >= live:
+                    return True
             elif "simulations" in record:
                 for s in Batch.read(record, None).simulations:
                     if not s.failure:

@@ -133,13 +133,13 @@ class _Progress:
         self._first = self._first or (now, history.simulations)
         seconds, done = now - self._first[0], history.simulations - self._first[1]
         spent = failed = 0
-        for batch in history.log:
+        for batch in (one for one in history.log if one.purpose != "own"):
             spent += len(batch.simulations) + batch.left_out
             failed += sum(bool(simulation.failure) for simulation in batch.simulations)
             if spent <= self.shown:
                 continue
             evaluations = bisect(history.simulations_at, spent)
-            left = _left(self._config, spent, evaluations)
+            left = _left(self._config, history, spent)
             line = f"{self._best(history, evaluations)}; {counted(spent, 'simulation')}"
             line += " and no limit" if left is None else f", {left} left"
             line += f"; {failed} failed"
@@ -180,14 +180,16 @@ def _has_finished(config: Config, history: History) -> bool:
     batches = sum(batch.purpose == "search" for batch in history.log)
     if 0 < config.limit("max_batch_num") <= batches:
         return True
-    left = _left(config, history.simulations, len(history.evaluations))
+    left = _left(config, history, history.simulations)
     # The ensemble search stops short of its budget by less than two whole plans.
     plans = 2 if history.partial else 1
     return left is not None and left < plans * len(config.realizations)
 
 
-def _left(config: Config, simulations: int, evaluations: int) -> int | None:
-    """Return how many more simulations the budget allows, or None if there is none."""
+def _left(config: Config, history: History, simulations: int) -> int | None:
+    """Return what the budget allows after `simulations`; None if it has no end."""
+    known = history.evaluations[: bisect(history.simulations_at, simulations)]
+    evaluations = sum(tuple(one.controls) not in history.given for one in known)
     options, limits = config.options, []
     if options and options.max_simulations:
         limits.append(options.max_simulations - simulations)

@@ -4,25 +4,27 @@ import io
 from collections.abc import Iterator
 
 import jinja2
+import pandas as pd
 
-from everest_spsa.results.plans import Results
+from everest_spsa.results.answer import Answer
 from everest_spsa.study.queue import configured_queue, spaces_refused
 from forward_models.ert_steps import KEYS
 
 
-def ert_files(results: Results) -> Iterator[tuple[str, str | bytes]]:
+def ert_files(answer: Answer) -> Iterator[tuple[str, str | bytes]]:
     """Yield the experiment's files by name, if our three steps are all it needs."""
+    results = answer.results
     config, numbers = results.config, results.realizations
     is_plain = sorted(job[0] for job in config.jobs) == sorted(KEYS)
     is_plain &= all("source" in item for item in config.data.get("install_data", []))
     if not is_plain or "install_templates" in config.data or results.study.other_prices:
         return
     has_gaps = max(numbers) >= len(numbers)
-    loader = jinja2.PackageLoader(__package__)
-    template = jinja2.Environment(loader=loader, trim_blocks=True).get_template(
-        "plan.ert.j2"
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__), trim_blocks=True
     )
-    text = template.render(
+    text = templates.get_template("plan.ert.j2").render(
+        is_recommended=answer.is_recommended,
         results=results,
         config=config,
         keys=KEYS,
@@ -31,14 +33,7 @@ def ert_files(results: Results) -> Iterator[tuple[str, str | bytes]]:
         run_paths=config.run_paths / "plan" if spaces_refused(config.folder) else "ert",
     )
     yield "plan.ert", text
-    if has_gaps:
-        yield "realizations.xlsx", _design_matrix(numbers)
-
-
-def _design_matrix(numbers: list[int]) -> bytes:
-    """Return a workbook that lists `numbers`, since no keyword of ERT's can."""
-    import pandas as pd
-
-    table = pd.DataFrame({"REAL": numbers, "REALIZATION_NUMBER": numbers})
-    table.to_excel(content := io.BytesIO(), sheet_name="DesignSheet", index=False)
-    return content.getvalue()
+    if has_gaps:  # no keyword of ERT's can list the numbers, but a design matrix can
+        table = pd.DataFrame({"REAL": numbers, "REALIZATION_NUMBER": numbers})
+        table.to_excel(content := io.BytesIO(), sheet_name="DesignSheet", index=False)
+        yield "realizations.xlsx", content.getvalue()

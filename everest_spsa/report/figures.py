@@ -18,6 +18,7 @@ from matplotlib.ticker import MaxNLocator
 
 from everest_spsa import maps
 from everest_spsa.maps import BLUE, GREEN, GREY, ORANGE, VERMILION, Marker, blank, site
+from everest_spsa.report.data import BASE, NO_DRILL
 from everest_spsa.report.exports import (
     Perforation,
     bore_name,
@@ -26,7 +27,6 @@ from everest_spsa.report.exports import (
 )
 from everest_spsa.results.alternatives import LETTERS
 from everest_spsa.results.answer import Answer
-from everest_spsa.results.cases import ANSWER, BASE, NO_DRILL
 from everest_spsa.results.economics import Economics, percentiles
 from everest_spsa.results.money import Money
 from everest_spsa.results.opportunity import Opportunity
@@ -51,7 +51,7 @@ ACTION_MARKS = {  # frames around an existing well
     "bhp": ("New pressure limit", Marker("D", 170, "none", "black", 1.5)),
     "reopen": ("Reopened", Marker("P", 300, "none", GREEN, 2)),
 }
-CASE_COLOURS = {BASE: "#b4b4b4", NO_DRILL: ORANGE, ANSWER: BLUE}
+CASE_COLOURS = {BASE: "#b4b4b4", NO_DRILL: ORANGE}
 SIMULATED = Marker("s", 9, "white", width=0.5)
 WELLS_A_ROW = 5
 POOREST = 5  # percent of the sites; their NPV must not flatten the colours of the rest
@@ -141,7 +141,8 @@ def years(tables: Mapping[str, pd.DataFrame], titles: Mapping[str, str]) -> Figu
     for axes, (quantity, table) in zip(panels, tables.items(), strict=True):
         width = 0.8 / len(table.columns)
         for n, name in enumerate(table):
-            places, colour = table.index - 0.4 + (n + 0.5) * width, CASE_COLOURS[name]
+            places = table.index - 0.4 + (n + 0.5) * width
+            colour = CASE_COLOURS.get(name, BLUE)
             axes.bar(places, table[name], width, color=colour, label=titles[name])
         axes.axhline(0, color="black", linewidth=0.8)
         axes.set_title(quantity, size=10, loc="left")

@@ -57,6 +57,8 @@ def _files(answer: Answer) -> Iterator[tuple[str, str | bytes]]:
     results, no_drill = answer.results, answer.no_drill
     best, npv = results.plan(results.best), results.npv(results.best)
     more = {"npv_without_drilling": npv + no_drill.change} if no_drill else {}
+    if not answer.is_recommended:
+        more["recommended"] = False
     yield from _plan_files(results, best, npv=npv, **more)
     variants = {
         NO_DRILL_FOLDER: best.drilled and no_drill,
@@ -66,7 +68,7 @@ def _files(answer: Answer) -> Iterator[tuple[str, str | bytes]]:
         variants[f"alternatives/{letter}"] = alternative
     for name, own in results.own_plans.items():
         variants[f"plans/{name}"] = Variant(own.plan, results.npv(own) - npv)
-    yield from ert_files(results)
+    yield from ert_files(answer)
     for folder, variant in variants.items():
         if variant:
             files = _plan_files(results, variant.plan, npv=npv + variant.change)
@@ -77,16 +79,18 @@ def _files(answer: Answer) -> Iterator[tuple[str, str | bytes]]:
 
 
 def _plan_files(
-    results: Results, decisions: Plan, **npvs: float
+    results: Results, decisions: Plan, **more: float
 ) -> Iterator[tuple[str, str | bytes]]:
-    """Yield the name and the content of each file of a plan that has these `npvs`."""
+    """Yield the name and the content of a plan's files. best.json gains `more`."""
     plan, field = results.completed(decisions), results.field
-    yield "best.json", json.dumps(plan_record(plan, **npvs), indent=2) + "\n"
+    yield "best.json", json.dumps(plan_record(plan, **more), indent=2) + "\n"
     first, in_deck, head = results.config.realizations[0], plan, ""
     if plan.actions or not all(well.vertical for well in plan.wells):
         in_deck = results.completed(decisions, first)
         if results.is_ensemble:
             head = f"-- These keywords are for realization {first} only.\n"
+    if more.get("recommended") is False:
+        head = f"-- NOT RECOMMENDED: this plan does not pay. See report.html.\n{head}"
     timeline = study_timeline(results.study, first)
     schedule = write_schedule(in_deck, timeline, results.study.field(first))
     yield "infill.sch", (head + schedule.include).encode("latin-1")

@@ -13,20 +13,24 @@ from matplotlib.figure import Figure
 
 from everest_spsa.maps import CROWDED
 from everest_spsa.report import exports, figures, wording
-from everest_spsa.report.data import StudyData
+from everest_spsa.report.data import ANSWER, BASE, NO_DRILL, REJECTED, StudyData
 from everest_spsa.results.alternatives import LETTERS
 from everest_spsa.results.answer import Answer
-from everest_spsa.results.cases import ANSWER, BASE, NO_DRILL
 from everest_spsa.results.economics import oil_price, percentiles
 from everest_spsa.results.money import counted, percent, significant
+from everest_spsa.results.plans import Results
 from everest_spsa.results.sensitivity import price_ranges, sensitivities
 from everest_spsa.results.verdict import Verdict
+from everest_spsa.results.years import added_oil
+from everest_spsa.study import provenance
+from everest_spsa.study.run_deck import first_day, study_timeline
 from forward_models.npv.rate_limits import binding_periods
 from forward_models.plan.actions import describe
 from forward_models.plan.model import Plan
 from forward_models.reservoir.field import LENGTH_UNIT, VOLUME_UNIT
 
-TITLES = {BASE: "Base case", NO_DRILL: "Best without drilling", ANSWER: "Best plan"}
+TITLES = {BASE: "Base case", NO_DRILL: "Best without drilling"}
+TITLES |= dict.fromkeys([ANSWER, REJECTED], "Best plan")
 DATE, WHOLE = re.compile(r"\d{4}-\d\d-\d\d"), r"<time>\g<0></time>"  # on one line
 
 
@@ -53,7 +57,7 @@ def page(answer: Answer, data: StudyData, verdict: Verdict, live: bool) -> str:
     templates.add_extension("jinja2.ext.do")
     templates.globals |= {"words": wording, "exports": exports}
     helpers = (binding_periods, counted, describe, percent, percentiles, significant)
-    templates.globals |= {helper.__name__: helper for helper in helpers}
+    templates.globals |= {helper.__name__: helper for helper in (*helpers, added_oil)}
     templates.filters["whole_dates"] = lambda html: DATE.sub(WHOLE, str(html))
     drilling_plans = (one for one in results.feasible() if results.plan(one).drilled)
     drawn = dict(_figures(answer, others, simplified))
@@ -72,13 +76,34 @@ def page(answer: Answer, data: StudyData, verdict: Verdict, live: bool) -> str:
         volume=volume,
         length=LENGTH_UNIT.get(results.units, ""),
         best_drilling=None if plan.drilled else next(drilling_plans, None),
-        cases=data.cases,
+        data=data,
+        title=_title(results),
+        first_day=first_day(results.study),
+        deck_limits={key: _deck_limits(results, key) for key in plan.spec.limits},
         years=years,
         titles=TITLES,
         alone=next(iter(results.flows(results.best, over_base=False)), None),
         pictures={name: _image(figure) for name, figure in drawn.items()},
         sections=sections,
     )
+
+
+def _title(results: Results) -> str:
+    """Return the name of the user's deck, if that is known, and of the study."""
+    study, model = results.config.folder.name, results.model_folder()
+    if not (model and (files := list(provenance.originals(model)))):
+        return study
+    own_number = f"[-_]{results.realizations[0]}$"  # which ERT adds to a deck's name
+    return f"{re.sub(own_number, '', files[0].stem)} ({study})"
+
+
+def _deck_limits(results: Results, key: str) -> list[float]:
+    """Return each limit that the deck's own group controls ever give the rate `key`."""
+    keyword, _, group = key.partition(":")
+    item = "RATE" if keyword.endswith("IR") else f"{keyword[1]}RAT"
+    last = study_timeline(results.study, results.realizations[0]).states[-1]
+    records = (one for one in last.group_controls if one.name == (group or "FIELD"))
+    return sorted({limit for one in records if (limit := one.number(item))})
 
 
 def _figures(
@@ -124,7 +149,8 @@ def _mean_years(
     answer: Answer, data: StudyData, volume: str
 ) -> Iterator[tuple[str, pd.DataFrame]]:
     """Yield the title of each quantity, and its mean for each year and main plan."""
-    money, shown = answer.money, [name for name in TITLES if name in data.cases]
+    money = answer.money
+    shown = [name for name in (BASE, NO_DRILL, data.best) if name in data.cases]
     if answer.results.best_plan.is_base_case:
         shown = shown[:1]
     scale, prefix = (1e3, "thousand ") if data.profiles.oil.max() > 5e3 else (1, "")

@@ -15,10 +15,11 @@ APART, LEAST_CELLS = 0.1, 3
 
 def simulated(results: Results) -> Iterator[Variant]:
     """Yield the feasible plans of `results` that have no dead well, the best first."""
-    best = results.npv(results.best)
+    best = results.npvs(results.best)
     for evaluation in results.feasible():
         if not results.dead_wells(evaluation):
-            yield Variant(results.plan(evaluation), results.npv(evaluation) - best)
+            changes = (results.npvs(evaluation) - best).tolist()
+            yield Variant(results.plan(evaluation), results.mean(changes), changes)
 
 
 def choose(results: Results, candidates: Iterable[Variant]) -> list[Variant]:

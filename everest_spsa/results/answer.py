@@ -151,6 +151,13 @@ class Answer:
         loss = float(np.average(gains < 0, weights=weights))
         return Lead(earned, flow, percentiles(gains, weights), loss)
 
+    @property
+    def is_recommended(self) -> bool:
+        """Whether the best plan is the decision: it changes nothing, or it pays."""
+        plan, earned = self.results.best_plan, self.lead.earned
+        pays = (earned is None or earned > 0) and (self.drills or not plan.drilled)
+        return plan.is_base_case or pays
+
     @cached_property
     def alternatives(self) -> list[Variant]:
         if not self.drills:

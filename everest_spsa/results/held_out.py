@@ -25,20 +25,25 @@ STALE = (
 class HeldOut(NamedTuple):
     """The answer on the `realizations` of these names, which all have one weight.
 
-    `gains` are over the base case. `earned` and `drilling` are over the best plan
-    without drilling, or for an answer that drills nothing over the base case too.
+    `earned` and `drilling` are over the best plan without drilling, or the base case.
     """
 
     realizations: list[str]
-    gains: Array
     earned: Array
     drilling: Economics
 
 
+def plans(results: Results, no_drill: Plan | None) -> list[Plan]:
+    """Return the base case, the best plan and its rival, without undrilled wells."""
+    best = results.plan(results.best)
+    whole = base_of(best), best, no_drill or base_of(best)
+    return [replace(plan, wells=plan.drilled) for plan in whole]
+
+
 def kept(results: Results, label: str, plan: Plan) -> profiles.Profile | None:
     """Return the volumes of `plan` on the realization `label`, if they are whole."""
-    record = run_record(replace(plan, wells=plan.drilled))
-    for path in profiles.find(results.config.folder / "result" / FOLDER, label, record):
+    folder = results.config.folder / "result" / FOLDER
+    for path in profiles.find(folder, label, run_record(plan)):
         if results.stored and (profile := profiles.load(path)):
             with suppress(OtherStudy):  # a newly priced key was not kept
                 return replace(profile, run=results.stored.priced(profile))
@@ -54,16 +59,14 @@ def held_out(results: Results, no_drill: Plan | None) -> HeldOut | None:
         record = read_json(path)
         require_format(path, record["format"], FORMAT)
         labels: dict[str, str] = dict(record["realizations"])
-    best, flows, earned = results.plan(results.best), [], []
+    flows = []
     for label in labels.values():
-        plans = (base_of(best), best, no_drill or base_of(best))
-        base, *runs = (kept(results, label, plan) for plan in plans)
-        if not (base and all(runs)):
-            results.notes += [STALE] * (STALE not in results.notes)
+        base, best, rival = (kept(results, label, p) for p in plans(results, no_drill))
+        if not (base and best and rival):
+            if STALE not in results.notes:
+                results.notes.append(STALE)
             return None
-        flow, rival = (stored.cash_flow(r.run, base.run, r.plan) for r in runs if r)
-        flows.append(flow)
-        earned.append(over(flow, rival))
-    gains, by_drilling = (np.array([f.npv for f in one]) for one in (flows, earned))
-    weights = np.ones(len(labels))
-    return HeldOut(list(labels), gains, by_drilling, economics(earned, weights))
+        pair = (stored.cash_flow(one.run, base.run, one.plan) for one in (best, rival))
+        flows.append(over(*pair))
+    earned = np.array([flow.npv for flow in flows])
+    return HeldOut(list(labels), earned, economics(flows, np.ones(len(flows))))

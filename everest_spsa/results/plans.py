@@ -40,6 +40,7 @@ class Variant(NamedTuple):
 
     plan: Plan
     change: float
+    changes: Sequence[float] = ()  # the same for each realization, of an alternative
 
 
 class NoDrill(NamedTuple):

@@ -27,13 +27,14 @@ class Outlook(NamedTuple):
 
     Attributes:
         plans: How many it has tried.
-        effort: The share of the usual budget that is spent.
+        effort: The share of the usual budget that is spent; `spent` has it in words.
         recent: The share of its gain over the start that came lately.
         nothing_left: It ended by itself, with nothing more to try.
     """
 
     plans: int
     effort: float
+    spent: str
     recent: float
     nothing_left: bool = False
 
@@ -63,7 +64,7 @@ def outlook_of(results: Results, estimator: Estimator | None) -> Outlook:
     known = sorted((first_tried[plan], loss) for plan, loss in losses.items())
     recent = recent_share(known, history.simulations) if known else 0.0
     nothing_left = (history.stop_reason or "").startswith("no ")
-    return Outlook(len(history.plans), _effort(results), recent, nothing_left)
+    return Outlook(len(history.plans), *_effort(results), recent, nothing_left)
 
 
 def recent_share(known: list[tuple[int, float]], simulations: int) -> float:
@@ -77,22 +78,26 @@ def recent_share(known: list[tuple[int, float]], simulations: int) -> float:
     return float((then - now) / (first - now)) if now < first else 0.0
 
 
-def _effort(results: Results) -> float:
-    """Return the share of the usual budget that `results` have cost."""
+def _effort(results: Results) -> tuple[float, str]:
+    """Return the share of the usual budget that `results` have cost, also in words."""
     history, options = results.history, results.current.options
     # An action counts as one control, since its date and rate matter only if it is on.
     controls = results.searched_actions
     for name, control in history.header["controls"].items():
         of_action = (parts := control_name(name)) and parts.group.action
         controls += control["min"] < control["max"] and not of_action
+    spent, usual, unit = len(history.plans), PLANS_A_CONTROL * controls, "plan"
+    tried = counted(spent, unit)
     if isinstance(options, PaperOptions):
-        return len(history.plans) / max(PAPER_PLANS_A_CONTROL * controls, 1)
-    spent, usual = len(history.plans), PLANS_A_CONTROL * controls
-    if options.max_simulations and results.is_ensemble:
+        usual = PAPER_PLANS_A_CONTROL * controls
+    elif options.max_simulations and results.is_ensemble:
         # That search stops short of its budget by up to two whole plans.
         whole = (usual - 2) * len(results.realizations)
         spent, usual = history.simulations, min(whole, SIMULATIONS_A_CONTROL * controls)
-    return spent / max(usual, 1)
+        unit = "simulation"
+        tried += f" in {counted(spent, unit)}"
+    share, budget = spent / max(usual, 1), counted(usual, unit)
+    return share, f"{tried}, {percent(share)} of the usual budget of {budget}"
 
 
 class Verdict(NamedTuple):
@@ -116,6 +121,10 @@ def verdict(answer: Answer) -> Verdict:
     decision = _decision(answer)
     line = f"{decision} {status}.".strip()
     details = " ".join(dict.fromkeys([source, *doubts.values()]))
+    if not answer.is_recommended:
+        details += (
+            " best.json and the files beside it hold a plan that is not recommended."
+        )
     if passed and not (doubts or decision):
         return Verdict("good", line, status, details, outlook)
     has_failed = verified and not passed
@@ -149,8 +158,9 @@ def _status(answer: Answer) -> tuple[str, str]:
             status,
             f"The figures are the search's own. Run `{command}` to test them.",
         )
-    deck, how = verified.deck, "from its RESTART" if verified.restarted else "unbroken"
-    source = f"The figures are from that deck, run {how} with {verified.simulator}."
+    deck, how = verified.decks, "from its RESTART" if verified.restarted else "unbroken"
+    which = "those decks" if results.is_ensemble else "that deck"
+    source = f"The figures are from {which}, run {how} with {verified.simulator}."
     if verified.outcome == "differs":
         return (
             f"Not verified: the search's {results.npv_name} does not hold on {deck}",
@@ -180,10 +190,10 @@ def _doubts(answer: Answer, outlook: Outlook) -> Iterator[tuple[str, str]]:
             "Wait for the run, or repeat `everest run` if it was interrupted.",
         )
     elif outlook.more_may_pay:
-        why = "and its best plan is still improving"
+        why = f"{tried}, and its best plan is still improving"
         if outlook.effort < 1:
-            why = f"{percent(outlook.effort)} of the usual budget"
-        yield f"the search has not settled: it has tried {tried}, {why}", GO_ON
+            why = outlook.spent
+        yield f"the search has not settled: it has tried {why}", GO_ON
     if results.best_plan.drilled and not outlook.nothing_left:
         plans = map(results.current.plan, results.history.plans)
         no_drill = (p for p in plans if not p.drilled)

@@ -1,15 +1,17 @@
 """result/verification.json: what `verify` has found, and whether it still holds."""
 
 import json
+import math
 import re
 from collections.abc import Iterator
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BaseModel
+from pydantic import BaseModel, BeforeValidator
 
 from everest_spsa import migrate
 from everest_spsa.results.economics import Economics
+from everest_spsa.results.money import counted
 from everest_spsa.results.own_plans import Evaluated
 from everest_spsa.results.plans import Results, Variant
 from everest_spsa.results.stored import SINGLE_PRECISION
@@ -36,12 +38,15 @@ class Comparison(BaseModel):
     """One NPV, as the search saw it and on the user's deck.
 
     One that is `part_of` a larger amount needs only be as exact as that amount.
+    `short_steps` is NaN, and null in the file, for a realization that has not run so.
     """
 
     name: str
     search: float
     unbroken: float
-    short_steps: float
+    short_steps: Annotated[
+        float, BeforeValidator(lambda v: math.nan if v is None else v)
+    ]
     part_of: float = 0.0
 
     @property
@@ -103,15 +108,17 @@ class StoredVariant(BaseModel):
 
     change: float
     plan: dict[str, Any]
+    changes: list[float] = []
 
     @classmethod
     def of(cls, variant: Variant) -> Self:
-        return cls(change=variant.change, plan=plan_record(variant.plan))
+        plan, change, changes = variant
+        return cls(change=change, plan=plan_record(plan), changes=list(changes))
 
     def variant(self, results: Results) -> Variant:
         saved = SavedPlan.of(results.folder / NAME, self.plan)
         plan = decode(results.best_plan.spec, {}, results.field, saved)
-        return Variant(plan, self.change)
+        return Variant(plan, self.change, self.changes)
 
 
 class WithoutDrilling(BaseModel):
@@ -176,6 +183,13 @@ class Verification(BaseModel):
     def restarted(self) -> bool:
         """Whether the deck that was run begins from a restart file."""
         return any(_RESTART_FILE.search(name) for name in self.files)
+
+    @property
+    def decks(self) -> str:
+        """What was run, in words. `deck` is the first realization's."""
+        if others := len(self.realizations) - 1:
+            return f"{self.deck} and {counted(others, 'more realization')}"
+        return self.deck
 
     @property
     def run_name(self) -> str:

@@ -1,5 +1,6 @@
 """A case's volumes and cash in each calendar year."""
 
+from collections.abc import Sequence
 from datetime import datetime
 
 import numpy as np
@@ -50,3 +51,9 @@ def yearly(case: Ledger, start: datetime) -> Yearly:
     table["discounted_cash_flow"][row] -= case.lump_sums()[-1].discounted
     table["cash_flow"] = table["revenue"] - sum(table[name] for name in COSTS)
     return {"year": [*years], **{name: table[name].tolist() for name in table}}
+
+
+def added_oil(ours: Sequence[Yearly], rivals: Sequence[Yearly]) -> list[float]:
+    """Return each realization's oil less the rival plan's, or NaN if it has no oil."""
+    pairs = zip(ours, rivals, strict=False)
+    return [sum(a.get("oil", [np.nan])) - sum(b.get("oil", [np.nan])) for a, b in pairs]

@@ -79,10 +79,12 @@ class Queue:
     def under(self, flags: "Queue | None") -> "Queue":
         """Return this queue with the command line's `flags` laid over it."""
         flags = flags or Queue()
-        name, options = flags.name or self.name, dict(self.options)
-        if name != self.name or not (flags.name or self.is_cluster):
-            kept = ("num_cpu", "max_running") if name == self.name else ("num_cpu",)
-            name, options = flags.name, {k: options[k] for k in kept if options.get(k)}
+        name, kept = self.name, list(self.options)
+        if flags.name not in (None, self.name):  # the options are another system's
+            name, kept = flags.name, ["num_cpu"]
+        elif not (flags.name or self.is_cluster):  # this machine needs no queue
+            name, kept = None, ["num_cpu", "max_running"]
+        options = {key: value for key, value in self.options.items() if key in kept}
         return Queue(name, {**options, **flags.options})
 
 

@@ -219,6 +219,10 @@ def _compare(reruns: Reruns) -> Verification:
         [line for run in volumes.values() for line in run.plan["warnings"]]
         for volumes in (runs, reruns.bases)
     )
+    # Flow 2022.10 takes ECHO and NOECHO for sections, and objects to what follows them.
+    warnings = [line for line in warnings if "ECHO' section" not in line]
+    simulated = best.npvs.copy()
+    simulated[np.setdiff1d(reruns.rows, rows), SHORT] = np.nan
     return Verification(
         answer=answer_digest(results),
         files={os.path.relpath(p, study): provenance.fingerprint(p) for p in files},
@@ -227,7 +231,7 @@ def _compare(reruns: Reruns) -> Verification:
         short_step_days=reruns.decks[0].short_step,
         short_steps_on=[results.realizations[row] for row in rows],
         totals=_totals(results, best, no_drill),
-        realizations=list(map(_comparison, names, best.npvs)),
+        realizations=list(map(_comparison, names, simulated)),
         gains=best.gains[:, UNBROKEN].tolist(),
         advice=_advice(results, simulator),
         cash_flow=economics(best.flows, results.weights),

@@ -151,7 +151,7 @@ def _alternatives(reruns: Reruns) -> list[Variant]:
     changes = _changes(reruns, "the alternatives", plans, reruns.rows)
     for plan, change in zip(plans, changes, strict=True):
         if change is not None:
-            known.append(Variant(plan, results.mean(change)))
+            known.append(Variant(plan, results.mean(change), change.tolist()))
     return choose(known)
 
 

@@ -16,7 +16,6 @@ from everest_spsa.init.restart import UNBROKEN
 from everest_spsa.plugin.journal import Journal
 from everest_spsa.results import held_out
 from everest_spsa.results.answer import Answer
-from everest_spsa.results.plans import base_of
 from everest_spsa.study import provenance
 from everest_spsa.study.deck_text import Forecast, connection_vectors
 from everest_spsa.study.run_deck import study_timeline
@@ -96,9 +95,7 @@ class OtherRealizations:
     def run(self, answer: Answer) -> None:
         """Run the base case, the best plan and that without drilling, unless kept."""
         options, runs, results = self._options, self._reruns.runs, answer.results
-        best = results.plan(results.best)
-        wanted = [base_of(best), best, answer.rival or best]
-        wanted = [replace(plan, wells=plan.drilled) for plan in wanted]
+        best, wanted = results.best_plan, held_out.plans(results, answer.rival)
         plans = [plan for n, plan in enumerate(wanted) if plan not in wanted[:n]]
         missing = {
             deck: [plan for plan in plans if not held_out.kept(results, label, plan)]
@@ -111,14 +108,12 @@ class OtherRealizations:
         simulate_base_cases(options, runs, TimeSteps(None, None, ""), starts)
         due = {}
         for one in realizations:
-            require_base_within(
-                one.deck.folder / "BASE", best.spec.limits, one.deck.drilling
-            )
+            base = one.deck.folder / "BASE"
+            require_base_within(base, best.spec.limits, one.deck.drilling)
             field = Field(one.field.path)  # now with what its base case has shown
             for number, decisions in enumerate(missing[one.deck]):
-                schedule = write_schedule(
-                    plan := complete(decisions, field), field=field
-                )
+                plan = complete(decisions, field)
+                schedule = write_schedule(plan, field=field)
                 if plan.is_base_case:
                     run = one.base_case(runs, UNBROKEN, None)
                 else:

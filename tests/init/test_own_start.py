@@ -1,5 +1,6 @@
 """`init --prices` and `init --from`: a study that starts from the user's figures."""
 
+import json
 import shutil
 from datetime import date
 
@@ -44,6 +45,16 @@ def test_the_users_prices_are_the_only_ones(here, monkeypatch, capsys):
     study = init(write(here / "A.DATA", small_deck()), "--prices", "mine.yml")
     assert (study.config.folder / "prices.yml").read_text() == PRICES
     assert "placeholder" not in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("dates", ["", "dates: {end_date: 2022-01-01}\t"])
+def test_prices_with_no_start_count_from_the_drilling_date(here, capsys, dates):
+    write(here / "mine.yml", PRICES.replace("dates: {start_date: 2021-01-01}", dates))
+    study = init(write(here / "A.DATA", small_deck()), "--prices", "mine.yml")
+    assert study.prices.dates.start_date == date(2021, 1, 1)
+    assert bool(study.prices.dates.end_date) == bool(dates)
+    assert "# Ærlig pris" in (study.config.folder / "prices.yml").read_text()
+    assert "counts from the drilling date, 2021-01-01" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize(
@@ -102,6 +113,14 @@ def test_a_drilled_well_is_named(study, here, capsys, drilled, name, message):
     assert message in capsys.readouterr().out
     assert [well.name for well in new.spec.wells] == new.prices.new_wells == [name]
     assert not new.config.options.first_plans
+
+
+def test_plans_go_to_the_well_that_takes_over_from_a_drilled_one(study, here):
+    evaluate(study, mine="wells: [{name: NEWP1, i: 2, j: 4}]")
+    deck = next_year(here, "NEWP1")
+    (file,) = init(deck, "--from", study).config.options.first_plans
+    (well,) = json.loads(file.read_text())["wells"]
+    assert (well["name"], well["i"], well["j"]) == ("NEWP2", 2, 4)
 
 
 @pytest.mark.parametrize("release", ["0068b30", "649b6e6", "b79ec7a-actions"])

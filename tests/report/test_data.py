@@ -1,5 +1,6 @@
 """The data frames, their CSV files, and that both add up to the page."""
 
+import json
 import re
 import shutil
 import subprocess
@@ -13,7 +14,7 @@ from everest_spsa.report.data import FRAMES
 from everest_spsa.study.config import Config
 from forward_models.errors import InputError
 from tests.helpers import ROOT, edit, write
-from tests.report.test_report import report
+from tests.report.test_report import report, run
 from tests.report.test_verify import verify
 from tests.test_docs import quoted, rows, section
 
@@ -96,6 +97,30 @@ def test_the_manuals_example_plots_and_changes_nothing_in_the_study(here):
     answer = study.decisions[study.decisions.plan == "answer"]
     assert answer.well.tolist() == ["NEWP1", "WETP"]
     assert (answer.decision.tolist(), answer.i.iloc[0]) == (["producer", "shut"], 7)
+
+
+def test_a_plan_that_does_not_pay_is_not_the_answer_in_any_file(study):
+    config = Config(study / "config.yml")
+    run(config, lambda *_: -5.0, budget=1)
+    best, page = report(config)
+    assert "Drill nothing" in page and best["recommended"] is False
+    for name in ("infill.sch", "plan.ert"):
+        assert (study / "result" / name).read_text().startswith("-- NOT RECOMMENDED")
+    plans = open_study(config.path).plans.set_index("plan")
+    assert (plans.new_wells["answer"], plans.gain["answer"]) == (0, 0)
+    assert plans.gain["not recommended"] == -5
+
+
+def test_the_alternatives_are_in_the_frames(study):
+    config = Config(study / "config.yml")
+    run(config, lambda controls, _: 1e6 + 1e3 * controls["well_i.NEWP1"], budget=8)
+    report(config)
+    saved = json.loads((study / "result/alternatives/A/best.json").read_text())
+    data = open_study(config.path)
+    assert data.values.set_index("plan").gain["alternative A"] == pytest.approx(
+        saved["npv"]
+    )
+    assert data.decisions.set_index("plan").i["alternative A"] == saved["wells"][0]["i"]
 
 
 def test_a_currency_stays_text_in_the_files(tmp_path):

@@ -6,9 +6,11 @@ from pathlib import Path
 
 import pytest
 
+from everest_spsa.check.command import check
 from everest_spsa.cli import main
 from everest_spsa.init.command import init
 from everest_spsa.lock import study_lock
+from everest_spsa.report.command import _left
 from everest_spsa.results.plans import Results
 from everest_spsa.study.config import Config
 from tests import decks, examples, harness
@@ -116,6 +118,8 @@ def test_the_search_learns_a_plan_at_no_cost(study, monkeypatch, algorithm):
     assert len(tried) == results.history.simulations == 3
     assert (3, 4) not in tried[:1] and len(results.history.evaluations) == 4
     assert results.history.inherited >= 2
+    budget = results.config.limit("max_function_evaluations")
+    assert _left(results.config, results.history, 3) == budget - 3
     assert results.npv(results.best) >= before.npv(before.best)
     start = results.plan(results.start).wells[0]
     evaluate(
@@ -218,6 +222,16 @@ def test_a_wrong_plan_is_refused_before_any_simulation(
         evaluate(study, good=MINE, mine=text)
     assert not ran
     assert not (study / "journal.jsonl").exists()
+
+
+def test_an_evaluated_plan_keeps_its_journal_from_being_set_aside(study):
+    evaluate(study, mine=MINE)
+    journal = (study / "journal.jsonl").read_bytes()
+    edit(study / "wells.yml", "\nwells:", "\nlimits: {FWPR: 500}\nwells:")
+    assert not check(study / "config.yml")
+    with pytest.raises(SystemExit, match="undo the change"):
+        evaluate(study, mine=MINE)
+    assert (study / "journal.jsonl").read_bytes() == journal
 
 
 def test_names_and_the_lock(study):

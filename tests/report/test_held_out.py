@@ -48,7 +48,6 @@ def test_gains_elsewhere_are_those_of_decks_written_by_hand(here, monkeypatch, c
         return decks.plain_cash(case, "flow", config.folder / "prices.yml", [])
 
     with_well = cash(VALVES + WELL) - 800_000
-    assert held_out.gains[0] == pytest.approx(with_well - cash(""), rel=0.005)
     assert held_out.earned[0] == pytest.approx(with_well - cash(VALVES), rel=0.005)
     assert held_out.earned[1] == pytest.approx(-800_000)  # a dry hole is paid for
 

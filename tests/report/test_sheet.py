@@ -12,7 +12,7 @@ from everest_spsa import open_study
 from everest_spsa.cli import main
 from everest_spsa.study.config import Config
 from tests import harness
-from tests.helpers import EXAMPLES, ROCK, edit, needs_flow, write
+from tests.helpers import EXAMPLES, ROCK, edit, keyword, needs_flow, write
 from tests.report.test_data import TAX, released, shown
 from tests.report.test_evaluate import evaluate
 from tests.report.test_held_out import FLOOD
@@ -112,6 +112,20 @@ def test_a_study_with_no_field_file_has_its_units(tmp_path, has_base):
 
 
 @needs_flow
+def test_a_lower_limit_of_the_deck_is_told_and_noecho_is_not(here):
+    control = keyword("GCONPROD", "FIELD LRAT 3* 130 RATE")
+    text = FLOOD.replace("WCONPROD", f"{control}WCONPROD", 1)
+    deck = write(here / "A.DATA", text.replace("RUNSPEC\n", "RUNSPEC\nNOECHO\n"))
+    config = init(deck, "--no-restart", years="1")
+    edit(config.folder / "wells.yml", "\nwells:", "\nlimits: {FLPR: 150}\nwells:")
+    evaluate(config.folder, mine="wells: [{name: NEWP1, i: 5, j: 4, bhp: 150}]")
+    main(["verify", str(config.path), "--quick"])
+    sheet, below = parts(config)
+    assert "150 Sm3/day, but the deck's own lower limit of 130 binds from 2021" in sheet
+    assert "ECHO" not in below
+
+
+@needs_flow
 def test_own_plans_limits_and_held_out_realizations(here, capsys):
     deck = write(here / "A.DATA", FLOOD.replace(ROCK, "INCLUDE\n 'rock.inc' /\n"))
     for folder, perm in {".": 400, "a": 400, "b": 300, "c": 200, "d": 150}.items():
@@ -139,5 +153,16 @@ def test_own_plans_limits_and_held_out_realizations(here, capsys):
     assert held_out.earned.mean() / 1e3 == shown(page, "What drilling earns")
     assert held_out.earned.min() / 1e3 == shown(page, "P90")
     assert held_out.added_oil.mean() / 1e3 == shown(page, "Added oil")
-    assert study.plans.plan.tolist() == ["base case", "answer", "large", "answer.yml"]
+    assert study.plans.plan.tolist() == [
+        "base case",
+        "answer",
+        "not recommended",
+        "large",
+        "answer.yml",
+    ]
+    sheet, below = parts(config)
+    assert "Infill decision: A (study)" in sheet and "starting 2021-01-01" in sheet
+    assert "Verified on A.DATA and 1 more realization," in sheet
+    assert "That is less than on the others" in sheet and "too high" not in sheet
+    assert below.startswith("From here on, the figures are of the 2 realizations")
     assert "Do not drill yet: <span>the best plan pays on other realizations" in page

@@ -93,7 +93,10 @@ def test_drill_nothing_comes_with_how_little_was_tried(study, capsys):
     run(config, lambda *_: -5.0, budget=2)
     line = verdict_of(config, capsys)
     assert line.startswith("Drill nothing")
-    assert "has not settled: it has tried 2 plans, 4% of the usual budget" in line
+    assert (
+        "has not settled: it has tried 2 plans, 4% of the usual budget of 50 plans"
+        in line
+    )
 
 
 def test_a_run_of_inits_budget_that_has_stopped_rising_is_settled(study, capsys):
@@ -128,7 +131,7 @@ def test_the_usual_budget_is_that_of_init(count):
             realizations=range(count),
             is_ensemble=count > 1,
         )
-        return verdict._effort(results)
+        return verdict._effort(results)[0]
 
     assert effort(0.25) < 1 <= effort(1)
 

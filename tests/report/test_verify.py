@@ -146,6 +146,7 @@ def test_short_steps_run_on_every_realization_only_if_the_verdict_needs_it(
     (well,), (gain,) = found["extras"]["contributions"], found["totals"]
     # The well's worth comes from the search's own run and from the base case.
     assert (len(ran), len(found["short_steps_on"])) == (8, 1)
+    assert [one["short_steps"] for one in found["realizations"]].count(None) == 2
     assert well["npv"] == pytest.approx(gain["search"], rel=1e-6)
 
     # At this cost the well gains no more than a few times the time-step error.
