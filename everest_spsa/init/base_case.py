@@ -52,6 +52,7 @@ def simulate_base_cases(
             seconds=seconds[realization],
             disk_bytes=sum(path.stat().st_size for path in results),
             ert_config=options.ert_config,
+            own_prices=bool(options.prices),
         )
         final = options.output.resolve() / deck.folder.relative_to(options.study)
         provenance.write(deck.folder, deck.sources, record, final)

@@ -39,9 +39,9 @@ def read_ensemble(
         found = {n: _deck(run_paths, n, iteration) for n in numbers}
         if any(deck.is_file() for _, deck in found.values()):
             break
-    decks = {n: deck for n, (_, deck) in found.items() if deck.is_file()}
-    failed = [n for n in decks if (found[n][0] / "ERROR").exists()]
-    decks = {n: deck for n, deck in decks.items() if n not in failed}
+    present = [n for n in numbers if found[n][1].is_file()]
+    failed = [n for n in present if (found[n][0] / "ERROR").exists()]
+    decks = {n: found[n][1] for n in present if n not in failed}
     if beyond := [n for n in wanted if n not in numbers]:
         raise InputError(f"{path}: NUM_REALIZATIONS: there is no number {beyond[0]}.")
     missing = [n for n in wanted or numbers if n not in decks]

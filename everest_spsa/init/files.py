@@ -103,7 +103,7 @@ def _queue_system(queue: Queue) -> dict[str, Any]:
 def write_prices(proposal: Proposal, folder: Path) -> Path:
     """Write prices.yml in `folder`, unless it is the user's, and return its path."""
     units, options = proposal.field.units, proposal.options
-    if options.prices:
+    if options.prices or options.carried:
         return folder / "prices.yml"
     prices = {
         key: (placeholders.PRICES[units][key], what)

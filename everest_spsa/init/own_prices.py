@@ -45,7 +45,6 @@ def take_prices(options: InitOptions, deck: DeckCopy, old: Earlier | None) -> No
             f"The NPV counts from the drilling date, {first}. That is now "
             f"dates.start_date in the study's copy of {source}."
         )
-    options.prices = source
     write_atomic(path, text)
     try:
         _require_whole(load_prices(path), options, deck, end)

@@ -60,8 +60,7 @@ class StudyData:
                 key = {"plan": name, "realization": number, "weight": weights[row]}
                 values.append(key | {"npv": case.npvs[row], "gain": case.gains[row]})
                 if case.years:
-                    table = pd.DataFrame(key | case.years[row])
-                    years += table.to_dict("records")
+                    years += pd.DataFrame(key | case.years[row]).to_dict("records")
         self.plans = _frame(plans, "plan source new_wells actions npv gain")
         self.values = pd.DataFrame(values)
         keys = ["plan", "realization", "weight", "year"]
@@ -70,11 +69,11 @@ class StudyData:
         self.cash_flows = cash_flows.dropna(ignore_index=True)
         decisions = _frame(self._decisions(results), "plan well decision date i j")
         self.decisions = decisions.astype({"i": "Int64", "j": "Int64"})
-        self.held_out = _frame([], "realization earned added_oil")
+        rows: Iterable[Sequence[object]] = ()
         if held:
             oil = added_oil(held.drilling.years, held.drilling.rival_years)
-            columns = {"realization": held.realizations, "earned": held.earned}
-            self.held_out = pd.DataFrame(columns | {"added_oil": oil})
+            rows = zip(held.realizations, held.earned, oil, strict=True)
+        self.held_out = _frame(rows, "realization earned added_oil")
 
     def _decisions(self, results: Results) -> Iterator[Sequence[object]]:
         """Yield a row for each new well and each action of each plan."""

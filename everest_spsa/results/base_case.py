@@ -141,7 +141,8 @@ def _base_case(study: Study, realization: int) -> Path | None:
 def caveats(study: Study, prices: Prices, bases: BaseCases | None) -> Iterator[str]:
     """Yield the warnings on the prices file, each beginning with its field's name."""
     field = study.field()
-    from_init = field and field.path.with_name(provenance.NAME).exists()
+    record = provenance.read(field.path.parent) if field else None
+    from_init = record and not record.own_prices
     if field and from_init and (found := still_placeholders(prices, field.units)):
         yield (
             f"{', '.join(found)}: still the placeholders that `init` wrote. The NPV "

@@ -29,6 +29,7 @@ class Provenance:
         seconds: How long one candidate's simulation took.
         disk_bytes: How much that simulation wrote.
         ert_config: The one from whose run path the deck was taken.
+        own_prices: `init` was given the user's, and so wrote no placeholders.
     """
 
     format: int = FORMAT
@@ -42,6 +43,7 @@ class Provenance:
     seconds: float | None = None
     disk_bytes: int | None = None
     ert_config: str | None = None
+    own_prices: bool = False
 
 
 def fingerprint(path: Path) -> dict[str, Any]:

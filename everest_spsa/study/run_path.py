@@ -33,16 +33,14 @@ class RunPath:
         others = [name for name in names if name not in ("flow", *PARSERS)]
         unknown = [name for name in others if not self._programs.get(name)]
         unknown += [k for k in ("install_templates", "workflows") if config.data.get(k)]
-        simulators = [
-            n for n, job in enumerate(names) if job in ("flow", "infill_flow")
-        ]
+        simulators = [name for name in names if name in ("flow", "infill_flow")]
         if unknown or len(simulators) != 1:
             raise InputError(
                 f"{config.path}: only Everest can run {(unknown or ['its steps'])[0]}. "
                 "Make your plan the initial_guess, and run that."
             )
-        self._before = config.jobs[: simulators[0]]
-        self._after = config.jobs[simulators[0] + 1 :]
+        place = names.index(simulators[0])
+        self._before, self._after = config.jobs[:place], config.jobs[place + 1 :]
         self.case = self.folder / RunDeck(config, number).target.with_suffix("")
 
     def prepare(self, plan: dict[str, Any], controls: Controls) -> None:
@@ -88,7 +86,8 @@ class RunPath:
     def _run(self, jobs: Sequence[list[str]]) -> None:
         config, number = self._study.config, self._number
         for name, *given in jobs:
-            given += self._study.profile_arguments if name == "infill_npv" else []
+            if name == "infill_npv":
+                given += self._study.profile_arguments
             words = [config.filled_in(word, number) for word in given]
             with chdir(self.folder):
                 if name == "infill_wells":

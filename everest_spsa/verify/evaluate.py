@@ -63,7 +63,8 @@ def evaluate(path: Path, files: Sequence[Path], queue: Queue | None = None) -> N
         if failures:
             raise SimulationError(
                 f"{failures[0]}\nA plan has no value until it has run on every "
-                "realization. The same command goes on from here."
+                "realization. Repeat the command to go on. If the simulator fails in "
+                "the same way again, the plan or the simulator must change."
             )
 
 

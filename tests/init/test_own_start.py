@@ -41,6 +41,7 @@ def next_year(folder, drilled=""):
 
 def test_the_users_prices_are_the_only_ones(here, monkeypatch, capsys):
     monkeypatch.setattr("everest_spsa.study.placeholders.PRICES", {"METRIC": {}})
+    monkeypatch.setattr("everest_spsa.study.placeholders.VERTICAL_WELL", {"value": 9e6})
     (here / "mine.yml").write_text(PRICES, "utf-16", newline="\r\n")
     study = init(write(here / "A.DATA", small_deck()), "--prices", "mine.yml")
     assert (study.config.folder / "prices.yml").read_text() == PRICES
