@@ -158,8 +158,8 @@ def _status(answer: Answer) -> tuple[str, str]:
             status,
             f"The figures are the search's own. Run `{command}` to test them.",
         )
-    deck, how = verified.decks, "from its RESTART" if verified.restarted else "unbroken"
-    which = "those decks" if results.is_ensemble else "that deck"
+    deck, how = verified.deck, "from its RESTART" if verified.restarted else "unbroken"
+    which = verified.decks if results.is_ensemble else "that deck"
     source = f"The figures are from {which}, run {how} with {verified.simulator}."
     if verified.outcome == "differs":
         return (
