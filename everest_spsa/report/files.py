@@ -22,6 +22,7 @@ NO_DRILL_FOLDER, MAP_FILE = "without_drilling", "opportunity.grdecl"
 PLAN_FOLDERS = (".", NO_DRILL_FOLDER, "simplified", "alternatives/?", "plans/*")
 PLAN_FILES = ["best.json", "infill.sch", "actions.csv", "perforations.csv"]
 PLAN_FILES += ["perforations_md.csv", "surveys/*.dev", "surveys/*.rmswell"]
+WARNING = "-- NOT RECOMMENDED: this plan does not pay. See report.html.\n"
 
 
 def write_result(results: Results, live: bool = False) -> str:
@@ -57,9 +58,8 @@ def _files(answer: Answer) -> Iterator[tuple[str, str | bytes]]:
     results, no_drill = answer.results, answer.no_drill
     best, npv = results.plan(results.best), results.npv(results.best)
     more = {"npv_without_drilling": npv + no_drill.change} if no_drill else {}
-    if not answer.is_recommended:
-        more["recommended"] = False
-    yield from _plan_files(results, best, npv=npv, **more)
+    head = "" if answer.is_recommended else WARNING
+    yield from _plan_files(results, best, head, npv=npv, **more)
     variants = {
         NO_DRILL_FOLDER: best.drilled and no_drill,
         "simplified": answer.simplified,
@@ -79,18 +79,16 @@ def _files(answer: Answer) -> Iterator[tuple[str, str | bytes]]:
 
 
 def _plan_files(
-    results: Results, decisions: Plan, **more: float
+    results: Results, decisions: Plan, head: str = "", **npvs: float
 ) -> Iterator[tuple[str, str | bytes]]:
-    """Yield the name and the content of a plan's files. best.json gains `more`."""
+    """Yield the name and the content of a plan's files. `head` begins infill.sch."""
     plan, field = results.completed(decisions), results.field
-    yield "best.json", json.dumps(plan_record(plan, **more), indent=2) + "\n"
-    first, in_deck, head = results.config.realizations[0], plan, ""
+    yield "best.json", json.dumps(plan_record(plan, **npvs), indent=2) + "\n"
+    first, in_deck = results.config.realizations[0], plan
     if plan.actions or not all(well.vertical for well in plan.wells):
         in_deck = results.completed(decisions, first)
         if results.is_ensemble:
-            head = f"-- These keywords are for realization {first} only.\n"
-    if more.get("recommended") is False:
-        head = f"-- NOT RECOMMENDED: this plan does not pay. See report.html.\n{head}"
+            head += f"-- These keywords are for realization {first} only.\n"
     timeline = study_timeline(results.study, first)
     schedule = write_schedule(in_deck, timeline, results.study.field(first))
     yield "infill.sch", (head + schedule.include).encode("latin-1")

@@ -1,5 +1,6 @@
 """Holds a simulation's rates against the `limits` of wells.yml."""
 
+import math
 from collections.abc import Mapping
 from datetime import date
 from pathlib import Path
@@ -8,6 +9,7 @@ import numpy as np
 
 from forward_models.errors import InputError
 from forward_models.npv.profiles import Profile
+from forward_models.reservoir.records import Record
 from forward_models.reservoir.report_steps import moment_of
 from forward_models.reservoir.summary import Array, Summary, read_summary
 
@@ -35,11 +37,29 @@ def first_breach(case: Path, limits: Limits, first_day: date, within: float) -> 
 
 def require_base_within(base: Path, limits: Limits, first_day: date) -> None:
     """Refuse `limits` that the simulated case `base` breaks from `first_day` on."""
-    if limits and (breach := first_breach(base, limits, first_day, OF_THE_BASE_CASE)):
-        raise InputError(
-            f"wells.yml: limits: in the base case {base}, {breach}. Raise the limit, "
-            "or put it into the deck and run `everest-spsa init` again."
-        )
+    for key, limit in limits.items():
+        if breach := first_breach(base, {key: limit}, first_day, OF_THE_BASE_CASE):
+            highest = _from(first_day, read_summary(base, (), [key]), key).max()
+            raise InputError(
+                f"wells.yml: limits: in the base case {base}, {breach}. This case "
+                f"passes with a limit of {math.ceil(highest)}. To keep yours, give it "
+                "in your deck's schedule by the first day of the forecast, merged with "
+                "any such record that the deck has, and run `everest-spsa init` "
+                f"again:\n{_keyword(key, limit)}"
+            )
+
+
+def _keyword(key: str, limit: float) -> str:
+    """Return the keyword that makes a deck keep the rate `key` within `limit`."""
+    keyword, _, group = key.partition(":")
+    if keyword.endswith("IR"):
+        phase = "WATER" if keyword[1] == "W" else "GAS"
+        record = Record("GCONINJE", "").with_items(phase=phase, mode="RATE", RATE=limit)
+    else:
+        mode = f"{keyword[1]}RAT"
+        record = Record("GCONPROD", "").with_items(mode=mode, procedure="RATE")
+        record = record.with_items(**{mode: limit})
+    return f"  {record.keyword}\n   {record.line(group or 'FIELD').text} /\n  /"
 
 
 def binding_periods(

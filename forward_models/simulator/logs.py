@@ -118,7 +118,13 @@ def error_lines(text: str) -> str:
     shown = lines[first:][:_ERROR_LINES]
     if last >= first + _ERROR_LINES:
         shown = [*shown[:-5], "...", *lines[last : last + 4]]
-    return "\n".join(f"  {line[:_LINE_LENGTH]}" for line in shown) or "  (empty)"
+    return "\n".join(f"  {_both_ends(line)}" for line in shown) or "  (empty)"
+
+
+def _both_ends(line: str) -> str:
+    """Return `line` without its middle if it is long: an assertion's cause is last."""
+    half = _LINE_LENGTH // 2
+    return line if len(line) <= _LINE_LENGTH else f"{line[:half]} ... {line[-half:]}"
 
 
 def complaints(

@@ -103,7 +103,7 @@ def test_a_plan_that_does_not_pay_is_not_the_answer_in_any_file(study):
     config = Config(study / "config.yml")
     run(config, lambda *_: -5.0, budget=1)
     best, page = report(config)
-    assert "Drill nothing" in page and best["recommended"] is False
+    assert "Drill nothing" in page and best["npv"] == -5
     for name in ("infill.sch", "plan.ert"):
         assert (study / "result" / name).read_text().startswith("-- NOT RECOMMENDED")
     plans = open_study(config.path).plans.set_index("plan")

@@ -117,8 +117,13 @@ def test_a_lower_limit_of_the_deck_is_told_and_noecho_is_not(here):
     text = FLOOD.replace("WCONPROD", f"{control}WCONPROD", 1)
     deck = write(here / "A.DATA", text.replace("RUNSPEC\n", "RUNSPEC\nNOECHO\n"))
     config = init(deck, "--no-restart", years="1")
-    edit(config.folder / "wells.yml", "\nwells:", "\nlimits: {FLPR: 150}\nwells:")
-    evaluate(config.folder, mine="wells: [{name: NEWP1, i: 5, j: 4, bhp: 150}]")
+    mine = "wells: [{name: NEWP1, i: 5, j: 4, bhp: 150}]"
+    edit(config.folder / "wells.yml", "\nwells:", "\nlimits: {FLPR: 100}\nwells:")
+    advice = r"(?s)a limit of 118\..*GCONPROD\s+'FIELD' LRAT 1\* 1\* 1\* 100 RATE"
+    with pytest.raises(SystemExit, match=advice):
+        evaluate(config.folder, mine=mine)
+    edit(config.folder / "wells.yml", "FLPR: 100", "FLPR: 150")
+    evaluate(config.folder, mine=mine)
     main(["verify", str(config.path), "--quick"])
     sheet, below = parts(config)
     assert "150 Sm3/day, but the deck's own lower limit of 130 binds from 2021" in sheet
