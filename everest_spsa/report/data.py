@@ -59,8 +59,9 @@ class StudyData:
             for row, number in enumerate(results.realizations):
                 key = {"plan": name, "realization": number, "weight": weights[row]}
                 values.append(key | {"npv": case.npvs[row], "gain": case.gains[row]})
-                if case.years:
-                    years += pd.DataFrame(key | case.years[row]).to_dict("records")
+                table = case.years[row] if case.years else {}
+                for year in zip(*table.values(), strict=True):
+                    years.append(key | dict(zip(table, year, strict=True)))
         self.plans = _frame(plans, "plan source new_wells actions npv gain")
         self.values = pd.DataFrame(values)
         keys = ["plan", "realization", "weight", "year"]
