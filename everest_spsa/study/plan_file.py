@@ -10,7 +10,7 @@ from everest_spsa.study.config import Study
 from forward_models.errors import InputError, did_you_mean
 from forward_models.plan.actions import IN_WELLS_FILE, decode_actions
 from forward_models.plan.controls import PlanContext
-from forward_models.plan.decode import decode, decode_well
+from forward_models.plan.decode import assemble, decode, decode_well
 from forward_models.plan.model import Plan, Well
 from forward_models.plan.record import SavedPlan, plan_record, read_plan
 from forward_models.plan.spec import ExistingSpec, OperatingLimits, PathFields, WellSpec
@@ -45,6 +45,7 @@ def read_plan_file(path: Path, study: Study) -> Plan:
             wells = [_well(entry, start, context) for entry in words.wells]
             names = dict.fromkeys(entry.name for entry in words.existing)
             actions = [a for name in names for a in decode_actions(name, {}, context)]
+            assemble(wells, context, actions)  # refuses those after a sidetrack
         except InputError as error:
             fault = str(error).replace(IN_WELLS_FILE, "existing")
             raise InputError(f"{path}: {fault.removeprefix('wells.yml: ')}") from None

@@ -6,7 +6,8 @@
 - a `volume`, such as "liquid", and the highest `rate` of it, which may be 0;
 - a `control`, such as "liquid" or "bhp", and its `target`, which the well must have
   whenever the simulator says that this control holds it;
-- `shut_layers`, which give nothing in its `columns`, or `open_layers`, which are open;
+- `shut_layers`, which give nothing in its `columns`, or `open_layers`, which are open
+  while the well flows, and at some time if that `is_due`, as WECON may have emptied it;
 - `stays_open`: the deck must not shut or stop the well, nor give it a rate of 0;
 - a `workover` at an economic limit, which the simulator must know.
 
@@ -62,6 +63,7 @@ TRICKLE = 1e-3  # of the field's highest rate
 _LIQUIDS = ("OPT", "WPT", "WIT")
 _RATE_MODES, _NO_RATE = (1, 2, 3, 4), 1e-3  # values of WMCTL; a rate in any unit
 _IDLE = (0, 3, 4)  # values of WSTAT. Eclipse has others for a group's own choice.
+_NEVER = "is never open in layer"  # which no closing in the log excuses
 _OWN_REASON = re.compile(r"(?i)(?!.*all completions).*\b(shut|stop|clos)")
 
 
@@ -87,9 +89,9 @@ def require_held(case: Path, run: Summary, expected: Mapping[str, Any]) -> None:
     for fact in facts:
         (kind,) = fact.keys() & _CHECKS.keys()
         breach = _CHECKS[kind](run, labels[fact["well"]], _time_steps(run, fact), fact)
-        is_closing = kind in ("open_layers", "stays_open")
+        step, what = breach or (0, "")
+        is_closing = kind in ("open_layers", "stays_open") and _NEVER not in what
         if breach and not (is_closing and may_have_reason(fact["well"])):
-            step, what = breach
             raise SimulationError(
                 f"{run.path}: the plan did not hold, so this is no result: from "
                 f"{run.date_of(step - 1)}, {fact['well']} {what}. Something in the "
@@ -198,9 +200,11 @@ def _layer_shut(run: Summary, label: str, steps: Steps, fact: Expectation) -> Br
     """Return a breach if the well flows without a layer that the plan opens."""
     shown = [run.vectors[key] for key in _rate_keys(fact, label) if key in run.vectors]
     shut = steps[(_gives_liquid(run, label) & ~np.any(shown, axis=0))[steps]]
-    is_seen = shown and "CPI" in run.keywords and len(shut)
-    what = f"flows with layer {fact['open_layers'][0]} shut"
-    return (shut[0], what) if is_seen else None
+    is_seen, layer = shown and "CPI" in run.keywords, fact["open_layers"][0]
+    is_due = is_seen and len(steps if fact.get("is_due") else shut)
+    if is_due and not np.any(shown, axis=0)[steps].any():
+        return steps[0], f"{_NEVER} {layer} (if WECON has closed it, add `reopen`)"
+    return (shut[0], f"flows with layer {layer} shut") if is_due and len(shut) else None
 
 
 def _idle(run: Summary, label: str, steps: Steps, fact: Expectation) -> Breach:

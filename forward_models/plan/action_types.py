@@ -263,7 +263,7 @@ class OpenLayersType(LayersType):
         assert context.field
         cells = next(w.cells for w in context.field.wells if w.name == action.well)
         columns = [context.field["drillable"][i - 1, j - 1] for i, j in cells]
-        if not any(c[k - 1 : k].any() for c in columns for k in action.layers):
+        if not any(k > len(c) or c[k - 1] for c in columns for k in action.layers):
             raise InputError(f"{place}: its cells there are inactive. Remove this.")
 
 

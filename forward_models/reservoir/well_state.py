@@ -46,6 +46,7 @@ class WellState:
         datum: The depth at which its pressure holds, where the simulator has shown it.
         diameter: That of its last COMPDAT, as the deck has written it.
         earlier_control: Its `working_control` before the last change of control.
+        had_con: A WECON has had the workover CON, which may have closed connections.
     """
 
     head: Record
@@ -57,6 +58,7 @@ class WellState:
     datum: float | None = None
     diameter: str = ""
     earlier_control: Record | None = None
+    had_con: bool = False
 
     @cached_property
     def group(self) -> str:
@@ -149,7 +151,9 @@ class WellState:
             kept = {item: record[item] or self.head[item] for item in ("i", "j")}
             return replace(self, head=record.with_items(**kept))
         if keyword in SETTINGS:
-            return replace(self, settings=self.settings | {keyword: record})
+            con = self.had_con or record["workover"].upper() == "CON"
+            settings = self.settings | {keyword: record}
+            return replace(self, settings=settings, had_con=con)
         return self
 
     def _under(self, control: Record | None) -> WellState:

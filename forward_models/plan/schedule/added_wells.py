@@ -342,6 +342,10 @@ class ConvertedWell(AddedWell):
     def update(self, event: Event) -> None:
         model = event.after.wells.get(self.model or "")
         producer = event.after.wells.get(self.well)
+        later = event.records(self.well) if event.moment > self.begin else []
+        by_number = [r.keyword for r in later if r.index("first") or r.index("last")]
+        if producer and producer.had_con and "WPIMULT" in by_number:
+            raise self.refusal("WPIMULT names its completions. Name the cells there.")
         if model and model.injected:
             self.group, self._follows_model = model.group, True
         elif producer and not self._follows_model and event.moment <= self.begin:
@@ -382,6 +386,7 @@ class ConvertedWell(AddedWell):
         shut = self._layers.layers(event.moment) if self._layers else []
         layers = sorted({connection.k for connection in connections} - set(shut))
         lines = [self.welspecs(event)] if producer.group != self.group else []
+        lines += self.renumbered(event, layers)
         return lines + [self.line("WELOPEN", f"OPEN 0 0 {k}") for k in layers]
 
     def expectations(self) -> Iterator[Expectation]:

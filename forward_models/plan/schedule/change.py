@@ -146,6 +146,16 @@ class Change:
             **facts,
         }
 
+    def renumbered(self, event: Event, layers: list[int]) -> list[Line]:
+        """Return new completion numbers for `layers`: Flow reopens no closed number."""
+        well, program = event.after.wells[self.well], self.timeline.simulator or "flow"
+        old = well.connections if well.had_con and program.startswith("flow") else ()
+        last = max([1000, *(connection.completion for connection in old)])
+        new = (f"{i} {j} {k} {k} {last + n}" for i, j, k, n, _ in old if k in layers)
+        return [
+            event.add(Record("COMPLUMP", "", (*r.split(),)), self.well) for r in new
+        ]
+
     def line(self, keyword: str, items: str) -> Line:
         return Line(keyword, f"'{self.well}' {items}")
 

@@ -74,7 +74,10 @@ class Layers(Change):
     def expectations(self) -> Iterator[Expectation]:
         for layer, begin in self._begins.items():
             columns = [(i, j) for i, j, _ in self._cells[layer]]
-            yield self.expect(begin, self.end, **{self.what: [layer]}, columns=columns)
+            fact = {self.what: [layer]}
+            well = self.timeline.on(begin).wells.get(self.well)
+            is_due = bool(well and well.had_con and (well.is_on or well.closed))
+            yield self.expect(begin, self.end, **fact, columns=columns, is_due=is_due)
 
     def _restated(self, event: Event) -> list[Line]:
         raise NotImplementedError

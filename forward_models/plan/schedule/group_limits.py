@@ -13,6 +13,7 @@ from forward_models.reservoir.well_state import PRODUCED
 _UNFOLLOWED = ("GRUPTARG", "GTMULT", "GTADD")
 _OF_PHASE = {"": ("GCONPRI",), "WATER": ("GPMAINT",), "GAS": ("GPMAINT", "GCONSALE")}
 _ALWAYS_UP = Record("WEFAC", "", ("1",))
+_TOUCHED = "has a limit. Each WEFAC of 0.123 is undone at once, and renews guide rates"
 
 
 class GroupLimit(Change):
@@ -47,9 +48,17 @@ class GroupLimit(Change):
             for name in (name for name, well in first.wells.items() if well.is_on):
                 own = first.wells[name].settings.get("WEFAC", _ALWAYS_UP)
                 lines += [own.with_items(uptime=0.123).line(name), own.line(name)]
+                self.needs.add(_TOUCHED)
         return lines
 
     def on_date(self, event: Event) -> list[Line]:
+        for name, well in event.after.wells.items():
+            is_limited = well.is_on and bool(well.injected) == (self._item == "RATE")
+            is_free = well.settings.get("WGRUPCON", Record("", "")).item_text[0] in "Nn"
+            if is_limited and is_free and self.timeline.has_early_flow:
+                cause = f"{self.timeline.simulator} aborts on a limit while WGRUPCON"
+                fix = "Run `everest-spsa init` again with `--simulator wheel`."
+                raise self.refusal(f"{cause} says NO for {readable(name)}. {fix}")
         if self._is_written or self.well not in ("FIELD", *event.after.groups):
             return self.in_actionx(event)
         self._is_written = True

@@ -31,7 +31,7 @@ class OpenLayers(Layers):
         super().__init__(timeline, actions)
         self._action, self._field, self._last = actions[0], field, last
         self._cells = {k: self._cells_in(k) for k in self._begins}
-        self._in_deck: WellState | None = None  # the well without our new connections
+        self._in_deck: WellState | None = None  # the well without our perforations
         is_open = _always(self, lambda well: well.open_layers >= self._cells.keys())
         if is_open and self._action.fixed:
             raise self.refusal("those are open already. Name other layers.")
@@ -52,7 +52,10 @@ class OpenLayers(Layers):
             centre = float(self._field["top"][cell] + self._field["bottom"][cell]) / 2
             head = well.head.with_items(datum=well.datum or centre)
             lines.append(event.add(head, self.well))
-        return lines + super().on_date(event)
+        begun = [k for k, begin in self._begins.items() if begin == event.moment]
+        if numbers := self.renumbered(event, begun):
+            self._in_deck = self._in_deck or well
+        return lines + numbers + super().on_date(event)
 
     def in_actionx(self, event: Event) -> list[Line]:
         if not self.begin <= event.moment < self.end:
@@ -91,7 +94,7 @@ class OpenLayers(Layers):
             named = {c[:3]: c.is_named_by(record) for c in planned.connections}
             if any(named[c[:3]] != c.is_named_by(record) for c in in_deck.connections):
                 raise self.refusal(
-                    "a new connection shifts the completion numbers that the deck's "
+                    "the perforation shifts the completion numbers that the deck's "
                     f"{record.keyword} names. Name the connections by cell there."
                 )
             planned, in_deck = planned.after(record), in_deck.after(record)

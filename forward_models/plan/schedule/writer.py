@@ -109,7 +109,7 @@ def write_schedule(
             f"the deck includes {timeline.missing[0]} after the plan, and that file is "
             "not there yet. Run infill_wells after the step that writes it."
         )
-    heading = _heading(plan, changes)
+    heading = _heading(plan, [*changes, *limits])
     needs = ((readable(c.well), c.what, need) for c in changes for need in c.needs)
     return Schedule(
         heading + "".join(writer.parts),

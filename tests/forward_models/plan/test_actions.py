@@ -24,6 +24,7 @@ from forward_models.plan.record import SavedPlan, plan_record, run_record
 from forward_models.plan.rules import DrillingRules, plan_key
 from forward_models.plan.schedule.writer import write_schedule
 from forward_models.plan.spec import ExistingSpec, WellsFile, load_wells
+from forward_models.plan.timelines import field_timeline
 from forward_models.plan.values import ACTION_KINDS
 from forward_models.reservoir.field import ExistingWell, Field, write_field
 from forward_models.reservoir.report_steps import dates_keyword
@@ -109,7 +110,7 @@ def built(folder, entries, controls=(), more=""):
         ("{name: P1, shut: soon}", "existing[1].shut: write the date as"),
         ("{name: P1, date: 2021-03-01}", "no action here takes it"),
         ("{name: P1, open_layers: [1, 2]}", "those are open already"),
-        ("{name: P1, open_layers: 5}", "its cells there are inactive"),
+        ("{name: P1, open_layers: 5}", "the grid has only 4 layers"),
         ("{name: P1, open_layers: [3, 5]}", "the grid has only 4 layers"),
         ("{name: P1, open_layers: 3}", "no COMPDAT gives its diameter"),
         ("{name: P1, open_layers: [1, 3], shut_layers: 1}", "both opened and shut"),
@@ -376,6 +377,30 @@ def with_sidetracks(folder, *parents, entries="", controls=()):
 def test_a_bad_sidetrack_is_refused(here, parents, entries, message):
     with pytest.raises(InputError, match=re.escape(message)):
         with_sidetracks(here, *parents, entries=entries)
+
+
+@pytest.mark.parametrize("entry", ["open_layers: 2", "convert: {bhp: 300}"])
+def test_completions_that_the_deck_names_are_not_renumbered(here, entry):
+    past = keyword("WECON", "P1 2* 0.5 2* CON") + keyword("WECON", "P1")
+    forecast = dates_keyword(DAYS[1:2]) + keyword("WPIMULT", "P1 2 3* 2 2")
+    make_model(here, past=past, forecast=forecast + dates_keyword(DAYS[2:]))
+    with pytest.raises(InputError, match="WPIMULT names"):
+        built(here, f"{{name: P1, {entry}}}")
+
+
+def test_an_early_flow_gets_no_limit_on_a_well_outside_group_control(here):
+    make_model(here, past=keyword("WGRUPCON", "P2 'NO'", "I1 YES"))
+
+    def limited(key, simulator):
+        plan, field = built(here, "{name: P1, bhp: 9}", more=f"limits: {{{key}: 99}}")
+        timeline = replace(field_timeline(field), simulator=simulator)
+        return write_schedule(plan, timeline, field).forecast
+
+    with pytest.raises(InputError, match=r"says NO for P2.*--simulator wheel"):
+        limited("FLPR", "flow 2022.10")
+    assert "GCONPROD" in limited("FLPR", "flow 2026.04")
+    heading, _ = limited("FWIR", "flow 2022.10").split("\n\n", 1)
+    assert "WEFAC of 0.123" in heading
 
 
 def test_the_parent_is_shut_only_if_its_sidetrack_is_drilled(here):

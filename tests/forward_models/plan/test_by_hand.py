@@ -1,5 +1,6 @@
 """Workovers, a sidetrack and limits in a study, against decks edited by hand."""
 
+import math
 import shutil
 from datetime import date
 from functools import cache
@@ -11,7 +12,9 @@ from resdata.summary import Summary
 from everest_spsa.check.command import findings
 from everest_spsa.check.schedule import plans_in_the_schedule
 from everest_spsa.study import provenance
-from everest_spsa.study.config import Config
+from everest_spsa.study.config import Config, Study
+from everest_spsa.study.plan_file import read_plan_file
+from forward_models.errors import InputError
 from forward_models.npv import profiles
 from forward_models.npv.rate_limits import binding_periods
 from forward_models.plan.timelines import field_timeline
@@ -200,6 +203,76 @@ def test_a_well_keeps_its_new_rate_until_an_action_shuts_it_at_once(here, simula
         for edits in ({0: shut}, {0: shut + cut, 2: cut})
     ]
     assert harness.npv(config, {}) + COST == pytest.approx(cash[1] - cash[0], rel=0.005)
+
+
+def watered_out(closing, by_limit, workover=""):
+    """Return a deck in which OLDP and P2 lose layer 2 a day after `closing`.
+
+    That is P2's only layer. Either WECON closes it and is lifted, or the schedule does.
+    """
+    schedule = (
+        keyword("WELSPECS", "P2 G 3 2 1* OIL")
+        + keyword("WELSPECS", "P3 G 7 1 1* OIL")
+        + keyword("COMPDAT", "P2 2* 2 2 OPEN 2* 0.2", "P3 2* 1 3 OPEN 2* 0.2")
+        + keyword("WCONPROD", "P3 OPEN BHP 5* 220")
+        + keyword(
+            "WCONPROD", "OLDP OPEN LRAT 3* 900 1* 150", "P2 OPEN LRAT 3* 50 1* 150"
+        )
+        + keyword("WCONINJE", "OLDI WATER OPEN RATE 1500 1* 400")
+    )
+    for month in range(1, 25):
+        day = date(2020 + month // 12, month % 12 + 1, 1)
+        schedule += keyword("DATES", f"{day:%d %b %Y}".upper())
+        if day == closing:
+            limit = keyword("WECON", "OLDP 2* 0.01 2* CON", "P2 2* 0.01 2* CON")
+            lifted = keyword("WECON", "OLDP 0", "P2 0")
+            shut = keyword("WELOPEN", "OLDP SHUT 0 0 2", "P2 SHUT")
+            schedule += limit * by_limit + keyword("DATES", f"2 {day:%b %Y}".upper())
+            schedule += lifted if by_limit else shut
+        schedule += workover * (day == date(2021, 7, 1))
+    text = small_deck(history=schedule, runspec="UNIFOUT")
+    return text.replace(" 2 3 1 2 /", " 9 3 4 9 /")
+
+
+AFTER_WECON = {
+    "OLDP, open_layers: 2": keyword("WELOPEN", "OLDP OPEN 0 0 2"),
+    "OLDP, convert: {rate: 600, bhp: 420, like: none}": keyword(
+        "WELOPEN", "OLDP OPEN 0 0 2"
+    )
+    + keyword("WCONINJE", "OLDP WATER OPEN RATE 600 1* 420"),
+    "P2, open_layers: 3, reopen: true": keyword("COMPDAT", "P2 2* 3 3 OPEN 2* 0.2")
+    + keyword("WELOPEN", "P2 OPEN"),
+}
+
+
+@pytest.mark.parametrize("closing", [date(2020, 11, 1), date(2021, 3, 1)], ids=str)
+@pytest.mark.parametrize("simulator", [pytest.param("flow", marks=needs_flow), "wheel"])
+def test_a_layer_that_wecon_has_closed_is_opened(here, simulator, closing):
+    case = write(here / "A.DATA", watered_out(closing, by_limit=True))
+    flags = ["--date", FIRST_DAY, "--simulator", simulator]
+    init(case, *flags, output="made", years=None)
+    assert provenance.read(here / "made/model").restart == (closing > FIRST_DAY)
+
+    def cash(workover):
+        case = write(here / "HAND.DATA", watered_out(closing, False, workover))
+        return plain_cash(case, simulator, write(here / "prices.yml", PRICES), [])
+
+    def income(entry):
+        shutil.rmtree("study", ignore_errors=True)
+        wells = f"existing: [{{name: {entry}, date: 2021-07-01}}]"
+        return harness.npv(with_plan("made", wells), {})
+
+    base = cash("")
+    for entry, workover in AFTER_WECON.items():
+        assert income(entry) == pytest.approx(cash(workover) - base, rel=0.005)
+    assert math.isnan(income("P2, open_layers: 3"))  # the emptied well stays closed
+
+
+def test_a_plan_file_may_not_act_on_a_parent_after_its_sidetrack(here, made):
+    config = with_plan(made("wheel", "restart"), CASES["a sidetrack"][0])
+    text = "wells: [{name: N1}]\nexisting: [{name: P1, bhp: 150, date: 2022-01-01}]"
+    with pytest.raises(InputError, match=r"late.yml: sidetrack N1: P1 is shut from"):
+        read_plan_file(write(here / "late.yml", text), Study(config))
 
 
 def test_the_stored_volumes_tell_when_each_limit_binds(here, made):
