@@ -45,7 +45,7 @@ def require_base_within(base: Path, limits: Limits, first_day: date) -> None:
                 f"passes with a limit of {math.ceil(highest)}. To keep yours, give it "
                 "in your deck's schedule by the first day of the forecast, merged with "
                 "any such record that the deck has, and run `everest-spsa init` "
-                f"again:\n{_keyword(key, limit)}"
+                f"again: {_keyword(key, limit)}"
             )
 
 
@@ -59,7 +59,7 @@ def _keyword(key: str, limit: float) -> str:
         mode = f"{keyword[1]}RAT"
         record = Record("GCONPROD", "").with_items(mode=mode, procedure="RATE")
         record = record.with_items(**{mode: limit})
-    return f"  {record.keyword}\n   {record.line(group or 'FIELD').text} /\n  /"
+    return f"{record.keyword} with the record {record.line(group or 'FIELD').text} /"
 
 
 def binding_periods(

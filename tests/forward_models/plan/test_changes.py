@@ -430,7 +430,7 @@ class TestCompletionNumbers:
         ],
     )
     def test_a_shifted_number_is_refused(self, later):
-        with pytest.raises(InputError, match="open_layers of P3: a new connection sh"):
+        with pytest.raises(InputError, match="open_layers of P3: the perforation sh"):
             self.write(later)
 
     @pytest.mark.parametrize(
