@@ -119,7 +119,7 @@ def test_a_lower_limit_of_the_deck_is_told_and_noecho_is_not(here):
     config = init(deck, "--no-restart", years="1")
     mine = "wells: [{name: NEWP1, i: 5, j: 4, bhp: 150}]"
     edit(config.folder / "wells.yml", "\nwells:", "\nlimits: {FLPR: 100}\nwells:")
-    advice = r"(?s)a limit of 118\..*GCONPROD\s+'FIELD' LRAT 1\* 1\* 1\* 100 RATE"
+    advice = r"a limit of 118\..*GCONPROD .*'FIELD' LRAT 1\* 1\* 1\* 100 RATE"
     with pytest.raises(SystemExit, match=advice):
         evaluate(config.folder, mine=mine)
     edit(config.folder / "wells.yml", "FLPR: 100", "FLPR: 150")

@@ -117,8 +117,9 @@ def test_the_years_are_those_of_the_plain_run(made, tmp_path):
     prices = taxed(config, tmp_path, 5e5, "refund")
     edit(prices, "economic_limit: true", "economic_limit: false")
     data = StudyData(Answer(Results(config, prices)))
-    volumes, cash = (
-        frame[frame.plan == "answer"] for frame in (data.profiles, data.cash_flows)
+    volumes, cash = (  # at this cost, the well does not pay
+        frame[frame.plan == "not recommended"]
+        for frame in (data.profiles, data.cash_flows)
     )
     new_years = [datetime(year, 1, 1) for year in range(2021, 2026)]
     oil, water, injected = (
