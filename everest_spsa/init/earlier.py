@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from everest_spsa.init.actions import FLAG_WORDS
 from everest_spsa.init.deck import DeckCopy
 from everest_spsa.init.inheritance import Entry
 from everest_spsa.init.options import ALGORITHMS, InitOptions
@@ -26,9 +27,8 @@ from forward_models.plan.record import SavedPlan, plan_record
 from forward_models.plan.rules import DrillingRules
 from forward_models.plan.values import ACTION_KINDS
 
-# The word of `--optimize` for a control's field, and of `--existing` for an action.
+# The word of `--optimize` for a control's field.
 _DECISIONS = {"wanted": "count", "type": "type", "date": "date", "targets.rate": "rate"}
-_ACTIONS = {"shut_layers": "layers", "open_layers": "perforate"}
 # Fields of wells.yml that the new search decides, or that the new base case gives.
 _SEARCHED = {"i", "j", "wpimult", "azimuth", "length", "laterals"}
 _OF_THE_BASE_CASE = {"usual_rate", "usual_bhp", "phase", "zones", "behind_pipe"}
@@ -60,7 +60,7 @@ class Earlier:
             "shape": wells[0].shape if wells else "vertical",
             "laterals": max((control.position for control in laterals), default=0),
             "optimize": [word for name, word in _DECISIONS.items() if name in fields],
-            "existing": [_ACTIONS.get(kind, kind) for kind in kinds],
+            "existing": [FLAG_WORDS.get(kind, kind) for kind in kinds],
             "producers": sum(well.type == "producer" for well in wells),
             "injectors": sum(well.type == "injector" for well in wells),
         }
@@ -102,9 +102,8 @@ class Earlier:
                 "The grid has changed, so places go by the map and zones are new."
             )
             unfit |= {"layers", "zones", "zone"}
-        options.carried["wells"] = [
-            well.model_dump() for well in left
-        ]  # keep their names
+        # The wells that are still to be drilled keep their names.
+        options.carried["wells"] = [well.model_dump() for well in left]
         for name, well_type in new_wells(in_deck, options):
             unused = (well for well in left + drilled if well.name not in self._names)
             if not (well := next((w for w in unused if w.type == well_type), None)):

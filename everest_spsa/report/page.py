@@ -28,6 +28,7 @@ from forward_models.npv.rate_limits import binding_periods
 from forward_models.plan.actions import describe
 from forward_models.plan.model import Plan
 from forward_models.reservoir.field import LENGTH_UNIT, VOLUME_UNIT
+from forward_models.reservoir.records import group_control
 
 TITLES = {BASE: "Base case", NO_DRILL: "Best without drilling"}
 TITLES |= dict.fromkeys([ANSWER, REJECTED], "Best plan")
@@ -99,10 +100,9 @@ def _title(results: Results) -> str:
 
 def _deck_limits(results: Results, key: str) -> list[float]:
     """Return each limit that the deck's own group controls ever give the rate `key`."""
-    keyword, _, group = key.partition(":")
-    item = "RATE" if keyword.endswith("IR") else f"{keyword[1]}RAT"
+    control, item = group_control(key)
     last = study_timeline(results.study, results.realizations[0]).states[-1]
-    records = (one for one in last.group_controls if one.name == (group or "FIELD"))
+    records = (one for one in last.group_controls if one.name == control.name)
     return sorted({limit for one in records if (limit := one.number(item))})
 
 

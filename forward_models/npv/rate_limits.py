@@ -9,7 +9,7 @@ import numpy as np
 
 from forward_models.errors import InputError
 from forward_models.npv.profiles import Profile
-from forward_models.reservoir.records import Record
+from forward_models.reservoir.records import group_control
 from forward_models.reservoir.report_steps import moment_of
 from forward_models.reservoir.summary import Array, Summary, read_summary
 
@@ -51,15 +51,11 @@ def require_base_within(base: Path, limits: Limits, first_day: date) -> None:
 
 def _keyword(key: str, limit: float) -> str:
     """Return the keyword that makes a deck keep the rate `key` within `limit`."""
-    keyword, _, group = key.partition(":")
-    if keyword.endswith("IR"):
-        phase = "WATER" if keyword[1] == "W" else "GAS"
-        record = Record("GCONINJE", "").with_items(phase=phase, mode="RATE", RATE=limit)
-    else:
-        mode = f"{keyword[1]}RAT"
-        record = Record("GCONPROD", "").with_items(mode=mode, procedure="RATE")
-        record = record.with_items(**{mode: limit})
-    return f"{record.keyword} with the record {record.line(group or 'FIELD').text} /"
+    record, item = group_control(key)
+    record = record.with_items(mode=item, **{item: limit})
+    if record.has("procedure"):
+        record = record.with_items(procedure="RATE")
+    return f"{record.keyword} with the record {record.line().text} /"
 
 
 def binding_periods(

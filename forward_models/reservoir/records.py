@@ -231,6 +231,18 @@ def keyword_text(name: str, records: Iterable[str]) -> str:
     return f"{name}\n{body}/\n\n" if body else ""
 
 
+def group_control(key: str) -> tuple[Record, str]:
+    """Return the control of a summary rate, such as GWIR:G1, and its limit's item.
+
+    The record names the group, and sets no limit.
+    """
+    keyword, _, group = key.partition(":")
+    if keyword.endswith("IR"):
+        phase = "WATER" if keyword[1] == "W" else "GAS"
+        return Record("GCONINJE", group or "FIELD", (phase, "NONE")), "RATE"
+    return Record("GCONPROD", group or "FIELD", ("NONE",)), f"{keyword[1]}RAT"
+
+
 def require_workovers(
     facts: Iterable[Mapping[str, Any]], simulator: str | None
 ) -> None:

@@ -5,7 +5,7 @@ from fnmatch import fnmatchcase
 
 from forward_models.errors import InputError, did_you_mean
 from forward_models.plan.schedule.change import Change, Event
-from forward_models.reservoir.records import Line, Record, readable
+from forward_models.reservoir.records import Line, Record, group_control, readable
 from forward_models.reservoir.timeline import Timeline
 from forward_models.reservoir.well_state import PRODUCED
 
@@ -23,10 +23,7 @@ class GroupLimit(Change):
         keyword, _, group = key.partition(":")
         super().__init__(timeline, group or "FIELD", key, datetime.min)
         phase = next(name for name in PRODUCED if name[0] == keyword[1].lower())
-        self._item, self._free = PRODUCED[phase], Record("GCONPROD", "", ("NONE",))
-        if keyword.endswith("IR"):
-            self._item = "RATE"
-            self._free = Record("GCONINJE", "", (phase.upper(), "NONE"))
+        self._free, self._item = group_control(key)
         self._limit, self._is_written = limit, False
         groups = {readable(name) for state in timeline.states for name in state.groups}
         if group and group not in groups:
