@@ -20,9 +20,10 @@ nav:
       - files.md
       - limits.md
       - upgrading.md
-  - Methods: [method.md, default-search.md]
+  - Methods: [method.md, default-search.md, coarse.md]
   - architecture.md
   - Benchmarks:
       - benchmarks/paper.md
+      - benchmarks/coarse.md
       - benchmarks/search.md
       - benchmarks/decks.md

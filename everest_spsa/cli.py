@@ -150,6 +150,12 @@ def _init_arguments(command: argparse.ArgumentParser) -> None:
         action="store_false",
         help="have every candidate simulate history",
     )
+    add(
+        "--no-coarse",
+        dest="coarse",
+        action="store_false",
+        help="screen no plans on a coarse copy of the deck",
+    )
     _queue_arguments(command, default_cores="1")
 
 

@@ -37,8 +37,9 @@ def imports(path):
         ("everest_spsa/plugin", r"everest_spsa\.(init|check|report|verify)"),
         (
             "everest_spsa/results",
-            r"everest_spsa\.(?!search|plugin|study|results|migrate)",
+            r"everest_spsa\.(?!search|plugin|study|coarse|results|migrate)",
         ),
+        ("everest_spsa/coarse", r"everest_spsa\.(?!search|study|coarse)"),
         ("everest_spsa/study", r"everest_spsa\.(?!search|plugin|study)"),
         ("everest_spsa/init", r"everest_spsa\.(check|report|verify|cli|demo)"),
         ("everest_spsa/check", r"everest_spsa\.(init|verify|report|cli|demo)"),
@@ -60,7 +61,7 @@ def test_of_the_plugin_only_the_run_knows_the_study_and_its_results():
         for path in ROOT.glob("everest_spsa/plugin/*.py")
         if any(re.match(r"everest_spsa\.(?!search|plugin)", n) for n in imports(path))
     }
-    assert knowing <= {"run", "drivers", "dispatch"}
+    assert knowing <= {"run", "drivers", "dispatch", "coarse_source"}
 
 
 def test_of_the_plugin_only_one_file_imports_ert():

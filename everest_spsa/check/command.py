@@ -9,6 +9,9 @@ from everest_spsa.check import deck, prices, schedule, settings, wells
 from everest_spsa.check.finding import Advice, Check
 from everest_spsa.plugin.drivers import subsets_hint
 from everest_spsa.plugin.options import DefaultOptions
+from everest_spsa.results.coarse import CoarseValues
+from everest_spsa.results.current import Current
+from everest_spsa.search.screening import planned_runs
 from everest_spsa.study import provenance
 from everest_spsa.study.config import Config, Study
 from forward_models.errors import InputError, SimulationError
@@ -117,11 +120,16 @@ def _costs(study: Study) -> str:
     cores = max(flow.cores, flow.threads) if flow else 1
     run_paths = min(at_once, count) if simulator.get("delete_run_path") else count
     disk = (run_paths * size + count * KEPT_BYTES) / 1e9
-    return (
+    text = (
         f"{text} At {_rounded(seconds)} s each, that is about "
         f"{_rounded(count * seconds * cores / 3600)} CPU hours in the simulator, and "
         f"{_rounded(disk)} GB of disk."
     )
+    if config.options and (coarse := CoarseValues.of(Current.of(study))):
+        runs = planned_runs(count, coarse.speed_up)
+        hours = _rounded(runs * coarse.seconds / 3600)
+        text += f" About {_rounded(runs)} coarse runs add {hours} CPU hours."
+    return text
 
 
 def _simulations(study: Study) -> tuple[int, str]:

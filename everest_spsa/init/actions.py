@@ -147,6 +147,12 @@ class ActionEntries:
             return str(error).rpartition(f" of {name}: ")[2].partition(". ")[0]
         return None
 
+    def shut_ins(self) -> Iterator[Entry]:
+        """Yield the shut-in of each well that allows it, the strongest well first."""
+        for well in sorted(self._wells.by_name.values(), key=lambda well: -well.rate):
+            if not self.obstacle(well.name, "shut"):
+                yield {"name": well.name, "shut": True}
+
     def of_each_kind(self, factor: float) -> list[Entry]:
         """Return an action of each kind that the wells allow.
 

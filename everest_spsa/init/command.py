@@ -8,6 +8,7 @@ from typing import Any
 
 from everest_spsa.init.actions import named_wells, propose_actions
 from everest_spsa.init.base_case import simulate_base_cases
+from everest_spsa.init.coarse import add_coarse_models
 from everest_spsa.init.deck import DeckCopy
 from everest_spsa.init.earlier import Earlier
 from everest_spsa.init.field import shared_field
@@ -94,6 +95,8 @@ def _build_study(
     if len(seconds) < len(realizations):  # one has failed, which changes the field
         realizations = list(seconds)
         proposal = _propose_wells(options, runs, realizations)
+    start = starts[realizations[0]]
+    options.coarse = add_coarse_models(runs, realizations, proposal, steps.days, start)
     if options.existing:
         proposal = propose_actions(realizations, proposal)
     if old:

@@ -12,6 +12,7 @@ import yaml
 
 from everest_spsa.init.proposal import Proposal
 from everest_spsa.init.units import UNITS
+from everest_spsa.search.screening import screened_budget
 from everest_spsa.study import placeholders
 from everest_spsa.study.queue import Queue
 from forward_models.reservoir.field import LENGTH_UNIT, VOLUME_UNIT
@@ -48,6 +49,11 @@ def write_files(
     # An action counts as one control, since its date and rate matter only if it is on.
     controls = sum(len(g.controls()) for g in searched) + len(proposal.actions)
     uses_subsets = count > 1 and not options.is_paper
+    evaluations = EVALUATIONS_A_CONTROL[options.algorithm] * controls
+    simulations = simulation_budget(count, controls)
+    if options.coarse:
+        evaluations = screened_budget(evaluations)
+        simulations = screened_budget(simulations, count)
     timeouts = max(math.ceil(TIMEOUT_FACTOR * seconds / TIMEOUT_UNIT), 1)
     _write(
         folder / "config.yml",
@@ -57,8 +63,8 @@ def write_files(
         first_plans=first_plans,
         queue=options.queue,
         queue_system=_queue_system(options.queue),
-        max_simulations=uses_subsets and simulation_budget(count, controls),
-        max_evaluations=EVALUATIONS_A_CONTROL[options.algorithm] * controls,
+        max_simulations=uses_subsets and simulations,
+        max_evaluations=evaluations,
         batch_size=min(max(options.queue.at_once or MAX_BATCH, MIN_BATCH), MAX_BATCH),
         timeout=TIMEOUT_UNIT * timeouts,
     )

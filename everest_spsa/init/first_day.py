@@ -9,6 +9,8 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from forward_models.reservoir.field import ExistingWell
 from forward_models.reservoir.records import Record, readable
 from forward_models.reservoir.restart_file import Arrays
@@ -88,6 +90,21 @@ def existing_wells(timeline: Timeline) -> list[ExistingWell]:
         name, group = readable(spelled), readable(first.group)
         wells.append(ExistingWell(name, first.type, last.columns, group, cells))
     return wells
+
+
+def connection_factors(step: Arrays, state: FieldState) -> dict[str, list[list[float]]]:
+    """Return each well's rows of i, j, k and factor, as the restart `step` has them."""
+    header = step["INTEHEAD"].tolist()
+    if not (names := step.words("ZWEL")[:: header[27] or 1][: header[16]]):
+        return {}
+    cells = step["ICON"].reshape(-1, header[17], header[32])[..., 1:4]
+    factors = step["SCON"].reshape(-1, header[17], header[33])[..., :1]
+    return {
+        name: [row for row in rows.tolist() if row[3] > 0]
+        for name, rows in zip(
+            _full_names(names, state.wells), np.dstack([cells, factors]), strict=False
+        )
+    }
 
 
 def _count_action_runs(

@@ -33,6 +33,7 @@ class InitOptions:
         years: The forecast's length; with none, the deck's own schedule decides.
         realizations: Each one's folder of files that replace the deck's includes,
             or with an ERT config the numbers to take.
+        coarse: Whether to try a coarse model; once tried, whether it is kept.
         prices: The user's own, in place of the placeholders.
         carried: What wells.yml takes over from an earlier study.
         report_times: Those of a study's forecast, which the decks are to share.
@@ -58,6 +59,7 @@ class InitOptions:
     simulator: str | None = None
     simulator_options: Sequence[str] = ()
     restart: bool = True
+    coarse: bool = True
     prices: Path | None = None
     ert_config: str | None = None
     carried: dict[str, Any] = field(default_factory=dict)

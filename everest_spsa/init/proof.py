@@ -6,6 +6,8 @@ restart is kept only if, with those steps, it gives what the unbroken run gives.
 
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
+from itertools import chain, islice, zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,14 +21,16 @@ from everest_spsa.init.realization import Realization
 from everest_spsa.init.restart import UNBROKEN, RestartMode
 from everest_spsa.study.runs import Run, Runs
 from forward_models.errors import InputError, SimulationError
+from forward_models.npv import drilled
 from forward_models.npv.job import value_case
 from forward_models.npv.prices import load_prices
-from forward_models.npv.volumes import TOTALS
+from forward_models.npv.value import Valuation
+from forward_models.npv.volumes import TOTALS, with_zeros
 from forward_models.plan.model import Plan
 from forward_models.plan.record import run_record
 from forward_models.plan.schedule.writer import write_schedule
 from forward_models.reservoir.field import Field
-from forward_models.reservoir.summary import read_summary
+from forward_models.reservoir.summary import Summary, read_summary
 from forward_models.simulator.logs import complaints
 
 # Both are shares of `TrialResult.scale`. Most of the time-step error is common to all
@@ -34,6 +38,7 @@ from forward_models.simulator.logs import complaints
 NPV_WITHIN, STEP_ERROR_WITHIN = 0.01, 0.1
 SMALL_GAIN = 0.05  # of the base case's oil income; with no well, it stands for the cost
 START, STRESS, ACTIONS = "start plan", "stress plan", "actions plan"
+RANKED = 7  # the plans on which a coarse model is tested
 MONTH_DAYS = 30.0  # steps of several months are first cut to this
 
 
@@ -128,17 +133,18 @@ class TrialRealization:
         self, realization: Realization, proposal: Proposal, runs: Runs
     ) -> None:
         self.realization, self._runs = realization, runs
+        self._proposal = proposal
         self._drills = bool(proposal.options.count)
         prices = write_prices(proposal, proposal.options.study)
         self._prices = load_prices(prices).to_the_end()
         self._plans = _trial_plans(proposal, realization.field)
-        self._schedules = {
+        self.schedules = {
             name: write_schedule(plan, field=realization.field)
             for name, plan in self._plans.items()
         }
 
     def plan_run(self, mode: RestartMode, days: float | None, name: str) -> Run:
-        return self.realization.plan_run(mode, days, name, self._schedules[name])
+        return self.realization.plan_run(mode, days, name, self.schedules[name])
 
     def _batch(self, mode: RestartMode, days: float | None, *names: str) -> list[Run]:
         """Return the runs of the base case and of the named plans."""
@@ -159,7 +165,7 @@ class TrialRealization:
         plan = self.plan_run(mode, days, name)
         seconds = self._runs.require(stage, [base, plan])[1].seconds
         record = run_record(self._plans[name])
-        record["expected"] = self._schedules[name].expected
+        record["expected"] = self.schedules[name].expected
         cash = value_case(plan.case, base.case, self._prices, record, False, steps_of)
         assert cash.base
         cost = sum(payment.discounted for payment in cash.payments)
@@ -169,6 +175,38 @@ class TrialRealization:
         added = {k: float(v[-1] - without[k][-1]) for k, v in cash.case.volumes.items()}
         scale = max(abs(cash.npv), cost, 1e-9)
         return TrialResult(cash.npv, scale, added, seconds, base.case, plan.case)
+
+    def add_single_changes(self) -> None:
+        """Add plans of one new well or of one shut-in, until there are `RANKED`."""
+        proposal, field = self._proposal, self.realization.field
+        kinds = []
+        if self._drills:
+            kinds.append({"wells": [well]} for well in proposal.trial_wells(field))
+        if proposal.options.existing:
+            shut_ins = ActionEntries(proposal.wells, field, [field]).shut_ins()
+            kinds.append({"existing": [entry]} for entry in shut_ins)
+        in_turn = filter(None, chain(*zip_longest(*kinds)))
+        for number, entries in enumerate(islice(in_turn, RANKED - len(self._plans)), 1):
+            self._plans[f"trial{number} plan"] = plan = fixed_plan(field, **entries)
+            self.schedules[f"trial{number} plan"] = write_schedule(plan, field=field)
+
+    def gains(self, mode: RestartMode, days: float | None) -> dict[str, float]:
+        """Return the NPV of each plan that can be simulated, by its name."""
+        stage = "simulating plans to test a coarse model on"
+        self._runs.simulate(stage, self._batch(mode, days, *self._plans))
+        gains = {}
+        for name in self._plans:
+            with suppress(SimulationError):
+                gains[name] = self.result(mode, days, name).npv
+        return gains
+
+    def gain_of(self, name: str, run: Summary, base: Summary) -> float:
+        """Return the NPV of the named plan in a `run` of the coarse model."""
+        wells = drilled.from_record(run_record(self._plans[name]))
+        run, base = (with_zeros(one, self._prices.keys) for one in (run, base))
+        return (
+            Valuation.of_run(self._prices, base, False).cash_flow(run, base, wells).npv
+        )
 
     def time_steps(self) -> TimeSteps:
         """Return the longest time step that gives nearly the NPV of short ones."""

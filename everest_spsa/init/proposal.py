@@ -68,15 +68,27 @@ class Proposal:
 
         It is the first one, vertical, at twice its rate, where oil is scarcest.
         """
-        first, free = self.spec.wells[0], np.array(field["drillable"].any(axis=2))
+        free = np.array(field["drillable"].any(axis=2))
         for i, j in (cell for well in field.wells for cell in well.cells):
             free[i - 1, j - 1] = False
         heights = np.where(field["drillable"], field["bottom"] - field["top"], 0)
         richness = np.where(free, field["oil"] / heights.sum(axis=2).clip(1e-9), np.inf)
         i, j = map(int, np.unravel_index(richness.argmin(), free.shape))
+        entry = self._vertical_well(i + 1, j + 1)
+        return entry | {"rate": 2 * entry["rate"]}
+
+    def trial_wells(self, field: Field) -> Iterator[Entry]:
+        """Yield the first well as a vertical one, on columns of falling quality."""
+        quality = np.where(field["drillable"].any(axis=2), field["quality"], 0)
+        for i, j in (cell for well in field.wells for cell in well.cells):
+            quality[i - 1, j - 1] = 0
+        ranked = np.argwhere(quality)[np.argsort(-quality[quality > 0], kind="stable")]
+        for share in (0.02, 0.3, 0.1, 0.5, 0.2, 0.05) if len(ranked) else ():
+            yield self._vertical_well(*(ranked[int(share * len(ranked))] + 1).tolist())
+
+    def _vertical_well(self, i: int, j: int) -> Entry:
         kept = {*OperatingLimits.model_fields, "name", "diameter", "alternative"}
-        entry = first.model_dump(include=kept)
-        return entry | {"i": i + 1, "j": j + 1, "rate": 2 * entry["rate"]}
+        return self.spec.wells[0].model_dump(include=kept) | {"i": i, "j": j}
 
 
 def propose_wells(field: Field, wells: BaseCaseWells, options: InitOptions) -> Proposal:

@@ -13,14 +13,17 @@ from ropt.enums import ExitCode
 from threadpoolctl import ThreadpoolController
 
 from everest_spsa.plugin.adapter import Limits
+from everest_spsa.plugin.coarse_source import CoarseSource
 from everest_spsa.plugin.dispatch import Dispatcher, say
 from everest_spsa.plugin.journal import Batch, Evaluation, Values
 from everest_spsa.plugin.options import DefaultOptions
+from everest_spsa.results.coarse import CoarseValues
 from everest_spsa.results.own_plans import OwnPlans, nearest
 from everest_spsa.search.base import Search
 from everest_spsa.search.ensemble import EnsembleSearch
 from everest_spsa.search.model import Observations
 from everest_spsa.search.problem import Array
+from everest_spsa.search.screening import Screen
 from everest_spsa.study.plan_file import read_plan_file
 from forward_models.errors import InputError, SimulationError
 
@@ -57,6 +60,7 @@ class Driver:
         self._options, self._plans = current.options, current.plans
         self._seed = list(self._history.header["seed"])
         self._rows: dict[Values, int] = {}  # of the plans, in the latest observations
+        self._screen: Screen | None = None
         # One thread keeps the sums, and so the path, the same on every machine size.
         self._blas = ThreadpoolController()
 
@@ -68,6 +72,7 @@ class Driver:
         if not self._plans.problem.start.size:
             return Ending("no control is free to change")
         drive = self._on_subsets if self._uses_subsets() else self._on_all
+        self._open_screen()
         ending = drive(first_plans)
         self._dispatcher.stop_if_all_rejected(at_least=1)
         return ending
@@ -129,6 +134,24 @@ class Driver:
             say(subsets_hint(count))
         return bool(self._options.max_simulations and not obstacle)
 
+    def _open_screen(self) -> None:
+        """Let the search screen its plans, if there is a coarse model that runs."""
+        current = self._dispatcher.current
+        current.notes.clear()
+        values = CoarseValues.of(current)
+        for note in current.notes:
+            say(note)
+        if not values or self._limit():
+            return
+        source = CoarseSource(self._dispatcher, values)
+        ensemble, gain = self._history.ranking.ensemble(), self._min_action_gain()
+        screen = Screen(self._plans.problem, ensemble, self._seed, source, gain)
+        if screen.begin():
+            say("the search screens its plans on the coarse model")
+            self._screen = screen
+        else:
+            say("the coarse model is not used, because the start fails on it")
+
     def _min_action_gain(self) -> float:
         """Return what an action must gain, in the unit of the search's scores."""
         return self._dispatcher.current.least_gain / abs(self._history.ranking.unit)
@@ -142,8 +165,12 @@ class Driver:
         """Search with every plan on all realizations, and return why that ended."""
         if ending := self._evaluate(first_plans):
             return ending
+        if self._screen:  # the coarse runs have moved on, so a replay would differ
+            self._dispatcher.record({"new_search": True})
         search, told = self._new_search()
         while True:
+            if self._screen and (ending := self._limit()):  # since asking costs too
+                return ending
             with self._blas.limit(limits=1):
                 points = search.ask()
             self._record_iterations(search, len(told))
@@ -173,7 +200,7 @@ class Driver:
         """Return a new search, and the plans that it knows from earlier ones."""
         problem, limit = self._plans.problem, self._limits.max_iterations
         search = self._options.search(
-            problem, self._seed, limit, self._min_action_gain()
+            problem, self._seed, limit, self._min_action_gain(), self._screen
         )
         inherited = self._history.evaluations[: self._history.inherited]
         for evaluation in inherited:
@@ -183,21 +210,33 @@ class Driver:
 
     def _evaluate(self, plans: list[Values]) -> Ending | None:
         """Evaluate `plans`, and return the limit that stopped that, if any did."""
-        dispatcher, history, limits = self._dispatcher, self._history, self._limits
+        dispatcher = self._dispatcher
         while plans := [plan for plan in plans if not self._evaluation(plan)]:
-            evaluated = len(history.evaluations) + len(history.left_out)
-            evaluated -= len(history.given)
-            allowed = (limits.max_functions or sys.maxsize) - evaluated
-            affordable = dispatcher.room // len(history.live)
-            if self._batches_left() <= 0:
-                return _spent(limits.max_batches, "batches")
-            if affordable <= 0 and affordable < allowed:
-                return _spent(dispatcher.budget, "simulations")
-            if allowed <= 0:
-                return _spent(limits.max_functions, "evaluations")
-            batch = plans[: min(allowed, affordable) if limits.parallel else 1]
+            if ending := self._limit():
+                return ending
+            batch = plans[: min(self._plans_left()) if self._limits.parallel else 1]
             dispatcher.send([pair for p in batch for pair in dispatcher.missing(p)])
         return None
+
+    def _plans_left(self) -> tuple[int, int]:
+        """Return how many whole plans the evaluations allow, and the simulations."""
+        history = self._history
+        evaluated = (
+            len(history.evaluations) + len(history.left_out) - len(history.given)
+        )
+        allowed = (self._limits.max_functions or sys.maxsize) - evaluated
+        return allowed, self._dispatcher.room // len(history.live)
+
+    def _limit(self) -> Ending | None:
+        """Return the limit that leaves no room for another whole plan, if any does."""
+        allowed, affordable = self._plans_left()
+        if self._batches_left() <= 0:
+            return _spent(self._limits.max_batches, "batches")
+        if affordable <= 0 and affordable < allowed:
+            return _spent(self._dispatcher.budget, "simulations")
+        return (
+            _spent(self._limits.max_functions, "evaluations") if allowed <= 0 else None
+        )
 
     def _record_iterations(self, search: Search, evaluations: int) -> None:
         """Log and record the search's new iterations; a replay's are there already."""
@@ -272,6 +311,7 @@ class Driver:
             row_of,
             design or 0,
             self._min_action_gain(),
+            self._screen,
         )
         count = search.design_size(self._dispatcher.budget)
         if design is not None and count > design:

@@ -22,7 +22,7 @@ Values = tuple[float, ...]
 """A plan: the value of every control, in the user's units."""
 Pair = tuple[Values, int]
 """A plan and a realization."""
-Purpose = Literal["search", "retry", "control", "own"]
+Purpose = Literal["search", "retry", "control", "own", "coarse"]
 
 FORMAT = 4
 _OPENING = b'{"journal":"everest-spsa",'
@@ -58,6 +58,7 @@ class Batch:
 
     A `control` batch repeats simulations that have run before, to test the cluster.
     An `own` batch has those of the user's own plans, which cost the search nothing.
+    A `coarse` batch has runs of the coarse model, which count as no simulations.
 
     Attributes:
         rejected: The plans that this batch has shown to break the simulator.
@@ -222,6 +223,7 @@ class History:
         simulations: How many were spent, with the retries and those now left out.
         simulations_at: For each evaluation, how many had been spent when it was known.
         own: The records of `evaluate`, each with its `runs` as a `Batch`.
+        coarse: The runs of the coarse model.
         given: The plans that the search has taken over from those, at no cost.
         inherited: How many evaluations came before the current search.
         iterations: The current search's.
@@ -237,6 +239,7 @@ class History:
         self.left_out: set[Values] = set()
         self.unfinished: list[Values] = []
         self.own: list[Record] = []
+        self.coarse: list[Simulation] = []
         self.given: set[Values] = set()
         self._rebuild([])
 
@@ -273,7 +276,9 @@ class History:
 
     def apply(self, event: Batch | Record) -> None:
         """Update the state with a batch, or with another record of the journal."""
-        if isinstance(event, Batch):
+        if isinstance(event, Batch) and event.purpose == "coarse":
+            self.coarse += event.simulations
+        elif isinstance(event, Batch):
             self._add(event)
             self.stop_reason = None
         elif "own" in event:

@@ -8,6 +8,7 @@ from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, Pos
 
 from everest_spsa.search.base import Search
 from everest_spsa.search.default import DefaultSettings, DefaultSPSA
+from everest_spsa.search.model import Screening
 from everest_spsa.search.paper import PaperSettings, PaperSPSA, Strategy
 from everest_spsa.search.problem import Problem
 from forward_models.errors import InputError
@@ -22,6 +23,7 @@ class CommonOptions(Model):
     target_tolerance: NonNegativeFloat = 1e-6
     max_simulations: PositiveInt | None = None
     retries: Annotated[int, Field(ge=0, le=100)] | None = None
+    coarse: bool = True
     min_action_gain: Annotated[float, Field(ge=0, allow_inf_nan=False)] | None = None
 
     def of_algorithm(self) -> dict[str, Any]:
@@ -56,11 +58,16 @@ class DefaultOptions(CommonOptions):
     )
 
     def search(
-        self, problem: Problem, seed: Sequence[int], limit: int | None, gain: float = 0
+        self,
+        problem: Problem,
+        seed: Sequence[int],
+        limit: int | None,
+        gain: float = 0,
+        screen: Screening | None = None,
     ) -> Search:
         """Return the search. `gain` is `min_action_gain` in the unit of its scores."""
         settings = DefaultSettings(**self.of_algorithm(), min_action_gain=gain)
-        return DefaultSPSA(problem, seed, limit, settings)
+        return DefaultSPSA(problem, seed, limit, settings, screen)
 
 
 class PaperOptions(CommonOptions):
@@ -82,9 +89,9 @@ class PaperOptions(CommonOptions):
     probe_distance: Literal["actual", "nominal"] = PaperSettings.probe_distance
 
     def search(
-        self, problem: Problem, seed: Sequence[int], limit: int | None, gain: float = 0
+        self, problem: Problem, seed: Sequence[int], limit: int | None, *_: object
     ) -> Search:
-        """Return the search. It goes by the objective alone, and ignores `gain`."""
+        """Return the search. It goes by the objective alone."""
         return PaperSPSA(problem, seed, limit, PaperSettings(**self.of_algorithm()))
 
 

@@ -394,11 +394,14 @@ class Plans:
         """Make `plans` known, so that `find` gives them."""
         for values in plans:
             if values not in self._points:
-                full = self._variables.from_user(np.array(values))
-                point = self.problem.snap(full[self._variables.free])
-                self._points[values] = point
+                point = self._points[values] = self.point_of(values)
                 self._by_point.setdefault(self.problem.key(point), values)
                 self._by_plan.setdefault(self._variables.plan_key(point), values)
+
+    def point_of(self, values: Values) -> Array:
+        """Return the point of the plan with these `values`, which stays unknown."""
+        full = self._variables.from_user(np.array(values))
+        return self.problem.snap(full[self._variables.free])
 
     def point(self, values: Values) -> Array:
         """Return the point of the plan with these `values`."""

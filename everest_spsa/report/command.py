@@ -119,6 +119,7 @@ class _Progress:
     def __init__(self, config: Config, shown: int) -> None:
         self._config, self.shown = config, shown
         self._current = Current.of(Study(config))
+        self._coarse = 0  # the runs of the coarse model that have been told of
         self._first: tuple[float, int] | None = None  # a time, and the simulations then
 
     def print_new_batches(self, written: float) -> None:
@@ -133,6 +134,10 @@ class _Progress:
         self._first = self._first or (now, history.simulations)
         seconds, done = now - self._first[0], history.simulations - self._first[1]
         spent = failed = 0
+        if len(history.coarse) != self._coarse:
+            self._coarse = len(history.coarse)
+            line = f"screening; {counted(self._coarse, 'run')} of the coarse model"
+            print(f"{datetime.fromtimestamp(written):%b %d %H:%M}  {line}", flush=True)
         for batch in (one for one in history.log if one.purpose != "own"):
             spent += len(batch.simulations) + batch.left_out
             failed += sum(bool(simulation.failure) for simulation in batch.simulations)

@@ -149,16 +149,16 @@ class Current:
         if journal.records:
             self._adopt(journal, header)
         events = list(journal.events(header))
-        batches = [event for event in events if isinstance(event, Batch)]
+        batches = [e for e in events if isinstance(e, Batch) and e.purpose != "coarse"]
         ran = [simulation for batch in batches for simulation in batch.simulations]
-        allowed = self._allowed([simulation.controls for simulation in ran])
+        allowed = self.allowed([simulation.controls for simulation in ran])
         counted = [simulation for simulation in ran if simulation.controls in allowed]
         values = self._values(counted, remake)
 
         self.plans.learn(allowed)
         history = History(header, self.plans.values(self.plans.problem.start))
         for event in events:
-            if isinstance(event, Batch):
+            if isinstance(event, Batch) and event.purpose != "coarse":
                 kept = [s for s in event.simulations if s.controls in allowed]
                 valued = [values[s] for s in kept if s in values]
                 event = event.only(kept, spent=True).only(valued)
@@ -189,7 +189,7 @@ class Current:
         # The files of a realization that was taken out are kept, in case it returns.
         header["model"]["files"] = then["model"]["files"] | self.inputs.model()["files"]
 
-    def _allowed(self, plans: list[Values]) -> dict[Values, None]:
+    def allowed(self, plans: list[Values]) -> dict[Values, None]:
         """Return the plans that today's bounds and rules allow, in their order."""
         if not (distinct := list(dict.fromkeys(plans))):
             return {}

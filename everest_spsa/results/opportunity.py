@@ -10,9 +10,12 @@ from typing import Self
 import numpy as np
 from scipy.spatial import KDTree
 
+from everest_spsa.results.coarse import CoarseValues
 from everest_spsa.results.plans import Results
+from everest_spsa.search.coarse_losses import CoarseLosses
 from everest_spsa.search.model import MIN_FITTED, Observations, SurrogateModel
 from everest_spsa.search.problem import Array, Block, Indices, Mask
+from everest_spsa.search.screening import corrected
 from everest_spsa.search.space import Space, can_leave_out
 
 LEAST_SITES = 5  # sets of sites that were simulated; fewer make no map
@@ -23,11 +26,19 @@ CHUNK = 1000  # plans at a time, which bounds the memory
 class Estimator:
     """The mean NPV over realizations with these `weights`, as `seen` predicts it.
 
-    The outputs of `seen` are losses, which are NPVs with the opposite sign.
+    The outputs of `seen` are losses, which are NPVs with the opposite sign. With
+    `coarse` runs, it predicts from those, as the real simulations correct them.
     """
 
-    def __init__(self, space: Space, seen: Observations, weights: Array) -> None:
+    def __init__(
+        self,
+        space: Space,
+        seen: Observations,
+        weights: Array,
+        coarse: CoarseLosses | None = None,
+    ) -> None:
         self.space, self._weights = space, weights / weights.sum()
+        self.coarse = coarse
         # As in the search, a plan that changes nothing says nothing of the others.
         changes = space.drills(seen.points) | (space.action_counts(seen.points) > 0)
         rows = changes[seen.plan] | (seen.plan == 0)
@@ -55,15 +66,22 @@ class Estimator:
         plan, realization, losses = map(np.array, zip(*rows, strict=True))
         points = free_controls(results, plans)
         seen = Observations(points, plan, realization, losses[:, None])
-        estimator = cls(space, seen, results.weights)
+        estimator = cls(space, seen, results.weights, _coarse_losses(results, space))
         enough = len(np.unique(estimator.seen.plan)) >= MIN_FITTED
         return estimator if enough and np.ptp(estimator.seen.outputs) else None
 
     @cached_property
     def model(self) -> SurrogateModel:
-        model = SurrogateModel(self.space, is_ensemble=len(self._weights) > 1)
+        model = SurrogateModel(self.space, len(self._weights) > 1, self.coarse)
         model.fit(self.seen)
         return model
+
+    @cached_property
+    def _screened(self) -> Self | None:
+        """The estimator of the corrected coarse runs."""
+        if not self.coarse:
+            return None
+        return type(self)(self.space, corrected(self.coarse, self.model), self._weights)
 
     def __call__(self, points: Array) -> tuple[Array, Array]:
         """Return the expected NPV of each of `points`, and its standard deviation."""
@@ -71,6 +89,9 @@ class Estimator:
         chunks = np.array_split(positions, math.ceil(len(points) / CHUNK))
         parts = [self.model.predict(chunk, self._weights) for chunk in chunks]
         loss, deviation = np.hstack(parts)
+        if self._screened:  # its deviation leaves out that of the correction
+            npv, between_runs = self._screened(points)
+            return npv, np.hypot(deviation, between_runs)
         return -loss, deviation
 
     def cross_validated_error(self) -> float:
@@ -85,6 +106,18 @@ class Estimator:
             groups[sites].append(row)
         errors = self.model.process.left_out_errors(groups.values())
         return float(np.sqrt(np.mean(np.square(errors))))
+
+
+def _coarse_losses(results: Results, space: Space) -> CoarseLosses | None:
+    """Return the coarse runs of `results`, in the unit of the NPV, if there are any."""
+    history = results.history
+    if not (values := CoarseValues.of(results.current) if history.coarse else None):
+        return None
+    table = CoarseLosses(space, space.problem.start, len(results.weights))
+    for point, realization, loss in values.earlier(history):
+        table.add(point, realization, loss * abs(history.ranking.unit))
+    table.stand_in = table.row(*free_controls(results, [results.best.controls]))
+    return table if np.isfinite(table.losses[0]).all() else None
 
 
 def free_controls(results: Results, plans: Sequence[Sequence[float]]) -> Array:
@@ -120,7 +153,7 @@ def opportunity(results: Results, estimator: Estimator) -> Opportunity | None:
     """Return the map, unless no well may move or too few sites have been simulated."""
     space, field, seen = estimator.space, results.field, estimator.seen
     tried = set(space.sites(seen.points[np.unique(seen.plan)]))
-    if not field or len(tried) < LEAST_SITES:
+    if not field or (len(tried) < LEAST_SITES and not estimator.coarse):
         return None
     nx, ny, _ = field.shape
     movable = [block for block in space.blocks if block.kind == "site"]

@@ -11,6 +11,7 @@ from everest_spsa.results.answer import Answer
 from everest_spsa.results.money import counted, percent
 from everest_spsa.results.opportunity import Estimator, free_controls
 from everest_spsa.results.plans import Results
+from everest_spsa.search.screening import screened_budget
 from forward_models.plan.decode import control_name
 
 # The budget that `init` gives, for each control: plans, or simulations where a plan
@@ -96,6 +97,8 @@ def _effort(results: Results) -> tuple[float, str]:
         spent, usual = history.simulations, min(whole, SIMULATIONS_A_CONTROL * controls)
         unit = "simulation"
         tried += f" in {counted(spent, unit)}"
+    if history.coarse:
+        usual = screened_budget(usual)
     share, budget = spent / max(usual, 1), counted(usual, unit)
     return share, f"{tried}, {percent(share)} of the usual budget of {budget}"
 
@@ -195,7 +198,9 @@ def _doubts(answer: Answer, outlook: Outlook) -> Iterator[tuple[str, str]]:
             why = outlook.spent
         yield f"the search has not settled: it has tried {why}", GO_ON
     if results.best_plan.drilled and not outlook.nothing_left:
-        plans = map(results.current.plan, results.history.plans)
+        screened = (run.controls for run in results.history.coarse if not run.failure)
+        distinct = dict.fromkeys([*results.history.plans, *screened])
+        plans = map(results.current.plan, distinct)
         no_drill = (p for p in plans if not p.drilled)
         actions = results.searched_actions
         if (count := len(list(islice(no_drill, actions)))) < actions:

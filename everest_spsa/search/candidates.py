@@ -85,6 +85,10 @@ class Candidates:
             values = np.append(values, acquisition(new))
         return points[np.argsort(-values)[: SHORTLIST + 2 * batch_size]]
 
+    def screened(self, ranked: Array, batch_size: int) -> Array:
+        """Return those of the screened plans, `ranked` best first, to choose among."""
+        return self.usable(ranked)[: SHORTLIST + 2 * batch_size]
+
     def usable(self, points: Array, drawn: Array | None = None) -> Array:
         """Return those of `points` that are feasible, new, and not among `drawn`."""
         seen = set() if drawn is None else set(self._problem.keys(drawn))

@@ -12,7 +12,7 @@ from everest_spsa.search.base import FAILED, Score, Search, Steps
 from everest_spsa.search.batch import BatchSelector, log_expected_improvement
 from everest_spsa.search.candidates import Candidates
 from everest_spsa.search.design import MODEL_TURN, initial_design, on_plateau, spread
-from everest_spsa.search.model import Observations, SurrogateModel
+from everest_spsa.search.model import Observations, Screening, SurrogateModel
 from everest_spsa.search.problem import Array, Problem
 from everest_spsa.search.space import Space
 
@@ -91,7 +91,7 @@ class _History:
             for n in np.flatnonzero(kept)
         ]
 
-    def observations(self) -> Observations:
+    def observations(self, warped: bool = True) -> Observations:
         """Return the evaluations as the model takes them.
 
         Until some plan keeps the output constraints, the loss is their violation.
@@ -102,7 +102,8 @@ class _History:
         any_feasible = (violation == 0).any()
         loss, failed = (value, violation > 0) if any_feasible else (violation, ~ran)
         order = np.argsort(~ran, kind="stable")  # the model's plan 0 must have run
-        losses = log_distance(loss[ran]) if ran.any() else np.zeros(1)
+        losses = loss[ran] if ran.any() else np.zeros(1)
+        losses = log_distance(losses) if warped else losses
         plan = np.arange(len(losses))
         return Observations(
             self.points[order],
@@ -137,11 +138,13 @@ class DefaultSPSA(Search):
         seed: int | Sequence[int],
         max_iterations: int | None = None,
         settings: DefaultSettings | None = None,
+        screen: Screening | None = None,
     ) -> None:
         super().__init__(problem, seed, max_iterations)
         self.settings = settings or DefaultSettings()
         self._space = space = Space(problem)
-        self._model = SurrogateModel(space)
+        self._screen = screen
+        self._model = SurrogateModel(space, coarse=screen.table if screen else None)
         self._tracks = {
             drills: _Track(drills, Candidates(space, self._rng, self._index, drills))
             for drills in space.tracks
@@ -150,7 +153,8 @@ class DefaultSPSA(Search):
     def _run(self) -> Steps[str]:
         space, settings = self._space, self.settings
         yield from self._evaluate(self.problem.start[None])
-        design = initial_design(space, settings.initial_design, self._rng)
+        count = 0 if self._screen else settings.initial_design
+        design = initial_design(space, count, self._rng)
         for first in range(0, len(design), settings.batch_size):
             yield from self._evaluate(design[first : first + settings.batch_size])
         blocked = 0
@@ -186,8 +190,11 @@ class DefaultSPSA(Search):
     def _batch(self, track: _Track, history: _History) -> Array:
         """Return the next points of `track`; none if it has no candidate left."""
         model, space, size = self._model, self._space, self.settings.batch_size
-        model.fit(history.observations())
+        seen = history.observations(warped=not self._screen)
         best = history.points[history.best(track.drills)]
+        if self._screen:
+            self._screen.prepare(seen, best)
+        model.fit(seen)
         other = history.points[history.best(not track.drills)]
         (incumbent,) = self._mean(space.positions(best[None]))
 
@@ -198,6 +205,9 @@ class DefaultSPSA(Search):
             return log_ei + model.failure_penalty(positions)
 
         points = track.candidates.draw(best, other, size, acquisition, self._mean)
+        if self._screen:
+            ranked = self._screen.shortlist(model, best, points, len(self.points))
+            points = track.candidates.screened(ranked, size)
         if not len(points):
             return points
         plans = np.vstack([best, points])
@@ -206,6 +216,8 @@ class DefaultSPSA(Search):
         selector = BatchSelector(model, plans, ONE_REALIZATION)
         chosen = selector.choose(size, free, penalty, EXPLORATION)
         batch = plans[[plan for plan, _ in chosen]]
+        if self._screen:
+            return batch
         forced = self._forced_plans(track, history, best)
         repeated = (batch[:, None] == forced).all(axis=2).any(axis=1)
         return np.vstack([forced, batch[~repeated]])[: len(batch)]

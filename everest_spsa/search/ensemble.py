@@ -13,7 +13,7 @@ from everest_spsa.search.batch import BatchSelector, log_expected_improvement
 from everest_spsa.search.candidates import Candidates
 from everest_spsa.search.design import MODEL_TURN, initial_design, on_plateau, spread
 from everest_spsa.search.ensemble_model import Ensemble, EnsembleModel, Request
-from everest_spsa.search.model import Observations, SurrogateModel
+from everest_spsa.search.model import Observations, Screening, SurrogateModel
 from everest_spsa.search.problem import Array, Problem
 from everest_spsa.search.space import Space
 
@@ -56,20 +56,25 @@ class EnsembleSearch:
         index: Callable[[Array], int | None],
         initial_design: int = 0,
         min_action_gain: float = 0.0,
+        screen: Screening | None = None,
     ) -> None:
+        self._screen = screen
         self._least_design, self._min_action_gain = initial_design, min_action_gain
         self._space, self._ensemble = Space(problem), ensemble
         self._seed, self._index = list(seed), index
         self._count = len(ensemble.weights)
-        self._model = SurrogateModel(self._space, is_ensemble=True)
+        self._model = SurrogateModel(
+            self._space, self._count > 1, screen.table if screen else None
+        )
         # Where existing wells change, the best plan with no well is an answer too.
         changes = bool(self._space.actions) or problem.fixed_actions
         self._two_answers = changes and self._space.optional and bool(self._space.wells)
         self._follows_gradient = self._space.only_rates and not ensemble.lower.size
+        self._follows_gradient &= not screen
 
     def design_size(self, budget: int) -> int:
         """Return how many plans are first spread over the map, within `budget`."""
-        if self._follows_gradient:
+        if self._follows_gradient or self._screen:
             return 0
         size = min(int(DESIGN_SHARE * budget), DESIGN_PER_WELL * len(self._space.wells))
         return max(size, self._least_design)
@@ -96,6 +101,9 @@ class EnsembleSearch:
             return design[:size]
 
         seen = self._prepared(seen)
+        if self._screen:
+            best = min(seen.scores, key=seen.scores.__getitem__)
+            self._screen.prepare(seen, seen.points[best])
         self._model.fit(seen)
         table = EnsembleModel(self._model, self._ensemble, seen)
         answer_is_due = not size or batches == 1 or self._at_checkpoint(seen, room)
@@ -122,7 +130,7 @@ class EnsembleSearch:
                     self._add_candidates(table, drills, size, rng)
                 leader = table.leader(room, drills)
                 if batch := self._race(table, leader, size, exploration):
-                    if (seen.spent + size) % DROP_EVERY < size:
+                    if (seen.spent + size) % DROP_EVERY < size and not self._screen:
                         batch[-1] = self._simpler(table, leader, batch) or batch[-1]
                     return batch
         # With no rival or no room to race one, complete the plans that could win.
@@ -178,6 +186,10 @@ class EnsembleSearch:
         candidates = Candidates(space, rng, evaluated, drills)
         best, other_best = table.points[[leader, other]]
         points = candidates.draw(best, other_best, max(size, 1), acquisition, mean)
+        if self._screen:
+            spent = int(np.count_nonzero(~table.free))
+            ranked = self._screen.shortlist(self._model, best, points, spent)
+            points = candidates.screened(ranked, size)
         self._add(table, points)
 
     def _add(self, table: EnsembleModel, points: Array) -> None:
@@ -284,7 +296,7 @@ class EnsembleSearch:
         points = seen.points[seen.plan]
         rows = self._space.drills(points) & (seen.plan > 0)
         tied = on_plateau(self._space, points[rows], seen.changes[rows])
-        if not tied or rng.integers(MODEL_TURN) == 0:
+        if self._screen or not tied or rng.integers(MODEL_TURN) == 0:
             return []
         points = np.unique(spread(self._space, size, rng, seen.points), axis=0)
         new = [point for point in points if self._index(point) is None]

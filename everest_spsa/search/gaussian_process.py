@@ -42,11 +42,19 @@ class GaussianProcess:
         outputs: Array,
         realization: Indices,
         noise: float,
+        of_losses: bool = True,
     ) -> None:
-        """Condition on simulations, which are the rows of the three arrays."""
+        """Condition on simulations, which are the rows of the three arrays.
+
+        If the first output is `of_losses`, any coarse loss is its prior mean.
+        """
         self.kernel, self.realization, self.noise = kernel, realization, noise
         self._plans = kernel.encode(positions)
-        self.basis = kernel.basis(self._plans, np.arange(len(outputs)), realization)
+        rows, outputs = np.arange(len(outputs)), outputs.copy()
+        self._of_losses = of_losses
+        if of_losses:
+            outputs[:, 0] -= self._plans.prior_mean(rows, realization)
+        self.basis = kernel.basis(self._plans, rows, realization)
         shared, own = self.with_data(self._plans)
         same = realization[:, None] == realization
         covariance = shared + own * same + self.basis @ self.basis.T
@@ -87,6 +95,8 @@ class GaussianProcess:
         covariance = shared + own * weights[self.realization] + basis @ self.basis.T
         whitened = self.whiten(covariance)
         mean = self._constant[output] + whitened @ self._residuals[output]
+        if self._of_losses and output == 0 and plans.coarse is not None:
+            mean += plans.coarse @ weights
         return mean, prior - np.square(whitened).sum(axis=1), whitened
 
     def means(self, plans: Encoded, realizations: int) -> Array:
@@ -101,6 +111,8 @@ class GaussianProcess:
             + (basis @ (alpha @ self.basis)).reshape(-1, realizations)
             for alpha in self._alpha
         ]
+        if self._of_losses and plans.coarse is not None:
+            outputs[0] += plans.coarse
         return np.asarray(self._constant + np.stack(outputs, axis=2))
 
     def left_out_errors(self, groups: Iterable[list[int]]) -> list[float]:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg import cho_factor, lapack
 from scipy.optimize import minimize
 
+from everest_spsa.search.coarse_losses import CoarseLosses
 from everest_spsa.search.problem import Array, Indices
 from everest_spsa.search.rock import RockTerms
 from everest_spsa.search.space import Space
@@ -22,6 +23,7 @@ LEVEL_WEIGHT = 1.0  # of what a realization adds to every plan alike
 # own part and for the part that it shares with each of its labels.
 PRIOR_SD = 0.8
 MAX_DEVIATIONS, FIT_STEPS = 5, 15
+COARSE_WEIGHT = 0.3  # of the slope on the coarse loss, as a share of all other terms
 JITTER = 1e-8  # of the mean variance; keeps the Cholesky factorization stable
 
 
@@ -36,12 +38,18 @@ class Kernel:
         noise: The weight of what no term explains.
     """
 
-    def __init__(self, space: Space, is_ensemble: bool = False) -> None:
-        self._is_ensemble = is_ensemble
+    def __init__(
+        self,
+        space: Space,
+        is_ensemble: bool = False,
+        coarse: CoarseLosses | None = None,
+    ) -> None:
+        self._is_ensemble, self._coarse = is_ensemble, coarse
         sites = [block for block in space.blocks if block.features]
         self._rock = RockTerms(space, sites, is_ensemble)
         with_trend = is_ensemble and space.only_rates
-        self._terms = Terms(space, sites if self._rock.weights else (), with_trend)
+        featured = sites if self._rock.weights else ()
+        self._terms = Terms(space, featured, with_trend, with_trust=bool(coarse))
         prior = [term.weight for term in self._terms.terms]
         labels = [[term.label] for term in self._terms.terms]
         if is_ensemble:
@@ -51,6 +59,12 @@ class Kernel:
                 labels.append([label, "own"])
         prior += self._rock.weights
         labels += [[label, "rock"] for label in self._rock.labels]
+        self._term_of = self._rock.term_of
+        self._linear = len(self._rock.weights) + bool(coarse)
+        if coarse:
+            self._term_of = np.append(self._term_of, self._linear - 1)
+            prior.append(COARSE_WEIGHT * sum(term.weight for term in self._terms.terms))
+            labels.append(["coarse"])
         if is_ensemble:
             prior.append(LEVEL_WEIGHT)
             labels.append(["level"])
@@ -73,29 +87,48 @@ class Kernel:
         plain = np.array([term.weight for term in Terms(space).terms])
         count = len(self._terms.terms)
         prior: Array = IDLE_SHARE * self._prior
-        prior[: len(plain)], prior[-2:] = plain, self._prior[-2:]
+        last = -2 - bool(self._coarse)
+        prior[: len(plain)], prior[last:] = plain, self._prior[last:]
         prior[count : count + len(plain)] = OWN_WEIGHT * plain
         return prior
 
     def _set_weights(self, weights: Array) -> None:
         count = len(self._terms.terms)
-        ends = np.cumsum([count, count * self._is_ensemble, len(self._rock.weights)])
+        ends = np.cumsum([count, count * self._is_ensemble, self._linear])
         self._shared, self._own, rock, level = np.split(weights[:-1], ends)
-        self._scales: Array = np.sqrt(rock)[self._rock.term_of]
+        self._scales: Array = np.sqrt(rock)[self._term_of]
         self._level = float(level.sum())
         self.variance, self.noise = float(self._shared.sum()), float(weights[-1])
 
     def encode(self, positions: Array) -> Encoded:
         """Return `positions` in the form that the other methods take."""
-        return self._terms.encode(positions, self._rock.of(positions))
+        plans = self._terms.encode(positions, self._rock.of(positions))
+        if not self._coarse:
+            return plans
+        coarse = self._coarse.at(positions)
+        size = self._coarse.standard(coarse.mean(axis=1))
+        return plans._replace(coarse=coarse, trust=(size, self._terms.near(positions)))
+
+    def _basis(self, plans: Encoded, plan: Indices, realization: Indices) -> Array:
+        basis = self._rock.basis(plans.rock, plan, realization)
+        if not self._coarse or plans.coarse is None:
+            return basis
+        return np.column_stack(
+            [basis, self._coarse.standard(plans.coarse[plan, realization])]
+        )
 
     def basis(self, plans: Encoded, plan: Indices, realization: Indices) -> Array:
         """Return the weighted basis functions for each `plan` and `realization`."""
-        return self._rock.basis(plans.rock, plan, realization) * self._scales
+        return self._basis(plans, plan, realization) * self._scales
 
     def mean_basis(self, plans: Encoded, weights: Array) -> Array:
         """Return each plan's mean of `basis` over the realizations, by `weights`."""
-        return self._rock.mean_basis(plans.rock, weights) * self._scales
+        basis = self._rock.mean_basis(plans.rock, weights)
+        if self._coarse and plans.coarse is not None:
+            basis = np.column_stack(
+                [basis, self._coarse.standard(plans.coarse @ weights)]
+            )
+        return basis * self._scales
 
     def __call__(self, a: Encoded, b: Encoded) -> tuple[Array, Array]:
         """Return the shared and the own covariance of the plans `a` with `b`."""
@@ -114,18 +147,18 @@ class Kernel:
 
     def fit(self, positions: Array, outputs: Array, realization: Indices) -> None:
         """Take the weights that are most probable, given the first of `outputs`."""
-        values = outputs[:, 0]
+        plans, rows = self.encode(positions), np.arange(len(outputs))
+        values = outputs[:, 0] - plans.prior_mean(rows, realization)
         if not np.ptp(values):
             self._set_weights(self._prior)
             return
-        plans = self.encode(positions)
         matrices = list(self._terms.matrices(plans, plans))
         same = realization[:, None] == realization
         if self._is_ensemble:
             matrices += [matrix * same for matrix in matrices]
-        basis = self._rock.basis(plans.rock, np.arange(len(values)), realization)
-        for term in range(len(self._rock.weights)):
-            columns = basis[:, self._rock.term_of == term]
+        basis = self._basis(plans, rows, realization)
+        for term in range(self._linear):
+            columns = basis[:, self._term_of == term]
             matrices.append(columns @ columns.T)
         if self._is_ensemble:
             matrices.append(same.astype(float))

@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Protocol
 
 import numpy as np
 
 from everest_spsa.search.base import Score
+from everest_spsa.search.coarse_losses import CoarseLosses
 from everest_spsa.search.gaussian_process import GaussianProcess
 from everest_spsa.search.kernel import Kernel
 from everest_spsa.search.problem import Array, Indices
@@ -66,8 +68,13 @@ class SurrogateModel:
         rows: The simulations that it holds.
     """
 
-    def __init__(self, space: Space, is_ensemble: bool = False) -> None:
-        self.space, self.kernel = space, Kernel(space, is_ensemble)
+    def __init__(
+        self,
+        space: Space,
+        is_ensemble: bool = False,
+        coarse: CoarseLosses | None = None,
+    ) -> None:
+        self.space, self.kernel = space, Kernel(space, is_ensemble, coarse)
         self._fitted_size: int | None = None
 
     def fit(self, seen: Observations) -> None:
@@ -95,7 +102,7 @@ class SurrogateModel:
             plan, realization = pairs.T
             noise = FAILURE_NOISE * kernel.variance
             self._failure = GaussianProcess(
-                kernel, positions[plan], labels, realization, noise
+                kernel, positions[plan], labels, realization, noise, of_losses=False
             )
 
     def predict(
@@ -149,3 +156,15 @@ def _with_start(seen: Observations, rows: Indices) -> Indices:
     needed = np.isin(seen.realization, seen.realization[rows])
     needed |= seen.realization < MAX_STARTS
     return np.append(np.flatnonzero((seen.plan == 0) & needed), rows)
+
+
+class Screening(Protocol):
+    """What a search needs of `screening.Screen`, which itself runs a search."""
+
+    table: CoarseLosses
+
+    def prepare(self, seen: Observations, best: Array) -> None: ...
+
+    def shortlist(
+        self, model: SurrogateModel, best: Array, candidates: Array, simulations: int
+    ) -> Array: ...

@@ -183,6 +183,16 @@ class Space:
             row[columns] = nothing[columns]
         return self.problem.reduced(points)
 
+    def single_actions(self) -> Array:
+        """Return the plans without wells in which one action is at one extreme."""
+        problem, points = self.problem, [self.without_wells()]
+        for action in self.actions:
+            switches = [block for block in action if block.kind == "switch"]
+            for column in indices(switches or [b for b in action if b.kind != "date"]):
+                points.append(points[0].repeat(2, axis=0))
+                points[-1][:, column] = problem.lower[column], problem.upper[column]
+        return problem.reduced(np.vstack(points)[1:])
+
     def turned_down(self, point: Array) -> Array:
         """Return `point` with the rates of all existing wells at their least.
 

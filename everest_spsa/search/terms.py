@@ -41,6 +41,9 @@ INTERFERENCE_LENGTHS = (0.08, 0.25, 0.8)  # shares of the map, between two wells
 # The trend of many rates: its two weights, its correlation length as a share of the
 # ranges, and the number of periods over which a well's rates act alike.
 TREND_WEIGHT, TREND_LENGTH, ALIKE_PERIODS = 5.0, 1 / 3, 3
+# The coarse model's local error: its weight, as a share of all other terms', and its
+# correlation length on the map. For other variables, that is their whole range.
+TRUST_WEIGHT, TRUST_LENGTH = 0.5, 0.25
 # Comparing each well with each takes the square of their number, which is not worth
 # it for more than this many wells that may not even be alike.
 MAX_UNSURE = 8
@@ -172,17 +175,30 @@ class Encoded(NamedTuple):
     rock: Rock
     likeness: ScaledWells | None
     trend: Array | None
+    coarse: Array | None = None  # the coarse losses, as [plan, realization]
+    trust: tuple[Array, Array] | None = None  # their size, and `Terms.near`
+
+    def prior_mean(self, plan: Indices, realization: Indices) -> Array:
+        """Return the coarse loss of each `plan` on its `realization`, or else 0."""
+        if self.coarse is None:
+            return np.zeros(len(plan))
+        return self.coarse[plan, realization]
 
 
 class Terms:
     """Has one covariance matrix for each entry of `terms`, before its weight.
 
     The wells at `sites` have features. `with_trend` adds a slope and a bend in the
-    moving averages of the controls.
+    moving averages of the controls. `with_trust` adds an error in proportion to the
+    coarse loss, whose factor changes from site to site and from action to action.
     """
 
     def __init__(
-        self, space: Space, sites: Sequence[Block] = (), with_trend: bool = False
+        self,
+        space: Space,
+        sites: Sequence[Block] = (),
+        with_trend: bool = False,
+        with_trust: bool = False,
     ) -> None:
         families: dict[object, list[list[Block]]] = {}
         for group in space.groups:
@@ -221,6 +237,16 @@ class Terms:
         self._smoothing = _smoothing(space) if with_trend else None
         if with_trend:
             self.terms += [Term("slope", TREND_WEIGHT), Term("bend", TREND_WEIGHT)]
+        if with_trust:
+            total = sum(term.weight for term in self.terms)
+            self.terms.append(Term("trust", TRUST_WEIGHT * total))
+
+    def near(self, positions: Array) -> Array:
+        """Return `positions`, scaled to how far the coarse model's error carries."""
+        scaled = positions.copy()
+        for site in (block for block in self._space.blocks if block.kind == "site"):
+            scaled[:, site.indices] = self._space.on_map(positions, site) / TRUST_LENGTH
+        return math.sqrt(3) * scaled
 
     def encode(self, positions: Array, rock: Rock) -> Encoded:
         """Return the plans at `positions`, whose wells open `rock`, for `matrices`."""
@@ -295,6 +321,9 @@ class Terms:
         if a.trend is not None and b.trend is not None:
             yield a.trend @ b.trend.T
             yield matern(math.sqrt(2) * cdist(a.trend, b.trend))
+        if a.trust and b.trust:
+            (size_a, near_a), (size_b, near_b) = a.trust, b.trust
+            yield np.outer(size_a, size_b) * matern(cdist(near_a, near_b))
 
     def diagonals(self, a: Encoded) -> Array:
         """Return each term's variance at the plans `a`, as [term, plan]."""
@@ -307,6 +336,8 @@ class Terms:
             rows += [a.likeness.variance, np.ones(len(a.interference))]
         if a.trend is not None:
             rows += [np.square(a.trend).sum(axis=1), np.ones(len(a.trend))]
+        if a.trust:
+            rows.append(np.square(a.trust[0]))
         return np.array(rows)
 
 

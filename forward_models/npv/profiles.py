@@ -76,10 +76,15 @@ def keep(
     priced: Collection[str],
 ) -> None:
     """Store a simulation under its plan and volumes, so it replaces no other."""
+    path = folder / f"realization-{realization}" / file_name(plan, run)
+    save(path, plan, npv, run, priced)
+
+
+def file_name(plan: PlanRecord, run: Summary) -> str:
+    """Return the name of the file for this `run` of `plan`."""
     content = hashlib.sha256(json.dumps([plan, list(run.vectors)]).encode())
     content.update(np.array([run.days, *run.vectors.values()]).tobytes())
-    name = f"{_name(plan)}-{content.hexdigest()[:12]}.npz"
-    save(folder / f"realization-{realization}" / name, plan, npv, run, priced)
+    return f"{_name(plan)}-{content.hexdigest()[:12]}.npz"
 
 
 def save(

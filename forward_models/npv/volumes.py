@@ -82,6 +82,12 @@ def with_keys(
     return replace(run, vectors=vectors)
 
 
+def with_zeros(run: Summary, keys: Collection[str]) -> Summary:
+    """Return `run` with 0 for each of the priced `keys` that it lacks."""
+    zeros = dict.fromkeys(keys, np.zeros(len(run.days)))
+    return replace(run, vectors=zeros | run.vectors)
+
+
 def _gives_nothing(key: str, run: Summary, new: set[str], left_out: set[str]) -> bool:
     name = name_in(key)
     if key[0] == "G":  # a group that only the new wells would make

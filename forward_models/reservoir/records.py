@@ -40,8 +40,8 @@ PYACTION = re.compile(
 WELSEGS = re.compile(r"(?mi)^[ \t]*WELSEGS\b(?:\s|--.*)*'?([^'\s]+)")  # and its well
 
 _ITEMS = {
-    "WELSPECS": "group i j datum phase",
-    "COMPDAT": "i j top bottom status table factor diameter kh skin",
+    "WELSPECS": "group i j datum phase radius inflow closure crossflow",
+    "COMPDAT": "i j top bottom status table factor diameter kh skin dfactor direction",
     "COMPLUMP": "i j top bottom completion",
     "WELOPEN": "status i j k first last",
     "WPIMULT": "factor i j k first last",

@@ -126,6 +126,13 @@ class WellState:
         is_same_type = earlier and earlier.has("phase") == bool(self.injected)
         return earlier if is_same_type else None
 
+    def cells_named_by(self, record: Record) -> list[tuple[int, int, int]]:
+        """Return those of its cells to which a record for connections applies."""
+        if record.keyword == "COMPDAT":
+            i, j = (record.index(axis) or self.head.index(axis) for axis in "ij")
+            record = record.with_items(i=i, j=j)
+        return [c[:3] for c in self.connections if c.is_named_by(record)]
+
     def item_of(self, target: Record) -> str:
         """Return the item of its control that a record of WELTARG or the like names."""
         item = target["item"].upper()

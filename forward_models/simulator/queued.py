@@ -15,7 +15,7 @@ from pathlib import Path
 from forward_models.errors import InputError, SimulationError
 from forward_models.files import case_file, file_digest, write_atomic
 from forward_models.simulator.logs import case_files
-from forward_models.simulator.run import exit_on_signals, simulate
+from forward_models.simulator.run import exit_on_signals, simulate, simulate_batch
 
 DISK_SECONDS = 120.0  # for a file to show on another machine; ERT waits as long
 REPORT = "OUTCOME"  # the ending of the file that says how the simulation went
@@ -24,13 +24,18 @@ _RESULTS = re.compile(rf"\.(?!(DATA|{REPORT})$)\w+", re.IGNORECASE)
 
 @dataclass(frozen=True)
 class Job:
-    """The arguments of `simulate`, and a `label` for messages."""
+    """The arguments of `simulate`, and a `label` for messages.
+
+    With a `batch_limit`, the case is a batch of decks, of which each gets that many
+    seconds.
+    """
 
     case: Path
     label: str
     simulator: str | None = None
     options: Sequence[str] = ()
     cores: int = 1
+    batch_limit: int = 0
 
 
 @dataclass(frozen=True)
@@ -43,7 +48,10 @@ def run_here(job: Job, tick: Callable[[], None] = lambda: None) -> Outcome:
     """Simulate `job` in this process. `tick` is called as in `simulate`."""
     began, error = time.monotonic(), None
     try:
-        simulate(job.case, job.simulator, job.cores, options=job.options, tick=tick)
+        if job.batch_limit:
+            simulate_batch(job.case, job.batch_limit, tick)
+        else:
+            simulate(job.case, job.simulator, job.cores, options=job.options, tick=tick)
     except SimulationError as failure:
         error = failure
     return Outcome(time.monotonic() - began, error)

@@ -77,6 +77,16 @@ def simulate(
     run_info.write(deck, log, outline.model)
 
 
+def simulate_batch(case: Path, seconds: int, tick: Callable[[], None]) -> None:
+    """Run the decks in `case`, as batch.py describes. `tick` is as in `simulate`."""
+    batch = case_file(case, "DATA")
+    words = [sys.executable, "-m", "forward_models.simulator.batch", batch.name]
+    command = launch(WHEEL, batch.name, ())._replace(words=[*words, str(seconds)])
+    if fault := _run_once(command, batch, None, tick):
+        log = logs.read_ends(case_file(batch, "LOG"))
+        raise SimulationError(f"a batch of runs {fault}:\n{logs.error_lines(log)}")
+
+
 def exit_on_signals() -> None:
     """Leave by an exception when told to stop, which takes the simulator along."""
     for stop in (signal.SIGTERM, signal.SIGHUP):

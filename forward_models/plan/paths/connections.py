@@ -28,6 +28,7 @@ from forward_models.plan.spec import WellsFile, WellSpec
 from forward_models.plan.values import Point
 from forward_models.reservoir.field import METRES, Field
 from forward_models.reservoir.grid import GRID_FILE, Array, Cells, Grid, grid_of
+from forward_models.reservoir.records import Record
 
 TOO_DEEP = 1.5  # times the grid's greatest depth; no sump goes so far below it
 # Darcy's constant, from millidarcy times the unit of length to a connection factor.
@@ -217,6 +218,22 @@ def with_floor(well: Well, field: Field) -> Well:
     for n in np.flatnonzero(needs_floor(spec, field, cells)):
         connections[n] = connections[n]._replace(factor=factor[n], kh=kh[n])
     return replace(well, connections=tuple(connections))
+
+
+def compdat_factor(field: Field, record: Record, cell: tuple[int, int, int]) -> float:
+    """Return the connection factor that a `record` of COMPDAT gives in a `cell`."""
+    if given := record.number("factor"):
+        return given
+    cells, grid = np.array([cell]) - 1, grid_of(field)
+    axis = np.array(
+        [name == (record["direction"].upper() or "Z")[-1] for name in "XYZ"]
+    )
+    lengths = np.linalg.norm(_cell_axes(grid, cells), axis=2) * axis
+    diameter = record.number("diameter") or METRES["ft"] / grid.metres
+    bore = WellSpec.model_construct(diameter=diameter, skin=record.number("skin") or 0)
+    (factor,), (kh,) = _peaceman(field, cells, lengths, bore)
+    given_kh = record.number("kh") or 0
+    return factor * given_kh / kh if given_kh > 0 and kh else factor
 
 
 def needs_floor(spec: WellSpec, field: Field, cells: Cells) -> NDArray[np.bool_]:

@@ -1,0 +1,1 @@
+"""The coarse model: a cheap copy of the deck, on which the search screens plans."""

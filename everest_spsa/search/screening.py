@@ -1,0 +1,185 @@
+"""Screens plans on a coarse model, so that a search simulates only the best of them.
+
+The search's model takes a plan's loss as its coarse loss plus a correction, which it
+learns from the real simulations. A second search runs on the coarse model alone. It
+minimizes the corrected loss, so it goes where the real simulations have shown the
+coarse model to be too gloomy, and leaves where it was too hopeful.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Protocol
+
+import numpy as np
+
+from everest_spsa.search.base import FAILED, Score
+from everest_spsa.search.coarse_losses import CoarseLosses
+from everest_spsa.search.default import log_distance
+from everest_spsa.search.design import initial_design
+from everest_spsa.search.ensemble import EnsembleSearch
+from everest_spsa.search.ensemble_model import Ensemble, Request
+from everest_spsa.search.model import Observations, SurrogateModel
+from everest_spsa.search.problem import Array, Problem
+from everest_spsa.search.space import Space
+
+# After n real simulations there have been RUNS times the root of n coarse runs. They
+# are fewer if RUNS would cost more than COST real simulations.
+RUNS, COST = 150, 4
+BATCH = 20
+SAVING = 5  # with screening, a search needs this many times fewer real simulations
+LEAST_BUDGET = 20
+DESIGN_PER_WELL = 16
+OWN_CANDIDATES = 6  # the search's own favourites, which every round screens
+COMPLETED = 2  # on an ensemble, how often a round runs its leaders on all realizations
+
+
+def planned_runs(simulations: int, speed_up: float) -> int:
+    """Return about how many coarse runs go with so many real `simulations`."""
+    return round(min(RUNS, COST * speed_up) * math.sqrt(simulations))
+
+
+def screened_budget(usual: int, realizations: int = 0) -> int:
+    """Return the budget that takes the place of the `usual` one, with screening.
+
+    On an ensemble, the start and the answer run on all `realizations`.
+    """
+    return min(max(usual // SAVING, 2 * realizations + LEAST_BUDGET), usual)
+
+
+class Source(Protocol):
+    """Runs the coarse model.
+
+    Attributes:
+        speed_up: How many coarse runs cost as much as one real simulation.
+        least_batch: How many runs keep all cores busy.
+    """
+
+    speed_up: float
+    least_batch: int
+
+    def earlier(self) -> Iterable[tuple[Array, int, float]]:
+        """Yield the point, the realization and the loss of each run so far."""
+
+    def run(self, requests: Sequence[Request]) -> list[float]:
+        """Return the loss of each of `requests`; infinite for a run that fails."""
+
+
+class Screen:
+    """Chooses and makes the coarse runs. It keeps no state but their results."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        ensemble: Ensemble,
+        seed: Sequence[int],
+        source: Source,
+        min_action_gain: float = 0.0,
+    ) -> None:
+        self._space, self._ensemble, self._source = Space(problem), ensemble, source
+        self._count, self._charge = len(ensemble.weights), min_action_gain
+        self._seed = seed
+        self.table = CoarseLosses(self._space, problem.start, self._count)
+        self._search = EnsembleSearch(problem, ensemble, seed, self.table.find)
+        for run in source.earlier():
+            self._note(*run)
+
+    def begin(self) -> bool:
+        """Run the start, and return whether it works. If so, run the first plans too.
+
+        These are spread over the map, and try each action by itself.
+        """
+        space, table = self._space, self.table
+        self._run((space.problem.start, r) for r in range(self._count))
+        if not np.isfinite(table.losses[0]).all():
+            return False
+        count, rng = (
+            DESIGN_PER_WELL * len(space.wells),
+            np.random.default_rng(self._seed),
+        )
+        self._try(
+            np.vstack([initial_design(space, count, rng), space.single_actions()])
+        )
+        return True
+
+    def prepare(self, seen: Observations, best: Array) -> None:
+        """Give each real simulation its coarse run, before a model is fitted to `seen`.
+
+        A plan that has had none then stands level with the plan `best`.
+        """
+        self._run(zip(seen.points[seen.plan], seen.realization.tolist(), strict=True))
+        self.table.stand_in = self.table.row(best)
+
+    def shortlist(
+        self, model: SurrogateModel, best: Array, candidates: Array, simulations: int
+    ) -> Array:
+        """Screen more plans, and return all that have been, the most promising first.
+
+        Args:
+            model: Of the real simulations, which corrects the coarse losses.
+            best: The search's best plan, which is tried without each of its parts.
+            candidates: The search's own, the best first.
+            simulations: How many real ones there have been.
+        """
+        space, table = self._space, self.table
+        self._try(
+            np.vstack([candidates[:OWN_CANDIDATES], space.without_each_part(best)])
+        )
+        planned = planned_runs(simulations, self._source.speed_up)
+        while len(table.runs) < planned and self._step(model, is_last=False):
+            pass
+        for _ in range(COMPLETED if self._count > 1 else 0):
+            self._step(model, is_last=True)
+        points = table.points[np.isfinite(table.losses).all(axis=1)]
+        means, _ = model.predict(space.positions(points), self._ensemble.weights)
+        return np.asarray(points[np.argsort(means, kind="stable")])
+
+    def _step(self, model: SurrogateModel, is_last: bool) -> bool:
+        """Run a batch of the coarse search, and return whether it had any to run."""
+        seen = corrected(self.table, model)
+        if self._count == 1:
+            seen = replace(seen, outputs=log_distance(seen.outputs))
+        outputs = np.full((*self.table.losses.shape, 1), np.nan)
+        outputs[seen.plan, seen.realization] = seen.outputs
+        scores = {plan: FAILED for plan, _ in seen.failed}
+        for plan in np.flatnonzero(np.isfinite(outputs).all(axis=(1, 2))).tolist():
+            weights = self._ensemble.weights_of(outputs[plan])[0]
+            scores[plan] = Score.of(weights @ outputs[plan, :, 0])
+        size = max(BATCH, self._source.least_batch)
+        room = seen.spent + 3 * self._count + 1000  # it is never about to end
+        seen = replace(seen, scores=scores)
+        self._run(self._search.ask(seen, room, size, batches=1 if is_last else 2))
+        return len(self.table.runs) > seen.spent
+
+    def _try(self, points: Array) -> None:
+        """Run the new and feasible `points`, on the realizations in turn."""
+        new = points[[self.table.find(point) is None for point in points]]
+        new = new[self._space.problem.feasible(new)] if len(new) else new
+        self._run((point, self.table.row(point) % self._count) for point in new)
+
+    def _run(self, requests: Iterable[Request]) -> None:
+        """Run those of `requests` that are new."""
+        table = self.table
+        pairs = dict.fromkeys((table.row(point), r) for point, r in requests)
+        if new := [
+            (table.points[n], r) for n, r in pairs if np.isnan(table.losses[n, r])
+        ]:
+            for request, loss in zip(new, self._source.run(new), strict=True):
+                self._note(*request, loss)
+
+    def _note(self, point: Array, realization: int, loss: float) -> None:
+        charge = self._charge * self._space.action_counts(point[None])[0]
+        self.table.add(point, realization, loss + charge)
+
+
+def corrected(table: CoarseLosses, model: SurrogateModel) -> Observations:
+    """Return the runs in `table`, each with the real loss that `model` expects."""
+    runs = np.array(table.runs)
+    ran = np.isfinite(table.losses[*runs.T])
+    plan, realization = runs[ran].T
+    plans = model.kernel.encode(model.space.positions(table.points))
+    expected = model.process.means(plans, table.losses.shape[1])[plan, realization]
+    failed = [(plan, realization) for plan, realization in runs[~ran].tolist()]
+    return Observations(
+        table.points, plan, realization, expected, failed=failed, spent=len(runs)
+    )
