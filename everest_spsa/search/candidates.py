@@ -13,7 +13,9 @@ PROBES_PER_VARIABLE, MIN_PROBES, MAX_PROBES, PROBES_PER_PICK = 5, 80, 300, 10
 REFININGS = 2  # further rounds, which combine good moves of several wells
 LEADERS = 6  # the best candidates so far, around which such a round is drawn
 SHORTLIST = 120  # the best candidates, which a batch is chosen among; more if large
-REPAIRS = 8  # infeasible candidates that are repaired in a round; a repair is slow
+# The rules are slow for wells with a path. So they judge only the leading candidates,
+# JUDGED at a time, and as many random ones in each round, of which some are repaired.
+JUDGED, REPAIRS = 16, 8
 MAX_WALK = 30  # rounds of a random walk, before the space is taken to be spent
 # A probe's radius is log-uniform from these shares of the range up to all of it. A
 # smaller move would change the NPV by less than the simulator's own noise.
@@ -71,26 +73,32 @@ class Candidates:
             around = np.tile(space.positions(borrowed), (count // 4, 1))
             parts += [around[:1], moves.probes(around)]
         drawn = np.vstack(parts)
-        points = self.usable(self._isolating_actions(drawn, best, borrowed))
-        if len(points) < batch_size:
-            points = self._further_points(points, drawn, best, batch_size)
+        points = self._new(self._isolating_actions(drawn, best, borrowed))
+        if len(self._feasible(points, batch_size)) < batch_size:
+            points = self._further_points(self.usable(points), drawn, best, batch_size)
         if not len(points):
             return points
         values = acquisition(points)
         for _ in range(REFININGS):
-            leaders = space.positions(points[np.argsort(-values)[:LEADERS]])
-            drawn = moves.probes(leaders[np.arange(count) % len(leaders)])
-            new = self.usable(self._isolating_actions(drawn, best, borrowed), points)
+            leaders = self._feasible(points[np.argsort(-values)], LEADERS)
+            around = space.positions(leaders[np.arange(count) % len(leaders)])
+            drawn = moves.probes(around)
+            new = self._new(self._isolating_actions(drawn, best, borrowed), points)
             points = np.vstack([points, new])
             values = np.append(values, acquisition(new))
-        return points[np.argsort(-values)[: SHORTLIST + 2 * batch_size]]
+        return self.shortlist(points[np.argsort(-values)], batch_size)
 
-    def screened(self, ranked: Array, batch_size: int) -> Array:
-        """Return those of the screened plans, `ranked` best first, to choose among."""
-        return self.usable(ranked)[: SHORTLIST + 2 * batch_size]
+    def shortlist(self, ranked: Array, batch_size: int) -> Array:
+        """Return those of the points, `ranked` best first, to choose a batch among."""
+        return self._feasible(self._new(ranked), SHORTLIST + 2 * batch_size)
 
     def usable(self, points: Array, drawn: Array | None = None) -> Array:
         """Return those of `points` that are feasible, new, and not among `drawn`."""
+        new = self._new(points, drawn)
+        return new[self._problem.feasible(new)] if len(new) else new
+
+    def _new(self, points: Array, drawn: Array | None = None) -> Array:
+        """Return those of `points` that are of this track, new, and not `drawn`."""
         seen = set() if drawn is None else set(self._problem.keys(drawn))
         points = points[self._space.drills(points) == self._drills]
         rows = []
@@ -98,8 +106,15 @@ class Candidates:
             if key not in seen and key not in self._evaluated:
                 seen.add(key)
                 rows.append(row)
-        new: Array = points[rows]
-        return new[self._problem.feasible(new)] if rows else new
+        return np.asarray(points[rows])
+
+    def _feasible(self, points: Array, count: int) -> Array:
+        """Return the first `count` feasible ones of `points`."""
+        found = points[:0]
+        while len(points) and len(found) < count:
+            part, points = np.split(points, [JUDGED])
+            found = np.vstack([found, part[self._problem.feasible(part)]])
+        return found[:count]
 
     def _isolating_actions(
         self, positions: Array, best: Array, borrowed: Array
@@ -123,8 +138,8 @@ class Candidates:
         A few infeasible ones are repaired, since no random point keeps an equality.
         """
         problem, points = self._problem, self._space.points(positions, best)
-        infeasible = np.flatnonzero(~problem.feasible(points))
-        rows = self._rng.permutation(infeasible)[:REPAIRS]
+        rows = self._rng.permutation(len(points))[:JUDGED]
+        rows = rows[~problem.feasible(points[rows])][:REPAIRS]
         if len(rows):
             repaired = problem.legal(points[rows], best)
             points[rows] = problem.reduced(self._space.on_choices(repaired, best))

@@ -207,7 +207,7 @@ class DefaultSPSA(Search):
         points = track.candidates.draw(best, other, size, acquisition, self._mean)
         if self._screen:
             ranked = self._screen.shortlist(model, best, points, len(self.points))
-            points = track.candidates.screened(ranked, size)
+            points = track.candidates.shortlist(ranked, size)
         if not len(points):
             return points
         plans = np.vstack([best, points])

@@ -189,7 +189,7 @@ class EnsembleSearch:
         if self._screen:
             spent = int(np.count_nonzero(~table.free))
             ranked = self._screen.shortlist(self._model, best, points, spent)
-            points = candidates.screened(ranked, size)
+            points = candidates.shortlist(ranked, size)
         self._add(table, points)
 
     def _add(self, table: EnsembleModel, points: Array) -> None:
