@@ -23,10 +23,11 @@ from everest_spsa.search.model import Observations, SurrogateModel
 from everest_spsa.search.problem import Array, Problem
 from everest_spsa.search.space import Space
 
-# After n real simulations there have been RUNS times the root of n coarse runs. They
-# are fewer if RUNS would cost more than COST real simulations.
-RUNS, COST = 150, 4
-BATCH = 20
+# After n real simulations there have been RUNS times the root of n + LEAD coarse runs.
+# They are fewer if RUNS would cost more than COST real simulations.
+RUNS, LEAD, COST = 150, 3, 4
+BATCH = 8  # a larger one needs more runs, and a smaller one more time to choose them
+DRILLING_SHARE = 2 / 3  # of the coarse runs; the search of actions alone ends sooner
 SAVING = 5  # with screening, a search needs this many times fewer real simulations
 LEAST_BUDGET = 20
 DESIGN_PER_WELL = 16
@@ -36,7 +37,7 @@ COMPLETED = 2  # on an ensemble, how often a round runs its leaders on all reali
 
 def planned_runs(simulations: int, speed_up: float) -> int:
     """Return about how many coarse runs go with so many real `simulations`."""
-    return round(min(RUNS, COST * speed_up) * math.sqrt(simulations))
+    return round(min(RUNS, COST * speed_up) * math.sqrt(simulations + LEAD))
 
 
 def screened_budget(usual: int, realizations: int = 0) -> int:
@@ -81,6 +82,7 @@ class Screen:
         self._seed = seed
         self.table = CoarseLosses(self._space, problem.start, self._count)
         self._search = EnsembleSearch(problem, ensemble, seed, self.table.find)
+        self._search.drilling_share = DRILLING_SHARE
         for run in source.earlier():
             self._note(*run)
 
