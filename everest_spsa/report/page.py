@@ -102,7 +102,8 @@ def _deck_limits(results: Results, key: str) -> list[float]:
     """Return each limit that the deck's own group controls ever give the rate `key`."""
     control, item = group_control(key)
     last = study_timeline(results.study, results.realizations[0]).states[-1]
-    records = (one for one in last.group_controls if one.name == control.name)
+    alike = (one for one in last.group_controls if one.kind == control.kind)
+    records = (one for one in alike if one.name == control.name)
     return sorted({limit for one in records if (limit := one.number(item))})
 
 

@@ -46,10 +46,7 @@ class EnsembleSearch:
         index: Returns the number of the known plan that a point stands for, if any.
         initial_design: The least number of plans that are spread over the map.
         min_action_gain: What an action on an existing well must gain to be kept.
-        screen: Chooses the candidates by a coarse model.
     """
-
-    drilling_share = 0.5  # of the simulations, if a plan with no well is sought too
 
     def __init__(
         self,
@@ -120,8 +117,7 @@ class EnsembleSearch:
             if missing := self._missing_answers(table, room):
                 return missing
 
-        simulated = seen.points[seen.plan[seen.plan > 0]]
-        tracks = self._space.tracks_in_turn(simulated, self.drilling_share)
+        tracks = self._space.tracks_in_turn(seen.points[seen.plan[seen.plan > 0]])
         self._add_candidates(table, tracks[0], size, rng)
         if answer_is_due and (missing := self._missing_answers(table, room)):
             return missing

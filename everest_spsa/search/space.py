@@ -136,14 +136,14 @@ class Space:
         """Return for each of `points` whether it drills any well."""
         return np.asarray(self._groups_on(points, self.wells).any(axis=1))
 
-    def tracks_in_turn(self, simulated: Array, drilling: float = 0.5) -> list[bool]:
-        """Return `tracks`, with the one first that is most short of `simulated` points.
+    def tracks_in_turn(self, simulated: Array) -> list[bool]:
+        """Return `tracks`, with the one first that has fewer of the `simulated` points.
 
-        That with wells gets the share `drilling`. A no-drill plan that was searched
-        less would flatter drilling.
+        Each thus gets half the budget. A no-drill plan that was searched less would
+        flatter drilling.
         """
-        drills, shares = self.drills(simulated), {True: drilling, False: 1 - drilling}
-        return sorted(self.tracks, key=lambda t: (drills == t).sum() / shares[t])
+        drills = self.drills(simulated)
+        return sorted(self.tracks, key=lambda track: int((drills == track).sum()))
 
     def taken(self, points: Array) -> Mask:
         """Return which actions each of `points` takes, as [row, action]."""

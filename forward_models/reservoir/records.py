@@ -126,6 +126,11 @@ class Record:
         return self["status"].upper() or "OPEN"
 
     @property
+    def kind(self) -> tuple[str, str]:
+        """Its keyword, and the first letter of its phase if it has one."""
+        return self.keyword, self["phase"][:1].upper()
+
+    @property
     def is_for_connections(self) -> bool:
         """Whether it acts on the well's connections, and not on the whole well."""
         if self.keyword != "WELOPEN":

@@ -4,13 +4,16 @@ import html
 import re
 import shutil
 from datetime import date
+from types import SimpleNamespace
 
 import pytest
 import yaml
 
 from everest_spsa import open_study
 from everest_spsa.cli import main
+from everest_spsa.report import page
 from everest_spsa.study.config import Config
+from forward_models.reservoir.records import Record
 from tests import harness
 from tests.helpers import EXAMPLES, ROCK, edit, keyword, needs_flow, write
 from tests.report.test_data import TAX, released, shown
@@ -128,6 +131,15 @@ def test_a_lower_limit_of_the_deck_is_told_and_noecho_is_not(here):
     sheet, below = parts(config)
     assert "150 Sm3/day, but the deck's own lower limit of 130 binds from 2021" in sheet
     assert "ECHO" not in below
+
+
+def test_a_limit_on_gas_is_not_taken_for_one_on_water(monkeypatch):
+    rates = {"GAS": "100", "WAT": "900"}
+    records = [Record("GCONINJE", "FIELD", (p, "RATE", q)) for p, q in rates.items()]
+    timeline = SimpleNamespace(states=[SimpleNamespace(group_controls=records)])
+    monkeypatch.setattr(page, "study_timeline", lambda *_: timeline)
+    results = SimpleNamespace(study=None, realizations=[0])
+    assert page._deck_limits(results, "FWIR") == [900]
 
 
 @needs_flow

@@ -70,9 +70,8 @@ class GroupLimit(Change):
         return self.refusal(f"it cannot be combined with {other}. {fix}")
 
     def _controls_it(self, record: Record) -> bool:
-        kind, own = ((r.keyword, r["phase"][:1].upper()) for r in (record, self._free))
         others = _UNFOLLOWED + _OF_PHASE[self._free["phase"]]
-        is_alike = kind == own or record.keyword in others
+        is_alike = record.kind == self._free.kind or record.keyword in others
         return is_alike and fnmatchcase(self.well, record.name)
 
     def _restated(self, event: Event) -> list[Line]:
