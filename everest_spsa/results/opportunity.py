@@ -81,7 +81,9 @@ class Estimator:
         """The estimator of the corrected coarse runs."""
         if not self.coarse:
             return None
-        return type(self)(self.space, corrected(self.coarse, self.model), self._weights)
+        drilling = np.flatnonzero(self.space.drills(self.coarse.points))
+        seen = corrected(self.coarse, self.model, np.union1d([0], drilling).tolist())
+        return type(self)(self.space, seen, self._weights)
 
     def __call__(self, points: Array) -> tuple[Array, Array]:
         """Return the expected NPV of each of `points`, and its standard deviation."""

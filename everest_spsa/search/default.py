@@ -206,7 +206,8 @@ class DefaultSPSA(Search):
 
         points = track.candidates.draw(best, other, size, acquisition, self._mean)
         if self._screen:
-            ranked = self._screen.shortlist(model, best, points, len(self.points))
+            spent = len(self.points)
+            ranked = self._screen.shortlist(model, track.drills, best, points, spent)
             points = track.candidates.shortlist(ranked, size)
         if not len(points):
             return points

@@ -46,6 +46,8 @@ class EnsembleSearch:
         index: Returns the number of the known plan that a point stands for, if any.
         initial_design: The least number of plans that are spread over the map.
         min_action_gain: What an action on an existing well must gain to be kept.
+        screen: Chooses the candidates by a coarse model.
+        track: If given, only plans that drill are sought, or only those that do not.
     """
 
     def __init__(
@@ -57,8 +59,9 @@ class EnsembleSearch:
         initial_design: int = 0,
         min_action_gain: float = 0.0,
         screen: Screening | None = None,
+        track: bool | None = None,
     ) -> None:
-        self._screen = screen
+        self._screen, self._track = screen, track
         self._least_design, self._min_action_gain = initial_design, min_action_gain
         self._space, self._ensemble = Space(problem), ensemble
         self._seed, self._index = list(seed), index
@@ -69,12 +72,13 @@ class EnsembleSearch:
         # Where existing wells change, the best plan with no well is an answer too.
         changes = bool(self._space.actions) or problem.fixed_actions
         self._two_answers = changes and self._space.optional and bool(self._space.wells)
+        self._two_answers &= track is None
         self._follows_gradient = self._space.only_rates and not ensemble.lower.size
         self._follows_gradient &= not screen
 
     def design_size(self, budget: int) -> int:
         """Return how many plans are first spread over the map, within `budget`."""
-        if self._follows_gradient or self._screen:
+        if self._follows_gradient or self._screen or self._track is not None:
             return 0
         size = min(int(DESIGN_SHARE * budget), DESIGN_PER_WELL * len(self._space.wells))
         return max(size, self._least_design)
@@ -118,6 +122,7 @@ class EnsembleSearch:
                 return missing
 
         tracks = self._space.tracks_in_turn(seen.points[seen.plan[seen.plan > 0]])
+        tracks = tracks if self._track is None else [self._track]
         self._add_candidates(table, tracks[0], size, rng)
         if answer_is_due and (missing := self._missing_answers(table, room)):
             return missing
@@ -188,7 +193,7 @@ class EnsembleSearch:
         points = candidates.draw(best, other_best, max(size, 1), acquisition, mean)
         if self._screen:
             spent = int(np.count_nonzero(~table.free))
-            ranked = self._screen.shortlist(self._model, best, points, spent)
+            ranked = self._screen.shortlist(self._model, drills, best, points, spent)
             points = candidates.shortlist(ranked, size)
         self._add(table, points)
 
@@ -304,7 +309,7 @@ class EnsembleSearch:
 
     def _missing_answers(self, table: EnsembleModel, room: int) -> list[Request]:
         """Return the simulations within `room` that the best plans still lack."""
-        leader = table.leader(room)
+        leader = table.leader(room, self._track)
         missing = table.missing(leader)
         if self._two_answers:
             drills = self._space.drills(table.points)[leader]

@@ -166,5 +166,5 @@ class Screening(Protocol):
     def prepare(self, seen: Observations, best: Array) -> None: ...
 
     def shortlist(
-        self, model: SurrogateModel, best: Array, candidates: Array, simulations: int
+        self, model: SurrogateModel, drills: bool, best: Array, own: Array, spent: int
     ) -> Array: ...

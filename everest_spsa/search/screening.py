@@ -27,7 +27,7 @@ from everest_spsa.search.space import Space
 # They are fewer if RUNS would cost more than COST real simulations.
 RUNS, LEAD, COST = 150, 3, 4
 BATCH = 8  # a larger one needs more runs, and a smaller one more time to choose them
-DRILLING_SHARE = 2 / 3  # of the coarse runs; the search of actions alone ends sooner
+DRILLING_SHARE = 0.75  # of the coarse runs; the search of actions alone ends sooner
 SAVING = 5  # with screening, a search needs this many times fewer real simulations
 LEAST_BUDGET = 20
 DESIGN_PER_WELL = 16
@@ -81,8 +81,13 @@ class Screen:
         self._count, self._charge = len(ensemble.weights), min_action_gain
         self._seed = seed
         self.table = CoarseLosses(self._space, problem.start, self._count)
-        self._search = EnsembleSearch(problem, ensemble, seed, self.table.find)
-        self._search.drilling_share = DRILLING_SHARE
+        # One model of both tracks would take what actions gain for the wells' noise.
+        self._searches = {
+            drills: EnsembleSearch(
+                problem, ensemble, seed, self.table.find, track=drills
+            )
+            for drills in self._space.tracks
+        }
         for run in source.earlier():
             self._note(*run)
 
@@ -91,18 +96,18 @@ class Screen:
 
         These are spread over the map, and try each action by itself.
         """
-        space, table = self._space, self.table
-        self._run((space.problem.start, r) for r in range(self._count))
-        if not np.isfinite(table.losses[0]).all():
+        space, rows = self._space, [0, *map(self._first_plan, self._searches)]
+        self._run((self.table.points[n], r) for n in rows for r in range(self._count))
+        if not np.isfinite(self.table.losses[rows]).all():
             return False
-        count, rng = (
-            DESIGN_PER_WELL * len(space.wells),
-            np.random.default_rng(self._seed),
-        )
-        self._try(
-            np.vstack([initial_design(space, count, rng), space.single_actions()])
-        )
+        rng = np.random.default_rng(self._seed)
+        design = initial_design(space, DESIGN_PER_WELL * len(space.wells), rng)
+        self._try(np.vstack([design, space.single_actions()]))
         return True
+
+    def _first_plan(self, drills: bool) -> int:
+        """Return the row of the plan that a track's search takes as its start."""
+        return 0 if drills else self.table.row(self._space.without_wells()[0])
 
     def prepare(self, seen: Observations, best: Array) -> None:
         """Give each real simulation its coarse run, before a model is fitted to `seen`.
@@ -113,45 +118,64 @@ class Screen:
         self.table.stand_in = self.table.row(best)
 
     def shortlist(
-        self, model: SurrogateModel, best: Array, candidates: Array, simulations: int
+        self, model: SurrogateModel, drills: bool, best: Array, own: Array, spent: int
     ) -> Array:
         """Screen more plans, and return all that have been, the most promising first.
 
         Args:
             model: Of the real simulations, which corrects the coarse losses.
+            drills: Whether the plans that are sought do.
             best: The search's best plan, which is tried without each of its parts.
-            candidates: The search's own, the best first.
-            simulations: How many real ones there have been.
+            own: The search's own candidates, the best first.
+            spent: How many real simulations there have been.
         """
         space, table = self._space, self.table
-        self._try(
-            np.vstack([candidates[:OWN_CANDIDATES], space.without_each_part(best)])
-        )
-        planned = planned_runs(simulations, self._source.speed_up)
-        while len(table.runs) < planned and self._step(model, is_last=False):
+        self._try(np.vstack([own[:OWN_CANDIDATES], space.without_each_part(best)]))
+        planned: float = planned_runs(spent, self._source.speed_up)
+        if len(self._searches) > 1:
+            planned *= DRILLING_SHARE if drills else 1 - DRILLING_SHARE
+        while self._runs_of(drills) < planned and self._step(model, drills):
             pass
         for _ in range(COMPLETED if self._count > 1 else 0):
-            self._step(model, is_last=True)
+            self._step(model, drills, is_last=True)
         points = table.points[np.isfinite(table.losses).all(axis=1)]
         means, _ = model.predict(space.positions(points), self._ensemble.weights)
         return np.asarray(points[np.argsort(means, kind="stable")])
 
-    def _step(self, model: SurrogateModel, is_last: bool) -> bool:
-        """Run a batch of the coarse search, and return whether it had any to run."""
-        seen = corrected(self.table, model)
+    def _runs_of(self, drills: bool) -> int:
+        losses = self.table.losses[self._space.drills(self.table.points) == drills]
+        return int(np.count_nonzero(~np.isnan(losses)))
+
+    def _step(self, model: SurrogateModel, drills: bool, is_last: bool = False) -> bool:
+        """Run a batch of a track's search, and return whether it had any to run."""
+        seen = corrected(self.table, model, self._plans_of(drills))
         if self._count == 1:
             seen = replace(seen, outputs=log_distance(seen.outputs))
-        outputs = np.full((*self.table.losses.shape, 1), np.nan)
+        outputs = np.full((len(seen.points), self._count, 1), np.nan)
         outputs[seen.plan, seen.realization] = seen.outputs
         scores = {plan: FAILED for plan, _ in seen.failed}
         for plan in np.flatnonzero(np.isfinite(outputs).all(axis=(1, 2))).tolist():
             weights = self._ensemble.weights_of(outputs[plan])[0]
             scores[plan] = Score.of(weights @ outputs[plan, :, 0])
+        seen, before = replace(seen, scores=scores), len(self.table.runs)
         size = max(BATCH, self._source.least_batch)
         room = seen.spent + 3 * self._count + 1000  # it is never about to end
-        seen = replace(seen, scores=scores)
-        self._run(self._search.ask(seen, room, size, batches=1 if is_last else 2))
-        return len(self.table.runs) > seen.spent
+        self._run(self._searches[drills].ask(seen, room, size, 1 if is_last else 2))
+        return len(self.table.runs) > before
+
+    def _plans_of(self, drills: bool) -> list[int]:
+        """Return the rows of the plans that a track's search sees, its start first.
+
+        That with wells also learns from the single actions, and from their best set.
+        """
+        space, table = self._space, self.table
+        is_seen = space.drills(table.points) == drills
+        if drills and not is_seen.all():
+            losses = table.at(space.positions(table.points[~is_seen])).mean(axis=1)
+            is_seen[np.flatnonzero(~is_seen)[losses.argmin()]] = True
+            is_seen |= space.action_counts(table.points) <= 1
+        first = self._first_plan(drills)
+        return [first, *(n for n in np.flatnonzero(is_seen).tolist() if n != first)]
 
     def _try(self, points: Array) -> None:
         """Run the new and feasible `points`, on the realizations in turn."""
@@ -174,14 +198,16 @@ class Screen:
         self.table.add(point, realization, loss + charge)
 
 
-def corrected(table: CoarseLosses, model: SurrogateModel) -> Observations:
-    """Return the runs in `table`, each with the real loss that `model` expects."""
-    runs = np.array(table.runs)
-    ran = np.isfinite(table.losses[*runs.T])
+def corrected(
+    table: CoarseLosses, model: SurrogateModel, rows: Sequence[int]
+) -> Observations:
+    """Return the runs of the plans at `rows`, with the losses that `model` expects."""
+    place = {row: n for n, row in enumerate(rows)}
+    points, losses = table.points[list(rows)], table.losses[list(rows)]
+    runs = np.array([(place[row], r) for row, r in table.runs if row in place])
+    ran = np.isfinite(losses[*runs.T])
     plan, realization = runs[ran].T
-    plans = model.kernel.encode(model.space.positions(table.points))
-    expected = model.process.means(plans, table.losses.shape[1])[plan, realization]
+    plans = model.kernel.encode(model.space.positions(points))
+    expected = model.process.means(plans, losses.shape[1])[plan, realization]
     failed = [(plan, realization) for plan, realization in runs[~ran].tolist()]
-    return Observations(
-        table.points, plan, realization, expected, failed=failed, spent=len(runs)
-    )
+    return Observations(points, plan, realization, expected, {}, failed, len(runs))
