@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from everest_spsa.search.problem import Array, Block
-from everest_spsa.search.space import Space
+from everest_spsa.search.space import Space, indices
 
 MAX_SITES = 1000  # of a well's allowed ones; a random sample stands for a larger map
 # Each new angle turns on by the golden section, which keeps any number of them spread.
@@ -23,7 +23,7 @@ def initial_design(space: Space, count: int, rng: np.random.Generator) -> Array:
     """
     points = spread(space, count, rng, space.problem.start[None], by_guess=True)
     for point in points:
-        point[:] = _with_best_guesses(space, point, rng)
+        point[:] = _with_best_guesses(space, point, rng, space.wells)
     if space.switches or space.actions or space.problem.fixed_actions:
         return np.vstack([space.without_wells(), points])
     return points
@@ -68,6 +68,24 @@ def spread(
     return problem.reduced(problem.legal(points, problem.start))
 
 
+def relocations(
+    space: Space, plan: Array, count: int, rng: np.random.Generator
+) -> Array:
+    """Return `count` variants of `plan`, each with one well begun anew elsewhere.
+
+    Its site is drawn by the quality map, and its other variables are the best guess.
+    """
+    problem, points = space.problem, np.tile(plan, (count, 1))
+    wells = [(w, b) for w in space.wells for b in w if b.kind == "site"]
+    for point in points:
+        well, site = wells[rng.integers(len(wells))]
+        sites, promise, _ = _sites(space, site, rng)
+        point[indices(well)] = problem.start[indices(well)]
+        point[list(site.indices)] = rng.choice(sites, p=promise / promise.sum())
+        point[:] = _with_best_guesses(space, point, rng, [well])
+    return problem.reduced(points)
+
+
 def on_plateau(space: Space, points: Array, values: Array) -> bool:
     """Return whether the `values` of `points` give no hint of where to drill.
 
@@ -86,6 +104,21 @@ def on_plateau(space: Space, points: Array, values: Array) -> bool:
     return any(best.isdisjoint(sites) for sites in tied)
 
 
+def _sites(
+    space: Space, site: Block, rng: np.random.Generator
+) -> tuple[Array, Array, int]:
+    """Return a sample of the cells of `site`, their promise, and the number of all."""
+    if site.choices is None:
+        problem, columns = space.problem, list(site.indices)
+        low, high = problem.lower[columns], problem.upper[columns] + 1
+        sites = np.unique(np.floor(rng.uniform(low, high, (MAX_SITES, 2))), axis=0)
+        return sites, np.ones(len(sites)), int(np.prod(high - low))
+    area = len(site.choices)
+    sample = rng.permutation(area)[:MAX_SITES]
+    prior = np.ones(area) if site.prior is None else site.prior
+    return site.choices[sample], np.square(prior[sample]) + 1e-9, area
+
+
 def _place_sites(
     space: Space,
     blocks: list[Block],
@@ -100,15 +133,7 @@ def _place_sites(
     """
     first, problem = blocks[0], space.problem
     columns = list(first.indices)
-    if first.choices is None:
-        low, high = problem.lower[columns], problem.upper[columns] + 1
-        sites = np.unique(np.floor(rng.uniform(low, high, (MAX_SITES, 2))), axis=0)
-        promise, area = np.ones(len(sites)), int(np.prod(high - low))
-    else:
-        sample = rng.permutation(len(first.choices))[:MAX_SITES]
-        sites, area = first.choices[sample], len(first.choices)
-        prior = np.ones(area) if first.prior is None else first.prior
-        promise = np.square(prior[sample]) + 1e-9
+    sites, promise, area = _sites(space, first, rng)
     if by_guess and first.features:
         moved = np.tile(problem.start, (len(sites), 1))
         moved[:, columns] = sites
@@ -127,9 +152,11 @@ def _place_sites(
             covered = np.maximum(covered, near[best])
 
 
-def _with_best_guesses(space: Space, point: Array, rng: np.random.Generator) -> Array:
-    """Return `point` with each of its wells' other variables at its best guess."""
-    for well in space.wells:
+def _with_best_guesses(
+    space: Space, point: Array, rng: np.random.Generator, wells: list[list[Block]]
+) -> Array:
+    """Return `point` with each other variable of these `wells` at its best guess."""
+    for well in wells:
         columns = [n for b in well if b.kind in _SHAPING for n in b.indices]
         for site in (block for block in well if block.features):
             for column in columns:

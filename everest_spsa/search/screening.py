@@ -14,13 +14,14 @@ from typing import Protocol
 import numpy as np
 
 from everest_spsa.search.base import FAILED, Score
+from everest_spsa.search.basins import Basins
 from everest_spsa.search.coarse_losses import CoarseLosses
 from everest_spsa.search.default import log_distance
-from everest_spsa.search.design import initial_design
+from everest_spsa.search.design import initial_design, relocations
 from everest_spsa.search.ensemble import EnsembleSearch
 from everest_spsa.search.ensemble_model import Ensemble, Request
 from everest_spsa.search.model import Observations, SurrogateModel
-from everest_spsa.search.problem import Array, Problem
+from everest_spsa.search.problem import Array, Indices, Mask, Problem
 from everest_spsa.search.space import Space
 
 # After n real simulations there have been RUNS times the root of n + LEAD coarse runs.
@@ -31,6 +32,7 @@ DRILLING_SHARE = 0.75  # of the coarse runs; the search of actions alone ends so
 SAVING = 5  # with screening, a search needs this many times fewer real simulations
 LEAST_BUDGET = 20
 DESIGN_PER_WELL = 16
+RELOCATIONS = 0.4  # times a batch, beside it, while the best basin is closed
 OWN_CANDIDATES = 6  # the search's own favourites, which every round screens
 COMPLETED = 2  # on an ensemble, how often a round runs its leaders on all realizations
 
@@ -81,10 +83,15 @@ class Screen:
         self._count, self._charge = len(ensemble.weights), min_action_gain
         self._seed = seed
         self.table = CoarseLosses(self._space, problem.start, self._count)
+        self._basins = Basins(self._space)
         # One model of both tracks would take what actions gain for the wells' noise.
         self._searches = {
             drills: EnsembleSearch(
-                problem, ensemble, seed, self.table.find, track=drills
+                replace(problem, rules=self._basins) if drills else problem,
+                ensemble,
+                seed,
+                self.table.find,
+                track=drills,
             )
             for drills in self._space.tracks
         }
@@ -134,21 +141,62 @@ class Screen:
         planned: float = planned_runs(spent, self._source.speed_up)
         if len(self._searches) > 1:
             planned *= DRILLING_SHARE if drills else 1 - DRILLING_SHARE
-        while self._runs_of(drills) < planned and self._step(model, drills):
+        while self._runs_of(drills) < planned and self._step(model, drills, planned):
             pass
         for _ in range(COMPLETED if self._count > 1 else 0):
-            self._step(model, drills, is_last=True)
-        points = table.points[np.isfinite(table.losses).all(axis=1)]
-        means, _ = model.predict(space.positions(points), self._ensemble.weights)
-        return np.asarray(points[np.argsort(means, kind="stable")])
+            self._step(model, drills, math.inf)
+        return table.points[self._ranked(model, np.isfinite(table.losses).all(axis=1))]
 
     def _runs_of(self, drills: bool) -> int:
         losses = self.table.losses[self._space.drills(self.table.points) == drills]
         return int(np.count_nonzero(~np.isnan(losses)))
 
-    def _step(self, model: SurrogateModel, drills: bool, is_last: bool = False) -> bool:
-        """Run a batch of a track's search, and return whether it had any to run."""
-        seen = corrected(self.table, model, self._plans_of(drills))
+    def _ranked(self, model: SurrogateModel, chosen: Mask) -> Indices:
+        """Return the rows of the `chosen` plans, the best by `model` first."""
+        positions = self._space.positions(self.table.points[chosen])
+        means, _ = model.predict(positions, self._ensemble.weights)
+        return np.flatnonzero(chosen)[np.argsort(means, kind="stable")]
+
+    def _step(self, model: SurrogateModel, drills: bool, planned: float) -> bool:
+        """Run a batch of a track's search, and return whether it had any to run.
+
+        With no end to the `planned` runs, the batch completes the leading plan.
+        """
+        space, table, before = self._space, self.table, len(self.table.runs)
+        size, relocated = max(BATCH, self._source.least_batch), table.points[:0]
+        is_seen, first = space.drills(table.points) == drills, self._first_plan(drills)
+        if drills:
+            runs = np.isfinite(table.losses).sum(axis=1)
+            ranked = self._ranked(model, is_seen & (runs > 0))
+            is_open = self._basins.close(table.points[ranked], runs[ranked], planned)
+            is_seen[ranked[~is_open]] = False
+            is_seen |= self._informative_actions()
+            if not is_open[0]:
+                first = next((n for n in ranked[is_open] if runs[n] == self._count), 0)
+                rng = np.random.default_rng([*self._seed, before])
+                count = round(RELOCATIONS * size)
+                relocated = relocations(space, table.points[ranked[0]], count, rng)
+        rows = list(dict.fromkeys([first, *np.flatnonzero(is_seen).tolist()]))
+        seen = self._observations(model, rows)
+        room = seen.spent + 3 * self._count + 1000  # it is never about to end
+        batches = 2 if math.isfinite(planned) else 1
+        self._try(relocated, self._searches[drills].ask(seen, room, size, batches))
+        return len(table.runs) > before
+
+    def _informative_actions(self) -> Mask:
+        """Return which plans have no well and a single action, or the best actions."""
+        space, table = self._space, self.table
+        rows = np.flatnonzero(~space.drills(table.points))
+        chosen = np.zeros(len(table.points), bool)
+        if len(rows):
+            losses = table.at(space.positions(table.points[rows])).mean(axis=1)
+            chosen[rows] = space.action_counts(table.points[rows]) <= 1
+            chosen[rows[losses.argmin()]] = True
+        return chosen
+
+    def _observations(self, model: SurrogateModel, rows: list[int]) -> Observations:
+        """Return the corrected runs of the plans at `rows`, as a search takes them."""
+        seen = corrected(self.table, model, rows)
         if self._count == 1:
             seen = replace(seen, outputs=log_distance(seen.outputs))
         outputs = np.full((len(seen.points), self._count, 1), np.nan)
@@ -157,31 +205,13 @@ class Screen:
         for plan in np.flatnonzero(np.isfinite(outputs).all(axis=(1, 2))).tolist():
             weights = self._ensemble.weights_of(outputs[plan])[0]
             scores[plan] = Score.of(weights @ outputs[plan, :, 0])
-        seen, before = replace(seen, scores=scores), len(self.table.runs)
-        size = max(BATCH, self._source.least_batch)
-        room = seen.spent + 3 * self._count + 1000  # it is never about to end
-        self._run(self._searches[drills].ask(seen, room, size, 1 if is_last else 2))
-        return len(self.table.runs) > before
+        return replace(seen, scores=scores)
 
-    def _plans_of(self, drills: bool) -> list[int]:
-        """Return the rows of the plans that a track's search sees, its start first.
-
-        That with wells also learns from the single actions, and from their best set.
-        """
-        space, table = self._space, self.table
-        is_seen = space.drills(table.points) == drills
-        if drills and not is_seen.all():
-            losses = table.at(space.positions(table.points[~is_seen])).mean(axis=1)
-            is_seen[np.flatnonzero(~is_seen)[losses.argmin()]] = True
-            is_seen |= space.action_counts(table.points) <= 1
-        first = self._first_plan(drills)
-        return [first, *(n for n in np.flatnonzero(is_seen).tolist() if n != first)]
-
-    def _try(self, points: Array) -> None:
+    def _try(self, points: Array, beside: Sequence[Request] = ()) -> None:
         """Run the new and feasible `points`, on the realizations in turn."""
         new = points[[self.table.find(point) is None for point in points]]
         new = new[self._space.problem.feasible(new)] if len(new) else new
-        self._run((point, self.table.row(point) % self._count) for point in new)
+        self._run([*beside, *((one, self.table.row(one) % self._count) for one in new)])
 
     def _run(self, requests: Iterable[Request]) -> None:
         """Run those of `requests` that are new."""
