@@ -9,6 +9,7 @@ coarse model to be too gloomy, and leaves where it was too hopeful.
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import compress
 from typing import Protocol
 
 import numpy as np
@@ -109,7 +110,8 @@ class Screen:
             return False
         rng = np.random.default_rng(self._seed)
         design = initial_design(space, DESIGN_PER_WELL * len(space.wells), rng)
-        self._try(np.vstack([design, space.single_actions()]))
+        single_actions = space.extremes(space.without_wells()[0], space.actions)
+        self._try(np.vstack([design, single_actions]))
         return True
 
     def _first_plan(self, drills: bool) -> int:
@@ -132,12 +134,15 @@ class Screen:
         Args:
             model: Of the real simulations, which corrects the coarse losses.
             drills: Whether the plans that are sought do.
-            best: The search's best plan, which is tried without each of its parts.
+            best: The search's best plan. It is tried without each of its parts, and
+                with each of its actions at its bounds.
             own: The search's own candidates, the best first.
             spent: How many real simulations there have been.
         """
         space, table = self._space, self.table
-        self._try(np.vstack([own[:OWN_CANDIDATES], space.without_each_part(best)]))
+        taken = compress(space.actions, space.taken(best[None])[0])
+        variants = [space.without_each_part(best), space.extremes(best, taken)]
+        self._try(np.vstack([own[:OWN_CANDIDATES], *variants]))
         planned: float = planned_runs(spent, self._source.speed_up)
         if len(self._searches) > 1:
             planned *= DRILLING_SHARE if drills else 1 - DRILLING_SHARE

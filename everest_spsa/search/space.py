@@ -1,6 +1,7 @@
 """The coordinates in which the default search measures and moves."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -183,13 +184,13 @@ class Space:
             row[columns] = nothing[columns]
         return self.problem.reduced(points)
 
-    def single_actions(self) -> Array:
-        """Return the plans without wells in which one action is at one extreme."""
-        problem, points = self.problem, [self.without_wells()]
-        for action in self.actions:
+    def extremes(self, point: Array, actions: Iterable[list[Block]]) -> Array:
+        """Return `point` with each of these `actions` in turn at each of its bounds."""
+        problem, points = self.problem, [point[None]]
+        for action in actions:
             switches = [block for block in action if block.kind == "switch"]
             for column in indices(switches or [b for b in action if b.kind != "date"]):
-                points.append(points[0].repeat(2, axis=0))
+                points.append(np.tile(point, (2, 1)))
                 points[-1][:, column] = problem.lower[column], problem.upper[column]
         return problem.reduced(np.vstack(points)[1:])
 
