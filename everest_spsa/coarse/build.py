@@ -31,8 +31,10 @@ from forward_models.reservoir.restart_file import Arrays, read_arrays
 # Two cells differ as much by the grid's whole thickness, by a saturation of 1, or by a
 # standard deviation of the pressure, as by these shares of the oil's width.
 THICKNESS, OIL, OTHER_PHASES, PRESSURE = 0.35, 0.9, 0.5, 0.2
+# The importance of a cell with oil or a well is its saturation of mobile oil, within
+# these bounds. Any other has the third value.
+LEAST_OIL, MOST_OIL, WITHOUT_OIL = 0.03, 0.6, 0.003
 TRACE_OF_OIL = 0.02
-WITHOUT_OIL = 0.03  # the importance of a cell that has neither mobile oil nor a well
 
 _ROW = {"DX": 100, "DY": 100, "DZ": 1, "PORO": 0.2, "MULTX": 0}
 _ROW |= dict.fromkeys(("PERMX", "PERMY", "PERMZ"), 100)
@@ -101,7 +103,7 @@ class FineModel:
         pressure = self._values("PRESSURE")
         pressure *= PRESSURE / (pressure.std() or 1)
         traits = np.column_stack([*place, OIL * oil, *phases, pressure])
-        importance = np.maximum(matters, WITHOUT_OIL)
+        importance = np.where(matters, oil.clip(LEAST_OIL, MOST_OIL), WITHOUT_OIL)
         region = self._values("PVTNUM").astype(np.intp)
         return partition(self.network, traits, importance, self._column, region, count)
 

@@ -162,7 +162,7 @@ class DefaultSPSA(Search):
         while self._accepted != self.max_iterations:
             if not self._tracks:
                 return "no feasible point is left to try"
-            in_turn = space.tracks_in_turn(history.points)
+            in_turn = space.tracks_in_turn(history.points, bool(self._screen))
             track = self._tracks[min(self._tracks, key=in_turn.index)]
             batch = self._batch(track, history)
             if not len(batch):

@@ -121,7 +121,8 @@ class EnsembleSearch:
             if missing := self._missing_answers(table, room):
                 return missing
 
-        tracks = self._space.tracks_in_turn(seen.points[seen.plan[seen.plan > 0]])
+        simulated = seen.points[seen.plan[seen.plan > 0]]
+        tracks = self._space.tracks_in_turn(simulated, bool(self._screen))
         tracks = tracks if self._track is None else [self._track]
         self._add_candidates(table, tracks[0], size, rng)
         if answer_is_due and (missing := self._missing_answers(table, room)):

@@ -137,14 +137,14 @@ class Space:
         """Return for each of `points` whether it drills any well."""
         return np.asarray(self._groups_on(points, self.wells).any(axis=1))
 
-    def tracks_in_turn(self, simulated: Array) -> list[bool]:
-        """Return `tracks`, with the one first that has fewer of the `simulated` points.
+    def tracks_in_turn(self, simulated: Array, is_screened: bool) -> list[bool]:
+        """Return `tracks`, with the one first that is most short of `simulated` points.
 
-        Each thus gets half the budget. A no-drill plan that was searched less would
-        flatter drilling.
+        Each gets half the budget, since a no-drill plan that was searched less would
+        flatter drilling. If a coarse model has searched it, a third is enough.
         """
-        drills = self.drills(simulated)
-        return sorted(self.tracks, key=lambda track: int((drills == track).sum()))
+        drills, shares = self.drills(simulated), {True: 1 + is_screened, False: 1}
+        return sorted(self.tracks, key=lambda t: (drills == t).sum() / shares[t])
 
     def taken(self, points: Array) -> Mask:
         """Return which actions each of `points` takes, as [row, action]."""

@@ -42,8 +42,9 @@ INTERFERENCE_LENGTHS = (0.08, 0.25, 0.8)  # shares of the map, between two wells
 # ranges, and the number of periods over which a well's rates act alike.
 TREND_WEIGHT, TREND_LENGTH, ALIKE_PERIODS = 5.0, 1 / 3, 3
 # The coarse model's local error: its weight, as a share of all other terms', and its
-# correlation length on the map. For other variables, that is their whole range.
-TRUST_WEIGHT, TRUST_LENGTH = 0.5, 0.25
+# correlation lengths on the map, in a well's other variables and in the actions. These
+# are near the likeliest for 180 plans on the Reek model.
+TRUST_WEIGHT, TRUST_ON_MAP, TRUST_IN_WELLS, TRUST_IN_ACTIONS = 0.5, 0.12, 2.0, 6.0
 # Comparing each well with each takes the square of their number, which is not worth
 # it for more than this many wells that may not even be alike.
 MAX_UNSURE = 8
@@ -243,9 +244,10 @@ class Terms:
 
     def near(self, positions: Array) -> Array:
         """Return `positions`, scaled to how far the coarse model's error carries."""
-        scaled = positions.copy()
+        lengths = np.where(self._space.acting, TRUST_IN_ACTIONS, TRUST_IN_WELLS)
+        scaled = positions / lengths
         for site in (block for block in self._space.blocks if block.kind == "site"):
-            scaled[:, site.indices] = self._space.on_map(positions, site) / TRUST_LENGTH
+            scaled[:, site.indices] = self._space.on_map(positions, site) / TRUST_ON_MAP
         return math.sqrt(3) * scaled
 
     def encode(self, positions: Array, rock: Rock) -> Encoded:
