@@ -27,8 +27,9 @@ SEARCH_SECONDS = 0.1  # that the search itself spends on each coarse run
 BLOCKS = 3  # times the root of the number of cells, in the first copy
 # A copy is kept if it is this much cheaper, and has this rank correlation.
 LEAST_SPEED_UP, USEFUL = 8, 0.5
-# One with twice the blocks is tried if the first is this cheap, or ranks below GOOD.
-AMPLE_SPEED_UP, GOOD = 60, 0.8
+# The first copy is refined as far as leaves it about AIMED times cheaper, within these
+# factors on its blocks. If it ranks below GOOD, it may come down to LEAST_SPEED_UP.
+AIMED_SPEED_UP, REFINEMENT, GOOD = 32, (2, 4), 0.8
 MATCHING_ROUNDS = 2
 
 
@@ -62,18 +63,20 @@ def add_coarse_models(
     gains = trial.gains(start.mode, days)
     blocks = round(BLOCKS * math.sqrt(first.field["drillable"].sum()))
     copy = _measured(trial, runs.runner, gains, blocks, start.seconds)
-    needed = AMPLE_SPEED_UP if copy.correlation >= GOOD else 2 * LEAST_SPEED_UP
-    if start.seconds > needed * copy.seconds:
-        finer = _measured(trial, runs.runner, gains, 2 * blocks, start.seconds)
-        is_sound = finer.correlation >= min(copy.correlation, GOOD)
-        is_cheap = start.seconds >= LEAST_SPEED_UP * finer.seconds
-        copy = finer if is_sound and is_cheap else copy
+    least, most = REFINEMENT
+    factor = min(start.seconds / copy.seconds / AIMED_SPEED_UP, most)
+    is_poor = copy.correlation < GOOD
+    if factor >= least or (is_poor and _pays(least * copy.seconds, start)):
+        blocks = round(max(factor, least) * blocks)
+        finer = _measured(trial, runs.runner, gains, blocks, start.seconds)
+        if finer.correlation >= USEFUL and _pays(finer.seconds, start):
+            copy = finer
     speed_up = start.seconds / copy.seconds
     what = (
         f"a copy of {copy.blocks} blocks is {speed_up:.0f} times cheaper, and ranks "
         f"{len(gains) + 1} trial plans with a correlation of {copy.correlation:.2f}"
     )
-    if copy.correlation < USEFUL or speed_up < LEAST_SPEED_UP:
+    if copy.correlation < USEFUL or not _pays(copy.seconds, start):
         first.field.path.with_name(COARSE_FILE).unlink()
         why = "Flow cannot run this deck's copy" if copy.correlation == -1 else what
         say(f"No coarse model is used, because {why}.")
@@ -82,6 +85,10 @@ def add_coarse_models(
     for model in _matched(realizations, runs.runner, copy.blocks, copy.seconds):
         model.save_settings(copy.seconds)
     return True
+
+
+def _pays(coarse_seconds: float, start: Start) -> bool:
+    return start.seconds >= LEAST_SPEED_UP * coarse_seconds
 
 
 def _obstacle(realization: Realization, start: Start) -> str | None:
@@ -127,7 +134,7 @@ def _measured(
     fine_seconds: float,
 ) -> Copy:
     """Return how a copy of so many `blocks` ranks the plans with these `gains`."""
-    realization, seconds = trial.realization, fine_seconds / AMPLE_SPEED_UP
+    realization, seconds = trial.realization, fine_seconds / AIMED_SPEED_UP
     (model,) = _matched([realization], runner, blocks, seconds)
     decks = [model.deck(trial.schedules[name].forecast) for name in gains]
     folder = realization.deck.run_folder

@@ -133,7 +133,7 @@ class TrialRealization:
         self, realization: Realization, proposal: Proposal, runs: Runs
     ) -> None:
         self.realization, self._runs = realization, runs
-        self._proposal = proposal
+        self._proposal, self._telling = proposal, list[str]()
         self._drills = bool(proposal.options.count)
         prices = write_prices(proposal, proposal.options.study)
         self._prices = load_prices(prices).to_the_end()
@@ -235,28 +235,38 @@ class TrialRealization:
         return TimeSteps(days, error, f"{why}.")
 
     def fault(self, mode: RestartMode, days: float | None) -> str | None:
-        """Return how a restart in this mode differs from the unbroken run, if so."""
-        deck, names = self.realization.deck, list(self._plans)
-        batch = self._batch(UNBROKEN, days, *names) + self._batch(mode, days, *names)
-        stage = f"{deck.label}testing {mode} against the unbroken run"
-        self._runs.simulate(stage, batch)
-        for name in names:
-            try:
-                right = self.result(UNBROKEN, days, name)
-            except SimulationError:
-                if name == START:
-                    raise
-                continue  # too much for the simulator, however it is started
-            try:
-                restarted = self.result(mode, days, name)
-            except SimulationError:
-                return "fails"
-            for cases in ((right.base, restarted.base), (right.plan, restarted.plan)):
-                one, other = (read_summary(case, [*TOTALS, "FPR"]) for case in cases)
-                if fault := restart.difference(one, other, one.day(deck.drilling)):
+        """Return how a restart in this mode differs from the unbroken run, if so.
+
+        A plan that has shown a fault of another mode is tried first, and alone.
+        """
+        stage = f"{self.realization.deck.label}testing {mode} against the unbroken run"
+        for names in filter(None, (self._telling, list(self._plans))):
+            batches = (self._batch(one, days, *names) for one in (UNBROKEN, mode))
+            self._runs.simulate(stage, list(chain(*batches)))
+            for name in names:
+                if fault := self._fault_in(name, mode, days):
+                    self._telling = [name]
                     return fault
-            if (share := abs(restarted.npv - right.npv) / right.scale) > NPV_WITHIN:
-                return f"moves the NPV of a trial plan by {share:.1%}"
+        return None
+
+    def _fault_in(self, name: str, mode: RestartMode, days: float | None) -> str | None:
+        try:
+            right = self.result(UNBROKEN, days, name)
+        except SimulationError:
+            if name == START:
+                raise
+            return None  # too much for the simulator, however it is started
+        try:
+            restarted = self.result(mode, days, name)
+        except SimulationError:
+            return "fails"
+        drilling = self.realization.deck.drilling
+        for cases in ((right.base, restarted.base), (right.plan, restarted.plan)):
+            one, other = (read_summary(case, [*TOTALS, "FPR"]) for case in cases)
+            if fault := restart.difference(one, other, one.day(drilling)):
+                return fault
+        if (share := abs(restarted.npv - right.npv) / right.scale) > NPV_WITHIN:
+            return f"moves the NPV of a trial plan by {share:.1%}"
         return None
 
 

@@ -24,7 +24,7 @@ def make(decks, folder, **flags):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(coarse, "LEAST_SECONDS", 0)
         patch.setattr(coarse, "LEAST_SPEED_UP", 0)
-        patch.setattr(coarse, "AMPLE_SPEED_UP", 1e9)
+        patch.setattr(coarse, "AIMED_SPEED_UP", 1e9)
         init(
             decks,
             folder,
