@@ -24,6 +24,5 @@ nav:
   - architecture.md
   - Benchmarks:
       - benchmarks/paper.md
-      - benchmarks/coarse.md
       - benchmarks/search.md
       - benchmarks/decks.md

@@ -3,6 +3,7 @@ import shutil
 import pytest
 from hypothesis import HealthCheck, settings
 
+from everest_spsa.init import coarse
 from everest_spsa.init.command import init
 from everest_spsa.study.queue import avoid_spaces
 from tests import examples
@@ -16,6 +17,7 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+coarse.LEAST_SECONDS = float("inf")  # or a busy machine would give small decks a copy
 
 
 @pytest.fixture

@@ -29,6 +29,9 @@ PLATEAU_EVALUATIONS = 100  # for each variable, before a search of a plateau giv
 # blocked search tries its plan without the weakest, once in this many evaluations.
 DROP_EVERY = 8
 SHUT_ALL_AFTER = 8  # blocked batches, before the plan with all wells shut is tried
+# After so many blocked batches a search goes on without its coarse model, or with it
+# again. So a copy that misleads cannot hold it back for long.
+SWITCH_AFTER = 3
 UNIT_QUANTILE = 0.75  # sets the unit of the values; a few outliers do not move it
 DECIMALS = 6  # rounding keeps the path the same whatever the values' unit and offset
 ONE_REALIZATION = np.ones(1)
@@ -63,6 +66,7 @@ class _Track:
         dropped_at: The number of evaluations when it last tried a simpler plan.
         may_simplify: Its last step added several actions at once, or dropped one. So
             the plan may well hold an action that gains nothing.
+        is_screened: A coarse model, if there is one, chooses its next batch.
     """
 
     drills: bool
@@ -70,6 +74,7 @@ class _Track:
     blocked: int = 0
     dropped_at: int = 0
     may_simplify: bool = False
+    is_screened: bool = True
 
 
 class _History:
@@ -144,7 +149,8 @@ class DefaultSPSA(Search):
         self.settings = settings or DefaultSettings()
         self._space = space = Space(problem)
         self._screen = screen
-        self._model = SurrogateModel(space, coarse=screen.table if screen else None)
+        self._plain = self._model = SurrogateModel(space)
+        self._screened = SurrogateModel(space, coarse=screen.table if screen else None)
         self._tracks = {
             drills: _Track(drills, Candidates(space, self._rng, self._index, drills))
             for drills in space.tracks
@@ -174,6 +180,7 @@ class DefaultSPSA(Search):
             new_best = history.best(track.drills)
             if new_best == old_best:
                 blocked, track.blocked = blocked + 1, track.blocked + 1
+                track.is_screened ^= track.blocked % SWITCH_AFTER == 0
             else:
                 blocked = track.blocked = 0
             move = history.points[[old_best, new_best]]
@@ -189,11 +196,13 @@ class DefaultSPSA(Search):
 
     def _batch(self, track: _Track, history: _History) -> Array:
         """Return the next points of `track`; none if it has no candidate left."""
+        screen = self._screen if track.is_screened else None
+        self._model = self._screened if screen else self._plain
         model, space, size = self._model, self._space, self.settings.batch_size
-        seen = history.observations(warped=not self._screen)
+        seen = history.observations(warped=not screen)
         best = history.points[history.best(track.drills)]
-        if self._screen:
-            self._screen.prepare(seen, best)
+        if screen:
+            screen.prepare(seen, best)
         model.fit(seen)
         other = history.points[history.best(not track.drills)]
         (incumbent,) = self._mean(space.positions(best[None]))
@@ -205,9 +214,10 @@ class DefaultSPSA(Search):
             return log_ei + model.failure_penalty(positions)
 
         points = track.candidates.draw(best, other, size, acquisition, self._mean)
-        if self._screen:
-            spent = len(self.points)
-            ranked = self._screen.shortlist(model, track.drills, best, points, spent)
+        if screen:
+            ranked = screen.shortlist(
+                model, track.drills, best, points, len(self.points)
+            )
             points = track.candidates.shortlist(ranked, size)
         if not len(points):
             return points
@@ -217,7 +227,7 @@ class DefaultSPSA(Search):
         selector = BatchSelector(model, plans, ONE_REALIZATION)
         chosen = selector.choose(size, free, penalty, EXPLORATION)
         batch = plans[[plan for plan, _ in chosen]]
-        if self._screen:
+        if screen:
             return batch
         forced = self._forced_plans(track, history, best)
         repeated = (batch[:, None] == forced).all(axis=2).any(axis=1)

@@ -7,10 +7,12 @@ import pytest
 
 from everest_spsa.search import screening
 from everest_spsa.search.base import Score
+from everest_spsa.search.basins import Basins
 from everest_spsa.search.default import DefaultSPSA
 from everest_spsa.search.ensemble_model import Ensemble
 from everest_spsa.search.problem import Block, Problem
 from everest_spsa.search.screening import Screen, planned_runs
+from everest_spsa.search.space import Space
 
 MAP = Problem(
     np.ones(2),
@@ -80,6 +82,26 @@ def test_a_copy_that_is_upside_down_does_not_keep_it_from_the_top():
 
     found = [best(Source(lambda p: -bowl(p)), 17, seed, bowl) for seed in SEEDS]
     assert min(found) > 0.98
+
+
+def test_a_basin_is_closed_when_it_has_had_its_share():
+    basins = Basins(Space(MAP))
+    ranked = np.array([[31.0, 29], [32, 29], [12, 12], [13, 13], [2, 38]])
+    assert basins.close(ranked, np.array([20, 20, 9, 9, 1]), 100).all()
+    assert basins.close(ranked, np.array([30, 20, 9, 9, 1]), 100).sum() == 3
+    assert basins.feasible(np.array([[30.0, 28], [12, 12]])).tolist() == [False, True]
+    assert basins.close(ranked, np.full(5, 99), 100).tolist() == [0, 0, 0, 0, 1]
+
+
+def test_the_search_leaves_a_copy_that_brings_no_gain():
+    screen = Screen(MAP, Ensemble(np.ones(1)), [0], source := Source(loss))
+    assert screen.begin()
+    search, grew = DefaultSPSA(MAP, 0, screen=screen), []
+    for value in range(9):  # each batch is worse than the start
+        before = len(source.runs)
+        search.tell([Score.of(value)] * len(search.ask()))
+        grew.append(len(source.runs) > before)
+    assert grew == [0, 1, 1, 1, 0, 0, 0, 1, 1]
 
 
 def test_earlier_runs_count_and_are_not_repeated():
