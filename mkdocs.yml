@@ -25,4 +25,5 @@ nav:
   - Benchmarks:
       - benchmarks/paper.md
       - benchmarks/search.md
+      - benchmarks/coarse.md
       - benchmarks/decks.md

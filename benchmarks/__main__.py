@@ -13,6 +13,7 @@ MODULES = {
     "features": "search.features",
     "rates": "search.rates",
     "actions": "search.actions",
+    "building": "coarse.building",
     "schedules": "schedules.__main__",
     "timing": "timing",
     "tabulate": "tabulate",

@@ -1,6 +1,7 @@
 """coarse.npz: one realization's coarse model, which writes a deck for any plan."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
@@ -46,16 +47,21 @@ class Settings(NamedTuple):
             require_format(path, record.pop("format"), FORMAT)
             return cls(float(record["seconds"]), dict(record["multipliers"]))
 
+    def save(self, field: Field) -> None:
+        """Store them beside a realization's `field`. Its coarse model is then in use."""
+        record = {"format": FORMAT, **self._asdict()}
+        write_atomic(field.path.with_name(SETTINGS_FILE), json.dumps(record))
+
 
 class CoarseModel:
     """The coarse model that lies beside a realization's `field`.
 
-    Attributes:
-        multipliers: On the connection factors of existing wells, by their names.
+    The `multipliers` are on the connection factors of existing wells, by their names.
     """
 
-    def __init__(self, field: Field) -> None:
-        self._field, path = field, field.path.with_name(COARSE_FILE)
+    def __init__(self, field: Field, multipliers: Mapping[str, float]) -> None:
+        self.field, self._multipliers = field, multipliers
+        path = field.path.with_name(COARSE_FILE)
         arrays = read_npz(path)
         with refusing_damage(path):
             meta = json.loads(arrays["meta"].tobytes())
@@ -65,21 +71,14 @@ class CoarseModel:
             well: {(int(i), int(j), int(k)): factor for i, j, k, factor in rows}
             for well, rows in meta["factors"].items()
         }
-        settings = Settings.of(field)
-        self.multipliers = settings.multipliers if settings else {}
         self._number = arrays["number"]
         fine = Network.of(arrays["pore_volume"], arrays["ends"], arrays["links"])
         self._indices = WellIndices(fine, arrays["block"].astype(np.intp))
         self._upscaled = lru_cache(maxsize=1000)(self._solve)
 
-    def save_settings(self, seconds: float) -> None:
-        """Store the `multipliers`, and the `seconds` of a run. It is then in use."""
-        record = {"format": FORMAT, **Settings(seconds, self.multipliers)._asdict()}
-        write_atomic(self._field.path.with_name(SETTINGS_FILE), json.dumps(record))
-
     def deck(self, forecast: str | None = None) -> str:
         """Return the coarse deck for the `forecast` of a plan, or for the base case."""
-        timeline = field_timeline(self._field)
+        timeline = field_timeline(self.field)
         if forecast:
             pieces = list(scan_text(forecast, timeline.folder))
             timeline = replace(timeline, forecast=pieces)
@@ -90,18 +89,18 @@ class CoarseModel:
         return f"{self._head}{first_day}{translator.forecast(timeline)}END\n"
 
     def _peaceman(self, record: Record, cell: Cell) -> float:
-        return compdat_factor(self._field, record, cell)
+        return compdat_factor(self.field, record, cell)
 
     def _depth(self, cell: Cell) -> float:
         index = tuple(n - 1 for n in cell)
-        return float(self._field["top"][index] + self._field["bottom"][index]) / 2
+        return float(self.field["top"][index] + self.field["bottom"][index]) / 2
 
     def _upscale(self, well: str, factors: Factors) -> dict[int, float]:
         numbers = (int(self._number[i - 1, j - 1, k - 1]) for i, j, k in factors)
         pairs = zip(numbers, factors.values(), strict=True)
         active = tuple(pair for pair in pairs if pair[0] >= 0)
         upscaled = self._upscaled(active) if active else {}
-        multiplier = self.multipliers.get(readable(well), 1)
+        multiplier = self._multipliers.get(readable(well), 1)
         return {block: multiplier * factor for block, factor in upscaled.items()}
 
     def _solve(self, pairs: tuple[tuple[int, float], ...]) -> dict[int, float]:

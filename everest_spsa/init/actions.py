@@ -58,7 +58,7 @@ class ActionEntries:
 
     def layers(self, name: str) -> list[int]:
         """Return the layers in which every realization connects a well."""
-        each = [action_types.layers_of(name, field) for field in self._fields]
+        each = [action_types.layers_of(field, name) for field in self._fields]
         return sorted(set(each[0]).intersection(*each))
 
     def injection(self, name: str) -> Entry:

@@ -9,7 +9,7 @@ from scipy.stats import spearmanr
 
 from everest_spsa.coarse import matching
 from everest_spsa.coarse.build import FineModel
-from everest_spsa.coarse.model import COARSE_FILE, CoarseModel
+from everest_spsa.coarse.model import COARSE_FILE, CoarseModel, Settings
 from everest_spsa.coarse.runs import simulate
 from everest_spsa.init.first_day import connection_factors
 from everest_spsa.init.proof import Start, TrialRealization
@@ -82,8 +82,9 @@ def add_coarse_models(
         say(f"No coarse model is used, because {why}.")
         return False
     say(f"The search screens its plans on a coarse model: {what}.")
-    for model in _matched(realizations, runs.runner, copy.blocks, copy.seconds):
-        model.save_settings(copy.seconds)
+    matched = _matched(realizations, runs.runner, copy.blocks, copy.seconds)
+    for realization, multipliers in matched.items():
+        Settings(copy.seconds, multipliers).save(realization.field)
     return True
 
 
@@ -102,28 +103,33 @@ def _obstacle(realization: Realization, start: Start) -> str | None:
     return None
 
 
-def _built(realization: Realization, blocks: int) -> CoarseModel:
+def build(realization: Realization, blocks: int) -> None:
+    """Write the coarse model of a realization whose history has been simulated."""
     case, field = realization.deck.history_case, realization.field
     steps = report_steps(case_file(case, "UNRST"))
     next_day = steps[max(steps)]
     fine = FineModel(case, steps.get(max(steps) - 1, next_day), field)
     factors = connection_factors(next_day, field_timeline(field).first)
     fine.write_coarse(fine.blocks(blocks), factors)
-    return CoarseModel(field)
 
 
 def _matched(
     realizations: Sequence[Realization], runner: Runner, blocks: int, seconds: float
-) -> list[CoarseModel]:
-    """Return their coarse models, matched to the base cases. A run takes `seconds`."""
-    models = [_built(realization, blocks) for realization in realizations]
-    folder = realizations[0].deck.run_folder
+) -> dict[Realization, dict[str, float]]:
+    """Build each one's coarse model, and return the multipliers that match its wells.
+
+    A run takes about `seconds`.
+    """
+    for realization in realizations:
+        build(realization, blocks)
+    matched = {realization: dict[str, float]() for realization in realizations}
     for _ in range(MATCHING_ROUNDS):
-        bases, _ = simulate(runner, [model.deck() for model in models], folder, seconds)
-        for realization, model, base in zip(realizations, models, bases, strict=True):
+        decks = [CoarseModel(one.field, matched[one]).deck() for one in realizations]
+        bases, _ = simulate(runner, decks, realizations[0].deck.run_folder, seconds)
+        for realization, base in zip(realizations, bases, strict=True):
             if base:
-                matching.correct(model.multipliers, realization.deck.folder, base)
-    return models
+                matching.correct(matched[realization], realization.deck.folder, base)
+    return matched
 
 
 def _measured(
@@ -135,7 +141,8 @@ def _measured(
 ) -> Copy:
     """Return how a copy of so many `blocks` ranks the plans with these `gains`."""
     realization, seconds = trial.realization, fine_seconds / AIMED_SPEED_UP
-    (model,) = _matched([realization], runner, blocks, seconds)
+    (multipliers,) = _matched([realization], runner, blocks, seconds).values()
+    model = CoarseModel(realization.field, multipliers)
     decks = [model.deck(trial.schedules[name].forecast) for name in gains]
     folder = realization.deck.run_folder
     (base, *runs), seconds = simulate(runner, [model.deck(), *decks], folder, seconds)

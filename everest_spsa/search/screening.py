@@ -150,7 +150,8 @@ class Screen:
             pass
         for _ in range(COMPLETED if self._count > 1 else 0):
             self._step(model, drills, math.inf)
-        return table.points[self._ranked(model, np.isfinite(table.losses).all(axis=1))]
+        is_complete = np.asarray(np.isfinite(table.losses).all(axis=1))
+        return table.points[self._ranked(model, is_complete)]
 
     def _runs_of(self, drills: bool) -> int:
         losses = self.table.losses[self._space.drills(self.table.points) == drills]

@@ -168,7 +168,7 @@ def _shut_ins(plan: Plan, field: Field | None) -> Iterator[Edit]:
             continue
         trickling = len(list(takewhile(bool, reversed(trickles(plan, action)))))
         is_plug = action.kind == "shut_layers"
-        connected = layers_of(action.well, field) if field and is_plug else []
+        connected = layers_of(field, action.well) if field and is_plug else []
         if trickling:
             yield Edit(action.label, "shut", len(action.periods) - trickling)
         elif connected and set(connected) <= set(action.layers):

@@ -7,7 +7,6 @@ import datetime as dt
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import lru_cache
 from itertools import compress, groupby
 from typing import Any
 
@@ -25,7 +24,7 @@ from forward_models.plan.schedule.existing_wells import PHASE_OF_ITEM, Rate
 from forward_models.plan.spec import ExistingSpec, Injection
 from forward_models.plan.timelines import field_timeline
 from forward_models.plan.values import ACTION_KINDS, ActionKind
-from forward_models.reservoir.field import Field
+from forward_models.reservoir.field import Field, per_field
 
 Values = list[float]  # of one group, for one well
 _PRESSURE_UNIT = {"METRIC": "bar", "FIELD": "psia", "LAB": "atm", "PVT-M": "atm"}
@@ -341,11 +340,11 @@ ACTION_TYPES = {one.kind: one for one in (*_IN_ORDER, BhpType(), ReopenType())}
 def _connected_layers(well: str, context: PlanContext) -> list[int]:
     """Return the layers in which `well` is ever connected, in any realization."""
     field = context.field
-    return layers_of(well, shared_field(context.spec, field)) if field else []
+    return layers_of(shared_field(context.spec, field), well) if field else []
 
 
-@lru_cache(maxsize=1000)
-def layers_of(well: str, field: Field) -> list[int]:
+@per_field
+def layers_of(field: Field, well: str) -> list[int]:
     """Return the layers of `well` in one `field`, and in those of its realizations."""
     timeline = field_timeline(field)
     cells = list(timeline.cells_of(timeline.spelled(well)))

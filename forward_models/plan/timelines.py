@@ -3,13 +3,11 @@
 import os
 from collections.abc import Collection, Sequence
 from contextlib import suppress
-from functools import lru_cache
 from pathlib import Path
 
 from forward_models.errors import InputError
-from forward_models.limits import MAX_REALIZATIONS
 from forward_models.reservoir.deck import Piece, Swap, scan
-from forward_models.reservoir.field import Field
+from forward_models.reservoir.field import Field, per_field
 from forward_models.reservoir.outline import FORECAST_FILE, INCLUDE_FILE
 from forward_models.reservoir.records import Record
 from forward_models.reservoir.report_steps import start_piece
@@ -112,7 +110,7 @@ def in_model(model: Path, skipped: Collection[str]) -> Swap:
     return swap
 
 
-@lru_cache(maxsize=MAX_REALIZATIONS + 1)
+@per_field
 def field_timeline(field: Field) -> Timeline:
     """Return the timeline of the forecast that `init` wrote beside a field file.
 

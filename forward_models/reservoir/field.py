@@ -4,11 +4,12 @@ docs/files.md describes the format. Arrays are indexed [i, j] or [i, j, k] from 
 """
 
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import asdict, dataclass, field
 from datetime import date
+from functools import wraps
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 
 from numpy.typing import NDArray
 
@@ -49,6 +50,7 @@ class Field:
     def __init__(self, path: Path) -> None:
         self.path = path
         self._arrays: dict[str, NDArray[Any]] = {}
+        self.derived: dict[object, Any] = {}  # the results of `per_field` functions
         if not path.is_file():
             raise InputError(
                 f"{path}: no such file. Point `field` in wells.yml at the field.npz "
@@ -81,6 +83,24 @@ class Field:
     def arrays(self) -> dict[str, NDArray[Any]]:
         """Return all the arrays by name, as `write_field` takes them."""
         return {k: v for k, v in read_npz(self.path).items() if k != "meta"}
+
+
+_P = ParamSpec("_P")
+_T = TypeVar("_T")
+
+
+def per_field(
+    function: Callable[Concatenate[Field, _P], _T],
+) -> Callable[Concatenate[Field, _P], _T]:
+    """Keep the results of `function` in its field, so that they are freed with that."""
+
+    @wraps(function)
+    def cached(field: Field, /, *arguments: _P.args, **named: _P.kwargs) -> Any:
+        if (key := (function, *arguments, *named.items())) not in field.derived:
+            field.derived[key] = function(field, *arguments, **named)
+        return field.derived[key]
+
+    return cached
 
 
 def write_field(

@@ -9,7 +9,6 @@ import json
 from functools import cached_property
 from pathlib import Path
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -23,7 +22,7 @@ from forward_models.files import (
     require_format,
     write_npz,
 )
-from forward_models.reservoir.field import LENGTH_UNIT, METRES, Field
+from forward_models.reservoir.field import LENGTH_UNIT, METRES, Field, per_field
 from forward_models.reservoir.restart_file import read_arrays
 
 Array = NDArray[np.float64]
@@ -128,9 +127,6 @@ class Grid:
         return columns[near], low[near], high[near]
 
 
-_GRIDS: WeakKeyDictionary[Field, Grid] = WeakKeyDictionary()
-
-
 def grid_of(field: Field | None) -> Grid:
     """Return the grid that lies beside `field`. It is read once for each field."""
     if field is None:
@@ -138,14 +134,16 @@ def grid_of(field: Field | None) -> Grid:
             "wells.yml: field: missing; a well with a path or a shape needs the "
             "field.npz that `everest-spsa init` writes."
         )
-    if field not in _GRIDS:
-        path = field.path.with_name(GRID_FILE)
-        if not path.is_file():
-            raise missing_from_study(
-                path, "a path or a shape, which no radial or dual-porosity grid allows,"
-            )
-        _GRIDS[field] = Grid(path, field.units)
-    return _GRIDS[field]
+    return _grid(field)
+
+
+@per_field
+def _grid(field: Field) -> Grid:
+    if not (path := field.path.with_name(GRID_FILE)).is_file():
+        raise missing_from_study(
+            path, "a path or a shape, which no radial or dual-porosity grid allows,"
+        )
+    return Grid(path, field.units)
 
 
 def connection_room(shape: tuple[int, ...]) -> int:

@@ -121,7 +121,8 @@ def test_with_a_block_for_each_cell_it_gives_what_the_deck_gives(name, tmp_path)
         realization.plan_run(UNBROKEN, None, "plan", plan),
     ]
     runs.require("", cases)
-    model = coarse._built(realization, 98)
+    coarse.build(realization, 98)
+    model = CoarseModel(realization.field, {})
     copies, _ = simulate(
         runs.runner, [model.deck(), model.deck(plan.forecast)], tmp_path, 1
     )
@@ -139,7 +140,8 @@ def test_with_a_block_for_each_cell_it_gives_what_the_deck_gives(name, tmp_path)
 
 def test_a_deck_that_fails_costs_only_itself(tmp_path):
     _, realization = history_of(Deck(), tmp_path)
-    good = coarse._built(realization, 20).deck()
+    coarse.build(realization, 20)
+    good = CoarseModel(realization.field, {}).deck()
     decks = [
         good,
         good.replace("PORV", "NONSENSE\n 1 /\nPORV\n 1 /\n"),
@@ -150,7 +152,6 @@ def test_a_deck_that_fails_costs_only_itself(tmp_path):
     assert [bool(run) for run in results] == [True, False, False, True]
     assert seconds > 0
     assert not list((tmp_path / "jobs").iterdir())
-    assert CoarseModel(realization.field).deck() == good
 
 
 def square(size, barrier=1.0):

@@ -1,17 +1,21 @@
 """A study with a coarse model, from `init` to the report."""
 
+import gc
 import json
 import shutil
+import weakref
 
 import numpy as np
 import pytest
 
 from everest_spsa.cli import main
+from everest_spsa.coarse.model import CoarseModel
 from everest_spsa.init import coarse
 from everest_spsa.init.command import init
 from everest_spsa.plugin import coarse_source
 from everest_spsa.search import screening
 from everest_spsa.study.config import Config
+from forward_models.reservoir.field import Field
 from tests import harness
 from tests.helpers import EXAMPLES, edit, small_deck, write
 
@@ -123,6 +127,16 @@ def test_it_can_be_switched_off_after_init(study):
     edit(study / "config.yml", "coarse: true", "coarse: false")
     history = run(study, 8)
     assert (len(history.evaluations), len(history.coarse)) == (8, count)
+
+
+def test_a_model_that_is_dropped_takes_its_arrays_along(searched):
+    field = Field(searched / "model/field.npz")
+    CoarseModel(field, {}).deck()
+    assert field.derived
+    left = weakref.ref(field)
+    del field
+    gc.collect()
+    assert left() is None
 
 
 def test_a_quick_model_gets_none_and_is_told_why(tmp_path, monkeypatch):

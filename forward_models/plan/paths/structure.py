@@ -3,7 +3,6 @@
 import math
 from functools import cached_property
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +11,7 @@ from scipy.spatial import KDTree
 from forward_models.errors import InputError
 from forward_models.plan.model import Branch, Well
 from forward_models.plan.paths import curves
-from forward_models.reservoir.field import Field
+from forward_models.reservoir.field import Field, per_field
 from forward_models.reservoir.grid import Array, Cells, grid_of
 
 NEIGHBOURS = 4  # the columns around a point that tell whether the zone is flat there
@@ -178,15 +177,10 @@ class Structure:
         return ZoneProfile(columns, inside, tops, bottoms, bottoms[cell] - above_bottom)
 
 
-_STRUCTURES: WeakKeyDictionary[Field, dict[object, Structure]] = WeakKeyDictionary()
-
-
+@per_field
 def structure_of(field: Field, zone: tuple[int, int] | None) -> Structure:
     """Return the structure of the layers `zone` in `field`. It is built only once."""
-    by_zone = _STRUCTURES.setdefault(field, {})
-    if zone not in by_zone:
-        by_zone[zone] = Structure(field, zone)
-    return by_zone[zone]
+    return Structure(field, zone)
 
 
 class Shaper:

@@ -1,0 +1,1 @@
+"""What the coarse model costs, and what it saves."""
