@@ -58,7 +58,7 @@ def test_options_and_their_defaults(page, heading, model):
         model().model_dump() if model is CommonOptions else model().of_algorithm()
     )
     assert documented == {
-        name: "none" if value in (None, []) else str(value)
+        name: "none" if value in (None, []) else str(value).lower()
         for name, value in defaults.items()
     }
 

@@ -48,7 +48,7 @@ class Settings(NamedTuple):
             return cls(float(record["seconds"]), dict(record["multipliers"]))
 
     def save(self, field: Field) -> None:
-        """Store them beside a realization's `field`. Its coarse model is then in use."""
+        """Store them beside a `field`, which puts its coarse model in use."""
         record = {"format": FORMAT, **self._asdict()}
         write_atomic(field.path.with_name(SETTINGS_FILE), json.dumps(record))
 

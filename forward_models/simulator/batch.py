@@ -21,7 +21,6 @@ OPTIONS = [
     "--initial-time-step-in-days=20",
     *("--parsing-strictness=low", "--check-satfunc-consistency=false"),
     *("--linear-solver=ilu0", "--newton-min-iterations=1"),
-    *("--linear-solver-reduction=0.05", "--relaxed-linear-solver-reduction=0.05"),
     *("--tolerance-cnv=0.1", "--tolerance-mb=1e-4"),
     *("--threads-per-process=1", "--enable-async-ecl-output=false"),
     *("--enable-terminal-output=false", "--output-mode=none"),
