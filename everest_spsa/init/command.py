@@ -96,15 +96,17 @@ def _build_study(
         realizations = list(seconds)
         proposal = _propose_wells(options, runs, realizations)
     start = starts[realizations[0]]
-    options.coarse = add_coarse_models(runs, realizations, proposal, steps.days, start)
+    is_screened = add_coarse_models(runs, realizations, proposal, steps.days, start)
     if options.existing:
         proposal = propose_actions(realizations, proposal)
     if old:
         old.complete(proposal, (one.deck.folder / "BASE" for one in realizations))
     first_plans = list(old.carry_plans(proposal)) if old else []
     numbers = [one.deck.number for one in realizations if one.deck.number is not None]
-    slowest = max(seconds.values())
-    write_files(proposal, options.study, numbers, slowest, runs.simulator, first_plans)
+    slowest, folder = max(seconds.values()), options.study
+    write_files(
+        proposal, folder, numbers, slowest, runs.simulator, first_plans, is_screened
+    )
     start_plan = proposal.plan(proposal.field)
     quality_picture(proposal.field, start_plan, options.study / "quality.png")
 

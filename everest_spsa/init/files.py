@@ -39,10 +39,12 @@ def write_files(
     seconds: float,
     simulator: str,
     first_plans: Sequence[str] = (),
+    is_screened: bool = False,
 ) -> None:
     """Write config.yml, wells.yml and prices.yml in `folder`.
 
-    `realizations` is empty for a single deck. One simulation takes `seconds`.
+    `realizations` is empty for a single deck. One simulation takes `seconds`. A study
+    that `is_screened` has a coarse model.
     """
     options, count = proposal.options, max(len(realizations), 1)
     searched = (g for g in proposal.groups if not (g.fixed or g.kind.action))
@@ -51,7 +53,7 @@ def write_files(
     uses_subsets = count > 1 and not options.is_paper
     evaluations = EVALUATIONS_A_CONTROL[options.algorithm] * controls
     simulations = simulation_budget(count, controls)
-    if options.coarse:
+    if is_screened:
         evaluations = screened_budget(evaluations)
         simulations = screened_budget(simulations, count)
     timeouts = max(math.ceil(TIMEOUT_FACTOR * seconds / TIMEOUT_UNIT), 1)
@@ -61,6 +63,7 @@ def write_files(
         realizations=realizations,
         simulator=simulator,
         first_plans=first_plans,
+        is_screened=is_screened,
         queue=options.queue,
         queue_system=_queue_system(options.queue),
         max_simulations=uses_subsets and simulations,

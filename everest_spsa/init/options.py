@@ -33,7 +33,7 @@ class InitOptions:
         years: The forecast's length; with none, the deck's own schedule decides.
         realizations: Each one's folder of files that replace the deck's includes,
             or with an ERT config the numbers to take.
-        coarse: Whether to try a coarse model; once tried, whether it is kept.
+        coarse: Whether to try a coarse model.
         prices: The user's own, in place of the placeholders.
         carried: What wells.yml takes over from an earlier study.
         report_times: Those of a study's forecast, which the decks are to share.

@@ -121,6 +121,7 @@ def test_the_usual_budget_is_that_of_init(count):
     def effort(share):
         history = SimpleNamespace(
             header=header,
+            coarse=[],
             plans=range(int(share * plans)),
             simulations=share * simulations,
         )
