@@ -24,6 +24,7 @@ from forward_models.npv.volumes import TOTALS
 from forward_models.plan.timelines import field_timeline, in_model
 from forward_models.reservoir.deck import scan
 from forward_models.reservoir.field import Field
+from forward_models.reservoir.grid import active_cells
 from forward_models.reservoir.records import keyword_text
 from forward_models.reservoir.report_steps import start_piece
 from forward_models.reservoir.restart_file import Arrays, read_arrays
@@ -64,7 +65,7 @@ class FineModel:
         self._case, self._step, self._field = case, step, field
         self._init, egrid = (read_arrays(case_file(case, e)) for e in ("INIT", "EGRID"))
         size = math.prod(field.shape)
-        active = egrid["ACTNUM"] > 0 if "ACTNUM" in egrid else np.ones(size, bool)
+        active = active_cells(egrid, size)
         cells, number = (
             np.flatnonzero(active),
             np.where(active, active.cumsum() - 1, -1),

@@ -14,6 +14,7 @@ from everest_spsa.search.problem import Array
 from everest_spsa.study import provenance
 from everest_spsa.study.runs import Runs
 from forward_models.files import case_file
+from forward_models.reservoir.grid import active_cells
 from forward_models.reservoir.restart_file import Arrays, read_arrays, report_steps
 from forward_models.simulator import run_info
 
@@ -80,7 +81,7 @@ def _keep_end_state(deck: DeckCopy, base: Path) -> None:
         return
     first, last = _last_step(deck.history_case), _last_step(base)
     egrid, shape = read_arrays(case_file(deck.history_case, "EGRID")), deck.info.shape
-    active = egrid["ACTNUM"] > 0 if "ACTNUM" in egrid else np.ones(np.prod(shape), bool)
+    active = active_cells(egrid, int(np.prod(shape)))
     if "PRESSURE" not in last or len(last["PRESSURE"]) != active.sum():
         return
     cells = np.zeros((2, len(active)), np.float32)

@@ -18,7 +18,6 @@ class Basins:
 
     def __init__(self, space: Space) -> None:
         self._space, self._closed = space, list[Array]()
-        self._sites = [(w, b) for w in space.wells for b in w if b.kind == "site"]
 
     def close(self, ranked: Array, runs: Array, planned: float) -> Mask:
         """Close the leading basins that have had their share of the `planned` runs.
@@ -27,7 +26,7 @@ class Basins:
         of them are still open; at least one is.
         """
         self._closed, is_open = [], np.ones(len(ranked), bool)
-        while self._sites:
+        while self._space.placed:
             leader = ranked[is_open.argmax()]
             inside = is_open & self._near(leader, ranked)
             share = OTHER_SHARE if self._closed else BEST_SHARE
@@ -51,12 +50,12 @@ class Basins:
 
     def _near(self, leader: Array, points: Array) -> Mask:
         """Return for each of `points` whether it drills only near `leader`'s wells."""
-        space, positions = (
-            self._space,
-            self._space.positions(np.vstack([leader, points])),
+        space = self._space
+        positions = space.positions(np.vstack([leader, points]))
+        places = np.stack([space.on_map(positions, b) for _, b in space.placed], axis=1)
+        drilled = np.stack(
+            [space.switched_on(positions, w) for w, _ in space.placed], 1
         )
-        places = np.stack([space.on_map(positions, b) for _, b in self._sites], axis=1)
-        drilled = np.stack([space.switched_on(positions, w) for w, _ in self._sites], 1)
         gaps = np.linalg.norm(places[1:, :, None] - places[0, drilled[0]], axis=3)
         is_near = (gaps <= RADIUS).any(axis=2)
         return np.asarray((is_near | ~drilled[1:]).all(axis=1))

@@ -76,9 +76,8 @@ def relocations(
     Its site is drawn by the quality map, and its other variables are the best guess.
     """
     problem, points = space.problem, np.tile(plan, (count, 1))
-    wells = [(w, b) for w in space.wells for b in w if b.kind == "site"]
     for point in points:
-        well, site = wells[rng.integers(len(wells))]
+        well, site = space.placed[rng.integers(len(space.placed))]
         sites, promise, _ = _sites(space, site, rng)
         point[indices(well)] = problem.start[indices(well)]
         point[list(site.indices)] = rng.choice(sites, p=promise / promise.sum())

@@ -48,6 +48,7 @@ class Space:
         blocks: The problem's; without any, its integers and its reals.
         groups: The blocks of each group.
         wells, actions: The groups that are new wells, and those that change old ones.
+        placed: Each new well that has a site, with that block.
         switches: The index of each new well's switch.
         optional: Every new well can be left out.
         acting, off: Which variables belong to actions, and their values for "off".
@@ -71,6 +72,7 @@ class Space:
         ]
         self.wells = [group for group in self.groups if group[0].off is None]
         self.actions = [group for group in self.groups if group[0].off is not None]
+        self.placed = [(w, b) for w in self.wells for b in w if b.kind == "site"]
         self.switches = [
             b.indices[0] for well in self.wells for b in well if b.kind == "switch"
         ]

@@ -23,7 +23,7 @@ from forward_models.files import (
     write_npz,
 )
 from forward_models.reservoir.field import LENGTH_UNIT, METRES, Field, per_field
-from forward_models.reservoir.restart_file import read_arrays
+from forward_models.reservoir.restart_file import Arrays, read_arrays
 
 Array = NDArray[np.float64]
 Cells = NDArray[np.intp]
@@ -154,6 +154,11 @@ def connection_room(shape: tuple[int, ...]) -> int:
     return 4 * sum(shape)
 
 
+def active_cells(egrid: Arrays, size: int) -> NDArray[np.bool_]:
+    """Return which of the `size` cells of an EGRID file are active, in its order."""
+    return egrid["ACTNUM"] > 0 if "ACTNUM" in egrid else np.ones(size, bool)
+
+
 def write_grid(
     case: Path, folder: Path, units: str, to_map: ToMap, drillable: NDArray[np.bool_]
 ) -> bool:
@@ -164,7 +169,7 @@ def write_grid(
     """
     egrid, init = (read_arrays(case_file(case, e)) for e in ("EGRID", "INIT"))
     nx, ny, nz = shape = tuple(map(int, egrid["GRIDHEAD"][1:4]))
-    listed = (egrid["ACTNUM"] if "ACTNUM" in egrid else np.ones(nx * ny * nz)) > 0
+    listed = active_cells(egrid, nx * ny * nz)
     if "PERMX" not in init or init["PERMX"].size not in (listed.sum(), listed.size):
         return False
 
