@@ -71,7 +71,9 @@ class Driver:
         self._evaluate_start()
         if not self._plans.problem.start.size:
             return Ending("no control is free to change")
-        drive = self._on_subsets if self._uses_subsets() else self._on_all
+        self._explain_subsets()
+        on_subsets = self._dispatcher.current.uses_subsets
+        drive = self._on_subsets if on_subsets else self._on_all
         self._open_screen()
         ending = drive(first_plans)
         self._dispatcher.stop_if_all_rejected(at_least=1)
@@ -120,19 +122,16 @@ class Driver:
             if 0 < len(pairs) <= dispatcher.room:
                 dispatcher.send(pairs)
 
-    def _uses_subsets(self) -> bool:
-        """Return whether the ensemble search is used; on an ensemble, say why not."""
+    def _explain_subsets(self) -> None:
+        """On an ensemble, say why every plan runs on all realizations, if it does."""
         count = len(self._history.live)
+        if count == 1 or self._dispatcher.current.uses_subsets:
+            return
         obstacle = self._history.ranking.why_not_subsets()
         if not isinstance(self._options, DefaultOptions):
             obstacle = "spsa/paper has no way to use subsets"
-        if count == 1:
-            return False
-        if obstacle:
-            say(f"every plan runs on all {count} realizations, because {obstacle}")
-        elif not self._options.max_simulations:
-            say(subsets_hint(count))
-        return bool(self._options.max_simulations and not obstacle)
+        why = f"every plan runs on all {count} realizations, because {obstacle}"
+        say(why if obstacle else subsets_hint(count))
 
     def _open_screen(self) -> None:
         """Let the search screen its plans, if there is a coarse model that runs."""

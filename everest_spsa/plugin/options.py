@@ -53,9 +53,7 @@ class CommonOptions(Model):
 class DefaultOptions(CommonOptions):
     batch_size: Annotated[int, Field(gt=0, le=1000)] = DefaultSettings.batch_size
     max_blocked: PositiveInt | None = DefaultSettings.max_blocked
-    initial_design: Annotated[int, Field(ge=0, le=1000)] = (
-        DefaultSettings.initial_design
-    )
+    initial_design: Annotated[int, Field(ge=0, le=1000)] | None = None
 
     def search(
         self,

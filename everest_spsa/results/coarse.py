@@ -54,8 +54,7 @@ class CoarseValues:
         obstacle = stored.obstacle
         if ranking.constraints:
             obstacle = "it cannot tell whether a plan keeps the output constraints"
-        on_subsets = options.max_simulations and not ranking.why_not_subsets()
-        if len(fields) > 1 and not on_subsets:
+        if len(fields) > 1 and not current.uses_subsets:
             obstacle = "every plan runs on all realizations"
         if not all(map(Settings.of, fields)):
             obstacle = "some realizations have none"

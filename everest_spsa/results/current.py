@@ -23,7 +23,7 @@ from everest_spsa.plugin.journal import (
     Values,
     afresh,
 )
-from everest_spsa.plugin.options import Options
+from everest_spsa.plugin.options import DefaultOptions, Options
 from everest_spsa.plugin.problem import Domain, Plans, Variables
 from everest_spsa.plugin.ranking import Ranking
 from everest_spsa.results.stored import Stored
@@ -111,6 +111,14 @@ class Current:
     def field(self) -> Field | None:
         """The field that all realizations share, if the study has one."""
         return self.study.field(shared=True) if self.study else None
+
+    @property
+    def uses_subsets(self) -> bool:
+        """Whether the search chooses the realizations that each plan runs on."""
+        options, ranking = self.options, self.ranking
+        is_wanted = isinstance(options, DefaultOptions) and options.max_simulations
+        is_possible = len(ranking.live) > 1 and not ranking.why_not_subsets()
+        return bool(is_wanted) and is_possible
 
     @property
     def time_step_error(self) -> float:

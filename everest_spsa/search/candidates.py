@@ -86,9 +86,14 @@ class Candidates:
             new = self._new(self._isolating_actions(drawn, best, borrowed), points)
             points = np.vstack([points, new])
             values = np.append(values, acquisition(new))
-        return self.shortlist(points[np.argsort(-values)], batch_size)
+        return self._shortlist(points[np.argsort(-values)], batch_size)
 
-    def shortlist(self, ranked: Array, batch_size: int) -> Array:
+    def screened(self, ranked: Array, drawn: Array, batch_size: int) -> Array:
+        """Return the shortlist of a coarse model's `ranked` plans; `drawn` if none."""
+        points = self._shortlist(ranked, batch_size)
+        return points if len(points) else drawn
+
+    def _shortlist(self, ranked: Array, batch_size: int) -> Array:
         """Return those of the points, `ranked` best first, to choose a batch among."""
         return self._feasible(self._new(ranked), SHORTLIST + 2 * batch_size)
 

@@ -16,6 +16,7 @@ from everest_spsa.search.model import Observations, Screening, SurrogateModel
 from everest_spsa.search.problem import Array, Problem
 from everest_spsa.search.space import Space
 
+DESIGN = 4
 EXPLORATION = 2.0  # multiplies the posterior standard deviation
 # The search ends when its recent evaluations add less than NEGLIGIBLE of the gain. On
 # the benchmarks it has converged by MIN_EVALUATIONS, and no gain comes after a pause
@@ -46,14 +47,14 @@ class DefaultSettings:
         max_blocked: End after this many batches in a row without a better point.
             With None, the number of variables sets the patience.
         initial_design: How many plans are spread over the good places after the
-            start.
+            start. With None it is DESIGN, or none if a coarse model runs its own.
         min_action_gain: An action on an existing well is kept only if it lowers the
             value by more than this.
     """
 
     batch_size: int = 2
     max_blocked: int | None = None
-    initial_design: int = 4
+    initial_design: int | None = None
     min_action_gain: float = 0.0
 
 
@@ -159,7 +160,8 @@ class DefaultSPSA(Search):
     def _run(self) -> Steps[str]:
         space, settings = self._space, self.settings
         yield from self._evaluate(self.problem.start[None])
-        count = 0 if self._screen else settings.initial_design
+        if (count := settings.initial_design) is None:
+            count = 0 if self._screen else DESIGN
         design = initial_design(space, count, self._rng)
         for first in range(0, len(design), settings.batch_size):
             yield from self._evaluate(design[first : first + settings.batch_size])
@@ -218,7 +220,7 @@ class DefaultSPSA(Search):
             ranked = screen.shortlist(
                 model, track.drills, best, points, len(self.points)
             )
-            points = track.candidates.shortlist(ranked, size)
+            points = track.candidates.screened(ranked, points, size)
         if not len(points):
             return points
         plans = np.vstack([best, points])

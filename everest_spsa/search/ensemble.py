@@ -78,8 +78,10 @@ class EnsembleSearch:
 
     def design_size(self, budget: int) -> int:
         """Return how many plans are first spread over the map, within `budget`."""
-        if self._follows_gradient or self._screen or self._track is not None:
+        if self._follows_gradient or self._track is not None:
             return 0
+        if self._screen:  # it has spread plans of its own
+            return self._least_design
         size = min(int(DESIGN_SHARE * budget), DESIGN_PER_WELL * len(self._space.wells))
         return max(size, self._least_design)
 
@@ -195,7 +197,7 @@ class EnsembleSearch:
         if self._screen:
             spent = int(np.count_nonzero(~table.free))
             ranked = self._screen.shortlist(self._model, drills, best, points, spent)
-            points = candidates.shortlist(ranked, size)
+            points = candidates.screened(ranked, points, size)
         self._add(table, points)
 
     def _add(self, table: EnsembleModel, points: Array) -> None:

@@ -8,7 +8,7 @@ import pytest
 from everest_spsa.search import screening
 from everest_spsa.search.base import Score
 from everest_spsa.search.basins import Basins
-from everest_spsa.search.default import DefaultSPSA
+from everest_spsa.search.default import DefaultSettings, DefaultSPSA
 from everest_spsa.search.ensemble_model import Ensemble
 from everest_spsa.search.problem import Block, Problem
 from everest_spsa.search.screening import Screen, planned_runs
@@ -102,6 +102,25 @@ def test_the_search_leaves_a_copy_that_brings_no_gain():
         search.tell([Score.of(value)] * len(search.ask()))
         grew.append(len(source.runs) > before)
     assert grew == [0, 1, 1, 1, 0, 0, 0, 1, 1]
+
+
+def test_the_search_goes_on_if_all_but_the_start_fail_on_the_copy():
+    def copy(point):
+        return 0.0 if (point == MAP.start).all() else math.inf
+
+    assert best(Source(copy), 9, 0) > -loss(MAP.start)
+
+
+def test_an_initial_design_that_is_asked_for_is_simulated():
+    def first_plans(screen):
+        search = DefaultSPSA(MAP, 0, None, DefaultSettings(initial_design=4), screen)
+        for _ in range(3):
+            search.tell([Score.of(loss(point)) for point in search.ask()])
+        return np.array(search.points)
+
+    screen = Screen(MAP, Ensemble(np.ones(1)), [0], Source(loss))
+    assert screen.begin()
+    assert (first_plans(screen) == first_plans(None)).all()
 
 
 def test_earlier_runs_count_and_are_not_repeated():
