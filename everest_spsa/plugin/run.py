@@ -13,7 +13,7 @@ from everest_spsa.plugin.drivers import Driver, Ending
 from everest_spsa.plugin.journal import Journal
 from everest_spsa.plugin.options import DefaultOptions, Options
 from everest_spsa.plugin.upstream import Everest
-from everest_spsa.results.current import Current, is_kept, refusal
+from everest_spsa.results.current import Current, set_aside
 from everest_spsa.search.problem import Problem
 from everest_spsa.study.config import Config, Study
 from everest_spsa.study.identity import OtherStudy
@@ -117,12 +117,8 @@ class Optimization:
         try:
             return self._resume(journal)
         except OtherStudy as cause:
-            assert journal.path
             # In the middle of a run, an edit of the model is not taken as meant.
-            if is_kept(journal, None if self._confirmed else self._config):
-                raise refusal(journal.path, cause) from None
-            aside = journal.set_aside()
-            say(f"starting afresh, since {cause}. The old journal is now {aside}")
+            say(set_aside(journal, None if self._confirmed else self._config, cause))
             return self._resume(journal)
 
     def _resume(self, journal: Journal) -> Dispatcher:

@@ -269,7 +269,16 @@ def is_kept(journal: Journal, config: Config | None) -> bool:
     return journal.format < FORMAT or journal.has_a_whole_plan()
 
 
-def refusal(journal: Path, cause: OtherStudy) -> InputError:
+def set_aside(journal: Journal, config: Config | None, cause: OtherStudy) -> str:
+    """Move a `journal` of another study away and say so, or raise if it `is_kept`."""
+    assert journal.path
+    if is_kept(journal, config):
+        raise _refusal(journal.path, cause) from None
+    aside = journal.set_aside()
+    return f"starting afresh, since {cause}. The old journal is now {aside}"
+
+
+def _refusal(journal: Path, cause: OtherStudy) -> InputError:
     """Return the error for a `journal` that is of another study, because of `cause`."""
     return InputError(
         f"{journal}: its simulations do not hold for today's study: {cause}. Nothing "
@@ -290,4 +299,4 @@ def stored_history(current: Current) -> History:
                 f"{prices}: the stored simulations cannot be valued at these prices: "
                 f"{str(cause).removeprefix(NEW_PRICES)}."
             ) from None
-        raise refusal(config.journal, cause) from cause
+        raise _refusal(config.journal, cause) from cause

@@ -12,7 +12,7 @@ from everest_spsa.check.finding import Advice
 from everest_spsa.lock import locked, study_lock
 from everest_spsa.plugin.journal import Batch, History, Journal, Simulation
 from everest_spsa.report.files import write_result
-from everest_spsa.results.current import Current, is_kept, refusal
+from everest_spsa.results.current import Current, set_aside
 from everest_spsa.results.own_plans import Evaluated, OwnPlans, controls_of, faults
 from everest_spsa.results.plans import Results
 from everest_spsa.study.config import Config, Study
@@ -103,9 +103,7 @@ def _history(current: Current, journal: Journal, config: Config) -> History:
     try:
         return current.history(journal, seed)
     except OtherStudy as cause:
-        if is_kept(journal, config):
-            raise refusal(config.journal, cause) from None
-        say(f"Since {cause}, the old journal is now {journal.set_aside()}.")
+        say(set_aside(journal, config, cause))
         return current.history(journal, seed)
 
 
