@@ -20,6 +20,9 @@ from everest_spsa.search.space import Space
 # A share of the budget goes to plans that are spread over the map, on one realization
 # each, but no more than a few for each well.
 DESIGN_SHARE, DESIGN_PER_WELL = 0.1, 16
+# With a coarse model a few are still needed. From the start's realizations alone, the
+# model would take the copy's noise in each to mean that it cannot tell plans apart.
+SCREENED_DESIGN = 4
 MIN_BATCH, BATCHES = 4, 40  # by default the budget is spent in this many batches
 EXPLORATION = 2.0  # the exploration weight; it falls to 1 as the budget is spent
 SPARE = 0.05  # of a plan's simulations, kept in reserve for retries, and one more
@@ -80,8 +83,8 @@ class EnsembleSearch:
         """Return how many plans are first spread over the map, within `budget`."""
         if self._follows_gradient or self._track is not None:
             return 0
-        if self._screen:  # it has spread plans of its own
-            return self._least_design
+        if self._screen:
+            return max(SCREENED_DESIGN, self._least_design)
         size = min(int(DESIGN_SHARE * budget), DESIGN_PER_WELL * len(self._space.wells))
         return max(size, self._least_design)
 
