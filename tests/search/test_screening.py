@@ -4,12 +4,15 @@ import math
 
 import numpy as np
 import pytest
+from scipy.spatial.distance import pdist
 
 from everest_spsa.search import screening
 from everest_spsa.search.base import Score
 from everest_spsa.search.basins import Basins
 from everest_spsa.search.default import DefaultSettings, DefaultSPSA
+from everest_spsa.search.ensemble import EnsembleSearch
 from everest_spsa.search.ensemble_model import Ensemble
+from everest_spsa.search.model import Observations
 from everest_spsa.search.problem import Block, Problem
 from everest_spsa.search.screening import Screen, planned_runs
 from everest_spsa.search.space import Space
@@ -121,6 +124,18 @@ def test_an_initial_design_that_is_asked_for_is_simulated():
     screen = Screen(MAP, Ensemble(np.ones(1)), [0], Source(loss))
     assert screen.begin()
     assert (first_plans(screen) == first_plans(None)).all()
+
+
+def test_on_an_ensemble_spread_plans_are_simulated_before_the_copy_is_searched():
+    ensemble, rows = Ensemble(np.ones(3)), np.arange(3)
+    screen = Screen(MAP, ensemble, [0], source := Source(loss))
+    assert screen.begin()
+    before, scores = len(source.runs), {0: Score.of(1)}
+    seen = Observations(MAP.start[None], 0 * rows, rows, rows[:, None], scores, [], 3)
+    search = EnsembleSearch(MAP, ensemble, [0], lambda _: None, screen=screen)
+    points = [point for point, _ in search.ask(seen, 30, None, 100)]
+    assert (len(points), len(source.runs)) == (4, before)
+    assert pdist(points).min() > 10
 
 
 def test_earlier_runs_count_and_are_not_repeated():
