@@ -61,14 +61,16 @@ def add_coarse_models(
     trial = TrialRealization(first, proposal, runs)
     trial.add_single_changes()
     gains = trial.gains(start.mode, days)
+    runner = Runner(runs.runner.queue.for_one_core(), say=lambda _: None)
+    say("building and testing a coarse model")
     blocks = round(BLOCKS * math.sqrt(first.field["drillable"].sum()))
-    copy = _measured(trial, runs.runner, gains, blocks, start.seconds)
+    copy = _measured(trial, runner, gains, blocks, start.seconds)
     least, most = REFINEMENT
     factor = min(start.seconds / copy.seconds / AIMED_SPEED_UP, most)
     is_poor = copy.correlation < GOOD
     if factor >= least or (is_poor and _pays(least * copy.seconds, start)):
         blocks = round(max(factor, least) * blocks)
-        finer = _measured(trial, runs.runner, gains, blocks, start.seconds)
+        finer = _measured(trial, runner, gains, blocks, start.seconds)
         if finer.correlation >= USEFUL and _pays(finer.seconds, start):
             copy = finer
     speed_up = start.seconds / copy.seconds
@@ -82,7 +84,7 @@ def add_coarse_models(
         say(f"No coarse model is used, because {why}.")
         return False
     say(f"The search screens its plans on a coarse model: {what}.")
-    matched = _matched(realizations, runs.runner, copy.blocks, copy.seconds)
+    matched = _matched(realizations, runner, copy.blocks, copy.seconds)
     for realization, multipliers in matched.items():
         Settings(copy.seconds, multipliers).save(realization.field)
     return True

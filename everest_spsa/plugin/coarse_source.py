@@ -12,7 +12,7 @@ from everest_spsa.plugin.journal import Batch, Simulation
 from everest_spsa.results.coarse import CoarseValues
 from everest_spsa.search.ensemble_model import Request
 from everest_spsa.search.problem import Array
-from everest_spsa.study.queue import Queue, configured_queue, machine_cores
+from everest_spsa.study.queue import configured_queue
 from everest_spsa.study.runs import Runner
 from forward_models.errors import InputError
 from forward_models.npv import profiles
@@ -36,13 +36,9 @@ class CoarseSource:
         kept = max(CELLS_IN_MEMORY // math.prod(values.fields[0].shape), 1)
         self._model = lru_cache(maxsize=kept)(self._load)
         queue = configured_queue(values.study.config.data.get("simulator", {}))
-        if queue.is_cluster:
-            queue = Queue(queue.name, {**queue.options, "num_cpu": 1})
-            self.least_batch = ON_A_CLUSTER
-        else:
-            cores = min((queue.at_once or 1) * queue.cores, machine_cores())
-            queue = Queue(None, {"max_running": cores})
-            self.least_batch = RUNS_A_CORE * cores
+        queue = queue.for_one_core()
+        here = RUNS_A_CORE * (queue.at_once or 1)
+        self.least_batch = ON_A_CLUSTER if queue.is_cluster else here
         self._runner = Runner(queue, say=lambda _: None)
 
         files = enumerate(map(values.base_file, self._live))

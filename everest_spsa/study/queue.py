@@ -76,6 +76,13 @@ class Queue:
             return int(limit)
         return None if self.is_cluster else max(machine_cores() // self.cores, 1)
 
+    def for_one_core(self) -> "Queue":
+        """Return the queue that runs jobs of one core on the same cores."""
+        if self.is_cluster:
+            return Queue(self.name, {**self.options, "num_cpu": 1})
+        cores = min((self.at_once or 1) * self.cores, machine_cores())
+        return Queue(None, {"max_running": cores})
+
     def under(self, flags: "Queue | None") -> "Queue":
         """Return this queue with the command line's `flags` laid over it."""
         flags = flags or Queue()
