@@ -61,7 +61,7 @@ def add_coarse_models(
     trial = TrialRealization(first, proposal, runs)
     trial.add_single_changes()
     gains = trial.gains(start.mode, days)
-    runner = Runner(runs.runner.queue.for_one_core(), say=lambda _: None)
+    runner = Runner(runs.runner.queue.for_one_core(), say)
     say("building and testing a coarse model")
     blocks = round(BLOCKS * math.sqrt(first.field["drillable"].sum()))
     copy = _measured(trial, runner, gains, blocks, start.seconds)
