@@ -53,7 +53,9 @@ class CommonOptions(Model):
 class DefaultOptions(CommonOptions):
     batch_size: Annotated[int, Field(gt=0, le=1000)] = DefaultSettings.batch_size
     max_blocked: PositiveInt | None = DefaultSettings.max_blocked
-    initial_design: Annotated[int, Field(ge=0, le=1000)] | None = None
+    initial_design: Annotated[int, Field(ge=0, le=1000)] | None = (
+        DefaultSettings.initial_design
+    )
 
     def search(
         self,

@@ -16,7 +16,7 @@ from everest_spsa.search.model import Observations, Screening, SurrogateModel
 from everest_spsa.search.problem import Array, Problem
 from everest_spsa.search.space import Space
 
-DESIGN = 4
+DESIGN = 4  # plans that are spread over the map after the start
 EXPLORATION = 2.0  # multiplies the posterior standard deviation
 # The search ends when its recent evaluations add less than NEGLIGIBLE of the gain. On
 # the benchmarks it has converged by MIN_EVALUATIONS, and no gain comes after a pause
